@@ -1,0 +1,1 @@
+"""The index: values, signatures, bucket families, partitions and their store in Redis."""

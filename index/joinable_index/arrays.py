@@ -1,0 +1,51 @@
+"""Array types, and set operations on sorted arrays."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Hashes = NDArray[np.uint64]
+Rows = NDArray[np.uint32]
+Numbers = NDArray[np.uint32]
+Counts = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+NO_HASHES: Hashes = np.empty(0, np.uint64)
+NO_NUMBERS: Numbers = np.empty(0, np.uint32)
+
+T = TypeVar("T", bound=np.generic)
+
+
+def run_starts(ordered: NDArray[T]) -> Mask:
+    """Mark the first item of each run of equal items."""
+    starts = np.ones(len(ordered), bool)
+    starts[1:] = ordered[1:] != ordered[:-1]
+    return starts
+
+
+def distinct(items: NDArray[T]) -> NDArray[T]:
+    """Sort and drop repeats; several times faster than `np.unique`, which hashes first."""
+    ordered = np.sort(items)
+    return ordered[run_starts(ordered)]
+
+
+def contained(items: NDArray[T], ordered: NDArray[T]) -> Mask:
+    """Mark the items that occur in a sorted array."""
+    if not len(ordered):
+        return np.zeros(len(items), bool)
+    found: Mask = ordered.take(ordered.searchsorted(items), mode="clip") == items
+    return found
+
+
+def without(items: NDArray[T], ordered: NDArray[T]) -> NDArray[T]:
+    """The items that do not occur in a sorted array."""
+    return items[~contained(items, ordered)]
+
+
+def mix(words: Hashes) -> Hashes:
+    """Scramble 64-bit words one to one, with the finaliser of SplitMix64."""
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))

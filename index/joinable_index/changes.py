@@ -1,0 +1,153 @@
+"""A write to one domain, and the rules that decide whether it takes effect."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+from joinable_index import limits
+from joinable_index.definition import Definition
+from joinable_index.errors import InvalidInput
+from joinable_index.signature import Signature
+
+Op = Literal["upsert", "add", "delete", "expire"]
+
+# How long a delete without a version is remembered, to stop the replay of older dead letters.
+TOMBSTONE_MS = 30 * 86_400_000
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class Origin(NamedTuple):
+    """When a write was made and, if it came from Kafka, where in which log it stands."""
+
+    timestamp_ms: int
+    log: str = ""
+    offset: int = 0
+
+    def follows(self, other: "Origin") -> bool:
+        if self.log and self.log == other.log:
+            return self.offset > other.offset
+        return self.timestamp_ms > other.timestamp_ms
+
+
+class Labels(NamedTuple):
+    """What a writer says about a domain besides its values. None means not said."""
+
+    table: str | None = None
+    column: str | None = None
+    unique: bool | None = None
+    tags: tuple[str, ...] | None = None
+
+    def checked(self) -> "Labels":
+        for what, name in (("table name", self.table), ("column name", self.column)):
+            if name is not None:
+                limits.checked_name(name, what)
+        return self
+
+    def over(self, older: "Labels") -> "Labels":
+        merged: list[Any] = [a if a is not None else b for a, b in zip(self, older, strict=True)]
+        return Labels(*merged)
+
+
+@dataclass(frozen=True, slots=True)
+class Domain:
+    """A stored domain."""
+
+    signature: Signature
+    labels: Labels = field(default_factory=Labels)
+    expires_ms: int = 0
+
+
+class History(NamedTuple):
+    """What is remembered of an id's last write, even after a delete."""
+
+    version: int | None
+    origin: Origin
+
+
+class State(NamedTuple):
+    domain: Domain | None
+    history: History | None
+
+    @property
+    def due_ms(self) -> int:
+        """When the domain or its tombstone is to be removed; 0 for never."""
+        if self.domain:
+            return self.domain.expires_ms
+        if self.history and self.history.version is None:
+            return self.history.origin.timestamp_ms + TOMBSTONE_MS
+        return 0
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    id: str
+    op: Op
+    signature: Signature | None = None
+    version: int | None = None
+    labels: Labels = field(default_factory=Labels)
+    ttl_seconds: float | None = None
+    origin: Origin = field(default_factory=lambda: Origin(now_ms()))
+    replayed: bool = False
+
+    def checked(self, definition: Definition) -> "Change":
+        """Refuse a bad change, and cut its signature down to what the index stores."""
+        limits.checked_name(self.id)
+        version, ttl, signature = self.version, self.ttl_seconds, self.signature
+        if version is not None:
+            version = limits.checked_integer(version, "version", 0, limits.VERSION)
+        if ttl is not None:
+            ttl = limits.checked_number(ttl, "ttl", 0.001, limits.TTL_SECONDS)
+        if signature is not None:
+            if not signature.size and self.op == "upsert":
+                raise no_values(self.id)
+            signature = definition.storable(signature)
+        labels = self.labels.checked()
+        return replace(self, version=version, ttl_seconds=ttl, signature=signature, labels=labels)
+
+    def applied_to(self, state: State, definition: Definition) -> State | None:
+        """The state after this change, or None if something newer is there already."""
+        domain, history = state
+        if self.op == "expire":
+            if not 0 < state.due_ms <= self.origin.timestamp_ms:
+                return None
+            return _deleted(history) if domain else State(None, None)
+        version = history.version if history else None
+        if self.version is not None and version is not None:
+            if self.version <= version:
+                return None
+        elif self.replayed and history and not self.origin.follows(history.origin):
+            return None
+        was_logged = bool(history and history.origin.log)
+        history = History(version if self.version is None else self.version, self.origin)
+        if self.signature is None:
+            return State(None, history) if was_logged else _deleted(history)
+        if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
+            domain = None
+        return State(self._written_over(domain, self.signature, definition), history)
+
+    def _written_over(
+        self, old: Domain | None, signature: Signature, definition: Definition
+    ) -> Domain | None:
+        expires_ms = 0
+        if self.ttl_seconds:
+            expires_ms = self.origin.timestamp_ms + round(1000 * self.ttl_seconds)
+        if self.op == "add" and old:
+            merged = definition.storable(old.signature.merge(signature))
+            return Domain(merged, self.labels.over(old.labels), expires_ms or old.expires_ms)
+        return Domain(signature, self.labels, expires_ms) if signature.size else None
+
+
+def no_values(id: str) -> InvalidInput:
+    return InvalidInput(
+        f"The domain {id!r:.100} has no values: nulls and empty text do not count. "
+        "To remove a domain, delete it."
+    )
+
+
+def _deleted(history: History | None) -> State:
+    """Keep a tombstone only where a late or replayed write could bring the domain back."""
+    worth_keeping = history and (history.version is not None or history.origin.log)
+    return State(None, history if worth_keeping else None)

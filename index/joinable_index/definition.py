@@ -1,0 +1,98 @@
+"""Everything that defines an index. It is fixed at creation and stored with the index."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from xxhash import xxh3_64_hexdigest
+
+from joinable_index.errors import InvalidInput, Mismatch
+from joinable_index.limits import checked_integer
+from joinable_index.signature import HASH_NAME, Hashing, Signature
+from joinable_index.values import NORMALISATION_VERSION
+
+FORMAT_VERSION = 1
+MOST_KEPT = 16_000_000
+MOST_SHARDS = 1_024
+
+_PROFILES: dict[str, dict[str, Any]] = {
+    # Below `banded_from` values, a domain has hardly more value buckets than it would have bands.
+    "default": {"keep": 1_000_000, "rows": 128, "widths": (2, 4), "banded_from": 128},
+    "compact": {"keep": 256, "rows": 128, "widths": (2, 4), "banded_from": 128},
+    "classic": {"keep": 0, "rows": 256, "widths": (1, 2, 4, 8), "banded_from": 1},
+}
+_FIXED = {"format": FORMAT_VERSION, "hash": HASH_NAME, "normalisation": NORMALISATION_VERSION}
+
+
+@dataclass(frozen=True)
+class Definition:
+    profile: str
+    keep: int
+    rows: int
+    widths: tuple[int, ...]
+    banded_from: int
+    shards: int = 1
+    seed: int = 0
+    keep_case: bool = False
+
+    @classmethod
+    def new(cls, profile: str = "default", **settings: Any) -> Self:
+        """The definition of a new index: a profile, with the user's settings on top."""
+        if not isinstance(profile, str) or profile not in _PROFILES:
+            raise InvalidInput(f"Unknown profile {profile!r}. Choose {', '.join(_PROFILES)}.")
+        definition = cls(profile, **{**_PROFILES[profile], **settings})
+        if profile == "classic" and definition.keep:
+            raise InvalidInput("The classic profile keeps no value hashes. Leave out keep.")
+        checked_integer(definition.keep, "keep", 0 if profile == "classic" else 16, MOST_KEPT)
+        checked_integer(definition.shards, "shards", 1, MOST_SHARDS)
+        checked_integer(definition.seed, "seed", 0, 2**64 - 1)
+        return definition
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        stored = json.loads(text)
+        for name, known in _FIXED.items():
+            if (found := stored.pop(name, None)) != known:
+                raise Mismatch(
+                    f"The index has {name} {found!r}, and this release knows {name} {known!r}. "
+                    "Upgrade joinable."
+                )
+        if unknown := set(stored) - set(cls.__dataclass_fields__):
+            raise Mismatch(
+                f"The index has the setting {min(unknown)!r}, which this release does not know. "
+                "Upgrade joinable."
+            )
+        return cls(**{**stored, "widths": tuple(stored["widths"])})
+
+    def to_json(self) -> str:
+        return json.dumps({**_FIXED, **asdict(self)})
+
+    def require(self, **settings: Any) -> None:
+        """Refuse settings that contradict these."""
+        for name, wanted in settings.items():
+            if wanted != (stored := getattr(self, name)):
+                raise Mismatch(
+                    f"The index was created with {name}={stored!r}, not {wanted!r}. "
+                    f"Leave {name} out, or create another index."
+                )
+
+    @cached_property
+    def hashing(self) -> Hashing:
+        return Hashing(self.seed, self.keep_case)
+
+    def storable(self, signature: Signature) -> Signature:
+        """Cut a signature down to what this index stores, or refuse one that holds too little."""
+        self.hashing.require(signature.hashing)
+        if len(signature.hashes) < min(signature.size, self.keep):
+            raise Mismatch(
+                f"The signature keeps {len(signature.hashes):,} of {signature.size:,} hashes, and "
+                f"the index has keep={self.keep:,}. Sign the values again with that keep."
+            )
+        needs_rows = signature.size >= self.banded_from or signature.size > self.keep
+        return signature.reduced(self.keep, self.rows if needs_rows else 0)
+
+
+def fingerprint(stored_json: bytes) -> bytes:
+    """A short name for a stored definition, which every script compares before it acts."""
+    return xxh3_64_hexdigest(stored_json).encode()

@@ -1,0 +1,49 @@
+"""Every error that joinable raises on purpose. `code` is what replies and responses carry."""
+
+
+class JoinableError(Exception):
+    """The base of all joinable's errors."""
+
+    code = "error"
+
+
+class InvalidInput(JoinableError, ValueError):
+    """The input is wrong, and trying again will not help."""
+
+    code = "invalid_input"
+
+
+class LimitExceeded(InvalidInput):
+    """The input is past one of the stated limits."""
+
+    code = "limit_exceeded"
+
+
+class Mismatch(InvalidInput):
+    """A signature, setting or stored format contradicts the index."""
+
+    code = "mismatch"
+
+
+class UnknownDomain(InvalidInput):
+    """No indexed domain has this id."""
+
+    code = "unknown_domain"
+
+
+class Unavailable(JoinableError):
+    """A server cannot do the work now. The same call may succeed later."""
+
+    code = "unavailable"
+
+
+class IndexMissing(Unavailable):
+    """The server answers, but does not hold the index."""
+
+    code = "index_missing"
+
+
+def error_for(code: str, message: str) -> JoinableError:
+    """Rebuild an error that travelled as a code and a message."""
+    kinds = (InvalidInput, LimitExceeded, Mismatch, UnknownDomain, Unavailable, IndexMissing)
+    return next((kind for kind in kinds if kind.code == code), JoinableError)(message)

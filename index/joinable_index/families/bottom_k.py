@@ -1,0 +1,24 @@
+"""Value buckets: each kept value hash is the key of a bucket, so hits count the overlap."""
+
+import math
+
+from joinable_index.arrays import Hashes
+from joinable_index.definition import Definition
+from joinable_index.signature import Signature
+
+_SAFE_DEVIATIONS = 3.5
+
+
+def keys(signature: Signature, definition: Definition) -> Hashes:
+    return signature.hashes
+
+
+def least_hits(overlap: int, sampled_share: float) -> int:
+    """The fewest hits to expect of an overlap, when only a share of all hashes is compared."""
+    mean = overlap * sampled_share
+    return max(1, math.floor(mean - _SAFE_DEVIATIONS * math.sqrt(mean * (1 - sampled_share))))
+
+
+def recall(overlap: int, sampled_share: float) -> float:
+    """The chance that an overlap shows in the sample at all."""
+    return 1 - (1 - sampled_share) ** overlap

@@ -1,0 +1,37 @@
+"""Measures of how well two domains match, each from their overlap and their two sizes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from joinable_index.signature import MOST_VALUES
+
+_SLACK = 1e-9  # So that 0.3 * 10 asks for 3 values, however the product rounds.
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`o` is the overlap, `q` the query's size, `x` the domain's and `t` the threshold."""
+
+    score: Callable[[Any, int, Any], Any]
+    overlap_at: Callable[[float, int, int], float]
+    sizes_at: Callable[[float, int], tuple[float, float]]
+
+    def least_overlap(self, t: float, q: int, x: int) -> int:
+        """The least overlap that reaches the threshold. It never falls as `x` grows."""
+        return max(1, math.ceil(self.overlap_at(t, q, x) - _SLACK))
+
+    def size_range(self, t: float, q: int) -> tuple[int, int]:
+        """The sizes of the domains that can reach the threshold."""
+        least, most = self.sizes_at(t, q) if t else (1, MOST_VALUES)
+        return max(1, math.ceil(least - _SLACK)), math.floor(min(most + _SLACK, MOST_VALUES))
+
+
+MEASURES = {
+    "containment": Measure(
+        lambda o, q, x: o / q,
+        lambda t, q, x: t * q,
+        lambda t, q: (t * q, MOST_VALUES),
+    ),
+}

@@ -1,0 +1,105 @@
+"""Size partitions: a layout sends each size to a partition, and a partitioner picks the layout."""
+
+import json
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from joinable_index.arrays import Counts, Floats
+from joinable_index.signature import MOST_VALUES
+
+DEFAULT_PARTITIONS = 16
+MOST_PARTITIONS = 256
+
+# Columns of real lakes mostly have tens to hundreds of values; the last partition takes the tail.
+_FIRST_UPPER, _LAST_UPPER = 8, 2_048
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Partition `numbers[i]` takes sizes up to `uppers[i]`; the last takes all larger ones.
+
+    Numbers outlive layouts, so a domain whose partition keeps its number does not move.
+    """
+
+    uppers: tuple[int, ...]
+    numbers: tuple[int, ...]
+    wanted: int
+    epoch: int = 0
+
+    @classmethod
+    def initial(cls, count: int) -> Self:
+        """Geometric bounds, for an index that has seen no domain yet."""
+        spread = np.geomspace(_FIRST_UPPER, _LAST_UPPER, count + 1)[1:-1].round().astype(int)
+        steps = np.arange(count - 1)
+        uppers = np.maximum.accumulate(spread - steps) + steps
+        return cls(tuple(uppers.tolist()), tuple(range(count)), count)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        stored = json.loads(text)
+        return cls(
+            tuple(stored["uppers"]), tuple(stored["numbers"]), stored["wanted"], stored["epoch"]
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def partition_for(self, size: int) -> int:
+        return self.numbers[bisect_left(self.uppers, size)]
+
+    def ranges(self) -> Iterator[tuple[int, int, int]]:
+        """Each partition's number, least size and greatest size."""
+        lowers = (1, *(upper + 1 for upper in self.uppers))
+        return zip(self.numbers, lowers, (*self.uppers, MOST_VALUES), strict=True)
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """How many domains fall in each bin of sizes. `sizes` holds each bin's top, ascending."""
+
+    sizes: Counts
+    domains: Counts
+
+    @classmethod
+    def of(cls, bins: dict[int, int]) -> Self:
+        sizes = sorted(size for size, domains in bins.items() if domains > 0)
+        return cls(np.array(sizes, np.int64), np.array([bins[size] for size in sizes], np.int64))
+
+    def depths(self, uppers: Sequence[int]) -> Counts:
+        """How many domains each partition would hold under these bounds."""
+        places = np.searchsorted(np.array(uppers, np.int64), self.sizes)
+        return np.bincount(places, self.domains, len(uppers) + 1).astype(np.int64)
+
+
+def drift(depths: Sequence[int] | Counts) -> float:
+    """The standard deviation of the partitions' domain counts over their mean."""
+    mean = np.mean(depths) if len(depths) else 0
+    return float(np.std(depths) / mean) if mean else 0.0
+
+
+def equi_depth(histogram: Histogram, count: int) -> tuple[int, ...]:
+    """The bounds with the least drift. Equal sizes stay together, so some may be left over."""
+    total = np.concatenate([[0], histogram.domains.cumsum()]).astype(float)
+    return _best_cuts(histogram, count, (total[None, :] - total[:, None]) ** 2, np.add)
+
+
+def _best_cuts(
+    histogram: Histogram, count: int, cost: Floats, combine: Callable[[Floats, Floats], Floats]
+) -> tuple[int, ...]:
+    """Cut the bins into runs of least combined cost; `cost[i, j]` is that of bins i to j - 1."""
+    bins = len(histogram.sizes)
+    cost[np.tril_indices(bins + 1)] = np.inf
+    best, starts = cost[0], []
+    for _ in range(min(count, bins) - 1):
+        options = combine(best[:, None], cost)
+        starts.append(options.argmin(axis=0))
+        best = options.min(axis=0)
+    uppers, end = [], bins
+    for start in reversed(starts):
+        end = int(start[end])
+        uppers.append(int(histogram.sizes[end - 1]))
+    return tuple(reversed(uppers))

@@ -1,0 +1,170 @@
+"""A domain's signature: its size, its smallest value hashes and its MinHash rows."""
+
+import base64
+import binascii
+import struct
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from joinable_index import minhash
+from joinable_index.arrays import NO_NUMBERS, Hashes, Rows, distinct, without
+from joinable_index.errors import InvalidInput, Mismatch
+from joinable_index.values import NORMALISATION_VERSION, Values, hashed
+
+FORMAT_VERSION = 1
+HASH_NAME = "xxh3-64"
+LAST_HASH = 2**64 - 1
+MOST_VALUES = 2**48
+
+_MAGIC = b"JSIG"
+_HASH_CODE = 1
+# magic, format, hash, normalisation, keep_case, seed, size, rows, vector bytes, hashes
+_HEADER = struct.Struct("<4sBBB?QQHHI")
+
+
+@dataclass(frozen=True, slots=True)
+class Hashing:
+    """How values become hashes. Signatures can be compared only where this is equal."""
+
+    seed: int = 0
+    keep_case: bool = False
+
+    def require(self, other: "Hashing") -> None:
+        for name in ("seed", "keep_case"):
+            if (theirs := getattr(other, name)) != (ours := getattr(self, name)):
+                raise Mismatch(
+                    f"The signature was made with {name}={theirs}, where {name}={ours} is needed. "
+                    f"Sign the values again with {name}={ours}."
+                )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Signature:
+    """What the index knows of a domain. `hashes` is sorted; `rows` may be left for later."""
+
+    size: int
+    hashes: Hashes = field(repr=False)
+    rows: Rows = field(default_factory=lambda: NO_NUMBERS, repr=False)
+    hashing: Hashing = Hashing()
+    vector: bytes = field(default=b"", repr=False)
+
+    @classmethod
+    def of(cls, values: Values, hashing: Hashing) -> Self:
+        """The whole signature of a column."""
+        hashes = hashed(values, seed=hashing.seed, keep_case=hashing.keep_case)
+        return cls(len(hashes), hashes, NO_NUMBERS, hashing)
+
+    @property
+    def whole(self) -> bool:
+        """Whether it holds the hash of every value."""
+        return len(self.hashes) == self.size
+
+    @property
+    def cutoff(self) -> int:
+        """Every value of the domain that hashes to this or less is in `hashes`."""
+        return LAST_HASH if self.whole else int(self.hashes[-1]) if len(self.hashes) else 0
+
+    def reduced(self, keep: int, rows: int) -> Self:
+        """A copy with at most `keep` hashes and exactly `rows` rows."""
+        if rows <= len(self.rows):
+            return replace(self, hashes=self.hashes[:keep], rows=self.rows[:rows])
+        if not self.whole:
+            raise Mismatch(
+                f"The signature has {len(self.rows)} MinHash rows, where {rows} are needed. "
+                "Sign the values again, or send the values."
+            )
+        return replace(self, hashes=self.hashes[:keep], rows=minhash.rows_of(self.hashes, rows))
+
+    def merge(self, other: "Signature") -> Self:
+        """The signature of the union. Its size is an estimate unless both are whole."""
+        self.hashing.require(other.hashing)
+        hashes = distinct(np.concatenate([self.hashes, other.hashes]))
+        if self.whole and other.whole:
+            return replace(self, size=len(hashes), hashes=hashes, rows=NO_NUMBERS)
+        count = min(len(part.rows) for part in (self, other) if not part.whole)
+        larger, smaller = sorted((self, other), key=lambda part: (part.whole, -part.size))
+        before = larger.reduced(0, count).rows
+        rows = np.minimum(before, smaller.reduced(0, count).rows)
+        cutoff = min(self.cutoff, other.cutoff)
+        hashes = hashes[hashes <= np.uint64(cutoff)]
+        # Each new value that shows in the sample stands for all that the sample passes over, so
+        # many small additions sum up right and a repeated one adds nothing.
+        if cutoff:
+            gained = len(without(hashes, larger.hashes)) * LAST_HASH / cutoff
+        else:
+            unchanged = int((rows == before).sum())
+            gained = larger.size * (count - unchanged) / unchanged if unchanged else smaller.size
+        size = max(larger.size + round(gained), smaller.size, len(hashes) + 1)
+        return replace(self, size=min(size, MOST_VALUES), hashes=hashes, rows=rows)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Signature) and self.to_bytes() == other.to_bytes()
+
+    def to_bytes(self) -> bytes:
+        header = _HEADER.pack(
+            _MAGIC, FORMAT_VERSION, _HASH_CODE, NORMALISATION_VERSION, self.hashing.keep_case,
+            self.hashing.seed, self.size, len(self.rows), len(self.vector), len(self.hashes),
+        )  # fmt: skip
+        return b"".join([header, self.rows.tobytes(), self.vector, self.hashes.tobytes()])
+
+    def to_text(self) -> str:
+        """The base64 form that JSON messages carry."""
+        return base64.b64encode(self.to_bytes()).decode()
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        try:
+            return cls.from_bytes(base64.b64decode(text, validate=True))
+        except (binascii.Error, UnicodeError, ValueError) as error:
+            if isinstance(error, InvalidInput):
+                raise
+            raise InvalidInput("The signature is not base64. Send Signature.to_text().") from None
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Read a signature from outside, checking all of it."""
+        signature = cls.from_prefix(data)
+        hashes = signature.hashes
+        if (
+            len(data)
+            != _HEADER.size + 4 * len(signature.rows) + len(signature.vector) + hashes.nbytes
+            or len(hashes) != _HEADER.unpack_from(data)[-1]
+            or not len(hashes) <= signature.size <= MOST_VALUES
+            or len(signature.rows) > minhash.MOST_ROWS
+            or not (hashes[1:] > hashes[:-1]).all()
+        ):
+            raise InvalidInput("The signature is damaged or cut short. Sign the values again.")
+        return signature
+
+    @classmethod
+    def from_prefix(cls, data: bytes) -> Self:
+        """Read the start of a signature's bytes, which is a signature that keeps fewer hashes."""
+        if len(data) < _HEADER.size or not data.startswith(_MAGIC):
+            raise InvalidInput("These bytes are not a joinable signature. Use joinable.sign().")
+        _, version, hash_code, normalisation, keep_case, seed, size, rows, vector_bytes, kept = (
+            _HEADER.unpack_from(data)
+        )
+        for what, theirs, ours in (
+            ("format version", version, FORMAT_VERSION),
+            ("hash function", hash_code, _HASH_CODE),
+            ("normalisation version", normalisation, NORMALISATION_VERSION),
+        ):
+            if theirs != ours:
+                raise Mismatch(
+                    f"The signature has {what} {theirs}, and this release knows {ours}. "
+                    "Upgrade joinable, or sign the values again."
+                )
+        vector_at = _HEADER.size + 4 * rows
+        hashes_at = vector_at + vector_bytes
+        if len(data) < hashes_at:
+            raise InvalidInput("The signature is cut short. Sign the values again.")
+        hashes = np.frombuffer(data, "<u8", min(kept, (len(data) - hashes_at) // 8), hashes_at)
+        return cls(
+            size,
+            np.require(hashes, requirements="A"),
+            np.frombuffer(data, "<u4", rows, _HEADER.size),
+            Hashing(seed, keep_case),
+            data[vector_at:hashes_at],
+        )

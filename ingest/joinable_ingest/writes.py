@@ -1,0 +1,29 @@
+"""A write as a user gives it: still values, not yet hashed under any index's settings."""
+
+from dataclasses import dataclass, field
+
+from joinable_index.changes import Change, Labels, Op
+from joinable_index.signature import Hashing, Signature
+from joinable_index.values import Values
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """One upsert, add or delete. A delete has no values."""
+
+    id: str
+    values: Values | Signature | None
+    op: Op = "upsert"
+    version: int | None = None
+    labels: Labels = field(default_factory=Labels)
+    ttl: float | None = None
+
+    def change(self, hashing: Hashing) -> Change:
+        signature = None if self.op == "delete" else signed(self.values, hashing)
+        return Change(self.id, self.op, signature, self.version, self.labels, self.ttl)
+
+
+def signed(values: Values | Signature | None, hashing: Hashing) -> Signature:
+    if isinstance(values, Signature):
+        return values
+    return Signature.of(() if values is None else values, hashing)

@@ -1,0 +1,1 @@
+"""Find the tables that a column joins with."""

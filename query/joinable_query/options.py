@@ -1,0 +1,67 @@
+"""What a search asks for, apart from the column itself."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from joinable_index import limits
+from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_index.measures import MEASURES
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """Making one checks it. `tables=None` means every table."""
+
+    threshold: float = 0.5
+    limit: int | None = 100
+    measure: str = "containment"
+    exact: bool = False
+    explain: bool = False
+    tables: Iterable[str] | None = None
+    exclude_tables: Iterable[str] = ()
+    exclude_ids: Iterable[str] = ()
+    partial: bool = False
+
+    def __post_init__(self) -> None:
+        settle = object.__setattr__
+        settle(self, "threshold", limits.checked_number(self.threshold, "threshold", 0, 1))
+        if self.limit is not None:
+            settle(self, "limit", limits.checked_integer(self.limit, "limit", 1, limits.HITS))
+        if not isinstance(self.measure, str) or self.measure not in MEASURES:
+            raise InvalidInput(
+                f"Unknown measure {self.measure!r:.60}. Choose {', '.join(MEASURES)}."
+            )
+        for name in ("tables", "exclude_tables", "exclude_ids"):
+            if (names := getattr(self, name)) is not None:
+                settle(self, name, _checked_names(names, name))
+
+    @property
+    def filters(self) -> bool:
+        return self.tables is not None or bool(self.exclude_tables or self.exclude_ids)
+
+    def admits(self, id: str, table: str | None) -> bool:
+        return (
+            (self.tables is None or table in self.tables)
+            and table not in self.exclude_tables
+            and id not in self.exclude_ids
+        )
+
+
+def _checked_names(names: object, what: str) -> frozenset[str]:
+    if isinstance(names, str):
+        names = [names]
+    if not isinstance(names, Iterable):
+        raise InvalidInput(f"{what} must be a list of names; got {names!r:.60}.")
+    listed = list(names)
+    if len(listed) > limits.FILTER_NAMES:
+        raise LimitExceeded(
+            f"{what} has {len(listed):,} names and the limit is {limits.FILTER_NAMES:,}. "
+            "Search without it and filter the hits."
+        )
+    return frozenset(limits.checked_name(name, f"name in {what}") for name in listed)
+
+
+def no_query_values() -> InvalidInput:
+    return InvalidInput(
+        "The query has no values: nulls and empty text do not count. Give at least one."
+    )

@@ -1,0 +1,79 @@
+"""What a search returns. `to_dict` is the result object of JSON output and replies."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+
+@dataclass(slots=True)
+class Hit:
+    """A matching domain. Where `exact` is false, the score is an estimate within `bounds`."""
+
+    id: str
+    table: str | None
+    column: str | None
+    score: float
+    overlap: int
+    size: int
+    exact: bool
+    bounds: tuple[float, float] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        hit = cls(*map(data.get, cls.__slots__))  # type: ignore[arg-type]
+        hit.bounds = (hit.bounds[0], hit.bounds[1]) if hit.bounds else None
+        return hit
+
+
+@dataclass(slots=True)
+class Step:
+    """What a search did in one partition. `method` is `skip`, `values` or `bands`."""
+
+    shard: int
+    partition: int
+    lower: int
+    upper: int
+    domains: int
+    method: str = "skip"
+    b: int = 0
+    r: int = 0
+    recall: float = 1.0
+    entries: int = 0
+    candidates: int = 0
+
+
+@dataclass(slots=True)
+class Result:
+    """`hits` is best first; `total` counts the matches before the limit."""
+
+    hits: list[Hit]
+    total: int
+    query_size: int
+    warnings: list[str] = field(default_factory=list)
+    missing_shards: list[int] = field(default_factory=list)
+    plan: list[Step] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "hits": [hit.to_dict() for hit in self.hits],
+            "total": self.total,
+            "query_size": self.query_size,
+            "warnings": self.warnings,
+            "missing_shards": self.missing_shards,
+            "plan": None if self.plan is None else [asdict(step) for step in self.plan],
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """Read a result object, passing over fields that a newer release may have added."""
+        plan = data.get("plan")
+        return cls(
+            [Hit.from_dict(hit) for hit in data["hits"]],
+            data["total"],
+            data["query_size"],
+            data["warnings"],
+            data["missing_shards"],
+            None if plan is None else [Step(*map(step.get, Step.__slots__)) for step in plan],
+        )
