@@ -1,0 +1,77 @@
+"""CSV and TSV, streamed. Every cell stays text, so codes keep their zeros and ids their digits."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from joinable_index import limits
+from joinable_index.errors import InvalidInput
+from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.tally import Tally
+from joinable_ingest.tables.text import Lines
+
+_DELIMITERS = ",\t;|"
+_SAMPLE_LINES = 50
+_BATCH_CELLS = 20_000
+_END = "\0"  # No file's text holds this, so it can mark the end.
+_declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
+
+
+def read_delimited(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
+    """The one table in a text file. Its first filled row is the header."""
+    # The limit is the process's, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
+    with path.open("rb") as file:
+        text = Lines(file, dialect.encoding)
+        rows = _rows(iter(text), dialect.delimiter, "," if path.suffix.lower() == ".csv" else "\t")
+        header = next(rows, None)
+        if header is None:
+            raise InvalidInput("It is empty.")
+        tally = Tally(header)
+        while batch := list(islice(rows, 1 + _BATCH_CELLS // len(header))):
+            tally.add(batch)
+    yield tally.table(name, text.warnings)
+
+
+def _rows(lines: Iterator[str], delimiter: str | None, usual: str) -> Iterator[list[str]]:
+    sample = list(islice(lines, _SAMPLE_LINES))
+    if sample and (declared := _declared_delimiter(sample[0])):
+        sample[0], delimiter = "\n", delimiter or declared[1]
+    return _parsed(chain(sample, lines), delimiter or _delimiter_of(sample, usual))
+
+
+def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The filled rows. A quote that never closes would swallow the rest, so it is refused."""
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            if row and row[-1].endswith(_END):
+                if row == [_END]:
+                    return
+                raise InvalidInput(f"A quote in the row at line {line + 1} never closes. Close it.")
+            line = reader.line_num
+            if any(row) and (row[0].strip() or "".join(row).strip()):
+                yield row
+    except csv.Error:
+        raise InvalidInput(
+            f"A cell in the row at line {line + 1} is over the limit of {limits.VALUE_CHARS:,} "
+            "characters. Look for a quote that never closes."
+        ) from None
+
+
+def _delimiter_of(sample: list[str], usual: str) -> str:
+    """The delimiter that splits the header, and gives most rows the header's width."""
+
+    def fit(delimiter: str) -> tuple[bool, float, int, bool]:
+        try:
+            widths = [len(row) for row in csv.reader(sample, delimiter=delimiter) if any(row)]
+        except csv.Error:
+            widths = []
+        if not widths or widths[0] == 1:
+            return False, 0, 0, delimiter == usual
+        return True, widths.count(widths[0]) / len(widths), widths[0], delimiter == usual
+
+    return max(_DELIMITERS, key=fit)

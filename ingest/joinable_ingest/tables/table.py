@@ -1,0 +1,83 @@
+"""A table as every reader returns it."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from joinable_index.changes import Labels
+from joinable_index.errors import InvalidInput
+from joinable_ingest.writes import Write
+
+
+class Unreadable(InvalidInput):
+    """A file or folder that gives no table, and why."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(f"{path}: {reason}")
+        self.path = path
+        self.reason = reason
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    """What a user says about how text files are written. None leaves it to the reader."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InvalidInput(
+                f"A delimiter must be one character, and no quote or line end; "
+                f"got {self.delimiter!r:.60}."
+            )
+        try:
+            "a".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise InvalidInput(
+                f"Unknown encoding {self.encoding!r:.60}. Give a name such as utf-8 or cp1251."
+            ) from None
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """`values` are the distinct cells, trimmed but not normalised; `rows` counts filled cells."""
+
+    id: str
+    name: str
+    values: set[str]
+    rows: int
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """`columns` leaves out those with no value; `empty` names them."""
+
+    name: str
+    rows: int
+    columns: list[Column]
+    empty: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def column(self, name: str) -> Column:
+        """The column of this name, forgiving case and spaces where that leaves only one."""
+        found = [column for column in self.columns if column.name == name]
+        if not found and name not in self.empty:
+            found = [column for column in self.columns if _loose(column.name) == _loose(name)]
+        if len(found) == 1:
+            return found[0]
+        if not found and _loose(name) in map(_loose, self.empty):
+            raise InvalidInput(f"Column {name!r} of {self.name} has no values. Choose another.")
+        names = ", ".join(repr(column.name) for column in found or self.columns)
+        raise InvalidInput(f"{self.name} has no column {name!r}. Choose one of: {names}.")
+
+    def writes(self, ttl: float | None = None) -> Iterator[Write]:
+        """An upsert for each column."""
+        for column in self.columns:
+            yield Write(column.id, column.values, labels=Labels(self.name, column.name), ttl=ttl)
+
+
+def _loose(name: str) -> str:
+    return "".join(unicodedata.normalize("NFC", name).casefold().split())

@@ -1,0 +1,58 @@
+"""Decoding of text files, in one pass."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from joinable_index.errors import InvalidInput
+
+_MARKS = (  # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Maps the stand-ins that `surrogateescape` leaves for bytes that are not UTF-8.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_BLOCK_CHARS = 2**16
+
+
+class Lines:
+    """A file's lines. Without a mark or an `encoding`, bytes that are not UTF-8 are a guess."""
+
+    def __init__(self, file: BinaryIO, encoding: str | None) -> None:
+        start = file.read(4)
+        file.seek(0)
+        self._stated = next((name for mark, name in _MARKS if start.startswith(mark)), encoding)
+        errors = "strict" if self._stated else "surrogateescape"
+        self._text = io.TextIOWrapper(file, self._stated or "utf-8", errors)
+        self.warnings: list[str] = []
+
+    def __iter__(self) -> Iterator[str]:
+        try:
+            while lines := self._text.readlines(_BLOCK_CHARS):
+                yield from self._checked(lines)
+        except UnicodeError:
+            raise InvalidInput(
+                f"It is not valid {self._stated}. Give the right --encoding."
+            ) from None
+
+    def _checked(self, lines: list[str]) -> list[str]:
+        block = "".join(lines)
+        if "\0" in block:
+            raise InvalidInput(
+                "It holds NUL bytes, so it is not plain text. Save it as CSV; or, if it is "
+                "UTF-16 without a mark, give --encoding utf-16-le."
+            )
+        try:
+            block.encode()
+        except UnicodeEncodeError:
+            self.warnings[:] = [
+                "It is not UTF-8, and was read as Windows-1252. If that is wrong, give --encoding."
+            ]
+            return [line.translate(_WINDOWS_1252) for line in lines]
+        return lines
