@@ -1,0 +1,88 @@
+"""Apache Kafka's jars, fetched once by Maven. `python -m joinable.local.jars` fetches them now."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from joinable.local.process import last_lines
+from joinable.local.supervisor import FileLock
+from joinable_index.errors import Unavailable
+
+KAFKA_VERSION = "4.3.2"
+
+_LEAST_JAVA = 17
+_ARTIFACTS = (
+    ("org.apache.kafka", "kafka_2.13", KAFKA_VERSION),
+    ("org.apache.logging.log4j", "log4j-core", "2.25.5"),
+    ("org.apache.logging.log4j", "log4j-slf4j-impl", "2.25.5"),
+)
+_HOW_TO_INSTALL = (
+    "On Debian or Ubuntu run `sudo apt-get install default-jre-headless maven`; "
+    "on macOS run `brew install openjdk maven`."
+)
+# Homebrew keeps its Java off the PATH.
+_HOMEBREW_JAVAS = ("/opt/homebrew/opt/openjdk/bin/java", "/usr/local/opt/openjdk/bin/java")
+
+
+def java() -> str:
+    """The path of a Java that can run Kafka."""
+    home = os.environ.get("JAVA_HOME")
+    candidates = [f"{home}/bin/java", "java"] if home else ["java"]
+    if sys.platform == "darwin":
+        candidates += _HOMEBREW_JAVAS
+    for path in filter(None, map(shutil.which, candidates)):
+        banner = subprocess.run([path, "-version"], capture_output=True, text=True).stderr
+        if (version := re.search(r'version "(\d+)', banner)) and int(version[1]) >= _LEAST_JAVA:
+            return path
+    raise Unavailable(f"A local Kafka needs Java {_LEAST_JAVA} or later. {_HOW_TO_INSTALL}")
+
+
+def kafka_jars() -> Path:
+    """The folder of jars in the user's cache. It appears whole or not at all."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").resolve() / "joinable"
+    jars = cache / f"kafka-{KAFKA_VERSION}"
+    if not jars.is_dir():
+        cache.mkdir(parents=True, exist_ok=True)
+        with FileLock.at(cache / "fetch.lock") as lock, lock.held():
+            if not jars.is_dir():
+                _fetch(jars)
+    return jars
+
+
+def _fetch(jars: Path) -> None:
+    maven = shutil.which("mvn")
+    if not maven:
+        raise Unavailable(f"A local Kafka needs Maven once, to fetch its jars. {_HOW_TO_INSTALL}")
+    with tempfile.TemporaryDirectory(dir=jars.parent) as project:
+        Path(project, "pom.xml").write_text(_pom())
+        fetch = subprocess.run(
+            [maven, "--batch-mode", "--quiet", "--strict-checksums", "dependency:copy-dependencies"],
+            cwd=project, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace",
+        )  # fmt: skip
+        if fetch.returncode:
+            reason = (fetch.stdout + fetch.stderr).strip().partition("\n[ERROR] \n")[0]
+            raise Unavailable(
+                "Maven could not fetch Kafka. Check the network, or the proxy and mirror in "
+                f"~/.m2/settings.xml, and try again. It said:\n{last_lines(reason)}"
+            )
+        Path(project, "target", "dependency").rename(jars)
+
+
+def _pom() -> str:
+    coordinates = "<groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>".format
+    needs = "".join(f"<dependency>{coordinates(*jar)}</dependency>" for jar in _ARTIFACTS)
+    return (
+        f"<project><modelVersion>4.0.0</modelVersion>{coordinates('joinable', 'kafka', 1)}"
+        f"<dependencies>{needs}</dependencies></project>"
+    )
+
+
+if __name__ == "__main__":
+    try:
+        print(f"Kafka {KAFKA_VERSION}: Java is {java()}, and the jars are in {kafka_jars()}")
+    except Unavailable as error:
+        sys.exit(str(error))

@@ -1,0 +1,63 @@
+"""Real servers that the tests share. Each test keeps apart by its own index name and topics."""
+
+import os
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import joinable
+from joinable.local import LocalKafka, LocalRedis
+
+settings.register_profile(
+    "quick",
+    max_examples=50,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+# A developer's own settings could point a test at a real index.
+for variable in list(os.environ):
+    if variable.startswith("JOINABLE_") and not variable.startswith("JOINABLE_TEST_"):
+        del os.environ[variable]
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    binary = os.environ.get("JOINABLE_TEST_REDIS_SERVER")
+    with LocalRedis(tmp_path_factory.mktemp("redis"), binary=binary) as server:
+        yield server.url
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    broker = LocalKafka(tmp_path_factory.mktemp("kafka")).start()
+    yield broker
+    broker.kill()
+
+
+@pytest.fixture
+def name():
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture
+def prefix():
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture
+def index(redis_url, name):
+    with joinable.open(redis_url, name=name) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (folder := os.environ.get("JOINABLE_TEST_DATA")):
+        pytest.skip("JOINABLE_TEST_DATA does not name a folder of real tables")
+    assert Path(folder).is_dir(), f"JOINABLE_TEST_DATA names {folder}, which is no folder."
+    return Path(folder).resolve()
