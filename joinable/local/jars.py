@@ -60,7 +60,7 @@ def _fetch(jars: Path) -> None:
     with tempfile.TemporaryDirectory(dir=jars.parent) as project:
         Path(project, "pom.xml").write_text(_pom())
         fetch = subprocess.run(
-            [maven, "--batch-mode", "--quiet", "--strict-checksums", "dependency:copy-dependencies"],
+            [maven, "-B", "--quiet", "--strict-checksums", "dependency:copy-dependencies"],
             cwd=project, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace",
         )  # fmt: skip
         if fetch.returncode:
