@@ -1,0 +1,235 @@
+"""A Kafka cluster as joinable uses it: topic names, client settings and topic creation."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.admin import ConfigResource
+from kafka.errors import (
+    KafkaError,
+    MessageSizeTooLargeError,
+    RecordListTooLargeError,
+    TopicAlreadyExistsError,
+)
+
+from joinable_index import limits
+from joinable_index.errors import InvalidInput, Unavailable
+
+# The largest request or reply. A request this large holds three million value hashes.
+EXCHANGE_BYTES = 32 * 2**20
+POLL_MS = 250
+CLOSE_SECONDS = 3
+TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
+
+Headers = list[tuple[str, bytes]]
+
+_ENVELOPE_BYTES = 2**20  # Room for a record's key and headers.
+_CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
+_is_topic_name = re.compile(r"[A-Za-z0-9._-]{1,200}").fullmatch
+_is_address = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\])(?::(\d{1,5}))?", re.ASCII).fullmatch
+
+
+class Record(Protocol):
+    """What joinable reads of a consumed record."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
+
+
+@dataclass(frozen=True)
+class Broker:
+    """`partitions` and `replication` apply to topics made here; None is the cluster's default.
+
+    `options` are kafka-python settings. Each goes to every kind of client that knows it.
+    """
+
+    hosts: str
+    prefix: str = "joinable"
+    partitions: int = 6
+    replication: int | None = None
+    connect_seconds: float = 5.0
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.hosts, str) or not all(map(_names_a_host, self.hosts.split(","))):
+            raise InvalidInput("Kafka's hosts must be host:port, or several joined by commas.")
+        checked_topic(self.prefix, "topic prefix")
+        limits.checked_integer(self.partitions, "partitions", 1, 10_000)
+        limits.checked_number(self.connect_seconds, "connect_seconds", 0.001, 3_600)
+        if self.replication is not None:
+            limits.checked_integer(self.replication, "replication", 1, 100)
+        for name in self.options:
+            if not any(name in kind.DEFAULT_CONFIG for kind in _CLIENTS):
+                raise InvalidInput(f"kafka-python has no setting {name!r:.60}. Check its spelling.")
+
+    @property
+    def domains_topic(self) -> str:
+        return f"{self.prefix}.domains"
+
+    @property
+    def dead_letters_topic(self) -> str:
+        return f"{self.prefix}.domains.dlq"
+
+    @property
+    def queries_topic(self) -> str:
+        return f"{self.prefix}.queries"
+
+    @property
+    def replies_topic(self) -> str:
+        return f"{self.prefix}.replies"
+
+    def group(self, role: str, index_name: str) -> str:
+        return f"{self.prefix}.{role}.{index_name}"
+
+    def admin(self) -> Any:
+        return self._client(KafkaAdminClient, request_timeout_ms=5_000)
+
+    def producer(self, *, ordered: bool = True, timeout_seconds: float = 10) -> Any:
+        """An ordered producer is for logs, and waits for all replicas. The other is for speed."""
+        timeout_ms = max(1_000, round(1_000 * timeout_seconds))
+        return self._client(
+            KafkaProducer,
+            # One rejected record would stop an idempotent producer for good.
+            enable_idempotence=False,
+            max_in_flight_requests_per_connection=1 if ordered else 5,
+            acks="all" if ordered else 1,
+            batch_size=256 * 2**10 if ordered else 16 * 2**10,
+            max_request_size=EXCHANGE_BYTES + _ENVELOPE_BYTES,
+            request_timeout_ms=timeout_ms // 2,
+            delivery_timeout_ms=timeout_ms,
+            max_block_ms=min(timeout_ms, 5_000),
+        )
+
+    def consumer(self, group: str | None = None, **settings: Any) -> Any:
+        defaults = {
+            "group_id": group,
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+            "isolation_level": "read_committed",
+            "session_timeout_ms": 6_000,
+            "heartbeat_interval_ms": 1_000,
+            "request_timeout_ms": 15_000,
+            "fetch_max_wait_ms": 200,
+        }
+        return self._client(KafkaConsumer, **{**defaults, **settings})
+
+    def create_topics(self, reply_topics: Iterable[str] = ()) -> None:
+        """Make the topics that are missing. Those that exist are left as they are."""
+        with self.admin() as admin:
+            self.topic_ids(admin, reply_topics)
+
+    def topic_ids(self, admin: Any, reply_topics: Iterable[str] = ()) -> dict[str, str]:
+        """The id of each topic, made first if missing. A topic made anew has a new id."""
+        configs = self._topic_configs(reply_topics)
+        with self.reaching("find or create its topics"):
+            ids = _existing(admin, configs)
+            if missing := [topic for topic in configs if topic not in ids]:
+                for topic in missing:
+                    self._create(admin, topic, configs[topic])
+                admin.wait_for_topics(missing)
+                ids = _existing(admin, configs)
+        if len(ids) < len(configs):
+            raise Unavailable(f"The topic {min(set(configs) - set(ids))} is being deleted.")
+        return ids
+
+    def is_compacted(self, admin: Any, topic: str) -> bool:
+        """False also where this client may not read the topic's settings."""
+        with suppress(KafkaError, KeyError):
+            found = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+            return "compact" in found["topic"][topic]["cleanup.policy"]["value"]
+        return False
+
+    @contextmanager
+    def reaching(self, purpose: str) -> Iterator[None]:
+        """Turn kafka-python's errors into one that says where and what for."""
+        try:
+            yield
+        except (KafkaError, OSError) as error:
+            raise Unavailable(
+                f"Cannot use Kafka at {self.hosts} to {purpose} ({type(error).__name__}). "
+                "Check that it runs, and the address, permissions and replication."
+            ) from error
+
+    def _topic_configs(self, reply_topics: Iterable[str]) -> dict[str, dict[str, str]]:
+        # Compaction would drop `add` events and all but the last piece of a split domain.
+        log = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+        large = {"max.message.bytes": str(EXCHANGE_BYTES + _ENVELOPE_BYTES)}
+        hour = "3600000"
+        brief = {"cleanup.policy": "delete", "retention.ms": hour, "segment.ms": hour, **large}
+        return {
+            **dict.fromkeys([self.queries_topic, self.replies_topic, *reply_topics], brief),
+            self.domains_topic: log,
+            self.dead_letters_topic: {**log, **large},
+        }
+
+    def _create(self, admin: Any, topic: str, configs: dict[str, str]) -> None:
+        shape = {
+            "num_partitions": 1 if topic == self.dead_letters_topic else self.partitions,
+            "replication_factor": self.replication or -1,
+            "configs": configs,
+        }
+        try:
+            admin.create_topics({topic: shape})
+        except TopicAlreadyExistsError:
+            return  # Another worker was quicker.
+
+    def _client(self, kind: Any, **settings: Any) -> Any:
+        _keep_secrets_out_of_logs()
+        wanted = {
+            "bootstrap_servers": [host.strip() for host in self.hosts.split(",")],
+            "client_id": "joinable",
+            "bootstrap_timeout_ms": round(1_000 * self.connect_seconds),
+            "reconnect_backoff_max_ms": 500,
+            "retry_backoff_ms": 50,
+            "metadata_max_age_ms": 30_000,
+            "allow_auto_create_topics": False,
+            "metrics_enabled": False,
+            **settings,
+            **self.options,
+        }
+        with self.reaching("connect"):
+            return kind(**{name: wanted[name] for name in wanted if name in kind.DEFAULT_CONFIG})
+
+
+def checked_topic(name: object, what: str) -> str:
+    if not isinstance(name, str) or not _is_topic_name(name):
+        raise InvalidInput(
+            f"A {what} must be 1 to 200 letters, digits, dots, dashes or underscores; "
+            f"got {name!r:.60}."
+        )
+    return name
+
+
+def close_producer(producer: Any, seconds: float = CLOSE_SECONDS) -> None:
+    """Close within a bounded time. `close` alone raises, and stays open, if Kafka is away."""
+    try:
+        producer.close(timeout=seconds)
+    except KafkaError:
+        producer._sender.force_close()
+        producer._closed = True
+
+
+def _names_a_host(address: str) -> bool:
+    match = _is_address(address.strip())
+    return match is not None and int(match[1] or 1) in range(1, 65_536)
+
+
+def _existing(admin: Any, topics: Iterable[str]) -> dict[str, str]:
+    described = admin.describe_topics(list(topics))
+    return {topic["name"]: str(topic["topic_id"]) for topic in described if topic["partitions"]}
+
+
+def _keep_secrets_out_of_logs() -> None:
+    """kafka-python's debug lines hold passwords and values, so it must not inherit that level."""
+    logger = logging.getLogger("kafka")
+    if logger.level == logging.NOTSET and logger.isEnabledFor(logging.DEBUG):
+        logger.setLevel(logging.INFO)

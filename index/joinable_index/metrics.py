@@ -1,0 +1,41 @@
+"""Every metric that joinable exports. Labels take a bounded set of values; units are base."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+INGEST_EVENTS = Counter(
+    "joinable_ingest_events_total",
+    "Domain events read from Kafka, by outcome: applied, stale or dead_letter.",
+    ["index", "outcome"],
+)
+INGEST_FRESHNESS = Histogram(
+    "joinable_ingest_freshness_seconds",
+    "Time from an event's timestamp until searches see it.",
+    ["index"],
+    buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 3_600),
+)
+CONSUMER_LAG = Gauge(
+    "joinable_consumer_lag_records",
+    "Records of a partition of the domains topic that the index does not hold yet.",
+    ["index", "partition"],
+)
+LOST_RECORDS = Counter(
+    "joinable_ingest_lost_records_total",
+    "Records that the index needed and Kafka no longer had.",
+    ["index"],
+)
+QUERIES = Counter(
+    "joinable_queries_total",
+    "Search requests, by outcome: answered, refused, failed or expired.",
+    ["index", "outcome"],
+)
+QUERY_DURATION = Histogram(
+    "joinable_query_duration_seconds",
+    "Time to read a request, search and encode the reply.",
+    ["index"],
+    buckets=(0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10),
+)
+UNDELIVERED_REPLIES = Counter(
+    "joinable_undelivered_replies_total",
+    "Replies that Kafka did not take.",
+    ["index"],
+)

@@ -1,0 +1,88 @@
+"""The domain event: one write as a JSON message. The domain's id travels beside it."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from joinable_index import limits
+from joinable_index.changes import Change, Labels, Origin, no_values
+from joinable_index.definition import Definition
+from joinable_index.errors import InvalidInput
+from joinable_index.messages import Message, check_size, check_value_count, encoded
+from joinable_index.signature import Signature
+from joinable_index.values import normalised
+from joinable_ingest.writes import Write
+
+# A change without a signature is checked alike under every definition.
+_ANY_INDEX = Definition.new()
+
+
+class DomainEvent(Message):
+    """An upsert or add carries either values or a signature. A delete carries neither."""
+
+    op: Literal["upsert", "add", "delete"] = "upsert"
+    version: int | None = Field(None, description="The higher version wins.")
+    table: str | None = None
+    column: str | None = None
+    unique: bool | None = Field(None, description="Whether no value repeats in the column.")
+    tags: list[str] | None = Field(None, max_length=limits.FILTER_NAMES, fail_fast=True)
+    ttl: float | None = Field(None, description="Seconds until the domain is removed.")
+
+    def change(self, id: str, definition: Definition, origin: Origin) -> Change:
+        """The checked change that this event asks of an index."""
+        columns = (self.values is not None) + (self.signature is not None)
+        if self.op == "delete" and columns:
+            raise InvalidInput("A delete takes no values and no signature. Leave them out.")
+        if self.op != "delete" and columns != 1:
+            raise InvalidInput(f"An {self.op} takes either values or a signature. Give one.")
+        signature = self.signed(definition.hashing) if columns else None
+        tags = (
+            None if self.tags is None else tuple(limits.checked_name(t, "tag") for t in self.tags)
+        )
+        labels = Labels(self.table, self.column, self.unique, tags)
+        change = Change(id, self.op, signature, self.version, labels, self.ttl, origin)
+        return change.checked(definition)
+
+
+TOMBSTONE = DomainEvent.model_validate({"op": "delete"})
+
+
+def id_of(key: bytes | None) -> str:
+    if not key:
+        raise InvalidInput("The record has no key. Send the domain's id as the key.")
+    try:
+        return limits.checked_name(key.decode())
+    except UnicodeDecodeError:
+        raise InvalidInput("The record's key is not UTF-8. Send the domain's id as text.") from None
+
+
+def event_of(write: Write) -> bytes | None:
+    """A write as a record's value, refused here if any index would refuse it."""
+    bare = Change(write.id, write.op, None, write.version, write.labels, write.ttl)
+    bare = bare.checked(_ANY_INDEX)
+    if write.op == "delete" and bare.version is None:
+        return None
+    fields = {
+        "op": None if write.op == "upsert" else write.op,
+        "version": bare.version,
+        "ttl": bare.ttl_seconds,
+        **bare.labels._asdict(),
+        **({} if write.op == "delete" else _column_fields(write)),
+    }
+    event = encoded({name: value for name, value in fields.items() if value is not None})
+    check_size(len(event))
+    return event
+
+
+def _column_fields(write: Write) -> dict[str, Any]:
+    fields: dict[str, Any]
+    if isinstance(write.values, Signature):
+        size, fields = write.values.size, {"signature": write.values.to_text()}
+    else:
+        # Case is kept because only the index knows whether it folds case.
+        texts = normalised(() if write.values is None else write.values, keep_case=True)
+        size, fields = len(texts), {"values": list(texts)}
+        check_value_count(size)
+    if not size and write.op == "upsert":
+        raise no_values(write.id)
+    return fields
