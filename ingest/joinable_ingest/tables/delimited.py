@@ -14,7 +14,7 @@ from joinable_ingest.tables.text import Lines
 
 _DELIMITERS = ",\t;|"
 _SAMPLE_LINES = 50
-_BATCH_CELLS = 20_000
+_BATCH_CELLS = 2_000  # Larger batches measured slower.
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
@@ -30,7 +30,7 @@ def read_delimited(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
         if header is None:
             raise InvalidInput("It is empty.")
         tally = Tally(header)
-        while batch := list(islice(rows, 1 + _BATCH_CELLS // len(header))):
+        while batch := list(islice(rows, max(32, _BATCH_CELLS // len(header)))):
             tally.add(batch)
     yield tally.table(name, text.warnings)
 

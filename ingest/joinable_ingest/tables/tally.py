@@ -43,7 +43,18 @@ class Tally:
                 f"Some rows have more cells than the header's {len(self._header)}. The extra "
                 "columns are named by position; check the quoting, or give --delimiter."
             )
+        elif self._header_looks_like_a_title():
+            table.warnings.append(
+                "Half or more of the columns have no name in the first row, which was read as "
+                "the header. If that row is a title, remove it."
+            )
         return table
+
+    def _header_looks_like_a_title(self) -> bool:
+        # The first column does not count: data frames save their row labels there, unnamed.
+        cells = zip(self._header[1:], self._filled[1:], strict=False)
+        named = [bool(title.strip()) for title, filled in cells if filled]
+        return named.count(False) > named.count(True)
 
     def _column(self, place: int, table: str, title: str) -> Column:
         values = self._values[place]
