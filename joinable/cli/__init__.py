@@ -1,0 +1,66 @@
+"""The `joinable` command. Commands import what is heavy when they run, so start-up stays quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from joinable.cli import loading, searching, terminal, trial, upkeep, workers
+from joinable_index.errors import JoinableError
+
+app = typer.Typer(
+    name="joinable",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _command in (
+    trial.demo,
+    loading.index,
+    searching.search,
+    loading.delete,
+    upkeep.stats,
+    upkeep.check,
+    upkeep.repartition,
+    trial.local,
+    loading.publish,
+    workers.serve,
+    workers.ingest_worker,
+    workers.query_worker,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        terminal.say(f"joinable {version('joinable')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        # No variable: deployments commonly keep an image tag in JOINABLE_VERSION.
+        typer.Option("--version", help="Show the version.", is_eager=True, callback=_show_version),
+    ] = False,
+) -> None:
+    """Find the tables that a column joins with. To see how, run: joinable demo"""
+
+
+def main() -> None:
+    """Run the command in `sys.argv`, and exit with its status."""
+    terminal.prepare()
+    # Unwinding, unlike the default, closes the index and stops any server that was started.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        app(prog_name="joinable")
+    except JoinableError as error:
+        terminal.note("Error", str(error))
+        sys.exit(1)

@@ -1,0 +1,49 @@
+"""A search result, laid out for a person."""
+
+from typing import TYPE_CHECKING
+
+from joinable.cli import terminal
+from joinable.cli.terminal import count
+
+if TYPE_CHECKING:
+    from joinable_query.results import Hit, Result, Step
+
+
+def show_result(query: str, result: "Result", measure: str, threshold: float) -> None:
+    found = count(result.total, "match", "matches") if result.total else "no match"
+    bar = f"at {measure} {threshold:g} or more" if threshold else "with any overlap"
+    terminal.say(f"{query} ({count(result.query_size, 'value')}): {found} {bar}")
+    if result.hits:
+        terminal.say()
+        headings = ["Score", "Shared", "Size", "Table", "Column"]
+        terminal.show_table(headings, map(_hit_row, result.hits), left={"Table", "Column"})
+    if not all(hit.exact for hit in result.hits):
+        terminal.say("~ marks an estimate, with its bounds.")
+    if (hidden := result.total - len(result.hits)) > 0:
+        terminal.say(f"{hidden:,} more; --limit 0 shows all.")
+    if result.plan is not None:
+        terminal.say()
+        headings = ["Shard", "Partition", "Sizes", "Domains", "Method", "b", "r", "Recall"]
+        headings += ["Entries", "Candidates"]
+        terminal.show_table(headings, map(_step_row, result.plan), left={"Method"})
+
+
+def _hit_row(hit: "Hit") -> list[str]:
+    about = "" if hit.exact else "~"
+    score = about + _share(hit.score)
+    if hit.bounds and not hit.exact:
+        score += f" ({_share(hit.bounds[0])} to {_share(hit.bounds[1])})"
+    names = [hit.table, hit.column] if hit.table and hit.column else [hit.table or "", hit.id]
+    return [score, f"{about}{hit.overlap:,}", f"{hit.size:,}", *names]
+
+
+def _step_row(step: "Step") -> list[str]:
+    where = [str(step.shard), str(step.partition), f"{step.lower:,} to {step.upper:,}"]
+    work = [str(step.b), str(step.r), f"{step.recall:.3f}", f"{step.entries:,}"]
+    work = [""] * 5 if step.method == "skip" else [*work, f"{step.candidates:,}"]
+    return [*where, f"{step.domains:,}", step.method, *work]
+
+
+def _share(score: float) -> str:
+    """Rounding never turns nearly all into all, or a little into none."""
+    return f"{min(max(score, 0.001), 0.999) if 0 < score < 1 else score:.3f}"

@@ -1,0 +1,83 @@
+"""All that the commands print. Users' text is shown as text: never as markup or control codes."""
+
+import io
+import json
+import logging
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+# Controls, line separators, the marks that reorder text, and undecodable bytes of file names.
+_unsafe = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNWRAPPED_WIDTH = 10_000
+
+
+def plain(text: str) -> str:
+    """The text on one line, with whatever a terminal would obey spelled out as an escape."""
+    return _unsafe.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def say(line: str = "") -> None:
+    print(plain(line), flush=True)
+
+
+def note(kind: str, message: str) -> None:
+    """A warning or an error, kept apart from the answer."""
+    print(f"{kind}: {plain(message)}", file=sys.stderr, flush=True)
+
+
+def show_json(data: object) -> None:
+    print(json.dumps(data, indent=2), flush=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: set[str]) -> None:
+    """Columns are figures and align right, except those in `left`. Nothing is cut short."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        words = heading in left
+        table.add_column(
+            heading, justify="left" if words else "right", overflow="fold", no_wrap=not words
+        )
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console().print(table)
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """In a pipe a row stays one line, for grep."""
+    from rich.console import Console
+
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNWRAPPED_WIDTH
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def prepare() -> None:
+    """Let a terminal of any encoding show any name, and keep libraries' logs out of answers."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logging.getLogger().addHandler(logging.NullHandler())
+
+
+def start_logging(level: str) -> None:
+    """Log to standard error. Kafka's client is heard only when it fails, or at `debug`."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PlainFormatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
+    # Below INFO it would log whole records, and so the users' values.
+    logging.getLogger("kafka").setLevel(logging.INFO if level == "debug" else logging.ERROR)
+
+
+class _PlainFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return plain(super().formatMessage(record))

@@ -1,0 +1,52 @@
+"""What `joinable demo` shows. Each answer comes from a real index of the example lake."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import joinable
+from joinable.cli.answers import show_result
+from joinable.cli.intake import Intake
+from joinable.cli.terminal import say
+from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
+from joinable.verbs import Verbs
+from joinable_ingest.tables import Dialect, read_tables
+
+_THRESHOLD = 0.5
+
+
+def give_tour() -> None:
+    with TemporaryDirectory(prefix="joinable-demo-") as folder:
+        lake = copy_lake(Path(folder, "lake"))
+        with joinable.open(Path(folder, "index")) as index:
+            say("The Teacup Isles keep their records in a few tables, and no two agree on names.")
+            _index(index, lake, ".")
+            say()
+            say("The bakery has orders from ten islands. Which tables know about those islands?")
+            _search(index, lake, ORDERS, "island")
+            say()
+            say("Some buns cannot be delivered. Then the ferry adds its summer sailings:")
+            add_summer_sailings(lake)
+            _index(index, lake, FERRIES)
+            _search(index, lake, ORDERS, "island")
+    say()
+    say("The answer followed the change, with no rebuild. Now with tables of your own:")
+    say()
+    say("  joinable index YOUR_FOLDER")
+    say("  joinable search YOUR_FILE.csv --column NAME")
+
+
+def _index(index: Verbs, lake: Path, path: str) -> None:
+    say()
+    say(f"$ joinable index {path}")
+    intake = Intake([lake / path], lake, Dialect())
+    index.write(intake.writes())
+    intake.report("Indexed")
+
+
+def _search(index: Verbs, lake: Path, file: str, name: str) -> None:
+    say()
+    say(f"$ joinable search {file} --column {name}")
+    (table,) = read_tables(lake / file, root=lake)
+    column = table.column(name)
+    result = index.search(column.values, _THRESHOLD, exclude_ids=[column.id])
+    show_result(column.id, result, "containment", _THRESHOLD)

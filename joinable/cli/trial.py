@@ -1,0 +1,89 @@
+"""Commands for trying joinable out: `demo`, and `local` for the whole Kafka pipeline."""
+
+import shlex
+import time
+from contextlib import closing
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import joinable
+from joinable.cli import options, terminal, workers
+from joinable.cli.options import option
+from joinable.service import Service
+
+if TYPE_CHECKING:
+    from joinable import Index
+    from joinable.cli.intake import Intake
+
+_CATCH_UP_SECONDS = 10
+
+
+def demo() -> None:
+    """Index a small example lake, search it, and change it."""
+    from joinable.cli.tour import give_tour
+
+    give_tour()
+
+
+def local(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="PATH", help="Tables to publish; otherwise the example lake."),
+    ] = None,
+    folder: Annotated[
+        Path, option("--folder", "Where Kafka and the index keep their data.", file_okay=False)
+    ] = Path(".joinable-local"),
+    port: Annotated[
+        int | None, option("--kafka-port", "Otherwise a free one.", "PORT", min=1, max=65_535)
+    ] = None,
+    root: options.Root = None,
+    log_level: workers.LogLevel = workers.Level.warning,
+) -> None:
+    """Run a Kafka on this machine, with the whole pipeline on it. Needs Java."""
+    from joinable.cli.intake import Intake
+    from joinable.demo import ORDERS, copy_lake
+    from joinable.local.kafka import LocalKafka
+    from joinable_ingest.tables import Dialect
+
+    terminal.start_logging(log_level)
+    example = None
+    if not paths:
+        root = copy_lake(folder / "lake")
+        paths, example = [root], f"{ORDERS}#island"
+    intake = Intake(paths, root, Dialect())
+    terminal.say(f"Starting Kafka in {folder} ...")
+    with LocalKafka(folder / "kafka", port=port) as kafka, joinable.open(folder / "index") as index:
+        where = (index, kafka.hosts, options.DEFAULT_PREFIX)
+        with Service(workers.ingest_role(*where) | workers.query_role(*where)) as service:
+            if service.wait_ready() and _publish(intake, kafka.hosts, index, service):
+                intake.report("Published")
+                _suggest(kafka.hosts, folder, example or intake.first_id)
+            service.wait()
+    terminal.say(f"Stopped. The data stays in {folder}.")
+
+
+def _publish(intake: "Intake", hosts: str, index: "Index", service: Service) -> bool:
+    """Publish, and let a small lake arrive before anyone searches it. False if stopped."""
+    with joinable.connect(hosts) as client, closing(intake.writes()) as writes:
+        client.write(takewhile(lambda _: not service.stopping, writes))
+        client.flush()
+    deadline = time.monotonic() + _CATCH_UP_SECONDS
+    return service.wait_until(
+        lambda: index.stats().domains >= intake.columns or time.monotonic() > deadline
+    )
+
+
+def _suggest(hosts: str, folder: Path, id: str | None) -> None:
+    terminal.say()
+    terminal.say(f"Kafka is at {hosts}, with both workers on it. In another terminal, try:")
+    terminal.say()
+    if id is not None:
+        terminal.say(f"  joinable search --id {shlex.quote(id)} --kafka {hosts}")
+    terminal.say(f"  joinable publish YOUR_FOLDER --kafka {hosts}")
+    terminal.say(f"  joinable search YOUR_FILE.csv --kafka {hosts}")
+    terminal.say(f"  joinable stats --index {shlex.quote(str(folder.absolute() / 'index'))}")
+    terminal.say()
+    terminal.say("Ctrl-C stops it all.")
