@@ -1,1 +1,53 @@
-"""Find the tables that a column joins with."""
+"""Find the tables that a column joins with. The names here are the public ones."""
+
+from typing import TYPE_CHECKING, Any
+
+from joinable.index import Index, open
+from joinable.signing import sign
+from joinable_index.changes import Labels
+from joinable_index.errors import (
+    IndexMissing,
+    InvalidInput,
+    JoinableError,
+    LimitExceeded,
+    Mismatch,
+    Unavailable,
+    UnknownDomain,
+)
+from joinable_index.signature import Signature
+from joinable_index.values import normalise
+from joinable_ingest.writes import Write
+from joinable_query.results import Hit, Result
+
+if TYPE_CHECKING:
+    from joinable.client import Client, connect
+
+__all__ = [
+    "Client",
+    "Hit",
+    "Index",
+    "IndexMissing",
+    "InvalidInput",
+    "JoinableError",
+    "Labels",
+    "LimitExceeded",
+    "Mismatch",
+    "Result",
+    "Signature",
+    "Unavailable",
+    "UnknownDomain",
+    "Write",
+    "connect",
+    "normalise",
+    "open",
+    "sign",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Kafka's client is slow to import, so only those who connect pay for it."""
+    if name in ("Client", "connect"):
+        from joinable import client
+
+        return getattr(client, name)
+    raise AttributeError(f"module 'joinable' has no attribute {name!r}")

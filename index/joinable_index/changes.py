@@ -9,7 +9,8 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
 
-Op = Literal["upsert", "add", "delete", "expire"]
+# Users write the first three. A move changes nothing, and so leaves a domain where it belongs.
+Op = Literal["upsert", "add", "delete", "expire", "move"]
 
 # How long a delete without a version is remembered, to stop the replay of older dead letters.
 TOMBSTONE_MS = 30 * 86_400_000
@@ -110,6 +111,8 @@ class Change:
     def applied_to(self, state: State, definition: Definition) -> State | None:
         """The state after this change, or None if something newer is there already."""
         domain, history = state
+        if self.op == "move":
+            return state if domain else None
         if self.op == "expire":
             if not 0 < state.due_ms <= self.origin.timestamp_ms:
                 return None

@@ -13,6 +13,7 @@ from joinable_index.signature import MOST_VALUES
 
 DEFAULT_PARTITIONS = 16
 MOST_PARTITIONS = 256
+PARTITION_NUMBERS = 2 * MOST_PARTITIONS  # Room for an old layout and a new one.
 
 # Columns of real lakes mostly have tens to hundreds of values; the last partition takes the tail.
 _FIRST_UPPER, _LAST_UPPER = 8, 2_048

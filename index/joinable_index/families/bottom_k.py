@@ -20,5 +20,7 @@ def least_hits(overlap: int, sampled_share: float) -> int:
 
 
 def recall(overlap: int, sampled_share: float) -> float:
-    """The chance that an overlap shows in the sample at all."""
-    return 1 - (1 - sampled_share) ** overlap
+    """The chance that an overlap shows in the sample: twice, or once where it is a single value."""
+    missed = 1 - sampled_share
+    once = overlap * sampled_share * missed ** (overlap - 1) if overlap > 1 else 0
+    return 1 - missed**overlap - once

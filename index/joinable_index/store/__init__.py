@@ -1,0 +1,7 @@
+"""The index in Redis. `docs/architecture.md` lists its keys and explains how a write is staged."""
+
+from joinable_index.store.server import Server
+from joinable_index.store.store import Store
+from joinable_index.store.writer import LogGap, Span
+
+__all__ = ["LogGap", "Server", "Span", "Store"]

@@ -1,0 +1,87 @@
+-- Check, and on request mend, what a shard keeps beside its records.
+--
+-- ARGV[2]    '1' to mend
+-- ARGV[3]    one of `checks` below
+-- ARGV[4]    what that check needs besides its items
+-- ARGV[5..]  the items to check
+-- Returns the faulty items.
+
+local mend, context, checks = ARGV[2] == '1', ARGV[4], {}
+local HEAD_BYTES = 34
+
+local function id_in(record)
+  return record:sub(HEAD_BYTES + 1, record:find('\0', HEAD_BYTES + 1, true) - 1)
+end
+
+-- Not a fault: a way to learn which partition numbers have any key.
+function checks.used(partition)
+  return call('EXISTS', key('members', partition), key('buckets', partition)) > 0
+    or call('HEXISTS', key('partitions'), partition) == 1
+end
+
+-- `context` is the record whose signature could not be read.
+function checks.unsigned(number)
+  if call('HGET', key('domains'), number) ~= context then return false end
+  if mend then
+    call('UNLINK', key_of('signature', number))
+    call('HDEL', key('domains'), number)
+    call('HDEL', key('history'), id_in(context))
+    call('ZREM', key('due'), id_in(context))
+  end
+  return true
+end
+
+function checks.unlisted(number)
+  local record = call('HGET', key('domains'), number)
+  if not record then return false end
+  local size, partition = size_and_partition(record)
+  if tonumber(call('ZSCORE', key('members', partition), number)) == size
+    and call('HGET', key('numbers'), id_in(record)) == number then return false end
+  if mend then
+    call('ZADD', key('members', partition), whole(size), number)
+    call('HSET', key('numbers'), id_in(record), number)
+  end
+  return true
+end
+
+function checks.nameless(id)
+  local number = call('HGET', key('numbers'), id)
+  if not number or call('HEXISTS', key('claims'), id) == 1 then return false end
+  local record = call('HGET', key('domains'), number)
+  if record and id_in(record) == id then return false end
+  if mend then call('HDEL', key('numbers'), id) end
+  if mend and not record then call('UNLINK', key_of('signature', number)) end
+  return true
+end
+
+-- `context` is the partition.
+function checks.stray(number)
+  local members, record = key('members', context), call('HGET', key('domains'), number)
+  if record and select(2, size_and_partition(record)) == tonumber(context) then return false end
+  if not call('ZSCORE', members, number) then return false end
+  if mend then call('ZREM', members, number) end
+  return true
+end
+
+function checks.summary(partition)
+  local row = summary(partition)
+  if (call('HGET', key('partitions'), partition) or '') == row then return false end
+  if mend then set_or_clear(key('partitions'), partition, row) end
+  return true
+end
+
+function checks.bin(size)
+  local top, count = bin_top(tonumber(size)), 0
+  for _, partition in ipairs(call('HKEYS', key('partitions'))) do
+    count = count + call('ZCOUNT', key('members', partition), whole(top - bin_width(top) + 1), whole(top))
+  end
+  if (tonumber(call('HGET', key('sizes'), whole(top))) or 0) == count then return false end
+  if mend then set_or_clear(key('sizes'), whole(top), count > 0 and count or '') end
+  return true
+end
+
+local faulty = {}
+for at = 5, #ARGV do
+  if checks[ARGV[3]](ARGV[at]) then faulty[#faulty + 1] = ARGV[at] end
+end
+return faulty

@@ -1,0 +1,185 @@
+"""One shard of an index, and everything that reads it."""
+
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, Numbers
+from joinable_index.changes import Domain, now_ms
+from joinable_index.errors import InvalidInput, Unavailable
+from joinable_index.partitions import Layout
+from joinable_index.signature import MOST_VALUES, Signature
+from joinable_index.store.records import Record
+from joinable_index.store.server import Argument, Server
+
+# These keep each call to a few milliseconds of the server's time.
+PROBE_KEYS = 2_048
+_FETCH_RECORDS = 4_096
+_READ_SIGNATURES = 512
+_READ_BYTES = 2**20
+_SCAN_FIELDS = 2_000
+
+_BEFORE_HASHES_BYTES = 4_096  # Covers a signature's header, rows and vector.
+_PARTITION = struct.Struct("<QQQQ")
+
+packed = struct.Struct("<I").pack
+
+
+class Outrun(Unavailable):
+    """The shard changed too much, or went back in time, during a read. Reading again helps."""
+
+
+class Held(NamedTuple):
+    """What a partition really holds at a moment."""
+
+    partition: int
+    domains: int
+    lower: int
+    upper: int
+
+
+class Found(NamedTuple):
+    """What some buckets of a partition hold: packed numbers, and the hot buckets left unread."""
+
+    partition: int
+    numbers: bytes
+    unread_keys: bytes
+    unread_entries: int
+
+
+class Probed(NamedTuple):
+    """A probe's reply. Buckets may hold extra entries for the `shadowed` numbers."""
+
+    clock: int
+    partitions: list[Held]
+    shadowed: Numbers
+    found: list[Found]
+
+
+class Shard:
+    def __init__(self, server: Server, name: str, number: int, fingerprint: bytes = b"") -> None:
+        self.server = server
+        self.number = number
+        prefix = f"joinable:{{{name}:{number}}}:".encode()
+        self._lead = (prefix + b"state", prefix + b"absent", fingerprint)
+
+    def run(self, script: str, *arguments: Argument) -> Any:
+        return self.server.run(script, (*self._lead, *arguments))
+
+    def run_each(self, script: str, calls: Sequence[Sequence[Argument]]) -> None:
+        self.server.run_each(script, [(*self._lead, *arguments) for arguments in calls])
+
+    def command(self, command: str, key: str, *arguments: Argument) -> Any:
+        return self.run("command", command, key, *arguments)
+
+    def scan(self, key: str, command: str = "HSCAN") -> Iterator[dict[bytes, bytes]]:
+        """A hash or sorted set in pieces. A field may come twice."""
+        cursor = b"0"
+        while True:
+            cursor, flat = self.command(command, key, cursor, "COUNT", _SCAN_FIELDS)
+            yield dict(zip(flat[::2], flat[1::2], strict=True))
+            if cursor == b"0":
+                return
+
+    def whole_hash(self, key: str, command: str = "HSCAN") -> dict[bytes, bytes]:
+        fields: dict[bytes, bytes] = {}
+        for piece in self.scan(key, command):
+            fields.update(piece)
+        return fields
+
+    def layout(self) -> Layout:
+        return Layout.from_json(self.command("HGET", "state", "layout"))
+
+    def probe(
+        self,
+        requests: Sequence[tuple[int | None, Hashes]] = (),
+        hot_entries: int = 0,
+        sizes: tuple[int, int] = (1, MOST_VALUES),
+    ) -> Probed:
+        """Read buckets of single partitions, or (None) of each that holds some of the sizes."""
+        arguments: list[Argument] = [hot_entries, *sizes]
+        for partition, keys in requests:
+            arguments += ("*" if partition is None else partition, keys.tobytes())
+        clock, table, shadowed, *found = self.run("probe", *arguments)
+        partitions = list(map(Held._make, _PARTITION.iter_unpack(table)))
+        return Probed(clock, partitions, numbers_in(shadowed), list(map(Found._make, found)))
+
+    def changed_since(self, clock: int) -> Numbers:
+        changed = self.run("changed", clock)
+        if changed is None:
+            raise Outrun("The index changed too much during the search. Try again.")
+        return numbers_in(changed)
+
+    def records(self, numbers: Numbers, clock: int = 0) -> list[bytes | None]:
+        """The records of these numbers, from a shard that has reached `clock`."""
+        records: list[bytes | None] = []
+        for start in range(0, len(numbers), _FETCH_RECORDS):
+            reached, piece = self.run("fetch", numbers[start : start + _FETCH_RECORDS].tobytes())
+            if reached < clock:
+                raise Outrun("Redis lost its newest writes during the search. Try again.")
+            records += piece
+        return records
+
+    def signatures(
+        self, shares: Mapping[int, float], kind: str = "signature"
+    ) -> Iterator[tuple[int, bytes | None, Signature]]:
+        """Each number that has one, with its record and at least that share of its signature."""
+        for number, record, data in self.signature_bytes(shares, kind):
+            if data:
+                try:
+                    yield number, record, Signature.from_prefix(data)
+                except InvalidInput:
+                    raise Unavailable(
+                        "A stored signature is damaged. Run joinable check --repair."
+                    ) from None
+
+    def signature_bytes(
+        self, shares: Mapping[int, float], kind: str = "signature"
+    ) -> Iterator[tuple[int, bytes | None, bytes]]:
+        waiting, at = list(shares.items()), 0
+        while at < len(waiting):
+            asked = waiting[at : at + _READ_SIGNATURES]
+            for (number, share), reply in zip(asked, self._read(kind, 0, asked), strict=False):
+                record, data, wanted = reply
+                if len(data) < wanted:
+                    data = self._rest(kind, number, share, record, data, wanted)
+                    if data is None:
+                        break
+                at += 1
+                yield number, record, data
+
+    def domain(self, id: str) -> Domain | None:
+        while number := self.command("HGET", "numbers", id):
+            read = self.signatures({int(numbers_in(number)[0]): 1})
+            _, data, signature = next(read, (0, None, None))
+            if not data or not signature:
+                return None
+            if (record := Record.from_bytes(data)).id == id:
+                expired = 0 < record.expires_ms <= now_ms()
+                return None if expired else Domain(signature, record.labels, record.expires_ms)
+        return None
+
+    def _read(self, kind: str, offset: int, shares: Sequence[tuple[int, float]]) -> Any:
+        arguments: list[Argument] = [kind, _READ_BYTES, offset, _BEFORE_HASHES_BYTES]
+        for number, share in shares:
+            arguments += (packed(number), share)
+        return self.run("read", *arguments)
+
+    def _rest(
+        self, kind: str, number: int, share: float, record: bytes, start: bytes, wanted: int
+    ) -> bytes | None:
+        """Read on in a long signature; None if a write replaced it meanwhile."""
+        parts, length = [start], len(start)
+        while length < wanted:
+            [(record_now, data, wanted_now)] = self._read(kind, length, [(number, share)])
+            if (record_now, wanted_now) != (record, wanted):
+                return None
+            parts.append(data)
+            length += len(data)
+        return b"".join(parts)
+
+
+def numbers_in(blob: bytes) -> Numbers:
+    return np.frombuffer(blob, "<u4")

@@ -1,0 +1,144 @@
+"""A whole index: its definition, and its shards behind one set of calls."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+from xxhash import xxh3_64_intdigest
+
+from joinable_index.changes import Change, Domain
+from joinable_index.definition import Definition, fingerprint
+from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
+from joinable_index.limits import checked_integer
+from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
+from joinable_index.store.server import Server
+from joinable_index.store.shard import Shard
+from joinable_index.store.uploads import Uploads
+from joinable_index.store.writer import Span, Writer
+
+T = TypeVar("T")
+
+_MOST_THREADS = 32
+
+
+class Store:
+    """Safe for use from many threads and processes at once."""
+
+    def __init__(self, server: Server, name: str, stored_definition: bytes, layout: bytes) -> None:
+        self.server = server
+        self.name = name
+        self.definition = Definition.from_json(stored_definition)
+        self._creation = (stored_definition, fingerprint(stored_definition), layout)
+        self.shards = [
+            Shard(server, name, number, fingerprint(stored_definition))
+            for number in range(self.definition.shards)
+        ]
+        self.uploads = Uploads(self.shard_of)
+        self._writers = [Writer(shard, self.definition) for shard in self.shards]
+        self._threads = ThreadPoolExecutor(_MOST_THREADS, "joinable-shard")
+
+    @classmethod
+    def open(
+        cls,
+        server: Server,
+        name: str = "default",
+        *,
+        create: bool = True,
+        partitions: int | None = None,
+        **settings: Any,
+    ) -> Self:
+        """Open an index, or make it. Settings must agree with those that it has."""
+        if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9_.-]{1,64}", name):
+            raise InvalidInput(
+                f"An index name is 1 to 64 letters, digits, dots, dashes or underscores; "
+                f"got {name!r:.80}."
+            )
+        if partitions is not None:
+            checked_integer(partitions, "partitions", 1, MOST_PARTITIONS)
+        first = Shard(server, name, 0)
+        stored, layout = first.command("HMGET", "state", "definition", "layout")
+        if stored is None:
+            if not create:
+                raise IndexMissing(
+                    f"There is no index named {name!r} here. Index some tables first, or check "
+                    "the name."
+                )
+            new = Definition.new(**settings).to_json().encode()
+            initial = Layout.initial(partitions or DEFAULT_PARTITIONS).to_json()
+            stored, layout = first.run("create", new, fingerprint(new), initial)
+        store = cls(server, name, stored, layout)
+        store.definition.require(**settings)
+        if partitions not in (None, wanted := Layout.from_json(layout).wanted):
+            raise Mismatch(
+                f"The index has partitions={wanted}, not {partitions}. Leave partitions out, or "
+                "change their count with repartition."
+            )
+        if create and len(store.shards) > 1:
+            store.ensure()
+        return store
+
+    def ensure(self) -> None:
+        """Make again, empty, each shard that Redis has lost."""
+        self.each(
+            lambda shard: Shard(self.server, self.name, shard.number).run("create", *self._creation)
+        )
+
+    def close(self) -> None:
+        self._threads.shutdown()
+        self.server.close()
+
+    def shard_of(self, id: str) -> Shard:
+        return self.shards[xxh3_64_intdigest(id.encode()) % len(self.shards)]
+
+    def each(self, action: Callable[[Shard], T]) -> list[T]:
+        """Do something on all shards at once. Where one fails, the others still finish first."""
+        if len(self.shards) == 1:
+            return [action(self.shards[0])]
+        futures = [self._threads.submit(action, shard) for shard in self.shards]
+        for future in futures:
+            future.exception()
+        return [future.result() for future in futures]
+
+    def write(self, changes: Sequence[Change], span: Span | None = None) -> list[bool]:
+        """Make checked changes in order, and tell which took effect.
+
+        With a span, offsets that a shard has already are passed over, and the span's end is
+        recorded together with the writes.
+        """
+        homes = [self.shard_of(change.id).number for change in changes]
+
+        def write_to(shard: Shard) -> list[bool]:
+            own = [c for c, home in zip(changes, homes, strict=True) if home == shard.number]
+            return self._writers[shard.number].write(own, span) if own or span else []
+
+        applied = list(map(iter, self.each(write_to)))
+        return [next(applied[home]) for home in homes]
+
+    def recover(self) -> int:
+        """Clean up after each writer that died or froze, and count them."""
+        return sum(self.each(lambda shard: self._writers[shard.number].recover()))
+
+    def domain(self, id: str) -> Domain | None:
+        return self.shard_of(id).domain(id)
+
+    def positions(self) -> dict[str, int]:
+        """For each log, the first offset that some shard has not seen."""
+        seen = self.each(lambda shard: shard.whole_hash("positions"))
+        logs = set[bytes]().union(*seen)
+        return {log.decode(): min(int(shard.get(log, 0)) for shard in seen) for log in logs}
+
+    def skip_to(self, log: str, offset: int) -> None:
+        """Give up on the records before `offset`, which the log no longer has."""
+        self.each(lambda shard: shard.run("skip", log, offset))
+
+    def layout(self) -> Layout:
+        """The newest layout. Other shards may still have an older one."""
+        return max(self.each(Shard.layout), key=lambda layout: layout.epoch)
+
+    def histogram(self) -> Histogram:
+        bins: Counter[int] = Counter()
+        for sizes in self.each(lambda shard: shard.whole_hash("sizes")):
+            bins.update({int(size): int(domains) for size, domains in sizes.items()})
+        return Histogram.of(bins)

@@ -1,0 +1,143 @@
+"""An open index: in a folder on an embedded server, or in a Redis of the user's."""
+
+import os
+import threading
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from joinable.feed import Feed
+from joinable.local.embedded import EmbeddedServer
+from joinable.verbs import Verbs
+from joinable_index.audit import Audit, audit
+from joinable_index.definition import Definition
+from joinable_index.errors import IndexMissing, InvalidInput
+from joinable_index.repartition import Repartition, repartition
+from joinable_index.signature import Signature
+from joinable_index.stats import Stats, stats_of
+from joinable_index.store import Server, Store
+from joinable_index.store.server import SCHEMES
+from joinable_index.values import Values
+from joinable_ingest.writes import Write, signed
+from joinable_query.options import Options
+from joinable_query.results import Result
+from joinable_query.search import search
+
+
+class Index(Verbs):
+    """Made by `joinable.open`. Threads may share one. A write is stored when it returns."""
+
+    def __init__(self, store: Store, embedded: EmbeddedServer | None = None) -> None:
+        self._store: Store | None = store
+        self._embedded = embedded
+        self._thread = threading.local()
+
+    @property
+    def store(self) -> Store:
+        if not self._store:
+            raise InvalidInput("The index is closed. Open it again.")
+        self.flush()
+        return self._store
+
+    def write(self, writes: Iterable[Write]) -> None:
+        store = self.store
+        definition = store.definition
+        changes = (write.change(definition.hashing).checked(definition) for write in writes)
+        if isinstance(writes, list) and len(writes) == 1:
+            store.write(list(changes))
+            return
+        outer, feed = getattr(self._thread, "feed", None), Feed(store)
+        self._thread.feed = feed
+        try:
+            for change in changes:
+                feed.put(change)
+        finally:
+            self._thread.feed = outer
+            feed.drain()
+
+    def flush(self) -> None:
+        """Only a stream that uses the index while it is being read has writes to wait for."""
+        if feed := getattr(self._thread, "feed", None):
+            feed.drain()
+
+    def sign(self, values: Values) -> Signature:
+        """The signature that this index would store for these values."""
+        definition = self.store.definition
+        return Signature.of(values, definition.hashing).reduced(definition.keep, definition.rows)
+
+    def stats(self) -> Stats:
+        return stats_of(self.store)
+
+    def check(self, *, repair: bool = False) -> Audit:
+        """Compare buckets, counts and signatures. Writes may go on meanwhile."""
+        return audit(self.store, repair=repair)
+
+    def repartition(self, partitions: int | None = None) -> Repartition:
+        """Move to equi-depth bounds. Writes and searches may go on meanwhile."""
+        return repartition(self.store, partitions)
+
+    def close(self) -> None:
+        store, self._store = self._store, None
+        if store:
+            store.close()
+        if self._embedded:
+            self._embedded.close()
+
+    def _search(self, values: Values | Signature, options: Options) -> Result:
+        store = self.store
+        return search(store, signed(values, store.definition.hashing), options)
+
+    def _search_id(self, id: str, options: Options) -> Result:
+        return search(self.store, id, options)
+
+
+def open(
+    location: str | os.PathLike[str] = ".joinable",
+    *,
+    name: str = "default",
+    create: bool = True,
+    profile: str | None = None,
+    partitions: int | None = None,
+    shards: int | None = None,
+    keep: int | None = None,
+    keep_case: bool | None = None,
+    seed: int | None = None,
+) -> Index:
+    """Open the index in a folder or at a Redis URL, making it if there is none.
+
+    The settings from `profile` on apply at creation. Later they must agree with the stored ones.
+    """
+    given = {
+        "profile": profile,
+        "shards": shards,
+        "keep": keep,
+        "keep_case": keep_case,
+        "seed": seed,
+    }
+    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    location = os.fspath(location)
+    with ExitStack() as on_failure:
+        embedded = None
+        if not location.startswith(SCHEMES):
+            embedded = _embedded(location, create, settings)
+            on_failure.callback(embedded.close)
+        server = Server(embedded.url, embedded.revive) if embedded else Server(location)
+        on_failure.callback(server.close)
+        store = Store.open(server, name, create=create, partitions=partitions, **settings)
+        on_failure.pop_all()
+    return Index(store, embedded)
+
+
+def _embedded(location: str, create: bool, settings: dict[str, Any]) -> EmbeddedServer:
+    if "://" in location or not location:
+        raise InvalidInput(
+            f"An index is a folder, or a URL that starts with {', '.join(SCHEMES)}; "
+            f"got {location.partition('://')[0]!r}."
+        )
+    folder = Path(location).expanduser()
+    if not EmbeddedServer.holds_index(folder):
+        if not create:
+            raise IndexMissing(f"There is no index in {folder}. Index some tables there first.")
+        Definition.new(**settings)  # Bad settings leave no folder behind.
+    return EmbeddedServer(folder)

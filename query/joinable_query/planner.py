@@ -1,0 +1,126 @@
+"""The planner: how much of a query to probe, and by which buckets in each partition."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+from joinable_index import tuning
+from joinable_index.arrays import Hashes
+from joinable_index.definition import Definition
+from joinable_index.families import bands, bottom_k
+from joinable_index.measures import MEASURES
+from joinable_index.signature import Signature
+from joinable_index.store.shard import Held
+from joinable_query.options import Options
+
+RECALL_TARGET = 0.995
+
+_PROBES = 1_024
+_MOST_PROBES = 65_536
+_EXPECTED_HITS = 16  # Enough that a match at the threshold all but surely shows twice.
+_SECOND_LOOK_HASHES = 8_192
+
+# Work is counted in bucket entries read. These are the costs of other things, in that unit.
+_SIGNATURE_WORK = 1_500
+_HASH_WORK = 0.5
+_TRIP_WORK = 10_000
+
+
+class Bands(NamedTuple):
+    b: int
+    r: int
+    recall: float
+
+
+class Plan:
+    def __init__(self, signature: Signature, options: Options, definition: Definition) -> None:
+        self.signature = signature
+        self.options = options
+        self.definition = definition
+        self.measure = MEASURES[options.measure]
+        self.sizes = self.measure.size_range(options.threshold, signature.size)
+        wanted = math.ceil(_EXPECTED_HITS * signature.size / self.least_overlap(self.sizes[0]))
+        count = signature.size if options.exact else min(max(_PROBES, wanted), _MOST_PROBES)
+        self.probes = signature.hashes[: count if definition.keep else 0]
+
+    def least_overlap(self, size: int) -> int:
+        return self.measure.least_overlap(self.options.threshold, self.signature.size, size)
+
+    def reaches(self, held: Held) -> bool:
+        """Whether a partition holds sizes that can reach the threshold."""
+        return held.upper >= self.sizes[0] and held.lower <= self.sizes[1]
+
+    def compared_share(self, held: Held) -> float:
+        """The least share of a match's overlap that the value buckets can show."""
+        upper = min(held.upper, self.sizes[1])
+        return min(len(self.probes) / self.signature.size, self.definition.keep / upper)
+
+    def least_hits(self, held: Held) -> int:
+        """Domains with fewer hits than this are passed over unseen."""
+        return bottom_k.least_hits(self._overlap_in(held), self.compared_share(held))
+
+    def value_recall(self, held: Held) -> float:
+        return bottom_k.recall(self._overlap_in(held), self.compared_share(held))
+
+    def second_look_share(self, size: int) -> float:
+        """The share of all hashes to compare, when a domain is scored from its signature."""
+        if self.options.exact:
+            return 1.0
+        smaller = min(size, self.signature.size)
+        return min(1.0, max(_SECOND_LOOK_HASHES / smaller, len(self.probes) / self.signature.size))
+
+    def scoring_work(self, held: Held, candidates: float) -> float:
+        """What it costs to score candidates from their signatures."""
+        hashes = min(held.upper * self.second_look_share(held.upper), self.definition.keep)
+        return candidates * (_SIGNATURE_WORK + _HASH_WORK * hashes)
+
+    def reading_work(self, entries: int) -> float:
+        return _TRIP_WORK + entries
+
+    def wide_bands(self, held: Held, entries: int) -> tuple[float, Bands] | None:
+        """The wide bands that reach the recall target with least work, and that work.
+
+        `entries` is what the query's value buckets hold in the partition, which tells how alike
+        its ordinary domain is to the query.
+        """
+        if self.options.exact or held.lower < self.definition.banded_from or not self._has_rows:
+            return None
+        size = self.signature.size
+        usual = min(entries / held.domains * size / len(self.probes), size, held.lower)
+        usual_jaccard, jaccard = usual / (size + held.lower - usual), self._jaccard_in(held)
+        choices = []
+        for r in self.definition.widths:
+            if (b := bands.bands_needed(jaccard, r, RECALL_TARGET)) <= self.definition.rows // r:
+                candidates = held.domains * bands.recall(usual_jaccard, int(b), r)
+                work = _TRIP_WORK + self.scoring_work(held, candidates)
+                choices.append((work, Bands(int(b), r, bands.recall(jaccard, int(b), r))))
+        return min(choices, default=None)
+
+    def classic_bands(self, held: Held) -> Bands:
+        """The bands of LSH Ensemble, tuned by the partition's upper bound."""
+        size, definition = self.signature.size, self.definition
+        ratio = min(held.upper, self.sizes[1]) / size
+        containment = min(self._overlap_in(held) / size, 1.0)
+        b, r = tuning.best_bands(containment, ratio, definition.rows, definition.widths)
+        return Bands(b, r, bands.recall(self._jaccard_in(held), b, r))
+
+    def band_keys(self, choice: Bands) -> Hashes:
+        return bands.band_keys(self.rowed.rows, choice.r)[: choice.b]
+
+    @cached_property
+    def rowed(self) -> Signature:
+        """The query with its MinHash rows, which most searches never need."""
+        return self.signature.reduced(self.signature.size, self.definition.rows)
+
+    @property
+    def _has_rows(self) -> bool:
+        return self.signature.whole or len(self.signature.rows) >= self.definition.rows
+
+    def _overlap_in(self, held: Held) -> int:
+        return self.least_overlap(max(held.lower, self.sizes[0]))
+
+    def _jaccard_in(self, held: Held) -> float:
+        """The least Jaccard similarity of a match in the partition."""
+        ends = (max(held.lower, self.sizes[0]), min(held.upper, self.sizes[1]))
+        overlaps = ((self.least_overlap(size), size) for size in ends)
+        return min(min(1.0, o / max(self.signature.size + size - o, 1)) for o, size in overlaps)

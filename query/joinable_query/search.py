@@ -1,0 +1,132 @@
+"""A search: ask every shard, rank what they found, and say what may have been missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.errors import InvalidInput, Mismatch, Unavailable, UnknownDomain
+from joinable_index.signature import Signature
+from joinable_index.store import Store
+from joinable_index.store.records import names_in
+from joinable_index.store.shard import Outrun, Shard
+from joinable_query.candidates import gather
+from joinable_query.options import Options, no_query_values
+from joinable_query.planner import RECALL_TARGET, Plan
+from joinable_query.results import Hit, Result, Step
+from joinable_query.scoring import Matches, score
+
+_ATTEMPTS = 3
+
+
+class _Answer(NamedTuple):
+    steps: list[Step]
+    matches: list[Matches]
+
+
+def search(store: Store, query: Signature | str, options: Options) -> Result:
+    """Search by a signature, or by the id of an indexed domain."""
+    plan = Plan(_signature_of(store, query), options, store.definition)
+    if options.exact and not store.definition.keep:
+        raise InvalidInput(
+            "The classic profile keeps no values, so it cannot search exactly. "
+            "Leave out exact, or use the default profile."
+        )
+    answers = store.each(lambda shard: _ask(shard, plan))
+    failures = {at: answer for at, answer in enumerate(answers) if isinstance(answer, Unavailable)}
+    if failures and (not options.partial or len(failures) == len(answers)):
+        raise next(iter(failures.values()))
+    answered = [answer for answer in answers if isinstance(answer, _Answer)]
+    steps = [step for answer in answered for step in answer.steps]
+    matches = [part for answer in answered for part in answer.matches]
+    hits, total = _ranked(matches, plan)
+    warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
+    warnings += [f"Shard {at} of {len(answers)} is missing. {why}" for at, why in failures.items()]
+    shown = steps if options.explain else None
+    return Result(hits, total, plan.signature.size, warnings, list(failures), shown)
+
+
+def _signature_of(store: Store, query: Signature | str) -> Signature:
+    if isinstance(query, str):
+        if not (domain := store.domain(query)):
+            raise UnknownDomain(f"No domain has the id {query!r:.200}. Index it, or send values.")
+        return domain.signature
+    store.definition.hashing.require(query.hashing)
+    if not query.size:
+        raise no_query_values()
+    if store.definition.keep and not len(query.hashes):
+        raise Mismatch("The signature keeps no value hashes. Sign the values again with keep > 0.")
+    return query
+
+
+def _ask(shard: Shard, plan: Plan, attempts: int = _ATTEMPTS) -> _Answer | Unavailable:
+    try:
+        candidates = gather(shard, plan)
+        matches = score(shard, plan, candidates) if len(candidates.numbers) else []
+        return _Answer(candidates.steps, matches)
+    except Unavailable as failure:
+        again = isinstance(failure, Outrun) and attempts > 1
+        return _ask(shard, plan, attempts - 1) if again else failure
+
+
+def _ranked(matches: list[Matches], plan: Plan) -> tuple[list[Hit], int]:
+    """Best score first; then the tighter fit, which is the greater Jaccard; then by id."""
+    records = [record for part in matches for record in part.records]
+    if not records:
+        return [], 0
+    columns = [(part.sizes, *part.overlaps) for part in matches]
+    sizes, best, low, high = (
+        columns[0] if len(columns) == 1 else map(np.concatenate, zip(*columns, strict=True))
+    )
+    size, limit, measure = plan.signature.size, plan.options.limit, plan.measure.score
+    scores, fits = measure(best, size, sizes), best / (size + sizes - best)
+    chosen = np.lexsort((-fits, -scores))
+    if limit and limit < len(chosen):
+        last = chosen[limit - 1]
+        tied = (scores[chosen[limit:]] == scores[last]) & (fits[chosen[limit:]] == fits[last])
+        chosen = chosen[: limit + np.count_nonzero(tied)]
+    names = [names_in(records[at]) for at in chosen.tolist()]
+    certain = (low == high) & bool(plan.definition.keep)
+    fields = (-scores, -fits, best.round().astype(np.int64), sizes, certain, np.arange(len(sizes)))
+    worse, looser, *rest = (field[chosen].tolist() for field in fields)
+    hits, seen = [], set()
+    for minus, _, (id, table, column, _), overlap, x, exact, at in sorted(
+        zip(worse, looser, names, *rest, strict=True)
+    )[:limit]:
+        # A domain that is deleted and written again during a search can show under two numbers.
+        if id not in seen:
+            seen.add(id)
+            bounds = (
+                None
+                if exact
+                else (float(measure(low[at], size, x)), float(measure(high[at], size, x)))
+            )
+            hits.append(Hit(id, table or None, column or None, -minus, overlap, x, exact, bounds))
+    return hits, len(records) - (min(len(chosen), limit or len(chosen)) - len(hits))
+
+
+def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
+    definition, signature, warnings = plan.definition, plan.signature, []
+    if not definition.keep:
+        remedy = "The classic profile trades recall for precision; the default profile does not."
+    elif any(step.upper > definition.keep for step in steps if step.method != "skip"):
+        remedy = f"The index keeps {definition.keep:,} values of a domain; a greater keep helps."
+    elif not signature.whole:
+        remedy = (
+            f"The query's signature keeps {len(signature.hashes):,} of {signature.size:,} values."
+        )
+    else:
+        remedy = "The query was sampled; an exact search compares all of it."
+    target = 1 if plan.options.exact else RECALL_TARGET
+    if weak := [step for step in steps if step.recall < target]:
+        warnings.append(
+            f"Matches may be missing among the {sum(step.domains for step in weak):,} domains of "
+            f"{min(step.lower for step in weak):,} to {max(step.upper for step in weak):,} values: "
+            f"one at the threshold is found with a chance as low as "
+            f"{int(1000 * min(step.recall for step in weak)) / 10}%. {remedy}"
+        )
+    if undecided:
+        warnings.append(
+            f"Left out {undecided:,} whose estimate is below the threshold but whose bounds reach "
+            f"it. {remedy}"
+        )
+    return warnings

@@ -1,0 +1,127 @@
+import itertools
+
+import pytest
+from inspection import recorded_calls
+
+import joinable
+from joinable_index.changes import Change, Origin
+from joinable_index.store import LogGap, Span, writer
+from oracle import assert_holds, scores
+
+
+def test_a_lower_or_equal_version_never_wins_even_after_a_delete(index):
+    index.upsert("c", ["new"], version=7)
+    index.upsert("c", ["old"], version=6)
+    index.add("c", ["again"], version=7)
+    index.delete("c", version=3)
+    assert_holds(index, {"c": ["new"]})
+    index.delete("c", version=8)
+    index.upsert("c", ["new"], version=7)
+    assert_holds(index, {})
+
+
+def test_add_keeps_the_labels_and_makes_a_missing_domain(index):
+    index.add("c", [1, 2], table="t", column="n")
+    index.add("c", [2, 3])
+    [hit] = index.search([1, 2, 3], 1).hits
+    assert (hit.table, hit.column, hit.size) == ("t", "n", 3)
+
+
+def test_adding_to_a_sketched_domain_keeps_its_size_about_right(opener):
+    index = opener(profile="compact")
+    for start in range(0, 20_000, 1_000):
+        index.add("c", range(start, start + 1_500))
+    assert index.store.domain("c").signature.size == pytest.approx(20_500, rel=0.2)
+    assert index.check().problems == []
+
+
+def test_an_update_sends_only_the_buckets_that_change(index, monkeypatch):
+    index.upsert("c", range(10_000))
+    calls = recorded_calls(index, monkeypatch)
+    index.upsert("c", range(5, 10_005))
+    [step] = [arguments for script, arguments in calls if script == "step"]
+    for action in ("add", "remove"):
+        assert 5 <= step[step.index(action) + 2] <= 8  # A changed value may change a band too.
+
+
+def test_the_domains_before_a_bad_one_in_a_stream_are_kept(index):
+    with pytest.raises(joinable.InvalidInput, match="'b' has no values"):
+        index.upsert_many([("a", [1]), ("b", []), ("c", [1])])
+    assert_holds(index, {"a": [1]})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"id": ""}, "not empty"),
+        ({"id": 7}, "must be text"),
+        ({"id": "x" * 2_049}, "limit is 2,048"),
+        ({"version": -1}, "version must be from 0"),
+        ({"ttl": 0}, "ttl must be from"),
+        ({"values": joinable.sign(range(999), profile="compact")}, "keeps 256 of 999"),
+    ],
+)
+def test_a_bad_write_names_its_fault(index, arguments, complaint):
+    with pytest.raises(joinable.InvalidInput, match=complaint):
+        index.upsert(**{"id": "c", "values": [1], **arguments})
+
+
+class Died(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("new", [range(6_000, 15_000), range(8_900, 9_020), None])
+def test_a_writer_that_dies_after_any_step_leaves_the_old_domain_or_the_new(
+    index, opener, monkeypatch, new
+):
+    monkeypatch.setattr(writer, "_LEASE_MS", 0)
+    old, outcomes = range(9_000), []
+    for steps in itertools.count():
+        index.upsert("c", old)
+        doomed = opener()
+        server = doomed.store.server
+
+        def dying(name, calls, server=server, steps=steps):
+            for arguments in calls[:steps]:
+                server.run(name, arguments)
+            if steps < len(calls):
+                monkeypatch.setattr(server, "run", None)
+                raise Died
+
+        monkeypatch.setattr(server, "run_each", dying)
+        try:
+            doomed.upsert("c", new) if new else doomed.delete("c")
+            break
+        except TypeError:
+            pass
+        seen = [(hit.overlap, hit.size) for hit in index.search(range(8_000, 9_020), 0).hits]
+        is_old = seen == [(1_000, 9_000)]
+        assert is_old or seen == ([(min(len(new), 1_020), len(new))] if new else [])
+        outcomes.append(is_old)
+        assert index.check().problems == []
+        while not index.store.recover():
+            pass
+        assert_holds(index, {"c": old} if is_old else {"c": new} if new else {})
+    assert set(outcomes) == {True, False}
+
+
+def logged(index, offset, values):
+    change = Change("c", "upsert", index.sign(values), origin=Origin(1, "log", offset))
+    return change.checked(index.store.definition)
+
+
+def test_a_replayed_part_of_a_log_changes_nothing(index):
+    store = index.store
+    first, second = logged(index, 0, ["old"]), logged(index, 1, ["new"])
+    assert store.write([first, second], Span("log", 0, 2)) == [True, True]
+    assert store.write([first], Span("log", 0, 1)) == [False]
+    assert store.positions() == {"log": 2}
+    assert scores(index.search(["new"])) == {"c": 1.0}
+
+
+def test_a_write_past_the_stored_position_is_refused_until_the_gap_is_given_up(index):
+    with pytest.raises(LogGap):
+        index.store.write([logged(index, 5, [1])], Span("log", 5, 6))
+    index.store.skip_to("log", 5)
+    assert index.store.write([logged(index, 5, [1])], Span("log", 5, 6)) == [True]
+    assert "dropped 5 records" in index.stats().warnings[0]
