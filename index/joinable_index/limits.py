@@ -38,7 +38,7 @@ def checked_integer(value: object, what: str, least: int, most: int) -> int:
     number = int(value)
     if not least <= number <= most:
         kind = LimitExceeded if number > most else InvalidInput
-        raise kind(f"{what} must be from {least:,} to {most:,}; got {number:,}.")
+        raise kind(f"{what} must be from {least:,} to {most:,}; got {_shown(number)}.")
     return number
 
 
@@ -46,7 +46,13 @@ def checked_number(value: object, what: str, least: float, most: float) -> float
     """Return a real number within its range, or name the range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidInput(f"{what} must be a number; got {value!r:.60}.")
-    number = float(value)
+    number = int(value) if isinstance(value, numbers.Integral) else float(value)
     if not least <= number <= most:
-        raise InvalidInput(f"{what} must be from {least:,} to {most:,}; got {number}.")
-    return number
+        raise InvalidInput(f"{what} must be from {least:,} to {most:,}; got {_shown(number)}.")
+    return float(number)
+
+
+def _shown(number: float) -> str:
+    """Python refuses to print an integer of thousands of digits."""
+    huge = isinstance(number, int) and abs(number) >= 10**40
+    return "a number of over 40 digits" if huge else f"{number:,}"

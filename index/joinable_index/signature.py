@@ -84,7 +84,8 @@ class Signature:
         if self.whole and other.whole:
             return replace(self, size=len(hashes), hashes=hashes, rows=NO_NUMBERS)
         count = min(len(part.rows) for part in (self, other) if not part.whole)
-        larger, smaller = sorted((self, other), key=lambda part: (part.whole, -part.size))
+        parts: list[Signature] = [self, other]
+        larger, smaller = sorted(parts, key=lambda part: (part.whole, -part.size))
         before = larger.reduced(0, count).rows
         rows = np.minimum(before, smaller.reduced(0, count).rows)
         cutoff = min(self.cutoff, other.cutoff)

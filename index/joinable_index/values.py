@@ -5,6 +5,7 @@ import re
 import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -61,13 +62,17 @@ def _cells(values: Any) -> Iterator[Any]:
     """Iterate over a column of any library, without importing that library."""
     if isinstance(values, list | set | tuple):
         return iter(values)
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+    shape = getattr(values, "shape", (0,))
+    if len(shape) > 1:
+        raise InvalidInput("Values must be one column; got a table. Select a column of it.")
+    single = not shape or isinstance(values, str | bytes | bytearray | Mapping)
+    if single or not isinstance(values, Iterable):
         raise InvalidInput(
             f"Values must be a list or a column; got {type(values).__name__}. "
             "Put a single value in a list."
         )
-    if len(getattr(values, "shape", ())) > 1:
-        raise InvalidInput("Values must be one column; got a table. Select a column of it.")
+    if isinstance(values, np.ndarray) and hasattr(values, "compressed"):
+        values = values.compressed()  # A masked array, whose masked cells are nulls.
     kind = getattr(values, "dtype", None) or getattr(values, "type", None)
     if str(kind).lower() in {"float32", "float16", "float", "halffloat", "float[pyarrow]"}:
         # Widening first would turn 0.1 into 0.10000000149.
@@ -77,8 +82,10 @@ def _cells(values: Any) -> Iterator[Any]:
         return iter(values)
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(values, method):
-            return iter(getattr(values, method)())
-    return iter(values)
+            values = getattr(values, method)()
+            break
+    cells: Iterator[Any] = iter(values)
+    return cells
 
 
 def _normal_texts(cells: list[Any], keep_case: bool) -> list[str]:
@@ -132,7 +139,7 @@ def _respell(text: str) -> str:
         return _number_text(Decimal(text))
     try:
         return _moment_text(dt.datetime.fromisoformat(text.upper()))
-    except (ValueError, OverflowError):
+    except ValueError:
         return text
 
 
@@ -185,5 +192,7 @@ def _number_text(number: Decimal) -> str:
 def _moment_text(moment: dt.datetime) -> str:
     """Midnight without a zone is a date, as spreadsheets and pandas store dates that way."""
     if moment.utcoffset() is not None:
-        return dt.datetime.isoformat(moment.astimezone(dt.UTC)).replace("+00:00", "Z")
+        with suppress(OverflowError):  # The first and last day may have no twin in UTC.
+            moment = moment.astimezone(dt.UTC)
+        return dt.datetime.isoformat(moment).replace("+00:00", "Z")
     return dt.datetime.isoformat(moment).removesuffix("T00:00:00")
