@@ -1,4 +1,4 @@
-"""Apache Kafka's jars, fetched once by Maven. `python -m joinable.local.jars` fetches them now."""
+"""What a local Kafka needs: a Java, and the jars that Maven fetches once."""
 
 import os
 import re
@@ -79,10 +79,3 @@ def _pom() -> str:
         f"<project><modelVersion>4.0.0</modelVersion>{coordinates('joinable', 'kafka', 1)}"
         f"<dependencies>{needs}</dependencies></project>"
     )
-
-
-if __name__ == "__main__":
-    try:
-        print(f"Kafka {KAFKA_VERSION}: Java is {java()}, and the jars are in {kafka_jars()}")
-    except Unavailable as error:
-        sys.exit(str(error))

@@ -1,0 +1,59 @@
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The first Python on the PATH that is new enough; `make PYTHON=/path/to/python` picks another.
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
+
+.PHONY: demo test pipeline lint java
+
+demo: $(VENV)/.installed
+	@$(BIN)/joinable demo
+
+test: $(VENV)/.installed-dev java
+	$(BIN)/python -m joinable.local
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+pipeline: $(VENV)/.installed java
+	$(BIN)/joinable local $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Installs only where that needs no password. macOS has a `java` that only says none is installed.
+java:
+	@if java -version >/dev/null 2>&1 && command -v mvn >/dev/null; then :; \
+	elif command -v brew >/dev/null; then \
+		brew list openjdk maven >/dev/null 2>&1 || brew install openjdk maven; \
+	elif command -v apt-get >/dev/null && { [ "$$(id -u)" = 0 ] || sudo -n true 2>/dev/null; }; then \
+		[ "$$(id -u)" = 0 ] || sudo="sudo -n"; \
+		echo "Installing Java and Maven, which a local Kafka needs."; \
+		$$sudo apt-get update -qq && $$sudo env DEBIAN_FRONTEND=noninteractive \
+			apt-get install -qq -y --no-install-recommends default-jre-headless maven; \
+	else \
+		echo "A local Kafka needs Java 17 or later and Maven. Install them, then run make again:"; \
+		echo "  Debian, Ubuntu:  sudo apt-get install default-jre-headless maven"; \
+		echo "  Fedora:          sudo dnf install maven"; \
+		echo "  macOS:           brew install openjdk maven"; \
+		exit 1; \
+	fi
+
+$(BIN)/pip:
+	@"$(PYTHON)" -c '$(NEW_ENOUGH)' 2>/dev/null || { \
+		echo "joinable needs Python 3.11 or later. Install it, or run: make PYTHON=/path/to/python"; \
+		exit 1; }
+	@"$(PYTHON)" -m venv $(VENV) || { \
+		echo "Python could not make $(VENV). On Debian or Ubuntu: sudo apt-get install python3-venv"; \
+		exit 1; }
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing joinable into $(VENV)"
+	@$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing joinable and its development tools into $(VENV)"
+	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
