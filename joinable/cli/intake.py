@@ -33,7 +33,7 @@ class Intake:
         self.tables = self.columns = self.values = self.empty = self.skipped = 0
         self.first_id: str | None = None
         self._root, self._dialect = root, dialect
-        self._started = time.monotonic()
+        self._started = 0.0
         self._files = find_files(paths, on_error=self._skip)
         if not self._files:
             raise InvalidInput("Found no .csv or .tsv file there. Hidden ones are passed over.")
@@ -41,6 +41,7 @@ class Intake:
             raise InvalidInput(f"There is no file or folder {self._files[0]}. Check the path.")
 
     def writes(self, ttl: float | None = None) -> Generator[Write, None, None]:
+        self._started = time.monotonic()
         sizes = list(map(_size_bytes, self._files))
         with _progress_bar() as bar:
             task = bar.add_task("", total=sum(sizes))
