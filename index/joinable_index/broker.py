@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 from kafka.errors import (
     KafkaError,
@@ -121,6 +121,18 @@ class Broker:
             "fetch_max_wait_ms": 200,
         }
         return self._client(KafkaConsumer, **{**defaults, **settings})
+
+    def subscribe(self, consumer: Any, topic: str, listener: Any) -> None:
+        """Join the consumer's group at the next poll. On failure the consumer is closed."""
+        try:
+            with self.reaching(f"read {topic}"):
+                consumer.subscribe([topic], listener=listener)
+                # This loads the topic's metadata. A leader that joins without it gives nobody
+                # a partition, and notices only when its metadata has aged.
+                consumer.end_offsets([TopicPartition(topic, 0)], 1_000 * self.connect_seconds)
+        except Unavailable:
+            consumer.close(autocommit=False, timeout_ms=1_000 * CLOSE_SECONDS)
+            raise
 
     def create_topics(self, reply_topics: Iterable[str] = ()) -> None:
         """Make the topics that are missing. Those that exist are left as they are."""

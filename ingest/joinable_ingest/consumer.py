@@ -36,7 +36,7 @@ class IngestWorker:
         self._assignment: Assignment | None = None
         self._writing: tuple[Batch, Future[None]] | None = None
         self._index_missing = False
-        self._checked_at = 0.0
+        self._checked_at = self._failed_at = 0.0
         self._warned_at: float | None = None
 
     def run(self, stop: threading.Event) -> None:
@@ -62,8 +62,11 @@ class IngestWorker:
         except (LogGap, Rewound):
             logger.warning("Redis has lost writes. Reading them again from Kafka.")
             self._abandon()
+        except IndexMissing:
+            logger.warning("Redis no longer holds the index. Building it again from Kafka.")
+            self._index_missing = True
+            self._abandon()
         except (Unavailable, KafkaError) as error:
-            self._index_missing |= isinstance(error, IndexMissing)
             self._abandon()
             self._note_outage(error)
             if self._assignment is None:
@@ -77,6 +80,10 @@ class IngestWorker:
             self._settle()
         polled = self._poll(assignment)
         check_due = self.last_beat - self._checked_at >= _CHECK_SECONDS
+        if check_due:
+            self._checked_at = self.last_beat
+        elif not assignment.joined:
+            return  # A join that completes between two polls is lost, and starts over.
         # Fetches go by name, so only its id shows that these records are from the same topic.
         if (polled or check_due or not assignment.aligned) and self._is_replaced(assignment):
             return
@@ -86,13 +93,14 @@ class IngestWorker:
         for records in polled:
             self._ingest(assignment, records, stop)
         if check_due:
-            self._checked_at = self.last_beat
             if assignment.is_rewound():
                 raise Rewound
             assignment.report()
         if not polled:
             self._settle()
-            self._note_health()
+            # Just after a failure, an empty poll may only mean that the retry has not come yet.
+            if self.last_beat - self._failed_at >= _CHECK_SECONDS:
+                self._note_health()
 
     def _poll(self, assignment: Assignment) -> list[list[Record]]:
         try:
@@ -174,6 +182,7 @@ class IngestWorker:
 
     def _note_outage(self, error: Exception) -> None:
         self.ready.clear()
+        self._failed_at = time.monotonic()
         if self._warned_at is None or self.last_beat - self._warned_at >= _REMINDER_SECONDS:
             self._warned_at = self.last_beat
             cause = error if isinstance(error, Unavailable) else type(error).__name__

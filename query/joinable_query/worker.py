@@ -111,8 +111,8 @@ class QueryWorker:
             enable_auto_commit=True,
             auto_commit_interval_ms=1_000,
         )
+        self._broker.subscribe(consumer, self._broker.queries_topic, membership)
         try:
-            consumer.subscribe([self._broker.queries_topic], listener=membership)
             found_id: str | None = topic_id
             checked_at = time.monotonic()
             while not stop.is_set() and found_id in (topic_id, None):
