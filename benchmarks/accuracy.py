@@ -57,11 +57,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--queries", type=int, default=1_000)
+    parser.add_argument("--seed", type=int, default=0, help="which queries to draw")
     parser.add_argument("--profiles", nargs="+", default=["default", "compact", "classic"])
     parser.add_argument("--kafka", action="store_true", help="also compare answers through Kafka")
     arguments = parser.parse_args()
     lake = read_lake(arguments.folder)
-    overlaps = true_overlaps(lake, some_ids(lake, arguments.queries))
+    overlaps = true_overlaps(lake, some_ids(lake, arguments.queries, arguments.seed))
     print(
         f"{len(lake):,} domains, {sum(map(len, lake.values())):,} values, {len(overlaps)} queries"
     )

@@ -64,7 +64,7 @@ class Index(Verbs):
     def sign(self, values: Values) -> Signature:
         """The signature that this index would store for these values."""
         definition = self.store.definition
-        return Signature.of(values, definition.hashing).reduced(definition.keep, definition.rows)
+        return Signature.of(values, definition.hashing).sketched(definition.keep, definition.rows)
 
     def stats(self) -> Stats:
         return stats_of(self.store)

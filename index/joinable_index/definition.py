@@ -90,7 +90,7 @@ class Definition:
                 f"the index has keep={self.keep:,}. Sign the values again with that keep."
             )
         needs_rows = signature.size >= self.banded_from or signature.size > self.keep
-        return signature.reduced(self.keep, self.rows if needs_rows else 0)
+        return signature.sketched(self.keep, self.rows if needs_rows else 0)
 
 
 def fingerprint(stored_json: bytes) -> bytes:

@@ -1,9 +1,11 @@
 """Estimates of an overlap from signatures, each with bounds that hold 99 times in 100."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from joinable_index import bitmap
 from joinable_index.arrays import Counts, Floats, contained
 from joinable_index.signature import LAST_HASH, Signature
 
@@ -53,6 +55,26 @@ def from_samples(
     return Overlaps(
         best, np.clip(np.floor(low * population), hits, best), np.clip(high, best, ceiling)
     )
+
+
+def from_bitmap(query: Signature, domain: Signature) -> tuple[float, float, float] | None:
+    """The overlap and its bounds, by the query's hashes that the domain's bitmap lets through."""
+    if not domain.bitmap or not query.whole:
+        return None
+    known = query.hashes.searchsorted(np.uint64(domain.cutoff), "right")
+    hits = int(np.count_nonzero(contained(query.hashes[:known], domain.hashes)))
+    seeming, chance = bitmap.consult(domain.bitmap, query.hashes[known:])
+    if chance == 1:
+        return None
+    # Each refused hash is surely a stranger, and stands for the strangers that got through.
+    refused = int(query.size - known - seeming)
+    margin = DEVIATIONS * math.sqrt((refused + 2) * chance) + 2 * chance
+    most = min(hits + seeming, domain.size)
+    best, low, high = (
+        min(max(query.size - known + hits - strangers / (1 - chance), hits), most)
+        for strangers in (refused, refused + margin, refused - margin)
+    )
+    return best, math.floor(low), math.ceil(high)
 
 
 def from_rows(equal: Counts, rows: int, size: int, sizes: Counts) -> Overlaps:

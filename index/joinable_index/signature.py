@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from joinable_index import minhash
+from joinable_index import bitmap, minhash
 from joinable_index.arrays import NO_NUMBERS, Hashes, Rows, distinct, without
 from joinable_index.errors import InvalidInput, Mismatch
 from joinable_index.values import NORMALISATION_VERSION, Values, hashed
@@ -20,8 +20,9 @@ MOST_VALUES = 2**48
 
 _MAGIC = b"JSIG"
 _HASH_CODE = 1
-# magic, format, hash, normalisation, keep_case, seed, size, rows, vector bytes, hashes
-_HEADER = struct.Struct("<4sBBB?QQHHI")
+_KEEPS_CASE, _HAS_BITMAP = 1, 2
+# magic, format, hash, normalisation, flags, seed, size, rows, vector bytes, hashes
+_HEADER = struct.Struct("<4sBBBBQQHHI")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,7 @@ class Signature:
     rows: Rows = field(default_factory=lambda: NO_NUMBERS, repr=False)
     hashing: Hashing = Hashing()
     vector: bytes = field(default=b"", repr=False)
+    bitmap: bytes = field(default=b"", repr=False)
 
     @classmethod
     def of(cls, values: Values, hashing: Hashing) -> Self:
@@ -77,6 +79,14 @@ class Signature:
             )
         return replace(self, hashes=self.hashes[:keep], rows=minhash.rows_of(self.hashes, rows))
 
+    def sketched(self, keep: int, rows: int) -> Self:
+        """Reduced, and with a bitmap wherever that makes up for hashes that are dropped."""
+        useful = 0 < keep < self.size <= bitmap.MOST_VALUES
+        return replace(self.reduced(keep, rows), bitmap=self._bitmap() if useful else b"")
+
+    def _bitmap(self) -> bytes:
+        return bitmap.of(self.hashes) if self.whole else self.bitmap
+
     def merge(self, other: "Signature") -> Self:
         """The signature of the union. Its size is an estimate unless both are whole."""
         self.hashing.require(other.hashing)
@@ -98,17 +108,21 @@ class Signature:
             unchanged = int((rows == before).sum())
             gained = larger.size * (count - unchanged) / unchanged if unchanged else smaller.size
         size = max(larger.size + round(gained), smaller.size, len(hashes) + 1)
-        return replace(self, size=min(size, MOST_VALUES), hashes=hashes, rows=rows)
+        bitmaps = [part._bitmap() for part in parts]
+        union = bitmap.union(*bitmaps) if all(bitmaps) else b""
+        return replace(self, size=min(size, MOST_VALUES), hashes=hashes, rows=rows, bitmap=union)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Signature) and self.to_bytes() == other.to_bytes()
 
     def to_bytes(self) -> bytes:
+        flags = _KEEPS_CASE * self.hashing.keep_case | _HAS_BITMAP * bool(self.bitmap)
         header = _HEADER.pack(
-            _MAGIC, FORMAT_VERSION, _HASH_CODE, NORMALISATION_VERSION, self.hashing.keep_case,
+            _MAGIC, FORMAT_VERSION, _HASH_CODE, NORMALISATION_VERSION, flags,
             self.hashing.seed, self.size, len(self.rows), len(self.vector), len(self.hashes),
         )  # fmt: skip
-        return b"".join([header, self.rows.tobytes(), self.vector, self.hashes.tobytes()])
+        parts = (header, self.rows.tobytes(), self.vector, self.bitmap, self.hashes.tobytes())
+        return b"".join(parts)
 
     def to_text(self) -> str:
         """The base64 form that JSON messages carry."""
@@ -129,9 +143,7 @@ class Signature:
         signature = cls.from_prefix(data)
         hashes = signature.hashes
         if (
-            len(data)
-            != _HEADER.size + 4 * len(signature.rows) + len(signature.vector) + hashes.nbytes
-            or len(hashes) != _HEADER.unpack_from(data)[-1]
+            data != signature.to_bytes()
             or not len(hashes) <= signature.size <= MOST_VALUES
             or len(signature.rows) > minhash.MOST_ROWS
             or not (hashes[1:] > hashes[:-1]).all()
@@ -144,7 +156,7 @@ class Signature:
         """Read the start of a signature's bytes, which is a signature that keeps fewer hashes."""
         if len(data) < _HEADER.size or not data.startswith(_MAGIC):
             raise InvalidInput("These bytes are not a joinable signature. Use joinable.sign().")
-        _, version, hash_code, normalisation, keep_case, seed, size, rows, vector_bytes, kept = (
+        _, version, hash_code, normalisation, flags, seed, size, rows, vector_bytes, kept = (
             _HEADER.unpack_from(data)
         )
         for what, theirs, ours in (
@@ -158,7 +170,8 @@ class Signature:
                     "Upgrade joinable, or sign the values again."
                 )
         vector_at = _HEADER.size + 4 * rows
-        hashes_at = vector_at + vector_bytes
+        bitmap_at = vector_at + vector_bytes
+        hashes_at = bitmap_at + (bitmap.BYTES if flags & _HAS_BITMAP else 0)
         if len(data) < hashes_at:
             raise InvalidInput("The signature is cut short. Sign the values again.")
         hashes = np.frombuffer(data, "<u8", min(kept, (len(data) - hashes_at) // 8), hashes_at)
@@ -166,6 +179,7 @@ class Signature:
             size,
             np.require(hashes, requirements="A"),
             np.frombuffer(data, "<u4", rows, _HEADER.size),
-            Hashing(seed, keep_case),
-            data[vector_at:hashes_at],
+            Hashing(seed, bool(flags & _KEEPS_CASE)),
+            data[vector_at:bitmap_at],
+            data[bitmap_at:hashes_at],
         )

@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 from urllib.parse import quote
@@ -38,8 +38,10 @@ _SETTINGS = {
     "appendfsync": "no",
     "appenddirname": _DATA,
     "auto-aof-rewrite-min-size": "256mb",
+    "rdbcompression": "no",  # Hashes do not shrink, and trying slows each save.
     "crash-log-enabled": "no",  # A crash report would quote the data.
 }
+_COMPACTED_FROM_BYTES = 2**20
 _SILENCE_SECONDS = 30
 _STOP_SECONDS = 120
 _TEMP_PATH_BYTES = 70  # A socket's whole path may have about 100.
@@ -120,11 +122,28 @@ class EmbeddedServer:
             self._membership.close()
             if not self._users.free():
                 return
+            self._compact()
             if not shut_down(self._address, self._server, _STOP_SECONDS):
                 raise self._silent()
             self._supervisor.await_free(_SILENCE_SECONDS)
         for child in self._children:
             child.wait()
+
+    def _compact(self) -> None:
+        """Turn a long list of writes into a snapshot, which loads many times faster."""
+        with suppress(OSError):
+            base, added = (
+                sum(file.stat().st_size for file in (self.folder / _DATA).glob(pattern))
+                for pattern in ("*.base.*", "*.incr.aof")
+            )
+            if added > max(_COMPACTED_FROM_BYTES, base / 10):
+                self._await_compaction()
+                ask(self._address, b"BGREWRITEAOF")
+                self._await_compaction()
+
+    def _await_compaction(self) -> None:
+        while b"aof_rewrite_in_progress:1" in ask(self._address, b"INFO persistence"):
+            time.sleep(0.02)
 
     def _lock(self, name: str) -> FileLock:
         return FileLock.at(self.folder / f"{name}.lock")

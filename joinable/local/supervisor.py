@@ -75,7 +75,7 @@ def ask(address: str | tuple[str, int], command: bytes) -> bytes:
         connection.settimeout(5)
         connection.connect(address)
         connection.sendall(command + b"\r\n")
-        return connection.recv(256)
+        return connection.recv(4096)
     return b""
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index import estimates
+from joinable_index import bitmap, estimates
 from joinable_index.arrays import Counts, Floats, Mask, Numbers
 from joinable_index.changes import now_ms
 from joinable_index.estimates import Overlaps
@@ -49,6 +49,7 @@ def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
         overlaps = estimates.from_samples(*sample)
         _, low, high = estimates.from_samples(*sample, _DOUBT_DEVIATIONS)
         more_to_see = (compared == len(plan.probes)) & (compared < len(plan.signature.hashes))
+        more_to_see |= (sizes > plan.definition.keep) & (sizes <= bitmap.MOST_VALUES)
         unsure |= more_to_see & _passing(plan, high, sizes) & ~_passing(plan, low, sizes)
     counted = _matches(plan, records, sizes, overlaps, ~unsure)
     if not unsure.any():
@@ -66,6 +67,7 @@ def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarr
         shares[number] = _READ_MARGIN * min(_cutoff(plan, size), query.cutoff) / max(cutoff, 1)
     fetched: list[bytes | None] = []
     evidence: list[tuple[int, ...]] = []
+    by_bitmap = []
     for number, record, signature in shard.signatures(shares):
         cutoff = min(_cutoff(plan, signature.size), query.cutoff)
         if shares[number] < 1 and signature.cutoff < cutoff:
@@ -73,11 +75,15 @@ def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarr
             _, record, signature = next(shard.signatures({number: 1}), (number, None, signature))
         fetched.append(record)
         evidence.append(_evidence(plan, signature, cutoff))
+        by_bitmap.append(estimates.from_bitmap(query, signature) or (0, 0, np.inf))
     records, heads, kept = _admitted(fetched, plan)
     hits, compared, population = np.array(evidence, np.int64).reshape(-1, 3)[kept].T
     sizes = heads["size"]
     if plan.definition.keep:
         overlaps = estimates.from_samples(hits, compared, population, np.minimum(query.size, sizes))
+        _, low, high = others = np.array(by_bitmap, float).reshape(-1, 3)[kept].T
+        tighter = high - low < overlaps.high - overlaps.low
+        overlaps = Overlaps(*np.where(tighter, others, overlaps))
     else:
         overlaps = estimates.from_rows(hits, plan.definition.rows, query.size, sizes)
     return _matches(plan, records, sizes, overlaps, np.ones(len(records), bool))

@@ -171,3 +171,12 @@ def test_bytes_that_contradict_themselves_are_refused(damage):
 def test_text_that_is_no_signature_is_refused(text, cause):
     with pytest.raises(InvalidInput, match=cause):
         Signature.from_text(text)
+
+
+def test_a_sketch_has_the_documented_bitmap_and_keeps_it_through_bytes_and_merges():
+    sketch = sign(range(300)).sketched(16, 8)
+    bits = {int(hash) % 16_384 for hash in hashed(range(300))}
+    assert sketch.to_bytes()[7] == 2
+    assert sketch.to_bytes()[64:2112] == sum(1 << bit for bit in bits).to_bytes(2_048, "little")
+    assert Signature.from_bytes(sketch.to_bytes()).bitmap == sketch.bitmap
+    assert sketch.merge(sign(range(200, 900))).bitmap == sign(range(900)).sketched(16, 8).bitmap

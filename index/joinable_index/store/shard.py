@@ -21,7 +21,7 @@ _READ_SIGNATURES = 512
 _READ_BYTES = 2**20
 _SCAN_FIELDS = 2_000
 
-_BEFORE_HASHES_BYTES = 4_096  # Covers a signature's header, rows and vector.
+_BEFORE_HASHES_BYTES = 6_144  # Covers a signature's header, rows, vector and bitmap.
 _PARTITION = struct.Struct("<QQQQ")
 
 packed = struct.Struct("<I").pack

@@ -126,6 +126,7 @@ class Writer:
 
     def _claim(self, ids: list[str], span: Span | None, lease: _Lease) -> _Claim:
         log, start, _ = span or ("", 0, 0)
+        arguments: tuple[Argument, ...]
         arguments = (lease.write, lease.milliseconds, int(lease.only_frees), log, start, *ids)
         pause = 0.001
         while (reply := self._shard.run("claim", *arguments))[0] == b"busy":
