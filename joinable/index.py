@@ -1,5 +1,6 @@
 """An open index: in a folder on an embedded server, or in a Redis of the user's."""
 
+import logging
 import os
 import threading
 from collections.abc import Iterable
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from joinable.chores import Chores
 from joinable.feed import Feed
 from joinable.local.embedded import EmbeddedServer
 from joinable.verbs import Verbs
@@ -15,7 +17,7 @@ from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
 from joinable_index.repartition import Repartition, repartition
 from joinable_index.signature import Signature
-from joinable_index.stats import Stats, stats_of
+from joinable_index.stats import Stats, eviction_warnings, stats_of
 from joinable_index.store import Server, Store
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
@@ -32,6 +34,7 @@ class Index(Verbs):
         self._store: Store | None = store
         self._embedded = embedded
         self._thread = threading.local()
+        self._chores = Chores(store, balancing=embedded is not None)
 
     @property
     def store(self) -> Store:
@@ -46,15 +49,18 @@ class Index(Verbs):
         changes = (write.change(definition.hashing).checked(definition) for write in writes)
         if isinstance(writes, list) and len(writes) == 1:
             store.write(list(changes))
+            self._chores.after_write()
             return
         outer, feed = getattr(self._thread, "feed", None), Feed(store)
         self._thread.feed = feed
         try:
             for change in changes:
                 feed.put(change)
+                self._chores.during_stream()
         finally:
             self._thread.feed = outer
             feed.drain()
+        self._chores.after_stream()
 
     def flush(self) -> None:
         """Only a stream that uses the index while it is being read has writes to wait for."""
@@ -67,22 +73,37 @@ class Index(Verbs):
         return Signature.of(values, definition.hashing).sketched(definition.keep, definition.rows)
 
     def stats(self) -> Stats:
-        return stats_of(self.store)
+        store = self.store
+        self._chores.before_stats()
+        return stats_of(store)
 
     def check(self, *, repair: bool = False) -> Audit:
         """Compare buckets, counts and signatures. Writes may go on meanwhile."""
         return audit(self.store, repair=repair)
 
-    def repartition(self, partitions: int | None = None) -> Repartition:
-        """Move to equi-depth bounds. Writes and searches may go on meanwhile."""
-        return repartition(self.store, partitions)
+    def repartition(
+        self,
+        partitions: int | None = None,
+        *,
+        partitioner: str | None = None,
+        dry_run: bool = False,
+    ) -> Repartition:
+        """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
+        return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
     def close(self) -> None:
         store, self._store = self._store, None
-        if store:
-            store.close()
-        if self._embedded:
-            self._embedded.close()
+        with ExitStack() as closing:
+            if self._embedded:
+                closing.callback(self._embedded.close)
+            if store:
+                closing.callback(store.close)
+                self._chores.finish()
+
+    def __exit__(self, *error: object) -> None:
+        if error[0]:
+            self._chores.drop()
+        self.close()
 
     def _search(self, values: Values | Signature, options: Options) -> Result:
         store = self.store
@@ -125,6 +146,8 @@ def open(
         server = Server(embedded.url, embedded.revive) if embedded else Server(location)
         on_failure.callback(server.close)
         store = Store.open(server, name, create=create, partitions=partitions, **settings)
+        for warning in [] if embedded else eviction_warnings(store):
+            logging.getLogger("joinable").warning(warning)
         on_failure.pop_all()
     return Index(store, embedded)
 

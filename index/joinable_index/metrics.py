@@ -39,3 +39,17 @@ UNDELIVERED_REPLIES = Counter(
     "Replies that Kafka did not take.",
     ["index"],
 )
+PARTITION_DOMAINS = Gauge(
+    "joinable_partition_domains",
+    "Domains in a partition, counted from the smallest sizes.",
+    ["index", "partition"],
+)
+DRIFT = Gauge(
+    "joinable_partition_drift_ratio",
+    "The standard deviation of the partitions' domain counts over their mean.",
+    ["index"],
+)
+MOVING = Gauge("joinable_moving_domains", "Domains that wait for a move.", ["index"])
+REPARTITIONS = Counter(
+    "joinable_repartitions_total", "New layouts that this monitor chose.", ["index"]
+)

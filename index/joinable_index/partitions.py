@@ -4,7 +4,7 @@ import json
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Layout:
     numbers: tuple[int, ...]
     wanted: int
     epoch: int = 0
+    partitioner: str = "equi-depth"
 
     @classmethod
     def initial(cls, count: int) -> Self:
@@ -42,9 +43,7 @@ class Layout:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         stored = json.loads(text)
-        return cls(
-            tuple(stored["uppers"]), tuple(stored["numbers"]), stored["wanted"], stored["epoch"]
-        )
+        return cls(**{**stored, **{name: tuple(stored[name]) for name in ("uppers", "numbers")}})
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -70,10 +69,13 @@ class Histogram:
         sizes = sorted(size for size, domains in bins.items() if domains > 0)
         return cls(np.array(sizes, np.int64), np.array([bins[size] for size in sizes], np.int64))
 
+    def places(self, uppers: Sequence[int]) -> Counts:
+        """Which partition, counted from the smallest sizes, each bin falls in."""
+        return np.searchsorted(np.array(uppers, np.int64), self.sizes)
+
     def depths(self, uppers: Sequence[int]) -> Counts:
         """How many domains each partition would hold under these bounds."""
-        places = np.searchsorted(np.array(uppers, np.int64), self.sizes)
-        return np.bincount(places, self.domains, len(uppers) + 1).astype(np.int64)
+        return np.bincount(self.places(uppers), self.domains, len(uppers) + 1).astype(np.int64)
 
 
 def drift(depths: Sequence[int] | Counts) -> float:
@@ -86,6 +88,61 @@ def equi_depth(histogram: Histogram, count: int) -> tuple[int, ...]:
     """The bounds with the least drift. Equal sizes stay together, so some may be left over."""
     total = np.concatenate([[0], histogram.domains.cumsum()]).astype(float)
     return _best_cuts(histogram, count, (total[None, :] - total[:, None]) ** 2, np.add)
+
+
+def equal_false_positives(histogram: Histogram, count: int) -> tuple[int, ...]:
+    """The bounds whose worst partition has fewest false positives (LSH Ensemble, theorem 1)."""
+    total = np.concatenate([[0], histogram.domains.cumsum()]).astype(float)
+    lowers, uppers = np.append(histogram.sizes, 1)[:, None], np.append(1, histogram.sizes)[None, :]
+    cost = _false_positives(total[None, :] - total[:, None], lowers, uppers)
+    return _best_cuts(histogram, count, cost, np.maximum)
+
+
+def worst_false_positives(histogram: Histogram, uppers: Sequence[int]) -> float:
+    places = histogram.places(uppers)
+    parts = [(histogram.domains[places == p], histogram.sizes[places == p]) for p in set(places)]
+    return max((float(_false_positives(n.sum(), x[0], x[-1])) for n, x in parts), default=0)
+
+
+def _false_positives(domains: Any, lower: Any, upper: Any) -> Any:
+    """Equation 16: a bound on those that come from tuning a partition by its largest size."""
+    return domains * (upper - lower + 1) / (2 * upper)
+
+
+class Partitioner(NamedTuple):
+    """`bounds` makes `cost` as low as it can be."""
+
+    bounds: Callable[[Histogram, int], tuple[int, ...]]
+    cost: Callable[[Histogram, Sequence[int]], float]
+
+
+PARTITIONERS = {
+    "equi-depth": Partitioner(equi_depth, lambda sizes, uppers: drift(sizes.depths(uppers))),
+    "equal-fp": Partitioner(equal_false_positives, worst_false_positives),
+}
+
+
+def successor(layout: Layout, histogram: Histogram, count: int, partitioner: str) -> Layout:
+    """The best layout for these sizes, numbered so that few values must move."""
+    uppers = list(Layout.initial(count).uppers)
+    if len(histogram.sizes):
+        uppers = list(PARTITIONERS[partitioner].bounds(histogram, count))
+        # With fewer sizes than partitions, the spare ones wait for larger domains.
+        top = int(histogram.sizes[-1])
+        while len(uppers) < count - 1:
+            uppers.append(top)
+            top += min(top, _LAST_UPPER)
+    staying = np.zeros((count, len(layout.numbers)))
+    places = histogram.places(uppers), histogram.places(layout.uppers)
+    np.add.at(staying, places, histogram.domains * histogram.sizes.astype(float))
+    kept: dict[int, int] = {}
+    while staying.any():
+        new, old = divmod(int(staying.argmax()), len(layout.numbers))
+        kept[new] = layout.numbers[old]
+        staying[new] = staying[:, old] = 0
+    spare = (number for number in range(PARTITION_NUMBERS) if number not in layout.numbers)
+    numbers = tuple(kept[place] if place in kept else next(spare) for place in range(count))
+    return Layout(tuple(uppers), numbers, count, layout.epoch + 1, partitioner)
 
 
 def _best_cuts(

@@ -1,12 +1,14 @@
 """The state of an index in figures, read from counters and never from a scan."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from joinable_index.errors import Unavailable
 from joinable_index.partitions import Layout, drift
 from joinable_index.store import Store
-from joinable_index.store.shard import Held
+from joinable_index.store.shard import Held, Shard
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,11 +23,16 @@ class PartitionStats:
 
 @dataclass(frozen=True, slots=True)
 class Stats:
+    """`moving` counts the domains that a repartition has yet to move."""
+
     name: str
     profile: str
     shards: int
     domains: int
     drift: float
+    partitioner: str
+    repartitions: int
+    moving: int
     partitions: list[PartitionStats]
     warnings: list[str]
 
@@ -33,42 +40,86 @@ class Stats:
         return asdict(self)
 
 
+class _Counters(NamedTuple):
+    layout: Layout
+    held: list[Held]
+    moving: int
+    lost_records: int
+
+
 def stats_of(store: Store) -> Stats:
-    partitions = partition_stats(store, store.layout())
+    """The figures of the shards that answer, with a warning for each that does not."""
+    replies = store.each(_counters)
+    shards = [reply for reply in replies if isinstance(reply, _Counters)]
+    failures = {at: reply for at, reply in enumerate(replies) if isinstance(reply, Unavailable)}
+    if not shards:
+        raise failures[0]
+    layout = max((shard.layout for shard in shards), key=lambda layout: layout.epoch)
+    partitions = _partitions(layout, [held for shard in shards for held in shard.held])
     depths = [partition.domains for partition in partitions]
+    warnings = [f"Shard {at} is left out of these figures. {why}" for at, why in failures.items()]
+    if lost := max(shard.lost_records for shard in shards):
+        warnings.append(
+            f"Kafka had already dropped {lost:,} records that the index needed, so domains may be "
+            "missing or stale. Publish the tables again, or import a backup."
+        )
     return Stats(
         store.name,
         store.definition.profile,
         len(store.shards),
         sum(depths),
         drift(depths),
+        layout.partitioner,
+        layout.epoch,
+        sum(shard.moving for shard in shards),
         partitions,
-        _warnings(store),
+        warnings + ([] if failures else eviction_warnings(store)),
     )
 
 
-def partition_stats(store: Store, layout: Layout) -> list[PartitionStats]:
-    held: defaultdict[int, list[Held]] = defaultdict(list)
-    for probed in store.each(lambda shard: shard.probe()):
-        for part in probed.partitions:
-            held[part.partition].append(part)
-    bounds = {number: [lower, upper] for number, lower, upper in layout.ranges()}
-    bounds[layout.numbers[-1]].pop()  # The last partition has no end but its largest domain.
-    partitions = []
-    for number in bounds.keys() | held.keys():
-        sizes = bounds.get(number, []) + [
-            s for part in held[number] for s in (part.lower, part.upper)
-        ]
-        domains = sum(part.domains for part in held[number])
-        partitions.append(PartitionStats(number, min(sizes), max(sizes), domains))
-    return sorted(partitions, key=lambda partition: (partition.lower, partition.upper))
-
-
-def _warnings(store: Store) -> list[str]:
-    lost = max(int(n or 0) for n in store.each(lambda s: s.command("HGET", "state", "lost")))
-    if not lost:
-        return []
+def eviction_warnings(store: Store) -> list[str]:
+    try:
+        policies = {str(node.get("maxmemory_policy")) for node in store.server.memory()}
+    except Unavailable:
+        return []  # A node is away, or this user may not ask.
     return [
-        f"Kafka had already dropped {lost:,} records that the index needed, so domains may be "
-        "missing or stale. Publish the tables again, or import a backup."
+        f"Redis has maxmemory-policy {policy}, so when it is full it will silently drop parts of "
+        "the index. Set it to noeviction."
+        for policy in sorted(policies)
+        if policy.startswith("allkeys")
     ]
+
+
+def misplaced_ranges(held: Sequence[Held], layout: Layout) -> Iterator[tuple[int, int, int]]:
+    """Each partition that holds sizes which it should not, with the least and greatest of those."""
+    ranges = {number: (lower, upper) for number, lower, upper in layout.ranges()}
+    for part in held:
+        lower, upper = ranges.get(part.partition, (0, 0))
+        if part.lower < lower:
+            yield part.partition, part.lower, lower - 1
+        if part.upper > upper:
+            yield part.partition, upper + 1, part.upper
+
+
+def _counters(shard: Shard) -> _Counters | Unavailable:
+    try:
+        stored, lost = shard.command("HMGET", "state", "layout", "lost")
+        layout, held = Layout.from_json(stored), shard.probe().partitions
+        moving = sum(
+            shard.command("ZCOUNT", f"members:{partition}", least, most)
+            for partition, least, most in misplaced_ranges(held, layout)
+        )
+        return _Counters(layout, held, moving, int(lost or 0))
+    except Unavailable as failure:
+        return failure
+
+
+def _partitions(layout: Layout, held: list[Held]) -> list[PartitionStats]:
+    sizes = defaultdict(list, {number: [lower, upper] for number, lower, upper in layout.ranges()})
+    sizes[layout.numbers[-1]].pop()  # The last partition has no end but its largest domain.
+    domains: defaultdict[int, int] = defaultdict(int)
+    for part in held:
+        sizes[part.partition] += (part.lower, part.upper)
+        domains[part.partition] += part.domains
+    partitions = [PartitionStats(n, min(ends), max(ends), domains[n]) for n, ends in sizes.items()]
+    return sorted(partitions, key=lambda partition: (partition.lower, partition.upper))

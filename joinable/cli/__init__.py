@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from joinable.cli import loading, searching, terminal, trial, upkeep, workers
+from joinable.cli.groups import with_groups
 from joinable_index.errors import JoinableError
 
 app = typer.Typer(
@@ -31,8 +32,9 @@ for _command in (
     workers.serve,
     workers.ingest_worker,
     workers.query_worker,
+    workers.monitor,
 ):
-    app.command()(_command)
+    app.command()(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:

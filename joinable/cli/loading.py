@@ -7,7 +7,8 @@ import typer
 
 import joinable
 from joinable.cli import options, terminal
-from joinable.cli.target import chosen_brokers, reach
+from joinable.cli.groups import Creation, Kafka, Place
+from joinable.cli.target import reach
 from joinable_index.errors import UnknownDomain
 
 if TYPE_CHECKING:
@@ -17,31 +18,18 @@ if TYPE_CHECKING:
 
 def index(
     paths: options.Paths,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
+    place: Place,
+    creation: Creation,
     root: options.Root = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
     ttl: options.Ttl = None,
-    profile: options.Profile = None,
-    partitions: options.Partitions = None,
-    shards: options.Shards = None,
-    keep: options.Keep = None,
-    keep_case: options.KeepCase = None,
 ) -> None:
     """Read tables into the index, creating it if there is none."""
     from joinable.cli.intake import Intake, dialect_of
 
     intake = Intake(paths, root, dialect_of(encoding, delimiter))
-    with joinable.open(
-        location,
-        name=name,
-        profile=profile,
-        partitions=partitions,
-        shards=shards,
-        keep=keep,
-        keep_case=keep_case,
-    ) as opened:
+    with place.open(creation) as opened:
         _load(intake, opened, ttl)
     intake.report("Indexed")
     intake.exit_if_skipped()
@@ -49,9 +37,7 @@ def index(
 
 def publish(
     paths: options.Paths,
-    kafka: options.Kafka,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
-    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
+    kafka: Kafka,
     root: options.Root = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
@@ -61,7 +47,7 @@ def publish(
     from joinable.cli.intake import Intake, dialect_of
 
     intake = Intake(paths, root, dialect_of(encoding, delimiter))
-    with joinable.connect(kafka, prefix=prefix, timeout=timeout) as client:
+    with kafka.connect() as client:
         _load(intake, client, ttl)
     intake.report("Published")
     intake.exit_if_skipped()
@@ -69,26 +55,23 @@ def publish(
 
 def delete(
     context: typer.Context,
+    place: Place,
+    kafka: Kafka,
     ids: Annotated[list[str], typer.Argument(metavar="ID", help="Such as towns.csv#name.")],
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
-    kafka: options.MaybeKafka = None,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
-    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
 ) -> None:
     """Remove columns from the index."""
     from joinable_ingest.writes import Write
 
-    kafka = chosen_brokers(context, kafka)
     ids = list(dict.fromkeys(ids))
-    with reach(location, name, kafka, prefix, timeout) as target:
-        unknown = [] if kafka else [id for id in ids if not _holds(target, id)]
+    with reach(context, place, kafka) as target:
+        direct = isinstance(target, joinable.Index)
+        unknown = [id for id in ids if direct and not _holds(target, id)]
         target.write(Write(id, None, "delete") for id in ids)
         target.flush()
     for id in unknown:
         terminal.note("Warning", f"{id} was not in the index. A file's column is <table>#<column>.")
     columns = terminal.count(len(ids) - len(unknown), "column")
-    terminal.say(f"Published the deletion of {columns}." if kafka else f"Deleted {columns}.")
+    terminal.say(f"Deleted {columns}." if direct else f"Published the deletion of {columns}.")
 
 
 def _load(intake: "Intake", target: "Verbs", ttl: float | None) -> None:

@@ -8,8 +8,9 @@ import typer
 
 from joinable.cli import options, terminal
 from joinable.cli.answers import show_result
+from joinable.cli.groups import Kafka, Place
 from joinable.cli.options import option
-from joinable.cli.target import chosen_brokers, reach
+from joinable.cli.target import reach
 from joinable_index.errors import InvalidInput
 
 File = Annotated[
@@ -41,6 +42,8 @@ class _Query(NamedTuple):
 
 def search(
     context: typer.Context,
+    place: Place,
+    kafka: Kafka,
     file: File = None,
     column: Column = None,
     id: Id = None,
@@ -53,14 +56,9 @@ def search(
     exclude_tables: Except = None,
     include_self: IncludeSelf = False,
     json: options.Json = False,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
     root: options.Root = None,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
-    kafka: options.MaybeKafka = None,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
-    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
 ) -> None:
     """Find the columns that hold most of a column's values."""
     from joinable_query.options import Options
@@ -73,7 +71,7 @@ def search(
     else:
         raise InvalidInput("Give either a FILE, perhaps with --column, or the --id of a column.")
     answers = []
-    with reach(location, name, chosen_brokers(context, kafka), prefix, timeout) as target:
+    with reach(context, place, kafka) as target:
         for query in queries:
             result = target.search(
                 query.values,

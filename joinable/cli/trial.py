@@ -11,6 +11,7 @@ import typer
 
 import joinable
 from joinable.cli import options, terminal, workers
+from joinable.cli.groups import Kafka
 from joinable.cli.options import option
 from joinable.service import Service
 
@@ -56,8 +57,8 @@ def local(
     intake = Intake(paths, root, Dialect())
     terminal.say(f"Starting Kafka in {folder} ...")
     with LocalKafka(folder / "kafka", port=port) as kafka, joinable.open(folder / "index") as index:
-        where = (index, kafka.hosts, options.DEFAULT_PREFIX)
-        with Service(workers.ingest_role(*where) | workers.query_role(*where)) as service:
+        roles = workers.all_roles(index, Kafka(kafka.hosts), workers.Watch())
+        with Service(roles) as service:
             if service.wait_ready() and _publish(intake, kafka.hosts, index, service):
                 intake.report("Published")
                 _suggest(kafka.hosts, folder, example or intake.first_id)

@@ -1,17 +1,16 @@
-"""Commands that run until they are stopped: `serve`, `ingest-worker` and `query-worker`."""
+"""Commands that run until they are stopped: `serve`, the two workers and `monitor`."""
 
 import logging
-from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import joinable
-from joinable.cli import options, terminal
+from joinable import Index
+from joinable.cli import terminal
+from joinable.cli.groups import Creation, Kafka, Place
 from joinable.cli.options import option
 from joinable.service import Role, Service
-
-if TYPE_CHECKING:
-    from joinable import Index
+from joinable_index.schedule import DEFAULT_TRIGGER
 
 log = logging.getLogger("joinable")
 
@@ -30,103 +29,92 @@ ReplyTopics = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Watch:
+    trigger: Annotated[
+        float, option("--drift-trigger", "The drift above which to repartition.", "RATIO")
+    ] = DEFAULT_TRIGGER
+    duty: Annotated[
+        float, option("--move-share", "The share of Redis's time that moves may take.", "0..1")
+    ] = 0.25
+
+
 def serve(
-    kafka: options.Kafka,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    kafka: Kafka,
+    place: Place,
+    creation: Creation,
+    watch: Watch,
     reply_topics: ReplyTopics = None,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
-    profile: options.Profile = None,
-    partitions: options.Partitions = None,
-    shards: options.Shards = None,
-    keep: options.Keep = None,
-    keep_case: options.KeepCase = None,
     log_level: LogLevel = Level.info,
 ) -> None:
-    """Run an ingest worker and a query worker in one process."""
+    """Run the monitor, an ingest worker and a query worker in one process."""
     terminal.start_logging(log_level)
-    with _open(location, name, profile, partitions, shards, keep, keep_case) as index:
-        _run(ingest_role(index, kafka, prefix) | query_role(index, kafka, prefix, reply_topics))
+    with place.open(creation) as index:
+        _run(all_roles(index, kafka, watch, reply_topics))
 
 
 def ingest_worker(
-    kafka: options.Kafka,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
-    profile: options.Profile = None,
-    partitions: options.Partitions = None,
-    shards: options.Shards = None,
-    keep: options.Keep = None,
-    keep_case: options.KeepCase = None,
-    log_level: LogLevel = Level.info,
+    kafka: Kafka, place: Place, creation: Creation, log_level: LogLevel = Level.info
 ) -> None:
     """Index what arrives on the domains topic."""
     terminal.start_logging(log_level)
-    with _open(location, name, profile, partitions, shards, keep, keep_case) as index:
-        _run(ingest_role(index, kafka, prefix))
+    kafka.broker()
+    with place.open(creation) as index:
+        _run(_ingest_role(index, kafka))
 
 
 def query_worker(
-    kafka: options.Kafka,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    kafka: Kafka,
+    place: Place,
+    creation: Creation,
     reply_topics: ReplyTopics = None,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
-    profile: options.Profile = None,
-    partitions: options.Partitions = None,
-    shards: options.Shards = None,
-    keep: options.Keep = None,
-    keep_case: options.KeepCase = None,
     log_level: LogLevel = Level.info,
 ) -> None:
     """Answer the requests on the queries topic."""
     terminal.start_logging(log_level)
-    with _open(location, name, profile, partitions, shards, keep, keep_case) as index:
-        _run(query_role(index, kafka, prefix, reply_topics))
+    kafka.broker()
+    with place.open(creation) as index:
+        _run(_query_role(index, kafka, reply_topics))
 
 
-def ingest_role(index: "Index", hosts: str, prefix: str) -> dict[str, Role]:
-    from joinable_index.broker import Broker
+def monitor(
+    place: Place, creation: Creation, watch: Watch, log_level: LogLevel = Level.info
+) -> None:
+    """Repartition as sizes drift, remove expired columns, and clean up after dead writers."""
+    terminal.start_logging(log_level)
+    with place.open(creation) as index:
+        _run(_monitor_role(index, watch))
+
+
+def all_roles(
+    index: Index, kafka: Kafka, watch: Watch, reply_topics: list[str] | None = None
+) -> dict[str, Role]:
+    workers = _ingest_role(index, kafka) | _query_role(index, kafka, reply_topics)
+    return workers | _monitor_role(index, watch)
+
+
+def _ingest_role(index: Index, kafka: Kafka) -> dict[str, Role]:
     from joinable_ingest.consumer import IngestWorker
 
-    return {"ingest worker": IngestWorker(index.store, Broker(hosts, prefix))}
+    return {"ingest worker": IngestWorker(index.store, kafka.broker())}
 
 
-def query_role(
-    index: "Index", hosts: str, prefix: str, reply_topics: Sequence[str] | None = None
-) -> dict[str, Role]:
-    from joinable_index.broker import Broker
+def _query_role(index: Index, kafka: Kafka, reply_topics: list[str] | None) -> dict[str, Role]:
     from joinable_query.worker import QueryWorker
 
     topics = tuple(reply_topics or ())
-    return {"query worker": QueryWorker(index.store, Broker(hosts, prefix), reply_topics=topics)}
+    return {"query worker": QueryWorker(index.store, kafka.broker(), reply_topics=topics)}
 
 
-def _open(
-    location: str,
-    name: str,
-    profile: str | None,
-    partitions: int | None,
-    shards: int | None,
-    keep: int | None,
-    keep_case: bool | None,
-) -> "Index":
-    """Whichever worker starts first creates the index, so each takes the creation options."""
-    return joinable.open(
-        location,
-        name=name,
-        profile=profile,
-        partitions=partitions,
-        shards=shards,
-        keep=keep,
-        keep_case=keep_case,
-    )
+def _monitor_role(index: Index, watch: Watch) -> dict[str, Role]:
+    from joinable_index.monitor import Monitor
+
+    return {"monitor": Monitor(index.store, trigger=watch.trigger, duty=watch.duty)}
 
 
 def _run(roles: dict[str, Role]) -> None:
     with Service(roles) as service:
         if service.wait_ready():
-            log.info("Ready: %s.", " and ".join(roles))
+            log.info("Ready: %s.", ", ".join(roles))
         service.wait()
     log.info("Stopped.")

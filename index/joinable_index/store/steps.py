@@ -15,7 +15,7 @@ from joinable_index.store.shard import packed
 
 # Work is counted in buckets touched, each of which takes the server two to three microseconds.
 _STEP_WORK = 4_000
-_ACTION_BUCKETS = 1_000
+_ACTION_BUCKETS = 400
 _ENTRIES_PER_WORK = 8
 _DRAFT_BYTES = 2**20
 _BYTES_PER_WORK = 1_024
@@ -35,7 +35,7 @@ class Placed(NamedTuple):
     partition: int
 
 
-RELEASE = Action(("release",), _STEP_WORK // 8)
+RELEASE = Action(("release",), _ACTION_BUCKETS // 2)
 
 
 class Entries:
@@ -76,11 +76,11 @@ def drafting(number: int, data: bytes) -> Iterator[Action]:
         yield Action(("draft", packed(number), offset, piece), 2 + len(piece) // _BYTES_PER_WORK)
 
 
-def in_steps(actions: list[Action]) -> Iterator[list[Argument]]:
+def in_steps(actions: list[Action], *, short: bool) -> Iterator[list[Argument]]:
     step: list[Argument] = []
-    work = 0
+    work, most = 0, _ACTION_BUCKETS if short else _STEP_WORK
     for action in actions:
-        if step and work + action.work > _STEP_WORK:
+        if step and work + action.work > most:
             yield step
             step, work = [], 0
         step += action.arguments

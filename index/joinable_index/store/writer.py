@@ -64,8 +64,11 @@ class _Lease(NamedTuple):
 
 
 class Writer:
-    def __init__(self, shard: Shard, definition: Definition) -> None:
+    """With a `duty` below one, it takes shorter steps, and no more than that share of the time."""
+
+    def __init__(self, shard: Shard, definition: Definition, duty: float = 1) -> None:
         self._shard = shard
+        self._duty = duty
         self._definition = definition
         self._abandoned: set[str] = set()
 
@@ -186,10 +189,15 @@ class Writer:
 
     def _run(self, lease: _Lease, actions: list[Action]) -> None:
         write, owner, lease_ms, only_frees = lease
-        steps = enumerate(in_steps(actions))
-        self._shard.run_each(
-            "step", [(write, owner, at, lease_ms, int(only_frees), *step) for at, step in steps]
-        )
+        steps = enumerate(in_steps(actions, short=self._duty < 1))
+        calls = [(write, owner, at, lease_ms, int(only_frees), *step) for at, step in steps]
+        if self._duty == 1:
+            self._shard.run_each("step", calls)
+            return
+        for arguments in calls:
+            started = time.monotonic()
+            self._shard.run("step", *arguments)
+            time.sleep(min(1, (time.monotonic() - started) * (1 / self._duty - 1)))
 
     def _abandon(self, write: str) -> None:
         """Undo a failed write now if the server allows, or else as soon as it is in the way."""

@@ -1,0 +1,74 @@
+"""The drift monitor: upkeep in a loop, and the index's state as metrics."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+
+from joinable_index import metrics
+from joinable_index.errors import Unavailable
+from joinable_index.schedule import DEFAULT_TRIGGER
+from joinable_index.stats import stats_of
+from joinable_index.store import Store
+from joinable_index.upkeep import Upkeep
+
+logger = logging.getLogger(__name__)
+
+_TURN_SECONDS = 1.0
+
+
+class Monitor:
+    """Any number may run for one index. All of them report, and one acts."""
+
+    def __init__(
+        self, store: Store, *, trigger: float = DEFAULT_TRIGGER, duty: float = 0.25
+    ) -> None:
+        self.ready = threading.Event()
+        self.last_beat = time.monotonic()
+        self._store = store
+        self._upkeep = Upkeep(store, trigger=trigger, duty=duty)
+        self._domains = self._partitions = 0
+        self._waiting = False
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            self.last_beat = time.monotonic()
+            try:
+                self._turn(stop)
+                self._waiting = False
+            except Unavailable as error:
+                self.ready.clear()
+                if not self._waiting:
+                    logger.warning("The monitor waits: %s", error)
+                self._waiting = True
+            stop.wait(self.last_beat + _TURN_SECONDS - time.monotonic())
+        self.ready.clear()
+        with suppress(Unavailable):
+            self._upkeep.resign()
+
+    def _turn(self, stop: threading.Event) -> None:
+        before, self._domains = self._domains, self._report()
+        self.ready.set()
+        if not self._upkeep.lead():
+            return
+        if dead := self._store.recover():
+            logger.info("Cleaned up after %d unfinished writes.", dead)
+
+        def go_on() -> bool:
+            return not stop.is_set() and time.monotonic() < self.last_beat + _TURN_SECONDS
+
+        self._upkeep.sweep(go_on)
+        chosen = self._upkeep.repartitions
+        self._upkeep.balance(go_on, quiet=self._domains == before)
+        metrics.REPARTITIONS.labels(self._store.name).inc(self._upkeep.repartitions - chosen)
+
+    def _report(self) -> int:
+        stats = stats_of(self._store)
+        metrics.DRIFT.labels(stats.name).set(stats.drift)
+        metrics.MOVING.labels(stats.name).set(stats.moving)
+        for place, partition in enumerate(stats.partitions):
+            metrics.PARTITION_DOMAINS.labels(stats.name, place).set(partition.domains)
+        for place in range(len(stats.partitions), self._partitions):
+            metrics.PARTITION_DOMAINS.remove(stats.name, place)
+        self._partitions = len(stats.partitions)
+        return stats.domains

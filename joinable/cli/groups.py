@@ -1,0 +1,112 @@
+"""Options that travel together. A command takes a group as one argument."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import joinable
+from joinable.cli.options import option
+
+if TYPE_CHECKING:
+    from joinable_index.broker import Broker
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass argument as options of their own."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(kind := parameter.annotation):
+            groups[name] = kind
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        grouped = {
+            name: kind(**{field: given.pop(field) for field in kind.__dataclass_fields__})
+            for name, kind in groups.items()
+        }
+        command(**given, **grouped)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__dict__.update(__signature__=inspect.Signature(flat))
+    del run.__wrapped__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+@dataclass(frozen=True)
+class Creation:
+    """Whichever command comes first creates the index, so each that writes takes these."""
+
+    profile: Annotated[
+        str | None, option("--profile", "For a new index: default, compact or classic.", "NAME")
+    ] = None
+    partitions: Annotated[
+        int | None, option("--partitions", "For a new index: how many size partitions.", "N")
+    ] = None
+    shards: Annotated[int | None, option("--shards", "For a new index: how many shards.", "N")] = (
+        None
+    )
+    keep: Annotated[
+        int | None, option("--keep", "For a new index: the most hashes kept of a column.", "N")
+    ] = None
+    keep_case: Annotated[
+        bool | None, option("--keep-case/--fold-case", "For a new index: whether Oslo is not OSLO.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Place:
+    location: Annotated[
+        str, option("--index", "A folder, or a redis://, rediss:// or unix:// URL.", "PLACE")
+    ] = ".joinable"
+    name: Annotated[str, option("--name", "Which of several indexes in that place.", "NAME")] = (
+        "default"
+    )
+
+    def open(self, creation: Creation | None = None) -> joinable.Index:
+        """Without creation settings, a missing index is an error."""
+        settings = asdict(creation) if creation else {"create": False}
+        return joinable.open(self.location, name=self.name, **settings)
+
+
+@dataclass(frozen=True)
+class Kafka:
+    hosts: Annotated[
+        str | None, option("--kafka", "Brokers, as host:port with commas between.", "HOSTS")
+    ] = None
+    prefix: Annotated[str, option("--prefix", "What the topics' names begin with.", "TEXT")] = (
+        "joinable"
+    )
+    timeout: Annotated[float, option("--timeout", "How long to wait for Kafka.", "SECONDS")] = 30.0
+    topic_partitions: Annotated[
+        int, option("--topic-partitions", "For a new topic: how many partitions.", "N")
+    ] = 6
+    replication: Annotated[
+        int | None, option("--replication", "For a new topic: how many copies.", "N")
+    ] = None
+
+    def broker(self) -> "Broker":
+        from joinable_index.broker import Broker
+
+        return Broker(self._required_hosts(), **self._settings())
+
+    def connect(self) -> "joinable.Client":
+        return joinable.connect(self._required_hosts(), timeout=self.timeout, **self._settings())
+
+    def _required_hosts(self) -> str:
+        if self.hosts is None:
+            raise joinable.InvalidInput("This command needs Kafka. Give --kafka HOST:PORT.")
+        return self.hosts
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "prefix": self.prefix,
+            "partitions": self.topic_partitions,
+            "replication": self.replication,
+        }
