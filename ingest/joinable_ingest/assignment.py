@@ -11,7 +11,7 @@ from kafka.errors import KafkaError, OffsetOutOfRangeError
 from joinable_index import metrics
 from joinable_index.broker import CLOSE_SECONDS, POLL_MS, Broker, Record
 from joinable_index.store import Store
-from joinable_ingest.batches import log_name
+from joinable_ingest.sources import log_name
 
 logger = logging.getLogger(__name__)
 

@@ -9,8 +9,9 @@ from joinable_index.changes import Change, Origin, now_ms
 from joinable_index.errors import InvalidInput
 from joinable_index.store import Span, Store
 from joinable_ingest.dead_letters import DeadLetters, Letter
-from joinable_ingest.events import TOMBSTONE, DomainEvent, id_of
+from joinable_ingest.events import event_in, id_of
 from joinable_ingest.pieces import Piece
+from joinable_ingest.sources import Replay, Source, log_name
 
 logger = logging.getLogger(__name__)
 
@@ -19,10 +20,6 @@ _LAST_TIMESTAMP_MS = 2**48  # Leaves room for a lifetime in the doubles that Red
 
 class Rewound(Exception):
     """The index is no longer where the worker left it, so reading starts again from there."""
-
-
-def log_name(topic_id: str, partition: int) -> str:
-    return f"{topic_id}:{partition}"
 
 
 class Batch:
@@ -58,11 +55,12 @@ class Batch:
             id = id_of(record.key)
             if (piece := Piece.of(record)) and not (assembled := self._stage(id, piece, record)):
                 return
-            data = assembled or record.value
-            event = TOMBSTONE if data is None else DomainEvent.from_json(data)
+            event = event_in(assembled or record.value)
             made_ms = record.timestamp if 0 < record.timestamp < _LAST_TIMESTAMP_MS else now_ms()
             origin = Origin(made_ms, self.span.log, record.offset)
-            self._changes.append(event.change(id, self._store.definition, origin))
+            change = event.change(id, self._store.definition, origin)
+            source = Source.named_by(record)
+            self._changes.append(Replay.of(change, source) if source else change)
         except InvalidInput as error:
             self._letters.append(Letter(record, self._topic_id, error, assembled))
 

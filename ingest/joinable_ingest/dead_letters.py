@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from joinable_index.broker import TOO_LARGE, Broker, Headers, Record, close_producer
 from joinable_index.errors import InvalidInput
 from joinable_ingest.pieces import PIECE_HEADERS, cut
+from joinable_ingest.sources import Source
 
 logger = logging.getLogger(__name__)
 
@@ -25,17 +27,18 @@ class Letter(NamedTuple):
     def place(self) -> tuple[str, int, int]:
         return self.topic_id, self.record.partition, self.record.offset
 
+    @property
+    def source(self) -> Source:
+        """A replay that fails is the same letter again, and no newer than it was."""
+        with suppress(InvalidInput):
+            if first := Source.named_by(self.record):
+                return first
+        return Source.of(self.record, self.topic_id)
+
     def explanation(self) -> Headers:
-        facts = {
-            "topic": self.record.topic,
-            "topic_id": self.topic_id,
-            "partition": self.record.partition,
-            "offset": self.record.offset,
-            "timestamp": self.record.timestamp,
-            "error": self.error.code,
-            "reason": self.error,
-        }
-        return [(f"joinable_{name}", str(v).encode(errors="replace")) for name, v in facts.items()]
+        facts = {"topic": self.record.topic, "error": self.error.code, "reason": self.error}
+        told = [(f"joinable_{name}", str(v).encode(errors="replace")) for name, v in facts.items()]
+        return self.source.headers() + told
 
     def contents(self) -> Iterator[tuple[bytes | None, Headers]]:
         """The value and headers of each record that carries this letter."""

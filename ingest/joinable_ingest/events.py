@@ -47,6 +47,10 @@ class DomainEvent(Message):
 TOMBSTONE = DomainEvent.model_validate({"op": "delete"})
 
 
+def event_in(value: bytes | None) -> DomainEvent:
+    return TOMBSTONE if value is None else DomainEvent.from_json(value)
+
+
 def id_of(key: bytes | None) -> str:
     if not key:
         raise InvalidInput("The record has no key. Send the domain's id as the key.")

@@ -36,16 +36,25 @@ class Publisher:
 
     def write(self, writes: Iterable[Write]) -> None:
         """Send writes. Raises for a bad one, or for earlier ones that Kafka has rejected."""
-        topic = self._broker.domains_topic
         for write in writes:
-            event = event_of(write)
-            with self._lock, self._broker.reaching(f"write to {topic}"):
-                for value, headers in cut(event):
-                    future = self._producer.send(topic, value, write.id.encode(), headers)
-                    size_bytes = len(value or b"") + _RECORD_OVERHEAD_BYTES
-                    self._in_flight.append(_Sent(write.id, size_bytes, future))
-                    self._in_flight_bytes += size_bytes
-                    self._settle(_IN_FLIGHT_BYTES)
+            self.send(write.id, event_of(write))
+
+    def send(
+        self,
+        id: str,
+        event: bytes | None,
+        headers: Iterable[tuple[str, bytes]] = (),
+        partition: int | None = None,
+    ) -> None:
+        """Send an event that is already encoded and checked."""
+        topic, shared = self._broker.domains_topic, list(headers)
+        with self._lock, self._broker.reaching(f"write to {topic}"):
+            for value, piece in cut(event):
+                future = self._producer.send(topic, value, id.encode(), shared + piece, partition)
+                size_bytes = len(value or b"") + _RECORD_OVERHEAD_BYTES
+                self._in_flight.append(_Sent(id, size_bytes, future))
+                self._in_flight_bytes += size_bytes
+                self._settle(_IN_FLIGHT_BYTES)
 
     def flush(self) -> None:
         """Wait until Kafka has confirmed every write so far, and raise if it rejected any."""
