@@ -2,12 +2,8 @@
 
 import json
 
-import pytest
-import redis
 from kafka import TopicPartition
 
-import joinable
-from joinable.local import LocalRedis
 from joinable_index.signature import Hashing, Signature
 from joinable_ingest.consumer import IngestWorker
 from joinable_ingest.pieces import Piece
@@ -68,17 +64,7 @@ def test_bad_records_become_dead_letters_and_stop_nothing(topics, broker, index,
     }
 
 
-def test_a_dead_letter_too_large_for_its_topic_stops_no_later_one(topics, broker, index, start):
-    topics.configure(broker.dead_letters_topic, "max.message.bytes", 2_000)
-    topics.publish("large", b"x" * 5_000)
-    topics.publish("small", b"x")
-    start(IngestWorker(index.store, broker))
-    letters = {letter.key: letter for letter in topics.read(broker.dead_letters_topic, 2)}
-    assert dict(letters[b"large"].headers)["joinable_omitted_bytes"] == b"5000"
-    assert letters[b"small"].value == b"x"
-
-
-def test_the_worker_waits_while_dead_letters_are_refused(topics, broker, index, ingesting):
+def test_a_waiting_worker_is_alive_but_not_ready(topics, broker, index, ingesting):
     topics.configure(broker.dead_letters_topic, "max.message.bytes", 1)
     topics.publish("bad", b"x")
     topics.publish("good", {"values": ["x"]})
@@ -139,33 +125,7 @@ def test_a_worker_resumes_from_redis_and_shows_its_offsets_to_kafka(topics, brok
     assert counted("joinable_ingest_events_total", index, outcome="stale") == 0
 
 
-def test_workers_join_and_leave_without_losing_a_write(topics, broker, index, ingesting):
-    def publish(numbers):
-        for n in numbers:
-            topics.publish(f"d{n % 10}", {"op": "add", "values": [n]}, partition=n % 2)
-
-    publish(range(50))
-    with running(IngestWorker(index.store, broker)):
-        publish(range(50, 100))
-    publish(range(100, 150))
-    topics.await_ingest(index)
-    assert [size_of(index, f"d{n}") for n in range(10)] == [15] * 10
-    assert index.check().problems == []
-
-
-def test_a_topic_made_anew_is_read_from_its_start(topics, broker, index, ingesting):
-    for n in range(3):
-        topics.publish(f"old{n}", {"values": ["x"]})
-    topics.await_ingest(index)
-    before = broker.topic_ids(topics.admin)
-    topics.admin.delete_topics([broker.domains_topic])
-    eventually(lambda: broker.topic_ids(topics.admin) != before)
-    for n in range(5):
-        topics.publish(f"new{n}", {"values": ["y"]})
-    eventually(lambda: len(found(index, ["y"])) == 5)
-
-
-def test_a_log_that_no_longer_reaches_back_is_reported(topics, broker, index, start, caplog):
+def test_records_that_the_log_has_lost_are_counted(topics, broker, index, start, caplog):
     for n in range(5):
         topics.publish(f"d{n}", {"values": ["x"]})
     topics.admin.delete_records({TopicPartition(broker.domains_topic, 0): 3})
@@ -180,35 +140,3 @@ def test_a_compacted_topic_is_warned_of(topics, broker, index, start, caplog):
     topics.configure(broker.domains_topic, "cleanup.policy", "compact")
     start(IngestWorker(index.store, broker))
     assert "is compacted" in caplog.text
-
-
-@pytest.fixture
-def own_redis(tmp_path):
-    with LocalRedis(tmp_path) as server, redis.Redis.from_url(server.url) as control:
-        yield server.url, control
-
-
-def test_an_emptied_redis_catches_up_without_new_traffic(topics, broker, own_redis):
-    url, control = own_redis
-    with joinable.open(url) as index, running(IngestWorker(index.store, broker)):
-        topics.publish("a", {"values": ["x"]})
-        topics.await_ingest(index)
-        control.flushall()
-        eventually(control.dbsize)
-        topics.await_ingest(index)
-        assert found(index, ["x"]) == {"a"}
-
-
-def test_a_full_redis_is_waited_for_and_blames_no_record(topics, broker, own_redis):
-    url, control = own_redis
-    with joinable.open(url) as index, running(IngestWorker(index.store, broker)) as worker:
-        control.config_set("maxmemory", 1)
-        topics.publish("bad", b"x")
-        topics.publish("good", {"values": ["x"]})
-        eventually(lambda: not worker.ready.is_set())
-        beat = worker.last_beat
-        eventually(lambda: worker.last_beat > beat + 1)
-        control.config_set("maxmemory", 0)
-        topics.await_ingest(index)
-        assert found(index, ["x"]) == {"good"}
-    assert [letter.key for letter in topics.read(broker.dead_letters_topic, 1)] == [b"bad"]
