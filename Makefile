@@ -5,7 +5,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: demo test pipeline lint java
+.PHONY: demo test test-cluster pipeline lint java
 
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
@@ -13,6 +13,13 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev java
 	$(BIN)/python -m joinable.local
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+ifndef ARGS
+	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/index
+endif
+
+test-cluster: $(VENV)/.installed-dev java
+	$(BIN)/python -m joinable.local
+	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/index tests/streaming tests/backups $(ARGS)
 
 pipeline: $(VENV)/.installed java
 	$(BIN)/joinable local $(ARGS)

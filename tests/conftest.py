@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import joinable
-from joinable.local import LocalKafka, LocalRedis
+from joinable.local import LocalCluster, LocalKafka, LocalRedis
 
 settings.register_profile(
     "quick",
@@ -28,8 +28,9 @@ for variable in list(os.environ):
 @pytest.fixture(scope="session")
 def redis_url(tmp_path_factory):
     binary = os.environ.get("JOINABLE_TEST_REDIS_SERVER")
-    with LocalRedis(tmp_path_factory.mktemp("redis"), binary=binary) as server:
-        yield server.url
+    kind = LocalCluster if os.environ.get("JOINABLE_TEST_CLUSTER") == "1" else LocalRedis
+    with kind(tmp_path_factory.mktemp("redis"), binary=binary) as server:
+        yield server.nodes[0].url if isinstance(server, LocalCluster) else server.url
 
 
 @pytest.fixture(scope="session")

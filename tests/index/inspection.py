@@ -7,7 +7,7 @@ def keys_of(index, redis_url):
     """The names of the index's keys, without their prefixes."""
     kind = redis.RedisCluster if index.store.server.clustered else redis.Redis
     with kind.from_url(redis_url) as client:
-        found = client.scan_iter(f"joinable:{{{index.store.name}:*", count=5000)
+        found = client.scan_iter(f"joinable:{index.store.name}:*", count=5000)
         return {key.decode().partition("}:")[2] for key in found}
 
 

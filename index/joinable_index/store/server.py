@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import redis
 from redis import exceptions
 from redis.backoff import NoBackoff
-from redis.cluster import RedisCluster
+from redis.cluster import ClusterNode, RedisCluster
 from redis.retry import Retry
 
 from joinable_index.errors import IndexMissing, InvalidInput, JoinableError, Mismatch, Unavailable
@@ -22,10 +23,34 @@ T = TypeVar("T")
 _RECONNECT_SECONDS = 2.0
 _BUSY_SECONDS = 60.0  # While the server loads its data, or a slot moves.
 _FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+_SCAN_KEYS = 5_000
 
 
 class Fenced(Unavailable):
     """Another writer has taken over; this write must start again."""
+
+
+class Unreachable(Unavailable):
+    """The server, or the node of a cluster that was needed, does not answer."""
+
+
+class _Cluster(RedisCluster):
+    """Mends two faults of redis-py's client."""
+
+    def get_node(self, host: Any = None, port: Any = None, node_name: Any = None) -> Any:
+        """A slot can be on its way to a node that has no slots yet, and so is not known."""
+        known = self.nodes_manager.get_node(host, port, node_name)
+        if known or host is None:
+            return known
+        return ClusterNode(host, port)  # type: ignore[no-untyped-call]
+
+    def command(self, **kwargs: Any) -> Any:
+        """At its start, redis-py would ask only the first primary, which may be down."""
+        *others, last = self.nodes_manager.get_nodes_by_server_type("primary")
+        for node in others:
+            with suppress(exceptions.ConnectionError, exceptions.TimeoutError):
+                return super().command(target_nodes=node)
+        return super().command(target_nodes=last)
 
 
 class Server:
@@ -34,31 +59,40 @@ class Server:
     def __init__(self, url: str, revive: Callable[[], None] | None = None) -> None:
         self._revive = revive
         self._reconnect_seconds = _RECONNECT_SECONDS if revive else 0.0
-        settings: dict[str, Any] = {
-            "protocol": 2,
-            "retry": Retry(NoBackoff(), 0),
-            "socket_connect_timeout": 3,
-            "socket_timeout": 20,
-            "max_connections": 10_000,
-        }
+        self._down: set[Argument] = set()
+        self.clustered = False
         try:
             parts = urlsplit(url)
-            self.address = parts.netloc.rpartition("@")[2] or parts.path
-            self._client: Any = redis.Redis.from_url(url, **settings)
+            user, at, hosts = parts.netloc.rpartition("@")
+            self.address = hosts or parts.path
+            urls = [url.replace(parts.netloc, user + at + host, 1) for host in hosts.split(",")]
+            seeds = {seed: redis.Redis.from_url(seed, **_settings()) for seed in urls}
         except (ValueError, TypeError):
             raise InvalidInput(
                 "The Redis URL cannot be read. Write it as redis://[user:password@]host:port/db."
             ) from None
-        self.clustered = False
-        if self.patiently(lambda: self._client.info("cluster")).get("cluster_enabled"):
-            self._client.close()
-            self._client = self.patiently(lambda: RedisCluster.from_url(url, **settings))
-            self.clustered = True
+        self._client: Any = self.patiently(lambda: self._connect(seeds))
+        self.clustered = isinstance(self._client, RedisCluster)
         self._reconnect_seconds = _RECONNECT_SECONDS
 
+    @property
+    def primaries(self) -> int:
+        return len(self._client.get_primaries()) if self.clustered else 1
+
     def run(self, name: str, arguments: Sequence[Argument]) -> Any:
-        """Run a script. `arguments` starts with its two keys."""
-        return self.patiently(lambda: self._evaluate(name, arguments))
+        """Run a script. `arguments` starts with its two keys.
+
+        A cluster's shard that is known to be down gets one try, so that it delays no search.
+        """
+        key = arguments[0]
+        try:
+            reply = self.patiently(lambda: self._evaluate(name, arguments), key not in self._down)
+        except Unreachable:
+            if self.clustered:
+                self._down.add(key)
+            raise
+        self._down.discard(key)
+        return reply
 
     def run_each(self, name: str, calls: Sequence[Sequence[Argument]]) -> None:
         """Run a script many times, in order, without waiting for each reply where that is safe."""
@@ -77,31 +111,61 @@ class Server:
             self.run(name, arguments)
 
     def memory(self) -> list[dict[str, Any]]:
-        """`INFO memory` of each primary."""
+        """`INFO memory` of the server, or of each primary that answers."""
         if not self.clustered:
             return [self.patiently(lambda: self._client.info("memory"))]
-        nodes = self._client.get_primaries
-        return self.patiently(
-            lambda: [self._client.info("memory", target_nodes=n) for n in nodes()]
-        )
+        reports = []
+        for node in self._client.get_primaries():
+            with suppress(*_FAULTS):
+                reports.append(self._client.get_redis_connection(node).info("memory"))
+        return reports
+
+    def find(self, pattern: str, *fields: str) -> list[bytes] | None:
+        """Some fields of any hash whose key matches, on any primary that answers."""
+        for node in self._client.get_primaries():
+            with suppress(*_FAULTS):
+                client = self._client.get_redis_connection(node)
+                for key in client.scan_iter(pattern, _SCAN_KEYS):
+                    if all(found := client.hmget(key, fields)):
+                        return list(found)
+        return None
 
     def close(self) -> None:
         self._revive = None
         self._client.close()
 
-    def patiently(self, action: Callable[[], T]) -> T:
+    def patiently(self, action: Callable[[], T], reconnect: bool = True) -> T:
         failing_since, pause = 0.0, 0.005
         while True:
             try:
                 return action()
             except _FAULTS as fault:
                 failing_since = failing_since or time.monotonic()
-                if time.monotonic() - failing_since >= self._patience_seconds(fault):
+                patience = self._patience_seconds(fault, self._reconnect_seconds * reconnect)
+                if time.monotonic() - failing_since >= patience:
                     raise self._explained(fault) from None
                 if self._revive and isinstance(fault, exceptions.ConnectionError):
                     self._revive()
             time.sleep(pause)
             pause = min(2 * pause, 0.2)
+
+    def _connect(self, seeds: dict[str, redis.Redis]) -> redis.Redis | RedisCluster:
+        """A client for the first address that answers, or for the cluster that it belongs to."""
+        (url, client), *others = seeds.items()
+        try:
+            facts: Any = client.info("cluster")
+        except (exceptions.ConnectionError, exceptions.TimeoutError):
+            if not others:
+                raise
+            return self._connect(dict(others))
+        if not facts.get("cluster_enabled") and "," not in self.address:
+            return client
+        client.close()
+        if not facts.get("cluster_enabled"):
+            raise InvalidInput(
+                f"Redis at {self.address} is no cluster. Only a cluster's URL names several hosts."
+            )
+        return _Cluster.from_url(url, require_full_coverage=False, **_settings())
 
     def _evaluate(self, name: str, arguments: Sequence[Argument]) -> Any:
         source, digest = script(name)
@@ -110,7 +174,7 @@ class Server:
         except exceptions.NoScriptError:
             return self._client.execute_command("EVAL", source, 2, *arguments)
 
-    def _patience_seconds(self, fault: Exception) -> float:
+    def _patience_seconds(self, fault: Exception, reconnect_seconds: float) -> float:
         if isinstance(fault, exceptions.BusyLoadingError | exceptions.TryAgainError):
             return _BUSY_SECONDS
         if isinstance(fault, exceptions.ClusterError) and "TTL exhausted" in str(fault):
@@ -119,8 +183,8 @@ class Server:
             return 0
         if isinstance(fault, exceptions.ResponseError):
             failing_over = exceptions.ClusterDownError | exceptions.ReadOnlyError
-            return self._reconnect_seconds if isinstance(fault, failing_over) else 0
-        return self._reconnect_seconds
+            return reconnect_seconds if isinstance(fault, failing_over) else 0
+        return reconnect_seconds
 
     def _explained(self, fault: Exception) -> JoinableError:
         where, text = f"Redis at {self.address}", str(fault).rstrip(".")
@@ -136,6 +200,26 @@ class Server:
             return Unavailable(
                 f"{where} refuses access: {text}. Check the URL's user and password."
             )
+        if isinstance(fault, exceptions.ClusterDownError):
+            return Unreachable(
+                f"The cluster at {self.address} is down: {text}. Bring its failed nodes back; with "
+                "cluster-require-full-coverage no, the others go on serving."
+            )
         if isinstance(fault, exceptions.ResponseError):
             return Unavailable(f"{where} refuses the work: {text}.")
-        return Unavailable(f"Cannot reach {where}: {text}. Check the URL and that it is running.")
+        if self.clustered:
+            return Unreachable(
+                f"Cannot reach a node of the cluster at {self.address}: {text}. Start it again, "
+                "or wait for a replica to take over."
+            )
+        return Unreachable(f"Cannot reach {where}: {text}. Check the URL and that it is running.")
+
+
+def _settings() -> dict[str, Any]:
+    return {
+        "protocol": 2,
+        "retry": Retry(NoBackoff(), 0),
+        "socket_connect_timeout": 3,
+        "socket_timeout": 20,
+        "max_connections": 10_000,
+    }

@@ -1,18 +1,18 @@
 """One shard of an index, and everything that reads it."""
 
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from joinable_index.arrays import Hashes, Numbers
-from joinable_index.changes import Domain, now_ms
+from joinable_index.changes import Domain, State, now_ms
 from joinable_index.errors import InvalidInput, Unavailable
 from joinable_index.partitions import Layout
 from joinable_index.signature import MOST_VALUES, Signature
-from joinable_index.store.records import Record
-from joinable_index.store.server import Argument, Server
+from joinable_index.store.records import Record, history_from
+from joinable_index.store.server import Argument, Server, Unreachable
 
 # These keep each call to a few milliseconds of the server's time.
 PROBE_KEYS = 2_048
@@ -59,17 +59,25 @@ class Probed(NamedTuple):
 
 
 class Shard:
-    def __init__(self, server: Server, name: str, number: int, fingerprint: bytes = b"") -> None:
+    def __init__(
+        self, server: Server, prefix: bytes, number: int, fingerprint: bytes = b""
+    ) -> None:
         self.server = server
         self.number = number
-        prefix = f"joinable:{{{name}:{number}}}:".encode()
+        self.prefix = prefix
         self._lead = (prefix + b"state", prefix + b"absent", fingerprint)
 
     def run(self, script: str, *arguments: Argument) -> Any:
-        return self.server.run(script, (*self._lead, *arguments))
+        try:
+            return self.server.run(script, (*self._lead, *arguments))
+        except Unreachable as fault:
+            raise self._named(fault) from None
 
     def run_each(self, script: str, calls: Sequence[Sequence[Argument]]) -> None:
-        self.server.run_each(script, [(*self._lead, *arguments) for arguments in calls])
+        try:
+            self.server.run_each(script, [(*self._lead, *arguments) for arguments in calls])
+        except Unreachable as fault:
+            raise self._named(fault) from None
 
     def command(self, command: str, key: str, *arguments: Argument) -> Any:
         return self.run("command", command, key, *arguments)
@@ -131,9 +139,7 @@ class Shard:
                 try:
                     yield number, record, Signature.from_prefix(data)
                 except InvalidInput:
-                    raise Unavailable(
-                        "A stored signature is damaged. Run joinable check --repair."
-                    ) from None
+                    raise _damaged() from None
 
     def signature_bytes(
         self, shares: Mapping[int, float], kind: str = "signature"
@@ -161,6 +167,42 @@ class Shard:
                 return None if expired else Domain(signature, record.labels, record.expires_ms)
         return None
 
+    def states(self) -> Iterator[tuple[str, State]]:
+        """Each domain and tombstone once, as it was at some moment during the scan."""
+        seen: set[bytes] = set()
+        for piece in self.scan("history"):
+            ids = [id for id in piece if id not in seen]
+            seen.update(ids)
+            while ids:
+                ids = ids[_READ_SIGNATURES:] + (yield from self._states(ids[:_READ_SIGNATURES]))
+
+    def _states(self, ids: list[bytes]) -> Generator[tuple[str, State], None, list[bytes]]:
+        """Returns the ids that were written between the reads of their history and signature."""
+        unread = {}
+        for id, (history, number, data) in zip(ids, self.run("entries", *ids), strict=True):
+            if data:
+                unread[int(numbers_in(number)[0])] = id, history, data
+            elif history:
+                yield id.decode(), State(None, history_from(history))
+        rewritten = []
+        for number, data_now, stored in self.signature_bytes(dict.fromkeys(unread, 1)):
+            id, history, data = unread[number]
+            if data_now != data:
+                rewritten.append(id)
+                continue
+            try:
+                signature, record = Signature.from_bytes(stored), Record.from_bytes(data)
+            except InvalidInput:
+                raise _damaged() from None
+            domain = Domain(signature, record.labels, record.expires_ms)
+            yield record.id, State(domain, history_from(history) if history else None)
+        return rewritten
+
+    def _named(self, fault: Unreachable) -> Unreachable:
+        if not self.server.clustered:
+            return fault
+        return Unreachable(f"Shard {self.number} does not answer. {fault}")
+
     def _read(self, kind: str, offset: int, shares: Sequence[tuple[int, float]]) -> Any:
         arguments: list[Argument] = [kind, _READ_BYTES, offset, _BEFORE_HASHES_BYTES]
         for number, share in shares:
@@ -179,6 +221,10 @@ class Shard:
             parts.append(data)
             length += len(data)
         return b"".join(parts)
+
+
+def _damaged() -> Unavailable:
+    return Unavailable("A stored signature is damaged. Run joinable check --repair.")
 
 
 def numbers_in(blob: bytes) -> Numbers:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from xxhash import xxh3_64_intdigest
@@ -13,8 +14,9 @@ from joinable_index.definition import Definition, fingerprint
 from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
 from joinable_index.limits import checked_integer
 from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
-from joinable_index.store.server import Server
+from joinable_index.store.server import Server, Unreachable
 from joinable_index.store.shard import Shard
+from joinable_index.store.slots import key_prefixes, state_pattern
 from joinable_index.store.uploads import Uploads
 from joinable_index.store.writer import Span, Writer
 
@@ -32,8 +34,8 @@ class Store:
         self.definition = Definition.from_json(stored_definition)
         self._creation = (stored_definition, fingerprint(stored_definition), layout)
         self.shards = [
-            Shard(server, name, number, fingerprint(stored_definition))
-            for number in range(self.definition.shards)
+            Shard(server, prefix, number, fingerprint(stored_definition))
+            for number, prefix in enumerate(key_prefixes(name, self.definition.shards))
         ]
         self.uploads = Uploads(self.shard_of)
         self._writers = [Writer(shard, self.definition) for shard in self.shards]
@@ -49,7 +51,10 @@ class Store:
         partitions: int | None = None,
         **settings: Any,
     ) -> Self:
-        """Open an index, or make it. Settings must agree with those that it has."""
+        """Open an index, or make it. Settings must agree with those that it has.
+
+        A new index has one shard for each primary, unless `shards` says otherwise.
+        """
         if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9_.-]{1,64}", name):
             raise InvalidInput(
                 f"An index name is 1 to 64 letters, digits, dots, dashes or underscores; "
@@ -57,15 +62,15 @@ class Store:
             )
         if partitions is not None:
             checked_integer(partitions, "partitions", 1, MOST_PARTITIONS)
-        first = Shard(server, name, 0)
-        stored, layout = first.command("HMGET", "state", "definition", "layout")
+        first = Shard(server, key_prefixes(name, 1)[0], 0)
+        stored, layout = _definition_and_layout(first, name)
         if stored is None:
             if not create:
                 raise IndexMissing(
                     f"There is no index named {name!r} here. Index some tables first, or check "
                     "the name."
                 )
-            new = Definition.new(**settings).to_json().encode()
+            new = Definition.new(**{"shards": server.primaries, **settings}).to_json().encode()
             initial = Layout.initial(partitions or DEFAULT_PARTITIONS).to_json()
             stored, layout = first.run("create", new, fingerprint(new), initial)
         store = cls(server, name, stored, layout)
@@ -76,13 +81,16 @@ class Store:
                 "change their count with repartition."
             )
         if create and len(store.shards) > 1:
-            store.ensure()
+            with suppress(Unreachable):  # The other shards can still be searched.
+                store.ensure()
         return store
 
     def ensure(self) -> None:
         """Make again, empty, each shard that Redis has lost."""
         self.each(
-            lambda shard: Shard(self.server, self.name, shard.number).run("create", *self._creation)
+            lambda shard: Shard(self.server, shard.prefix, shard.number).run(
+                "create", *self._creation
+            )
         )
 
     def close(self) -> None:
@@ -142,3 +150,17 @@ class Store:
         for sizes in self.each(lambda shard: shard.whole_hash("sizes")):
             bins.update({int(size): int(domains) for size, domains in sizes.items()})
         return Histogram.of(bins)
+
+
+def _definition_and_layout(first: Shard, name: str) -> Any:
+    """From shard 0 or, where a cluster has lost that, from any other."""
+    server, fields = first.server, ("definition", "layout")
+    try:
+        stored = first.command("HMGET", "state", *fields)
+    except Unreachable:
+        if server.clustered and (found := server.find(state_pattern(name), *fields)):
+            return found
+        raise
+    if stored[0] is None and server.clustered:
+        return server.find(state_pattern(name), *fields) or stored
+    return stored
