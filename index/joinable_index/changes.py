@@ -10,7 +10,8 @@ from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
 
 # Users write the first three. A move changes nothing, and so leaves a domain where it belongs.
-Op = Literal["upsert", "add", "delete", "expire", "move"]
+# A restore brings an id's state from a backup, with the version and origin of its last write.
+Op = Literal["upsert", "add", "delete", "expire", "move", "restore"]
 
 # How long a delete without a version is remembered, to stop the replay of older dead letters.
 TOMBSTONE_MS = 30 * 86_400_000
@@ -92,6 +93,7 @@ class Change:
     ttl_seconds: float | None = None
     origin: Origin = field(default_factory=lambda: Origin(now_ms()))
     replayed: bool = False
+    restored_expiry_ms: int = 0
 
     def checked(self, definition: Definition) -> "Change":
         """Refuse a bad change, and cut its signature down to what the index stores."""
@@ -102,7 +104,7 @@ class Change:
         if ttl is not None:
             ttl = limits.checked_number(ttl, "ttl", 0.001, limits.TTL_SECONDS)
         if signature is not None:
-            if not signature.size and self.op == "upsert":
+            if not signature.size and self.op in ("upsert", "restore"):
                 raise no_values(self.id)
             signature = definition.storable(signature)
         labels = self.labels.checked()
@@ -117,6 +119,10 @@ class Change:
             if not 0 < state.due_ms <= self.origin.timestamp_ms:
                 return None
             return _deleted(history) if domain else State(None, None)
+        if self.op == "restore":
+            return self._restored_over(history)
+        if history and self._is_part_of(history):
+            return None
         version = history.version if history else None
         if self.version is not None and version is not None:
             if self.version <= version:
@@ -130,6 +136,26 @@ class Change:
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
             domain = None
         return State(self._written_over(domain, self.signature, definition), history)
+
+    def _is_part_of(self, history: History) -> bool:
+        """A restored domain can be ahead of the log position that was restored with it."""
+        same_log = bool(self.origin.log) and self.origin.log == history.origin.log
+        return same_log and not self.replayed and not self.origin.follows(history.origin)
+
+    def _restored_over(self, history: History | None) -> State | None:
+        version = self.version
+        if history:
+            if version is None or history.version is None or version == history.version:
+                newer = self.origin.follows(history.origin)
+            else:
+                newer = version > history.version
+            if not newer:
+                return None
+            version = history.version if version is None else version
+        domain = None
+        if self.signature:
+            domain = Domain(self.signature, self.labels, self.restored_expiry_ms)
+        return State(domain, History(version, self.origin))
 
     def _written_over(
         self, old: Domain | None, signature: Signature, definition: Definition

@@ -1,0 +1,53 @@
+"""Commands that copy an index to a file and back: `export` and `import`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import joinable
+from joinable.cli import terminal
+from joinable.cli.groups import Creation, Place
+from joinable.cli.terminal import count
+from joinable_index.backup import export_index, import_index, settings_for
+
+
+def export(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The file to write or replace.", readable=False)
+    ],
+    place: Place,
+) -> None:
+    """Save the index to a file. Searches and writes go on meanwhile."""
+    with place.open() as index:
+        done = export_index(index.store, file)
+    terminal.say(f"Exported {_entries(done.domains, done.tombstones)} to {file}.")
+
+
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A file that export wrote.", readable=False)
+    ],
+    place: Place,
+    creation: Creation,
+) -> None:
+    """Load an export. A new index takes the file's settings, except those that you give."""
+    with _destination(file, place, creation) as index:
+        done = import_index(index.store, file)
+    terminal.say(f"Imported {_entries(done.domains, done.tombstones)}.")
+    if done.skipped:
+        terminal.say(f"Passed over {done.skipped:,} that the index had already, as new or newer.")
+
+
+def _destination(file: Path, place: Place, creation: Creation) -> joinable.Index:
+    """A file that is refused leaves no new index behind."""
+    settings = asdict(creation)
+    try:
+        return joinable.open(place.location, name=place.name, create=False, **settings)
+    except joinable.IndexMissing:
+        return joinable.open(place.location, name=place.name, **settings_for(file, **settings))
+
+
+def _entries(domains: int, tombstones: int) -> str:
+    return count(domains, "column") + (f" and {count(tombstones, 'delete')}" if tombstones else "")

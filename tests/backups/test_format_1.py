@@ -1,0 +1,53 @@
+import gzip
+import shutil
+
+import keepsakes
+import pytest
+
+import joinable
+from joinable.local import LocalRedis
+from joinable_index.backup import import_index, settings_for
+from oracle import assert_holds, scores
+
+PROFILES = list(keepsakes.SETTINGS)
+
+
+def assert_whole(index, profile):
+    domains, store = keepsakes.domains_of(profile), index.store
+    assert store.definition.profile == profile
+    assert store.definition.shards == keepsakes.SETTINGS[profile]["shards"]
+    assert_holds(index, domains)
+    assert scores(index.search(["oslo", "bergen", "TROMSØ", "Bodø"], 0.9)) == {"ports": 1.0}
+    assert scores(index.search(range(300), 0.9)) == {"numbers": 1.0}
+    assert index.search(["yes"]).total == len(domains) - len(keepsakes.DOMAINS)
+    assert store.domain("ports").labels == keepsakes.LABELS
+    assert store.domain("towns").expires_ms == keepsakes.WRITTEN_MS + 1000 * keepsakes.TTL_SECONDS
+    assert store.positions() == {keepsakes.LOG: 4}
+    index.upsert("ports", ["late"], version=7)
+    index.upsert("gone", ["late"], version=3)
+    index.upsert("new", ["yes"])
+    assert_holds(index, domains | {"new": ["yes"]})
+
+
+@pytest.mark.parametrize("binary", [None, "redis-server"], ids=["valkey", "redis"])
+@pytest.mark.parametrize("profile", PROFILES)
+def test_a_stored_index_opens_whole(tmp_path, profile, binary):
+    if binary and not shutil.which(binary):
+        pytest.skip("redis-server is not installed")
+    with LocalRedis(tmp_path, binary=binary) as server:
+        keepsakes.load(server.url, profile)
+        with joinable.open(server.url, name=profile, create=False) as index:
+            assert_whole(index, profile)
+
+
+def test_the_stored_index_has_a_hot_bucket():
+    assert b":hot:" in gzip.decompress((keepsakes.FOLDER / "default.keys.json.gz").read_bytes())
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_an_export_imports_whole(another, file, profile):
+    packed = keepsakes.FOLDER / f"{profile}.export.jsonl.gz"
+    file.write_bytes(gzip.decompress(packed.read_bytes()))
+    index = another(**settings_for(file))
+    assert import_index(index.store, file).tombstones == 1
+    assert_whole(index, profile)
