@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import joinable
 from joinable.cli import options, terminal
+from joinable.cli.groups import Kafka, Place
 from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -29,21 +29,18 @@ Corrected = Annotated[
 
 
 def dead_letters(
-    kafka: options.Kafka,
+    kafka: Kafka,
+    place: Place,
     replay: Replay = False,
     corrected: Corrected = None,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
-    location: options.Location = options.DEFAULT_INDEX,
-    name: options.Name = options.DEFAULT_NAME,
     as_json: options.Json = False,
 ) -> None:
     """List the records that ingest refused, or replay them."""
-    from joinable_index.broker import Broker
     from joinable_ingest import replay as topic
 
     if corrected and not replay:
         raise InvalidInput("--corrected says what to replay. Add --replay.")
-    broker = Broker(kafka, prefix)
+    broker = kafka.broker()
     letters = topic.dead_letters(broker)
     if not replay:
         _show_letters([_listed(letter, with_value=as_json) for letter in letters], as_json)
@@ -61,7 +58,7 @@ def dead_letters(
                 "Leave each origin as --json printed it."
             )
         letters = iter(chosen)
-    with joinable.open(location, name=name, create=False) as index:
+    with place.open() as index:
         _show_outcomes(topic.replay(index.store, broker, letters), as_json)
 
 

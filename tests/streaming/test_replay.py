@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import joinable
 from joinable.cli import letters
+from joinable.cli.groups import with_groups
 from joinable_index.changes import TOMBSTONE_MS, now_ms
 from joinable_index.signature import Hashing, Signature
 from joinable_ingest.consumer import IngestWorker
@@ -22,7 +23,7 @@ GOOD = '{"values": ["x"], "version": 5}'
 @pytest.fixture
 def command(broker, redis_url, name):
     app = typer.Typer()
-    app.command()(letters.dead_letters)
+    app.command()(with_groups(letters.dead_letters))
     where = ["--kafka", broker.hosts, "--prefix", broker.prefix, "--index", redis_url]
 
     def run(*arguments):
