@@ -41,10 +41,10 @@ class Model:
                 self.domains[id] = self.domains[id] | added
                 yield self._write(id, added, "add")
 
-    def upsert(self, id, size):
+    def upsert(self, id, size, stem="v"):
         first = self.random.randrange(5_000)
         mark = MARKS[len(self.sizes[id]) % 2]
-        self.domains[id] = mark | {f"v{n}" for n in range(first, first + size)}
+        self.domains[id] = mark | {f"{stem}{n}" for n in range(first, first + size)}
         return self._write(id, self.domains[id], "upsert")
 
     def _write(self, id, values, op):

@@ -25,6 +25,10 @@ def freeze_in_a_write(scene, worker):
     eventually(caught)
 
 
+def bucket_count(control):
+    return sum(map(control.hlen, control.keys("*:buckets:*")))
+
+
 def test_workers_killed_at_random_points_lose_and_repeat_nothing(scene):
     for _ in range(3):
         scene.publish(1_200)
@@ -39,19 +43,20 @@ def test_workers_killed_at_random_points_lose_and_repeat_nothing(scene):
     assert scene.dead_letters() == []
 
 
-def test_a_worker_killed_inside_a_huge_domain_leaves_the_old_one(scene_on_own_redis, control):
+def test_a_worker_killed_inside_a_huge_domain_leaves_it_whole(scene_on_own_redis, control):
     scene = scene_on_own_redis
     worker = scene.start()
-    scene.send(scene.model.upsert("huge", 100))
+    # Both states fall in one partition, where a search meets the entries of the unfinished one.
+    scene.send(scene.model.upsert("huge", HUGE - 1, "old"))
     scene.assert_current()
     eventually(lambda: not scene.count("leases"))
+    entries = bucket_count(control)
     scene.send(scene.model.upsert("huge", HUGE))
-    eventually(lambda: scene.count("shadows"))
+    eventually(lambda: bucket_count(control) > entries + HUGE // 20)
     worker.kill()
     control.client_kill_filter(_type="normal")  # Or the socket's buffer would finish the write.
     scene.reader.await_answer()
     assert scene.count("leases") == 1
-    assert scene.index.store.domain("huge").signature.size == 120
     scene.start()
     scene.assert_current()
     eventually(lambda: not scene.count("leases"))
