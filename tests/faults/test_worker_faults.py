@@ -59,7 +59,9 @@ def test_a_worker_killed_inside_a_huge_domain_leaves_it_whole(scene_on_own_redis
     assert scene.count("leases") == 1
     scene.start()
     scene.assert_current()
-    eventually(lambda: not scene.count("leases"))
+    # A kill just after the commit leaves a clean-up, which falls to the monitor.
+    eventually(lambda: scene.index.store.recover() or not scene.count("leases"))
+    scene.assert_current()
     assert scene.dead_letters() == []
 
 
