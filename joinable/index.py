@@ -13,6 +13,7 @@ from joinable.feed import Feed
 from joinable.local.embedded import EmbeddedServer
 from joinable.verbs import Verbs
 from joinable_index.audit import Audit, audit
+from joinable_index.backup import Exported, Imported, export_index, import_index
 from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
 from joinable_index.repartition import Repartition, repartition
@@ -90,6 +91,16 @@ class Index(Verbs):
     ) -> Repartition:
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
+
+    def export(self, path: str | os.PathLike[str]) -> Exported:
+        """Save the index to a file. Writes and searches may go on meanwhile."""
+        return export_index(self.store, path)
+
+    def import_(self, path: str | os.PathLike[str]) -> Imported:
+        """Load an export, keeping whatever the index has that is newer."""
+        imported = import_index(self.store, path)
+        self._chores.after_stream()
+        return imported
 
     def close(self) -> None:
         store, self._store = self._store, None

@@ -36,6 +36,7 @@ class Audit:
 def audit(store: Store, *, repair: bool = False) -> Audit:
     if repair:
         store.recover()
+        store.each(lambda shard: shard.command("HDEL", "state", "lost"))
     domains, problems = 0, []
     for shard in store.shards:
         examination = _Examination(shard, store.definition, repair)

@@ -61,7 +61,8 @@ def stats_of(store: Store) -> Stats:
     if lost := max(shard.lost_records for shard in shards):
         warnings.append(
             f"Kafka had already dropped {lost:,} records that the index needed, so domains may be "
-            "missing or stale. Publish the tables again, or import a backup."
+            "missing or stale. Publish the tables again or import a backup; check --repair then "
+            "ends this warning."
         )
     return Stats(
         store.name,

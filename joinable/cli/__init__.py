@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from joinable.cli import loading, searching, terminal, trial, upkeep, workers
+from joinable.cli import backups, letters, loading, searching, terminal, trial, upkeep, workers
 from joinable.cli.groups import with_groups
 from joinable_index.errors import JoinableError
 
@@ -27,14 +27,17 @@ for _command in (
     upkeep.stats,
     upkeep.check,
     upkeep.repartition,
+    backups.export,
+    backups.import_,
     trial.local,
     loading.publish,
     workers.serve,
     workers.ingest_worker,
     workers.query_worker,
     workers.monitor,
+    letters.dead_letters,
 ):
-    app.command()(with_groups(_command))
+    app.command(_command.__name__.strip("_").replace("_", "-"))(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -10,7 +10,7 @@ import joinable
 from joinable.cli import terminal
 from joinable.cli.groups import Creation, Place
 from joinable.cli.terminal import count
-from joinable_index.backup import export_index, import_index, settings_for
+from joinable_index.backup import settings_for
 
 
 def export(
@@ -21,7 +21,7 @@ def export(
 ) -> None:
     """Save the index to a file. Searches and writes go on meanwhile."""
     with place.open() as index:
-        done = export_index(index.store, file)
+        done = index.export(file)
     terminal.say(f"Exported {_entries(done.domains, done.tombstones)} to {file}.")
 
 
@@ -34,7 +34,7 @@ def import_(
 ) -> None:
     """Load an export. A new index takes the file's settings, except those that you give."""
     with _destination(file, place, creation) as index:
-        done = import_index(index.store, file)
+        done = index.import_(file)
     terminal.say(f"Imported {_entries(done.domains, done.tombstones)}.")
     if done.skipped:
         terminal.say(f"Passed over {done.skipped:,} that the index had already, as new or newer.")

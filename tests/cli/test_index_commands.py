@@ -107,3 +107,15 @@ def test_a_terminal_sees_a_progress_bar(lake, on_redis):
     os.close(ours)
     assert process.returncode == 0
     assert b"File 6 of 6" in seen
+
+
+def test_an_export_imports_into_an_index_with_other_shards(cli, indexed, name, tmp_path):
+    assert "Exported 22 columns" in cli("export", tmp_path / "backup").out
+    assert cli("import", tmp_path / "backup", "--name", f"{name}.2", "--shards", 2).status == 0
+    stats = cli("stats", "--name", f"{name}.2", "--json").json
+    assert (stats["domains"], stats["shards"]) == (22, 2)
+
+
+def test_a_dry_run_shows_the_plan_and_moves_nothing(cli, indexed):
+    assert "Would move" in cli("repartition", "--partitions", 3, "--dry-run").out
+    assert len(cli("stats", "--json").json["partitions"]) == 16

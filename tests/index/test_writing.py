@@ -125,3 +125,5 @@ def test_a_write_past_the_stored_position_is_refused_until_the_gap_is_given_up(i
     index.store.skip_to("log", 5)
     assert index.store.write([logged(index, 5, [1])], Span("log", 5, 6)) == [True]
     assert "dropped 5 records" in index.stats().warnings[0]
+    index.check(repair=True)
+    assert index.stats().warnings == []
