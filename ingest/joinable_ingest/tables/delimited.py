@@ -5,33 +5,49 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import BinaryIO
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.tables.grid import grid_table
 from joinable_ingest.tables.table import Dialect, Table
 from joinable_ingest.tables.tally import Tally
 from joinable_ingest.tables.text import Lines
 
 _DELIMITERS = ",\t;|"
 _SAMPLE_LINES = 50
-_BATCH_CELLS = 2_000  # Larger batches measured slower.
+_BATCH_LINES = 2_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
 
-def read_delimited(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
-    """The one table in a text file. Its first filled row is the header."""
+def read_delimited(
+    file: BinaryIO | Path, name: str, dialect: Dialect, usual_delimiter: str = ","
+) -> Iterator[Table]:
+    """The one table in a stream of text, which need not seek."""
+    if isinstance(file, Path):
+        with file.open("rb") as opened:
+            usual = "," if file.suffix.lower() == ".csv" else "\t"
+            yield from read_delimited(opened, name, dialect, usual)
+        return
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
-    with path.open("rb") as file:
-        text = Lines(file, dialect.encoding)
-        rows = _rows(iter(text), dialect.delimiter, "," if path.suffix.lower() == ".csv" else "\t")
-        header = next(rows, None)
-        if header is None:
-            raise InvalidInput("It is empty.")
-        tally = Tally(header)
-        while batch := list(islice(rows, max(32, _BATCH_CELLS // len(header)))):
-            tally.add(batch)
+    text = Lines(file, dialect.encoding)
+    rows = _rows(iter(text), dialect.delimiter, usual_delimiter)
+    table = grid_table(rows, name, dialect, typed=False)
+    table.warnings[:0] = text.warnings
+    yield table
+
+
+def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Table]:
+    """A table of the one column `value`, from text with a value on each line."""
+    text = Lines(file, dialect.encoding)
+    tally, lines = Tally(["value"], dialect), filter(str.strip, text)
+    while batch := list(islice(lines, _BATCH_LINES)):
+        tally.add_column(0, batch)
+        tally.rows += len(batch)
+    if not tally.rows:
+        raise InvalidInput("It is empty.")
     yield tally.table(name, text.warnings)
 
 
@@ -43,7 +59,7 @@ def _rows(lines: Iterator[str], delimiter: str | None, usual: str) -> Iterator[l
 
 
 def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """The filled rows. A quote that never closes would swallow the rest, so it is refused."""
+    """The rows. A quote that never closes would swallow the rest, so it is refused."""
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     line = 0
     try:
@@ -53,8 +69,7 @@ def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
                     return
                 raise InvalidInput(f"A quote in the row at line {line + 1} never closes. Close it.")
             line = reader.line_num
-            if any(row) and (row[0].strip() or "".join(row).strip()):
-                yield row
+            yield row
     except csv.Error:
         raise InvalidInput(
             f"A cell in the row at line {line + 1} is over the limit of {limits.VALUE_CHARS:,} "

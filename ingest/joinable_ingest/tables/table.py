@@ -22,12 +22,24 @@ class Unreadable(InvalidInput):
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
-    """What a user says about how text files are written. None leaves it to the reader."""
+    """What a user says about how tables are written. None leaves it to the reader.
+
+    `header` counts filled rows from 1, and 0 says that there is no header.
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    header: int | None = None
 
     def __post_init__(self) -> None:
+        if self.dates not in {None, "dmy", "mdy"}:
+            raise InvalidInput(f"The order of dates must be dmy or mdy; got {self.dates!r:.60}.")
+        if self.decimal not in {None, "comma", "point"}:
+            raise InvalidInput(f"The decimal must be comma or point; got {self.decimal!r:.60}.")
+        if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
+            raise InvalidInput(f"The header must be a row's number; got {self.header!r:.60}.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InvalidInput(
                 f"A delimiter must be one character, and no quote or line end; "
@@ -49,6 +61,11 @@ class Column:
     name: str
     values: set[str]
     rows: int
+
+    @property
+    def unique(self) -> bool:
+        """Whether every filled cell differs, as in a key."""
+        return len(self.values) == self.rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +93,8 @@ class Table:
     def writes(self, ttl: float | None = None) -> Iterator[Write]:
         """An upsert for each column."""
         for column in self.columns:
-            yield Write(column.id, column.values, labels=Labels(self.name, column.name), ttl=ttl)
+            labels = Labels(self.name, column.name, column.unique)
+            yield Write(column.id, column.values, labels=labels, ttl=ttl)
 
 
 def _loose(name: str) -> str:

@@ -2,70 +2,105 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from joinable_index import limits
 from joinable_index.errors import LimitExceeded
-from joinable_ingest.tables.table import Column, Table
+from joinable_ingest.tables.table import Column, Dialect, Table
+
+
+class Canonical(str):
+    """A cell in a row of text that was typed in its file, and is spelled by `normalise`."""
+
+    __slots__ = ()
+
+
+@dataclass(slots=True)
+class _Cells:
+    texts: set[str] = field(default_factory=set)
+    canonical: set[str] = field(default_factory=set)
+    filled: int = 0
 
 
 class Tally:
-    """The distinct cells of each column so far. Memory follows those, and not the rows."""
+    """The distinct cells of each column so far. Memory follows those, and not the rows.
 
-    def __init__(self, header: Sequence[str]) -> None:
-        self._header = header
-        self._values: list[set[str]] = []
-        self._filled: list[int] = []
-        self._rows = 0
+    `add` counts `rows`; a reader that uses `add_column` counts them itself.
+    """
 
-    def add(self, rows: Sequence[Sequence[str]]) -> None:
-        """Count a batch of rows. They may be ragged."""
-        self._rows += len(rows)
+    def __init__(self, header: Sequence[str] = (), dialect: Dialect | None = None) -> None:
+        self._header = list(header)
+        self._dialect = dialect or Dialect()
+        self._places = {title: place for place, title in reversed(list(enumerate(header)))}
+        self._columns = [_Cells() for _ in header]
+        self.rows = 0
+
+    def add(self, rows: Sequence[Sequence[str]], *, typed: bool = True) -> None:
+        """Count a batch of rows, which may be ragged. Unless `typed`, no cell is `Canonical`."""
+        self.rows += len(rows)
         for place, cells in enumerate(zip_longest(*rows, fillvalue="")):
-            if place == len(self._values):
-                self._values.append(set())
-                self._filled.append(0)
-            trimmed = list(map(str.strip, cells))
-            self._values[place].update(trimmed)
-            self._filled[place] += len(trimmed) - trimmed.count("")
+            if typed and (marked := [cell for cell in cells if isinstance(cell, Canonical)]):
+                self.add_column(place, marked, canonical=True)
+                self.add_column(place, (c for c in cells if not isinstance(c, Canonical)))
+            else:
+                self.add_column(place, cells)
+
+    def add_column(
+        self,
+        place_or_name: int | str,
+        cells: Iterable[str],
+        filled_count: int | None = None,
+        *,
+        canonical: bool = False,
+    ) -> None:
+        """Count more cells of one column. A new name adds a column.
+
+        Give `filled_count` if the cells are only the distinct ones of more. `canonical` cells
+        were typed in their file and are spelled by `normalise`, so they are never reread.
+        """
+        column = self._cells(place_or_name)
+        trimmed = list(map(str.strip, cells))
+        (column.canonical if canonical else column.texts).update(trimmed)
+        column.filled += len(trimmed) - trimmed.count("") if filled_count is None else filled_count
 
     def table(self, name: str, warnings: Iterable[str] = ()) -> Table:
-        """The table so far, checked so that none of its columns can be refused later."""
-        table = Table(name, self._rows, [], [], list(warnings))
-        titles = _column_names(self._header, len(self._values))
-        for place, title in enumerate(titles):
-            if place < len(self._filled) and self._filled[place]:
-                table.columns.append(self._column(place, name, title))
+        """The finished table, checked so that none of its columns can be refused later."""
+        table = Table(name, self.rows, [], [], list(warnings))
+        titles = _column_names(self._header, len(self._columns))
+        for title, cells in zip(titles, self._columns, strict=True):
+            if values := self._values(cells, title):
+                id = limits.checked_name(f"{name}#{title}", "column id")
+                table.columns.append(Column(id, title, values, cells.filled))
             else:
                 table.empty.append(title)
-        if any(self._filled[len(self._header) :]):
+        if any(cells.filled for cells in self._columns[len(self._header) :]):
             table.warnings.append(
                 f"Some rows have more cells than the header's {len(self._header)}. The extra "
                 "columns are named by position; check the quoting, or give --delimiter."
             )
-        elif self._header_looks_like_a_title():
-            table.warnings.append(
-                "Half or more of the columns have no name in the first row, which was read as "
-                "the header. If that row is a title, remove it."
-            )
         return table
 
-    def _header_looks_like_a_title(self) -> bool:
-        # The first column does not count: data frames save their row labels there, unnamed.
-        cells = zip(self._header[1:], self._filled[1:], strict=False)
-        named = [bool(title.strip()) for title, filled in cells if filled]
-        return named.count(False) > named.count(True)
+    def _cells(self, key: int | str) -> _Cells:
+        if isinstance(key, str):
+            if key not in self._places:
+                self._places[key] = len(self._columns)
+                self._header += [""] * (len(self._columns) - len(self._header)) + [key]
+            key = self._places[key]
+        while key >= len(self._columns):
+            self._columns.append(_Cells())
+        return self._columns[key]
 
-    def _column(self, place: int, table: str, title: str) -> Column:
-        values = self._values[place]
+    def _values(self, cells: _Cells, title: str) -> set[str]:
+        values = cells.texts
+        values |= cells.canonical
         values.discard("")
-        if (longest := max(map(len, values))) > limits.VALUE_CHARS:
+        if (longest := max(map(len, values), default=0)) > limits.VALUE_CHARS:
             raise LimitExceeded(
                 f"A cell of column {title!r:.60} has {longest:,} characters and the limit is "
                 f"{limits.VALUE_CHARS:,}. Shorten it."
             )
-        id = limits.checked_name(f"{table}#{title}", "column id")
-        return Column(id, title, values, self._filled[place])
+        return values
 
 
 def _column_names(header: Sequence[str], width: int) -> list[str]:

@@ -3,7 +3,7 @@
 import codecs
 import io
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
 
@@ -21,15 +21,31 @@ _WINDOWS_1252 = {
 _BLOCK_CHARS = 2**16
 
 
+class _Resumed(io.RawIOBase):
+    """A stream with the bytes that were read from it put back. Closing it leaves the stream open."""
+
+    def __init__(self, start: bytes, rest: BinaryIO) -> None:
+        self._start, self._rest = io.BytesIO(start), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
 class Lines:
     """A file's lines. Without a mark or an `encoding`, bytes that are not UTF-8 are a guess."""
 
     def __init__(self, file: BinaryIO, encoding: str | None) -> None:
         start = file.read(4)
-        file.seek(0)
         self._stated = next((name for mark, name in _MARKS if start.startswith(mark)), encoding)
         errors = "strict" if self._stated else "surrogateescape"
-        self._text = io.TextIOWrapper(file, self._stated or "utf-8", errors)
+        self._text = io.TextIOWrapper(
+            io.BufferedReader(_Resumed(start, file)), self._stated or "utf-8", errors
+        )
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
