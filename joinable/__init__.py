@@ -18,6 +18,7 @@ from joinable_index.signature import Signature
 from joinable_index.values import normalise
 from joinable_ingest.writes import Write
 from joinable_query.results import Hit, Result
+from joinable_query.table_view import TableResult
 
 if TYPE_CHECKING:
     from joinable.client import Client, connect
@@ -34,6 +35,7 @@ __all__ = [
     "Mismatch",
     "Result",
     "Signature",
+    "TableResult",
     "Unavailable",
     "UnknownDomain",
     "Write",

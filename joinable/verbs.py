@@ -1,8 +1,8 @@
 """The verbs that an open index and a Kafka client share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 from joinable_index.changes import Labels
 from joinable_index.errors import InvalidInput
@@ -12,6 +12,7 @@ from joinable_index.values import Values
 from joinable_ingest.writes import Write
 from joinable_query.options import Options
 from joinable_query.results import Result
+from joinable_query.table_view import TableResult, search_table
 
 
 class Verbs(ABC):
@@ -77,6 +78,19 @@ class Verbs(ABC):
         if values is None and id is not None:
             return self._search_id(checked_name(id), options)
         raise InvalidInput("Give a search either values or an id, and not both.")
+
+    def search_table(
+        self,
+        columns: Mapping[str, Values],
+        threshold: float = 0.5,
+        limit: int | None = 100,
+        *,
+        trivial: bool = False,
+        **options: Any,
+    ) -> TableResult:
+        """Search with each column, and list each matching table once. Takes `search`'s options."""
+        chosen = Options(threshold, limit, **options)
+        return search_table(self._search, columns, chosen, trivial=trivial)
 
     @abstractmethod
     def write(self, writes: Iterable[Write]) -> None:

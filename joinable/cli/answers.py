@@ -7,11 +7,12 @@ from joinable.cli.terminal import count
 
 if TYPE_CHECKING:
     from joinable_query.results import Hit, Result, Step
+    from joinable_query.table_view import TableResult
 
 
 def show_result(query: str, result: "Result", measure: str, threshold: float) -> None:
     found = count(result.total, "match", "matches") if result.total else "no match"
-    bar = f"at {measure} {threshold:g} or more" if threshold else "with any overlap"
+    bar = _bar(measure, threshold)
     terminal.say(f"{query} ({count(result.query_size, 'value')}): {found} {bar}")
     if result.hits:
         terminal.say()
@@ -26,6 +27,32 @@ def show_result(query: str, result: "Result", measure: str, threshold: float) ->
         headings = ["Shard", "Partition", "Sizes", "Domains", "Method", "b", "r", "Recall"]
         headings += ["Entries", "Candidates"]
         terminal.show_table(headings, map(_step_row, result.plan), left={"Method"})
+
+
+def show_tables(query: str, result: "TableResult", measure: str, threshold: float) -> None:
+    found = count(result.total, "matching table") if result.total else "no matching table"
+    terminal.say(f"{query}: {found} {_bar(measure, threshold)}")
+    rows = []
+    for table in result.tables:
+        for place, pair in enumerate(table.pairs):
+            *figures, _, column = _hit_row(pair.hit)
+            mark = " (trivial)" if pair.trivial else ""
+            rows.append(["" if place else table.table, column, pair.column + mark, *figures])
+    if rows:
+        terminal.say()
+        headings = ["Table", "Its column", "Your column", "Score", "Shared", "Size"]
+        terminal.show_table(headings, rows, left=set(headings[:3]))
+    if (more := result.total - len(result.tables)) > 0:
+        terminal.say(f"{more:,} more; --limit 0 shows all.")
+    if result.hidden:
+        terminal.say(
+            f"Only row counters, flags or small integers match in {count(result.hidden, 'table')}"
+            "; --trivial shows those."
+        )
+
+
+def _bar(measure: str, threshold: float) -> str:
+    return f"at {measure} {threshold:g} or more" if threshold else "with any overlap"
 
 
 def _hit_row(hit: "Hit") -> list[str]:

@@ -5,23 +5,21 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from joinable.cli import options, terminal
 from joinable.cli.groups import Kafka, Place
+from joinable.cli.options import option
 from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
     from joinable_ingest.replay import DeadLetter, Outcome
 
-# These two write, so no variable of the environment turns them on.
-Replay = Annotated[bool, typer.Option("--replay", help="Publish again those that are valid now.")]
+Replay = Annotated[bool, option("--replay", "Publish again those that are valid now.")]
 Corrected = Annotated[
     Path | None,
-    typer.Option(
+    option(
         "--corrected",
-        help="Replay just these: what --json printed, with keys or values put right.",
-        metavar="FILE",
+        "Replay just these: what --json printed, with keys or values put right.",
+        "FILE",
         exists=True,
         dir_okay=False,
     ),

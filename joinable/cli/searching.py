@@ -1,117 +1,176 @@
 """The `search` command."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from joinable.cli import options, terminal
-from joinable.cli.answers import show_result
+from joinable.cli.answers import show_result, show_tables
 from joinable.cli.groups import Kafka, Place
 from joinable.cli.options import option
+from joinable.cli.reading import Reading
 from joinable.cli.target import reach
+from joinable.verbs import Verbs
 from joinable_index.errors import InvalidInput
+from joinable_query.options import Options
+from joinable_query.spreadsheet import result_rows, table_rows
+
+if TYPE_CHECKING:
+    from joinable_ingest.tables import Column, Table
 
 File = Annotated[
-    Path | None, typer.Argument(metavar="FILE", help="A CSV or TSV file.", readable=False)
+    Path | None,
+    typer.Argument(metavar="FILE", help="A table, or - for a list of values.", readable=False),
 ]
-Column = Annotated[
-    str | None, option("--column", "The column to search with; otherwise each in turn.", "NAME")
+ColumnName = Annotated[
+    str | None, option("--column", "The column to search with; otherwise all.", "NAME")
+]
+Part = Annotated[
+    str | None, option("--sheet", "Which of a file's sheets, members or tables.", "NAME")
 ]
 Id = Annotated[str | None, option("--id", "Search with an indexed column, and no file.", "ID")]
-Threshold = Annotated[float, option("--threshold", "The least score; 0 is any overlap.", "0..1")]
-Limit = Annotated[int, option("--limit", "The most matches to show; 0 is all.", "N")]
-Measure = Annotated[str, option("--measure", "How a match is scored.", "NAME")]
-Exact = Annotated[bool, option("--exact", "Look up every value, and not a sample.")]
-Explain = Annotated[bool, option("--explain", "Show the plan for each partition.")]
-Only = Annotated[list[str] | None, option("--table", "Only this table. Repeatable.", "TABLE")]
-Except = Annotated[
-    list[str] | None, option("--exclude-table", "Not this table. Repeatable.", "TABLE")
-]
-IncludeSelf = Annotated[bool, option("--include-self", "Let the column match itself.")]
 
 
-class _Query(NamedTuple):
-    """A file's column, or an indexed one if it has no `values`."""
+@dataclass(frozen=True)
+class Asking:
+    threshold: Annotated[
+        float, option("--threshold", "The least score; 0 is any overlap.", "0..1")
+    ] = 0.5
+    limit: Annotated[int, option("--limit", "The most matches to show; 0 is all.", "N")] = 100
+    measure: Annotated[str, option("--measure", "How a match is scored.", "NAME")] = "containment"
+    exact: Annotated[bool, option("--exact", "Look up every value, and not a sample.")] = False
+    explain: Annotated[bool, option("--explain", "Show the plan for each partition.")] = False
+    tables: Annotated[
+        list[str] | None, option("--table", "Only this table. Repeatable.", "TABLE")
+    ] = None
+    exclude_tables: Annotated[
+        list[str] | None, option("--exclude-table", "Not this table. Repeatable.", "TABLE")
+    ] = None
+    include_self: Annotated[
+        bool, option("--include-self", "Let the column or table match itself.")
+    ] = False
+    trivial: Annotated[
+        bool, option("--trivial", "Also list matches of row counters, flags and small integers.")
+    ] = False
 
-    id: str
-    column: str | None = None
-    values: set[str] | None = None
+    def options(self, own_id: str | None = None, own_table: str | None = None) -> dict[str, Any]:
+        ids, tables = (
+            [own] if own and not self.include_self else [] for own in (own_id, own_table)
+        )
+        return {
+            "threshold": self.threshold,
+            "limit": self.limit or None,
+            "measure": self.measure,
+            "exact": self.exact,
+            "explain": self.explain,
+            "tables": self.tables or None,
+            "exclude_tables": [*(self.exclude_tables or ()), *tables],
+            "exclude_ids": ids,
+        }
+
+
+@dataclass(frozen=True)
+class Output:
+    json: options.Json = False
+    csv: Annotated[bool, option("--csv", "Print CSV.")] = False
+
+    def __post_init__(self) -> None:
+        if self.json and self.csv:
+            raise InvalidInput("Give --json or --csv, and not both.")
 
 
 def search(
     context: typer.Context,
-    place: Place,
-    kafka: Kafka,
+    *,
     file: File = None,
-    column: Column = None,
+    column: ColumnName = None,
+    sheet: Part = None,
     id: Id = None,
-    threshold: Threshold = 0.5,
-    limit: Limit = 100,
-    measure: Measure = "containment",
-    exact: Exact = False,
-    explain: Explain = False,
-    tables: Only = None,
-    exclude_tables: Except = None,
-    include_self: IncludeSelf = False,
-    json: options.Json = False,
-    root: options.Root = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
+    asking: Asking,
+    output: Output,
+    place: Place,
+    reading: Reading,
+    kafka: Kafka,
 ) -> None:
-    """Find the columns that hold most of a column's values."""
-    from joinable_query.options import Options
-
-    Options(threshold, limit or None, measure)  # Refuses a bad one before a long file is read.
-    if file is not None and id is None:
-        queries = _file_queries(file, column, root, encoding, delimiter)
-    elif id is not None and file is None and column is None:
-        queries = [_Query(id)]
-    else:
+    """Find the columns that hold most of a column's values, or the tables that a table joins."""
+    Options(**asking.options())  # Refuses a bad one before a long file is read.
+    if (file is None) == (id is None) or (id is not None and column is not None):
         raise InvalidInput("Give either a FILE, perhaps with --column, or the --id of a column.")
-    answers = []
+    table = chosen_table(file, sheet, column, reading) if file else None
+    chosen = table and _chosen_column(table, column, is_list=str(file) == "-")
+    if table and not chosen and asking.explain:
+        raise InvalidInput("--explain shows the plan of one column. Add --column NAME.")
     with reach(context, place, kafka) as target:
-        for query in queries:
-            result = target.search(
-                query.values,
-                threshold,
-                limit or None,
-                id=id,
-                measure=measure,
-                exact=exact,
-                explain=explain,
-                tables=tables or None,
-                exclude_tables=exclude_tables or (),
-                exclude_ids=() if include_self else [query.id],
-            )
-            answers.append((query, result))
-    for number, (query, result) in enumerate(answers):
-        if not json:
-            if number:
-                terminal.say()
-            show_result(query.id, result, measure, threshold)
-        for warning in result.warnings:
-            terminal.note("Warning", f"{query.id}: {warning}")
-    if json and id is None and column is None:
-        terminal.show_json(
-            [{"id": q.id, "column": q.column, "result": r.to_dict()} for q, r in answers]
-        )
-    elif json:
-        terminal.show_json(answers[0][1].to_dict())
+        if table and not chosen:
+            warnings = _search_table(target, table, asking, output)
+        else:
+            warnings = _search_column(target, chosen, id, asking, output)
+    for warning in warnings:
+        terminal.note("Warning", warning)
 
 
-def _file_queries(
-    file: Path, column: str | None, root: Path | None, encoding: str | None, delimiter: str | None
-) -> list[_Query]:
-    from joinable.cli.intake import dialect_of, show_warnings
+def chosen_table(file: Path, sheet: str | None, column: str | None, reading: Reading) -> "Table":
+    """The one table of a file that is meant: by its name, or as the only one with the column."""
     from joinable_ingest.tables import read_tables
 
     if os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` raises where access is denied.)
         raise InvalidInput(f"{file} is a folder. Name one file in it.")
-    (table,) = read_tables(file, root=root, dialect=dialect_of(encoding, delimiter))
-    show_warnings(table)
-    if not table.columns:
-        raise InvalidInput(f"{file} has no values below its first row, which is the header.")
-    columns = table.columns if column is None else [table.column(column)]
-    return [_Query(column.id, column.name, column.values) for column in columns]
+    tables = [
+        t for t in read_tables(file, root=reading.root, dialect=reading.dialect()) if t.columns
+    ]
+    if not tables:
+        raise InvalidInput(f"{file} has no values below its header.")
+    fitting = tables
+    if sheet is not None and len(tables) > 1:
+        fitting = [t for t in tables if t.name.casefold().endswith("/" + sheet.strip().casefold())]
+    elif column is not None and len(tables) > 1:
+        fitting = [table for table in tables if _has(table, column)]
+    if len(fitting) != 1:
+        names = ", ".join(repr(table.name.rpartition("/")[2]) for table in fitting or tables)
+        raise InvalidInput(f"{file} has several tables. Give --sheet with one of: {names}.")
+    for warning in fitting[0].warnings:
+        terminal.note("Warning", f"{fitting[0].name}: {warning}")
+    return fitting[0]
+
+
+def _has(table: "Table", column: str) -> bool:
+    try:
+        return bool(table.column(column))
+    except InvalidInput:
+        return False
+
+
+def _chosen_column(table: "Table", name: str | None, *, is_list: bool) -> "Column | None":
+    if is_list:
+        return table.columns[0]
+    return None if name is None else table.column(name)
+
+
+def _search_column(
+    target: Verbs, column: "Column | None", id: str | None, asking: Asking, output: Output
+) -> list[str]:
+    own = column.id if column else str(id)
+    result = target.search(column.values if column else None, id=id, **asking.options(own_id=own))
+    if output.json:
+        terminal.show_json(result.to_dict())
+    elif output.csv:
+        terminal.show_csv(result_rows(result))
+    else:
+        show_result(own, result, asking.measure, asking.threshold)
+    return [f"{own}: {warning}" for warning in result.warnings]
+
+
+def _search_table(target: Verbs, table: "Table", asking: Asking, output: Output) -> list[str]:
+    columns = {column.name: column.values for column in table.columns}
+    chosen = asking.options(own_table=table.name)
+    result = target.search_table(columns, trivial=asking.trivial, **chosen)
+    if output.json:
+        terminal.show_json(result.to_dict())
+    elif output.csv:
+        terminal.show_csv(table_rows(result))
+    else:
+        show_tables(table.name, result, asking.measure, asking.threshold)
+    return result.warnings

@@ -38,6 +38,14 @@ def show_json(data: object) -> None:
     print(json.dumps(data, indent=2), flush=True)
 
 
+def show_csv(rows: Iterable[Sequence[object]]) -> None:
+    """A file or pipe gets names as they are; a terminal gets them made harmless."""
+    from joinable_query.spreadsheet import lines
+
+    for line in lines(rows):
+        sys.stdout.write(plain(line.removesuffix("\r\n")) + "\n" if sys.stdout.isatty() else line)
+
+
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: set[str]) -> None:
     """Columns are figures and align right, except those in `left`. Nothing is cut short."""
     from rich import box

@@ -1,3 +1,7 @@
+import io
+import sys
+import zipfile
+
 import pytest
 
 import joinable
@@ -52,11 +56,40 @@ def test_explain_shows_the_plan(cli):
     assert sum(step["domains"] for step in cli(*ISLANDS, "--explain", "--json").json["plan"]) == 22
 
 
-def test_without_a_column_each_is_searched_in_turn(cli):
-    answers = cli("search", "bakery/orders.csv", "--json").json
-    assert [answer["column"] for answer in answers] == ["order", "island", "bake", "dozens"]
-    assert answers[2]["result"]["hits"][0]["id"] == "bakery/menu.csv#name"
-    assert cli("search", "bakery/orders.csv").out.count(" at containment ") == 4
+def test_without_a_column_each_matching_table_is_listed_once(cli):
+    tables = cli("search", "bakery/orders.csv", "--json").json["tables"]
+    assert (tables[0]["table"], tables[0]["pairs"][0]["column"]) == (
+        "harbour/lighthouses.csv",
+        "island",
+    )
+    shown = cli("search", "bakery/orders.csv").out
+    assert all(shown.count(table["table"]) == 1 for table in tables)
+    assert "(trivial)" not in shown
+    assert "(trivial)" in cli("search", "bakery/orders.csv", "--trivial", "--include-self").out
+
+
+def test_csv_serves_scripts(cli):
+    assert cli(*ISLANDS, "--csv").out.splitlines()[:2] == [
+        "id,table,column,score,overlap,size,exact",
+        "harbour/lighthouses.csv#stands on,harbour/lighthouses.csv,stands on,1.0,10,14,true",
+    ]
+    assert cli("search", "bakery/orders.csv", "--csv").out.startswith("query_column,id,")
+
+
+def test_a_list_on_standard_input_is_one_column(cli, lake, monkeypatch):
+    islands = [row.split(",")[1] for row in (lake / "bakery/orders.csv").read_text().splitlines()]
+    listed = "\n".join(islands[1:]).encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(listed)))
+    assert cli("search", "-", "--json").scores[SELF] == 1
+
+
+def test_a_file_of_several_tables_needs_a_sheet_unless_the_column_tells(cli, lake):
+    with zipfile.ZipFile(lake / "both.zip", "w") as archive:
+        for member in ("orders.csv", "menu.csv"):
+            archive.write(lake / "bakery" / member, member)
+    assert "Give --sheet with one of" in cli("search", "both.zip").error
+    assert "bakery/menu.csv" in cli("search", "both.zip", "--sheet", "menu.csv").out
+    assert cli("search", "both.zip", "--column", "island", "--json").scores[SELF] == 1
 
 
 def test_a_variable_sets_an_option_and_a_flag_outranks_it(cli, monkeypatch):
@@ -72,8 +105,8 @@ def test_estimates_are_marked_and_warnings_are_shown(cli, lake, name):
     (lake / "few.csv").write_text("n\n1\n2\n3\n")
     small = ("--name", f"{name}-compact")
     cli("index", "big.csv", "--profile", "compact", *small)
-    assert "~0." in cli("search", "half.csv", *small).out
-    assert cli("search", "few.csv", *small).err.startswith("Warning: few.csv#n: ")
+    assert "~0." in cli("search", "half.csv", "--trivial", *small).out
+    assert cli("search", "few.csv", *small).err.startswith("Warning: n: Matches may be missing")
 
 
 def test_names_are_shown_as_text_and_never_obeyed(cli, redis_url, name):
