@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from joinable_index.changes import Change, Domain, State
+from joinable_index.changes import TOMBSTONE_MS, Change, Domain, State, now_ms
 from joinable_index.definition import Definition
 from joinable_index.errors import Unavailable
 from joinable_index.partitions import Layout
@@ -183,7 +183,7 @@ class Writer:
                 removed.put(number, old, only_old)
                 added.put(number, new, only_new)
             history = history_bytes(state.history) if state.history else b""
-            commit += ("put", id, packed(number), record, history, state.due_ms, int(swap))
+            commit += ("put", id, packed(number), record, history, _sweep_ms(state), int(swap))
         committing = Action((*commit, "commit") if after else tuple(commit), _PUT_WORK * len(after))
         return [*staging, *added.actions("add"), committing, *removed.actions("remove"), RELEASE]
 
@@ -241,6 +241,13 @@ class Writer:
 def entries_of(change: Change) -> int:
     """About how many bucket entries a change writes."""
     return len(change.signature.hashes) + len(change.signature.rows) if change.signature else 0
+
+
+def _sweep_ms(state: State) -> int:
+    """A tombstone read from an old log must outlast the rest of the catching up."""
+    if state.domain or not state.due_ms:
+        return state.due_ms
+    return max(state.due_ms, now_ms() + TOMBSTONE_MS)
 
 
 def _batches(changes: Sequence[Change]) -> Iterator[list[Change]]:
