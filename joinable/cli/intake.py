@@ -1,85 +1,112 @@
-"""Reading a command's files: with a progress bar, and an account of what was read and skipped."""
+"""Taking a command's files into an index or topic, with a progress bar."""
 
 import os
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
-import typer
 from rich import progress
 
 from joinable.cli import terminal
-from joinable.cli.terminal import count
+from joinable.cli.summary import Summary
+from joinable.verbs import Verbs
+from joinable_index import limits
 from joinable_index.errors import InvalidInput
-from joinable_ingest.tables import Dialect, Table, Unreadable, find_files, read_tables
+from joinable_ingest.folders.account import Account
+from joinable_ingest.folders.changes import Round
+from joinable_ingest.folders.manifest import Manifest
+from joinable_ingest.folders.sync import Rules, Sync
+from joinable_ingest.tables import Unreadable, find_files, read_tables
 from joinable_ingest.writes import Write
 
-SOME_SKIPPED = 3
-
-
-def dialect_of(encoding: str | None, delimiter: str | None) -> Dialect:
-    return Dialect(encoding, "\t" if delimiter in {"tab", r"\t"} else delimiter)
-
-
-def show_warnings(table: Table) -> None:
-    for warning in table.warnings:
-        terminal.note("Warning", f"{table.name}: {warning}")
+STANDARD_INPUT = "-"
 
 
 class Intake:
     """Making one finds the files, so that a mistyped path fails before an index is created."""
 
-    def __init__(self, paths: Iterable[Path], root: Path | None, dialect: Dialect) -> None:
-        self.tables = self.columns = self.values = self.empty = self.skipped = 0
-        self.first_id: str | None = None
-        self._root, self._dialect = root, dialect
-        self._started = 0.0
-        self._files = find_files(paths, on_error=self._skip)
-        if not self._files:
-            raise InvalidInput("Found no .csv or .tsv file there. Hidden ones are passed over.")
-        if not any(map(os.path.lexists, self._files)):
-            raise InvalidInput(f"There is no file or folder {self._files[0]}. Check the path.")
+    def __init__(
+        self,
+        paths: Iterable[Path],
+        rules: Rules,
+        *,
+        list_name: str | None = None,
+        may_be_empty: bool = False,
+    ) -> None:
+        given = list(paths)
+        self.paths = [path for path in given if str(path) != STANDARD_INPUT]
+        self.rules = rules
+        self._list_name = _checked_list_name(list_name) if self.paths != given else None
+        unreadable: list[Unreadable] = []
+        files = find_files(self.paths, on_error=unreadable.append)
+        self._everything = Round(files, files, unreadable)
+        if self._list_name:
+            return
+        if not any(map(os.path.lexists, self.paths)):
+            raise InvalidInput(f"There is no file or folder {self.paths[0]}. Check the path.")
+        if not (files or unreadable or may_be_empty or rules.prune):
+            raise InvalidInput("Found no table file there. Hidden ones are passed over.")
 
-    def writes(self, ttl: float | None = None) -> Generator[Write, None, None]:
-        self._started = time.monotonic()
-        sizes = list(map(_size_bytes, self._files))
+    def run(
+        self,
+        target: Verbs,
+        manifest: Manifest,
+        work: Round | None = None,
+        stopping: Callable[[], bool] = lambda: False,
+    ) -> Summary:
+        """Take in all the files, or one round of a watch."""
+        started, work = time.monotonic(), work or self._everything
+        account = Account(skipped=list(work.unreadable))
+        sync = Sync(manifest, target.flush, self.rules, account)
+        # Closing takes the progress bar down before any error is shown.
+        with closing(self._writes(sync, work, account)) as writes:
+            target.write(takewhile(lambda _: not stopping(), writes))
+        target.flush()
+        return Summary(account, time.monotonic() - started)
+
+    def _writes(self, sync: Sync, work: Round, account: Account) -> Generator[Write, None, None]:
+        if self._list_name:
+            yield from self._list_writes(self._list_name, account)
         with _progress_bar() as bar:
-            task = bar.add_task("", total=sum(sizes))
-            for number, (file, size) in enumerate(zip(self._files, sizes, strict=True), 1):
-                bar.update(task, description=f"File {number:,} of {len(sizes):,}")
-                for table in read_tables(
-                    file, root=self._root, dialect=self._dialect, on_error=self._skip
-                ):
-                    self._count(table)
-                    yield from table.writes(ttl)
-                bar.advance(task, size)
+            yield from sync.updates(work.changed, _tracker(bar, work.changed, account))
+            yield from sync.removals(self.paths, work.present)
 
-    def report(self, verb: str) -> None:
-        terminal.say(
-            f"{verb} {count(self.columns, 'column')} of {count(self.tables, 'table')} "
-            f"({count(self.values, 'value')}) in {time.monotonic() - self._started:.1f} s."
-        )
-        if self.empty:
-            terminal.say(f"Left out {count(self.empty, 'empty column')}.")
-        if self.skipped:
-            terminal.say(f"Skipped {count(self.skipped, 'file')} that could not be read.")
+    def _list_writes(self, name: str, account: Account) -> Iterator[Write]:
+        dialect, skip = self.rules.dialect, account.skipped.append
+        for table in read_tables(STANDARD_INPUT, dialect=dialect, on_error=skip):
+            columns = [replace(column, id=f"{name}#{column.name}") for column in table.columns]
+            named = replace(table, name=name, columns=columns)
+            account.count(named)
+            yield from named.writes(self.rules.ttl)
 
-    def exit_if_skipped(self) -> None:
-        if self.skipped:
-            raise typer.Exit(SOME_SKIPPED if self.tables else 1)
 
-    def _count(self, table: Table) -> None:
-        show_warnings(table)
-        self.tables += 1
-        self.columns += len(table.columns)
-        self.values += sum(len(column.values) for column in table.columns)
-        self.empty += len(table.empty)
-        if self.first_id is None and table.columns:
-            self.first_id = table.columns[0].id
+def _checked_list_name(name: str | None) -> str:
+    if name is None:
+        raise InvalidInput("A list on standard input needs a name. Give --list-name NAME.")
+    return limits.checked_name(name, "list name")
 
-    def _skip(self, error: Unreadable) -> None:
-        self.skipped += 1
-        terminal.note("Skipped", str(error))
+
+def _tracker(
+    bar: progress.Progress, files: Sequence[Path], account: Account
+) -> Callable[[int], None]:
+    sizes = list(map(_size_bytes, files))
+    task = bar.add_task("", total=sum(sizes))
+
+    def on_file(place: int) -> None:
+        counts = {
+            "read": account.read_files,
+            "unchanged": account.unchanged_files,
+            "skipped": len(account.skipped),
+            "columns removed": account.lost_columns,
+        }
+        so_far = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
+        description = f"File {place + 1:,} of {len(sizes):,}{so_far}"
+        bar.update(task, description=description, advance=sizes[place - 1] if place else 0)
+
+    return on_file
 
 
 def _size_bytes(file: Path) -> int:

@@ -1,6 +1,10 @@
 """Commands that change what is indexed: `index`, `publish` and `delete`."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,49 +12,51 @@ import typer
 import joinable
 from joinable.cli import options, terminal
 from joinable.cli.groups import Creation, Kafka, Place
+from joinable.cli.options import option
+from joinable.cli.reading import Reading
 from joinable.cli.target import reach
-from joinable_index.errors import UnknownDomain
+from joinable_index import limits
+from joinable_index.errors import InvalidInput, UnknownDomain
 
 if TYPE_CHECKING:
-    from joinable.cli.intake import Intake
+    from joinable.cli.watching import Destination
     from joinable.verbs import Verbs
+    from joinable_ingest.folders.manifest import Manifest
+
+
+@dataclass(frozen=True)
+class Loading:
+    ttl: options.Ttl = None
+    prune: Annotated[bool, option("--prune", "Remove the tables of deleted files.")] = False
+    force: Annotated[bool, option("--force", "Read unchanged files too.")] = False
+    watch: Annotated[bool, option("--watch", "Keep running, and follow changes.")] = False
+    interval: Annotated[
+        float, option("--watch-interval", "How often --watch looks at the files.", "SECONDS")
+    ] = 1.0
+    list_name: Annotated[
+        str | None, option("--list-name", "The table name of a list given as -.", "NAME")
+    ] = None
+    all_warnings: Annotated[bool, option("--all-warnings", "Show every warning.")] = False
 
 
 def index(
-    paths: options.Paths,
-    place: Place,
-    creation: Creation,
-    root: options.Root = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    ttl: options.Ttl = None,
+    paths: options.Paths, place: Place, creation: Creation, reading: Reading, loading: Loading
 ) -> None:
-    """Read tables into the index, creating it if there is none."""
-    from joinable.cli.intake import Intake, dialect_of
-
-    intake = Intake(paths, root, dialect_of(encoding, delimiter))
-    with place.open(creation) as opened:
-        _load(intake, opened, ttl)
-    intake.report("Indexed")
-    intake.exit_if_skipped()
+    """Read new and changed tables into the index, creating it if there is none."""
+    _load(paths, reading, loading, partial(_index_at, place, creation), "Indexed")
 
 
 def publish(
     paths: options.Paths,
     kafka: Kafka,
-    root: options.Root = None,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    ttl: options.Ttl = None,
+    reading: Reading,
+    loading: Loading,
+    state: Annotated[
+        Path | None, option("--state", "Where to remember what was published.", "FILE")
+    ] = None,
 ) -> None:
-    """Send tables to the domains topic, for the ingest workers."""
-    from joinable.cli.intake import Intake, dialect_of
-
-    intake = Intake(paths, root, dialect_of(encoding, delimiter))
-    with kafka.connect() as client:
-        _load(intake, client, ttl)
-    intake.report("Published")
-    intake.exit_if_skipped()
+    """Send new and changed tables to the domains topic, for the ingest workers."""
+    _load(paths, reading, loading, partial(topic_at, kafka, state), "Published")
 
 
 def delete(
@@ -74,11 +80,49 @@ def delete(
     terminal.say(f"Deleted {columns}." if direct else f"Published the deletion of {columns}.")
 
 
-def _load(intake: "Intake", target: "Verbs", ttl: float | None) -> None:
-    # Closing takes the progress bar down before any error is shown.
-    with closing(intake.writes(ttl)) as writes:
-        target.write(writes)
-    target.flush()
+def _load(
+    paths: list[Path], reading: Reading, loading: Loading, destination: "Destination", verb: str
+) -> None:
+    from joinable.cli.intake import Intake
+    from joinable.cli.watching import Watcher
+    from joinable_ingest.folders.sync import Rules
+
+    rules = Rules(reading.root, reading.dialect(), loading.ttl, loading.prune, loading.force)
+    intake = Intake(paths, rules, list_name=loading.list_name, may_be_empty=loading.watch)
+    if loading.watch:
+        if intake.paths != paths:
+            raise InvalidInput("Standard input cannot be watched. Leave out - or --watch.")
+        interval = limits.checked_number(loading.interval, "--watch-interval", 0.01, 86_400)
+        watcher = Watcher(
+            intake, interval, lambda summary: summary.show(verb, all_warnings=loading.all_warnings)
+        )
+        watcher.run(destination)
+        return
+    with destination() as (target, manifest):
+        summary = intake.run(target, manifest)
+    summary.show(verb, all_warnings=loading.all_warnings)
+    raise typer.Exit(summary.status)
+
+
+@contextmanager
+def _index_at(place: Place, creation: Creation) -> Iterator[tuple["Verbs", "Manifest"]]:
+    from joinable_ingest.folders.index_manifest import IndexManifest
+
+    with place.open(creation) as opened:
+        yield opened, IndexManifest(opened.store)
+        with terminal.console(stderr=True).status("Balancing and saving the index"):
+            opened.close()
+
+
+@contextmanager
+def topic_at(kafka: Kafka, state: Path | None) -> Iterator[tuple["Verbs", "Manifest"]]:
+    from joinable_ingest.folders.topic_manifest import TopicManifest, default_state_file
+
+    with (
+        kafka.connect() as client,
+        closing(TopicManifest(client.broker, state or default_state_file())) as manifest,
+    ):
+        yield client, manifest
 
 
 def _holds(target: "Verbs", id: str) -> bool:

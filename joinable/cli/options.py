@@ -15,7 +15,7 @@ def option(flags: str, help: str, metavar: str | None = None, **more: Any) -> An
 Paths = Annotated[
     list[Path],
     # The readers report an unreadable path, and go on with the rest.
-    typer.Argument(metavar="PATH", help="CSV and TSV files, or folders.", readable=False),
+    typer.Argument(metavar="PATH", help="Table files, folders, or -.", readable=False),
 ]
 Root = Annotated[
     Path | None,

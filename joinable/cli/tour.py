@@ -9,7 +9,9 @@ from joinable.cli.intake import Intake
 from joinable.cli.terminal import say
 from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
 from joinable.verbs import Verbs
-from joinable_ingest.tables import Dialect, read_tables
+from joinable_ingest.folders.index_manifest import IndexManifest
+from joinable_ingest.folders.sync import Rules
+from joinable_ingest.tables import read_tables
 
 _THRESHOLD = 0.5
 
@@ -35,12 +37,10 @@ def give_tour() -> None:
     say("  joinable search YOUR_FILE.csv --column NAME")
 
 
-def _index(index: Verbs, lake: Path, path: str) -> None:
+def _index(index: joinable.Index, lake: Path, path: str) -> None:
     say()
     say(f"$ joinable index {path}")
-    intake = Intake([lake / path], lake, Dialect())
-    index.write(intake.writes())
-    intake.report("Indexed")
+    Intake([lake / path], Rules(lake)).run(index, IndexManifest(index.store)).show("Indexed")
 
 
 def _search(index: Verbs, lake: Path, file: str, name: str) -> None:

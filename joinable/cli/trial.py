@@ -2,8 +2,6 @@
 
 import shlex
 import time
-from contextlib import closing
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,12 +10,12 @@ import typer
 import joinable
 from joinable.cli import options, terminal, workers
 from joinable.cli.groups import Kafka
+from joinable.cli.loading import topic_at
 from joinable.cli.options import option
 from joinable.service import Service
 
 if TYPE_CHECKING:
     from joinable import Index
-    from joinable.cli.intake import Intake
 
 _CATCH_UP_SECONDS = 10
 
@@ -47,33 +45,34 @@ def local(
     from joinable.cli.intake import Intake
     from joinable.demo import ORDERS, copy_lake
     from joinable.local.kafka import LocalKafka
-    from joinable_ingest.tables import Dialect
+    from joinable_ingest.folders.sync import Rules
 
     terminal.start_logging(log_level)
     example = None
     if not paths:
         root = copy_lake(folder / "lake")
         paths, example = [root], f"{ORDERS}#island"
-    intake = Intake(paths, root, Dialect())
+    # Every table is read, so that there is a column to suggest.
+    intake = Intake(paths, Rules(root, force=True))
     terminal.say(f"Starting Kafka in {folder} ...")
     with LocalKafka(folder / "kafka", port=port) as kafka, joinable.open(folder / "index") as index:
         roles = workers.all_roles(index, Kafka(kafka.hosts), workers.Watch())
         with Service(roles) as service:
-            if service.wait_ready() and _publish(intake, kafka.hosts, index, service):
-                intake.report("Published")
-                _suggest(kafka.hosts, folder, example or intake.first_id)
+            if service.wait_ready():
+                with topic_at(Kafka(kafka.hosts), folder / "published.state") as (client, manifest):
+                    summary = intake.run(client, manifest, stopping=lambda: service.stopping)
+                if _catch_up(index, service, summary.account.columns):
+                    summary.show("Published")
+                    _suggest(kafka.hosts, folder, example or summary.account.first_id)
             service.wait()
     terminal.say(f"Stopped. The data stays in {folder}.")
 
 
-def _publish(intake: "Intake", hosts: str, index: "Index", service: Service) -> bool:
-    """Publish, and let a small lake arrive before anyone searches it. False if stopped."""
-    with joinable.connect(hosts) as client, closing(intake.writes()) as writes:
-        client.write(takewhile(lambda _: not service.stopping, writes))
-        client.flush()
+def _catch_up(index: "Index", service: Service, columns: int) -> bool:
+    """Let a small lake arrive before anyone searches it. False if stopped."""
     deadline = time.monotonic() + _CATCH_UP_SECONDS
     return service.wait_until(
-        lambda: index.stats().domains >= intake.columns or time.monotonic() > deadline
+        lambda: index.stats().domains >= columns or time.monotonic() > deadline
     )
 
 

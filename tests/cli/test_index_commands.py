@@ -27,7 +27,7 @@ def test_only_writing_tables_creates_an_index(cli, lake, command):
 def test_a_mistyped_path_fails_and_creates_no_index(cli, lake):
     assert "bakry" in cli("index", "bakry").error
     (lake / "bare").mkdir()
-    assert "no .csv or .tsv" in cli("index", "bare").error
+    assert "no table file" in cli("index", "bare").error
     assert not (lake / ".joinable").exists()
 
 

@@ -1,0 +1,1 @@
+"""Keeping an index or a topic in step with folders of tables."""

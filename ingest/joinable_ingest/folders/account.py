@@ -1,0 +1,31 @@
+"""What one pass over some files did."""
+
+from dataclasses import dataclass, field
+
+from joinable_ingest.tables import Table, Unreadable
+
+
+@dataclass(slots=True)
+class Account:
+    read_files: int = 0
+    tables: int = 0
+    columns: int = 0
+    values: int = 0
+    empty_columns: int = 0
+    unchanged_files: int = 0
+    lost_columns: int = 0
+    pruned_files: int = 0
+    pruned_columns: int = 0
+    unpruned_files: int = 0
+    first_id: str | None = None
+    skipped: list[Unreadable] = field(default_factory=list)
+    warnings: list[tuple[str, str]] = field(default_factory=list)  # Each with its table's name.
+
+    def count(self, table: Table) -> None:
+        self.tables += 1
+        self.columns += len(table.columns)
+        self.values += sum(len(column.values) for column in table.columns)
+        self.empty_columns += len(table.empty)
+        self.warnings += [(table.name, warning) for warning in table.warnings]
+        if self.first_id is None and table.columns:
+            self.first_id = table.columns[0].id

@@ -1,0 +1,75 @@
+"""`--watch`: taking in changes until stopped, through any outage."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+
+from joinable.cli import terminal
+from joinable.cli.intake import Intake
+from joinable.cli.summary import Summary
+from joinable.verbs import Verbs
+from joinable_index.errors import Unavailable
+from joinable_ingest.folders.changes import Lookout
+from joinable_ingest.folders.manifest import Manifest
+
+Destination = Callable[[], AbstractContextManager[tuple[Verbs, Manifest]]]
+
+_RETRY_SECONDS = 2.0
+
+
+class Watcher:
+    """A stop needs no draining: a pass that is cut short anywhere is completed by the next."""
+
+    def __init__(self, intake: Intake, interval: float, show: Callable[[Summary], None]) -> None:
+        self._intake, self._interval_seconds, self._show = intake, interval, show
+        self._lookout = Lookout(intake.paths)
+        self._started = self._stopped = self._out = False
+
+    def run(self, destination: Destination) -> None:
+        with suppress(KeyboardInterrupt, SystemExit):
+            while not self._stopped:
+                try:
+                    with destination() as (target, manifest):
+                        self._follow(target, manifest)
+                except Unavailable as error:
+                    if not self._started:  # Most likely a wrong address.
+                        raise
+                    self._wait_out(error)
+        terminal.say("Stopped.")
+
+    def _follow(self, target: Verbs, manifest: Manifest) -> None:
+        if not self._started:
+            terminal.say("Watching for changes. Ctrl-C stops it.")
+        self._started, renew_at = True, 0.0
+        try:
+            while True:
+                time.sleep(max(0, min(self._interval_seconds, renew_at - time.monotonic())))
+                first = not renew_at
+                if time.monotonic() >= renew_at:
+                    self._lookout.start_over()
+                    renew_at = time.monotonic() + (self._intake.rules.ttl or math.inf) / 2
+                if first:
+                    time.sleep(self._interval_seconds)
+                if work := self._lookout.poll():
+                    self._report(self._intake.run(target, manifest, work), first)
+        except (KeyboardInterrupt, SystemExit):
+            self._stopped = True  # Closing may yet fail, and must not pass for an outage.
+            raise
+
+    def _report(self, summary: Summary, first: bool) -> None:
+        if self._out:
+            terminal.say("The server is back.")
+        self._out = False
+        self._intake.rules = replace(self._intake.rules, force=False)
+        if first or summary.is_news:
+            self._show(summary)
+
+    def _wait_out(self, error: Unavailable) -> None:
+        if self._stopped:
+            return
+        if not self._out:
+            terminal.note("Warning", f"{error} Trying again until it works.")
+        self._out = True
+        time.sleep(_RETRY_SECONDS)
