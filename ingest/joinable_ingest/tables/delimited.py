@@ -9,12 +9,12 @@ from typing import BinaryIO
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.tables.delimiters import delimiter_of
 from joinable_ingest.tables.grid import grid_table
 from joinable_ingest.tables.table import Dialect, Table
 from joinable_ingest.tables.tally import Tally
 from joinable_ingest.tables.text import Lines
 
-_DELIMITERS = ",\t;|"
 _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
@@ -33,8 +33,9 @@ def read_delimited(
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, dialect.encoding)
-    rows = _rows(iter(text), dialect.delimiter, usual_delimiter)
-    table = grid_table(rows, name, dialect, typed=False)
+    lines, delimiter = _delimited(iter(text), dialect, usual_delimiter)
+    rows = _parsed(lines, delimiter)
+    table = grid_table(rows, name, dialect, typed=False, semicolons=delimiter == ";")
     table.warnings[:0] = text.warnings
     yield table
 
@@ -51,11 +52,14 @@ def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Tab
     yield tally.table(name, text.warnings)
 
 
-def _rows(lines: Iterator[str], delimiter: str | None, usual: str) -> Iterator[list[str]]:
-    sample = list(islice(lines, _SAMPLE_LINES))
+def _delimited(lines: Iterator[str], dialect: Dialect, usual: str) -> tuple[Iterator[str], str]:
+    """The lines, with a `sep=` line blanked, and their delimiter."""
+    sample, delimiter = list(islice(lines, _SAMPLE_LINES)), dialect.delimiter
     if sample and (declared := _declared_delimiter(sample[0])):
         sample[0], delimiter = "\n", delimiter or declared[1]
-    return _parsed(chain(sample, lines), delimiter or _delimiter_of(sample, usual))
+    filled = [line for line in sample if line.strip(" \n,;|\t")]
+    from_header = filled[max((dialect.header or 0) - 1, 0) :] or filled
+    return chain(sample, lines), delimiter or delimiter_of(from_header, usual)
 
 
 def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -75,18 +79,3 @@ def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             f"A cell in the row at line {line + 1} is over the limit of {limits.VALUE_CHARS:,} "
             "characters. Look for a quote that never closes."
         ) from None
-
-
-def _delimiter_of(sample: list[str], usual: str) -> str:
-    """The delimiter that splits the header, and gives most rows the header's width."""
-
-    def fit(delimiter: str) -> tuple[bool, float, int, bool]:
-        try:
-            widths = [len(row) for row in csv.reader(sample, delimiter=delimiter) if any(row)]
-        except csv.Error:
-            widths = []
-        if not widths or widths[0] == 1:
-            return False, 0, 0, delimiter == usual
-        return True, widths.count(widths[0]) / len(widths), widths[0], delimiter == usual
-
-    return max(_DELIMITERS, key=fit)

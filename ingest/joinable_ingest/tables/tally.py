@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 from joinable_index import limits
 from joinable_index.errors import LimitExceeded
+from joinable_ingest.tables.spellings import respell
 from joinable_ingest.tables.table import Column, Dialect, Table
 
 
@@ -64,17 +65,25 @@ class Tally:
         (column.canonical if canonical else column.texts).update(trimmed)
         column.filled += len(trimmed) - trimmed.count("") if filled_count is None else filled_count
 
-    def table(self, name: str, warnings: Iterable[str] = ()) -> Table:
-        """The finished table, checked so that none of its columns can be refused later."""
+    def table(self, name: str, warnings: Iterable[str] = (), *, semicolons: bool = False) -> Table:
+        """The finished table, checked so that none of its columns can be refused later.
+
+        `semicolons` says that they parted the cells, which hints at decimal commas.
+        """
         table = Table(name, self.rows, [], [], list(warnings))
         titles = _column_names(self._header, len(self._columns))
-        for title, cells in zip(titles, self._columns, strict=True):
+        columns = list(zip(titles, self._columns, strict=True))
+        for cells in self._columns:
+            cells.texts.discard("")
+        texts = [(title, cells.texts) for title, cells in columns]
+        table.warnings.extend(respell(texts, self._dialect, semicolons=semicolons))
+        for title, cells in columns:
             if values := self._values(cells, title):
                 id = limits.checked_name(f"{name}#{title}", "column id")
                 table.columns.append(Column(id, title, values, cells.filled))
             else:
                 table.empty.append(title)
-        if any(cells.filled for cells in self._columns[len(self._header) :]):
+        if self._header and any(cells.filled for cells in self._columns[len(self._header) :]):
             table.warnings.append(
                 f"Some rows have more cells than the header's {len(self._header)}. The extra "
                 "columns are named by position; check the quoting, or give --delimiter."
@@ -93,7 +102,7 @@ class Tally:
 
     def _values(self, cells: _Cells, title: str) -> set[str]:
         values = cells.texts
-        values |= cells.canonical
+        values.update(map(str, cells.canonical))
         values.discard("")
         if (longest := max(map(len, values), default=0)) > limits.VALUE_CHARS:
             raise LimitExceeded(

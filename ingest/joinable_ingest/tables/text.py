@@ -2,10 +2,12 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.tables.code_pages import WESTERN, code_page, wide_encoding
 
 _MARKS = (  # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,10 +21,12 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _BLOCK_CHARS = 2**16
+_START_BYTES = 1024
+_has_stand_in = re.compile(r"[\udc80-\udcff]").search
 
 
 class _Resumed(io.RawIOBase):
-    """A stream with the bytes that were read from it put back. Closing it leaves the stream open."""
+    """A stream with its first bytes put back. Closing this leaves the stream open."""
 
     def __init__(self, start: bytes, rest: BinaryIO) -> None:
         self._start, self._rest = io.BytesIO(start), rest
@@ -40,12 +44,13 @@ class Lines:
     """A file's lines. Without a mark or an `encoding`, bytes that are not UTF-8 are a guess."""
 
     def __init__(self, file: BinaryIO, encoding: str | None) -> None:
-        start = file.read(4)
-        self._stated = next((name for mark, name in _MARKS if start.startswith(mark)), encoding)
+        start = file.read(_START_BYTES)
+        marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+        self._stated = marked or encoding or wide_encoding(start)
+        self._guessed: str | None = None
         errors = "strict" if self._stated else "surrogateescape"
-        self._text = io.TextIOWrapper(
-            io.BufferedReader(_Resumed(start, file)), self._stated or "utf-8", errors
-        )
+        whole = io.BufferedReader(_Resumed(start, file), _BLOCK_CHARS)
+        self._text = io.TextIOWrapper(whole, self._stated or "utf-8", errors)
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
@@ -54,7 +59,7 @@ class Lines:
                 yield from self._checked(lines)
         except UnicodeError:
             raise InvalidInput(
-                f"It is not valid {self._stated}. Give the right --encoding."
+                f"It is not valid {self._stated or self._guessed}. Give the right --encoding."
             ) from None
 
     def _checked(self, lines: list[str]) -> list[str]:
@@ -67,8 +72,21 @@ class Lines:
         try:
             block.encode()
         except UnicodeEncodeError:
-            self.warnings[:] = [
-                "It is not UTF-8, and was read as Windows-1252. If that is wrong, give --encoding."
-            ]
-            return [line.translate(_WINDOWS_1252) for line in lines]
+            return self._in_code_page(lines)
         return lines
+
+    def _in_code_page(self, lines: list[str]) -> list[str]:
+        if self._guessed is None:
+            self._guessed = code_page(b"".join(map(_raw, filter(_has_stand_in, lines))))
+            name = self._guessed.replace("cp125", "Windows-125")
+            self.warnings.append(
+                f"It is not UTF-8, and was read as {name}. If that is wrong, give --encoding."
+            )
+        if self._guessed == WESTERN:
+            # Byte by byte, as such files are often UTF-8 with a few rows pasted in.
+            return [line.translate(_WINDOWS_1252) for line in lines]
+        return [_raw(line).decode(self._guessed) for line in lines]
+
+
+def _raw(line: str) -> bytes:
+    return line.encode(errors="surrogateescape")

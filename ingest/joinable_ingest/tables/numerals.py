@@ -1,0 +1,63 @@
+"""Numbers as people write them: decimal commas, and marks between thousands."""
+
+import ipaddress
+import re
+from collections.abc import Callable, Collection
+
+from joinable_index.values import normalise
+
+_GAPS = " \u00a0\u202f\u2009'\u2019"
+_MINUS = "\u2212"
+
+
+def _pattern(decimal: str, thousands: str) -> Callable[[str], object]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands}{_GAPS}])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    fraction = rf"[{decimal}]\d+(?:[eE][+-]?\d{{1,3}})?"
+    number = rf"\d+|(?:0|[1-9]\d*){fraction}|{grouped}(?:{fraction})?|\d[eE][+-]\d{{1,3}}"
+    return re.compile(rf"[-{_MINUS}]?(?:{number})", re.ASCII).fullmatch
+
+
+_FITS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_PLAIN = {
+    "point": str.maketrans(_MINUS, "-", "," + _GAPS),
+    "comma": str.maketrans(_MINUS + ",", "-.", "." + _GAPS),
+}
+looks_numeric = re.compile(rf"[-{_MINUS}]?\d[\d.,{_GAPS}]*(?:[eE][+-]?\d+)?", re.ASCII).fullmatch
+_is_plain = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII).fullmatch
+_is_phone = re.compile(r"\d{3}(?: \d{3}){2,}").fullmatch
+_pair = re.compile(r"([1-9]\d?),([1-9]\d?)").fullmatch
+
+
+def possible_marks(cells: Collection[str]) -> list[str]:
+    """The decimal marks with which every one of these cells is a number."""
+    if all(map(_is_phone, cells)) or all(map(_is_address, cells)):
+        return []
+    return [mark for mark, fits in _FITS.items() if all(map(fits, cells))]
+
+
+def may_be_lists(cells: Collection[str]) -> bool:
+    """Whether each comma stands between two small rising numbers, as in the footnotes `1,2`."""
+    pairs = (_pair(cell) for cell in cells if not cell.isdigit())
+    return all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
+
+
+def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:
+    """The plain spelling of each cell that has another one."""
+    if mark == "point" and all(map(_is_plain, cells)):
+        return {}
+    plain = ((cell, cell.translate(_PLAIN[mark])) for cell in cells)
+    return {cell: _trimmed(text) for cell, text in plain if text != cell}
+
+
+def _trimmed(number: str) -> str:
+    if "." in number and number.endswith("0"):
+        return normalise(number, keep_case=True) or number
+    return number
+
+
+def _is_address(cell: str) -> bool:
+    try:
+        ipaddress.IPv4Address(cell)
+    except ValueError:
+        return False
+    return True

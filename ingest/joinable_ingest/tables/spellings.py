@@ -1,0 +1,150 @@
+"""How a column's numbers and dates are written, decided once for all of its cells."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import filterfalse, islice
+
+from joinable_ingest.tables import dates, numerals
+from joinable_ingest.tables.table import Dialect
+
+_STRAY_SHARE = 0.1
+_NAMED_COLUMNS = 3
+_has_digit = re.compile(r"[0-9]").search
+_is_iso = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?").fullmatch
+
+_DOUBTS = {
+    "point": "a point was read as the decimal mark, and a comma as marking thousands. "
+    "Give --decimal comma or --decimal point.",
+    "comma": "a comma was read as the decimal mark, but may mark thousands. "
+    "Give --decimal comma or --decimal point.",
+    "lists": "the cells may be lists or decimals, and were left as written. "
+    "Give --decimal comma for decimals, or --decimal point for lists.",
+    "dmy": "day and month cannot be told apart, and the day was taken to be first. "
+    "Give --dates dmy or --dates mdy.",
+    "order": "day and month cannot be told apart, so the dates were left as written. "
+    "Give --dates dmy or --dates mdy.",
+    "mixed": "the dates fit neither day first nor month first, and were left as written. "
+    "Write them all in one order.",
+    "codes": "the cells may be dates or codes, and were left as written. "
+    "For dates, give --dates dmy or --dates mdy.",
+    "century": f"two-digit years were read as {dates.FIRST_SHORT_YEAR} to "
+    f"{dates.FIRST_SHORT_YEAR + 99}. To confirm it, give --dates dmy or --dates mdy.",
+}
+
+
+@dataclass(slots=True)
+class _Readings:
+    """The ways to read one column: under each, the new text of the cells that change."""
+
+    title: str
+    cells: set[str]
+    ways: dict[str, dict[str, str]]
+    doubt: str | None = None
+
+    @property
+    def proof(self) -> str | None:
+        """The convention that this column alone shows its table to follow."""
+        return next(iter(self.ways)) if len(self.ways) == 1 and not self.doubt else None
+
+
+def respell(
+    columns: Sequence[tuple[str, set[str]]], dialect: Dialect, *, semicolons: bool = False
+) -> list[str]:
+    """Give local numbers and dates their plain spelling, in place. Returns the warnings.
+
+    A column's own cells decide first, then the dialect, and then the table's other columns.
+    """
+    numbers = [found for column in columns if (found := _as_numbers(*column))]
+    moments = [found for column in columns if (found := _as_dates(*column))]
+    mark, order = dialect.decimal or _agreed(numbers), dialect.dates or _agreed(moments)
+    choices = [(found, *_choose_mark(found, mark, semicolons)) for found in numbers]
+    choices += [(found, *_choose_order(found, order, bool(dialect.dates))) for found in moments]
+    doubts: dict[str, list[_Readings]] = {}
+    for found, _, doubt in choices:
+        if doubt:
+            doubts.setdefault(doubt, []).append(found)
+    warnings = [f"In {_named(found)}, {_DOUBTS[doubt]}" for doubt, found in doubts.items()]
+    for found, way, _ in choices:
+        changes = found.ways.get(way or "", {})
+        found.cells.difference_update(changes)
+        found.cells.update(changes.values())
+    return warnings
+
+
+def _shaped(cells: set[str], has_shape: Callable[[str], object]) -> set[str]:
+    """The cells of a shape, if nearly all that hold a digit have it. `NA` and `-` do not count."""
+    most = int(len(cells) * _STRAY_SHARE)
+    strays = list(islice(filterfalse(has_shape, filter(_has_digit, cells)), most + 1))
+    return set() if len(strays) > most else set(filter(has_shape, cells))
+
+
+def _as_numbers(title: str, cells: set[str]) -> _Readings | None:
+    if all(map(str.isdigit, cells)) or not (shaped := _shaped(cells, numerals.looks_numeric)):
+        return None
+    marks = numerals.possible_marks(shaped)
+    ways = {mark: numerals.respelled_numbers(shaped, mark) for mark in marks}
+    if not ways or (len(ways) == 2 and not any(ways.values())):
+        return None
+    lists = marks == ["comma"] and numerals.may_be_lists(shaped)
+    return _Readings(title, cells, ways, "lists" if lists else None)
+
+
+def _as_dates(title: str, cells: set[str]) -> _Readings | None:
+    if all(map(_is_iso, cells)) or not (shaped := _shaped(cells, dates.date_parts)):
+        return None
+    parts = {cell: found for cell in shaped if (found := dates.date_parts(cell))}
+    tried = {order: dates.respelled_dates(parts, order) for order in ("dmy", "mdy")}
+    ways = {order: changes for order, changes in tried.items() if changes}
+    if dates.may_be_codes(parts.values()):
+        return _Readings(title, cells, ways, "codes") if ways else None
+    if not ways:
+        ordered = any("one" in found for found in parts.values())
+        return _Readings(title, cells, ways, "mixed") if ordered else None
+    doubt = "century" if dates.has_short_years(parts.values()) else None
+    return _Readings(title, cells, ways, doubt)
+
+
+def _agreed(columns: Iterable[_Readings]) -> str | None:
+    proofs = {column.proof for column in columns} - {None}
+    return proofs.pop() if len(proofs) == 1 else None
+
+
+def _only_way(column: _Readings) -> str | None:
+    first, *others = column.ways
+    return first if all(column.ways[way] == column.ways[first] for way in others) else None
+
+
+def _choose_mark(
+    column: _Readings, mark: str | None, semicolons: bool
+) -> tuple[str | None, str | None]:
+    """The way to read a column of numbers, and the doubt that remains."""
+    if column.doubt:
+        return (mark or "comma", None) if mark or semicolons else (None, column.doubt)
+    if way := _only_way(column) or mark:
+        return way, None
+    # Spreadsheets write semicolons where the comma is the decimal mark.
+    guess = "comma" if semicolons and column.ways["point"] else "point"
+    return guess, guess
+
+
+def _choose_order(
+    column: _Readings, order: str | None, stated: bool
+) -> tuple[str | None, str | None]:
+    """The way to read a column of dates, and the doubt that remains."""
+    if not column.ways or (column.doubt == "codes" and not stated):
+        return None, column.doubt
+    if way := _only_way(column) or order:
+        return way, None if stated else column.doubt
+    dotted = all("." in cell[:3] for cell in column.ways["dmy"])
+    return ("dmy", "dmy") if dotted else (None, "order")
+
+
+def _named(columns: list[_Readings]) -> str:
+    names = ", ".join(f"{column.title!r:.60}" for column in columns[:_NAMED_COLUMNS])
+    if len(columns) > _NAMED_COLUMNS:
+        names += f" and {len(columns) - _NAMED_COLUMNS} more"
+    changed = (cell for changes in columns[0].ways.values() for cell in changes)
+    example = min(changed, default=None)
+    such = f" (such as {example!r:.40})" if example else ""
+    return f"column{'s' * (len(columns) > 1)} {names}{such}"
