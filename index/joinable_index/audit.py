@@ -17,12 +17,13 @@ from joinable_index.families import bucket_keys
 from joinable_index.partitions import PARTITION_NUMBERS
 from joinable_index.signature import Signature
 from joinable_index.store import Store
+from joinable_index.store import keys as names
+from joinable_index.store.probes import MARKER_BYTES
 from joinable_index.store.records import Record
 from joinable_index.store.server import Argument
 from joinable_index.store.shard import Shard, numbers_in, packed
 
 _ITEMS_PER_CALL = 256
-_MARKER_BYTES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +69,7 @@ class _Examination:
         if count := len(self._confirmed("nameless", self._shard.whole_hash("numbers"))):
             yield f"{count:,} ids lead to no domain"
         for partition in partitions:
-            listed = self._shard.whole_hash(f"members:{partition}", "ZSCAN")
+            listed = self._shard.whole_hash(names.members(partition), "ZSCAN")
             if count := len(self._confirmed("stray", listed, partition)):
                 yield f"partition {partition} lists {count:,} domains that it does not hold"
         for wrong in self._confirmed("summary", partitions):
@@ -95,9 +96,9 @@ class _Examination:
             yield f"partition {partition} lacks {missing:,} entries and has {stray:,} too many"
 
     def _held(self, partition: int) -> tuple[Hashes, Counts]:
-        buckets = self._shard.whole_hash(f"buckets:{partition}")
-        for key in [key for key, head in buckets.items() if len(head) == _MARKER_BYTES]:
-            buckets[key] = b"".join(self._shard.whole_hash(f"hot:{partition}:{key.hex()}").values())
+        buckets = self._shard.whole_hash(names.buckets(partition))
+        for key in [key for key, head in buckets.items() if len(head) == MARKER_BYTES]:
+            buckets[key] = b"".join(self._shard.whole_hash(names.hot(partition, key)).values())
         lengths = np.fromiter(map(len, buckets.values()), np.int64, len(buckets))
         keys = np.frombuffer(b"".join(buckets), "<u8").repeat(lengths // 4)
         return keys, numbers_in(b"".join(buckets.values())).astype(np.int64)

@@ -21,7 +21,7 @@ from joinable_index.partitions import (
     successor,
 )
 from joinable_index.stats import PartitionStats, misplaced_ranges, stats_of
-from joinable_index.store import Store
+from joinable_index.store import Store, keys
 from joinable_index.store.records import Record
 from joinable_index.store.shard import Shard, numbers_in
 from joinable_index.store.writer import Writer
@@ -84,8 +84,8 @@ def moves(store: Store, duty: float = 1) -> Iterator[int]:
 
 
 def _misplaced(shard: Shard, keep: int) -> list[str]:
-    for partition, least, most in misplaced_ranges(shard.probe().partitions, shard.layout()):
-        members = f"members:{partition}"
+    for partition, least, most in misplaced_ranges(shard.partitions(), shard.layout()):
+        members = keys.members(partition)
         found = shard.command("ZRANGEBYSCORE", members, least, most, "LIMIT", 0, _BATCH_DOMAINS)
         stored = shard.records(numbers_in(b"".join(found)))
         if records := [Record.from_bytes(data) for data in stored if data]:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from joinable_index.errors import Unavailable
 from joinable_index.partitions import Layout, drift
-from joinable_index.store import Store
-from joinable_index.store.shard import Held, Shard
+from joinable_index.store import Store, keys
+from joinable_index.store.probes import Held
+from joinable_index.store.shard import Shard
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,7 @@ class Stats:
 
 class _Counters(NamedTuple):
     layout: Layout
-    held: list[Held]
+    held: Sequence[Held]
     moving: int
     lost_records: int
 
@@ -105,9 +106,9 @@ def misplaced_ranges(held: Sequence[Held], layout: Layout) -> Iterator[tuple[int
 def _counters(shard: Shard) -> _Counters | Unavailable:
     try:
         stored, lost = shard.command("HMGET", "state", "layout", "lost")
-        layout, held = Layout.from_json(stored), shard.probe().partitions
+        layout, held = Layout.from_json(stored), shard.partitions()
         moving = sum(
-            shard.command("ZCOUNT", f"members:{partition}", least, most)
+            shard.command("ZCOUNT", keys.members(partition), least, most)
             for partition, least, most in misplaced_ranges(held, layout)
         )
         return _Counters(layout, held, moving, int(lost or 0))

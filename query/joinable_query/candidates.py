@@ -1,17 +1,18 @@
 """Probing one shard's buckets for the domains that may match."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import NO_NUMBERS, Counts, Hashes, Mask, Numbers, distinct, run_starts
-from joinable_index.store.shard import PROBE_KEYS, Found, Held, Probed, Shard, numbers_in
+from joinable_index.arrays import NO_NUMBERS, Counts, Mask, Numbers, distinct, run_starts
+from joinable_index.store.probes import Held, Hot, Probed
+from joinable_index.store.shard import Shard, numbers_in
 from joinable_query.planner import Bands, Plan
 from joinable_query.results import Step
 
-_FIRST_HOT_ENTRIES = 4_096  # From each partition, before the planner knows what they are worth.
-_HOT_ENTRIES_PER_CALL = 400_000
+_NUMBERS_PER_ENTRY = 12  # Up to here, a counter for every number is cheaper than sorting.
 
 
 class Candidates(NamedTuple):
@@ -32,33 +33,23 @@ class _Gathering:
     def __init__(self, shard: Shard, plan: Plan) -> None:
         self._shard, self._plan = shard, plan
         self._probed: list[Probed] = []
-        self._read: defaultdict[int, list[bytes]] = defaultdict(list)
-        self._unread: defaultdict[int, list[Found]] = defaultdict(list)
         self._unsure: list[Numbers] = []
-        self._steps: dict[int, Step] = {}
+        self._steps: dict[Held, Step] = {}
 
     def candidates(self) -> Candidates:
         plan = self._plan
-        first = self._probe_values()
-        self._steps = {
-            held.partition: Step(
-                self._shard.number, held.partition, held.lower, held.upper, held.domains
-            )
-            for held in sorted(first.partitions, key=lambda held: held.lower)
-        }
-        counted = [held for held in first.partitions if plan.reaches(held)]
+        first, counted = self._probe_values()
         if not plan.definition.keep:
             self._probe_bands({held: plan.classic_bands(held) for held in counted})
             counted = []
-        elif self._unread:
-            counted = self._settle_hot_buckets(counted)
-        numbers, hits = self._count(counted)
-        shadowed = [probed.shadowed for probed in self._probed if len(probed.shadowed)]
-        if len(self._probed) > 1:
-            # A domain that was committed between two probes may have slipped past both.
-            self._unsure.append(self._shard.changed_since(first.clock))
-        if shadowed:
-            self._unsure.append(np.intersect1d(numbers, np.concatenate(shadowed)))
+        elif first.hot:
+            counted = self._settle_hot_buckets(counted, first)
+        numbers, hits = self._count(counted, first)
+        if self._probed[-1].ended != first.began:
+            # A domain that was committed meanwhile may have slipped past the probes.
+            self._unsure.append(self._shard.changed_since(first.began))
+        if len(shadowed := self._probed[-1].shadowed):
+            self._unsure.append(np.intersect1d(numbers, shadowed))
         unsure = np.zeros(len(numbers), bool)
         if self._unsure:
             others = distinct(np.concatenate(self._unsure))
@@ -66,98 +57,113 @@ class _Gathering:
             numbers = np.concatenate([numbers[sure], others])
             hits = np.concatenate([hits[sure], np.zeros(len(others), np.int64)])
             unsure = np.arange(len(numbers)) >= len(numbers) - len(others)
-        return Candidates(first.clock, numbers, hits, unsure, list(self._steps.values()))
+        shown = first.partitions if plan.options.explain else list(self._steps)
+        return Candidates(first.began, numbers, hits, unsure, list(map(self._step, shown)))
 
-    def _probe_values(self) -> Probed:
-        probes = self._plan.probes
-        for start in range(0, max(len(probes), 1), PROBE_KEYS):
-            requests = [(None, probes[start : start + PROBE_KEYS])] if len(probes) else []
-            self._probed.append(self._shard.probe(requests, _FIRST_HOT_ENTRIES, self._plan.sizes))
-            for found in self._probed[-1].found:
-                self._read[found.partition].append(found.numbers)
-                if found.unread_entries:
-                    self._unread[found.partition].append(found)
-        return self._probed[0]
+    def _probe_values(self) -> tuple[Probed, list[Held]]:
+        """Probe where the last search saw such sizes, and then wherever else they now are."""
+        plan, prober = self._plan, self._shard.prober
+        guess, guessed = prober.partitions, plan.reached(prober.partitions)
+        wanted = {held.partition: plan.probes for held in guessed}
+        first = self._noted(prober.buckets(wanted))
+        if first.partitions == guess:
+            return first, guessed
+        reached = plan.reached(first.partitions)
+        if missed := {h.partition: plan.probes for h in reached if h.partition not in wanted}:
+            second = self._noted(prober.buckets(missed))
+            first.numbers.update(second.numbers)
+            first.hot.update(second.hot)
+        return first, reached
 
-    def _settle_hot_buckets(self, partitions: list[Held]) -> list[Held]:
+    def _settle_hot_buckets(self, partitions: list[Held], first: Probed) -> list[Held]:
         """Read hot buckets, or get around them, and return the partitions whose counts are full."""
         plan = self._plan
         counted, to_read, by_bands = [], {}, {}
         for held in partitions:
-            unread = self._unread.get(held.partition, [])
-            keys = np.frombuffer(b"".join(found.unread_keys for found in unread), "<u8")
-            entries = sum(found.unread_entries for found in unread)
-            work, read = plan.reading_work(entries), b"".join(self._read[held.partition])
-            # A match that is in every unread bucket still needs this many hits in the others.
-            if len(keys) and (rest := plan.least_hits(held) - len(keys)) > 0:
+            hot, read = first.hot[held.partition], first.numbers[held.partition]
+            work = sum(bucket.entries for bucket in hot)
+            # A match that is in every hot bucket still needs this many hits in the others.
+            if hot and (rest := plan.least_hits(held) - len(hot)) > 0:
                 survivors, _ = _frequent(read, rest)
                 if plan.scoring_work(held, len(survivors)) < work:
                     self._unsure.append(survivors)
-                    self._note_values(held, len(survivors))
+                    self._note_values(held, read, len(survivors))
                     continue
-            wide = plan.wide_bands(held, entries + len(read) // 4) if len(keys) else None
+            wide = plan.wide_bands(held, work + _entries(read)) if hot else None
             if wide and wide[0] < work:
                 by_bands[held] = wide[1]
-                continue
-            counted.append(held)
-            if len(keys):
-                to_read[held.partition] = keys
+            else:
+                counted.append(held)
+                to_read[held.partition] = hot
         self._probe_bands(by_bands)
-        for partition, numbers in self._read_whole(to_read).items():
-            self._read[partition] += numbers
+        self._read_hot(to_read, first)
         return counted
 
     def _probe_bands(self, choices: dict[Held, Bands]) -> None:
+        if not choices:
+            return
         keys = {held.partition: self._plan.band_keys(choice) for held, choice in choices.items()}
-        read = self._read_whole(keys)
+        probed = self._noted(self._shard.prober.buckets(keys))
+        self._read_hot(probed.hot, probed)
         for held, choice in choices.items():
-            entries = numbers_in(b"".join(read[held.partition]))
-            self._unsure.append(distinct(entries))
-            step = self._steps[held.partition]
+            self._unsure.append(_frequent(probed.numbers[held.partition], 1)[0])
+            step = self._steps[held] = self._step(held)
             step.method, (step.b, step.r, step.recall) = "bands", choice
-            step.entries, step.candidates = len(entries), len(self._unsure[-1])
+            step.entries = _entries(probed.numbers[held.partition])
+            step.candidates = len(self._unsure[-1])
 
-    def _read_whole(self, wanted: dict[int, Hashes]) -> dict[int, list[bytes]]:
-        """All that these buckets hold, over as many calls as keep each one short."""
-        read: defaultdict[int, list[bytes]] = defaultdict(list)
-        while wanted:
-            requests = [(partition, keys[:PROBE_KEYS]) for partition, keys in wanted.items()]
-            self._probed.append(self._shard.probe(requests, _HOT_ENTRIES_PER_CALL // len(wanted)))
-            left = {}
-            for partition, numbers, unread, _ in self._probed[-1].found:
-                read[partition].append(numbers)
-                rest = np.append(np.frombuffer(unread, "<u8"), wanted[partition][PROBE_KEYS:])
-                if len(rest):
-                    left[partition] = rest
-            wanted = left
-        return read
+    def _read_hot(self, wanted: dict[int, list[Hot]], into: Probed) -> None:
+        if any(wanted.values()):
+            probed = self._noted(self._shard.prober.hot_buckets(wanted))
+            for partition, numbers in probed.numbers.items():
+                into.numbers[partition] += numbers
 
-    def _count(self, partitions: list[Held]) -> tuple[Numbers, Counts]:
+    def _count(self, partitions: list[Held], probed: Probed) -> tuple[Numbers, Counts]:
         """Partitions that need the same number of hits are counted together."""
+        plan = self._plan
         groups: defaultdict[int, list[bytes]] = defaultdict(list)
         for held in partitions:
-            least, read = self._plan.least_hits(held), self._read[held.partition]
+            least, read = plan.least_hits(held), probed.numbers[held.partition]
             groups[least] += read
-            explained = self._plan.options.explain
-            self._note_values(held, len(_frequent(b"".join(read), least)[0]) if explained else 0)
-        counts = [_frequent(b"".join(read), least) for least, read in groups.items()]
+            if plan.options.explain:
+                self._note_values(held, read, len(_frequent(read, least)[0]))
+            elif plan.compared_share(held) < 1:
+                self._note_values(held, read, 0)  # Its recall may call for a warning.
+        counts = [_frequent(read, least) for least, read in groups.items()]
         if len(counts) == 1:
             return counts[0]
         numbers, hits = zip((NO_NUMBERS, np.empty(0, np.int64)), *counts, strict=True)
         return np.concatenate(numbers), np.concatenate(hits)
 
-    def _note_values(self, held: Held, candidates: int) -> None:
-        step = self._steps[held.partition]
+    def _noted(self, probed: Probed) -> Probed:
+        self._probed.append(probed)
+        return probed
+
+    def _step(self, held: Held) -> Step:
+        return self._steps.get(held) or Step(
+            self._shard.number, held.partition, held.lower, held.upper, held.domains
+        )
+
+    def _note_values(self, held: Held, read: Sequence[bytes], candidates: int) -> None:
+        step = self._steps[held] = self._step(held)
         step.method, step.b, step.r = "values", len(self._plan.probes), 1
         step.recall, step.candidates = self._plan.value_recall(held), candidates
-        step.entries = sum(map(len, self._read[held.partition])) // 4
+        step.entries = _entries(read)
 
 
-def _frequent(packed: bytes, least: int) -> tuple[Numbers, Counts]:
-    """The numbers that occur at least so often, and how often."""
-    numbers = numbers_in(packed)
+def _entries(buckets: Sequence[bytes]) -> int:
+    return sum(map(len, buckets)) // 4
+
+
+def _frequent(buckets: Sequence[bytes], least: int) -> tuple[Numbers, Counts]:
+    """The numbers that are in at least so many buckets, and in how many."""
+    numbers = numbers_in(b"".join(buckets))
+    if len(numbers) and numbers.max() < _NUMBERS_PER_ENTRY * len(numbers):
+        counts = np.bincount(numbers)
+        frequent = (counts >= least).nonzero()[0]
+        return frequent.astype(np.uint32), counts[frequent]
     ordered = np.sort(numbers)
-    starts = np.append(np.flatnonzero(run_starts(ordered)), len(ordered))
+    starts = np.append(run_starts(ordered).nonzero()[0], len(ordered))
     counts = starts[1:] - starts[:-1]
     enough = counts >= least
     return ordered[starts[:-1][enough]], counts[enough]

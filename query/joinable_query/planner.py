@@ -1,6 +1,7 @@
 """The planner: how much of a query to probe, and by which buckets in each partition."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from joinable_index.definition import Definition
 from joinable_index.families import bands, bottom_k
 from joinable_index.measures import MEASURES
 from joinable_index.signature import Signature
-from joinable_index.store.shard import Held
+from joinable_index.store.probes import Held
 from joinable_query.options import Options
 
 RECALL_TARGET = 0.995
@@ -23,7 +24,6 @@ _SECOND_LOOK_HASHES = 8_192
 # Work is counted in bucket entries read. These are the costs of other things, in that unit.
 _SIGNATURE_WORK = 1_500
 _HASH_WORK = 0.5
-_TRIP_WORK = 10_000
 
 
 class Bands(NamedTuple):
@@ -46,9 +46,10 @@ class Plan:
     def least_overlap(self, size: int) -> int:
         return self.measure.least_overlap(self.options.threshold, self.signature.size, size)
 
-    def reaches(self, held: Held) -> bool:
-        """Whether a partition holds sizes that can reach the threshold."""
-        return held.upper >= self.sizes[0] and held.lower <= self.sizes[1]
+    def reached(self, partitions: Sequence[Held]) -> list[Held]:
+        """Those that hold sizes which can reach the threshold."""
+        least, most = self.sizes
+        return [held for held in partitions if held.upper >= least and held.lower <= most]
 
     def compared_share(self, held: Held) -> float:
         """The least share of a match's overlap that the value buckets can show."""
@@ -57,7 +58,8 @@ class Plan:
 
     def least_hits(self, held: Held) -> int:
         """Domains with fewer hits than this are passed over unseen."""
-        return bottom_k.least_hits(self._overlap_in(held), self.compared_share(held))
+        overlap, share = self._overlap_in(held), self.compared_share(held)
+        return overlap if share == 1 else bottom_k.least_hits(overlap, share)
 
     def value_recall(self, held: Held) -> float:
         return bottom_k.recall(self._overlap_in(held), self.compared_share(held))
@@ -74,9 +76,6 @@ class Plan:
         hashes = min(held.upper * self.second_look_share(held.upper), self.definition.keep)
         return candidates * (_SIGNATURE_WORK + _HASH_WORK * hashes)
 
-    def reading_work(self, entries: int) -> float:
-        return _TRIP_WORK + entries
-
     def wide_bands(self, held: Held, entries: int) -> tuple[float, Bands] | None:
         """The wide bands that reach the recall target with least work, and that work.
 
@@ -92,7 +91,7 @@ class Plan:
         for r in self.definition.widths:
             if (b := bands.bands_needed(jaccard, r, RECALL_TARGET)) <= self.definition.rows // r:
                 candidates = held.domains * bands.recall(usual_jaccard, int(b), r)
-                work = _TRIP_WORK + self.scoring_work(held, candidates)
+                work = self.scoring_work(held, candidates)
                 choices.append((work, Bands(int(b), r, bands.recall(jaccard, int(b), r))))
         return min(choices, default=None)
 

@@ -7,8 +7,9 @@ import numpy as np
 from joinable_index.errors import InvalidInput, Mismatch, Unavailable, UnknownDomain
 from joinable_index.signature import Signature
 from joinable_index.store import Store
+from joinable_index.store.probes import Outrun
 from joinable_index.store.records import names_in
-from joinable_index.store.shard import Outrun, Shard
+from joinable_index.store.shard import Shard
 from joinable_query.candidates import gather
 from joinable_query.options import Options, no_query_values
 from joinable_query.planner import RECALL_TARGET, Plan

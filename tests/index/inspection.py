@@ -14,12 +14,17 @@ def keys_of(index, redis_url):
 def recorded_calls(index, monkeypatch):
     """A list that gains (script, arguments) for each round trip's scripts from now on."""
     server, calls = index.store.server, []
-    run = server.run
+    run, look_up = server.run, server.look_up
 
     def recording(name, arguments):
         calls.append((name, arguments))
         return run(name, arguments)
 
+    def looking_up(lead, commands):
+        calls.append(("look up", commands))
+        return look_up(lead, commands)
+
     monkeypatch.setattr(server, "run", recording)
+    monkeypatch.setattr(server, "look_up", looking_up)
     monkeypatch.setattr(server, "run_each", lambda name, each: [recording(name, a) for a in each])
     return calls

@@ -77,9 +77,10 @@ def test_a_search_takes_two_round_trips_whatever_the_partition_count(
 ):
     index = opener(partitions=partitions, shards=1)
     index.upsert_many((f"c{size}", range(size)) for size in range(10, 400, 3))
+    index.search([1])  # The first search also learns which partitions there are.
     calls = recorded_calls(index, monkeypatch)
     assert index.search(range(10)).total == 130
-    assert [script for script, _ in calls] == ["probe", "fetch"]
+    assert [script for script, _ in calls] == ["look up", "look up"]
 
 
 def test_values_that_most_domains_hold_are_not_read_where_rare_ones_decide(opener):

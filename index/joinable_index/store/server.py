@@ -80,19 +80,22 @@ class Server:
         return len(self._client.get_primaries()) if self.clustered else 1
 
     def run(self, name: str, arguments: Sequence[Argument]) -> Any:
-        """Run a script. `arguments` starts with its two keys.
+        """Run a script. `arguments` starts with its two keys."""
+        return self._on_shard(arguments[0], lambda: self._evaluate(name, arguments))
 
-        A cluster's shard that is known to be down gets one try, so that it delays no search.
-        """
-        key = arguments[0]
-        try:
-            reply = self.patiently(lambda: self._evaluate(name, arguments), key not in self._down)
-        except Unreachable:
-            if self.clustered:
-                self._down.add(key)
-            raise
-        self._down.discard(key)
-        return reply
+    def look_up(self, lead: Sequence[bytes], commands: Sequence[bytes]) -> list[Any]:
+        """Send encoded read-only commands in one round trip. `lead` starts a script's arguments."""
+
+        def exchange() -> list[Any]:
+            try:
+                return self._exchange(lead[0], commands)
+            except _FAULTS:
+                if not self.clustered:
+                    raise
+            self._evaluate("command", (*lead, "EXISTS", "state"))  # This finds the shard's node.
+            return self._exchange(lead[0], commands)
+
+        return self._on_shard(lead[0], exchange)
 
     def run_each(self, name: str, calls: Sequence[Sequence[Argument]]) -> None:
         """Run a script many times, in order, without waiting for each reply where that is safe."""
@@ -149,6 +152,31 @@ class Server:
             time.sleep(pause)
             pause = min(2 * pause, 0.2)
 
+    def _on_shard(self, key: Argument, action: Callable[[], T]) -> T:
+        """A cluster's shard that is known to be down gets one try, so that it delays no search."""
+        try:
+            reply = self.patiently(action, key not in self._down)
+        except Unreachable:
+            if self.clustered:
+                self._down.add(key)
+            raise
+        self._down.discard(key)
+        return reply
+
+    def _exchange(self, key: bytes, commands: Sequence[bytes]) -> list[Any]:
+        client = self._client
+        if self.clustered:
+            client = client.get_redis_connection(client.get_node_from_key(key))
+        connection = client.connection_pool.get_connection()
+        try:
+            connection.send_packed_command([b"".join(commands)], check_health=False)
+            return [connection.read_response() for _ in commands]
+        except BaseException:
+            connection.disconnect()  # Replies are still on their way.
+            raise
+        finally:
+            client.connection_pool.release(connection)
+
     def _connect(self, seeds: dict[str, redis.Redis]) -> redis.Redis | RedisCluster:
         """A client for the first address that answers, or for the cluster that it belongs to."""
         (url, client), *others = seeds.items()
@@ -175,7 +203,8 @@ class Server:
             return self._client.execute_command("EVAL", source, 2, *arguments)
 
     def _patience_seconds(self, fault: Exception, reconnect_seconds: float) -> float:
-        if isinstance(fault, exceptions.BusyLoadingError | exceptions.TryAgainError):
+        busy = exceptions.BusyLoadingError | exceptions.TryAgainError | exceptions.AskError
+        if isinstance(fault, busy):
             return _BUSY_SECONDS
         if isinstance(fault, exceptions.ClusterError) and "TTL exhausted" in str(fault):
             return _BUSY_SECONDS

@@ -2,60 +2,27 @@
 
 import struct
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, Numbers
+from joinable_index.arrays import Numbers
 from joinable_index.changes import Domain, State, now_ms
 from joinable_index.errors import InvalidInput, Unavailable
 from joinable_index.partitions import Layout
-from joinable_index.signature import MOST_VALUES, Signature
+from joinable_index.signature import Signature
+from joinable_index.store.probes import Held, Outrun, Prober
 from joinable_index.store.records import Record, history_from
 from joinable_index.store.server import Argument, Server, Unreachable
 
 # These keep each call to a few milliseconds of the server's time.
-PROBE_KEYS = 2_048
-_FETCH_RECORDS = 4_096
 _READ_SIGNATURES = 512
 _READ_BYTES = 2**20
 _SCAN_FIELDS = 2_000
 
 _BEFORE_HASHES_BYTES = 6_144  # Covers a signature's header, rows, vector and bitmap.
-_PARTITION = struct.Struct("<QQQQ")
 
 packed = struct.Struct("<I").pack
-
-
-class Outrun(Unavailable):
-    """The shard changed too much, or went back in time, during a read. Reading again helps."""
-
-
-class Held(NamedTuple):
-    """What a partition really holds at a moment."""
-
-    partition: int
-    domains: int
-    lower: int
-    upper: int
-
-
-class Found(NamedTuple):
-    """What some buckets of a partition hold: packed numbers, and the hot buckets left unread."""
-
-    partition: int
-    numbers: bytes
-    unread_keys: bytes
-    unread_entries: int
-
-
-class Probed(NamedTuple):
-    """A probe's reply. Buckets may hold extra entries for the `shadowed` numbers."""
-
-    clock: int
-    partitions: list[Held]
-    shadowed: Numbers
-    found: list[Found]
 
 
 class Shard:
@@ -66,6 +33,7 @@ class Shard:
         self.number = number
         self.prefix = prefix
         self._lead = (prefix + b"state", prefix + b"absent", fingerprint)
+        self.prober = Prober(prefix, fingerprint, self._look_up, self._confirm)
 
     def run(self, script: str, *arguments: Argument) -> Any:
         try:
@@ -100,19 +68,8 @@ class Shard:
     def layout(self) -> Layout:
         return Layout.from_json(self.command("HGET", "state", "layout"))
 
-    def probe(
-        self,
-        requests: Sequence[tuple[int | None, Hashes]] = (),
-        hot_entries: int = 0,
-        sizes: tuple[int, int] = (1, MOST_VALUES),
-    ) -> Probed:
-        """Read buckets of single partitions, or (None) of each that holds some of the sizes."""
-        arguments: list[Argument] = [hot_entries, *sizes]
-        for partition, keys in requests:
-            arguments += ("*" if partition is None else partition, keys.tobytes())
-        clock, table, shadowed, *found = self.run("probe", *arguments)
-        partitions = list(map(Held._make, _PARTITION.iter_unpack(table)))
-        return Probed(clock, partitions, numbers_in(shadowed), list(map(Found._make, found)))
+    def partitions(self) -> tuple[Held, ...]:
+        return self.prober.buckets({}).partitions
 
     def changed_since(self, clock: int) -> Numbers:
         changed = self.run("changed", clock)
@@ -121,14 +78,7 @@ class Shard:
         return numbers_in(changed)
 
     def records(self, numbers: Numbers, clock: int = 0) -> list[bytes | None]:
-        """The records of these numbers, from a shard that has reached `clock`."""
-        records: list[bytes | None] = []
-        for start in range(0, len(numbers), _FETCH_RECORDS):
-            reached, piece = self.run("fetch", numbers[start : start + _FETCH_RECORDS].tobytes())
-            if reached < clock:
-                raise Outrun("Redis lost its newest writes during the search. Try again.")
-            records += piece
-        return records
+        return self.prober.records(numbers, clock)
 
     def signatures(
         self, shares: Mapping[int, float], kind: str = "signature"
@@ -202,6 +152,16 @@ class Shard:
         if not self.server.clustered:
             return fault
         return Unreachable(f"Shard {self.number} does not answer. {fault}")
+
+    def _confirm(self) -> None:
+        """Raise what any script would, if the index is gone or is another one."""
+        self.command("EXISTS", "state")
+
+    def _look_up(self, commands: Sequence[bytes]) -> list[Any]:
+        try:
+            return self.server.look_up(self._lead, commands)
+        except Unreachable as fault:
+            raise self._named(fault) from None
 
     def _read(self, kind: str, offset: int, shares: Sequence[tuple[int, float]]) -> Any:
         arguments: list[Argument] = [kind, _READ_BYTES, offset, _BEFORE_HASHES_BYTES]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from xxhash import xxh3_128_hexdigest
 
+from joinable_index.store import keys
 from joinable_index.store.shard import Shard
 
 _KEPT_SECONDS = 7 * 86_400
@@ -38,7 +39,7 @@ class Uploads:
         return self._get(id, upload, _FINISHED) is not None
 
     def _get(self, id: str, upload: str, field: int | str) -> bytes | None:
-        key = f"chunks:{_name(id, upload)}"
+        key = keys.chunks(_name(id, upload))
         found: bytes | None = self._shard_of(id).command("HGET", key, field)
         return found
 

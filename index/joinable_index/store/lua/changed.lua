@@ -1,4 +1,4 @@
--- List the domains that were committed after a reading of the clock.
+-- List the domains that were committed or cleaned up after a reading of the clock.
 --
 -- ARGV[2]  that reading
 -- Returns their packed numbers, or nothing if the shard does not remember that far.

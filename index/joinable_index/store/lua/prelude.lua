@@ -1,4 +1,4 @@
--- Stands before every script. This is the one place that names a shard's keys.
+-- Stands before every script. Here and in keys.py, a shard's keys get their names.
 --
 -- KEYS[1]  the shard's `state` hash; all its other keys have the same prefix and hash tag
 -- KEYS[2]  a key that never exists. Redis Cluster answers TRYAGAIN where only some of a call's
@@ -19,12 +19,6 @@ end
 
 local function hot_key(partition, bucket)
   return key('hot', partition .. ':' .. string.format('%08x%08x', struct.unpack('>I4I4', bucket)))
-end
-
-local function pieces(blob, width)
-  local items = {struct.unpack(string.rep('c' .. width, #blob / width), blob)}
-  items[#items] = nil  -- struct.unpack ends with the position that it reached.
-  return items
 end
 
 local function get_many(hash, fields)

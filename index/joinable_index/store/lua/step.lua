@@ -80,27 +80,33 @@ local function put(id, number, record, history, due_ms, swap)
   changed[#changed + 1] = number
 end
 
-local function commit()
-  for partition in pairs(touched) do
-    set_or_clear(key('partitions'), partition, summary(partition))
-  end
+-- Tell searches that are under way not to trust what they counted for these numbers.
+local function tick(numbers)
   call('HINCRBY', KEYS[1], 'clock', 1)
-  if call('RPUSH', key('changed'), table.concat(changed)) > CHANGES_KEPT then
+  if call('RPUSH', key('changed'), table.concat(numbers)) > CHANGES_KEPT then
     call('LPOP', key('changed'))
   end
 end
 
+local function commit()
+  for partition in pairs(touched) do
+    set_or_clear(key('partitions'), partition, summary(partition))
+  end
+  tick(changed)
+end
+
 local function release()
-  local ids = cmsgpack.unpack(call('HGET', key('writes'), write))
+  local ids, cleaned = cmsgpack.unpack(call('HGET', key('writes'), write)), {}
   for i, number in ipairs(get_many(key('numbers'), ids)) do
     call('UNLINK', key_of('draft', number))
-    call('HDEL', key('shadows'), number)
+    if call('HDEL', key('shadows'), number) == 1 then cleaned[#cleaned + 1] = number end
     call('HDEL', key('claims'), ids[i])
     if call('HEXISTS', key('domains'), number) == 0 then
       call('HDEL', key('numbers'), ids[i])
       call('RPUSH', key('free'), number)
     end
   end
+  if #cleaned > 0 then tick(cleaned) end
   call('HDEL', key('writes'), write)
   call('HDEL', key('leases'), write)
   if call('EXISTS', key('numbers')) == 0 then
