@@ -1,3 +1,4 @@
+import io
 import os
 
 import pytest
@@ -7,7 +8,7 @@ from joinable_ingest.tables import Unreadable, find_files, read_tables, table_na
 
 @pytest.fixture
 def lake(tmp_path, monkeypatch):
-    for name in ["b.csv", "a/z.TSV", "a/notes.txt", ".git/x.csv", "a/._z.tsv"]:
+    for name in ["b.csv", "a/z.TSV", "a/notes.txt", ".git/x.csv", "a/._z.tsv", "~$b.xlsx"]:
         (tmp_path / "lake" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "lake" / name).write_text("n\n1\n")
     monkeypatch.chdir(tmp_path)
@@ -46,7 +47,13 @@ def test_unreadable_files_are_reported_and_the_rest_is_read(lake):
     assert [error.path.name for error in errors] == ["broken.csv", "pipe.csv"]
 
 
-@pytest.mark.parametrize(("name", "reason"), [("no.csv", "No such"), ("a/notes.txt", r"\.csv")])
-def test_without_a_handler_an_unreadable_file_raises(lake, name, reason):
-    with pytest.raises(Unreadable, match=f"{name}: .*{reason}"):
-        list(read_tables(lake / name))
+def test_without_a_handler_an_unreadable_file_raises(lake):
+    with pytest.raises(Unreadable, match=r"no\.csv: No such"):
+        list(read_tables(lake / "no.csv"))
+
+
+def test_a_dash_is_a_list_of_values_on_standard_input(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"Oslo\r\nBonn, DE\n\n")))
+    (table,) = read_tables("-")
+    assert table.columns[0].id == "stdin#value"
+    assert table.columns[0].values == {"Oslo", "Bonn, DE"}

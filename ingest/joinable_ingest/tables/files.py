@@ -1,18 +1,21 @@
-"""Finding table files, naming their tables, and choosing a reader for each."""
+"""Finding table files, naming their tables, and reading each whole or not at all."""
 
+import io
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from joinable_index.errors import InvalidInput
-from joinable_ingest.tables.delimited import read_delimited
+from joinable_ingest.tables.contents import read_contents
+from joinable_ingest.tables.delimited import read_value_list
+from joinable_ingest.tables.formats import is_clutter, is_table_file
 from joinable_ingest.tables.table import Dialect, Table, Unreadable
 
 Location = str | os.PathLike[str]
-Reader = Callable[[Path, str, Dialect], Iterator[Table]]
 OnError = Callable[[Unreadable], object]
 
-READERS: dict[str, Reader] = {".csv": read_delimited, ".tsv": read_delimited}
+STDIN = Path("-")
 
 
 def _raise(error: Unreadable) -> None:
@@ -29,14 +32,27 @@ def read_tables(
     """The tables of a file, or of every table file below a folder, one at a time.
 
     An unreadable file raises `Unreadable`; with `on_error`, it goes there and the rest is read.
+    A file gives all of its tables or none. The path `-` is a list of values on standard input.
     """
     for file in find_files([path], on_error=on_error):
         try:
-            yield from _read_file(file, table_name(file, root), dialect or Dialect())
+            tables = _read_file(file, table_name(file, root), dialect or Dialect())
         except OSError as error:
             on_error(_unreadable(file, error))
         except InvalidInput as error:
             on_error(Unreadable(file, str(error)))
+        else:
+            while tables:
+                yield tables.pop(0)
+
+
+def read_upload(data: bytes, filename: str, dialect: Dialect | None = None) -> list[Table]:
+    """The tables of a file held in memory. `filename` only names them and hints a format."""
+    name = filename.replace("\\", "/").rpartition("/")[2] or "upload"
+    try:
+        return read_contents(io.BytesIO(data), name, dialect or Dialect(), None)
+    except InvalidInput as error:
+        raise Unreadable(Path(name), str(error)) from error
 
 
 def find_files(paths: Iterable[Location], *, on_error: OnError = _raise) -> list[Path]:
@@ -50,6 +66,8 @@ def find_files(paths: Iterable[Location], *, on_error: OnError = _raise) -> list
 
 def table_name(file: Location, root: Location | None = None) -> str:
     """A file's path below `root` (the current folder by default), or absolute if outside it."""
+    if Path(file) == STDIN:
+        return "stdin"
     path, top = _absolute(Path(file)), Path(root or ".").resolve()
     if path.is_relative_to(top):
         return path.relative_to(top).as_posix()
@@ -68,19 +86,20 @@ def _walk(top: Path, on_error: OnError) -> Iterator[Path]:
         on_error(_unreadable(Path(error.filename), error))
 
     for folder, folders, names in os.walk(top, onerror=report):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in folders if not is_clutter(name))
         for name in sorted(names):
-            if not name.startswith(".") and Path(name).suffix.lower() in READERS:
+            if is_table_file(name):
                 yield Path(folder, name)
 
 
-def _read_file(file: Path, name: str, dialect: Dialect) -> Iterator[Table]:
+def _read_file(file: Path, name: str, dialect: Dialect) -> list[Table]:
+    if file == STDIN:
+        return list(read_value_list(sys.stdin.buffer, name, dialect))
     file.stat()
     if not file.is_file():
         raise InvalidInput("It is not a regular file. Save the table to one.")
-    if (reader := READERS.get(file.suffix.lower())) is None:
-        raise InvalidInput(f"Only {' and '.join(READERS)} files are read. Save it as one.")
-    return reader(file, name, dialect)
+    with file.open("rb") as opened:
+        return read_contents(opened, name, dialect, file)
 
 
 def _unreadable(path: Path, error: OSError) -> Unreadable:

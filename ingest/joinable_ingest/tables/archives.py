@@ -1,0 +1,122 @@
+"""Gzip and zip, unpacked as they are read and within limits."""
+
+import gzip
+import io
+import zipfile
+from collections.abc import Callable
+from typing import Any, BinaryIO, cast
+
+from joinable_index.errors import InvalidInput, LimitExceeded
+
+FREE_BYTES = 64 * 2**20
+RATIO = 700  # Deflate reaches 1,030 on one repeated byte, but about 500 on one repeated row.
+MEMBERS = 10_000
+NESTING = 3
+LINE_BYTES = 64 * 2**20
+
+
+class Allowance:
+    """What one file may unpack to in all, however its archives nest or overlap."""
+
+    def __init__(self, packed_bytes: int) -> None:
+        self._left = _most_bytes(packed_bytes)
+
+    def spend(self, size: int) -> None:
+        self._left -= size
+        if self._left < 0:
+            raise _bomb()
+
+
+class _Metered(io.RawIOBase):
+    """Unpacked bytes, reported as they first appear. Reading them again is free."""
+
+    def __init__(self, source: Any, report: Callable[[int, int], None]) -> None:
+        self._source, self._report = source, report
+        self._furthest = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._source.seek(offset, whence))
+
+    def tell(self) -> int:
+        return int(self._source.tell())
+
+    def readinto(self, buffer: Any) -> int:
+        size: int = self._source.readinto(buffer)
+        if (fresh := self.tell() - self._furthest) > 0:
+            self._furthest += fresh
+            self._report(fresh, self._furthest)
+        return size
+
+
+class _ShortLines(io.RawIOBase):
+    """Unpacked text. A line is held whole, so a small archive could fill memory with one."""
+
+    def __init__(self, source: BinaryIO) -> None:
+        self._source = source
+        self._unbroken = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._source.read(len(buffer))
+        self._unbroken = 0 if b"\n" in data or b"\r" in data else self._unbroken + len(data)
+        if self._unbroken > LINE_BYTES:
+            raise LimitExceeded(f"A line is over {LINE_BYTES >> 20} MiB, which is the limit.")
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def short_lines(file: BinaryIO) -> BinaryIO:
+    return _buffered(_ShortLines(file))
+
+
+def gunzipped(file: BinaryIO, allowance: Allowance) -> BinaryIO:
+    """Gzip states no size that can be trusted, so the ratio is watched along the way."""
+
+    def report(fresh: int, total: int) -> None:
+        allowance.spend(fresh)
+        if total > _most_bytes(file.tell()):
+            raise _bomb()
+
+    return _buffered(_Metered(gzip.GzipFile(fileobj=file, mode="rb"), report))
+
+
+def check_sizes(archive: zipfile.ZipFile) -> None:
+    """Refuse a bomb by its stated sizes, before anything is unpacked."""
+    members = archive.infolist()
+    if len(members) > MEMBERS:
+        raise LimitExceeded(f"It has over {MEMBERS:,} members, which is the limit. Unpack it.")
+    packed = sum(member.compress_size for member in members)
+    if sum(member.file_size for member in members) > _most_bytes(packed):
+        raise _bomb()
+
+
+def unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, allowance: Allowance) -> BinaryIO:
+    if member.flag_bits & 1:
+        raise InvalidInput("It is protected by a password. Unpack it first.")
+    # Python unpacks the other methods without a bound on memory, or not at all.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InvalidInput("It is packed by a method other than deflate. Unpack it first.")
+    return _buffered(_Metered(archive.open(member), lambda fresh, _: allowance.spend(fresh)))
+
+
+def _buffered(raw: io.RawIOBase) -> BinaryIO:
+    return cast(BinaryIO, io.BufferedReader(raw, 2**18))
+
+
+def _most_bytes(packed_bytes: int) -> int:
+    return max(FREE_BYTES, RATIO * packed_bytes)
+
+
+def _bomb() -> LimitExceeded:
+    return LimitExceeded(
+        f"It unpacks to over {FREE_BYTES >> 20} MiB and over {RATIO} times its size, which is the "
+        "limit. If you trust it, unpack it first."
+    )

@@ -1,0 +1,94 @@
+"""Parquet, a batch of rows at a time."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from joinable_index.errors import LimitExceeded
+from joinable_ingest.tables.fields import Field, fields_table
+from joinable_ingest.tables.paths import check_depth
+from joinable_ingest.tables.table import Dialect, Table
+
+GROUP_BYTES = 4 * 2**30
+CELLS = 10**10
+_BATCH_ROWS = 16_384
+_ROW_LABELS = "__index_level_0__"  # What pandas calls an index that has no name.
+
+
+def read_parquet(file: BinaryIO, name: str, dialect: Dialect) -> Table:
+    """A column for each leaf, named by its path as in JSON."""
+    source = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
+    _check_size(source.metadata)
+    fields: dict[tuple[int, str], Field] = {}
+    for batch in _batches(source):
+        for place, title in enumerate(batch.schema.names):
+            for path, cells in _leaves(batch.column(place), "" if title == _ROW_LABELS else title):
+                _count(cells, fields.setdefault((place, path), Field()))
+    named = ((path, field) for (_, path), field in fields.items())
+    return fields_table(name, named, dialect, source.metadata.num_rows)
+
+
+def _check_size(metadata: Any) -> None:
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if any(group.total_byte_size > GROUP_BYTES for group in groups):
+        raise LimitExceeded(
+            f"A row group unpacks to over {GROUP_BYTES >> 30} GiB, which is the limit. "
+            "Save it with smaller row groups."
+        )
+    if metadata.num_rows * metadata.num_columns > CELLS:
+        raise LimitExceeded(f"It has over {CELLS:,} cells, which is the limit. Split it.")
+
+
+def _batches(source: Any) -> Iterator[Any]:
+    """An empty batch comes first, so that a file of no rows still names its columns."""
+    schema = source.schema_arrow
+    yield pa.record_batch([pa.nulls(0, kind) for kind in schema.types], schema=schema)
+    for group in range(source.num_row_groups):
+        yield from source.iter_batches(_BATCH_ROWS, row_groups=[group], use_threads=False)
+
+
+def _leaves(cells: Any, path: str, depth: int = 1) -> Iterator[tuple[str, Any]]:
+    check_depth(depth)
+    kind = cells.type
+    if pa.types.is_dictionary(kind):
+        yield from _leaves(cells.dictionary_decode(), path, depth)
+    elif pa.types.is_map(kind):
+        entry = pa.struct([("key", kind.key_type), ("value", kind.item_type)])
+        yield from _leaves(cells.cast(pa.list_(entry)), path, depth)
+    elif pa.types.is_struct(kind):
+        for member, inner in zip(kind, cells.flatten(), strict=True):
+            yield from _leaves(inner, f"{path}.{member.name}", depth + 1)
+    elif pa.types.is_nested(kind):
+        yield from _leaves(cells.flatten(), path, depth + 1)
+    elif isinstance(kind, pa.BaseExtensionType) and kind.extension_name != "arrow.uuid":
+        yield from _leaves(cells.storage, path, depth)
+    else:
+        yield path, cells
+
+
+def _count(cells: Any, field: Field) -> None:
+    cells = _within_python(cells).drop_null()
+    try:
+        counted = pc.value_counts(cells)
+        cells, counts = counted.field("values"), counted.field("counts").to_pylist()
+    except pa.ArrowNotImplementedError:
+        counts = [1] * len(cells)
+    # A narrow float stays narrow, or 0.1 would become 0.10000000149.
+    values = cells.to_numpy() if pa.types.is_floating(cells.type) else cells.to_pylist()
+    for value, count in zip(values, counts, strict=True):
+        field.add(value, count)
+
+
+def _within_python(cells: Any) -> Any:
+    """Python's moments end at microseconds, and UTC needs no table of zones."""
+    kind = cells.type
+    if pa.types.is_timestamp(kind):
+        return cells.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
+    if pa.types.is_time64(kind):
+        return cells.cast(pa.time64("us"), safe=False)
+    if pa.types.is_duration(kind):
+        return cells.cast(pa.duration("us"), safe=False)
+    return cells
