@@ -106,7 +106,7 @@ def test_every_batch_of_a_long_file_counts(read):
     ("content", "dialect", "reason"),
     [
         (b"", {}, "empty"),
-        (b"PK\3\4\0\0", {}, "not plain text"),
+        (b"ELF\2\1\0\0", {}, "not plain text"),
         (b'a,b\n1,2\n3,"open\n4,5\n', {}, "line 3 never closes"),
         (b"a\n\xff\n", {"encoding": "utf-8"}, "not valid utf-8"),
         pytest.param(b"a\n" + b"x" * (limits.VALUE_CHARS + 1), {}, "1,000,000", id="long"),

@@ -12,6 +12,7 @@ _USUAL = [
     *("cp850", "cp866", "cp874", "koi8_r", "mac_roman"),
     *("cp932", "euc_jp", "gb18030", "big5", "cp949"),
 ]
+_LATIN = [WESTERN, "cp1250", "cp850", "mac_roman"]
 _SAMPLE_BYTES = 2**16
 _high_runs = re.compile(rb"[\x80-\xff]+").findall
 # In Windows-1252: unassigned bytes, and signs or capitals where a word has a small letter.
@@ -38,7 +39,10 @@ def code_page(sample: bytes) -> str:
     sample = sample[: sample.rfind(b"\n", 0, _SAMPLE_BYTES) + 1 or _SAMPLE_BYTES]
     runs = _high_runs(sample)
     in_long_runs = sum(len(run) for run in runs if len(run) > 2)
-    if 3 * in_long_runs <= sum(map(len, runs)) and 20 * len(_misfits(sample)) <= len(runs):
+    high = sum(map(len, runs))
+    lone_letters = 3 * in_long_runs <= high
+    if lone_letters and 20 * len(_misfits(sample)) <= len(runs):
         return WESTERN
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_USUAL).best()
+    latin = lone_letters and 5 * high < len(sample)
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_LATIN if latin else _USUAL).best()
     return best.encoding if best else WESTERN

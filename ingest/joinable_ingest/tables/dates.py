@@ -28,11 +28,14 @@ _FORMS = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>[12]\d{3})",
     )
 ]
+_starts_like_a_date = re.compile(r"\d+(?:[-/.] ?\w+[-/.]|\.?[- ][A-Za-z])|[A-Za-z.]+ \d").match
 FIRST_SHORT_YEAR = 1969  # As in POSIX.
 
 
 def date_parts(cell: str) -> dict[str, str] | None:
     """The named parts of a cell that has the shape of a date."""
+    if not _starts_like_a_date(cell):
+        return None
     return next((found.groupdict("") for form in _FORMS if (found := form(cell))), None)
 
 

@@ -4,7 +4,6 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from pathlib import Path
 from typing import BinaryIO
 
 from joinable_index import limits
@@ -22,14 +21,9 @@ _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
 
 def read_delimited(
-    file: BinaryIO | Path, name: str, dialect: Dialect, usual_delimiter: str = ","
+    file: BinaryIO, name: str, dialect: Dialect, usual_delimiter: str = ","
 ) -> Iterator[Table]:
     """The one table in a stream of text, which need not seek."""
-    if isinstance(file, Path):
-        with file.open("rb") as opened:
-            usual = "," if file.suffix.lower() == ".csv" else "\t"
-            yield from read_delimited(opened, name, dialect, usual)
-        return
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, dialect.encoding)

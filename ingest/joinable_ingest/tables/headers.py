@@ -28,6 +28,8 @@ def title_rows(rows: Rows) -> int:
 def starts_with_data(rows: Rows) -> bool:
     """Whether the first row is like those below it, and so names nothing."""
     first = [cell.strip() for cell in rows[0]]
+    if len(first) > 1 and first == list(map(str, range(len(first)))):
+        return False  # A data frame whose columns were never named.
     below = [_column(rows[1:], place) for place in range(len(first))]
     pairs = [(cell, cells) for cell, cells in zip(first, below, strict=True) if cell]
     figures = [(cell, cells) for cell, cells in pairs if cells and all(map(is_figure, cells))]
@@ -48,7 +50,7 @@ def _column(rows: Rows, place: int) -> set[str]:
 
 
 def _are_labels(figures: list[tuple[str, set[str]]]) -> bool:
-    """Whether figures head their columns, as years, dates or 0, 1, 2 do."""
+    """Whether figures head their columns, as years, dates or 1, 2, 3 do."""
     for kind in (_is_year, date_parts):
         if all(kind(cell) and not all(map(kind, cells)) for cell, cells in figures):
             return True
@@ -56,7 +58,7 @@ def _are_labels(figures: list[tuple[str, set[str]]]) -> bool:
         return False
     numbers = [int(cell) for cell, _ in figures]
     steps = {after - before for before, after in pairwise(numbers)}
-    return numbers == [0, 1] or (len(numbers) > 2 and len(steps) == 1 and min(steps) > 0)
+    return len(numbers) > 2 and len(steps) == 1 and min(steps) > 0
 
 
 def _is_year(cell: str) -> bool:

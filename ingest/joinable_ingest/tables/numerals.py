@@ -8,6 +8,7 @@ from joinable_index.values import normalise
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _MINUS = "\u2212"
+_LARGEST_LISTED = 12
 
 
 def _pattern(decimal: str, thousands: str) -> Callable[[str], object]:
@@ -35,10 +36,15 @@ def possible_marks(cells: Collection[str]) -> list[str]:
     return [mark for mark, fits in _FITS.items() if all(map(fits, cells))]
 
 
+def are_plain_fractions(cells: Collection[str]) -> bool:
+    """Whether all are spelled plainly, and some point cannot be marking thousands."""
+    return all(map(_is_plain, cells)) and not all(map(_FITS["comma"], cells))
+
+
 def may_be_lists(cells: Collection[str]) -> bool:
     """Whether each comma stands between two small rising numbers, as in the footnotes `1,2`."""
     pairs = (_pair(cell) for cell in cells if not cell.isdigit())
-    return all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
+    return all(pair and int(pair[1]) < int(pair[2]) <= _LARGEST_LISTED for pair in pairs)
 
 
 def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:

@@ -9,6 +9,8 @@ from joinable_ingest.tables import dates, numerals
 from joinable_ingest.tables.table import Dialect
 
 _STRAY_SHARE = 0.1
+_MOST_GAPS = 20
+_GLANCE_CELLS = 64
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
 _is_iso = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?").fullmatch
@@ -73,14 +75,22 @@ def respell(
 
 
 def _shaped(cells: set[str], has_shape: Callable[[str], object]) -> set[str]:
-    """The cells of a shape, if nearly all that hold a digit have it. `NA` and `-` do not count."""
-    most = int(len(cells) * _STRAY_SHARE)
-    strays = list(islice(filterfalse(has_shape, filter(_has_digit, cells)), most + 1))
-    return set() if len(strays) > most else set(filter(has_shape, cells))
+    """The cells of a shape, if all have it but a few strays, and gaps such as `NA` and `-`."""
+    # A set's order is as good as random, so a glance rules most columns out.
+    glance = list(islice(cells, _GLANCE_CELLS))
+    if len(glance) == _GLANCE_CELLS and len(list(filter(has_shape, glance))) < _GLANCE_CELLS / 5:
+        return set()
+    others = list(filterfalse(has_shape, cells))
+    gaps = min(len(list(filterfalse(_has_digit, others))), _MOST_GAPS)
+    return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else cells.difference(others)
 
 
 def _as_numbers(title: str, cells: set[str]) -> _Readings | None:
-    if all(map(str.isdigit, cells)) or not (shaped := _shaped(cells, numerals.looks_numeric)):
+    if all(map(str.isdigit, cells)):
+        return None
+    if numerals.are_plain_fractions(cells):
+        return _Readings(title, cells, {"point": {}})
+    if not (shaped := _shaped(cells, numerals.looks_numeric)):
         return None
     marks = numerals.possible_marks(shaped)
     ways = {mark: numerals.respelled_numbers(shaped, mark) for mark in marks}

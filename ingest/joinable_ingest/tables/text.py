@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
@@ -59,7 +60,7 @@ class Lines:
                 yield from self._checked(lines)
         except UnicodeError:
             raise InvalidInput(
-                f"It is not valid {self._stated or self._guessed}. Give the right --encoding."
+                f"It is not valid {self._stated}. Give the right --encoding."
             ) from None
 
     def _checked(self, lines: list[str]) -> list[str]:
@@ -77,15 +78,22 @@ class Lines:
 
     def _in_code_page(self, lines: list[str]) -> list[str]:
         if self._guessed is None:
-            self._guessed = code_page(b"".join(map(_raw, filter(_has_stand_in, lines))))
+            invalid = list(filter(_has_stand_in, lines))
+            mostly_utf8 = sum(not line.isascii() for line in lines) > 2 * len(invalid)
+            self._guessed = WESTERN if mostly_utf8 else code_page(b"".join(map(_raw, invalid)))
             name = self._guessed.replace("cp125", "Windows-125")
             self.warnings.append(
                 f"It is not UTF-8, and was read as {name}. If that is wrong, give --encoding."
             )
-        if self._guessed == WESTERN:
-            # Byte by byte, as such files are often UTF-8 with a few rows pasted in.
-            return [line.translate(_WINDOWS_1252) for line in lines]
-        return [_raw(line).decode(self._guessed) for line in lines]
+        return [self._decoded(line, self._guessed) for line in lines]
+
+    @staticmethod
+    def _decoded(line: str, guess: str) -> str:
+        if guess != WESTERN:
+            with suppress(UnicodeDecodeError):  # A guess must not cost the file.
+                return _raw(line).decode(guess)
+        # Byte by byte, as such files are often UTF-8 with a few rows pasted in.
+        return line.translate(_WINDOWS_1252)
 
 
 def _raw(line: str) -> bytes:
