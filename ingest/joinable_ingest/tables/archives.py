@@ -85,7 +85,12 @@ def gunzipped(file: BinaryIO, allowance: Allowance) -> BinaryIO:
         if total > _most_bytes(file.tell()):
             raise _bomb()
 
-    return _buffered(_Metered(gzip.GzipFile(fileobj=file, mode="rb"), report))
+    unpacked = _Metered(gzip.GzipFile(fileobj=file, mode="rb"), report)
+    # Unpacking is far quicker than parsing, so a look ahead refuses most bombs at once.
+    while unpacked.tell() < 4 * FREE_BYTES and unpacked.read(2**20):
+        pass
+    unpacked.seek(0)
+    return _buffered(unpacked)
 
 
 def check_sizes(archive: zipfile.ZipFile) -> None:
