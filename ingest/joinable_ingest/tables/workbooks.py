@@ -64,4 +64,4 @@ def _refusal(kind: str) -> InvalidInput:
         )
     if kind == "locked":
         return InvalidInput("It is protected by a password. Save a copy without one.")
-    return InvalidInput("It is damaged, or is not a workbook. Open it and save it again.")
+    return InvalidInput("It is damaged, far too large, or no workbook. Open it and save it again.")
