@@ -40,6 +40,12 @@ def kafka(tmp_path_factory):
     broker.kill()
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_state_folder(tmp_path_factory):
+    """`publish` must not write into the developer's home."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture
 def name():
     return f"test-{uuid.uuid4().hex[:12]}"

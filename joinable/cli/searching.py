@@ -100,7 +100,7 @@ def search(
     if (file is None) == (id is None) or (id is not None and column is not None):
         raise InvalidInput("Give either a FILE, perhaps with --column, or the --id of a column.")
     table = chosen_table(file, sheet, column, reading) if file else None
-    chosen = table and _chosen_column(table, column, is_list=str(file) == "-")
+    chosen = _chosen_column(table, column, is_list=str(file) == "-") if table else None
     if table and not chosen and asking.explain:
         raise InvalidInput("--explain shows the plan of one column. Add --column NAME.")
     with reach(context, place, kafka) as target:
