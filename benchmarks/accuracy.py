@@ -1,11 +1,11 @@
-"""Precision and recall against brute force: python benchmarks/accuracy.py FOLDER"""
+"""Precision and recall against brute force: python benchmarks/accuracy.py LAKE"""
 
 import argparse
 import tempfile
 import time
 
 import joinable
-from lakes import accuracy, read_lake, some_ids, true_matches, true_overlaps
+from lakes import LAKE_HELP, accuracy, read_lake, some_ids, true_matches, true_overlaps
 
 THRESHOLDS = (0.3, 0.5, 0.8, 1.0)
 
@@ -55,13 +55,13 @@ def compare_with_kafka(index, lake, ids, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
+    parser.add_argument("lake", help=LAKE_HELP)
     parser.add_argument("--queries", type=int, default=1_000)
     parser.add_argument("--seed", type=int, default=0, help="which queries to draw")
     parser.add_argument("--profiles", nargs="+", default=["default", "compact", "classic"])
     parser.add_argument("--kafka", action="store_true", help="also compare answers through Kafka")
     arguments = parser.parse_args()
-    lake = read_lake(arguments.folder)
+    lake = read_lake(arguments.lake)
     overlaps = true_overlaps(lake, some_ids(lake, arguments.queries, arguments.seed))
     print(
         f"{len(lake):,} domains, {sum(map(len, lake.values())):,} values, {len(overlaps)} queries"

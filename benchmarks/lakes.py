@@ -9,10 +9,27 @@ from joinable_index.values import normalised
 from joinable_ingest.tables import Unreadable, find_files, read_tables
 
 LEAST_VALUES = 10
+LAKE_HELP = "a folder of tables, or a number of domains to generate"
+
+
+def generated(start, stop, seed=0):
+    """Domains with power-law sizes. A fifth of their values are hot, shared by the whole lake.
+
+    The rest come from a topic that five domains share, so a query has few true matches.
+    """
+    for topic in range(start // 5, stop // 5):
+        rng = random.Random(f"{seed} {topic}")
+        size = min(int(LEAST_VALUES * rng.paretovariate(1.7)), 50_000)
+        for number in range(5 * topic, 5 * topic + 5):
+            hot = {f"hot{int(10_000 ** rng.random())}" for _ in range(size // 5)}
+            own = rng.sample(range(size), size - len(hot))
+            yield f"d{number}", [*sorted(hot), *(f"t{topic}-{value}" for value in own)]
 
 
 def read_lake(folder):
     """Each column of ten or more distinct values, as a list of its normalised values."""
+    if folder.isdigit():
+        return dict(generated(0, int(folder)))
     folder, lake = Path(folder).resolve(), {}
     for path in find_files([folder], on_error=print):
         try:

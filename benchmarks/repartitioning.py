@@ -1,4 +1,4 @@
-"""What an online repartition costs and gains: python benchmarks/repartitioning.py FOLDER
+"""What an online repartition costs and gains: python benchmarks/repartitioning.py LAKE
 
 The layout is fitted to the smallest fifth of the lake. The other four fifths are then written, and
 a monitor process repartitions while searches go on, one after another.
@@ -16,13 +16,8 @@ import redis
 
 import joinable
 from joinable.local import LocalRedis
-from lakes import read_lake, some_ids
-
-
-def timed(index, values):
-    started = time.perf_counter()
-    result = index.search(values)
-    return 1_000 * (time.perf_counter() - started), result
+from lakes import LAKE_HELP, read_lake, some_ids
+from timing import timed
 
 
 def describe(moment, milliseconds, more=""):
@@ -38,7 +33,7 @@ def quiet(moment, index, queries):
         for field in ("entries", "candidates")
     )
     more = f"drift {index.stats().drift:.2f}  entries {entries:,.0f}  candidates {candidates:.1f}"
-    return describe(moment, [timed(index, values)[0] for values in 5 * queries], more)
+    return describe(moment, [timed(index.search, values)[0] for values in 5 * queries], more)
 
 
 def while_moving(index, server, queries):
@@ -49,7 +44,7 @@ def while_moving(index, server, queries):
             time.sleep(0.05)
         milliseconds, wrong, started = [], 0, time.monotonic()
         for turn, (values, answer) in enumerate(cycle(zip(queries, answers, strict=True))):
-            took, result = timed(index, values)
+            took, result = timed(index.search, values)
             milliseconds.append(took)
             wrong += len(values) <= 1_024 and result != answer
             if turn % 200 == 0 and not index.stats().moving:
@@ -62,11 +57,11 @@ def while_moving(index, server, queries):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
+    parser.add_argument("lake", help=LAKE_HELP)
     parser.add_argument("--profile", default="default")
     parser.add_argument("--domains", type=int, default=10**9, help="use a sample of the lake")
     arguments = parser.parse_args()
-    lake = read_lake(arguments.folder)
+    lake = read_lake(arguments.lake)
     lake = {id: lake[id] for id in some_ids(lake, arguments.domains)}
     queries = [lake[id] for id in some_ids(lake, 500)]
     by_size = sorted(lake.items(), key=lambda item: len(item[1]))

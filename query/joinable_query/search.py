@@ -2,18 +2,16 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from joinable_index.errors import InvalidInput, Mismatch, Unavailable, UnknownDomain
 from joinable_index.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.probes import Outrun
-from joinable_index.store.records import names_in
 from joinable_index.store.shard import Shard
 from joinable_query.candidates import gather
 from joinable_query.options import Options, no_query_values
 from joinable_query.planner import RECALL_TARGET, Plan
-from joinable_query.results import Hit, Result, Step
+from joinable_query.ranking import ranked
+from joinable_query.results import Result, Step
 from joinable_query.scoring import Matches, score
 
 _ATTEMPTS = 3
@@ -39,7 +37,7 @@ def search(store: Store, query: Signature | str, options: Options) -> Result:
     answered = [answer for answer in answers if isinstance(answer, _Answer)]
     steps = [step for answer in answered for step in answer.steps]
     matches = [part for answer in answered for part in answer.matches]
-    hits, total = _ranked(matches, plan)
+    hits, total = ranked(matches, plan)
     warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
     warnings += [f"Shard {at} of {len(answers)} is missing. {why}" for at, why in failures.items()]
     shown = steps if options.explain else None
@@ -69,42 +67,6 @@ def _ask(shard: Shard, plan: Plan, attempts: int = _ATTEMPTS) -> _Answer | Unava
         return _ask(shard, plan, attempts - 1) if again else failure
 
 
-def _ranked(matches: list[Matches], plan: Plan) -> tuple[list[Hit], int]:
-    """Best score first; then the tighter fit, which is the greater Jaccard; then by id."""
-    records = [record for part in matches for record in part.records]
-    if not records:
-        return [], 0
-    columns = [(part.sizes, *part.overlaps) for part in matches]
-    sizes, best, low, high = (
-        columns[0] if len(columns) == 1 else map(np.concatenate, zip(*columns, strict=True))
-    )
-    size, limit, measure = plan.signature.size, plan.options.limit, plan.measure.score
-    scores, fits = measure(best, size, sizes), best / (size + sizes - best)
-    chosen = np.lexsort((-fits, -scores))
-    if limit and limit < len(chosen):
-        last = chosen[limit - 1]
-        tied = (scores[chosen[limit:]] == scores[last]) & (fits[chosen[limit:]] == fits[last])
-        chosen = chosen[: limit + np.count_nonzero(tied)]
-    names = [names_in(records[at]) for at in chosen.tolist()]
-    certain = (low == high) & bool(plan.definition.keep)
-    fields = (-scores, -fits, best.round().astype(np.int64), sizes, certain, np.arange(len(sizes)))
-    worse, looser, *rest = (field[chosen].tolist() for field in fields)
-    hits, seen = [], set()
-    for minus, _, (id, table, column, _), overlap, x, exact, at in sorted(
-        zip(worse, looser, names, *rest, strict=True)
-    )[:limit]:
-        # A domain that is deleted and written again during a search can show under two numbers.
-        if id not in seen:
-            seen.add(id)
-            bounds = (
-                None
-                if exact
-                else (float(measure(low[at], size, x)), float(measure(high[at], size, x)))
-            )
-            hits.append(Hit(id, table or None, column or None, -minus, overlap, x, exact, bounds))
-    return hits, len(records) - (min(len(chosen), limit or len(chosen)) - len(hits))
-
-
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
     definition, signature, warnings = plan.definition, plan.signature, []
     if not definition.keep:
@@ -120,7 +82,7 @@ def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
     target = 1 if plan.options.exact else RECALL_TARGET
     if weak := [step for step in steps if step.recall < target]:
         warnings.append(
-            f"Matches may be missing among the {sum(step.domains for step in weak):,} domains of "
+            f"Matches may be missing among the domains of "
             f"{min(step.lower for step in weak):,} to {max(step.upper for step in weak):,} values: "
             f"one at the threshold is found with a chance as low as "
             f"{int(1000 * min(step.recall for step in weak)) / 10}%. {remedy}"

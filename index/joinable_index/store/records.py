@@ -2,6 +2,8 @@
 
 import json
 import struct
+from collections.abc import Callable
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,6 +24,8 @@ HEAD = np.dtype(
 _HEAD = struct.Struct("<qqHQq")
 _REVISION_BYTES = 8
 _HISTORY = struct.Struct("<qqq")
+
+tail_of: Callable[[bytes], bytes] = itemgetter(slice(_HEAD.size, None))
 
 
 class Record(NamedTuple):
@@ -45,6 +49,12 @@ class Record(NamedTuple):
 def names_in(record: bytes) -> list[str]:
     """The id, table, column and further labels; empty where there is none."""
     return record[_HEAD.size :].decode().split("\0")
+
+
+def names_of_all(records: list[bytes]) -> tuple[list[str], list[str | None], list[str | None]]:
+    """The ids, tables and columns of many records, decoded at once."""
+    names = b"\0".join(map(tail_of, records)).decode().split("\0")
+    return names[::4], [name or None for name in names[1::4]], [n or None for n in names[2::4]]
 
 
 def record_bytes(id: str, domain: Domain, partition: int) -> bytes:

@@ -1,0 +1,46 @@
+"""Clocks and gauges that the benchmarks share."""
+
+import tempfile
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import redis
+
+import joinable
+from joinable.local import EmbeddedServer
+
+
+def timed(action, *arguments, **settings):
+    """The milliseconds that a call takes, and what it returns."""
+    started = time.perf_counter()
+    result = action(*arguments, **settings)
+    return 1_000 * (time.perf_counter() - started), result
+
+
+def p50(milliseconds):
+    return float(np.median(milliseconds))
+
+
+def p99(milliseconds):
+    return float(np.percentile(milliseconds, 99))
+
+
+@contextmanager
+def embedded(**settings):
+    """A new index in a folder, and a plain client of its server."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        joinable.open(folder, **settings) as index,
+        EmbeddedServer(folder) as server,
+        redis.Redis.from_url(server.url) as client,
+    ):
+        yield index, client
+        client.flushall()  # Nothing needs to be balanced or saved.
+        client.config_set("appendonly", "no")
+
+
+def memory_bytes(client):
+    """All that the server has allocated, once it has finished resizing its tables."""
+    time.sleep(1)
+    return client.info("memory")["used_memory"]
