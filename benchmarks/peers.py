@@ -33,12 +33,14 @@ def duckdb_join(lake, threshold):
     ids, connection = list(lake), duckdb.connect()
     lists = pa.array(lake.values(), pa.list_(pa.string()))
     cells = pa.table({"value": lists.flatten(), "place": lists.value_parent_indices()})
-    connection.from_arrow(cells).create("cells")
+    # Joining on a hash is several times faster than joining on the text.
+    connection.from_arrow(cells).project("hash(value) as value, place").create("cells")
 
     def search(values):
         connection.register("query", pa.table({"value": values}))
         rows = connection.execute(
-            "select place from cells join query using (value) group by place having count(*) >= ?",
+            "select place from cells join query on cells.value = hash(query.value) "
+            "group by place having count(*) >= ?",
             [threshold * len(values) - 1e-9],
         )
         return {ids[place] for (place,) in rows.fetchall()}

@@ -62,7 +62,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lake", help=LAKE_HELP)
     parser.add_argument("--queries", type=int, default=500)
-    parser.add_argument("--sample", type=int, default=300, help="domains for datasketch on Redis")
+    parser.add_argument("--sample", type=int, default=100, help="domains for datasketch on Redis")
     arguments = parser.parse_args()
     lake = read_lake(arguments.lake)
     print(f"{len(lake):,} domains, {sum(map(len, lake.values())):,} values")

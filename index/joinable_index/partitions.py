@@ -11,7 +11,7 @@ import numpy as np
 from joinable_index.arrays import Counts, Floats
 from joinable_index.signature import MOST_VALUES
 
-DEFAULT_PARTITIONS = 16
+DEFAULT_PARTITIONS = 8
 MOST_PARTITIONS = 256
 PARTITION_NUMBERS = 2 * MOST_PARTITIONS  # Room for an old layout and a new one.
 

@@ -25,6 +25,10 @@ _CHUNK_VALUES = 65_536
 _NUMBER = r"-?(?:0|[1-9]\d*)\.\d*0|-?\d(?:\.\d+)?[eE][+-]\d{1,3}"
 _MOMENT = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[Zz]|[+-]\d\d(?::?\d\d)?)?"
 _respellable = re.compile(f"{_NUMBER}|{_MOMENT}", re.ASCII).fullmatch
+_RESPELLING_SIGNS = [
+    (mark, re.compile(re.escape(mark) + rest, re.ASCII | re.MULTILINE).search)
+    for mark, rest in {".": r"\d*0$", ":": r"\d", "+": r"\d", "e-": r"\d", "E-": r"\d"}.items()
+]
 
 
 def normalise(value: object, *, keep_case: bool = False) -> str | None:
@@ -114,7 +118,8 @@ def _normal_texts(cells: list[Any], keep_case: bool) -> list[str]:
 
 
 def _may_need_respelling(joined: str) -> bool:
-    return "." in joined or ":" in joined or "+" in joined or "e-" in joined or "E-" in joined
+    """One scan of the whole chunk is far cheaper than trying each of its cells."""
+    return any(mark in joined and search(joined) for mark, search in _RESPELLING_SIGNS)
 
 
 def _refuse_unfit(texts: list[str], joined: str) -> None:

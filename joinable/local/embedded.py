@@ -37,7 +37,7 @@ _SETTINGS = {
     "appendonly": "yes",
     "appendfsync": "no",
     "appenddirname": _DATA,
-    "auto-aof-rewrite-min-size": "256mb",
+    "auto-aof-rewrite-min-size": "1gb",
     "rdbcompression": "no",  # Hashes do not shrink, and trying slows each save.
     "crash-log-enabled": "no",  # A crash report would quote the data.
 }

@@ -19,6 +19,7 @@ class Candidates(NamedTuple):
     """`hits` counts value buckets as of `clock`. The `unsure` must be scored from signatures."""
 
     clock: int
+    last: Probed
     numbers: Numbers
     hits: Counts
     unsure: Mask
@@ -58,7 +59,8 @@ class _Gathering:
             hits = np.concatenate([hits[sure], np.zeros(len(others), np.int64)])
             unsure = np.arange(len(numbers)) >= len(numbers) - len(others)
         shown = first.partitions if plan.options.explain else list(self._steps)
-        return Candidates(first.began, numbers, hits, unsure, list(map(self._step, shown)))
+        steps = list(map(self._step, shown))
+        return Candidates(first.began, self._probed[-1], numbers, hits, unsure, steps)
 
     def _probe_values(self) -> tuple[Probed, list[Held]]:
         """Probe where the last search saw such sizes, and then wherever else they now are."""

@@ -30,7 +30,7 @@ class Matches(NamedTuple):
 
 
 def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
-    fetched = shard.records(candidates.numbers, candidates.clock)
+    fetched = shard.prober.records(candidates.numbers, candidates.last)
     records, heads, kept = _admitted(fetched, plan)
     numbers, hits, unsure = candidates.numbers[kept], candidates.hits[kept], candidates.unsure[kept]
     unsure |= heads["revision"] > candidates.clock

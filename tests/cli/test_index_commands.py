@@ -118,4 +118,4 @@ def test_an_export_imports_into_an_index_with_other_shards(cli, indexed, name, t
 
 def test_a_dry_run_shows_the_plan_and_moves_nothing(cli, indexed):
     assert "Would move" in cli("repartition", "--partitions", 3, "--dry-run").out
-    assert len(cli("stats", "--json").json["partitions"]) == 16
+    assert len(cli("stats", "--json").json["partitions"]) == 8

@@ -55,7 +55,7 @@ def test_monitors_bring_drift_down_by_themselves_with_no_wrong_answer_meanwhile(
     assert_holds(index, domains)
 
 
-@pytest.mark.parametrize(("count", "least", "most"), [(400, 20, 20), (100, 10, 14)])
+@pytest.mark.parametrize(("count", "least", "most"), [(400, 20, 20), (70, 10, 14)])
 def test_one_size_or_a_tiny_index_sets_off_no_repartition(index, count, least, most):
     index.upsert_many(columns("c", count, least, most))
     stats = balance(index)
@@ -80,9 +80,9 @@ def test_only_one_holds_the_lease_until_it_resigns(index):
 def test_a_dry_run_changes_nothing_and_foretells_the_moves(index):
     index.upsert_many(columns("c", 300, 5, 200))
     before = index.stats()
-    plan = index.repartition(8, dry_run=True)
+    plan = index.repartition(6, dry_run=True)
     assert index.stats() == before
-    assert index.repartition(8) == plan
+    assert index.repartition(6) == plan
     assert 0 < plan.moved < 300
     assert index.repartition().moved == 0
 

@@ -75,7 +75,7 @@ def test_a_closed_index_says_so(index):
 
 
 def test_repartitioning_reaches_equal_depths(index):
-    index.upsert_many((f"c{size}", range(size)) for size in range(1, 161))
+    index.upsert_many((f"c{size}", range(size)) for size in range(1, 81))
     assert index.repartition().drift_after == 0
     bounds = [(part.lower, part.upper, part.domains) for part in index.stats().partitions]
-    assert bounds == [(lower, lower + 9, 10) for lower in range(1, 161, 10)]
+    assert bounds == [(lower, lower + 9, 10) for lower in range(1, 81, 10)]

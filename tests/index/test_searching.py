@@ -136,3 +136,14 @@ def test_sketching_profiles_estimate_scores_within_their_bounds(opener, profile)
 def test_a_bad_search_names_its_fault(index, arguments, complaint):
     with pytest.raises(joinable.InvalidInput, match=complaint):
         index.search(**{"values": [1], **arguments})
+
+
+def test_a_quiet_index_answers_in_one_round_trip_and_still_sees_the_next_write(opener, monkeypatch):
+    index, other = opener(shards=1), opener()
+    index.upsert_many((f"c{n}", [n, "shared"]) for n in range(50))
+    for _ in range(10):
+        index.search([0])
+    calls = recorded_calls(index, monkeypatch)
+    assert (scores(index.search([7])), len(calls)) == ({"c7": 1.0}, 1)
+    other.upsert("c7", [7, "shared"], table="renamed")
+    assert index.search([7]).hits[0].table == "renamed"

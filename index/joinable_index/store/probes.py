@@ -15,6 +15,7 @@ import numpy as np
 from joinable_index.arrays import NO_NUMBERS, Hashes, Numbers
 from joinable_index.errors import Unavailable
 from joinable_index.store import keys
+from joinable_index.store.recent import RecentRecords
 
 MARKER_BYTES = 5
 
@@ -51,6 +52,7 @@ class Probed(NamedTuple):
 
     began: int
     ended: int
+    stamp: bytes | None
     partitions: tuple[Held, ...]
     shadowed: Numbers
     numbers: defaultdict[int, list[bytes]]
@@ -70,7 +72,9 @@ class Prober:
         self.partitions: tuple[Held, ...] = ()
         self._prefix, self._fingerprint = prefix, fingerprint
         self._look_up, self._confirm = look_up, confirm
-        self._clock = self._command(b"HMGET", "state", 2, _bulk(b"clock") + _bulk(b"fingerprint"))
+        self._recent = RecentRecords(None, 0)
+        fields = b"".join(map(_bulk, (b"clock", b"fingerprint", b"stamp")))
+        self._clock = self._command(b"HMGET", "state", 3, fields)
         self._ending = [self._command(b"HKEYS", "shadows"), self._command(b"HVALS", "partitions")]
 
     def buckets(self, wanted: Mapping[int, Hashes]) -> Probed:
@@ -104,22 +108,31 @@ class Prober:
             probed.numbers[partition] += blocks
         return probed
 
-    def records(self, numbers: Numbers, clock: int) -> list[bytes | None]:
-        """The records of these numbers, from a shard that has reached `clock`."""
-        pieces = _in_pieces(numbers)
-        commands = [self._command(b"HMGET", "domains", len(p), fields) for p, fields in pieces]
-        *replies, state = self._ask([*commands, self._clock])
-        if self._reading(state) < clock:
-            raise Outrun("Redis lost its newest writes during the search. Try again.")
-        return [record for reply in replies for record in reply]
+    def records(self, numbers: Numbers, since: Probed | None = None) -> list[bytes | None]:
+        """The records of these numbers, no older than a probe."""
+
+        def fetch(wanted: Numbers) -> tuple[list[bytes | None], bytes | None]:
+            pieces = _in_pieces(wanted)
+            commands = [self._command(b"HMGET", "domains", len(p), fields) for p, fields in pieces]
+            *replies, state = self._ask([*commands, self._clock])
+            if self._reading(state) < (since.ended if since else 0):
+                raise Outrun("Redis lost its newest writes during the search. Try again.")
+            return [record for reply in replies for record in reply], state[-1]
+
+        if since is None:
+            return fetch(numbers)[0]
+        if (recent := self._recent).stamp != since.stamp:
+            domains = sum(held.domains for held in since.partitions)
+            recent = self._recent = RecentRecords(since.stamp, domains)
+        return recent.get(numbers, fetch)
 
     def _timed(self, commands: list[bytes]) -> tuple[Probed, list[Any]]:
         everything = [self._clock, *commands, *self._ending, self._clock]
         before, *replies, shadows, table, after = self._ask(everything)
         self.partitions = partitions = _table(b"".join(table))
         shadowed = np.frombuffer(b"".join(shadows), "<u4") if shadows else NO_NUMBERS
-        clocks = self._reading(before), self._reading(after)
-        return Probed(*clocks, partitions, shadowed, defaultdict(list), defaultdict(list)), replies
+        moment = self._reading(before), self._reading(after), after[-1]
+        return Probed(*moment, partitions, shadowed, defaultdict(list), defaultdict(list)), replies
 
     def _ask(self, commands: list[bytes]) -> list[Any]:
         replies = []
@@ -128,19 +141,19 @@ class Prober:
         return replies
 
     def _reading(self, state: list[bytes | None]) -> int:
-        clock, fingerprint = state
+        clock, fingerprint, _ = state
         if fingerprint != self._fingerprint:
             self._confirm()
             raise Outrun("The index was made again during the search. Try again.")
         return int(clock or 0)
 
     def _command(self, name: bytes, key: str, count: int = 0, fields: bytes = b"") -> bytes:
-        return b"*%d\r\n%b%b%b" % (
-            count + 2,
-            _bulk(name),
-            _bulk(self._prefix + key.encode()),
-            fields,
-        )
+        return b"*%d\r\n%b%b" % (count + 2, _start(name, self._prefix, key), fields)
+
+
+@lru_cache(4_096)
+def _start(name: bytes, prefix: bytes, key: str) -> bytes:
+    return _bulk(name) + _bulk(prefix + key.encode())
 
 
 def _bulk(word: bytes) -> bytes:

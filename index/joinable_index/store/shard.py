@@ -77,8 +77,8 @@ class Shard:
             raise Outrun("The index changed too much during the search. Try again.")
         return numbers_in(changed)
 
-    def records(self, numbers: Numbers, clock: int = 0) -> list[bytes | None]:
-        return self.prober.records(numbers, clock)
+    def records(self, numbers: Numbers) -> list[bytes | None]:
+        return self.prober.records(numbers)
 
     def signatures(
         self, shares: Mapping[int, float], kind: str = "signature"

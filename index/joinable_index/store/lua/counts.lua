@@ -1,6 +1,6 @@
--- Stands before the scripts that keep the partition table and the size histogram.
+-- Stands before the scripts that keep the partition table, size histogram and list of tables.
 
-local SIZE_BITS = 8
+local SIZE_BITS, HEAD_BYTES = 8, 34
 
 local function set_or_clear(hash, field, value)
   if value == '' then call('HDEL', hash, field) else call('HSET', hash, field, value) end
@@ -9,6 +9,16 @@ end
 local function size_and_partition(record)
   local size, partition = struct.unpack('<I8I2', record, 9)
   return size, partition
+end
+
+local function names_in(record)
+  return record:match('^(%Z*)%z(%Z*)', HEAD_BYTES + 1)
+end
+
+-- A record's entry in the list of tables, if it names one.
+local function table_entry(number, record)
+  local _, name = names_in(record)
+  return name ~= '' and name .. '\0' .. number
 end
 
 -- A bin holds the sizes that round up to the same SIZE_BITS leading bits.

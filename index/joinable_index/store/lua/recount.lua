@@ -7,10 +7,9 @@
 -- Returns the faulty items.
 
 local mend, context, checks = ARGV[2] == '1', ARGV[4], {}
-local HEAD_BYTES = 34
 
 local function id_in(record)
-  return record:sub(HEAD_BYTES + 1, record:find('\0', HEAD_BYTES + 1, true) - 1)
+  return (names_in(record))
 end
 
 -- Not a fault: a way to learn which partition numbers have any key.
@@ -25,6 +24,7 @@ function checks.unsigned(number)
   if mend then
     call('UNLINK', key_of('signature', number))
     call('HDEL', key('domains'), number)
+    call('HSET', KEYS[1], 'stamp', table.concat(call('TIME')))
     call('HDEL', key('history'), id_in(context))
     call('ZREM', key('due'), id_in(context))
   end
@@ -35,11 +35,14 @@ function checks.unlisted(number)
   local record = call('HGET', key('domains'), number)
   if not record then return false end
   local size, partition = size_and_partition(record)
+  local entry = table_entry(number, record)
   if tonumber(call('ZSCORE', key('members', partition), number)) == size
+    and (not entry or call('ZSCORE', key('tables'), entry))
     and call('HGET', key('numbers'), id_in(record)) == number then return false end
   if mend then
     call('ZADD', key('members', partition), whole(size), number)
     call('HSET', key('numbers'), id_in(record), number)
+    if entry then call('ZADD', key('tables'), 0, entry) end
   end
   return true
 end
@@ -51,6 +54,14 @@ function checks.nameless(id)
   if record and id_in(record) == id then return false end
   if mend then call('HDEL', key('numbers'), id) end
   if mend and not record then call('UNLINK', key_of('signature', number)) end
+  return true
+end
+
+function checks.untabled(entry)
+  local record = call('HGET', key('domains'), entry:sub(-4))
+  if record and table_entry(entry:sub(-4), record) == entry then return false end
+  if not call('ZSCORE', key('tables'), entry) then return false end
+  if mend then call('ZREM', key('tables'), entry) end
   return true
 end
 

@@ -19,15 +19,18 @@ if holder ~= owner or next_place ~= place then return redis.error_reply('FENCED 
 if ARGV[6] == '1' then go_on_when_full() end
 call('HSET', key('leases'), write, cmsgpack.pack(owner, place + 1, now_ms() + ARGV[5]))
 
-local changed, touched = {}, {}
+local changed, touched, swaps = {}, {}, 0
 
--- Enter a record (1) in its partition's members and the size histogram, or strike it out (-1).
+-- Enter a record (1) in its partition, its table and the size histogram, or strike it out (-1).
 local function tally(number, record, sign)
   local size, partition = size_and_partition(record)
+  local entry = table_entry(number, record)
   if sign > 0 then
     call('ZADD', key('members', partition), whole(size), number)
+    if entry then call('ZADD', key('tables'), 0, entry) end
   else
     call('ZREM', key('members', partition), number)
+    if entry then call('ZREM', key('tables'), entry) end
   end
   local bin = whole(bin_top(size))
   if call('HINCRBY', key('sizes'), bin, sign) == 0 then call('HDEL', key('sizes'), bin) end
@@ -72,7 +75,10 @@ local function put(id, number, record, history, due_ms, swap)
     record = struct.pack('<I8', clock + 1) .. record
     is_in = tally(number, record, 1)
   end
-  if swap == '1' then swap_signatures(number, is_in) end
+  if swap == '1' then
+    swap_signatures(number, is_in)
+    swaps = swaps + 1
+  end
   set_or_clear(key('shadows'), number, old and (swap == '1' or was_in ~= is_in) and was_in or '')
   set_or_clear(key('domains'), number, record)
   set_or_clear(key('history'), id, history)
@@ -82,7 +88,7 @@ end
 
 -- Tell searches that are under way not to trust what they counted for these numbers.
 local function tick(numbers)
-  call('HINCRBY', KEYS[1], 'clock', 1)
+  call('HSET', KEYS[1], 'stamp', owner .. call('HINCRBY', KEYS[1], 'clock', 1))
   if call('RPUSH', key('changed'), table.concat(numbers)) > CHANGES_KEPT then
     call('LPOP', key('changed'))
   end
@@ -92,6 +98,7 @@ local function commit()
   for partition in pairs(touched) do
     set_or_clear(key('partitions'), partition, summary(partition))
   end
+  call('HINCRBY', KEYS[1], 'writes', swaps)
   tick(changed)
 end
 
