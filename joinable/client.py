@@ -12,7 +12,7 @@ from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
 from joinable_index.values import Values, normalised
 from joinable_ingest.publisher import Publisher
-from joinable_ingest.writes import Write, signed
+from joinable_ingest.writes import Write
 from joinable_query.options import Options, no_query_values
 from joinable_query.requester import Requester, RequestTooLarge
 from joinable_query.requests import fields_of
@@ -79,14 +79,17 @@ class Client(Verbs):
     def _search(self, values: Values | Signature, options: Options) -> Result:
         if isinstance(values, Iterator):
             values = normalised(values, keep_case=True)  # It may have to be signed twice.
-        reply = self._ask_by_signature(signed(values, self._hashing), options)
+        reply = self._ask_by_signature(self._signed(values), options)
         if (wanted := reply.get("error", {}).get("hashing")) and not isinstance(values, Signature):
             self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
-            reply = self._ask_by_signature(signed(values, self._hashing), options)
+            reply = self._ask_by_signature(self._signed(values), options)
         return _result_of(reply)
 
     def _search_id(self, id: str, options: Options) -> Result:
         return _result_of(self._ask({"id": id}, options))
+
+    def _signed(self, values: Values | Signature) -> Signature:
+        return values if isinstance(values, Signature) else Signature.of(values, self._hashing)
 
     def _ask_by_signature(self, signature: Signature, options: Options) -> dict[str, Any]:
         """Send as many of the smallest hashes as the queries topic takes."""

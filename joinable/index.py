@@ -22,7 +22,7 @@ from joinable_index.stats import Stats, eviction_warnings, stats_of
 from joinable_index.store import Server, Store
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
-from joinable_ingest.writes import Write, signed
+from joinable_ingest.writes import Write
 from joinable_query.options import Options
 from joinable_query.results import Result
 from joinable_query.search import search
@@ -47,7 +47,7 @@ class Index(Verbs):
     def write(self, writes: Iterable[Write]) -> None:
         store = self.store
         definition = store.definition
-        changes = (write.change(definition.hashing).checked(definition) for write in writes)
+        changes = (write.change(definition).checked(definition) for write in writes)
         if isinstance(writes, list) and len(writes) == 1:
             store.write(list(changes))
             self._chores.after_write()
@@ -71,7 +71,7 @@ class Index(Verbs):
     def sign(self, values: Values) -> Signature:
         """The signature that this index would store for these values."""
         definition = self.store.definition
-        return Signature.of(values, definition.hashing).sketched(definition.keep, definition.rows)
+        return definition.sign(values).sketched(definition.keep, definition.rows)
 
     def stats(self) -> Stats:
         store = self.store
@@ -118,7 +118,7 @@ class Index(Verbs):
 
     def _search(self, values: Values | Signature, options: Options) -> Result:
         store = self.store
-        return search(store, signed(values, store.definition.hashing), options)
+        return search(store, store.definition.sign(values), options)
 
     def _search_id(self, id: str, options: Options) -> Result:
         return search(self.store, id, options)

@@ -21,6 +21,10 @@ class Role(Protocol):
     @property
     def ready(self) -> threading.Event: ...
 
+    @property
+    def last_beat(self) -> float:
+        """When its loop last turned, by `time.monotonic`."""
+
     def run(self, stop: threading.Event) -> None: ...
 
 

@@ -16,4 +16,4 @@ def sign(
     """The signature of a column, for an index with these settings."""
     kept = {} if keep is None else {"keep": keep}
     definition = Definition.new(profile, keep_case=keep_case, seed=seed, **kept)
-    return Signature.of(values, definition.hashing).sketched(definition.keep, definition.rows)
+    return definition.sign(values).sketched(definition.keep, definition.rows)

@@ -23,6 +23,7 @@ settings.load_profile("quick")
 for variable in list(os.environ):
     if variable.startswith("JOINABLE_") and not variable.startswith("JOINABLE_TEST_"):
         del os.environ[variable]
+os.environ["JOINABLE_PORT"] = "0"
 
 
 @pytest.fixture(scope="session")

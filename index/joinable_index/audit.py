@@ -65,9 +65,11 @@ class _Examination:
         for partition in partitions:
             yield from self._bucket_problems(partition)
         if count := len(self._confirmed("unlisted", map(packed, self.revisions))):
-            yield f"{count:,} domains are missing from their partition's list or from the ids"
+            yield f"{count:,} domains are missing from their partition, their table or from the ids"
         if count := len(self._confirmed("nameless", self._shard.whole_hash("numbers"))):
             yield f"{count:,} ids lead to no domain"
+        if count := len(self._confirmed("untabled", self._shard.whole_hash("tables", "ZSCAN"))):
+            yield f"tables list {count:,} domains that they do not have"
         for partition in partitions:
             listed = self._shard.whole_hash(names.members(partition), "ZSCAN")
             if count := len(self._confirmed("stray", listed, partition)):

@@ -10,7 +10,7 @@ from xxhash import xxh3_64_hexdigest
 from joinable_index.errors import InvalidInput, Mismatch
 from joinable_index.limits import checked_integer
 from joinable_index.signature import HASH_NAME, Hashing, Signature
-from joinable_index.values import NORMALISATION_VERSION
+from joinable_index.values import NORMALISATION_VERSION, Values
 
 FORMAT_VERSION = 1
 MOST_KEPT = 16_000_000
@@ -80,6 +80,10 @@ class Definition:
     @cached_property
     def hashing(self) -> Hashing:
         return Hashing(self.seed, self.keep_case)
+
+    def sign(self, values: Values | Signature) -> Signature:
+        """The whole signature of some values. One that is given stays as it is."""
+        return values if isinstance(values, Signature) else Signature.of(values, self.hashing)
 
     def storable(self, signature: Signature) -> Signature:
         """Cut a signature down to what this index stores, or refuse one that holds too little."""

@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
-from joinable_index.signature import Hashing, Signature
+from joinable_index.signature import Signature
+from joinable_index.values import Values
 
 WIRE_FORMAT = 1
 
@@ -31,7 +32,10 @@ class Message(BaseModel):
     @classmethod
     def from_json(cls, data: bytes) -> Self:
         """Read a message from outside. No error repeats one of its values."""
-        fields = _parsed(data)
+        return cls.from_fields(parsed(data))
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
         if isinstance(found := fields.get("format"), int) and found > WIRE_FORMAT:
             raise Mismatch(
                 f"The message has format {found}, and this release knows format {WIRE_FORMAT}. "
@@ -51,10 +55,8 @@ class Message(BaseModel):
             first = error.errors(include_input=False)[0]
             raise InvalidInput(f"The field {first['loc'][0]} is wrong: {first['msg']}.") from None
 
-    def signed(self, hashing: Hashing) -> Signature:
-        if self.signature is not None:
-            return Signature.from_text(self.signature)
-        return Signature.of(self.values or (), hashing)
+    def contents(self) -> Values | Signature:
+        return self.values or () if self.signature is None else Signature.from_text(self.signature)
 
 
 def encoded(fields: dict[str, Any]) -> bytes:
@@ -77,7 +79,7 @@ def check_size(size_bytes: int) -> None:
         )
 
 
-def _parsed(data: bytes) -> dict[str, Any]:
+def parsed(data: bytes) -> dict[str, Any]:
     check_size(len(data))
     try:
         fields = _decode(data.decode().removeprefix("\ufeff"))

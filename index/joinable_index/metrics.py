@@ -53,3 +53,19 @@ MOVING = Gauge("joinable_moving_domains", "Domains that wait for a move.", ["ind
 REPARTITIONS = Counter(
     "joinable_repartitions_total", "New layouts that this monitor chose.", ["index"]
 )
+DOMAINS = Gauge("joinable_domains", "Domains in the index.", ["index"])
+DRIFT_TRIGGER = Gauge(
+    "joinable_partition_drift_trigger_ratio", "The drift above which to repartition.", ["index"]
+)
+WARNINGS = Gauge("joinable_index_warnings", "Warnings that stats would show.", ["index"])
+SAMPLED_RECALL = Gauge(
+    "joinable_sampled_recall_ratio",
+    "Recall against exact search, over the last 100 stored domains that were tried as queries.",
+    ["index"],
+)
+HTTP_REQUESTS = Counter(
+    "joinable_http_requests_total", "HTTP requests, by route and status.", ["route", "status"]
+)
+HTTP_DURATION = Histogram(
+    "joinable_http_duration_seconds", "Time until an HTTP response begins.", ["route"]
+)

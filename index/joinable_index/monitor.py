@@ -29,6 +29,7 @@ class Monitor:
         self._upkeep = Upkeep(store, trigger=trigger, duty=duty)
         self._domains = self._partitions = 0
         self._waiting = False
+        metrics.DRIFT_TRIGGER.labels(store.name).set(trigger)
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -65,6 +66,8 @@ class Monitor:
     def _report(self) -> int:
         stats = stats_of(self._store)
         metrics.DRIFT.labels(stats.name).set(stats.drift)
+        metrics.DOMAINS.labels(stats.name).set(stats.domains)
+        metrics.WARNINGS.labels(stats.name).set(len(stats.warnings))
         metrics.MOVING.labels(stats.name).set(stats.moving)
         for place, partition in enumerate(stats.partitions):
             metrics.PARTITION_DOMAINS.labels(stats.name, place).set(partition.domains)

@@ -24,7 +24,7 @@ class PartitionStats:
 
 @dataclass(frozen=True, slots=True)
 class Stats:
-    """`moving` counts the domains that a repartition has yet to move."""
+    """`moving` counts the domains yet to be moved; `writes`, those that ever changed values."""
 
     name: str
     profile: str
@@ -34,6 +34,7 @@ class Stats:
     partitioner: str
     repartitions: int
     moving: int
+    writes: int
     partitions: list[PartitionStats]
     warnings: list[str]
 
@@ -46,6 +47,7 @@ class _Counters(NamedTuple):
     held: Sequence[Held]
     moving: int
     lost_records: int
+    writes: int
 
 
 def stats_of(store: Store) -> Stats:
@@ -74,6 +76,7 @@ def stats_of(store: Store) -> Stats:
         layout.partitioner,
         layout.epoch,
         sum(shard.moving for shard in shards),
+        sum(shard.writes for shard in shards),
         partitions,
         warnings + ([] if failures else eviction_warnings(store)),
     )
@@ -105,13 +108,13 @@ def misplaced_ranges(held: Sequence[Held], layout: Layout) -> Iterator[tuple[int
 
 def _counters(shard: Shard) -> _Counters | Unavailable:
     try:
-        stored, lost = shard.command("HMGET", "state", "layout", "lost")
+        stored, lost, writes = shard.command("HMGET", "state", "layout", "lost", "writes")
         layout, held = Layout.from_json(stored), shard.partitions()
         moving = sum(
             shard.command("ZCOUNT", keys.members(partition), least, most)
             for partition, least, most in misplaced_ranges(held, layout)
         )
-        return _Counters(layout, held, moving, int(lost or 0))
+        return _Counters(layout, held, moving, int(lost or 0), int(writes or 0))
     except Unavailable as failure:
         return failure
 

@@ -1,5 +1,6 @@
 """The domain event: one write as a JSON message. The domain's id travels beside it."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import Field
@@ -30,18 +31,20 @@ class DomainEvent(Message):
 
     def change(self, id: str, definition: Definition, origin: Origin) -> Change:
         """The checked change that this event asks of an index."""
+        return replace(self.write(id).change(definition), origin=origin).checked(definition)
+
+    def write(self, id: str) -> Write:
         columns = (self.values is not None) + (self.signature is not None)
         if self.op == "delete" and columns:
             raise InvalidInput("A delete takes no values and no signature. Leave them out.")
         if self.op != "delete" and columns != 1:
             raise InvalidInput(f"An {self.op} takes either values or a signature. Give one.")
-        signature = self.signed(definition.hashing) if columns else None
         tags = (
             None if self.tags is None else tuple(limits.checked_name(t, "tag") for t in self.tags)
         )
         labels = Labels(self.table, self.column, self.unique, tags)
-        change = Change(id, self.op, signature, self.version, labels, self.ttl, origin)
-        return change.checked(definition)
+        contents = self.contents() if columns else None
+        return Write(id, contents, self.op, self.version, labels, self.ttl)
 
 
 TOMBSTONE = DomainEvent.model_validate({"op": "delete"})

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from joinable_index.changes import Change, Labels, Op
-from joinable_index.signature import Hashing, Signature
+from joinable_index.definition import Definition
+from joinable_index.signature import Signature
 from joinable_index.values import Values
 
 
@@ -18,12 +19,7 @@ class Write:
     labels: Labels = field(default_factory=Labels)
     ttl: float | None = None
 
-    def change(self, hashing: Hashing) -> Change:
-        signature = None if self.op == "delete" else signed(self.values, hashing)
+    def change(self, definition: Definition) -> Change:
+        values = () if self.values is None else self.values
+        signature = None if self.op == "delete" else definition.sign(values)
         return Change(self.id, self.op, signature, self.version, self.labels, self.ttl)
-
-
-def signed(values: Values | Signature | None, hashing: Hashing) -> Signature:
-    if isinstance(values, Signature):
-        return values
-    return Signature.of(() if values is None else values, hashing)

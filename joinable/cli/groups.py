@@ -60,7 +60,7 @@ class Creation:
     ] = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Place:
     location: Annotated[
         str, option("--index", "A folder, or a redis://, rediss:// or unix:// URL.", "PLACE")
@@ -75,7 +75,7 @@ class Place:
         return joinable.open(self.location, name=self.name, **settings)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Kafka:
     hosts: Annotated[
         str | None, option("--kafka", "Brokers, as host:port with commas between.", "HOSTS")
@@ -89,6 +89,23 @@ class Kafka:
     ] = 6
     replication: Annotated[
         int | None, option("--replication", "For a new topic: how many copies.", "N")
+    ] = None
+
+    protocol: Annotated[
+        str | None, option("--kafka-protocol", "SSL, SASL_SSL or SASL_PLAINTEXT.", "NAME")
+    ] = None
+    ca_file: Annotated[
+        str | None, option("--kafka-ca", "The certificate that signed the brokers'.", "FILE")
+    ] = None
+    certificate_file: Annotated[
+        str | None, option("--kafka-cert", "This client's certificate and key.", "FILE")
+    ] = None
+    mechanism: Annotated[
+        str, option("--kafka-mechanism", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "NAME")
+    ] = "PLAIN"
+    user: Annotated[str | None, option("--kafka-user", "The SASL user.", "NAME")] = None
+    password: Annotated[
+        str | None, option("--kafka-password", "The SASL password; better as a variable.", "TEXT")
     ] = None
 
     def broker(self) -> "Broker":
@@ -109,4 +126,20 @@ class Kafka:
             "prefix": self.prefix,
             "partitions": self.topic_partitions,
             "replication": self.replication,
+            "options": self._security(),
         }
+
+    def _security(self) -> dict[str, str]:
+        """A password never travels in the clear unless the protocol asks for that."""
+        usual = (
+            "SASL_SSL" if self.user else "SSL" if self.ca_file or self.certificate_file else None
+        )
+        settings = {
+            "security_protocol": self.protocol.upper() if self.protocol else usual,
+            "ssl_cafile": self.ca_file,
+            "ssl_certfile": self.certificate_file,
+            "sasl_mechanism": self.mechanism.upper() if self.user else None,
+            "sasl_plain_username": self.user,
+            "sasl_plain_password": self.password,
+        }
+        return {name: value for name, value in settings.items() if value}

@@ -113,34 +113,16 @@ def search(
 
 
 def chosen_table(file: Path, sheet: str | None, column: str | None, reading: Reading) -> "Table":
-    """The one table of a file that is meant: by its name, or as the only one with the column."""
-    from joinable_ingest.tables import read_tables
+    from joinable_ingest.tables import one_table, read_tables
 
     if os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` raises where access is denied.)
         raise InvalidInput(f"{file} is a folder. Name one file in it.")
-    tables = [
-        t for t in read_tables(file, root=reading.root, dialect=reading.dialect()) if t.columns
-    ]
-    if not tables:
-        raise InvalidInput(f"{file} has no values below its header.")
-    fitting = tables
-    if sheet is not None and len(tables) > 1:
-        fitting = [t for t in tables if t.name.casefold().endswith("/" + sheet.strip().casefold())]
-    elif column is not None and len(tables) > 1:
-        fitting = [table for table in tables if _has(table, column)]
-    if len(fitting) != 1:
-        names = ", ".join(repr(table.name.rpartition("/")[2]) for table in fitting or tables)
-        raise InvalidInput(f"{file} has several tables. Give --sheet with one of: {names}.")
-    for warning in fitting[0].warnings:
-        terminal.note("Warning", f"{fitting[0].name}: {warning}")
-    return fitting[0]
-
-
-def _has(table: "Table", column: str) -> bool:
-    try:
-        return bool(table.column(column))
-    except InvalidInput:
-        return False
+    table = one_table(
+        read_tables(file, root=reading.root, dialect=reading.dialect()), sheet, column
+    )
+    for warning in table.warnings:
+        terminal.note("Warning", f"{table.name}: {warning}")
+    return table
 
 
 def _chosen_column(table: "Table", name: str | None, *, is_list: bool) -> "Column | None":

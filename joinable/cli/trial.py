@@ -11,8 +11,11 @@ import joinable
 from joinable.cli import options, terminal, workers
 from joinable.cli.groups import Kafka
 from joinable.cli.loading import topic_at
+from joinable.cli.logs import Level, Logs
 from joinable.cli.options import option
+from joinable.process import Process
 from joinable.service import Service
+from joinable.web.access import Access
 
 if TYPE_CHECKING:
     from joinable import Index
@@ -28,6 +31,7 @@ def demo() -> None:
 
 
 def local(
+    *,
     paths: Annotated[
         list[Path] | None,
         typer.Argument(metavar="PATH", help="Tables to publish; otherwise the example lake."),
@@ -39,7 +43,7 @@ def local(
         int | None, option("--kafka-port", "Otherwise a free one.", "PORT", min=1, max=65_535)
     ] = None,
     root: options.Root = None,
-    log_level: workers.LogLevel = workers.Level.warning,
+    logs: Logs,
 ) -> None:
     """Run a Kafka on this machine, with the whole pipeline on it. Needs Java."""
     from joinable.cli.intake import Intake
@@ -47,7 +51,7 @@ def local(
     from joinable.local.kafka import LocalKafka
     from joinable_ingest.folders.sync import Rules
 
-    terminal.start_logging(log_level)
+    logs.start(Level.warning)
     example = None
     if not paths:
         root = copy_lake(folder / "lake")
@@ -55,14 +59,22 @@ def local(
     # Every table is read, so that there is a column to suggest.
     intake = Intake(paths, Rules(root, force=True))
     terminal.say(f"Starting Kafka in {folder} ...")
-    with LocalKafka(folder / "kafka", port=port) as kafka, joinable.open(folder / "index") as index:
-        roles = workers.all_roles(index, Kafka(kafka.hosts), workers.Watch())
-        with Service(roles) as service:
+    with (
+        LocalKafka(folder / "kafka", port=port) as kafka,
+        joinable.open(folder / "index") as index,
+        Process(index, Kafka(kafka.hosts).broker()) as process,
+    ):
+        process.add_monitor(workers.Watch.trigger, workers.Watch.duty)
+        process.add_ingest_worker()
+        process.add_query_worker()
+        process.add_api(Access(port=0), workers.Watch.trigger, Kafka.timeout)
+        with Service(process.roles) as service:
             if service.wait_ready():
                 with topic_at(Kafka(kafka.hosts), folder / "published.state") as (client, manifest):
                     summary = intake.run(client, manifest, stopping=lambda: service.stopping)
                 if _catch_up(index, service, summary.account.columns):
                     summary.show("Published")
+                    terminal.say(f"The page is at {process.url}")
                     _suggest(kafka.hosts, folder, example or summary.account.first_id)
             service.wait()
     terminal.say(f"Stopped. The data stays in {folder}.")

@@ -2,27 +2,18 @@
 
 import logging
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Annotated
 
-from joinable import Index
-from joinable.cli import terminal
 from joinable.cli.groups import Creation, Kafka, Place
+from joinable.cli.logs import Logs
 from joinable.cli.options import option
-from joinable.service import Role, Service
+from joinable.process import Process
+from joinable.service import Service
+from joinable.web.access import Access
 from joinable_index.schedule import DEFAULT_TRIGGER
 
 log = logging.getLogger("joinable")
 
-
-class Level(StrEnum):
-    debug = "debug"
-    info = "info"
-    warning = "warning"
-    error = "error"
-
-
-LogLevel = Annotated[Level, option("--log-level", "How much to log.", case_sensitive=False)]
 ReplyTopics = Annotated[
     list[str] | None,
     option("--reply-topic", "A further topic that requests may ask replies on.", "TOPIC"),
@@ -39,82 +30,110 @@ class Watch:
     ] = 0.25
 
 
+@dataclass(frozen=True, repr=False)
+class Listening:
+    host: Annotated[str, option("--host", "The address to listen on.", "ADDRESS")] = Access.host
+    port: Annotated[int | None, option("--port", "The HTTP port; 0 is a free one.", "N")] = None
+    write_keys: Annotated[
+        list[str] | None, option("--api-key", "A key that may read and write. Repeatable.", "KEY")
+    ] = None
+    read_keys: Annotated[
+        list[str] | None, option("--read-key", "A key that may only read. Repeatable.", "KEY")
+    ] = None
+    no_auth: Annotated[bool, option("--no-auth", "Listen beyond loopback without a key.")] = False
+    names: Annotated[
+        list[str] | None, option("--allow-host", "A further name to answer to. Repeatable.", "NAME")
+    ] = None
+    megabytes: Annotated[int, option("--max-body", "The largest request body.", "MIB")] = (
+        Access.body_bytes >> 20
+    )
+    requests: Annotated[int, option("--max-requests", "The most requests at once.", "N")] = (
+        Access.requests
+    )
+
+    def access(self) -> Access:
+        return Access(
+            self.host,
+            Access.port if self.port is None else self.port,
+            tuple(self.write_keys or ()),
+            tuple(self.read_keys or ()),
+            self.no_auth,
+            tuple(self.names or ()),
+            self.megabytes << 20,
+            self.requests,
+        )
+
+    def probes(self) -> Access | None:
+        """A worker listens only where it is given a port."""
+        return None if self.port is None else self.access()
+
+
 def serve(
-    kafka: Kafka,
     place: Place,
     creation: Creation,
+    listening: Listening,
+    kafka: Kafka,
     watch: Watch,
+    logs: Logs,
+    api_only: Annotated[bool, option("--api-only", "Run no worker and no monitor.")] = False,
     reply_topics: ReplyTopics = None,
-    log_level: LogLevel = Level.info,
 ) -> None:
-    """Run the monitor, an ingest worker and a query worker in one process."""
-    terminal.start_logging(log_level)
-    with place.open(creation) as index:
-        _run(all_roles(index, kafka, watch, reply_topics))
+    """Serve the HTTP API, the page and metrics, with the monitor; with --kafka, both workers."""
+    logs.start()
+    access, broker = listening.access(), kafka.broker() if kafka.hosts else None
+    with place.open(creation) as index, Process(index, broker) as process:
+        if not api_only:
+            process.add_monitor(watch.trigger, watch.duty)
+        if broker and not api_only:
+            process.add_ingest_worker()
+            process.add_query_worker(reply_topics or ())
+        process.add_api(access, watch.trigger, kafka.timeout)
+        _run(process)
 
 
 def ingest_worker(
-    kafka: Kafka, place: Place, creation: Creation, log_level: LogLevel = Level.info
+    kafka: Kafka, place: Place, creation: Creation, listening: Listening, logs: Logs
 ) -> None:
     """Index what arrives on the domains topic."""
-    terminal.start_logging(log_level)
-    kafka.broker()
-    with place.open(creation) as index:
-        _run(_ingest_role(index, kafka))
+    logs.start()
+    access, broker = listening.probes(), kafka.broker()
+    with place.open(creation) as index, Process(index, broker, access) as process:
+        process.add_ingest_worker()
+        _run(process)
 
 
 def query_worker(
     kafka: Kafka,
     place: Place,
     creation: Creation,
+    listening: Listening,
+    logs: Logs,
     reply_topics: ReplyTopics = None,
-    log_level: LogLevel = Level.info,
 ) -> None:
     """Answer the requests on the queries topic."""
-    terminal.start_logging(log_level)
-    kafka.broker()
-    with place.open(creation) as index:
-        _run(_query_role(index, kafka, reply_topics))
+    logs.start()
+    access, broker = listening.probes(), kafka.broker()
+    with place.open(creation) as index, Process(index, broker, access) as process:
+        process.add_query_worker(reply_topics or ())
+        _run(process)
 
 
 def monitor(
-    place: Place, creation: Creation, watch: Watch, log_level: LogLevel = Level.info
+    place: Place, creation: Creation, watch: Watch, kafka: Kafka, listening: Listening, logs: Logs
 ) -> None:
-    """Repartition as sizes drift, remove expired columns, and clean up after dead writers."""
-    terminal.start_logging(log_level)
-    with place.open(creation) as index:
-        _run(_monitor_role(index, watch))
+    """Repartition as sizes drift, remove expired columns, and report recall and lag."""
+    logs.start()
+    access, broker = listening.probes(), kafka.broker() if kafka.hosts else None
+    with place.open(creation) as index, Process(index, broker, access) as process:
+        process.add_monitor(watch.trigger, watch.duty)
+        _run(process)
 
 
-def all_roles(
-    index: Index, kafka: Kafka, watch: Watch, reply_topics: list[str] | None = None
-) -> dict[str, Role]:
-    workers = _ingest_role(index, kafka) | _query_role(index, kafka, reply_topics)
-    return workers | _monitor_role(index, watch)
-
-
-def _ingest_role(index: Index, kafka: Kafka) -> dict[str, Role]:
-    from joinable_ingest.consumer import IngestWorker
-
-    return {"ingest worker": IngestWorker(index.store, kafka.broker())}
-
-
-def _query_role(index: Index, kafka: Kafka, reply_topics: list[str] | None) -> dict[str, Role]:
-    from joinable_query.worker import QueryWorker
-
-    topics = tuple(reply_topics or ())
-    return {"query worker": QueryWorker(index.store, kafka.broker(), reply_topics=topics)}
-
-
-def _monitor_role(index: Index, watch: Watch) -> dict[str, Role]:
-    from joinable_index.monitor import Monitor
-
-    return {"monitor": Monitor(index.store, trigger=watch.trigger, duty=watch.duty)}
-
-
-def _run(roles: dict[str, Role]) -> None:
-    with Service(roles) as service:
+def _run(process: Process) -> None:
+    if process.url:
+        log.info("Listening at %s", process.url)
+    with Service(process.roles) as service:
         if service.wait_ready():
-            log.info("Ready: %s.", ", ".join(roles))
+            log.info("Ready: %s.", ", ".join(process.roles))
         service.wait()
     log.info("Stopped.")

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.messages import Message
-from joinable_index.signature import Hashing, Signature
+from joinable_index.signature import Signature
 from joinable_query.options import Options
 
 # The first three are Spring Kafka's, so that its ReplyingKafkaTemplate works as it is.
@@ -40,11 +41,11 @@ class SearchRequest(Message):
     def options(self) -> Options:
         return Options(**{name: getattr(self, name) for name in _OPTION_NAMES})
 
-    def query(self, hashing: Hashing) -> Signature | str:
+    def query(self, definition: Definition) -> Signature | str:
         """The column's signature, or the id of an indexed one."""
         if sum(part is not None for part in (self.values, self.signature, self.id)) != 1:
             raise InvalidInput("Give a search exactly one of values, signature and id.")
-        return self.signed(hashing) if self.id is None else checked_name(self.id)
+        return definition.sign(self.contents()) if self.id is None else checked_name(self.id)
 
 
 def fields_of(options: Options) -> dict[str, Any]:

@@ -170,7 +170,7 @@ class QueryWorker:
     def _search(self, data: bytes) -> bytes:
         request = SearchRequest.from_json(data)
         options = request.options()
-        result = search(self._store, request.query(self._store.definition.hashing), options)
+        result = search(self._store, request.query(self._store.definition), options)
         reply = encoded(result.to_dict())
         if len(reply) > EXCHANGE_BYTES:
             raise _too_large(len(reply), f"the limit is {EXCHANGE_BYTES:,}")

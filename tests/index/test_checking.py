@@ -14,6 +14,7 @@ DAMAGE = {
     "wrong count": ("DEL", "partitions"),
     "histogram": ("HINCRBY", "sizes", 200, 1),
     "from the ids": ("HDEL", "numbers", "c3"),
+    "tables list": ("ZADD", "tables", 0, b"ghost\0" + NUMBER),
     "lead to no domain": ("HSET", "numbers", "ghost", STRANGER),
 }
 

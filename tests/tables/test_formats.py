@@ -105,7 +105,7 @@ def test_every_format_gives_the_domains_of_the_csv(tmp_path, form, packing):
 def test_several_tables_are_named_below_their_file():
     book = workbook({"A": [["n"], [1]], "B": [["n"], [2]]})
     store = database('CREATE TABLE "x""y" ("a b"); CREATE TABLE z (n); CREATE VIEW v AS SELECT 1')
-    tables = read_upload(zipped({"d/b.xlsx": book, "c.db": store, "a.csv": CSV}), "up/t.zip")
+    tables = read_upload(zipped({"d/b.xlsx": book, "c.db": store, "a.csv": CSV}), "t.zip")
     parts = ["a.csv", 'c.db/x"y', "c.db/z", "d/b.xlsx/A", "d/b.xlsx/B"]
     assert [table.name for table in tables] == [f"t.zip/{part}" for part in parts]
 

@@ -1,5 +1,6 @@
 """Table readers: files and folders in, columns of distinct values out."""
 
+from joinable_ingest.tables.choice import one_table
 from joinable_ingest.tables.files import STDIN, find_files, read_tables, read_upload, table_name
 from joinable_ingest.tables.table import Column, Dialect, Table, Unreadable
 
@@ -10,6 +11,7 @@ __all__ = [
     "Table",
     "Unreadable",
     "find_files",
+    "one_table",
     "read_tables",
     "read_upload",
     "table_name",

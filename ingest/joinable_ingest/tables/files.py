@@ -48,7 +48,7 @@ def read_tables(
 
 def read_upload(data: bytes, filename: str, dialect: Dialect | None = None) -> list[Table]:
     """The tables of a file held in memory. `filename` only names them and hints a format."""
-    name = filename.replace("\\", "/").rpartition("/")[2] or "upload"
+    name = filename or "upload"
     try:
         return read_contents(io.BytesIO(data), name, dialect or Dialect(), None)
     except InvalidInput as error:

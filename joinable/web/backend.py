@@ -1,0 +1,47 @@
+"""What the routes work on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import Depends, Request
+
+from joinable.index import Index
+from joinable.service import Role
+from joinable.verbs import Verbs
+from joinable_index.schedule import DEFAULT_TRIGGER
+from joinable_ingest.writes import Write
+
+if TYPE_CHECKING:
+    from joinable_ingest.lag import Lag
+    from joinable_query.quality import RecallSample
+
+
+@dataclass
+class Backend:
+    """With a `log`, writes go through Kafka and not straight to the index."""
+
+    index: Index
+    roles: Mapping[str, Role] = field(default_factory=dict)
+    log: Verbs | None = None
+    lag: "Lag | None" = None
+    recall: "RecallSample | None" = None
+    trigger: float = DEFAULT_TRIGGER
+
+    def write(self, writes: Sequence[Write]) -> int | None:
+        """How many took effect; None if a worker has yet to decide. One bad write stops all."""
+        store = self.index.store
+        changes = [write.change(store.definition).checked(store.definition) for write in writes]
+        if self.log is None:
+            return sum(store.write(changes))
+        self.log.write(writes)
+        self.log.flush()
+        return None
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+Using = Annotated[Backend, Depends(_backend)]

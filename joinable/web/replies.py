@@ -1,0 +1,74 @@
+"""Responses: JSON, errors with their statuses, and how OpenAPI describes them."""
+
+from typing import Any
+
+from fastapi import Response
+from pydantic import BaseModel
+
+from joinable_index.errors import InvalidInput, JoinableError, Mismatch, Unavailable, UnknownDomain
+from joinable_index.messages import encoded
+
+_STATUSES = ((UnknownDomain, 404), (Mismatch, 409), (InvalidInput, 422), (Unavailable, 503))
+_MEANINGS = {
+    400: "The request cannot be read.",
+    401: "The API key is missing or unknown.",
+    403: "The key may not write, or the request came from another site.",
+    404: "There is no such domain or table.",
+    408: "The body came too slowly.",
+    409: "A signature or format does not suit the index.",
+    413: "The body is too large.",
+    422: "The request is wrong.",
+    429: "Too many requests are under way.",
+    503: "Redis or Kafka is away.",
+}
+
+
+class Fault(BaseModel):
+    code: str
+    message: str
+
+
+class ErrorReply(BaseModel):
+    error: Fault
+
+
+ERRORS: dict[int | str, dict[str, Any]] = {
+    status: {"model": ErrorReply, "description": meaning} for status, meaning in _MEANINGS.items()
+}
+
+
+class Refusal(JoinableError):
+    """An error that only HTTP has."""
+
+    def __init__(self, status: int, code: str, message: str) -> None:
+        super().__init__(message)
+        self.status, self.code = status, code
+
+
+def reply(fields: dict[str, Any], status: int = 200) -> Response:
+    return Response(encoded(fields), status, media_type="application/json")
+
+
+def error_reply(error: JoinableError) -> Response:
+    status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 500)
+    status = error.status if isinstance(error, Refusal) else status
+    response = reply({"error": {"code": error.code, "message": str(error)}}, status)
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    if status in (429, 503):
+        response.headers["Retry-After"] = "1"
+    return response
+
+
+def json_body(schema: dict[str, Any]) -> dict[str, Any]:
+    """Routes read their bodies themselves, so that numbers keep every digit."""
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "description": "The bytes of a table file in any format that joinable reads.",
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}

@@ -1,0 +1,85 @@
+"""The routes that browse, add and remove whole tables."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel
+
+from joinable.web.backend import Using
+from joinable.web.domains import WRITE_ROUTE, Written, written
+from joinable.web.guard import READING, Body
+from joinable.web.replies import FILE_BODY, reply
+from joinable.web.uploads import Reading, ReadTable
+from joinable_index.catalogue import StoredTable, stored_table, table_names
+from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.limits import checked_name
+from joinable_ingest.tables import read_upload
+from joinable_ingest.writes import Write
+
+router = APIRouter(prefix="/v1/tables", tags=["tables"])
+
+
+class TablePage(BaseModel):
+    """Give `next` as `after` for the following page; it is null on the last."""
+
+    tables: list[StoredTable]
+    next: str | None
+
+
+class TablesWritten(Written):
+    tables: list[ReadTable]
+
+
+_UPLOAD_ROUTE: dict[str, Any] = {**WRITE_ROUTE, "response_model": TablesWritten}
+
+
+@router.get("", dependencies=READING, response_model=TablePage)
+def list_tables(
+    backend: Using,
+    prefix: str = "",
+    after: str = "",
+    limit: Annotated[int, Query(ge=1, le=500)] = 50,
+) -> Response:
+    """The indexed tables, in the order of their names."""
+    store = backend.index.store
+    names = table_names(store, prefix, after, limit + 1)
+    tables = [asdict(stored_table(store, name)) for name in names[:limit]]
+    return reply({"tables": tables, "next": names[limit - 1] if len(names) > limit else None})
+
+
+@router.get("/{table:path}", dependencies=READING, response_model=StoredTable)
+def get_table(backend: Using, table: str) -> Response:
+    """A table's columns."""
+    found = stored_table(backend.index.store, checked_name(table, "table name"))
+    if not found.columns:
+        raise UnknownDomain(f"No table has the name {table!r:.200}.")
+    return reply(asdict(found))
+
+
+@router.put("/{table:path}", openapi_extra=FILE_BODY, **_UPLOAD_ROUTE)
+def put_table(
+    backend: Using, table: str, body: Body, dialect: Reading, ttl: float | None = None
+) -> Response:
+    """Index a file under this name, and remove the columns that it no longer has."""
+    store = backend.index.store
+    tables = read_upload(body, checked_name(table, "table name"), dialect)
+    writes = [write for one in tables for write in one.writes(ttl)]
+    if not writes:
+        raise InvalidInput("The file has no values below its header. To remove a table, delete it.")
+    kept = {write.id for write in writes}
+    for name in {table, *(one.name for one in tables)}:
+        lost = (column.id for column in stored_table(store, name).columns if column.id not in kept)
+        writes += [Write(id, None, "delete") for id in lost]
+    read = [
+        {"table": one.name, "columns": [c.name for c in one.columns], "warnings": one.warnings}
+        for one in tables
+    ]
+    return written(backend, writes, tables=read)
+
+
+@router.delete("/{table:path}", **WRITE_ROUTE)
+def delete_table(backend: Using, table: str) -> Response:
+    """Remove a table's columns. An unknown name is no error."""
+    columns = stored_table(backend.index.store, checked_name(table, "table name")).columns
+    return written(backend, [Write(column.id, None, "delete") for column in columns])

@@ -1,0 +1,30 @@
+"""A table file that comes as a request's body."""
+
+from typing import Annotated, Literal
+
+from fastapi import Depends, Query
+from pydantic import BaseModel
+
+from joinable_ingest.tables import Dialect
+
+
+async def _dialect(
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    header: Annotated[int | None, Query(ge=0, description="The header's row; 0 for none.")] = None,
+    dates: Literal["dmy", "mdy"] | None = None,
+    decimal: Literal["comma", "point"] | None = None,
+) -> Dialect:
+    return Dialect(encoding, delimiter, dates, decimal, header)
+
+
+Reading = Annotated[Dialect, Depends(_dialect)]
+FileName = Annotated[str, Query(description="The file's name, whose ending hints at its format.")]
+
+
+class ReadTable(BaseModel):
+    """How an uploaded table was read."""
+
+    table: str
+    columns: list[str]
+    warnings: list[str]
