@@ -45,38 +45,39 @@ def huge():
         index.upsert_many(generated(0, 5_000))
         client.config_set("slowlog-log-slower-than", 1_000, "slowlog-max-len", 100_000)
         client.slowlog_reset()
-        inserts, changes = [], []
-        for turn in range(3):
-            first = turn * 2_000_000
-            for times, start in ((inserts, first), (changes, first + 10_000)):
-                values = words(start, start + 1_000_000)
-                times.append(timed(index.upsert, f"huge {turn}", values)[0])
+        times = {(form, write): [] for form in ("values", "signature") for write in (0, 10_000)}
+        for turn in range(6):
+            form = ("values", "signature")[turn % 2]
+            for shift in (0, 10_000):
+                values = words(2_000_000 * turn + shift, 2_000_000 * turn + shift + 1_000_000)
+                given = values if form == "values" else index.sign(values)
+                times[form, shift].append(timed(index.upsert, f"huge {turn}", given)[0])
+        for form in ("values", "signature"):
+            insert, change = p50(times[form, 0]), p50(times[form, 10_000])
+            print(f"as {form}: insert {insert:,.0f} ms, change 1% {change:,.0f} ms", end="")
+            print(f" ({insert / change:.1f} times faster)")
         longest = max(entry["duration"] for entry in client.slowlog_get(100_000)) / 1_000
-        print(
-            f"insert {p50(inserts):,.0f} ms, change 1% {p50(changes):,.0f} ms "
-            f"({p50(inserts) / p50(changes):.1f} times faster); longest Redis call {longest:.1f} ms"
-        )
+        print(f"longest Redis call: {longest:.1f} ms")
         for size in (10_000, 100_000, 1_000_000):
             hashing, signature = timed(index.sign, words(10_000, 10_000 + size))
             times = [timed(index.search, signature)[0] for _ in range(200)]
             print(f"query of {size:,}: p50 {p50(times):.2f} ms, after {hashing:.0f} ms of signing")
 
 
-def bands(count=20_000, size=130, universe=1_500):
+def bands(count=26_000, size=1_000, universe=24_000):
     """Equally large domains from one small universe, so that every value bucket is hot."""
     rng = random.Random(0)
-    lake = {f"d{number}": rng.sample(range(universe), size) for number in range(count)}
+    known = words(0, universe)
+    lake = {f"d{number}": rng.sample(known, size) for number in range(count)}
     with embedded() as (index, _):
         index.upsert_many(lake.items())
-        for threshold in (0.3, 0.5, 0.6, 0.7, 0.8, 0.9):
+        for threshold in (0.5, 0.6, 0.7, 0.75, 0.8, 0.9):
             search = partial(index.search, threshold=threshold, explain=True)
             picks, planned, plain, found = Counter(), [], [], 0
-            for id in rng.sample(sorted(lake), 100):
+            for id in rng.sample(sorted(lake), 50):
                 # It shares just enough with its source to match.
                 kept = rng.sample(lake[id], round(threshold * size))
-                query = kept + rng.sample(
-                    sorted({*range(universe)} - {*lake[id]}), size - len(kept)
-                )
+                query = kept + rng.sample(sorted({*known} - {*lake[id]}), size - len(kept))
                 took, result = timed(search, query)
                 planned.append(took)
                 found += id in {hit.id for hit in result.hits}
@@ -84,7 +85,7 @@ def bands(count=20_000, size=130, universe=1_500):
                 with patch.object(Plan, "wide_bands", return_value=None):
                     plain.append(timed(search, query)[0])
             print(
-                f"t={threshold}: {dict(picks)}, found {found}/100, p50 {p50(planned):.2f} ms "
+                f"t={threshold}: {dict(picks)}, found {found}/50, p50 {p50(planned):.2f} ms "
                 f"(p99 {p99(planned):.2f}); without wide bands {p50(plain):.2f} ms"
             )
 

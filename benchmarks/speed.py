@@ -71,6 +71,11 @@ def main():
         for peer in (peers.duckdb_join, peers.set_similarity_search, peers.datasketch):
             gc.freeze()
             contenders[peer.__name__] = timed(peer, lake, THRESHOLD)
+        # A machine's speed wanders, so ours is built before and after the peers, and averaged.
+        with embedded() as (index, _):
+            first, again = contenders["default"][0], timed(index.upsert_many, lake.items())[0]
+        print(f"default was built in {first / 1_000:.1f} s and in {again / 1_000:.1f} s")
+        contenders["default"] = (first + again) / 2, contenders["default"][1]
         race(contenders, lake, arguments.queries)
     sample = {id: lake[id] for id in some_ids(lake, arguments.sample)}
     print(f"On a sample of {len(sample):,} domains:")

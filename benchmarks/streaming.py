@@ -3,7 +3,6 @@
 import argparse
 import multiprocessing
 import tempfile
-import threading
 import time
 from itertools import cycle
 
@@ -91,11 +90,16 @@ def at_rate(per_second, action):
     return waits
 
 
-def steady(pipeline, client, lake, queries):
-    index, asked, columns = pipeline.index, cycle(queries), cycle(some_ids(lake, 5_000, seed=1))
+def publish_steadily(hosts, columns):
+    with joinable.connect(hosts) as client:
+        for start in (0, len(columns) // 2):
+            at_rate(WRITES_PER_SECOND, lambda n, at=start: client.upsert(*columns[at + n]))
 
-    def publish(turn):
-        client.upsert(f"steady {turn}", lake[next(columns)])
+
+def steady(pipeline, client, lake, queries):
+    index, asked, ids = pipeline.index, cycle(queries), cycle(some_ids(lake, 5_000, seed=1))
+    count = 2 * WRITES_PER_SECOND * STEADY_SECONDS
+    columns = [(f"steady {turn}", lake[next(ids)]) for turn in range(count)]
 
     def search(_):
         index.search(next(asked))
@@ -106,8 +110,11 @@ def steady(pipeline, client, lake, queries):
             time.sleep(0.002)
 
     quiet = at_rate(QUERIES_PER_SECOND, search)
-    writer = threading.Thread(target=lambda: [at_rate(WRITES_PER_SECOND, publish) for _ in "12"])
+    spawn = multiprocessing.get_context("spawn")
+    writer = spawn.Process(target=publish_steadily, args=(pipeline.hosts, columns))
     writer.start()
+    while not index.store.domain("steady 0"):
+        time.sleep(0.01)
     busy, fresh = at_rate(QUERIES_PER_SECOND, search), at_rate(5, appear)
     writer.join()
     for name, waits in (("quiet", quiet), ("under ingest", busy), ("publish to searchable", fresh)):

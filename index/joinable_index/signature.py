@@ -113,7 +113,9 @@ class Signature:
         return replace(self, size=min(size, MOST_VALUES), hashes=hashes, rows=rows, bitmap=union)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Signature) and self.to_bytes() == other.to_bytes()
+        if not isinstance(other, Signature) or not np.array_equal(self.hashes, other.hashes):
+            return False
+        return self.to_bytes() == other.to_bytes()
 
     def to_bytes(self) -> bytes:
         flags = _KEEPS_CASE * self.hashing.keep_case | _HAS_BITMAP * bool(self.bitmap)

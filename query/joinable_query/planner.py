@@ -22,7 +22,7 @@ _EXPECTED_HITS = 16  # Enough that a match at the threshold all but surely shows
 _SECOND_LOOK_HASHES = 8_192
 
 # Work is counted in bucket entries read. These are the costs of other things, in that unit.
-_SIGNATURE_WORK = 1_500
+_SIGNATURE_WORK = 4_000
 _HASH_WORK = 0.5
 
 

@@ -99,7 +99,7 @@ def test_values_that_most_domains_hold_are_not_read_where_rare_ones_decide(opene
 def test_wide_bands_take_over_where_every_value_is_common(opener):
     rng = random.Random(1)
     index = opener(partitions=1, shards=1)
-    domains = {f"c{n}": rng.sample(range(500), 130) for n in range(4_500)}
+    domains = {f"c{n}": rng.sample(range(800), 130) for n in range(7_500)}
     index.upsert_many(domains.items())
     result = index.search(domains["c7"], 0.9, explain=True)
     assert scores(result) == {"c7": 1.0}

@@ -127,3 +127,8 @@ def test_a_write_past_the_stored_position_is_refused_until_the_gap_is_given_up(i
     assert "dropped 5 records" in index.stats().warnings[0]
     index.check(repair=True)
     assert index.stats().warnings == []
+
+
+def test_a_stream_keeps_the_order_of_writes_to_one_id_across_batches(index):
+    index.upsert_many((f"c{turn % 700}", [turn]) for turn in range(2_800))
+    assert_holds(index, {f"c{turn % 700}": [turn] for turn in range(2_100, 2_800)})

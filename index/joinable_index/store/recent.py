@@ -32,8 +32,8 @@ class RecentRecords:
             return list(map(known.__getitem__, wanted))
         except KeyError:
             missing = np.array([number for number in wanted if number not in known], np.uint32)
-        blocks = distinct(missing // _BLOCK_NUMBERS)[:, None] * _BLOCK_NUMBERS
-        ahead: Numbers = (blocks + np.arange(_BLOCK_NUMBERS, dtype=np.uint32)).ravel()
+        starts = distinct(missing - missing % _BLOCK_NUMBERS)
+        ahead: Numbers = np.add.outer(starts, np.arange(_BLOCK_NUMBERS)).ravel().astype(np.uint32)
         if len(ahead) > len(missing) + 8 * _BLOCK_NUMBERS:
             ahead = missing  # No one search pays for reading much more than it needs.
         records, stamp = fetch(ahead)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, run_starts, without
+from joinable_index.arrays import NO_HASHES, Hashes, run_starts
 from joinable_index.definition import Definition
 from joinable_index.families import bucket_keys
 from joinable_index.signature import Signature
@@ -65,7 +65,11 @@ def differences(
     before = bucket_keys(old.signature, definition) if old else NO_HASHES
     after = bucket_keys(new.signature, definition) if new else NO_HASHES
     if old and new and old.partition == new.partition:
-        return without(before, after), without(after, before)
+        at = after.searchsorted(before)
+        stays = after.take(at, mode="clip") == before
+        fresh = np.ones(len(after), bool)
+        fresh[at[stays]] = False
+        return before[~stays], after[fresh]
     return before, after
 
 
