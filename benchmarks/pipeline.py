@@ -21,10 +21,12 @@ class Pipeline:
     def hosts(self):
         return self.kafka.hosts
 
-    def start(self, role):
+    def start(self, role, *options):
         command = [sys.executable, "-m", "joinable", role, "--index", self.redis.url]
         process = subprocess.Popen(
-            [*command, "--kafka", self.hosts], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            [*command, "--kafka", self.hosts, *options],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
         )
         self.stack.callback(process.wait)
         self.stack.callback(process.terminate)

@@ -1,7 +1,9 @@
 """Real servers that the tests share. Each test keeps apart by its own index name and topics."""
 
 import os
+import shutil
 import uuid
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -69,3 +71,25 @@ def data():
         pytest.skip("JOINABLE_TEST_DATA does not name a folder of real tables")
     assert Path(folder).is_dir(), f"JOINABLE_TEST_DATA names {folder}, which is no folder."
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds a system program that only a few tests need. CI installs each, and so never skips."""
+
+    def find(name):
+        if not (path := shutil.which(name)):
+            missing = pytest.fail if os.environ.get("JOINABLE_TEST_SKIP_NOTHING") else pytest.skip
+            missing(f"{name} is not on the PATH; docs/development.md says what to install")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def opener(redis_url, name):
+    """Opens the test's index with settings of its choice."""
+    with ExitStack() as opened:
+        yield lambda **settings: opened.enter_context(
+            joinable.open(redis_url, name=name, **settings)
+        )

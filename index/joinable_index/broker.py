@@ -29,6 +29,10 @@ Headers = list[tuple[str, bytes]]
 
 _ENVELOPE_BYTES = 2**20  # Room for a record's key and headers.
 _CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
+_CHOICES = {
+    "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
+    "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI"),
+}
 _is_topic_name = re.compile(r"[A-Za-z0-9._-]{1,200}").fullmatch
 _is_address = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\])(?::(\d{1,5}))?", re.ASCII).fullmatch
 
@@ -67,6 +71,9 @@ class Broker:
         limits.checked_number(self.connect_seconds, "connect_seconds", 0.001, 3_600)
         if self.replication is not None:
             limits.checked_integer(self.replication, "replication", 1, 100)
+        for name, known in _CHOICES.items():
+            if self.options.get(name, known[0]) not in known:
+                raise InvalidInput(f"Kafka's {name} must be one of {', '.join(known)}.")
         for name in self.options:
             if not any(name in kind.DEFAULT_CONFIG for kind in _CLIENTS):
                 raise InvalidInput(f"kafka-python has no setting {name!r:.60}. Check its spelling.")
@@ -168,7 +175,8 @@ class Broker:
         except (KafkaError, OSError) as error:
             raise Unavailable(
                 f"Cannot use Kafka at {self.hosts} to {purpose} ({type(error).__name__}). "
-                "Check that it runs, and the address, permissions and replication."
+                "Check that it runs, and the address, certificates, password, permissions and "
+                "replication."
             ) from error
 
     def _topic_configs(self, reply_topics: Iterable[str]) -> dict[str, dict[str, str]]:

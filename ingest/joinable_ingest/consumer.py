@@ -8,6 +8,7 @@ from contextlib import closing
 
 from kafka.errors import KafkaError
 
+from joinable_index import metrics
 from joinable_index.broker import POLL_MS, Broker, Record
 from joinable_index.errors import IndexMissing, Unavailable
 from joinable_index.store import LogGap, Store
@@ -38,6 +39,9 @@ class IngestWorker:
         self._index_missing = False
         self._checked_at = self._failed_at = 0.0
         self._warned_at: float | None = None
+        # A counter must be seen at zero, or Prometheus misses its first rise.
+        for outcome in ("applied", "stale", "dead_letter"):
+            metrics.INGEST_EVENTS.labels(store.name, outcome)
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set. Raises Unavailable only if Kafka is away at the start."""

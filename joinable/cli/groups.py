@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import joinable
@@ -131,6 +132,11 @@ class Kafka:
 
     def _security(self) -> dict[str, str]:
         """A password never travels in the clear unless the protocol asks for that."""
+        if bool(self.user) != bool(self.password):
+            raise joinable.InvalidInput("Give --kafka-user and --kafka-password together.")
+        for flag, file in (("--kafka-ca", self.ca_file), ("--kafka-cert", self.certificate_file)):
+            if file and not Path(file).is_file():
+                raise joinable.InvalidInput(f"{flag} names {file}, which is no file.")
         usual = (
             "SASL_SSL" if self.user else "SSL" if self.ca_file or self.certificate_file else None
         )

@@ -1,0 +1,129 @@
+# Each alert is silent one minute before it is due, and fires then.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="joinable"}', values: 1x9 0x60}
+    alert_rule_test:
+      - {alertname: JoinableProcessDown, eval_time: 14m}
+      - alertname: JoinableProcessDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: joinable}
+            exp_annotations:
+              summary: A joinable process does not answer.
+              runbook: docs/runbook.md#joinableprocessdown
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_partition_drift_ratio{index="a"}', values: 0x9 stale}
+    alert_rule_test:
+      - {alertname: JoinableMonitorAbsent, eval_time: 19m}
+      - alertname: JoinableMonitorAbsent
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: No monitor reports.
+              runbook: docs/runbook.md#joinablemonitorabsent
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_consumer_lag_records{index="a",partition="0"}', values: 5000x60}
+    alert_rule_test:
+      - {alertname: JoinableIngestBehind, eval_time: 9m}
+      - alertname: JoinableIngestBehind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a}
+            exp_annotations:
+              summary: The index stays far behind the log.
+              runbook: docs/runbook.md#joinableingestbehind
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_consumer_lag_records{index="a",partition="0"}', values: 0x9 3x60}
+    alert_rule_test:
+      - {alertname: JoinableIngestStalled, eval_time: 14m}
+      - alertname: JoinableIngestStalled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a}
+            exp_annotations:
+              summary: Records wait, and no worker takes them.
+              runbook: docs/runbook.md#joinableingeststalled
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_ingest_events_total{index="a",outcome="dead_letter"}', values: 0x9 4x60}
+    alert_rule_test:
+      - {alertname: JoinableDeadLetters, eval_time: 9m}
+      - alertname: JoinableDeadLetters
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: Bad records went to the dead-letter topic.
+              runbook: docs/runbook.md#joinabledeadletters
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_index_warnings{index="a"}', values: 0x9 1x60}
+    alert_rule_test:
+      - {alertname: JoinableIndexWarning, eval_time: 11m}
+      - alertname: JoinableIndexWarning
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a}
+            exp_annotations:
+              summary: A shard is away, records were lost, or Redis may evict.
+              runbook: docs/runbook.md#joinableindexwarning
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_queries_total{index="a",outcome="failed"}', values: 0x9 100+100x60}
+    alert_rule_test:
+      - {alertname: JoinableSearchesFailing, eval_time: 14m}
+      - alertname: JoinableSearchesFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a}
+            exp_annotations:
+              summary: Over 5% of searches fail or expire.
+              runbook: docs/runbook.md#joinablesearchesfailing
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_query_duration_seconds_bucket{index="a",le="0.5"}', values: 0x70}
+      - {series: 'joinable_query_duration_seconds_bucket{index="a",le="1.0"}', values: 0x9 10+10x60}
+      - {series: 'joinable_query_duration_seconds_bucket{index="a",le="+Inf"}', values: 0x9 10+10x60}
+    alert_rule_test:
+      - {alertname: JoinableSearchesSlow, eval_time: 19m}
+      - alertname: JoinableSearchesSlow
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: The slowest 1% of searches take over half a second.
+              runbook: docs/runbook.md#joinablesearchesslow
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_partition_drift_ratio{index="a"}', values: 1.5x90}
+      - {series: 'joinable_partition_drift_trigger_ratio{index="a"}', values: 0.5x90}
+      - {series: 'joinable_domains{index="a"}', values: 20000x90}
+    alert_rule_test:
+      - {alertname: JoinableDriftHigh, eval_time: 59m}
+      - alertname: JoinableDriftHigh
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: info, index: a}
+            exp_annotations:
+              summary: The partitions stay far from equal depths.
+              runbook: docs/runbook.md#joinabledrifthigh
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_sampled_recall_ratio{index="a"}', values: 1x9 0.8x60}
+    alert_rule_test:
+      - {alertname: JoinableRecallLow, eval_time: 39m}
+      - alertname: JoinableRecallLow
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: Searches miss matches that an exact search finds.
+              runbook: docs/runbook.md#joinablerecalllow

@@ -1,0 +1,85 @@
+groups:
+  - name: joinable
+    rules:
+      - alert: JoinableProcessDown
+        expr: >-
+          up{job="joinable"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A joinable process does not answer.
+          runbook: docs/runbook.md#joinableprocessdown
+      - alert: JoinableMonitorAbsent
+        expr: >-
+          absent(joinable_partition_drift_ratio)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: No monitor reports.
+          runbook: docs/runbook.md#joinablemonitorabsent
+      - alert: JoinableIngestBehind
+        expr: >-
+          sum by (index) (max by (index, partition) (min_over_time(joinable_consumer_lag_records[5m]))) > 1000
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The index stays far behind the log.
+          runbook: docs/runbook.md#joinableingestbehind
+      - alert: JoinableIngestStalled
+        expr: >-
+          sum by (index) (joinable_consumer_lag_records) > 0
+          unless sum by (index) (rate(joinable_ingest_events_total[5m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Records wait, and no worker takes them.
+          runbook: docs/runbook.md#joinableingeststalled
+      - alert: JoinableDeadLetters
+        expr: >-
+          sum by (index) (increase(joinable_ingest_events_total{outcome="dead_letter"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Bad records went to the dead-letter topic.
+          runbook: docs/runbook.md#joinabledeadletters
+      - alert: JoinableIndexWarning
+        expr: >-
+          max by (index) (joinable_index_warnings) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A shard is away, records were lost, or Redis may evict.
+          runbook: docs/runbook.md#joinableindexwarning
+      - alert: JoinableSearchesFailing
+        expr: >-
+          sum by (index) (rate(joinable_queries_total{outcome=~"failed|expired"}[5m]))
+          / sum by (index) (rate(joinable_queries_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Over 5% of searches fail or expire.
+          runbook: docs/runbook.md#joinablesearchesfailing
+      - alert: JoinableSearchesSlow
+        expr: >-
+          histogram_quantile(0.99, sum by (index, le) (rate(joinable_query_duration_seconds_bucket[5m]))) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The slowest 1% of searches take over half a second.
+          runbook: docs/runbook.md#joinablesearchesslow
+      - alert: JoinableDriftHigh
+        expr: >-
+          max by (index) (joinable_partition_drift_ratio / joinable_partition_drift_trigger_ratio) > 2
+          and max by (index) (joinable_domains) > 10000
+        for: 60m
+        labels: {severity: info}
+        annotations:
+          summary: The partitions stay far from equal depths.
+          runbook: docs/runbook.md#joinabledrifthigh
+      - alert: JoinableRecallLow
+        expr: >-
+          min by (index) (joinable_sampled_recall_ratio) < 0.95
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Searches miss matches that an exact search finds.
+          runbook: docs/runbook.md#joinablerecalllow
