@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from joinable import estimate
 from joinable.index import Index, open
 from joinable.signing import sign
 from joinable_index.changes import Labels
@@ -17,8 +18,10 @@ from joinable_index.errors import (
 from joinable_index.signature import Signature
 from joinable_index.values import normalise
 from joinable_ingest.writes import Write
+from joinable_query.pairs import Pair
 from joinable_query.results import Hit, Result
 from joinable_query.table_view import TableResult
+from joinable_query.tuner import Tuning
 
 if TYPE_CHECKING:
     from joinable.client import Client, connect
@@ -33,13 +36,16 @@ __all__ = [
     "Labels",
     "LimitExceeded",
     "Mismatch",
+    "Pair",
     "Result",
     "Signature",
     "TableResult",
+    "Tuning",
     "Unavailable",
     "UnknownDomain",
     "Write",
     "connect",
+    "estimate",
     "normalise",
     "open",
     "sign",

@@ -14,9 +14,11 @@ from joinable_index.values import Values, normalised
 from joinable_ingest.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.options import Options, no_query_values
+from joinable_query.pairs import PairPage
 from joinable_query.requester import Requester, RequestTooLarge
 from joinable_query.requests import fields_of
 from joinable_query.results import Result
+from joinable_query.tuner import Tuning
 
 _MOST_HASHES = EXCHANGE_BYTES // 11  # Eight bytes each, and a third more in base64.
 _FEWEST_HASHES = 1_024
@@ -60,6 +62,13 @@ class Client(Verbs):
         self._require_open()
         self._publisher.write(writes)
 
+    def tune(
+        self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
+    ) -> Tuning:
+        asked = {"op": "tune", "recall": recall, "k": k, "measure": measure, "sample": sample}
+        reply = _unless_error(self._ask(asked, Options()))
+        return Tuning(**{name: reply[name] for name in Tuning.__slots__})
+
     def flush(self) -> None:
         """Wait until Kafka has confirmed every write so far. Raises if it rejected any."""
         self._publisher.flush()
@@ -83,10 +92,14 @@ class Client(Verbs):
         if (wanted := reply.get("error", {}).get("hashing")) and not isinstance(values, Signature):
             self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
             reply = self._ask_by_signature(self._signed(values), options)
-        return _result_of(reply)
+        return Result.from_dict(_unless_error(reply))
 
     def _search_id(self, id: str, options: Options) -> Result:
-        return _result_of(self._ask({"id": id}, options))
+        return Result.from_dict(_unless_error(self._ask({"id": id}, options)))
+
+    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage:
+        asked = {"op": "pairs", "least_size": least_size, "cursor": cursor}
+        return PairPage.from_dict(_unless_error(self._ask(asked, options)))
 
     def _signed(self, values: Values | Signature) -> Signature:
         return values if isinstance(values, Signature) else Signature.of(values, self._hashing)
@@ -106,7 +119,7 @@ class Client(Verbs):
                     raise
                 self._most_hashes = len(signature.hashes) // 2
 
-    def _ask(self, query: dict[str, str], options: Options) -> dict[str, Any]:
+    def _ask(self, query: dict[str, Any], options: Options) -> dict[str, Any]:
         with self._lock:
             self._require_open()
             requester = self._requester = self._requester or Requester(self.broker)
@@ -117,7 +130,7 @@ class Client(Verbs):
             raise InvalidInput("The client is closed. Connect again.")
 
 
-def _result_of(reply: dict[str, Any]) -> Result:
+def _unless_error(reply: dict[str, Any]) -> dict[str, Any]:
     if error := reply.get("error"):
         raise error_for(error["code"], error["message"])
-    return Result.from_dict(reply)
+    return reply

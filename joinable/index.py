@@ -23,9 +23,12 @@ from joinable_index.store import Server, Store
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
 from joinable_ingest.writes import Write
+from joinable_query import tuner
 from joinable_query.options import Options
+from joinable_query.pairs import PairPage, pair_page
 from joinable_query.results import Result
 from joinable_query.search import search
+from joinable_query.tuner import Tuning
 
 
 class Index(Verbs):
@@ -92,6 +95,15 @@ class Index(Verbs):
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
+    def tune(
+        self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
+    ) -> Tuning:
+        return tuner.tune(self.store, recall, k, measure, sample)
+
+    def apply(self, tuning: Tuning) -> None:
+        """Make these the bands of every later `minhash` search by that measure."""
+        tuner.apply(self.store, tuning.measure, tuning.b, tuning.r)
+
     def export(self, path: str | os.PathLike[str]) -> Exported:
         """Save the index to a file. Writes and searches may go on meanwhile."""
         return export_index(self.store, path)
@@ -120,6 +132,9 @@ class Index(Verbs):
         store = self.store
         return search(store, store.definition.sign(values), options)
 
+    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage:
+        return pair_page(self.store, options, least_size, cursor)
+
     def _search_id(self, id: str, options: Options) -> Result:
         return search(self.store, id, options)
 
@@ -135,6 +150,7 @@ def open(
     keep: int | None = None,
     keep_case: bool | None = None,
     seed: int | None = None,
+    padding: int | None = None,
 ) -> Index:
     """Open the index in a folder or at a Redis URL, making it if there is none.
 
@@ -146,6 +162,7 @@ def open(
         "keep": keep,
         "keep_case": keep_case,
         "seed": seed,
+        "padding": padding,
     }
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     location = os.fspath(location)

@@ -1,7 +1,8 @@
 """The verbs that an open index and a Kafka client share."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from joinable_index.changes import Labels
@@ -11,8 +12,10 @@ from joinable_index.signature import Signature
 from joinable_index.values import Values
 from joinable_ingest.writes import Write
 from joinable_query.options import Options
+from joinable_query.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.results import Result
 from joinable_query.table_view import TableResult, search_table
+from joinable_query.tuner import Tuning
 
 
 class Verbs(ABC):
@@ -68,11 +71,15 @@ class Verbs(ABC):
         exclude_tables: Iterable[str] = (),
         exclude_ids: Iterable[str] = (),
         partial: bool = False,
+        unique: bool = False,
+        method: str = "auto",
+        bands: tuple[int, int] | None = None,
     ) -> Result:
         """Find the domains that match these values, or the indexed domain `id`."""
         options = Options(
-            threshold, limit, measure, exact, explain, tables, exclude_tables, exclude_ids, partial
-        )
+            threshold, limit, measure, exact, explain, tables, exclude_tables, exclude_ids,
+            partial, unique, method, bands,
+        )  # fmt: skip
         if values is not None and id is None:
             return self._search(values, options)
         if values is None and id is not None:
@@ -92,6 +99,43 @@ class Verbs(ABC):
         chosen = Options(threshold, limit, **options)
         return search_table(self._search, columns, chosen, trivial=trivial)
 
+    def pairs(
+        self, threshold: float = 0.7, measure: str = "containment", **options: Any
+    ) -> Iterator[Pair]:
+        """Yield the self-join. Where a pair may be missing, it warns once with a RuntimeWarning."""
+        warned = False
+        for page in self.pair_pages(threshold, measure, **options):
+            if page.warnings and not warned:
+                warnings.warn(page.warnings[0], RuntimeWarning, stacklevel=2)
+                warned = True
+            yield from page.pairs
+
+    def foreign_keys(
+        self, threshold: float = KEY_THRESHOLD, *, least_size: int = KEY_LEAST_SIZE, **options: Any
+    ) -> Iterator[Pair]:
+        """Yield each `left` whose values are in a `right` in which no value repeats."""
+        return self.pairs(threshold, least_size=least_size, unique=True, **options)
+
+    def pair_pages(
+        self,
+        threshold: float = 0.7,
+        measure: str = "containment",
+        *,
+        least_size: int = 1,
+        **options: Any,
+    ) -> Iterator[PairPage]:
+        """The self-join with its progress and all its warnings. Takes `search`'s options."""
+        chosen = Options(threshold, measure=measure, **options)
+        yield (page := self._pair_page(chosen, least_size, None))
+        while page.cursor:
+            yield (page := self._pair_page(chosen, least_size, page.cursor))
+
+    @abstractmethod
+    def tune(
+        self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
+    ) -> Tuning:
+        """Choose the bands with which a `minhash` search finds that share of the k best."""
+
     @abstractmethod
     def write(self, writes: Iterable[Write]) -> None:
         """Make a stream of writes of any kind, in order."""
@@ -108,6 +152,9 @@ class Verbs(ABC):
 
     @abstractmethod
     def _search_id(self, id: str, options: Options) -> Result: ...
+
+    @abstractmethod
+    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage: ...
 
     def __enter__(self) -> Self:
         return self

@@ -2,6 +2,10 @@
 
 MEASURES = {
     "containment": lambda overlap, query, domain: overlap / query,
+    "reverse-containment": lambda overlap, query, domain: overlap / domain,
+    "jaccard": lambda overlap, query, domain: overlap / (query + domain - overlap),
+    "dice": lambda overlap, query, domain: 2 * overlap / (query + domain),
+    "overlap": lambda overlap, query, domain: overlap / min(query, domain),
 }
 
 

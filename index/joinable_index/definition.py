@@ -14,6 +14,7 @@ from joinable_index.values import NORMALISATION_VERSION, Values
 
 FORMAT_VERSION = 1
 MOST_KEPT = 16_000_000
+MOST_PADDING = 10_000_000
 MOST_SHARDS = 1_024
 
 _PROFILES: dict[str, dict[str, Any]] = {
@@ -35,6 +36,7 @@ class Definition:
     shards: int = 1
     seed: int = 0
     keep_case: bool = False
+    padding: int = 0
 
     @classmethod
     def new(cls, profile: str = "default", **settings: Any) -> Self:
@@ -47,6 +49,7 @@ class Definition:
         checked_integer(definition.keep, "keep", 0 if profile == "classic" else 16, MOST_KEPT)
         checked_integer(definition.shards, "shards", 1, MOST_SHARDS)
         checked_integer(definition.seed, "seed", 0, 2**64 - 1)
+        checked_integer(definition.padding, "padding", 0, MOST_PADDING)
         return definition
 
     @classmethod
@@ -93,7 +96,7 @@ class Definition:
                 f"The signature keeps {len(signature.hashes):,} of {signature.size:,} hashes, and "
                 f"the index has keep={self.keep:,}. Sign the values again with that keep."
             )
-        needs_rows = signature.size >= self.banded_from or signature.size > self.keep
+        needs_rows = self.padding or signature.size >= min(self.banded_from, self.keep + 1)
         return signature.sketched(self.keep, self.rows if needs_rows else 0)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from joinable_index.signature import MOST_VALUES
 
 _SLACK = 1e-9  # So that 0.3 * 10 asks for 3 values, however the product rounds.
@@ -17,6 +19,7 @@ class Measure:
     score: Callable[[Any, int, Any], Any]
     overlap_at: Callable[[float, int, int], float]
     sizes_at: Callable[[float, int], tuple[float, float]]
+    symmetric: bool = False
 
     def least_overlap(self, t: float, q: int, x: int) -> int:
         """The least overlap that reaches the threshold. It never falls as `x` grows."""
@@ -33,5 +36,28 @@ MEASURES = {
         lambda o, q, x: o / q,
         lambda t, q, x: t * q,
         lambda t, q: (t * q, MOST_VALUES),
+    ),
+    "reverse-containment": Measure(
+        lambda o, q, x: o / x,
+        lambda t, q, x: t * x,
+        lambda t, q: (1, q / t),
+    ),
+    "jaccard": Measure(
+        lambda o, q, x: o / (q + x - o),
+        lambda t, q, x: t * (q + x) / (1 + t),
+        lambda t, q: (t * q, q / t),
+        symmetric=True,
+    ),
+    "dice": Measure(
+        lambda o, q, x: 2 * o / (q + x),
+        lambda t, q, x: t * (q + x) / 2,
+        lambda t, q: (q * t / (2 - t), q * (2 - t) / t),
+        symmetric=True,
+    ),
+    "overlap": Measure(
+        lambda o, q, x: o / np.minimum(q, x),
+        lambda t, q, x: t * min(q, x),
+        lambda t, q: (1, MOST_VALUES),
+        symmetric=True,
     ),
 }

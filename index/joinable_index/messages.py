@@ -21,13 +21,9 @@ _INTEGER_DIGITS = 100  # Python is slow to read long integers, and refuses the l
 
 
 class Message(BaseModel):
-    """A message that may carry a column, as values or as a signature."""
-
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     format: int = Field(WIRE_FORMAT, ge=1, description="The version of this message format.")
-    values: list[Cell] | None = Field(None, repr=False, description="The column's values.")
-    signature: str | None = Field(None, repr=False, description="A signature, in base64.")
 
     @classmethod
     def from_json(cls, data: bytes) -> Self:
@@ -54,6 +50,13 @@ class Message(BaseModel):
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
             raise InvalidInput(f"The field {first['loc'][0]} is wrong: {first['msg']}.") from None
+
+
+class ColumnMessage(Message):
+    """A message that may carry a column, as values or as a signature."""
+
+    values: list[Cell] | None = Field(None, repr=False, description="The column's values.")
+    signature: str | None = Field(None, repr=False, description="A signature, in base64.")
 
     def contents(self) -> Values | Signature:
         return self.values or () if self.signature is None else Signature.from_text(self.signature)

@@ -9,7 +9,7 @@ from joinable_index import limits
 from joinable_index.changes import Change, Labels, Origin, no_values
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
-from joinable_index.messages import Message, check_size, check_value_count, encoded
+from joinable_index.messages import ColumnMessage, check_size, check_value_count, encoded
 from joinable_index.signature import Signature
 from joinable_index.values import normalised
 from joinable_ingest.writes import Write
@@ -18,7 +18,7 @@ from joinable_ingest.writes import Write
 _ANY_INDEX = Definition.new()
 
 
-class DomainEvent(Message):
+class DomainEvent(ColumnMessage):
     """An upsert or add carries either values or a signature. A delete carries neither."""
 
     op: Literal["upsert", "add", "delete"] = "upsert"

@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from joinable.cli import backups, letters, loading, searching, terminal, trial, upkeep, workers
+from joinable.cli import (
+    backups,
+    letters,
+    loading,
+    profiling,
+    searching,
+    terminal,
+    trial,
+    upkeep,
+    workers,
+)
 from joinable.cli.groups import with_groups
 from joinable_index.errors import JoinableError
 
@@ -23,6 +33,8 @@ for _command in (
     trial.demo,
     loading.index,
     searching.search,
+    profiling.pairs,
+    profiling.tune,
     loading.delete,
     upkeep.stats,
     upkeep.check,

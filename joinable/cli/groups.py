@@ -59,6 +59,10 @@ class Creation:
     keep_case: Annotated[
         bool | None, option("--keep-case/--fold-case", "For a new index: whether Oslo is not OSLO.")
     ] = None
+    padding: Annotated[
+        int | None,
+        option("--padding", "For a new index: add asymmetric hashing, to this size.", "N"),
+    ] = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -41,6 +41,7 @@ class Asking:
     ] = 0.5
     limit: Annotated[int, option("--limit", "The most matches to show; 0 is all.", "N")] = 100
     measure: Annotated[str, option("--measure", "How a match is scored.", "NAME")] = "containment"
+    method: Annotated[str, option("--method", "auto, minhash or asymmetric.", "NAME")] = "auto"
     exact: Annotated[bool, option("--exact", "Look up every value, and not a sample.")] = False
     explain: Annotated[bool, option("--explain", "Show the plan for each partition.")] = False
     tables: Annotated[
@@ -64,6 +65,7 @@ class Asking:
             "threshold": self.threshold,
             "limit": self.limit or None,
             "measure": self.measure,
+            "method": self.method,
             "exact": self.exact,
             "explain": self.explain,
             "tables": self.tables or None,

@@ -17,7 +17,6 @@ from joinable_ingest.tables import one_table, read_upload
 from joinable_query import spreadsheet
 from joinable_query.requests import SearchRequest
 from joinable_query.results import Result
-from joinable_query.search import search
 from joinable_query.table_view import TableResult
 
 router = APIRouter(prefix="/v1", tags=["search"], dependencies=READING)
@@ -36,9 +35,7 @@ def search_column(backend: Using, body: Body, format: Format = "json") -> Respon
     """Find the columns that match some values, a signature or an indexed domain."""
     store = backend.index.store
     with _counted(store.name):
-        request = SearchRequest.from_json(body)
-        options = request.options()
-        result = search(store, request.query(store.definition), options)
+        result = SearchRequest.from_json(body).answer(store)
     return _csv(spreadsheet.result_rows(result)) if format == "csv" else reply(result.to_dict())
 
 

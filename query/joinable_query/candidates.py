@@ -40,10 +40,10 @@ class _Gathering:
     def candidates(self) -> Candidates:
         plan = self._plan
         first, counted = self._probe_values()
-        if not plan.definition.keep:
-            self._probe_bands({held: plan.classic_bands(held) for held in counted})
-            counted = []
-        elif first.hot:
+        if plan.by_bands:
+            fixed = {held: plan.fixed_bands(held) for held in plan.reached(first.partitions)}
+            self._probe_bands({held: choice for held, choice in fixed.items() if choice})
+        if first.hot:
             counted = self._settle_hot_buckets(counted, first)
         numbers, hits = self._count(counted, first)
         if self._probed[-1].ended != first.began:
@@ -65,12 +65,12 @@ class _Gathering:
     def _probe_values(self) -> tuple[Probed, list[Held]]:
         """Probe where the last search saw such sizes, and then wherever else they now are."""
         plan, prober = self._plan, self._shard.prober
-        guess, guessed = prober.partitions, plan.reached(prober.partitions)
+        guess, guessed = prober.partitions, plan.by_values(prober.partitions)
         wanted = {held.partition: plan.probes for held in guessed}
         first = self._noted(prober.buckets(wanted))
         if first.partitions == guess:
             return first, guessed
-        reached = plan.reached(first.partitions)
+        reached = plan.by_values(first.partitions)
         if missed := {h.partition: plan.probes for h in reached if h.partition not in wanted}:
             second = self._noted(prober.buckets(missed))
             first.numbers.update(second.numbers)

@@ -1,11 +1,16 @@
 """What a search asks for, apart from the column itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from joinable_index import limits
+from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_index.families import asymmetric
 from joinable_index.measures import MEASURES
+from joinable_index.minhash import MOST_ROWS
+
+METHODS = ("auto", "minhash", "asymmetric")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +26,9 @@ class Options:
     exclude_tables: Iterable[str] = ()
     exclude_ids: Iterable[str] = ()
     partial: bool = False
+    unique: bool = False
+    method: str = "auto"
+    bands: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         settle = object.__setattr__
@@ -31,9 +39,49 @@ class Options:
             raise InvalidInput(
                 f"Unknown measure {self.measure!r:.60}. Choose {', '.join(MEASURES)}."
             )
+        if self.method != "auto" or self.bands is not None:
+            self._check_method()
         for name in ("tables", "exclude_tables", "exclude_ids"):
             if (names := getattr(self, name)) is not None:
                 settle(self, name, _checked_names(names, name))
+
+    def _check_method(self) -> None:
+        if self.method not in METHODS:
+            raise InvalidInput(f"Unknown method {self.method!r:.60}. Choose {', '.join(METHODS)}.")
+        if self.exact and self.method != "auto":
+            raise InvalidInput(f"The {self.method} method cannot be exact. Leave out one of them.")
+        if self.bands is not None:
+            if (
+                self.method == "auto"
+                or not isinstance(self.bands, Sequence)
+                or len(self.bands) != 2
+            ):
+                raise InvalidInput("bands is (b, r), for the method minhash or asymmetric.")
+            checked = [limits.checked_integer(n, "Each of bands", 1, MOST_ROWS) for n in self.bands]
+            object.__setattr__(self, "bands", tuple(checked))
+
+    def require_fit(self, definition: Definition) -> None:
+        """Refuse what this index cannot do."""
+        if self.exact and not definition.keep:
+            raise InvalidInput(
+                "The classic profile keeps no values, so it cannot search exactly. "
+                "Leave out exact, or use the default profile."
+            )
+        if self.method == "asymmetric" and not definition.padding:
+            raise InvalidInput(
+                "This index has no asymmetric buckets. Create one with padding set to the size of "
+                "its largest domain."
+            )
+        if self.bands:
+            (b, r), widths = self.bands, self.widths(definition)
+            if r not in widths or b * r > definition.rows:
+                raise InvalidInput(
+                    f"This index has bands of r in {widths}, with b * r up to {definition.rows}; "
+                    f"got b={b}, r={r}."
+                )
+
+    def widths(self, definition: Definition) -> tuple[int, ...]:
+        return asymmetric.WIDTHS if self.method == "asymmetric" else definition.widths
 
     @property
     def filters(self) -> bool:

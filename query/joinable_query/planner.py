@@ -8,7 +8,7 @@ from typing import NamedTuple
 from joinable_index import tuning
 from joinable_index.arrays import Hashes
 from joinable_index.definition import Definition
-from joinable_index.families import bands, bottom_k
+from joinable_index.families import asymmetric, bands, bottom_k
 from joinable_index.measures import MEASURES
 from joinable_index.signature import Signature
 from joinable_index.store.probes import Held
@@ -37,6 +37,7 @@ class Plan:
         self.signature = signature
         self.options = options
         self.definition = definition
+        self.by_bands = options.method != "auto" or not definition.keep
         self.measure = MEASURES[options.measure]
         self.sizes = self.measure.size_range(options.threshold, signature.size)
         wanted = math.ceil(_EXPECTED_HITS * signature.size / self.least_overlap(self.sizes[0]))
@@ -50,6 +51,12 @@ class Plan:
         """Those that hold sizes which can reach the threshold."""
         least, most = self.sizes
         return [held for held in partitions if held.upper >= least and held.lower <= most]
+
+    def by_values(self, partitions: Sequence[Held]) -> list[Held]:
+        reached = self.reached(partitions)
+        return (
+            [held for held in reached if not self.fixed_bands(held)] if self.by_bands else reached
+        )
 
     def compared_share(self, held: Held) -> float:
         """The least share of a match's overlap that the value buckets can show."""
@@ -95,16 +102,31 @@ class Plan:
                 choices.append((work, Bands(int(b), r, bands.recall(jaccard, int(b), r))))
         return min(choices, default=None)
 
-    def classic_bands(self, held: Held) -> Bands:
-        """The bands of LSH Ensemble, tuned by the partition's upper bound."""
-        size, definition = self.signature.size, self.definition
-        ratio = min(held.upper, self.sizes[1]) / size
-        containment = min(self._overlap_in(held) / size, 1.0)
-        b, r = tuning.best_bands(containment, ratio, definition.rows, definition.widths)
-        return Bands(b, r, bands.recall(self._jaccard_in(held), b, r))
+    def fixed_bands(self, held: Held) -> Bands | None:
+        """The bands that a partition must be probed by, or None where value buckets may be."""
+        if not self.by_bands:
+            return None
+        options, definition, size = self.options, self.definition, self.signature.size
+        upper, jaccard = min(held.upper, self.sizes[1]), self._jaccard_in(held)
+        if options.method == "asymmetric":
+            upper, overlap = max(upper, definition.padding), self._overlap_in(held)
+            jaccard = overlap / (upper + size - overlap)
+        elif held.lower < definition.banded_from:
+            return None
+        widths = options.widths(definition)
+        if options.bands:
+            b, r = options.bands
+        elif options.threshold:  # As in LSH Ensemble, by the partition's upper bound.
+            containment = min(self._overlap_in(held) / size, 1.0)
+            b, r = tuning.best_bands(containment, upper / size, definition.rows, widths)
+        else:
+            b, r = definition.rows // widths[0], widths[0]
+        return Bands(b, r, bands.recall(jaccard, b, r))
 
     def band_keys(self, choice: Bands) -> Hashes:
-        return bands.band_keys(self.rowed.rows, choice.r)[: choice.b]
+        family = asymmetric if self.options.method == "asymmetric" else bands
+        keys: Hashes = family.band_keys(self.rowed.rows, choice.r)[: choice.b]
+        return keys
 
     @cached_property
     def rowed(self) -> Signature:

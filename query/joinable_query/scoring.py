@@ -10,7 +10,7 @@ from joinable_index.arrays import Counts, Floats, Mask, Numbers
 from joinable_index.changes import now_ms
 from joinable_index.estimates import Overlaps
 from joinable_index.signature import LAST_HASH, Signature
-from joinable_index.store.records import HEAD, names_in
+from joinable_index.store.records import HEAD, is_unique, names_in
 from joinable_index.store.shard import Shard
 from joinable_query.candidates import Candidates
 from joinable_query.planner import Plan
@@ -112,6 +112,8 @@ def _admitted(fetched: list[bytes | None], plan: Plan) -> tuple[list[bytes], np.
     if plan.options.filters:
         admits = plan.options.admits
         wanted &= np.array([admits(*names_in(record)[:2]) for record in records], bool)
+    if plan.options.unique:
+        wanted &= np.array(list(map(is_unique, records)), bool)
     if wanted.all():
         return records, heads, places
     return list(compress(records, wanted)), heads[wanted], places[wanted]

@@ -1,8 +1,9 @@
 """A search: ask every shard, rank what they found, and say what may have been missed."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from joinable_index.errors import InvalidInput, Mismatch, Unavailable, UnknownDomain
+from joinable_index.errors import Mismatch, Unavailable, UnknownDomain
 from joinable_index.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.probes import Outrun
@@ -24,12 +25,8 @@ class _Answer(NamedTuple):
 
 def search(store: Store, query: Signature | str, options: Options) -> Result:
     """Search by a signature, or by the id of an indexed domain."""
-    plan = Plan(_signature_of(store, query), options, store.definition)
-    if options.exact and not store.definition.keep:
-        raise InvalidInput(
-            "The classic profile keeps no values, so it cannot search exactly. "
-            "Leave out exact, or use the default profile."
-        )
+    options.require_fit(store.definition)
+    plan = Plan(_signature_of(store, query), _with_tuning(store, options), store.definition)
     answers = store.each(lambda shard: _ask(shard, plan))
     failures = {at: answer for at, answer in enumerate(answers) if isinstance(answer, Unavailable)}
     if failures and (not options.partial or len(failures) == len(answers)):
@@ -42,6 +39,13 @@ def search(store: Store, query: Signature | str, options: Options) -> Result:
     warnings += [f"Shard {at} of {len(answers)} is missing. {why}" for at, why in failures.items()]
     shown = steps if options.explain else None
     return Result(hits, total, plan.signature.size, warnings, list(failures), shown)
+
+
+def _with_tuning(store: Store, options: Options) -> Options:
+    if options.method != "minhash" or options.bands:
+        return options
+    stored = store.shards[0].command("HGET", "tuning", options.measure)
+    return replace(options, bands=[*map(int, stored.split())]) if stored else options
 
 
 def _signature_of(store: Store, query: Signature | str) -> Signature:
@@ -69,7 +73,11 @@ def _ask(shard: Shard, plan: Plan, attempts: int = _ATTEMPTS) -> _Answer | Unava
 
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
     definition, signature, warnings = plan.definition, plan.signature, []
-    if not definition.keep:
+    if plan.options.method != "auto":
+        remedy = (
+            f"The {plan.options.method} method is for the best few; the auto method finds more."
+        )
+    elif not definition.keep:
         remedy = "The classic profile trades recall for precision; the default profile does not."
     elif any(step.upper > definition.keep for step in steps if step.method != "skip"):
         remedy = f"The index keeps {definition.keep:,} values of a domain; a greater keep helps."
@@ -86,6 +94,11 @@ def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
             f"{min(step.lower for step in weak):,} to {max(step.upper for step in weak):,} values: "
             f"one at the threshold is found with a chance as low as "
             f"{int(1000 * min(step.recall for step in weak)) / 10}%. {remedy}"
+        )
+    if plan.options.method == "asymmetric" and any(s.upper > definition.padding for s in steps):
+        warnings.append(
+            f"Domains of over {definition.padding:,} values have outgrown the padding, and are "
+            "found less often. Export, and import into an index with a greater padding."
         )
     if undecided:
         warnings.append(

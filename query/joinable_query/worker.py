@@ -35,8 +35,6 @@ from joinable_index.errors import (
 from joinable_index.messages import encoded
 from joinable_index.store import Store
 from joinable_query import requests
-from joinable_query.requests import SearchRequest
-from joinable_query.search import search
 
 logger = logging.getLogger(__name__)
 
@@ -168,10 +166,7 @@ class QueryWorker:
         self._settle(_IN_FLIGHT_BYTES)
 
     def _search(self, data: bytes) -> bytes:
-        request = SearchRequest.from_json(data)
-        options = request.options()
-        result = search(self._store, request.query(self._store.definition), options)
-        reply = encoded(result.to_dict())
+        reply = encoded(requests.request_in(data).answer(self._store).to_dict())
         if len(reply) > EXCHANGE_BYTES:
             raise _too_large(len(reply), f"the limit is {EXCHANGE_BYTES:,}")
         return reply

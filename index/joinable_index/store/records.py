@@ -51,6 +51,10 @@ def names_in(record: bytes) -> list[str]:
     return record[_HEAD.size :].decode().split("\0")
 
 
+def is_unique(record: bytes) -> bool:
+    return record.rpartition(b"\0")[2].startswith(b"[true")
+
+
 def names_of_all(records: list[bytes]) -> tuple[list[str], list[str | None], list[str | None]]:
     """The ids, tables and columns of many records, decoded at once."""
     names = b"\0".join(map(tail_of, records)).decode().split("\0")

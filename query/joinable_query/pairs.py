@@ -1,0 +1,102 @@
+"""The self-join: every pair of indexed domains that match, a page at a time."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import checked_integer
+from joinable_index.measures import MEASURES
+from joinable_index.signature import MOST_VALUES
+from joinable_index.store import Store
+from joinable_index.store.records import Record
+from joinable_query.options import Options
+from joinable_query.search import search
+
+KEY_THRESHOLD = 0.95
+KEY_LEAST_SIZE = 10
+
+_PAGE_NUMBERS = 128
+_PAGE_PAIRS = 10_000
+
+
+@dataclass(slots=True)
+class Pair:
+    """Two ids. The score is that of a search with `left`, in which `right` is a hit."""
+
+    left: str
+    right: str
+    score: float
+    overlap: int
+    exact: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+
+@dataclass(slots=True)
+class PairPage:
+    """`cursor` asks for the next page, and is null on the last. `done` goes from 0 to 1."""
+
+    pairs: list[Pair]
+    cursor: str | None
+    done: float
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = [pair.to_dict() for pair in self.pairs]
+        return {"pairs": pairs, "cursor": self.cursor, "done": self.done, "warnings": self.warnings}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        pairs = [Pair(*map(pair.get, Pair.__slots__)) for pair in data["pairs"]]
+        return cls(pairs, data["cursor"], data["done"], data["warnings"])
+
+
+def pair_page(store: Store, options: Options, least_size: int, cursor: str | None) -> PairPage:
+    """A domain keeps its number while it lives, so one that stays throughout is met once."""
+    checked_integer(least_size, "least_size", 1, MOST_VALUES)
+    place, number = _position(store, cursor)
+    shard, options = store.shards[place], replace(options, limit=None, explain=False)
+    end = int(shard.command("HGET", "state", "numbers") or 0)
+    numbers = np.arange(min(number, end), min(number + _PAGE_NUMBERS, end), dtype=np.uint32)
+    page = PairPage([], None, 1.0, [])
+    for data in shard.records(numbers):
+        number += 1
+        if data and (record := Record.from_bytes(data)).size >= least_size:
+            _add_pairs(page, store, record, options, least_size)
+        if len(page.pairs) >= _PAGE_PAIRS:
+            break
+    if number >= end:
+        place, number = place + 1, 0
+    if place < len(store.shards):
+        page.cursor = f"{place}-{number}"
+        page.done = (place + number / max(end, 1)) / len(store.shards)
+    return page
+
+
+def _add_pairs(page: PairPage, store: Store, left: Record, options: Options, least: int) -> None:
+    id, table = left.id, left.labels.table or ""
+    if not options.admits(id, table) or not (domain := store.domain(id)):
+        return
+    result = search(store, domain.signature, options)
+    page.warnings += [f"{id}: {warning}" for warning in result.warnings]
+    # A symmetric pair comes from its smaller side, whose search is more often exact.
+    once = MEASURES[options.measure].symmetric and not options.unique
+    page.pairs += [
+        Pair(id, hit.id, hit.score, hit.overlap, hit.exact)
+        for hit in result.hits
+        if hit.size >= least
+        and ((result.query_size, id) < (hit.size, hit.id) if once else hit.id != id)
+    ]
+
+
+def _position(store: Store, cursor: str | None) -> tuple[int, int]:
+    if cursor is None:
+        return 0, 0
+    parts = re.fullmatch(r"([0-9]{1,4})-([0-9]{1,10})", cursor)
+    if not parts or int(parts[1]) >= len(store.shards):
+        raise InvalidInput("The cursor is not from this index. Start again without one.")
+    return int(parts[1]), int(parts[2])

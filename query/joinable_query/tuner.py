@@ -1,0 +1,149 @@
+"""Choosing the MinHash bands that find the K best matches at a wanted recall, with least work."""
+
+import random
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.gamma import Similarities
+from joinable_index.limits import checked_integer, checked_number
+from joinable_index.store import Store
+from joinable_index.store.records import Record
+from joinable_query.options import Options
+from joinable_query.results import Hit
+from joinable_query.search import search
+
+_LEAST_DOMAINS = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """Selectivity is the share of all domains that become candidates.
+
+    The measured figures come from other domains than those that the model was fitted to.
+    """
+
+    measure: str
+    k: int
+    wanted_recall: float
+    b: int
+    r: int
+    predicted_recall: float
+    measured_recall: float
+    predicted_selectivity: float
+    measured_selectivity: float
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class _Neighbours(NamedTuple):
+    """All that overlap with a sampled domain, best first."""
+
+    id: str
+    size: int
+    hits: list[Hit]
+
+
+class _Model(NamedTuple):
+    """`certain` is the share that has no bands, and so is always found by its values."""
+
+    certain: float
+    parts: list[Similarities]
+
+    def found(self, b: int, r: int) -> float:
+        return self.certain + sum(part.found(b, r) for part in self.parts)
+
+
+def tune(
+    store: Store, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
+) -> Tuning:
+    recall, k = checked_number(recall, "recall", 0.01, 1), checked_integer(k, "k", 1, 1_000)
+    options = Options(0, k, measure, method="minhash")
+    domains, definition = int(store.histogram().domains.sum()), store.definition
+    drawn = _sampled(store, 2 * checked_integer(sample, "sample", 10, 2_000), options)
+    fitting, testing = drawn[::2], drawn[1::2]
+    if domains < _LEAST_DOMAINS or not all(
+        any(n.hits for n in half) for half in (fitting, testing)
+    ):
+        raise InvalidInput("Too few of the domains overlap to tune by. Index more tables first.")
+    ranks = [[(one, one.hits[at]) for one in fitting if at < len(one.hits)] for at in range(k)]
+    everything = [[(one, hit) for one in fitting for hit in one.hits]]
+    best = sum(map(len, ranks))
+    fitted, seen = (_model(store, ranks, best, fit) for fit in (True, False))
+    selectivity = _model(store, everything, len(fitting) * domains, True)
+
+    def fewest_bands(r: int) -> int:
+        """A gamma can flatter a lake, so the sample itself must reach the recall too."""
+        counts = range(1, definition.rows // r + 1)
+        return 1 + bisect_left(
+            counts, recall, key=lambda b: min(fitted.found(b, r), seen.found(b, r))
+        )
+
+    choices = [(b, r) for r in definition.widths if (b := fewest_bands(r)) * r <= definition.rows]
+    narrowest = (definition.rows // min(definition.widths), min(definition.widths))
+    b, r = min(choices, key=lambda choice: selectivity.found(*choice), default=narrowest)
+    measured, candidates = _measured(store, testing, replace(options, bands=(b, r), explain=True))
+    warnings = [] if choices else [f"The stored bands cannot reach {recall}; these come nearest."]
+    return Tuning(
+        measure, k, recall, b, r, fitted.found(b, r), measured,
+        selectivity.found(b, r), candidates / domains, warnings,
+    )  # fmt: skip
+
+
+def apply(store: Store, measure: str, b: int, r: int) -> None:
+    """Make these the bands of every later `minhash` search by this measure."""
+    Options(measure=measure, method="minhash", bands=(b, r)).require_fit(store.definition)
+    store.shards[0].command("HSET", "tuning", measure, f"{b} {r}")
+
+
+def _sampled(store: Store, count: int, options: Options) -> list[_Neighbours]:
+    share = -(-count // len(store.shards))
+    drawn = store.each(lambda shard: shard.command("HRANDFIELD", "domains", share, "WITHVALUES"))
+    records = [Record.from_bytes(data) for flat in drawn for data in flat[1::2]]
+    random.shuffle(records)
+    # The classic profile knows no values. All its rows, one to a band, are the next best thing.
+    full = replace(options, limit=None, method="auto")
+    if not store.definition.keep:
+        full = replace(options, limit=None, bands=(store.definition.rows, 1))
+    sampled = []
+    for record in records:
+        try:
+            hits = search(store, record.id, replace(full, exclude_ids=[record.id])).hits
+        except UnknownDomain:
+            continue
+        sampled.append(_Neighbours(record.id, record.size, hits))
+    return sampled
+
+
+def _model(
+    store: Store, groups: Sequence[Sequence[tuple[_Neighbours, Hit]]], total: int, fit: bool
+) -> _Model:
+    """Bands collide by Jaccard similarity, whichever measure has ranked the matches."""
+    certain, parts = 0, []
+    for group in groups:
+        banded = [(one, hit) for one, hit in group if hit.size >= store.definition.banded_from]
+        certain += len(group) - len(banded)
+        jaccards = np.array([h.overlap / (one.size + h.size - h.overlap) for one, h in banded])
+        parts.append((Similarities.fitted if fit else Similarities.seen)(jaccards, total))
+    return _Model(certain / total, parts)
+
+
+def _measured(store: Store, queries: list[_Neighbours], options: Options) -> tuple[float, float]:
+    """The recall, where a tie with the K-th match counts as found, and the mean candidates."""
+    found = wanted = candidates = 0
+    for query in queries:
+        try:
+            result = search(store, query.id, replace(options, exclude_ids=[query.id]))
+        except UnknownDomain:
+            continue
+        if best := query.hits[: options.limit]:
+            good = {hit.id for hit in query.hits if hit.score >= best[-1].score}
+            found, wanted = found + sum(hit.id in good for hit in result.hits), wanted + len(best)
+        candidates += sum(step.candidates for step in result.plan or ())
+    return found / max(wanted, 1), candidates / len(queries)
