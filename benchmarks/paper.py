@@ -22,15 +22,16 @@ from lakes import LAKE_HELP, accuracy, read_lake, some_ids, true_matches, true_o
 from timing import embedded
 
 THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
-SIZE_LIMITS = (30, 300, 3_000, 30_000, float("inf"))
+SIZE_LIMITS = (30, 300, 10_000, float("inf"))
 MEASURES = ("Precision", "Recall", "F1", "F0.5")
 
 
 def candidates(index, names):
     [shard] = index.store.shards
+    method = "asymmetric" if index.store.definition.padding else "auto"
 
     def find(signature, threshold):
-        plan = Plan(signature, Options(threshold), index.store.definition)
+        plan = Plan(signature, Options(threshold, method=method), index.store.definition)
         return {names[number] for number in gather(shard, plan).numbers.tolist()}
 
     for number, record in shard.whole_hash("domains").items():
@@ -53,7 +54,7 @@ def judged(index, lake, overlaps, thresholds):
             (find(signature, threshold) - {id}, true_matches(lake, id, overlaps, threshold))
             for id, signature in signatures.items()
         )
-        rows.append([precision, recall, f1, 1.25 * precision * recall / (precision / 4 + recall)])
+        rows.append([precision, recall, f1, 1.25 * precision * recall / (precision / 4 + recall or 1)])
     return rows
 
 
@@ -102,6 +103,17 @@ def experiments(lake, queries):
             if name == "classic, 32":
                 curves["drift"][name] = toward_equal_widths(index, lake, truths["all"])
         print(name, json.dumps({plot: curves[plot].get(name) for plot in curves}), flush=True)
+    # The padding is fixed at creation, so each subset needs an index of its own.
+    rows = []
+    for subset, truth in zip(subsets, subset_truths, strict=True):
+        padding = max(map(len, subset.values()))
+        with embedded(profile="classic", partitions=1, padding=padding) as (index, _):
+            index.upsert_many(subset.items())
+            rows += judged(index, subset, truth, [0.5])
+            for group in truths if subset is subsets[-1] else ():
+                curves[group]["asymmetric"] = THRESHOLDS, judged(index, lake, truths[group], THRESHOLDS)
+    curves["skew"]["asymmetric"] = skews, rows
+    print("asymmetric", json.dumps({plot: curves[plot].get("asymmetric") for plot in curves}))
     return curves
 
 

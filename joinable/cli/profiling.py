@@ -59,7 +59,7 @@ def pairs(
         elif output.json:
             sys.stdout.writelines(_json_lines(found))
         else:
-            _show_pairs(found, ["Column", "Refers to"] if keys else ["Left", "Right"])
+            show_pairs(found, keys=keys)
 
 
 def tune(
@@ -125,7 +125,8 @@ def _json_lines(found: Iterable[Pair]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def _show_pairs(found: Iterator[Pair], names: list[str]) -> None:
+def show_pairs(found: Iterator[Pair], *, keys: bool) -> None:
+    names = ["Column", "Refers to"] if keys else ["Left", "Right"]
     shown = sorted(islice(found, _SHOWN_PAIRS), key=lambda pair: (-pair.score, pair.left))
     total = len(shown) + sum(1 for _ in found)
     rows = (

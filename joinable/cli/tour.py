@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 import joinable
 from joinable.cli.answers import show_result
 from joinable.cli.intake import Intake
+from joinable.cli.profiling import show_pairs
 from joinable.cli.terminal import say
 from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
 from joinable.verbs import Verbs
@@ -14,6 +15,7 @@ from joinable_ingest.folders.sync import Rules
 from joinable_ingest.tables import read_tables
 
 _THRESHOLD = 0.5
+_LEAST_KEY_SIZE = 5
 
 
 def give_tour() -> None:
@@ -30,8 +32,13 @@ def give_tour() -> None:
             add_summer_sailings(lake)
             _index(index, lake, FERRIES)
             _search(index, lake, ORDERS, "island")
+            say()
+            say("The answer followed the change, with no rebuild. And which columns are keys?")
+            say()
+            say(f"$ joinable pairs --keys --min-size {_LEAST_KEY_SIZE}")
+            show_pairs(index.foreign_keys(least_size=_LEAST_KEY_SIZE), keys=True)
     say()
-    say("The answer followed the change, with no rebuild. Now with tables of your own:")
+    say("Now with tables of your own:")
     say()
     say("  joinable index YOUR_FOLDER")
     say("  joinable search YOUR_FILE.csv --column NAME")

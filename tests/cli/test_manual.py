@@ -58,7 +58,8 @@ def test_the_demo_shows_an_answer_change_and_leaves_nothing(python, tmp_path, mo
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
     output = output_of(python("-m", "joinable", "demo"))
-    assert re.findall(r"(\d\.\d+) .* harbour/ferries.csv", output) == ["0.700", "1.000"]
+    assert "Refers to" in output
+    assert re.findall(r"(\d\.\d+) .* harbour/ferries.csv ", output) == ["0.700", "1.000"]
     assert not list(scratch.glob("joinable-demo-*"))
 
 
