@@ -61,7 +61,7 @@ def schemes(lake):
 
 
 def judged(data, queries, golds):
-    """Precision at each recall when ranked by collisions; and the least share scanned by buckets."""
+    """At each recall: the precision by collisions, and the least share that buckets scan."""
     rng, precisions = np.random.default_rng(2), []
     shapes = [(b, r) for r in (1, 2, 4, 8, 16) for b in 2 ** np.arange(9) if b * r <= HASHES]
     found, scanned = np.zeros((2, len(shapes)))
@@ -95,12 +95,17 @@ def main():
     parser.add_argument("--plots", type=Path, default=Path("docs/plots"))
     arguments = parser.parse_args()
     whole, figure = read_lake(arguments.lake), Figure(figsize=(10, 6), layout="constrained")
-    lakes = {"all sizes": whole, "up to 500 values": {k: v for k, v in whole.items() if len(v) <= 500}}
-    for (ranking, bucketing), (title, lake) in zip(figure.subplots(2, 2), lakes.items(), strict=True):
+    lakes = {
+        "all sizes": whole,
+        "up to 500 values": {k: v for k, v in whole.items() if len(v) <= 500},
+    }
+    for (ranking, bucketing), (title, lake) in zip(
+        figure.subplots(2, 2), lakes.items(), strict=True
+    ):
         golds = gold_standards(lake, arguments.queries)
         for name, (data, queries) in schemes(lake).items():
             precisions, shares = judged(data, queries, golds)
-            print(f"{title}, {name}: at recall 0.5, precision {precisions[4]:.3f}, scanned {shares[4]:.4f}")
+            print(f"{title}, {name}, at recall 0.5: {precisions[4]:.3f}, scanned {shares[4]:.4f}")
             ranking.plot(RECALLS, precisions, marker=".", label=name)
             bucketing.semilogy(RECALLS, shares, marker=".")
         ranking.set(title=f"Ranking, {title}", xlabel="Recall", ylabel="Precision", ylim=(0, 1))

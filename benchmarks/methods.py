@@ -39,7 +39,9 @@ def measures(index, lake, overlaps):
             ({hit.id for hit in result.hits} - {id}, matching(lake, id, overlaps, measure))
             for id, (_, result) in runs.items()
         )
-        print(f"{measure}: F1 {f1:.4f}, p50 {p50([t for t, _ in runs.values()]):.2f} ms", flush=True)
+        print(
+            f"{measure}: F1 {f1:.4f}, p50 {p50([t for t, _ in runs.values()]):.2f} ms", flush=True
+        )
 
 
 def self_join(index, lake, overlaps):
@@ -73,7 +75,12 @@ def pruning(index, lake, ids):
 
 def tuner(index, lake, overlaps, k=10):
     """Recall by brute force, on queries drawn apart from the tuner's own sample."""
-    for measure, wanted in (("jaccard", 0.6), ("jaccard", 0.9), ("containment", 0.6), ("containment", 0.8)):
+    for measure, wanted in (
+        ("jaccard", 0.6),
+        ("jaccard", 0.9),
+        ("containment", 0.6),
+        ("containment", 0.8),
+    ):
         chosen, found, total = index.tune(wanted, k, measure), 0, 0
         for id in overlaps:
             scores = true_scores(lake, id, overlaps, measure)

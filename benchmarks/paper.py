@@ -54,7 +54,9 @@ def judged(index, lake, overlaps, thresholds):
             (find(signature, threshold) - {id}, true_matches(lake, id, overlaps, threshold))
             for id, signature in signatures.items()
         )
-        rows.append([precision, recall, f1, 1.25 * precision * recall / (precision / 4 + recall or 1)])
+        rows.append(
+            [precision, recall, f1, 1.25 * precision * recall / (precision / 4 + recall or 1)]
+        )
     return rows
 
 
@@ -111,7 +113,10 @@ def experiments(lake, queries):
             index.upsert_many(subset.items())
             rows += judged(index, subset, truth, [0.5])
             for group in truths if subset is subsets[-1] else ():
-                curves[group]["asymmetric"] = THRESHOLDS, judged(index, lake, truths[group], THRESHOLDS)
+                curves[group]["asymmetric"] = (
+                    THRESHOLDS,
+                    judged(index, lake, truths[group], THRESHOLDS),
+                )
     curves["skew"]["asymmetric"] = skews, rows
     print("asymmetric", json.dumps({plot: curves[plot].get("asymmetric") for plot in curves}))
     return curves

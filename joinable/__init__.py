@@ -20,6 +20,7 @@ from joinable_index.values import normalise
 from joinable_ingest.writes import Write
 from joinable_query.pairs import Pair
 from joinable_query.results import Hit, Result
+from joinable_query.similar import Similar
 from joinable_query.table_view import TableResult
 from joinable_query.tuner import Tuning
 
@@ -39,6 +40,7 @@ __all__ = [
     "Pair",
     "Result",
     "Signature",
+    "Similar",
     "TableResult",
     "Tuning",
     "Unavailable",

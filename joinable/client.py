@@ -8,6 +8,7 @@ from joinable.verbs import Verbs
 from joinable_index import limits, minhash
 from joinable_index.broker import EXCHANGE_BYTES, Broker
 from joinable_index.errors import InvalidInput, error_for
+from joinable_index.meaning.vectors import sample_of
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
 from joinable_index.values import Values, normalised
@@ -88,10 +89,13 @@ class Client(Verbs):
     def _search(self, values: Values | Signature, options: Options) -> Result:
         if isinstance(values, Iterator):
             values = normalised(values, keep_case=True)  # It may have to be signed twice.
-        reply = self._ask_by_signature(self._signed(values), options)
+        more = {}
+        if options.by_meaning and not isinstance(values, Signature):
+            more["sample"] = sample_of(values)  # Only the worker has the model.
+        reply = self._ask_by_signature(self._signed(values), more, options)
         if (wanted := reply.get("error", {}).get("hashing")) and not isinstance(values, Signature):
             self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
-            reply = self._ask_by_signature(self._signed(values), options)
+            reply = self._ask_by_signature(self._signed(values), more, options)
         return Result.from_dict(_unless_error(reply))
 
     def _search_id(self, id: str, options: Options) -> Result:
@@ -104,7 +108,9 @@ class Client(Verbs):
     def _signed(self, values: Values | Signature) -> Signature:
         return values if isinstance(values, Signature) else Signature.of(values, self._hashing)
 
-    def _ask_by_signature(self, signature: Signature, options: Options) -> dict[str, Any]:
+    def _ask_by_signature(
+        self, signature: Signature, more: dict[str, Any], options: Options
+    ) -> dict[str, Any]:
         """Send as many of the smallest hashes as the queries topic takes."""
         if not signature.size:
             raise no_query_values()
@@ -113,7 +119,7 @@ class Client(Verbs):
                 rows = minhash.MOST_ROWS if signature.whole else len(signature.rows)
                 signature = signature.reduced(self._most_hashes, rows)
             try:
-                return self._ask({"signature": signature.to_text()}, options)
+                return self._ask({"signature": signature.to_text(), **more}, options)
             except RequestTooLarge:
                 if len(signature.hashes) < 2 * _FEWEST_HASHES:
                     raise

@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,14 @@ from joinable_index.stats import Stats, eviction_warnings, stats_of
 from joinable_index.store import Server, Store
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
-from joinable_ingest.writes import Write
+from joinable_ingest.writes import Write, tagging
 from joinable_query import tuner
 from joinable_query.options import Options
 from joinable_query.pairs import PairPage, pair_page
 from joinable_query.results import Result
 from joinable_query.search import search
+from joinable_query.similar import Similar, similar, stored_columns
+from joinable_query.table_view import texts_of
 from joinable_query.tuner import Tuning
 
 
@@ -95,6 +97,27 @@ class Index(Verbs):
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
+    def similar(
+        self,
+        columns: Mapping[str, Values] | None = None,
+        limit: int = 10,
+        *,
+        table: str | None = None,
+    ) -> Similar:
+        """The tables most like these columns, or like the indexed `table`, which is left out."""
+        store = self.store
+        if columns is not None:
+            signed = {name: store.definition.sign(v) for name, v in texts_of(columns).items()}
+        elif table is not None:
+            signed = stored_columns(store, table)
+        else:
+            raise InvalidInput("Give similar some columns, or the name of an indexed table.")
+        return similar(store, signed, limit, table)
+
+    def tag(self, table: str, tags: Sequence[str]) -> None:
+        """Replace a table's tags. They outlast new values."""
+        self.write(tagging(self.store, table, tags))
+
     def tune(
         self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
     ) -> Tuning:
@@ -130,7 +153,7 @@ class Index(Verbs):
 
     def _search(self, values: Values | Signature, options: Options) -> Result:
         store = self.store
-        return search(store, store.definition.sign(values), options)
+        return search(store, store.definition.sign(values, meaning=options.by_meaning), options)
 
     def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage:
         return pair_page(self.store, options, least_size, cursor)
@@ -151,6 +174,8 @@ def open(
     keep_case: bool | None = None,
     seed: int | None = None,
     padding: int | None = None,
+    semantic: bool | None = None,
+    model: str | None = None,
 ) -> Index:
     """Open the index in a folder or at a Redis URL, making it if there is none.
 
@@ -163,6 +188,8 @@ def open(
         "keep_case": keep_case,
         "seed": seed,
         "padding": padding,
+        "semantic": semantic,
+        "model": model,
     }
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     location = os.fspath(location)

@@ -93,11 +93,13 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
 def settings_for(path: str | os.PathLike[str], **chosen: Any) -> dict[str, Any]:
     """The settings of a new index that can take this file: the file's, with `chosen` on top."""
     with _reading(Path(path)) as export:
-        names = ["profile", "shards", "seed", "keep_case", "padding"]
+        names = ["profile", "shards", "seed", "keep_case", "padding", "semantic"]
         if chosen.get("profile") in (None, export.definition.profile):
             names.append("keep")
         settings = {name: getattr(export.definition, name) for name in names}
         settings |= {name: value for name, value in chosen.items() if value is not None}
+        if settings["semantic"]:
+            settings.setdefault("model", export.definition.model)
         partitions = settings.pop("partitions", export.partitions)
         export.require_fit(Definition.new(**settings))
     return {**settings, "partitions": partitions}

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from joinable_index.changes import now_ms
+from joinable_index.errors import UnknownDomain
+from joinable_index.limits import checked_name
 from joinable_index.store import Store
 from joinable_index.store.records import Record
 from joinable_index.store.shard import Shard, numbers_in
@@ -58,6 +60,12 @@ def stored_table(store: Store, table: str) -> StoredTable:
     columns = [StoredColumn(r.id, r.labels.column, r.size, r.labels.unique) for r in records]
     tags = {tag for record in records for tag in record.labels.tags or ()}
     return StoredTable(table, sorted(columns, key=lambda column: column.id), sorted(tags))
+
+
+def known_table(store: Store, table: str) -> StoredTable:
+    if not (found := stored_table(store, checked_name(table, "table name"))).columns:
+        raise UnknownDomain(f"No table has the name {table!r:.200}.")
+    return found
 
 
 def _entries(shard: Shard, start: bytes, stop: bytes, *more: Any) -> list[bytes]:

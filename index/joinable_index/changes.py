@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 from joinable_index import limits
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
+from joinable_index.meaning.vectors import Vector
 from joinable_index.signature import Signature
 
 # Users write the first three. A move changes nothing, and so leaves a domain where it belongs.
@@ -46,6 +47,10 @@ class Labels(NamedTuple):
         for what, name in (("table name", self.table), ("column name", self.column)):
             if name is not None:
                 limits.checked_name(name, what)
+        if self.tags is not None:
+            if isinstance(self.tags, str) or len(self.tags) > limits.TAGS:
+                raise InvalidInput(f"Tags must be a list of at most {limits.TAGS} names.")
+            return self._replace(tags=tuple(limits.checked_name(tag, "tag") for tag in self.tags))
         return self
 
     def over(self, older: "Labels") -> "Labels":
@@ -164,9 +169,20 @@ class Change:
         if self.ttl_seconds:
             expires_ms = self.origin.timestamp_ms + round(1000 * self.ttl_seconds)
         if self.op == "add" and old:
-            merged = definition.storable(old.signature.merge(signature))
+            merged = definition.storable(_merged(old.signature, signature))
             return Domain(merged, self.labels.over(old.labels), expires_ms or old.expires_ms)
-        return Domain(signature, self.labels, expires_ms) if signature.size else None
+        # Tags are given by people, so reading a table again must not wipe them.
+        labels = self.labels.over(Labels(tags=old.labels.tags)) if old else self.labels
+        return Domain(signature, labels, expires_ms) if signature.size else None
+
+
+def _merged(old: Signature, added: Signature) -> Signature:
+    """The old values are gone, so the vectors are mixed by how many values are new."""
+    merged = old.merge(added)
+    if not (old.vector and added.vector):
+        return merged
+    ours, theirs = Vector.from_bytes(old.vector), Vector.from_bytes(added.vector)
+    return replace(merged, vector=ours.mixed(theirs, 1 - old.size / merged.size).to_bytes())
 
 
 def no_values(id: str) -> InvalidInput:

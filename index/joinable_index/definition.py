@@ -1,16 +1,19 @@
 """Everything that defines an index. It is fixed at creation and stored with the index."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 from xxhash import xxh3_64_hexdigest
 
 from joinable_index.errors import InvalidInput, Mismatch
-from joinable_index.limits import checked_integer
+from joinable_index.limits import checked_integer, checked_name
+from joinable_index.meaning.embedding import DEFAULT_MODEL, embedder
+from joinable_index.meaning.vectors import Vector, sample_of
 from joinable_index.signature import HASH_NAME, Hashing, Signature
-from joinable_index.values import NORMALISATION_VERSION, Values
+from joinable_index.values import NORMALISATION_VERSION, Values, normalised
 
 FORMAT_VERSION = 1
 MOST_KEPT = 16_000_000
@@ -37,12 +40,19 @@ class Definition:
     seed: int = 0
     keep_case: bool = False
     padding: int = 0
+    semantic: bool = False
+    model: str = ""
 
     @classmethod
     def new(cls, profile: str = "default", **settings: Any) -> Self:
         """The definition of a new index: a profile, with the user's settings on top."""
         if not isinstance(profile, str) or profile not in _PROFILES:
             raise InvalidInput(f"Unknown profile {profile!r}. Choose {', '.join(_PROFILES)}.")
+        if settings.get("semantic"):
+            settings["model"] = checked_name(settings.get("model") or DEFAULT_MODEL, "model")
+            embedder(settings["model"])  # A name that leads nowhere must not be stored.
+        elif settings.get("model"):
+            raise InvalidInput("A model is for a semantic index. Add semantic, or leave it out.")
         definition = cls(profile, **{**_PROFILES[profile], **settings})
         if profile == "classic" and definition.keep:
             raise InvalidInput("The classic profile keeps no value hashes. Leave out keep.")
@@ -84,9 +94,21 @@ class Definition:
     def hashing(self) -> Hashing:
         return Hashing(self.seed, self.keep_case)
 
-    def sign(self, values: Values | Signature) -> Signature:
+    def sign(self, values: Values | Signature, *, meaning: bool = True) -> Signature:
         """The whole signature of some values. One that is given stays as it is."""
-        return values if isinstance(values, Signature) else Signature.of(values, self.hashing)
+        if isinstance(values, Signature):
+            return values
+        if not (self.semantic and meaning):
+            return Signature.of(values, self.hashing)
+        if isinstance(values, Iterator):
+            values = normalised(values, keep_case=True)  # They are read twice.
+        return self.with_meaning(Signature.of(values, self.hashing), values)
+
+    def with_meaning(self, signature: Signature, values: Values) -> Signature:
+        """Add the vector of these values, or of a sample of them."""
+        if not self.semantic or not (sample := sample_of(values)):
+            return signature
+        return replace(signature, vector=Vector.of(sample, self.model).to_bytes())
 
     def storable(self, signature: Signature) -> Signature:
         """Cut a signature down to what this index stores, or refuse one that holds too little."""
@@ -96,6 +118,10 @@ class Definition:
                 f"The signature keeps {len(signature.hashes):,} of {signature.size:,} hashes, and "
                 f"the index has keep={self.keep:,}. Sign the values again with that keep."
             )
+        if self.semantic and signature.size:
+            Vector.from_bytes(signature.vector).require(self.model)
+        elif signature.vector:
+            signature = replace(signature, vector=b"")
         needs_rows = self.padding or signature.size >= min(self.banded_from, self.keep + 1)
         return signature.sketched(self.keep, self.rows if needs_rows else 0)
 

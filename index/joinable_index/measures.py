@@ -31,6 +31,8 @@ class Measure:
         return max(1, math.ceil(least - _SLACK)), math.floor(min(most + _SLACK, MOST_VALUES))
 
 
+BY_MEANING = ("semantic", "combined")
+
 MEASURES = {
     "containment": Measure(
         lambda o, q, x: o / q,
@@ -61,3 +63,7 @@ MEASURES = {
         symmetric=True,
     ),
 }
+
+
+def is_symmetric(measure: str) -> bool:
+    return measure in BY_MEANING or MEASURES[measure].symmetric

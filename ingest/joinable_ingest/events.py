@@ -26,7 +26,7 @@ class DomainEvent(ColumnMessage):
     table: str | None = None
     column: str | None = None
     unique: bool | None = Field(None, description="Whether no value repeats in the column.")
-    tags: list[str] | None = Field(None, max_length=limits.FILTER_NAMES, fail_fast=True)
+    tags: list[str] | None = Field(None, max_length=limits.TAGS, fail_fast=True)
     ttl: float | None = Field(None, description="Seconds until the domain is removed.")
 
     def change(self, id: str, definition: Definition, origin: Origin) -> Change:
@@ -39,9 +39,7 @@ class DomainEvent(ColumnMessage):
             raise InvalidInput("A delete takes no values and no signature. Leave them out.")
         if self.op != "delete" and columns != 1:
             raise InvalidInput(f"An {self.op} takes either values or a signature. Give one.")
-        tags = (
-            None if self.tags is None else tuple(limits.checked_name(t, "tag") for t in self.tags)
-        )
+        tags = None if self.tags is None else tuple(self.tags)
         labels = Labels(self.table, self.column, self.unique, tags)
         contents = self.contents() if columns else None
         return Write(id, contents, self.op, self.version, labels, self.ttl)

@@ -1,10 +1,13 @@
 """A write as a user gives it: still values, not yet hashed under any index's settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from joinable_index.catalogue import known_table
 from joinable_index.changes import Change, Labels, Op
 from joinable_index.definition import Definition
 from joinable_index.signature import Signature
+from joinable_index.store import Store
 from joinable_index.values import Values
 
 
@@ -23,3 +26,11 @@ class Write:
         values = () if self.values is None else self.values
         signature = None if self.op == "delete" else definition.sign(values)
         return Change(self.id, self.op, signature, self.version, self.labels, self.ttl)
+
+
+def tagging(store: Store, table: str, tags: Sequence[str]) -> list[Write]:
+    """The writes that replace a table's tags. Adding no values changes only a column's labels."""
+    labels = Labels(tags=(tags,) if isinstance(tags, str) else tuple(tags))
+    return [
+        Write(column.id, (), "add", labels=labels) for column in known_table(store, table).columns
+    ]

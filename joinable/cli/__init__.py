@@ -9,6 +9,7 @@ import typer
 from joinable.cli import (
     backups,
     letters,
+    likeness,
     loading,
     profiling,
     searching,
@@ -33,6 +34,8 @@ for _command in (
     trial.demo,
     loading.index,
     searching.search,
+    likeness.similar,
+    likeness.tag,
     profiling.pairs,
     profiling.tune,
     loading.delete,

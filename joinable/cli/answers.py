@@ -66,7 +66,12 @@ def _hit_row(hit: "Hit") -> list[str]:
 
 def _step_row(step: "Step") -> list[str]:
     where = [str(step.shard), str(step.partition), f"{step.lower:,} to {step.upper:,}"]
-    work = [str(step.b), str(step.r), f"{step.recall:.3f}", f"{step.entries:,}"]
+    work = [
+        str(step.b),
+        str(step.r),
+        "" if step.recall is None else f"{step.recall:.3f}",
+        f"{step.entries:,}",
+    ]
     work = [""] * 5 if step.method == "skip" else [*work, f"{step.candidates:,}"]
     return [*where, f"{step.domains:,}", step.method, *work]
 

@@ -63,6 +63,12 @@ class Creation:
         int | None,
         option("--padding", "For a new index: add asymmetric hashing, to this size.", "N"),
     ] = None
+    semantic: Annotated[
+        bool | None, option("--semantic/--no-semantic", "For a new index: search by meaning too.")
+    ] = None
+    model: Annotated[
+        str | None, option("--model", "For a new semantic index: the embedding model.", "NAME")
+    ] = None
 
 
 @dataclass(frozen=True, repr=False)

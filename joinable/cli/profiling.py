@@ -15,7 +15,7 @@ from joinable.cli.options import option
 from joinable.cli.searching import Output
 from joinable.cli.target import reach
 from joinable_index.errors import InvalidInput
-from joinable_index.measures import MEASURES
+from joinable_index.measures import is_symmetric
 from joinable_query import graphviz
 from joinable_query.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 
@@ -53,7 +53,7 @@ def pairs(
         )
         found = _with_progress(chain([next(pages)], pages))  # An error comes before any output.
         if dot:
-            sys.stdout.writelines(graphviz.lines(found, directed=not MEASURES[measure].symmetric))
+            sys.stdout.writelines(graphviz.lines(found, directed=not is_symmetric(measure)))
         elif output.csv:
             terminal.show_csv(chain([Pair.__slots__], (list(p.to_dict().values()) for p in found)))
         elif output.json:

@@ -11,8 +11,8 @@ from joinable.web.domains import WRITE_ROUTE, Written, written
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import Reading, ReadTable
-from joinable_index.catalogue import StoredTable, stored_table, table_names
-from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.catalogue import StoredTable, known_table, stored_table, table_names
+from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_ingest.tables import read_upload
 from joinable_ingest.writes import Write
@@ -51,10 +51,7 @@ def list_tables(
 @router.get("/{table:path}", dependencies=READING, response_model=StoredTable)
 def get_table(backend: Using, table: str) -> Response:
     """A table's columns."""
-    found = stored_table(backend.index.store, checked_name(table, "table name"))
-    if not found.columns:
-        raise UnknownDomain(f"No table has the name {table!r:.200}.")
-    return reply(asdict(found))
+    return reply(asdict(known_table(backend.index.store, table)))
 
 
 @router.put("/{table:path}", openapi_extra=FILE_BODY, **_UPLOAD_ROUTE)

@@ -86,7 +86,7 @@ class _Gathering:
             work = sum(bucket.entries for bucket in hot)
             # A match that is in every hot bucket still needs this many hits in the others.
             if hot and (rest := plan.least_hits(held) - len(hot)) > 0:
-                survivors, _ = _frequent(read, rest)
+                survivors, _ = frequent(read, rest)
                 if plan.scoring_work(held, len(survivors)) < work:
                     self._unsure.append(survivors)
                     self._note_values(held, read, len(survivors))
@@ -108,7 +108,7 @@ class _Gathering:
         probed = self._noted(self._shard.prober.buckets(keys))
         self._read_hot(probed.hot, probed)
         for held, choice in choices.items():
-            self._unsure.append(_frequent(probed.numbers[held.partition], 1)[0])
+            self._unsure.append(frequent(probed.numbers[held.partition], 1)[0])
             step = self._steps[held] = self._step(held)
             step.method, (step.b, step.r, step.recall) = "bands", choice
             step.entries = _entries(probed.numbers[held.partition])
@@ -128,10 +128,10 @@ class _Gathering:
             least, read = plan.least_hits(held), probed.numbers[held.partition]
             groups[least] += read
             if plan.options.explain:
-                self._note_values(held, read, len(_frequent(read, least)[0]))
+                self._note_values(held, read, len(frequent(read, least)[0]))
             elif plan.compared_share(held) < 1:
                 self._note_values(held, read, 0)  # Its recall may call for a warning.
-        counts = [_frequent(read, least) for least, read in groups.items()]
+        counts = [frequent(read, least) for least, read in groups.items()]
         if len(counts) == 1:
             return counts[0]
         numbers, hits = zip((NO_NUMBERS, np.empty(0, np.int64)), *counts, strict=True)
@@ -157,7 +157,7 @@ def _entries(buckets: Sequence[bytes]) -> int:
     return sum(map(len, buckets)) // 4
 
 
-def _frequent(buckets: Sequence[bytes], least: int) -> tuple[Numbers, Counts]:
+def frequent(buckets: Sequence[bytes], least: int) -> tuple[Numbers, Counts]:
     """The numbers that are in at least so many buckets, and in how many."""
     numbers = numbers_in(b"".join(buckets))
     if len(numbers) and numbers.max() < _NUMBERS_PER_ENTRY * len(numbers):

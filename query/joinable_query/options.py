@@ -7,9 +7,10 @@ from joinable_index import limits
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, LimitExceeded
 from joinable_index.families import asymmetric
-from joinable_index.measures import MEASURES
+from joinable_index.measures import BY_MEANING, MEASURES
 from joinable_index.minhash import MOST_ROWS
 
+_MEASURES = (*MEASURES, *BY_MEANING)
 METHODS = ("auto", "minhash", "asymmetric")
 
 
@@ -35,9 +36,9 @@ class Options:
         settle(self, "threshold", limits.checked_number(self.threshold, "threshold", 0, 1))
         if self.limit is not None:
             settle(self, "limit", limits.checked_integer(self.limit, "limit", 1, limits.HITS))
-        if not isinstance(self.measure, str) or self.measure not in MEASURES:
+        if not isinstance(self.measure, str) or self.measure not in _MEASURES:
             raise InvalidInput(
-                f"Unknown measure {self.measure!r:.60}. Choose {', '.join(MEASURES)}."
+                f"Unknown measure {self.measure!r:.60}. Choose {', '.join(_MEASURES)}."
             )
         if self.method != "auto" or self.bands is not None:
             self._check_method()
@@ -48,6 +49,8 @@ class Options:
     def _check_method(self) -> None:
         if self.method not in METHODS:
             raise InvalidInput(f"Unknown method {self.method!r:.60}. Choose {', '.join(METHODS)}.")
+        if self.by_meaning:
+            raise InvalidInput(f"The measure {self.measure} has one method. Leave out method.")
         if self.exact and self.method != "auto":
             raise InvalidInput(f"The {self.method} method cannot be exact. Leave out one of them.")
         if self.bands is not None:
@@ -62,7 +65,12 @@ class Options:
 
     def require_fit(self, definition: Definition) -> None:
         """Refuse what this index cannot do."""
-        if self.exact and not definition.keep:
+        if self.by_meaning and not definition.semantic:
+            raise InvalidInput(
+                "This index keeps no meanings. Install the semantic extra, and index the tables "
+                "into a new one with --semantic (semantic=True)."
+            )
+        if self.exact and not definition.keep and not self.by_meaning:
             raise InvalidInput(
                 "The classic profile keeps no values, so it cannot search exactly. "
                 "Leave out exact, or use the default profile."
@@ -82,6 +90,10 @@ class Options:
 
     def widths(self, definition: Definition) -> tuple[int, ...]:
         return asymmetric.WIDTHS if self.method == "asymmetric" else definition.widths
+
+    @property
+    def by_meaning(self) -> bool:
+        return self.measure in BY_MEANING
 
     @property
     def filters(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
-from joinable_index.measures import MEASURES
+from joinable_index.measures import is_symmetric
 from joinable_index.signature import MOST_VALUES
 from joinable_index.store import Store
 from joinable_index.store.records import Record
@@ -84,7 +84,7 @@ def _add_pairs(page: PairPage, store: Store, left: Record, options: Options, lea
     result = search(store, domain.signature, options)
     page.warnings += [f"{id}: {warning}" for warning in result.warnings]
     # A symmetric pair comes from its smaller side, whose search is more often exact.
-    once = MEASURES[options.measure].symmetric and not options.unique
+    once = is_symmetric(options.measure) and not options.unique
     page.pairs += [
         Pair(id, hit.id, hit.score, hit.overlap, hit.exact)
         for hit in result.hits

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
+from joinable_index.meaning.vectors import SAMPLE_VALUES
 from joinable_index.messages import ColumnMessage, Message, parsed
 from joinable_index.store import Store
 from joinable_query.options import Options
@@ -50,6 +51,12 @@ class SearchRequest(_Asking, ColumnMessage):
 
     op: Literal["search"] = "search"
     id: str | None = Field(None, description="An indexed domain to search with.")
+    sample: list[str] | None = Field(
+        None,
+        description="Some of a signature's values, for a search by meaning.",
+        max_length=SAMPLE_VALUES,
+        repr=False,
+    )
 
     def answer(self, store: Store) -> Result:
         if sum(part is not None for part in (self.values, self.signature, self.id)) != 1:
@@ -57,7 +64,10 @@ class SearchRequest(_Asking, ColumnMessage):
         options = self.options()
         if self.id is not None:
             return search(store, checked_name(self.id), options)
-        return search(store, store.definition.sign(self.contents()), options)
+        signature = store.definition.sign(self.contents(), meaning=options.by_meaning)
+        if self.sample and options.by_meaning:
+            signature = store.definition.with_meaning(signature, self.sample)
+        return search(store, signature, options)
 
 
 class PairsRequest(_Asking):

@@ -29,7 +29,7 @@ class Hit:
 
 @dataclass(slots=True)
 class Step:
-    """What a search did in one partition. `method` is `skip`, `values` or `bands`."""
+    """What a search did in one partition. `method` is `skip`, `values`, `bands` or `vectors`."""
 
     shard: int
     partition: int
@@ -39,7 +39,7 @@ class Step:
     method: str = "skip"
     b: int = 0
     r: int = 0
-    recall: float = 1.0
+    recall: float | None = 1.0
     entries: int = 0
     candidates: int = 0
 

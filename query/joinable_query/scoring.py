@@ -13,6 +13,7 @@ from joinable_index.signature import LAST_HASH, Signature
 from joinable_index.store.records import HEAD, is_unique, names_in
 from joinable_index.store.shard import Shard
 from joinable_query.candidates import Candidates
+from joinable_query.options import Options
 from joinable_query.planner import Plan
 
 _SLACK = 1e-12
@@ -31,7 +32,7 @@ class Matches(NamedTuple):
 
 def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
     fetched = shard.prober.records(candidates.numbers, candidates.last)
-    records, heads, kept = _admitted(fetched, plan)
+    records, heads, kept = admitted(fetched, plan.options, plan.sizes)
     numbers, hits, unsure = candidates.numbers[kept], candidates.hits[kept], candidates.unsure[kept]
     unsure |= heads["revision"] > candidates.clock
     size, sizes = plan.signature.size, heads["size"]
@@ -76,7 +77,7 @@ def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarr
         fetched.append(record)
         evidence.append(_evidence(plan, signature, cutoff))
         by_bitmap.append(estimates.from_bitmap(query, signature) or (0, 0, np.inf))
-    records, heads, kept = _admitted(fetched, plan)
+    records, heads, kept = admitted(fetched, plan.options, plan.sizes)
     hits, compared, population = np.array(evidence, np.int64).reshape(-1, 3)[kept].T
     sizes = heads["size"]
     if plan.definition.keep:
@@ -99,20 +100,21 @@ def _evidence(plan: Plan, signature: Signature, cutoff: int) -> tuple[int, ...]:
     return int(np.count_nonzero(plan.rowed.rows == signature.rows)), 0, 0
 
 
-def _admitted(fetched: list[bytes | None], plan: Plan) -> tuple[list[bytes], np.ndarray, Counts]:
+def admitted(
+    fetched: list[bytes | None], options: Options, within: tuple[int, int]
+) -> tuple[list[bytes], np.ndarray, Counts]:
     """The live records that the query's filters let through, their heads, and their places."""
     records = [record for record in fetched if record]
     whole = len(records) == len(fetched)
     places = np.arange(len(records)) if whole else np.flatnonzero([bool(r) for r in fetched])
     heads = np.array(records, f"S{HEAD.itemsize}").view(HEAD)
     sizes, expiry = heads["size"], heads["expires_ms"]
-    wanted = (sizes >= plan.sizes[0]) & (sizes <= plan.sizes[1])
+    wanted = (sizes >= within[0]) & (sizes <= within[1])
     if expiry.any():
         wanted &= (expiry == 0) | (expiry > now_ms())
-    if plan.options.filters:
-        admits = plan.options.admits
-        wanted &= np.array([admits(*names_in(record)[:2]) for record in records], bool)
-    if plan.options.unique:
+    if options.filters:
+        wanted &= np.array([options.admits(*names_in(record)[:2]) for record in records], bool)
+    if options.unique:
         wanted &= np.array(list(map(is_unique, records)), bool)
     if wanted.all():
         return records, heads, places

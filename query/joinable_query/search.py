@@ -1,9 +1,11 @@
 """A search: ask every shard, rank what they found, and say what may have been missed."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from joinable_index.errors import Mismatch, Unavailable, UnknownDomain
+from joinable_index.meaning.vectors import Vector
 from joinable_index.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.probes import Outrun
@@ -14,6 +16,9 @@ from joinable_query.planner import RECALL_TARGET, Plan
 from joinable_query.ranking import ranked
 from joinable_query.results import Result, Step
 from joinable_query.scoring import Matches, score
+from joinable_query.semantic import nearest
+
+T = TypeVar("T")
 
 _ATTEMPTS = 3
 
@@ -26,19 +31,26 @@ class _Answer(NamedTuple):
 def search(store: Store, query: Signature | str, options: Options) -> Result:
     """Search by a signature, or by the id of an indexed domain."""
     options.require_fit(store.definition)
-    plan = Plan(_signature_of(store, query), _with_tuning(store, options), store.definition)
-    answers = store.each(lambda shard: _ask(shard, plan))
-    failures = {at: answer for at, answer in enumerate(answers) if isinstance(answer, Unavailable)}
-    if failures and (not options.partial or len(failures) == len(answers)):
-        raise next(iter(failures.values()))
-    answered = [answer for answer in answers if isinstance(answer, _Answer)]
-    steps = [step for answer in answered for step in answer.steps]
-    matches = [part for answer in answered for part in answer.matches]
-    hits, total = ranked(matches, plan)
-    warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
-    warnings += [f"Shard {at} of {len(answers)} is missing. {why}" for at, why in failures.items()]
-    shown = steps if options.explain else None
-    return Result(hits, total, plan.signature.size, warnings, list(failures), shown)
+    signature = _signature_of(store, query)
+    if options.by_meaning:
+        Vector.from_bytes(signature.vector).require(store.definition.model)
+        found, missing = _ask_shards(store, options, lambda s: nearest(s, signature, options))
+        steps = [step for answer in found for step in answer.steps]
+        unique = {hit.id: hit for answer in found for hit in answer.hits}.values()
+        hits = sorted(unique, key=lambda hit: (-hit.score, abs(hit.size - signature.size), hit.id))
+        result = Result(hits[: options.limit], len(hits), signature.size)
+    else:
+        plan = Plan(signature, _with_tuning(store, options), store.definition)
+        answers, missing = _ask_shards(store, options, lambda shard: _by_values(shard, plan))
+        steps = [step for answer in answers for step in answer.steps]
+        matches = [part for answer in answers for part in answer.matches]
+        result = Result(*ranked(matches, plan), signature.size)
+        result.warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
+    for number, why in missing.items():
+        result.missing_shards.append(number)
+        result.warnings.append(f"Shard {number} of {len(store.shards)} is missing. {why}")
+    result.plan = steps if options.explain else None
+    return result
 
 
 def _with_tuning(store: Store, options: Options) -> Options:
@@ -61,14 +73,30 @@ def _signature_of(store: Store, query: Signature | str) -> Signature:
     return query
 
 
-def _ask(shard: Shard, plan: Plan, attempts: int = _ATTEMPTS) -> _Answer | Unavailable:
-    try:
-        candidates = gather(shard, plan)
-        matches = score(shard, plan, candidates) if len(candidates.numbers) else []
-        return _Answer(candidates.steps, matches)
-    except Unavailable as failure:
-        again = isinstance(failure, Outrun) and attempts > 1
-        return _ask(shard, plan, attempts - 1) if again else failure
+def _ask_shards(
+    store: Store, options: Options, ask: Callable[[Shard], T]
+) -> tuple[list[T], dict[int, Unavailable]]:
+    """The answers, and why each shard that gave none did not."""
+
+    def attempt(shard: Shard, attempts: int = _ATTEMPTS) -> T | Unavailable:
+        try:
+            return ask(shard)
+        except Unavailable as failure:
+            again = isinstance(failure, Outrun) and attempts > 1
+            return attempt(shard, attempts - 1) if again else failure
+
+    answers = store.each(attempt)
+    failures = {at: answer for at, answer in enumerate(answers) if isinstance(answer, Unavailable)}
+    if failures and (not options.partial or len(failures) == len(answers)):
+        raise next(iter(failures.values()))
+    return [answer for answer in answers if not isinstance(answer, Unavailable)], failures
+
+
+def _by_values(shard: Shard, plan: Plan) -> _Answer:
+    candidates = gather(shard, plan)
+    return _Answer(
+        candidates.steps, score(shard, plan, candidates) if len(candidates.numbers) else []
+    )
 
 
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
@@ -88,12 +116,12 @@ def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
     else:
         remedy = "The query was sampled; an exact search compares all of it."
     target = 1 if plan.options.exact else RECALL_TARGET
-    if weak := [step for step in steps if step.recall < target]:
+    if weak := [step for step in steps if (step.recall or 0) < target]:
         warnings.append(
             f"Matches may be missing among the domains of "
             f"{min(step.lower for step in weak):,} to {max(step.upper for step in weak):,} values: "
             f"one at the threshold is found with a chance as low as "
-            f"{int(1000 * min(step.recall for step in weak)) / 10}%. {remedy}"
+            f"{int(1000 * min(step.recall or 0 for step in weak)) / 10}%. {remedy}"
         )
     if plan.options.method == "asymmetric" and any(s.upper > definition.padding for s in steps):
         warnings.append(

@@ -18,3 +18,10 @@ def test_pairs_come_as_a_table_json_csv_or_a_graph(cli, indexed):
 def test_tune_shows_predicted_beside_measured(cli, indexed):
     shown = cli("tune", "--apply").out
     assert all(word in shown for word in ("Predicted", "Measured", "Selectivity", "use it now"))
+
+
+def test_similar_shows_the_matching_and_suggests_tags(cli, indexed):
+    assert cli("tag", "harbour/lighthouses.csv", "coast").status == 0
+    shown = cli("similar", "harbour/ferries.csv").out
+    assert all(text in shown for text in ("stands on", "calls at", "Suggested tags: coast"))
+    assert "No table has the name" in cli("tag", "absent", "x").error

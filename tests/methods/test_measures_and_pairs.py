@@ -48,7 +48,9 @@ def test_a_few_values_in_a_large_column_have_a_small_jaccard(index):
 def test_each_measure_prunes_partitions_by_its_own_bounds(opener, measure, probed):
     index = opener(shards=1)
     index.upsert_many((f"c{size}", range(size)) for size in (5, 40, 100, 1_000))
-    plan = index.search(range(60 if measure == "containment" else 90), 0.5, measure=measure, explain=True).plan
+    plan = index.search(
+        range(60 if measure == "containment" else 90), 0.5, measure=measure, explain=True
+    ).plan
     assert [step.upper for step in plan if step.method != "skip"] == probed
 
 
@@ -104,7 +106,10 @@ def test_a_foreign_key_refers_to_a_unique_column(index):
     for id, count, unique in (("orders", 20, False), ("people", 30, True), ("visits", 30, False)):
         index.write([joinable.Write(id, range(count), labels=joinable.Labels(unique=unique))])
     index.upsert("flags", [0, 1])
-    assert {(p.left, p.right) for p in index.foreign_keys()} == {("orders", "people"), ("visits", "people")}
+    assert {(p.left, p.right) for p in index.foreign_keys()} == {
+        ("orders", "people"),
+        ("visits", "people"),
+    }
 
 
 def test_every_declared_key_of_wals_is_found(index, data):

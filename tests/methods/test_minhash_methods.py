@@ -17,7 +17,9 @@ def families(seed):
         yield from ((f"f{family}-{n}", rng.sample(universe, 150)) for n in range(12))
 
 
-@pytest.mark.parametrize(("profile", "measure"), [("default", "jaccard"), ("classic", "containment")])
+@pytest.mark.parametrize(
+    ("profile", "measure"), [("default", "jaccard"), ("classic", "containment")]
+)
 def test_the_tuners_choice_reaches_the_recall_and_can_be_applied(opener, profile, measure):
     index, domains = opener(profile=profile), dict(families(0))
     index.upsert_many(domains.items())

@@ -98,10 +98,23 @@ def test_the_status_follows_the_index(page, index):
     photograph(page, "status")
 
 
+def test_similar_tables_show_as_a_graph_with_the_matching_of_the_chosen_one(page, index):
+    index.tag("harbour/lighthouses.csv", ["coast"])
+    page.get_by_role("link", name="Tables").click()
+    page.get_by_role("button", name="Tables like harbour/ferries.csv").click()
+    page.locator("#graph button", has_text="lighthouses.csv").press("Enter")
+    expect(page.locator("#matching")).to_contain_text("stands on")
+    assert page.locator("#graph line").count() == page.locator("#graph button").count() > 1
+    photograph(page, "similar")
+    page.get_by_role("button", name="Add these tags").click()
+    expect(page.locator("#suggested")).to_have_text("Tagged with coast.")
+
+
 def test_every_view_fits_a_narrow_screen(page, lake):
     page.set_viewport_size({"width": 340, "height": 900})
     page.set_input_files("#search-file", lake / ORDERS)
-    for view in ("Search", "Tables", "Status"):
+    page.set_input_files("#similar-file", lake / ORDERS)
+    for view in ("Search", "Similar", "Tables", "Status"):
         page.get_by_role("link", name=view).click()
         expect(page.locator(f"#{view.lower()} h3").first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 340

@@ -6,13 +6,14 @@ import numpy as np
 
 from joinable_index.arrays import Hashes, distinct
 from joinable_index.definition import Definition
-from joinable_index.families import asymmetric, bands, bottom_k
+from joinable_index.families import asymmetric, bands, bottom_k, cross_polytope
 from joinable_index.signature import Signature
 
 FAMILIES: tuple[Callable[[Signature, Definition], Hashes], ...] = (
     bottom_k.keys,
     bands.keys,
     asymmetric.keys,
+    cross_polytope.keys,
 )
 
 

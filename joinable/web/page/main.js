@@ -3,10 +3,11 @@
 import { showError } from "./api.js";
 import { byId } from "./dom.js";
 import * as search from "./search.js";
+import * as similar from "./similar.js";
 import * as status from "./status.js";
 import * as tables from "./tables.js";
 
-const views = { search, tables, status };
+const views = { search, similar, tables, status };
 
 function show() {
   const asked = location.hash.slice(1);

@@ -3,6 +3,7 @@
 import { call, newestOnly, showError } from "./api.js";
 import { byId, count, debounced, element, number, onFiles, showWarnings } from "./dom.js";
 import { searchWithColumn } from "./search.js";
+import { showSimilar } from "./similar.js";
 
 const LOG_DELAY_MS = 1000; // A write that goes through Kafka shows a moment later.
 let next = null;
@@ -21,17 +22,20 @@ const load = newestOnly(
 
 export const refresh = () => load("");
 
-function card({ table, columns }) {
+function card({ table, columns, tags }) {
   const chips = columns.map(({ id, column, size }) => {
     const onclick = () => searchWithColumn(id, column ?? id);
     const values = element("small", {}, ` ${number(size)}`);
     return element("button", { onclick, title: "Search with this column" }, column ?? id, values);
   });
   const removal = { onclick: () => remove(table), ariaLabel: `Remove ${table}` };
+  const likeness = { onclick: () => showSimilar(table), ariaLabel: `Tables like ${table}` };
+  const actions = [element("button", likeness, "Similar"), element("button", removal, "Remove")];
   return element(
     "article",
     { className: "card" },
-    element("div", { className: "heading" }, element("h3", {}, table), element("button", removal, "Remove")),
+    element("div", { className: "heading" }, element("h3", {}, table), ...actions),
+    element("p", { className: "quiet" }, tags.length ? `Tags: ${tags.join(", ")}` : null),
     element("div", { className: "chips" }, chips),
   );
 }

@@ -1,0 +1,1 @@
+"""What a column is about, as a vector: by embeddings for text, by distribution for numbers."""
