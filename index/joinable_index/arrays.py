@@ -20,14 +20,16 @@ T = TypeVar("T", bound=np.generic)
 
 def run_starts(ordered: NDArray[T]) -> Mask:
     """Mark the first item of each run of equal items."""
-    starts = np.ones(len(ordered), bool)
-    starts[1:] = ordered[1:] != ordered[:-1]
+    starts = np.empty(len(ordered), bool)
+    starts[:1] = True
+    np.not_equal(ordered[1:], ordered[:-1], out=starts[1:])
     return starts
 
 
 def distinct(items: NDArray[T]) -> NDArray[T]:
     """Sort and drop repeats; several times faster than `np.unique`, which hashes first."""
-    ordered = np.sort(items)
+    ordered = items.copy()
+    ordered.sort()
     return ordered[run_starts(ordered)]
 
 

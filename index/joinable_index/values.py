@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -43,17 +43,23 @@ def normalised(values: Values, *, keep_case: bool = False) -> set[str]:
 
 def hashed(values: Values, *, seed: int = 0, keep_case: bool = False) -> Hashes:
     """The sorted hashes of a column's distinct values. Memory follows those, not the rows."""
+    if isinstance(values, list) and len(values) <= _CHUNK_VALUES:
+        return distinct(_hashes_of(values, seed, keep_case))
     merged, fresh = NO_HASHES, list[Hashes]()
     for chunk in _chunks(values):
-        encoded = map(str.encode, _normal_texts(chunk, keep_case))
-        if seed:
-            digests = [xxh3_64_intdigest(text, seed) for text in encoded]
-        else:
-            digests = list(map(xxh3_64_intdigest, encoded))
-        fresh.append(np.array(digests, np.uint64))
+        fresh.append(_hashes_of(chunk, seed, keep_case))
         if len(fresh) * _CHUNK_VALUES > max(2 * len(merged), 16 * _CHUNK_VALUES):
             merged, fresh = distinct(np.concatenate([merged, *fresh])), []
     return distinct(np.concatenate([merged, *fresh]))
+
+
+def _hashes_of(cells: list[Any], seed: int, keep_case: bool) -> Hashes:
+    texts = _normal_texts(cells, keep_case)
+    encoded = map(str.encode, texts)
+    digests = (
+        map(xxh3_64_intdigest, encoded, repeat(seed)) if seed else map(xxh3_64_intdigest, encoded)
+    )
+    return np.fromiter(digests, np.uint64, len(texts))
 
 
 def _chunks(values: Values) -> Iterator[list[Any]]:

@@ -1,6 +1,7 @@
 """Ranking matches: best score first, then the tighter fit (the greater Jaccard), then by id."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -22,12 +23,12 @@ def ranked(matches: list[Matches], plan: Plan) -> tuple[list[Hit], int]:
     order = _order(records, scores, best / (size + sizes - best), plan.options.limit)
     ids, tables, columns = names_of_all([records[at] for at in order.tolist()])
     sizes = sizes[order]
-    certain = (low[order] == high[order]) & bool(plan.definition.keep)
-    figures = (scores[order], best[order].round().astype(np.int64), sizes, certain)
-    hits = list(map(Hit, ids, tables, columns, *(column.tolist() for column in figures)))
-    if not certain.all():
+    figures = (scores[order].tolist(), map(round, best[order].tolist()), sizes.tolist())
+    hits = list(map(Hit, ids, tables, columns, *figures, repeat(True)))
+    if low is not high:
         lows, highs = (measure(bound[order], size, sizes).tolist() for bound in (low, high))
         for hit, bounds in zip(hits, zip(lows, highs, strict=True), strict=True):
+            hit.exact = bounds[0] == bounds[1] and bool(plan.definition.keep)
             hit.bounds = None if hit.exact else bounds
     return hits, len(records)
 
@@ -43,10 +44,10 @@ def _joined(matches: list[Matches]) -> Matches:
 
 
 def _order(records: Sequence[bytes], scores: Floats, fits: Floats, limit: int | None) -> Counts:
-    chosen = np.arange(len(records))
+    chosen: Sequence[int] = range(len(records))
     if limit and limit < len(records):
-        chosen = (scores >= np.partition(scores, -limit)[-limit]).nonzero()[0]
+        chosen = (scores >= np.partition(scores, -limit)[-limit]).nonzero()[0].tolist()
     tails = list(map(tail_of, records))
-    by_id = np.array(sorted(chosen.tolist(), key=tails.__getitem__))
+    by_id = np.array(sorted(chosen, key=tails.__getitem__))
     order: Counts = by_id[np.lexsort((-fits[by_id], -scores[by_id]))[:limit]]
     return order

@@ -33,8 +33,10 @@ class Matches(NamedTuple):
 def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
     fetched = shard.prober.records(candidates.numbers, candidates.last)
     records, heads, kept = admitted(fetched, plan.options, plan.sizes)
-    numbers, hits, unsure = candidates.numbers[kept], candidates.hits[kept], candidates.unsure[kept]
-    unsure |= heads["revision"] > candidates.clock
+    numbers, hits, unsure = candidates.numbers, candidates.hits, candidates.unsure
+    if len(kept) < len(numbers):
+        numbers, hits, unsure = numbers[kept], hits[kept], unsure[kept]
+    unsure = unsure | (heads["revision"] > candidates.clock)
     size, sizes = plan.signature.size, heads["size"]
     if len(plan.probes) == size and (heads["cutoff"] == LAST_HASH).all():
         overlaps = Overlaps(*[hits.astype(float)] * 3)

@@ -23,7 +23,7 @@ def test_a_stream_is_searchable_while_it_runs_and_is_read_no_faster_than_it_is_s
             if number == 1_000:
                 assert scores(index.search(words("999-", 20))) == {"c999": 1.0}
             if number == 4_999:
-                assert other.stats().domains >= number - 1_600
+                assert other.stats().domains >= number - 3_100
             yield f"c{number}", words(f"{number}-", 20)
 
     other = joinable.Index(index.store)

@@ -26,8 +26,8 @@ from joinable_index.store.steps import (
     in_steps,
 )
 
-BATCH_DOMAINS = 512
-BATCH_ENTRIES = 400_000
+BATCH_DOMAINS = 1_024  # No more than a bucket holds before it is hot.
+BATCH_ENTRIES = 1_000_000
 
 _LEASE_MS = 5_000
 _ENTRIES_PER_LEASE_MS = 500  # A writer is silent while it plans, for longer the more it plans.
