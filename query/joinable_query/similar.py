@@ -1,6 +1,6 @@
 """Ranking whole tables by a one-to-one matching of their columns."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -120,7 +120,9 @@ def _matching(pairs: list[Matched]) -> list[Matched]:
 def _suggested_tags(tables: list[SimilarTable]) -> dict[str, float]:
     """Only tables at least half as similar as the nearest have a say."""
     voters = [t for t in tables if t.tags and t.score >= tables[0].score / 2][:_TAG_VOTERS]
-    total, votes = sum(table.score for table in voters), Counter[str]()
+    total, votes = sum(table.score for table in voters), defaultdict[str, float](float)
     for table in voters:
-        votes.update(dict.fromkeys(table.tags, table.score / total))  # type: ignore[arg-type]
-    return {tag: share for tag, share in votes.most_common() if share >= _TAG_SUPPORT}
+        for tag in table.tags:
+            votes[tag] += table.score / total
+    ranked = sorted(votes, key=lambda tag: (-votes[tag], tag))
+    return {tag: votes[tag] for tag in ranked if votes[tag] >= _TAG_SUPPORT}

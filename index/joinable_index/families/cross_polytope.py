@@ -48,7 +48,10 @@ def vertices(components: Floats, hashes: int, probes: int) -> Counts:
 
 @cache
 def _hadamard(bits: int) -> Floats:
-    return np.kron(_hadamard(bits - 1), [[1.0, 1.0], [1.0, -1.0]]) if bits else np.ones((1, 1))
+    if not bits:
+        return np.ones((1, 1))
+    half = _hadamard(bits - 1)
+    return np.block([[half, half], [half, -half]])
 
 
 @cache

@@ -1,6 +1,7 @@
 """A column's vector, and the bytes that a signature keeps it in."""
 
 import heapq
+import math
 import re
 import struct
 from collections.abc import Iterable, Sequence
@@ -67,7 +68,7 @@ class Vector(NamedTuple):
         if not self._is_like(other):
             return 0.0
         ours, theirs = self.components, other.components
-        return float(ours @ theirs / max(np.sqrt((ours @ ours) * (theirs @ theirs)), 1))
+        return float(ours @ theirs) / max(math.sqrt(float(ours @ ours) * float(theirs @ theirs)), 1)
 
     def mixed(self, other: "Vector", share: float) -> "Vector":
         """The vector of a column of which that share of the values are the other's."""
