@@ -72,6 +72,7 @@ def main():
             gc.freeze()
             contenders[peer.__name__] = timed(peer, lake, THRESHOLD)
         # A machine's speed wanders, so ours is built before and after the peers, and averaged.
+        gc.freeze()
         with embedded() as (index, _):
             first, again = contenders["default"][0], timed(index.upsert_many, lake.items())[0]
         print(f"default was built in {first / 1_000:.1f} s and in {again / 1_000:.1f} s")

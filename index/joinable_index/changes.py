@@ -53,6 +53,13 @@ class Labels(NamedTuple):
             return self._replace(tags=tuple(limits.checked_name(tag, "tag") for tag in self.tags))
         return self
 
+    def named_by(self, id: str) -> "Labels":
+        """An id of the form table#column gives both names, where the writer gave neither."""
+        table, _, column = id.partition("#")
+        if self.table is None and self.column is None and table and column:
+            return self._replace(table=table, column=column)
+        return self
+
     def over(self, older: "Labels") -> "Labels":
         merged: list[Any] = [a if a is not None else b for a, b in zip(self, older, strict=True)]
         return Labels(*merged)
@@ -172,7 +179,7 @@ class Change:
             merged = definition.storable(_merged(old.signature, signature))
             return Domain(merged, self.labels.over(old.labels), expires_ms or old.expires_ms)
         # Tags are given by people, so reading a table again must not wipe them.
-        labels = self.labels.over(Labels(tags=old.labels.tags)) if old else self.labels
+        labels = self.labels.named_by(self.id).over(Labels(tags=old.labels.tags if old else None))
         return Domain(signature, labels, expires_ms) if signature.size else None
 
 

@@ -45,6 +45,8 @@ class Options:
         for name in ("tables", "exclude_tables", "exclude_ids"):
             if (names := getattr(self, name)) is not None:
                 settle(self, name, _checked_names(names, name))
+            elif name != "tables":
+                settle(self, name, frozenset())
 
     def _check_method(self) -> None:
         if self.method not in METHODS:

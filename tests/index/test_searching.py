@@ -23,7 +23,7 @@ def test_a_hit_tells_its_names_overlap_and_size(index):
 
 def test_tables_and_ids_can_be_left_out(index):
     for id in ("a#1", "a#2", "b#1"):
-        index.upsert(id, range(9), table=id[0])
+        index.upsert(id, range(9))
     assert set(scores(index.search(range(9), exclude_tables=["a"]))) == {"b#1"}
     assert set(scores(index.search(range(9), exclude_ids=["a#1"]))) == {"a#2", "b#1"}
     assert index.search(range(9), tables=[]).hits == []
