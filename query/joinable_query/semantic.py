@@ -18,7 +18,7 @@ from joinable_query.options import Options
 from joinable_query.results import Hit, Step
 from joinable_query.scoring import admitted
 
-OVERLAP_WEIGHT = 0.5
+OVERLAP_WEIGHT = 1.0  # Chosen on half of the classes in benchmarks/meaning.py.
 
 _LEAST_SCORED = 300
 _SCORED_PER_HIT = 5
