@@ -83,7 +83,9 @@ def tune(
     if json:
         terminal.show_json(chosen.to_dict())
     else:
-        terminal.say(f"For the top {k} by {measure}: {chosen.b} bands of {chosen.r}.")
+        terminal.say(
+            f"For the top {k} by {measure}: {terminal.count(chosen.b, 'band')} of {chosen.r} rows."
+        )
         terminal.say()
         rows = [
             [name.title(), *(f"{getattr(chosen, f'{how}_{name}'):.4f}" for how in _SOURCES)]

@@ -52,7 +52,10 @@ class Options:
         if self.method not in METHODS:
             raise InvalidInput(f"Unknown method {self.method!r:.60}. Choose {', '.join(METHODS)}.")
         if self.by_meaning:
-            raise InvalidInput(f"The measure {self.measure} has one method. Leave out method.")
+            raise InvalidInput(
+                f"MinHash cannot find or tune by {self.measure}. Choose a measure of shared values, "
+                "or leave out method."
+            )
         if self.exact and self.method != "auto":
             raise InvalidInput(f"The {self.method} method cannot be exact. Leave out one of them.")
         if self.bands is not None:

@@ -16,7 +16,7 @@ from joinable_query.results import Hit
 from joinable_query.search import search
 
 # Below these, two columns are not taken to be alike at all.
-_BY_MEANING = Options(0.55, 60, "combined")
+_BY_MEANING = Options(0.65, 60, "combined")
 _BY_VALUES = Options(0.05, 200, "jaccard")
 _COMPARED_PER_RESULT = 3
 _TAG_VOTERS = 5
