@@ -11,6 +11,7 @@ from joinable_index.measures import BY_MEANING, MEASURES
 from joinable_index.minhash import MOST_ROWS
 
 _MEASURES = (*MEASURES, *BY_MEANING)
+VALUE_BANDS = (1, 1)
 METHODS = ("auto", "minhash", "asymmetric")
 
 
@@ -53,7 +54,7 @@ class Options:
             raise InvalidInput(f"Unknown method {self.method!r:.60}. Choose {', '.join(METHODS)}.")
         if self.by_meaning:
             raise InvalidInput(
-                f"MinHash cannot find or tune by {self.measure}. Choose a measure of shared values, "
+                f"MinHash cannot find or tune by {self.measure}. Choose another measure, "
                 "or leave out method."
             )
         if self.exact and self.method != "auto":
@@ -85,7 +86,7 @@ class Options:
                 "This index has no asymmetric buckets. Create one with padding set to the size of "
                 "its largest domain."
             )
-        if self.bands:
+        if self.bands and not self.names_value_buckets(definition):
             (b, r), widths = self.bands, self.widths(definition)
             if r not in widths or b * r > definition.rows:
                 raise InvalidInput(
@@ -95,6 +96,10 @@ class Options:
 
     def widths(self, definition: Definition) -> tuple[int, ...]:
         return asymmetric.WIDTHS if self.method == "asymmetric" else definition.widths
+
+    def names_value_buckets(self, definition: Definition) -> bool:
+        """Where an index keeps values, they are its bands of one row, and all are probed."""
+        return self.method == "minhash" and self.bands == VALUE_BANDS and bool(definition.keep)
 
     @property
     def by_meaning(self) -> bool:

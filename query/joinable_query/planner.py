@@ -37,7 +37,8 @@ class Plan:
         self.signature = signature
         self.options = options
         self.definition = definition
-        self.by_bands = options.method != "auto" or not definition.keep
+        by_values = options.method == "auto" or options.names_value_buckets(definition)
+        self.by_bands = not (by_values and definition.keep)
         self.measure = MEASURES[options.measure]
         self.sizes = self.measure.size_range(options.threshold, signature.size)
         wanted = math.ceil(_EXPECTED_HITS * signature.size / self.least_overlap(self.sizes[0]))

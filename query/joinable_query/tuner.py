@@ -1,5 +1,6 @@
 """Choosing the MinHash bands that find the K best matches at a wanted recall, with least work."""
 
+import math
 import random
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from joinable_index.gamma import Similarities
 from joinable_index.limits import checked_integer, checked_number
 from joinable_index.store import Store
 from joinable_index.store.records import Record
-from joinable_query.options import Options
+from joinable_query.options import VALUE_BANDS, Options
 from joinable_query.results import Hit
 from joinable_query.search import search
 
@@ -78,22 +79,27 @@ def tune(
     fitted, seen = (_model(store, ranks, best, fit) for fit in (True, False))
     selectivity = _model(store, everything, len(fitting) * domains, True)
 
-    def fewest_bands(r: int) -> int:
-        """A gamma can flatter a lake, so the sample itself must reach the recall too."""
-        counts = range(1, definition.rows // r + 1)
-        return 1 + bisect_left(
-            counts, recall, key=lambda b: min(fitted.found(b, r), seen.found(b, r))
-        )
+    def predicted(b: int, r: int) -> float:
+        """A gamma can flatter a lake, so the sample itself has a say."""
+        return min(fitted.found(b, r), seen.found(b, r))
 
+    def fewest_bands(r: int) -> int:
+        counts = range(1, definition.rows // r + 1)
+        return 1 + bisect_left(counts, aim, key=lambda b: predicted(b, r))
+
+    aim = recall + math.sqrt(recall * (1 - recall) / len(fitting))  # One standard error to spare.
     choices = [(b, r) for r in definition.widths if (b := fewest_bands(r)) * r <= definition.rows]
     narrowest = (definition.rows // min(definition.widths), min(definition.widths))
     b, r = min(choices, key=lambda choice: selectivity.found(*choice), default=narrowest)
+    expected, share, warnings = predicted(b, r), selectivity.found(b, r), []
+    if not choices and definition.keep:
+        (b, r), expected, share = VALUE_BANDS, 1.0, len(everything[0]) / (len(fitting) * domains)
+        warnings.append(f"No wide bands reach {recall}, so every value bucket is probed.")
+    elif not choices:
+        warnings.append(f"The stored bands cannot reach {recall}; these come nearest.")
     measured, candidates = _measured(store, testing, replace(options, bands=(b, r), explain=True))
-    warnings = [] if choices else [f"The stored bands cannot reach {recall}; these come nearest."]
-    return Tuning(
-        measure, k, recall, b, r, fitted.found(b, r), measured,
-        selectivity.found(b, r), candidates / domains, warnings,
-    )  # fmt: skip
+    selectivities = share, candidates / domains
+    return Tuning(measure, k, recall, b, r, expected, measured, *selectivities, warnings)
 
 
 def apply(store: Store, measure: str, b: int, r: int) -> None:

@@ -35,6 +35,17 @@ def test_the_tuners_choice_reaches_the_recall_and_can_be_applied(opener, profile
     assert {(step.b, step.r) for step in result.plan} == {(tuning.b, tuning.r)}
 
 
+def test_where_no_wide_bands_reach_the_recall_the_tuner_falls_back_on_values(index):
+    index.upsert_many(
+        (f"c{n}", [f"pair {n // 2}", *range(200 * n, 200 * n + 199)]) for n in range(40)
+    )
+    tuning = index.tune(0.9, k=1)
+    assert (tuning.b, tuning.r, tuning.measured_recall) == (1, 1, 1)
+    assert "every value bucket" in tuning.warnings[0]
+    index.apply(tuning)
+    assert index.search(id="c0", threshold=0, measure="jaccard", method="minhash").total == 2
+
+
 def test_tuning_needs_domains_that_overlap(index):
     index.upsert_many((f"c{n}", [n]) for n in range(50))
     with pytest.raises(joinable.InvalidInput, match="Too few"):
