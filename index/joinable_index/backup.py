@@ -98,7 +98,7 @@ def settings_for(path: str | os.PathLike[str], **chosen: Any) -> dict[str, Any]:
             names.append("keep")
         settings = {name: getattr(export.definition, name) for name in names}
         settings |= {name: value for name, value in chosen.items() if value is not None}
-        if settings["semantic"]:
+        if settings["semantic"] and export.definition.model:
             settings.setdefault("model", export.definition.model)
         partitions = settings.pop("partitions", export.partitions)
         export.require_fit(Definition.new(**settings))
@@ -145,6 +145,10 @@ class _Export:
                 try:
                     change = change.checked(definition)
                 except Mismatch:
+                    if definition.semantic and definition.model != self.definition.model:
+                        raise Mismatch(
+                            f"It holds no vectors of {definition.model}. Index the tables again."
+                        ) from None
                     raise Mismatch(
                         f"It holds too little of {change.id!r:.100} for an index with profile="
                         f"{definition.profile} and keep={definition.keep:,}. Import it with "

@@ -26,9 +26,9 @@ def distinct_count(signature: Signature, confidence: float = 0.99) -> Estimate:
     from scipy.special import gammaincinv
 
     tail = _tail(confidence)
-    if signature.whole:
-        return Estimate(*[float(signature.size)] * 3)
     k, share = _kept(signature), (signature.cutoff + 1) / 2**64
+    if signature.whole:
+        return Estimate(k, k, k)
     low, high = gammaincinv(k, [tail, 1 - tail]) / share
     return Estimate(max(k, (k - 1) / share), max(k, float(low)), float(high))
 
@@ -81,12 +81,14 @@ def _tail(confidence: float) -> float:
 
 
 def _comparable(one: Signature, other: Signature) -> None:
-    one.hashing.require(other.hashing)
     _kept(one)
     _kept(other)
+    one.hashing.require(other.hashing)
 
 
 def _kept(signature: Signature) -> int:
+    if not isinstance(signature, Signature):
+        raise InvalidInput("Estimates are made from signatures. Make them with joinable.sign.")
     if not len(signature.hashes):
         raise InvalidInput("The signature keeps no value hashes. Sign some values, with keep > 0.")
     return len(signature.hashes)

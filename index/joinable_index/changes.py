@@ -141,6 +141,9 @@ class Change:
                 return None
         elif self.replayed and history and not self.origin.follows(history.origin):
             return None
+        if domain and self._only_labels():
+            # It must not count as a later write, or it would beat replayed and imported values.
+            return State(replace(domain, labels=self.labels.over(domain.labels)), history)
         was_logged = bool(history and history.origin.log)
         history = History(version if self.version is None else self.version, self.origin)
         if self.signature is None:
@@ -148,6 +151,10 @@ class Change:
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
             domain = None
         return State(self._written_over(domain, self.signature, definition), history)
+
+    def _only_labels(self) -> bool:
+        adds_nothing = self.op == "add" and not (self.signature and self.signature.size)
+        return adds_nothing and self.version is None and not self.ttl_seconds
 
     def _is_part_of(self, history: History) -> bool:
         """A restored domain can be ahead of the log position that was restored with it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from joinable_index.catalogue import known_table
 from joinable_index.changes import Change, Labels, Op
 from joinable_index.definition import Definition
+from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
 from joinable_index.store import Store
 from joinable_index.values import Values
@@ -22,6 +23,12 @@ class Write:
     labels: Labels = field(default_factory=Labels)
     ttl: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.op not in ("upsert", "add", "delete"):
+            raise InvalidInput(f"A write's op is upsert, add or delete; got {self.op!r:.60}.")
+        if not isinstance(self.labels, Labels):
+            raise InvalidInput("A write's labels must be a joinable.Labels.")
+
     def change(self, definition: Definition) -> Change:
         values = () if self.values is None else self.values
         signature = None if self.op == "delete" else definition.sign(values)
@@ -30,7 +37,7 @@ class Write:
 
 def tagging(store: Store, table: str, tags: Sequence[str]) -> list[Write]:
     """The writes that replace a table's tags. Adding no values changes only a column's labels."""
-    labels = Labels(tags=(tags,) if isinstance(tags, str) else tuple(tags))
+    labels = Labels(tags=(tags,) if isinstance(tags, str) else tuple(tags or ()))
     return [
         Write(column.id, (), "add", labels=labels) for column in known_table(store, table).columns
     ]

@@ -9,6 +9,7 @@ from joinable.web.domains import WRITE_ROUTE, written
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import FileName, Reading
+from joinable_index.errors import InvalidInput
 from joinable_ingest.tables import one_table, read_upload
 from joinable_ingest.writes import tagging
 from joinable_query.similar import Similar
@@ -40,7 +41,9 @@ def similar_to_table(backend: Using, table: str, limit: int = 10) -> Response:
 
 @router.put("/tags/{table:path}", **WRITE_ROUTE)
 def put_tags(
-    backend: Using, table: str, tag: Annotated[list[str] | None, Query()] = None
+    backend: Using, table: str, body: Body, tag: Annotated[list[str] | None, Query()] = None
 ) -> Response:
     """Replace a table's tags with those given."""
+    if body.strip():
+        raise InvalidInput("Tags go in the address, as ?tag=a&tag=b. Send no body.")
     return written(backend, tagging(backend.index.store, table, tag or ()))

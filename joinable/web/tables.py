@@ -14,10 +14,14 @@ from joinable.web.uploads import Reading, ReadTable
 from joinable_index.catalogue import StoredTable, known_table, stored_table, table_names
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
+from joinable_index.store import Store
 from joinable_ingest.tables import read_upload
+from joinable_ingest.tables.formats import is_table_file
 from joinable_ingest.writes import Write
 
 router = APIRouter(prefix="/v1/tables", tags=["tables"])
+
+_MOST_PARTS = 100_000
 
 
 class TablePage(BaseModel):
@@ -65,9 +69,7 @@ def put_table(
     if not writes:
         raise InvalidInput("The file has no values below its header. To remove a table, delete it.")
     kept = {write.id for write in writes}
-    for name in {table, *(one.name for one in tables)}:
-        lost = (column.id for column in stored_table(store, name).columns if column.id not in kept)
-        writes += [Write(id, None, "delete") for id in lost]
+    writes += [Write(id, None, "delete") for id in _ids_of(store, table) if id not in kept]
     read = [
         {"table": one.name, "columns": [c.name for c in one.columns], "warnings": one.warnings}
         for one in tables
@@ -78,5 +80,11 @@ def put_table(
 @router.delete("/{table:path}", **WRITE_ROUTE)
 def delete_table(backend: Using, table: str) -> Response:
     """Remove a table's columns. An unknown name is no error."""
-    columns = stored_table(backend.index.store, checked_name(table, "table name")).columns
-    return written(backend, [Write(column.id, None, "delete") for column in columns])
+    ids = _ids_of(backend.index.store, checked_name(table, "table name"))
+    return written(backend, [Write(id, None, "delete") for id in ids])
+
+
+def _ids_of(store: Store, table: str) -> list[str]:
+    """A file's name covers its sheets and members too. A folder's covers nothing below it."""
+    parts = table_names(store, f"{table}/", limit=_MOST_PARTS) if is_table_file(table) else []
+    return [column.id for name in (table, *parts) for column in stored_table(store, name).columns]

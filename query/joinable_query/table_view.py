@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from joinable_index.errors import InvalidInput
@@ -79,7 +80,8 @@ def search_table(
                 f"{name}: Only the best {len(result.hits):,} of {result.total:,} matches are "
                 "counted. Search with that column alone to see them all."
             )
-    matches = [_match(table, found, trivial) for table, found in pairs.items()]
+    weigh = attrgetter("score") if options.by_meaning else _evidence
+    matches = [_match(table, found, trivial, weigh) for table, found in pairs.items()]
     shown = sorted((m for m in matches if m.pairs), key=lambda m: (-m.evidence, m.table))
     return TableResult(shown[: options.limit], len(shown), len(matches) - len(shown), warnings)
 
@@ -91,18 +93,22 @@ def texts_of(columns: Mapping[str, Values]) -> dict[str, set[str]]:
             f"A table must map column names to values; got {type(columns).__name__}."
         )
     texts = {str(name): normalised(values, keep_case=True) for name, values in columns.items()}
+    if len(texts) < len(list(columns.keys())):
+        raise InvalidInput("Some of the table's columns have the same name. Rename them.")
     if not any(texts.values()):
         raise InvalidInput("The table has no values: nulls and empty text do not count.")
     return {name: values for name, values in texts.items() if values}
 
 
-def _match(table: str, pairs: list[ColumnPair], trivial: bool) -> TableMatch:
+def _match(
+    table: str, pairs: list[ColumnPair], trivial: bool, weigh: Callable[[Hit], float]
+) -> TableMatch:
     best: dict[str, float] = {}
     for pair in pairs:
         if not pair.trivial:
-            best[pair.column] = max(best.get(pair.column, 0), _evidence(pair.hit))
+            best[pair.column] = max(best.get(pair.column, 0), weigh(pair.hit))
     shown = [pair for pair in pairs if trivial or not pair.trivial]
-    shown.sort(key=lambda pair: (pair.trivial, -_evidence(pair.hit)))
+    shown.sort(key=lambda pair: (pair.trivial, -weigh(pair.hit)))
     return TableMatch(table, sum(best.values()), shown)
 
 

@@ -89,12 +89,16 @@ def tune(
 
     aim = recall + math.sqrt(recall * (1 - recall) / len(fitting))  # One standard error to spare.
     choices = [(b, r) for r in definition.widths if (b := fewest_bands(r)) * r <= definition.rows]
+    if fitted.certain == 1:
+        choices = []  # None of the best matches has bands, so the sample says nothing of them.
     narrowest = (definition.rows // min(definition.widths), min(definition.widths))
     b, r = min(choices, key=lambda choice: selectivity.found(*choice), default=narrowest)
     expected, share, warnings = predicted(b, r), selectivity.found(b, r), []
     if not choices and definition.keep:
         (b, r), expected, share = VALUE_BANDS, 1.0, len(everything[0]) / (len(fitting) * domains)
-        warnings.append(f"No wide bands reach {recall}, so every value bucket is probed.")
+        warnings.append(
+            f"No wide bands are seen to reach {recall}, so every value bucket is probed."
+        )
     elif not choices:
         warnings.append(f"The stored bands cannot reach {recall}; these come nearest.")
     measured, candidates = _measured(store, testing, replace(options, bands=(b, r), explain=True))

@@ -68,7 +68,9 @@ def test_names_stay_text_in_csv(index):
     }
 
 
-@pytest.mark.parametrize("table", [{}, {"a": [None]}, ["a"]])
-def test_a_table_without_values_is_refused(index, table):
+@pytest.mark.parametrize(
+    "table", [{}, {"a": [None]}, ["a"], pd.DataFrame([[1, 2]], columns=["a", "a"])]
+)
+def test_a_table_without_values_or_with_repeated_names_is_refused(index, table):
     with pytest.raises(joinable.InvalidInput, match="table"):
         index.search_table(table)

@@ -66,6 +66,11 @@ def test_a_bad_write_names_its_fault(index, arguments, complaint):
         index.upsert(**{"id": "c", "values": [1], **arguments})
 
 
+def test_an_unknown_op_is_refused_and_never_taken_for_an_upsert():
+    with pytest.raises(joinable.InvalidInput, match="upsert, add or delete"):
+        joinable.Write("c", [1], "append")
+
+
 class Died(BaseException):
     pass
 

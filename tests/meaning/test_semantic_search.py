@@ -42,6 +42,10 @@ def test_columns_of_one_kind_match_without_a_shared_value(index):
     assert set(ranked(index, OTHER_FRUIT, exact=True)) == {"cities", "fruit", "animals"}
 
 
+def test_a_whole_table_is_ranked_by_meaning_without_shared_values(index):
+    assert index.search_table({"x": OTHER_FRUIT}, 0, measure="semantic").tables[0].table == "fruit"
+
+
 def test_numbers_match_by_their_distribution_and_apart_from_text(index):
     assert ranked(index, range(1960, 1990))[0] == "years"
     assert ranked(index, [n / 41 for n in range(1, 41)])[0] == "shares"

@@ -34,6 +34,17 @@ def test_tags_outlast_new_values_and_are_suggested_from_near_neighbours(index):
     suggested = index.similar({"x": range(50)}).suggested_tags
     assert (list(suggested), suggested["geo"]) == (["geo", "2024"], pytest.approx(1))
     with served(index) as http:
+        assert http.put("/v1/tags/a", json={"tags": ["x"]}).status_code == 422
         assert http.put("/v1/tags/a").status_code == 200
         assert list(http.get("/v1/similar/b").json()["suggested_tags"]) == []
     assert index.check().problems == []
+
+
+def test_a_tag_does_not_beat_newer_values_from_an_export(index, tmp_path):
+    index.upsert("t#x", ["old"])
+    with joinable.open(tmp_path / "other") as other:
+        other.upsert("t#x", ["new"])
+        other.export(tmp_path / "backup")
+    index.tag("t", ["late"])
+    index.import_(tmp_path / "backup")
+    assert index.search(["new"]).total == 1

@@ -45,7 +45,7 @@ cells = st.one_of(
 def test_an_event_signs_like_the_values_it_was_made_from(values, keep_case):
     write = Write("a", [*values, dt.date(2020, 1, 1), Decimal("1.10")])
     sent = change_of(event_of(write), keep_case=keep_case).signature
-    assert sent == write.change(Hashing(0, keep_case)).signature
+    assert sent == write.change(Definition.new(keep_case=keep_case)).signature
 
 
 @pytest.mark.parametrize(

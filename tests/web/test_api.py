@@ -1,8 +1,10 @@
+import io
 import json
 import subprocess
 import sys
 import threading
 import time
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -68,6 +70,21 @@ def test_tables_are_added_browsed_searched_replaced_and_removed(http):
     assert http.get("/v1/tables/other.csv").status_code == 404
     tables = http.post("/v1/search/table?filename=q.csv", content=TOWNS).json()["tables"]
     assert [(t["table"], len(t["pairs"])) for t in tables] == [("geo/a.csv", 2), ("geo/b.csv", 1)]
+
+
+def test_a_file_of_several_tables_is_replaced_and_removed_as_a_whole(http):
+    def names():
+        return [table["table"] for table in http.get("/v1/tables").json()["tables"]]
+
+    for members in ("ab", "ac"):
+        with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+            for member in members:
+                archive.writestr(f"{member}.csv", TOWNS)
+        http.put("/v1/tables/geo/all.zip", content=data.getvalue())
+    http.delete("/v1/tables/geo")
+    assert names() == ["geo/all.zip/a.csv", "geo/all.zip/c.csv"]
+    http.delete("/v1/tables/geo/all.zip")
+    assert names() == []
 
 
 def test_a_formula_stays_text_in_csv(http):

@@ -40,8 +40,9 @@ class IndexManifest(Manifest):
 
     def _is_of(self, id: str, name: str) -> bool:
         domain = self._index.domain(id)
-        table = domain.labels.table if domain else None
-        return table is not None and f"{table}/".startswith(f"{name}/")
+        if not domain or domain.labels.unique is None:
+            return False  # A reader always says whether a column is unique; this came another way.
+        return f"{domain.labels.table}/".startswith(f"{name}/")
 
     def _starting(self, prefix: str) -> list[str]:
         past = prefix[:-1] + chr(ord(prefix[-1]) + 1)
