@@ -19,6 +19,7 @@ from joinable_index.partitions import MOST_PARTITIONS
 from joinable_index.signature import Signature
 from joinable_index.store import Span, Store
 from joinable_index.store.writer import BATCH_DOMAINS, BATCH_ENTRIES, entries_of
+from joinable_index.values.profiles import Profile
 
 FORMAT_VERSION = 1
 
@@ -190,6 +191,7 @@ def _entry(id: str, state: State) -> dict[str, Any]:
     if domain := state.domain:
         fields |= domain.labels._asdict()
         fields |= {"expires_ms": domain.expires_ms or None, "signature": domain.signature.to_text()}
+        fields["profile"] = domain.profile and domain.profile.to_dict()
     return {name: value for name, value in fields.items() if value is not None}
 
 
@@ -207,6 +209,7 @@ def _change(fields: dict[str, Any]) -> Change:
         Labels(fields.get("table"), fields.get("column"), unique, tags),
         origin=Origin(_whole(fields, "written_ms"), log, _whole(fields, "offset")),
         restored_expiry_ms=_whole(fields, "expires_ms"),
+        profile=Profile.from_dict(fields["profile"]) if "profile" in fields else None,
     )
 
 

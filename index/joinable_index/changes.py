@@ -9,6 +9,7 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.meaning.vectors import Vector
 from joinable_index.signature import Signature
+from joinable_index.values.profiles import Profile
 
 # Users write the first three. A move changes nothing, and so leaves a domain where it belongs.
 # A restore brings an id's state from a backup, with the version and origin of its last write.
@@ -72,6 +73,7 @@ class Domain:
     signature: Signature
     labels: Labels = field(default_factory=Labels)
     expires_ms: int = 0
+    profile: Profile | None = None
 
 
 class History(NamedTuple):
@@ -106,6 +108,7 @@ class Change:
     origin: Origin = field(default_factory=lambda: Origin(now_ms()))
     replayed: bool = False
     restored_expiry_ms: int = 0
+    profile: Profile | None = None
 
     def checked(self, definition: Definition) -> "Change":
         """Refuse a bad change, and cut its signature down to what the index stores."""
@@ -119,8 +122,11 @@ class Change:
             if not signature.size and self.op in ("upsert", "restore"):
                 raise no_values(self.id)
             signature = definition.storable(signature)
-        labels = self.labels.checked()
-        return replace(self, version=version, ttl_seconds=ttl, signature=signature, labels=labels)
+        labels, profile = self.labels.checked(), self.profile and self.profile.checked()
+        if profile and profile.rows and labels.unique is None:
+            labels = labels._replace(unique=profile.distinct == profile.rows - profile.nulls)
+        settled: dict[str, Any] = {"signature": signature, "labels": labels, "profile": profile}
+        return replace(self, version=version, ttl_seconds=ttl, **settled)
 
     def applied_to(self, state: State, definition: Definition) -> State | None:
         """The state after this change, or None if something newer is there already."""
@@ -143,7 +149,8 @@ class Change:
             return None
         if domain and self._only_labels():
             # It must not count as a later write, or it would beat replayed and imported values.
-            return State(replace(domain, labels=self.labels.over(domain.labels)), history)
+            labels, profile = self.labels.over(domain.labels), self.profile or domain.profile
+            return State(replace(domain, labels=labels, profile=profile), history)
         was_logged = bool(history and history.origin.log)
         history = History(version if self.version is None else self.version, self.origin)
         if self.signature is None:
@@ -173,7 +180,7 @@ class Change:
             version = history.version if version is None else version
         domain = None
         if self.signature:
-            domain = Domain(self.signature, self.labels, self.restored_expiry_ms)
+            domain = Domain(self.signature, self.labels, self.restored_expiry_ms, self.profile)
         return State(domain, History(version, self.origin))
 
     def _written_over(
@@ -184,10 +191,13 @@ class Change:
             expires_ms = self.origin.timestamp_ms + round(1000 * self.ttl_seconds)
         if self.op == "add" and old:
             merged = definition.storable(_merged(old.signature, signature))
-            return Domain(merged, self.labels.over(old.labels), expires_ms or old.expires_ms)
+            # A profile describes the whole column, so new values outdate the old one.
+            profile = self.profile or (old.profile if merged.size == old.signature.size else None)
+            labels = self.labels.over(old.labels)
+            return Domain(merged, labels, expires_ms or old.expires_ms, profile)
         # Tags are given by people, so reading a table again must not wipe them.
         labels = self.labels.named_by(self.id).over(Labels(tags=old.labels.tags if old else None))
-        return Domain(signature, labels, expires_ms) if signature.size else None
+        return Domain(signature, labels, expires_ms, self.profile) if signature.size else None
 
 
 def _merged(old: Signature, added: Signature) -> Signature:

@@ -10,11 +10,29 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
 from joinable_index.signature import Signature
 from joinable_index.values import Values
+from joinable_index.values.profiles import CASES, KINDS
 
 WIRE_FORMAT = 1
 
 # Normalisation refuses nested cells, so they need no second pass here.
 Cell = Annotated[Any, WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]
+
+_PROFILE = {
+    "type": ["object", "null"],
+    "description": "What the column is like, which helps to find its relationships.",
+    "properties": {
+        "kind": {"enum": list(KINDS)},
+        **{name: {"type": "integer"} for name in ("distinct", "rows", "nulls", "position")},
+        **{name: {"type": "number"} for name in ("density", "low", "high")},
+        "codes": {"type": "array", "items": {"type": "integer"}, "minItems": 3, "maxItems": 3},
+        "case": {"enum": list(CASES)},
+        "row_hashes": {"type": "string", "contentEncoding": "base64"},
+    },
+    "required": ["kind", "distinct"],
+    "additionalProperties": False,
+}
+# `Profile.from_dict` checks these.
+ProfileFields = Annotated[dict[str, Any] | None, WithJsonSchema(_PROFILE)]
 
 _EXPONENT_DIGITS = 3  # Each step of an exponent becomes a character of the normalised value.
 _INTEGER_DIGITS = 100  # Python is slow to read long integers, and refuses the longest.

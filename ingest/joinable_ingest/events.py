@@ -9,9 +9,16 @@ from joinable_index import limits
 from joinable_index.changes import Change, Labels, Origin, no_values
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
-from joinable_index.messages import ColumnMessage, check_size, check_value_count, encoded
+from joinable_index.messages import (
+    ColumnMessage,
+    ProfileFields,
+    check_size,
+    check_value_count,
+    encoded,
+)
 from joinable_index.signature import Signature
 from joinable_index.values import normalised
+from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 
 # A change without a signature is checked alike under every definition.
@@ -28,6 +35,7 @@ class DomainEvent(ColumnMessage):
     unique: bool | None = Field(None, description="Whether no value repeats in the column.")
     tags: list[str] | None = Field(None, max_length=limits.TAGS, fail_fast=True)
     ttl: float | None = Field(None, description="Seconds until the domain is removed.")
+    profile: ProfileFields = None
 
     def change(self, id: str, definition: Definition, origin: Origin) -> Change:
         """The checked change that this event asks of an index."""
@@ -42,7 +50,8 @@ class DomainEvent(ColumnMessage):
         tags = None if self.tags is None else tuple(self.tags)
         labels = Labels(self.table, self.column, self.unique, tags)
         contents = self.contents() if columns else None
-        return Write(id, contents, self.op, self.version, labels, self.ttl)
+        profile = None if self.profile is None else Profile.from_dict(self.profile)
+        return Write(id, contents, self.op, self.version, labels, self.ttl, profile)
 
 
 TOMBSTONE = DomainEvent.model_validate({"op": "delete"})
@@ -63,8 +72,7 @@ def id_of(key: bytes | None) -> str:
 
 def event_of(write: Write) -> bytes | None:
     """A write as a record's value, refused here if any index would refuse it."""
-    bare = Change(write.id, write.op, None, write.version, write.labels, write.ttl)
-    bare = bare.checked(_ANY_INDEX)
+    bare = write.signed(None).checked(_ANY_INDEX)
     if write.op == "delete" and bare.version is None:
         return None
     fields = {
@@ -72,6 +80,7 @@ def event_of(write: Write) -> bytes | None:
         "version": bare.version,
         "ttl": bare.ttl_seconds,
         **bare.labels._asdict(),
+        "profile": bare.profile and bare.profile.to_dict(),
         **({} if write.op == "delete" else _column_fields(write)),
     }
     event = encoded({name: value for name, value in fields.items() if value is not None})

@@ -10,6 +10,7 @@ from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
 from joinable_index.store import Store
 from joinable_index.values import Values
+from joinable_index.values.profiles import Profile
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,17 +23,25 @@ class Write:
     version: int | None = None
     labels: Labels = field(default_factory=Labels)
     ttl: float | None = None
+    profile: Profile | None = None
 
     def __post_init__(self) -> None:
         if self.op not in ("upsert", "add", "delete"):
             raise InvalidInput(f"A write's op is upsert, add or delete; got {self.op!r:.60}.")
         if not isinstance(self.labels, Labels):
             raise InvalidInput("A write's labels must be a joinable.Labels.")
+        if not isinstance(self.profile, Profile | None):
+            raise InvalidInput("A write's profile must be a joinable.Profile.")
 
     def change(self, definition: Definition) -> Change:
         values = () if self.values is None else self.values
         signature = None if self.op == "delete" else definition.sign(values)
-        return Change(self.id, self.op, signature, self.version, self.labels, self.ttl)
+        return self.signed(signature)
+
+    def signed(self, signature: Signature | None) -> Change:
+        return Change(
+            self.id, self.op, signature, self.version, self.labels, self.ttl, profile=self.profile
+        )
 
 
 def tagging(store: Store, table: str, tags: Sequence[str]) -> list[Write]:

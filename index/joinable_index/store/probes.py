@@ -72,7 +72,7 @@ class Prober:
         self.partitions: tuple[Held, ...] = ()
         self._prefix, self._fingerprint = prefix, fingerprint
         self._look_up, self._confirm = look_up, confirm
-        self._recent = RecentRecords(None, 0)
+        self._recent: dict[str, RecentRecords] = {}
         fields = b"".join(map(_bulk, (b"clock", b"fingerprint", b"stamp")))
         self._clock = self._command(b"HMGET", "state", 3, fields)
         self._ending = [self._command(b"HKEYS", "shadows"), self._command(b"HVALS", "partitions")]
@@ -110,10 +110,15 @@ class Prober:
 
     def records(self, numbers: Numbers, since: Probed | None = None) -> list[bytes | None]:
         """The records of these numbers, no older than a probe."""
+        return self._by_number("domains", numbers, since)
 
+    def profiles(self, numbers: Numbers, since: Probed | None = None) -> list[bytes | None]:
+        return self._by_number("profiles", numbers, since)
+
+    def _by_number(self, key: str, numbers: Numbers, since: Probed | None) -> list[bytes | None]:
         def fetch(wanted: Numbers) -> tuple[list[bytes | None], bytes | None]:
             pieces = _in_pieces(wanted)
-            commands = [self._command(b"HMGET", "domains", len(p), fields) for p, fields in pieces]
+            commands = [self._command(b"HMGET", key, len(p), fields) for p, fields in pieces]
             *replies, state = self._ask([*commands, self._clock])
             if self._reading(state) < (since.ended if since else 0):
                 raise Outrun("Redis lost its newest writes during the search. Try again.")
@@ -121,9 +126,9 @@ class Prober:
 
         if since is None:
             return fetch(numbers)[0]
-        if (recent := self._recent).stamp != since.stamp:
+        if not (recent := self._recent.get(key)) or recent.stamp != since.stamp:
             domains = sum(held.domains for held in since.partitions)
-            recent = self._recent = RecentRecords(since.stamp, domains)
+            recent = self._recent[key] = RecentRecords(since.stamp, domains)
         return recent.get(numbers, fetch)
 
     def _timed(self, commands: list[bytes]) -> tuple[Probed, list[Any]]:

@@ -12,6 +12,7 @@ from joinable_index.errors import InvalidInput, Unavailable
 from joinable_index.partitions import Layout
 from joinable_index.signature import Signature
 from joinable_index.store.probes import Held, Outrun, Prober
+from joinable_index.store.profiles import profile_from
 from joinable_index.store.records import Record, history_from
 from joinable_index.store.server import Argument, Server, Unreachable
 
@@ -19,6 +20,7 @@ from joinable_index.store.server import Argument, Server, Unreachable
 _READ_SIGNATURES = 512
 _READ_BYTES = 2**20
 _SCAN_FIELDS = 2_000
+_READ_ROW_HASHES = 64
 
 _BEFORE_HASHES_BYTES = 6_144  # Covers a signature's header, rows, vector and bitmap.
 
@@ -80,6 +82,11 @@ class Shard:
     def records(self, numbers: Numbers) -> list[bytes | None]:
         return self.prober.records(numbers)
 
+    def row_hashes(self, numbers: Sequence[int]) -> Iterator[bytes | None]:
+        for at in range(0, len(numbers), _READ_ROW_HASHES):
+            fields = map(packed, numbers[at : at + _READ_ROW_HASHES])
+            yield from self.command("HMGET", "rows", *fields)
+
     def signatures(
         self, shares: Mapping[int, float], kind: str = "signature"
     ) -> Iterator[tuple[int, bytes | None, Signature]]:
@@ -129,14 +136,16 @@ class Shard:
     def _states(self, ids: list[bytes]) -> Generator[tuple[str, State], None, list[bytes]]:
         """Returns the ids that were written between the reads of their history and signature."""
         unread = {}
-        for id, (history, number, data) in zip(ids, self.run("entries", *ids), strict=True):
+        for id, entry in zip(ids, self.run("entries", *ids), strict=True):
+            history, number, data, profile = entry
             if data:
-                unread[int(numbers_in(number)[0])] = id, history, data
+                unread[int(numbers_in(number)[0])] = id, history, data, profile
             elif history:
                 yield id.decode(), State(None, history_from(history))
-        rewritten = []
+        rewritten, profiled = [], [number for number, entry in unread.items() if entry[-1]]
+        row_hashes = dict(zip(profiled, self.row_hashes(profiled), strict=True))
         for number, data_now, stored in self.signature_bytes(dict.fromkeys(unread, 1)):
-            id, history, data = unread[number]
+            id, history, data, profile = unread[number]
             if data_now != data:
                 rewritten.append(id)
                 continue
@@ -144,7 +153,8 @@ class Shard:
                 signature, record = Signature.from_bytes(stored), Record.from_bytes(data)
             except InvalidInput:
                 raise _damaged() from None
-            domain = Domain(signature, record.labels, record.expires_ms)
+            profile = profile_from(profile, record.size, row_hashes.get(number))
+            domain = Domain(signature, record.labels, record.expires_ms, profile)
             yield record.id, State(domain, history_from(history) if history else None)
         return rewritten
 

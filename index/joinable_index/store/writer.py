@@ -13,6 +13,7 @@ from joinable_index.changes import TOMBSTONE_MS, Change, Domain, State, now_ms
 from joinable_index.definition import Definition
 from joinable_index.errors import Unavailable
 from joinable_index.partitions import Layout
+from joinable_index.store.profiles import profile_bytes, profile_from
 from joinable_index.store.records import Record, history_bytes, history_from, record_bytes
 from joinable_index.store.server import Argument, Fenced
 from joinable_index.store.shard import Shard, numbers_in, packed
@@ -54,6 +55,7 @@ class _Claim:
     numbers: dict[str, int]
     records: dict[str, Record]
     histories: dict[str, bytes | None]
+    profiles: dict[str, bytes | None]
 
 
 class _Lease(NamedTuple):
@@ -138,13 +140,14 @@ class Writer:
                 pause = min(2 * pause, 0.05)
         if reply[0] == b"gap":
             raise LogGap(f"The index has not reached offset {start} of {log}. Read it again.")
-        _, layout, position, numbers, records, histories = reply
+        _, layout, position, numbers, records, histories, profiles = reply
         return _Claim(
             Layout.from_json(layout),
             position,
             dict(zip(ids, numbers_in(numbers).tolist(), strict=True)),
             {id: Record.from_bytes(data) for id, data in zip(ids, records, strict=True) if data},
             dict(zip(ids, histories, strict=True)),
+            dict(zip(ids, profiles, strict=True)),
         )
 
     def _states(self, claim: _Claim) -> dict[str, State]:
@@ -154,7 +157,9 @@ class Writer:
         for id, history in claim.histories.items():
             domain = None
             if (record := claim.records.get(id)) and claim.numbers[id] in signatures:
-                domain = Domain(signatures[claim.numbers[id]], record.labels, record.expires_ms)
+                signature = signatures[claim.numbers[id]]
+                profile = profile_from(claim.profiles[id], record.size)
+                domain = Domain(signature, record.labels, record.expires_ms, profile)
             states[id] = State(domain, history_from(history) if history else None)
         return states
 
@@ -184,6 +189,7 @@ class Writer:
                 added.put(number, new, only_new)
             history = history_bytes(state.history) if state.history else b""
             commit += ("put", id, packed(number), record, history, _sweep_ms(state), int(swap))
+            commit += _profiling(number, claim.profiles[id], before[id].domain, state.domain)
         committing = Action((*commit, "commit") if after else tuple(commit), _PUT_WORK * len(after))
         return [*staging, *added.actions("add"), committing, *removed.actions("remove"), RELEASE]
 
@@ -239,8 +245,21 @@ class Writer:
 
 
 def entries_of(change: Change) -> int:
-    """About how many bucket entries a change writes."""
-    return len(change.signature.hashes) + len(change.signature.rows) if change.signature else 0
+    """About how many bucket entries a change writes. Its row hashes count as some too."""
+    entries = len(change.signature.hashes) + len(change.signature.rows) if change.signature else 0
+    return entries + (len(change.profile.row_hashes) // 4 if change.profile else 0)
+
+
+def _profiling(
+    number: int, stored: bytes | None, old: Domain | None, new: Domain | None
+) -> tuple[Argument, ...]:
+    """A profile that stays is not written again: it was read without its row hashes."""
+    if not (new and new.profile):
+        return ("profile", packed(number), b"", b"") if stored else ()
+    if old and old.profile is new.profile:
+        return ()
+    data = profile_bytes(new.profile, new.signature.size)
+    return ("profile", packed(number), data, new.profile.row_hashes)
 
 
 def _sweep_ms(state: State) -> int:

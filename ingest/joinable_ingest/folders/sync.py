@@ -22,8 +22,8 @@ from joinable_ingest.folders.manifest import Entry, Manifest
 from joinable_ingest.tables import Dialect, read_tables, table_name
 from joinable_ingest.writes import Write
 
-# Raise this when a reader comes to give other columns or values for the same bytes.
-READERS_VERSION = 1
+# Raise this when a reader comes to give other columns, values or profiles for the same bytes.
+READERS_VERSION = 2
 
 _CHECKPOINT_SECONDS = 2.0
 

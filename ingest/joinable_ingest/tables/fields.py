@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from joinable_index.errors import LimitExceeded
 from joinable_index.values import normalise
+from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.table import Dialect, Table
 from joinable_ingest.tables.tally import Tally
 
@@ -43,11 +44,15 @@ def spelled(cell: object) -> str:
 
 
 def fields_table(
-    name: str, fields: Iterable[tuple[str, Field]], dialect: Dialect, rows: int | None = None
+    name: str,
+    fields: Iterable[tuple[str, Field]],
+    dialect: Dialect,
+    log: RowLog,
+    rows: int | None = None,
 ) -> Table:
     """Nested data has no `rows` of its own, so its fullest column stands for them."""
     named = list(fields)
-    tally = Tally([title for title, _ in named], dialect)
+    tally = Tally([title for title, _ in named], dialect, log)
     tally.rows = max((field.filled for _, field in named), default=0) if rows is None else rows
     for place, (_, field) in enumerate(named):
         tally.add_column(place, field.texts, field.filled)

@@ -10,8 +10,7 @@ from typing import Any, BinaryIO
 import ijson
 
 from joinable_index.errors import InvalidInput
-from joinable_ingest.tables.fields import fields_table
-from joinable_ingest.tables.paths import Blocks, Paths, Step, check_depth, too_deep
+from joinable_ingest.tables.paths import Blocks, Paths, Step, check_depth, paths_table, too_deep
 from joinable_ingest.tables.table import Dialect, Table
 
 LENIENT_BYTES = 32 * 2**20
@@ -30,7 +29,7 @@ def read_json(file: BinaryIO, name: str, dialect: Dialect) -> Table:
             paths = _gathered(_lenient_events(file, encoding))
     except UnicodeError:
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
-    return fields_table(name, paths.top.fields(), dialect)
+    return paths_table(name, paths.top.fields(), dialect)
 
 
 def _gathered(events: Iterable[Event]) -> Paths:
@@ -39,15 +38,14 @@ def _gathered(events: Iterable[Event]) -> Paths:
     for event, value in events:
         if event == "map_key":
             step = around[-1].child(value)
-        elif event == "string":
-            step.add_text(value)
         elif event in ("start_map", "start_array"):
+            step.records += event == "start_map"
             around.append(step)
             check_depth(len(around))
         elif event in ("end_map", "end_array"):
             step = around.pop()
         elif value is not None:
-            step.add(value)
+            step.take(value)
     return paths
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from joinable_index.errors import LimitExceeded
 from joinable_ingest.tables.fields import Field, fields_table
 from joinable_ingest.tables.paths import check_depth
+from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.table import Dialect, Table
 
 GROUP_BYTES = 4 * 2**30
@@ -23,12 +24,23 @@ def read_parquet(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     source = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
     _check_size(source.metadata)
     fields: dict[tuple[int, str], Field] = {}
+    log = RowLog()
     for batch in _batches(source):
-        for place, title in enumerate(batch.schema.names):
-            for path, cells in _leaves(batch.column(place), "" if title == _ROW_LABELS else title):
-                _count(cells, fields.setdefault((place, path), Field()))
+        log.begin_batch(len(batch))
+        leaves = (
+            (place, *leaf)
+            for place, title in enumerate(batch.schema.names)
+            for leaf in _leaves(batch.column(place), "" if title == _ROW_LABELS else title)
+        )
+        for position, (place, path, cells) in enumerate(leaves):
+            values, picks = _dictionary(cells)
+            field = fields.setdefault((place, path), Field())
+            for value, count in zip(values, np.bincount(picks).tolist(), strict=True):
+                field.add(value, count)
+            if not pa.types.is_nested(batch.column(place).type):
+                log.add(position, values, picks)
     named = ((path, field) for (_, path), field in fields.items())
-    return fields_table(name, named, dialect, source.metadata.num_rows)
+    return fields_table(name, named, dialect, log, source.metadata.num_rows)
 
 
 def _check_size(metadata: Any) -> None:
@@ -69,17 +81,17 @@ def _leaves(cells: Any, path: str, depth: int = 1) -> Iterator[tuple[str, Any]]:
         yield path, cells
 
 
-def _count(cells: Any, field: Field) -> None:
-    cells = _within_python(cells).drop_null()
+def _dictionary(cells: Any) -> tuple[Any, Any]:
+    """The distinct cells, and for each row which of them it has."""
+    cells = _within_python(cells)
     try:
-        counted = pc.value_counts(cells)
-        cells, counts = counted.field("values"), counted.field("counts").to_pylist()
+        encoded = cells.dictionary_encode(null_encoding="encode")
+        cells, picks = encoded.dictionary, encoded.indices.to_numpy()
     except pa.ArrowNotImplementedError:
-        counts = [1] * len(cells)
+        picks = np.arange(len(cells))
     # A narrow float stays narrow, or 0.1 would become 0.10000000149.
-    values = cells.to_numpy() if pa.types.is_floating(cells.type) else cells.to_pylist()
-    for value, count in zip(values, counts, strict=True):
-        field.add(value, count)
+    floats = pa.types.is_floating(cells.type)
+    return cells.to_numpy(zero_copy_only=False) if floats else cells.to_pylist(), picks
 
 
 def _within_python(cells: Any) -> Any:

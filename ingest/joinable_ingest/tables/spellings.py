@@ -52,8 +52,10 @@ class _Readings:
 
 def respell(
     columns: Sequence[tuple[str, set[str]]], dialect: Dialect, *, semicolons: bool = False
-) -> list[str]:
-    """Give local numbers and dates their plain spelling, in place. Returns the warnings.
+) -> tuple[dict[str, dict[str, str]], list[str]]:
+    """Give local numbers and dates their plain spelling, in place.
+
+    Returns the new text of each changed cell, by its column's title, and the warnings.
 
     A column's own cells decide first, then the dialect, and then the table's other columns.
     """
@@ -67,11 +69,13 @@ def respell(
         if doubt:
             doubts.setdefault(doubt, []).append(found)
     warnings = [f"In {_named(found)}, {_DOUBTS[doubt]}" for doubt, found in doubts.items()]
+    respelled: dict[str, dict[str, str]] = {}
     for found, way, _ in choices:
         changes = found.ways.get(way or "", {})
         found.cells.difference_update(changes)
         found.cells.update(changes.values())
-    return warnings
+        respelled.setdefault(found.title, {}).update(changes)
+    return respelled, warnings
 
 
 def _shaped(cells: set[str], has_shape: Callable[[str], object]) -> set[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.tables.fields import Field, fields_table
+from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.table import Dialect, Table
 
 _COMPUTED = 2  # The mark of a generated column that is not stored.
@@ -44,15 +45,17 @@ def _table(database: sqlite3.Connection, table: str, name: str, dialect: Dialect
     columns = database.execute(f"PRAGMA table_xinfo({_quoted(table)})")
     fields = {column[1]: Field() for column in columns if column[6] != _COMPUTED}
     cursor = database.execute(f"SELECT {', '.join(map(_quoted, fields))} FROM {_quoted(table)}")
-    rows = 0
+    log = RowLog()
     while batch := cursor.fetchmany(256):
-        rows += len(batch)
-        for field, cells in zip(fields.values(), zip(*batch, strict=True), strict=True):
+        log.begin_batch(len(batch))
+        columns_of_batch = zip(fields.values(), zip(*batch, strict=True), strict=True)
+        for place, (field, cells) in enumerate(columns_of_batch):
+            log.add(place, cells)
             for cell, count in Counter(cells).items():
                 # A stored picture is no key, and should not cost the rest of the database.
                 if not isinstance(cell, bytes) or 2 * len(cell) <= limits.VALUE_CHARS:
                     field.add(cell, count)
-    return fields_table(name, fields.items(), dialect, rows)
+    return fields_table(name, fields.items(), dialect, log, log.rows)
 
 
 def _quoted(name: str) -> str:

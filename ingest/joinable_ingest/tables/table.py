@@ -8,6 +8,7 @@ from pathlib import Path
 
 from joinable_index.changes import Labels
 from joinable_index.errors import InvalidInput
+from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 
 
@@ -61,6 +62,7 @@ class Column:
     name: str
     values: set[str]
     rows: int
+    profile: Profile | None = field(default=None, compare=False)
 
     @property
     def unique(self) -> bool:
@@ -94,7 +96,7 @@ class Table:
         """An upsert for each column."""
         for column in self.columns:
             labels = Labels(self.name, column.name, column.unique)
-            yield Write(column.id, column.values, labels=labels, ttl=ttl)
+            yield Write(column.id, column.values, labels=labels, ttl=ttl, profile=column.profile)
 
 
 def _loose(name: str) -> str:

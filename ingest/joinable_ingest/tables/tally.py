@@ -2,11 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from joinable_index import limits
 from joinable_index.errors import LimitExceeded
+from joinable_index.values.profiles import Profile
+from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.spellings import respell
 from joinable_ingest.tables.table import Column, Dialect, Table
 
@@ -27,10 +29,13 @@ class _Cells:
 class Tally:
     """The distinct cells of each column so far. Memory follows those, and not the rows.
 
-    `add` counts `rows`; a reader that uses `add_column` counts them itself.
+    `add` counts `rows` and fills the log; a reader that uses `add_column` does both itself.
     """
 
-    def __init__(self, header: Sequence[str] = (), dialect: Dialect | None = None) -> None:
+    def __init__(
+        self, header: Sequence[str] = (), dialect: Dialect | None = None, log: RowLog | None = None
+    ) -> None:
+        self._log = log or RowLog()
         self._header = list(header)
         self._dialect = dialect or Dialect()
         self._places = {title: place for place, title in reversed(list(enumerate(header)))}
@@ -40,7 +45,9 @@ class Tally:
     def add(self, rows: Sequence[Sequence[str]], *, typed: bool = True) -> None:
         """Count a batch of rows, which may be ragged. Unless `typed`, no cell is `Canonical`."""
         self.rows += len(rows)
+        self._log.begin_batch(len(rows))
         for place, cells in enumerate(zip_longest(*rows, fillvalue="")):
+            self._log.add(place, cells)
             if typed and (marked := [cell for cell in cells if isinstance(cell, Canonical)]):
                 self.add_column(place, marked, canonical=True)
                 self.add_column(place, (c for c in cells if not isinstance(c, Canonical)))
@@ -76,13 +83,21 @@ class Tally:
         for cells in self._columns:
             cells.texts.discard("")
         texts = [(title, cells.texts) for title, cells in columns]
-        table.warnings.extend(respell(texts, self._dialect, semicolons=semicolons))
-        for title, cells in columns:
+        respelled, doubts = respell(texts, self._dialect, semicolons=semicolons)
+        table.warnings.extend(doubts)
+        profiles = {}
+        for place, (title, cells) in enumerate(columns):
             if values := self._values(cells, title):
-                id = limits.checked_name(f"{name}#{title}", "column id")
-                table.columns.append(Column(id, title, values, cells.filled))
+                rows = max(self.rows, cells.filled)  # A list gives a row several cells.
+                profiles[place] = Profile.of(values, rows, rows - cells.filled, place)
             else:
                 table.empty.append(title)
+        row_hashes = self._log.hashed(profiles, [respelled.get(title, {}) for title in titles])
+        for place, profile in profiles.items():
+            title, cells = columns[place]
+            id = limits.checked_name(f"{name}#{title}", "column id")
+            profile = replace(profile, row_hashes=row_hashes.get(place, b""))
+            table.columns.append(Column(id, title, cells.texts, cells.filled, profile))
         if self._header and any(cells.filled for cells in self._columns[len(self._header) :]):
             table.warnings.append(
                 f"Some rows have more cells than the header's {len(self._header)}. The extra "

@@ -10,8 +10,7 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded
-from joinable_ingest.tables.fields import Field, fields_table
-from joinable_ingest.tables.paths import Blocks, Paths, Step
+from joinable_ingest.tables.paths import Blocks, Paths, Step, paths_table
 from joinable_ingest.tables.table import Dialect, Table
 
 _SCHEMA_HINT = "{http://www.w3.org/2001/XMLSchema-instance}"
@@ -36,7 +35,7 @@ def read_xml(file: BinaryIO, name: str, dialect: Dialect) -> Table:
         raise InvalidInput(f"It is not well-formed XML: {error}.") from None
     except (UnicodeError, LookupError):
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
-    return fields_table(name, _fields(elements.paths.top), dialect)
+    return paths_table(name, _fields(elements.paths.top), dialect)
 
 
 def _encoding(start: bytes, dialect: Dialect) -> str:
@@ -59,11 +58,12 @@ class _Elements:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._blocks.pending = 0
         step = self._steps[-1].child(_local(tag))
+        step.records += 1
         self._steps.append(step)
         self._texts.append("")
         for key, value in attributes.items():
             if not key.startswith(_SCHEMA_HINT):
-                step.child("@" + _local(key)).add_text(value)
+                step.child("@" + _local(key)).take(value)
 
     def data(self, text: str) -> None:
         if self._texts[-1] or not text.isspace():
@@ -74,7 +74,7 @@ class _Elements:
                 )
 
     def end(self, tag: str) -> None:
-        self._steps.pop().add_text(self._texts.pop())
+        self._steps.pop().take(self._texts.pop())
 
 
 def _local(tag: str) -> str:
@@ -82,7 +82,7 @@ def _local(tag: str) -> str:
     return _escape.sub(lambda code: chr(int(code[1], 16)), name) if "_x" in name else name
 
 
-def _fields(top: Step) -> Iterator[tuple[str, Field]]:
+def _fields(top: Step) -> Iterator[tuple[str, Step]]:
     """Leave out the root, and the record if there is one kind, so that names match a CSV's."""
     (root,) = top.children.values()
     kinds = [key for key in root.children if not key.startswith("@")]

@@ -5,7 +5,8 @@
 -- ARGV[4]    '1' if the write only frees memory
 -- ARGV[5..6] the log that it comes from (or empty), and the offset that must have been reached
 -- ARGV[7..]  the ids
--- Returns {'gap'}, {'busy', other write} or {'ok', layout, position, numbers, records, histories}.
+-- Returns {'gap'}, {'busy', other write} or
+-- {'ok', layout, position, numbers, records, histories, profiles}.
 
 local write, log, ids = ARGV[2], ARGV[5], {unpack(ARGV, 7)}
 
@@ -30,4 +31,5 @@ end
 return {
   'ok', call('HGET', KEYS[1], 'layout'), position, table.concat(numbers),
   get_many(key('domains'), numbers), get_many(key('history'), ids),
+  get_many(key('profiles'), numbers),
 }

@@ -23,7 +23,7 @@ function checks.unsigned(number)
   if call('HGET', key('domains'), number) ~= context then return false end
   if mend then
     call('UNLINK', key_of('signature', number))
-    call('HDEL', key('domains'), number)
+    for _, hash in ipairs({'domains', 'profiles', 'rows'}) do call('HDEL', key(hash), number) end
     call('HSET', KEYS[1], 'stamp', table.concat(call('TIME')))
     call('HDEL', key('history'), id_in(context))
     call('ZREM', key('due'), id_in(context))

@@ -86,6 +86,12 @@ local function put(id, number, record, history, due_ms, swap)
   changed[#changed + 1] = number
 end
 
+-- Stands beside the `put` of the same number. Empty bytes remove what it had.
+local function profile(number, stored, row_hashes)
+  set_or_clear(key('profiles'), number, stored)
+  set_or_clear(key('rows'), number, row_hashes)
+end
+
 -- Tell searches that are under way not to trust what they counted for these numbers.
 local function tick(numbers)
   call('HSET', KEYS[1], 'stamp', owner .. call('HINCRBY', KEYS[1], 'clock', 1))
@@ -125,6 +131,7 @@ end
 local actions = {
   draft = {draft, 3}, shadow = {shadow, 2}, add = {add_entries, 3}, advance = {advance, 3},
   put = {put, 6}, commit = {commit, 0}, remove = {remove_entries, 3}, release = {release, 0},
+  profile = {profile, 3},
 }
 local at = 7
 while ARGV[at] do

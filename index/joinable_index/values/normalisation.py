@@ -53,6 +53,11 @@ def hashed(values: Values, *, seed: int = 0, keep_case: bool = False) -> Hashes:
     return distinct(np.concatenate([merged, *fresh]))
 
 
+def cell_hashes(texts: list[str], *, seed: int = 0, keep_case: bool = False) -> Hashes:
+    """One hash for each of these texts, in their order. None of them may be blank."""
+    return _hashes_of(texts, seed, keep_case)
+
+
 def _hashes_of(cells: list[Any], seed: int, keep_case: bool) -> Hashes:
     texts = _normal_texts(cells, keep_case)
     encoded = map(str.encode, texts)

@@ -1,0 +1,49 @@
+"""The bytes of a stored profile. They have one size, so a search reads many as one array."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from joinable_index.values.profiles import CASES, KINDS, Profile
+
+# `size` is the domain's when the profile was written. A worker of the release that knew no
+# profiles leaves them behind, and a size that differs shows that.
+STORED = np.dtype(
+    [
+        ("size", "<i8"),
+        ("kind", "u1"),
+        ("distinct", "<i8"),
+        ("rows", "<i8"),
+        ("nulls", "<i8"),
+        ("position", "<u4"),
+        ("density", "<f4"),
+        ("low", "<f4"),
+        ("high", "<f4"),
+        ("codes", "<u2", 3),
+        ("case", "u1"),
+    ]
+)
+_NONE = bytes(STORED.itemsize)
+
+
+def profile_bytes(profile: Profile, size: int) -> bytes:
+    fields = {name: getattr(profile, name, size) for name in STORED.names or ()}
+    fields |= {"kind": KINDS.index(profile.kind), "case": CASES.index(profile.case)}
+    return np.array(tuple(fields.values()), STORED).tobytes()
+
+
+def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None) -> Profile | None:
+    """None where a domain of this size has no profile."""
+    [stored] = np.frombuffer(data or _NONE, STORED).tolist()
+    written_size, kind, distinct, rows, nulls, position, density, low, high, codes, case = stored
+    if written_size != size:
+        return None
+    return Profile(
+        KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
+        round(high, 2), tuple(codes.tolist()), CASES[case], row_hashes or b"",
+    )  # fmt: skip
+
+
+def profile_array(stored: Sequence[bytes | None]) -> np.ndarray:
+    """A missing profile is all zeros."""
+    return np.frombuffer(b"".join([data or _NONE for data in stored]), STORED)

@@ -1,0 +1,164 @@
+"""A column's profile: what tells a key from a count or a flag. It holds no cell's text."""
+
+import base64
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Set
+from dataclasses import asdict, dataclass, field
+from itertools import filterfalse, islice
+from typing import Any, Literal, Self, get_args
+
+import numpy as np
+
+from joinable_index.arrays import Counts, distinct
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import checked_integer, checked_number
+from joinable_index.values.row_hashes import RowHashes
+
+Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
+Case = Literal["none", "lower", "upper", "mixed"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+CASES: tuple[Case, ...] = get_args(Case)
+
+CODE_LETTERS = (1, 2, 3)
+FLAGS = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "x"})
+# What exports write for a null. They stay values, but say nothing of a column's kind.
+PLACEHOLDERS = frozenset({"na", "n/a", "nan", "null", "none", "nil", "unknown", "-", "?", r"\n"})
+
+_SPELLED_PLACEHOLDERS = {spell(text) for text in PLACEHOLDERS for spell in (str, str.upper)} | {
+    "NaN",
+    *map(str.title, PLACEHOLDERS),
+}
+_STRAY_SHARE = 0.05
+_MOST = 2**48
+_is_integer = re.compile(r"-?[0-9]{1,18}(?:\.0+)?").fullmatch
+_SHAPES: dict[Kind, Callable[[str], object]] = {
+    "integer": _is_integer,
+    "decimal": re.compile(r"[-+]?(?:[0-9]{1,18}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?\d+)?").fullmatch,
+    "date": re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:.*)?").fullmatch,
+    "uuid": re.compile(r"(?i)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}").fullmatch,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """`docs/relationships.md` defines each field. `rows` is 0 where only the values are known."""
+
+    kind: Kind
+    distinct: int
+    rows: int = 0
+    nulls: int = 0
+    position: int = 0
+    density: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    codes: tuple[int, ...] = (0, 0, 0)
+    case: Case = "none"
+    row_hashes: bytes = field(default=b"", repr=False)
+
+    @classmethod
+    def of(cls, values: Set[str], rows: int = 0, nulls: int = 0, position: int = 0) -> Self:
+        """The profile of a column with these distinct, trimmed cells."""
+        telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
+        kind, shape = _kind_of(telling), dict[str, Any]()
+        if kind == "integer":
+            shape = integer_shape(_integers(telling))
+        elif kind in ("text", "uuid", "boolean"):
+            short = [value for value in telling if len(value) <= CODE_LETTERS[-1]]
+            shape = {"codes": code_counts(short), "case": _case_of("".join(telling))}
+        return cls(kind, len(values), rows, nulls, position, **shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that events and exports carry."""
+        row_hashes = base64.b64encode(self.row_hashes).decode()
+        fields = {**asdict(self), "codes": list(self.codes), "row_hashes": row_hashes}
+        return {name: value for name, value in fields.items() if value != ""}
+
+    @classmethod
+    def from_dict(cls, given: object) -> Self:
+        """Read a profile from outside, checking all of it."""
+        names = cls.__dataclass_fields__.keys()
+        if not isinstance(given, dict) or not {"kind", "distinct"} <= given.keys() <= names:
+            raise InvalidInput(
+                f"A profile is an object with kind and distinct, and may have only the fields "
+                f"{', '.join(names)}."
+            )
+        fields = dict(given)
+        try:
+            fields["row_hashes"] = base64.b64decode(given.get("row_hashes", ""), validate=True)
+        except (ValueError, TypeError):
+            raise InvalidInput("A profile's row_hashes must be base64. Leave them out.") from None
+        return cls(**fields).checked()
+
+    def checked(self) -> Self:
+        for name, known in (("kind", KINDS), ("case", CASES)):
+            if getattr(self, name) not in known:
+                raise InvalidInput(f"A profile's {name} must be one of {', '.join(known)}.")
+        if not isinstance(self.codes, list | tuple) or len(self.codes) != len(CODE_LETTERS):
+            raise InvalidInput(f"A profile's codes must be {len(CODE_LETTERS)} counts.")
+        if self.row_hashes:
+            RowHashes.from_bytes(self.row_hashes)
+
+        def whole(name: str, most: int) -> int:
+            return checked_integer(getattr(self, name), f"A profile's {name}", 0, most)
+
+        def real(name: str, least: int, most: int, digits: int) -> float:
+            value = getattr(self, name)
+            value = float(value) if hasattr(value, "as_tuple") else value  # JSON gives Decimals.
+            return round(checked_number(value, f"A profile's {name}", least, most), digits)
+
+        rows = whole("rows", _MOST)
+        return type(self)(
+            self.kind, whole("distinct", _MOST), rows, whole("nulls", rows),
+            whole("position", 2**32 - 1), real("density", 0, 1, 4), real("low", -20, 20, 2),
+            real("high", -20, 20, 2),
+            tuple(checked_integer(n, "Each of a profile's codes", 0, 26**3) for n in self.codes),
+            self.case, self.row_hashes,
+        )  # fmt: skip
+
+
+def magnitude(number: float) -> float:
+    """A number's place on a log scale, too coarse to give the number back."""
+    return round(math.copysign(math.log10(1 + abs(number)), number), 2)
+
+
+def integer_shape(ordered: Counts) -> dict[str, Any]:
+    """The mean of 1 / gap is the density that a stray large value does not spoil."""
+    density = float((1 / np.diff(ordered)).mean()) if len(ordered) > 1 else 1.0
+    low, high = magnitude(int(ordered[0])), magnitude(int(ordered[-1]))
+    return {"density": round(density, 4), "low": low, "high": high}
+
+
+def code_counts(values: Iterable[str]) -> tuple[int, ...]:
+    """How many of the values are one, two and three Latin letters."""
+    codes = {value.lower() for value in values if value.isascii() and value.isalpha()}
+    lengths = Counter(map(len, codes))
+    return tuple(lengths[letters] for letters in CODE_LETTERS)
+
+
+def _telling(values: Set[str]) -> Set[str]:
+    return values - _SPELLED_PLACEHOLDERS or values
+
+
+def _kind_of(values: Collection[str]) -> Kind:
+    if len(values) <= 4 and {value.lower() for value in values} <= FLAGS:
+        return "boolean"
+    strays = int(_STRAY_SHARE * len(values))
+    for kind, has_shape in _SHAPES.items():
+        if next(islice(filterfalse(has_shape, values), strays, None), None) is None:
+            return kind
+    return "text"
+
+
+def _integers(values: Iterable[str]) -> Counts:
+    whole = (value.partition(".")[0] for value in filter(_is_integer, values))
+    return distinct(np.fromiter(map(int, whole), np.int64))
+
+
+def _case_of(text: str) -> Case:
+    if text.islower():
+        return "lower"
+    if text.isupper():
+        return "upper"
+    return "none" if text == text.lower() else "mixed"

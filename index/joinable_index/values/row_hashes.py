@@ -1,0 +1,83 @@
+"""What a column keeps of its table's rows, so that keys of several columns can be verified.
+
+Each column holds the hashed cells of the same few rows. The first column of a composite key also
+holds the hashes of that key's tuples. The hashes fold case and have no seed, because a publisher
+does not know the settings of the index.
+"""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from joinable_index.arrays import Rows, mix
+from joinable_index.errors import InvalidInput
+
+SAMPLE_ROWS = 200
+KEY_COLUMNS = 3
+KEY_TUPLES = 2**17
+MOST_KEYS = 16
+NULL = 0
+
+_HEAD = struct.Struct("<BQHB")  # version, reading, cells, keys
+_KEY = struct.Struct(f"<B{KEY_COLUMNS}HI")  # width, positions, tuples
+_VERSION = 1
+
+
+class CompositeKey(NamedTuple):
+    """Columns that are unique together. `tuples` is sorted, and only the least if it is full."""
+
+    positions: tuple[int, ...]
+    tuples: Rows
+
+    @property
+    def cutoff(self) -> int:
+        return int(self.tuples[-1]) if len(self.tuples) == KEY_TUPLES else 2**32 - 1
+
+
+class RowHashes(NamedTuple):
+    """Columns with the same `reading` are from one state of their table, so their cells line up."""
+
+    reading: int
+    cells: Rows
+    keys: Sequence[CompositeKey] = ()
+
+    def to_bytes(self) -> bytes:
+        parts = [_HEAD.pack(_VERSION, self.reading, len(self.cells), len(self.keys))]
+        parts.append(self.cells.tobytes())
+        for positions, tuples in self.keys:
+            padded = (*positions, 0)[:KEY_COLUMNS]
+            parts += (_KEY.pack(len(positions), *padded, len(tuples)), tuples.tobytes())
+        return b"".join(parts)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            version, reading, rows, key_count = _HEAD.unpack_from(data)
+            cells, keys = np.frombuffer(data, "<u4", rows, _HEAD.size), []
+            at = _HEAD.size + cells.nbytes
+            for _ in range(key_count):
+                width, *positions, count = _KEY.unpack_from(data, at)
+                tuples = np.frombuffer(data, "<u4", count, at + _KEY.size)
+                keys.append(CompositeKey(tuple(positions[:width]), tuples))
+                at += _KEY.size + tuples.nbytes
+        except (struct.error, ValueError):
+            raise _damaged() from None
+        within_limits = rows <= SAMPLE_ROWS and key_count <= MOST_KEYS
+        fit = all(len(set(key.positions)) > 1 and 0 < len(key.tuples) <= KEY_TUPLES for key in keys)
+        if version != _VERSION or at != len(data) or not (within_limits and fit):
+            raise _damaged()
+        return cls(reading, cells, keys)
+
+
+def tuple_hashes(columns: Sequence[Rows]) -> Rows:
+    """One hash for each row of these hashed cells. The order of the columns counts."""
+    words = np.zeros(len(columns[0]), np.uint64)
+    for cells in columns:
+        words = mix(words + cells)
+    return words.astype(np.uint32)
+
+
+def _damaged() -> InvalidInput:
+    return InvalidInput("A profile's row_hashes are damaged or of a newer release. Leave them out.")

@@ -1,0 +1,71 @@
+"""The values that unrelated columns share, by their hashes: small numbers, short codes and flags.
+
+They are few enough to list, so a signature alone shows whether a column is made of them.
+"""
+
+from functools import lru_cache
+from itertools import product
+from string import ascii_lowercase
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, contained
+from joinable_index.signature import Hashing, Signature
+from joinable_index.values import cell_hashes, hashed
+from joinable_index.values.profiles import CODE_LETTERS, FLAGS, PLACEHOLDERS, Profile, integer_shape
+
+_INTEGERS = range(-100, 100_000)
+_MOST_LOOKED_UP = 4_096
+_MOSTLY = 0.8
+
+# Besides these, a code's class is the number of its letters.
+_INTEGER, _DECIMAL = 0, len(CODE_LETTERS) + 1
+
+
+class Vocabulary:
+    def __init__(self, hashing: Hashing) -> None:
+        def spelled(texts: frozenset[str]) -> Hashes:
+            cased = [spell(text) for text in texts for spell in (str, str.upper, str.title)]
+            return hashed(cased, seed=hashing.seed, keep_case=hashing.keep_case)
+
+        classes = {_INTEGER: list(map(str, _INTEGERS))}
+        for letters in CODE_LETTERS:
+            codes = list(map("".join, product(ascii_lowercase, repeat=letters)))
+            classes[letters] = codes + (list(map(str.upper, codes)) if hashing.keep_case else [])
+        tenths = [f"{n / 10}" for n in range(1_000, 10_000) if n % 10]
+        classes[_DECIMAL] = [f"{n / 100}" for n in range(10_000) if n % 100] + tenths
+        texts = [text for members in classes.values() for text in members]
+        hashes = cell_hashes(texts, seed=hashing.seed, keep_case=hashing.keep_case)
+        self._places = hashes.argsort()
+        self._hashes = hashes[self._places]
+        self._classes = np.repeat(list(classes), list(map(len, classes.values())))[self._places]
+        self._flags = spelled(FLAGS)
+        self.placeholders = spelled(PLACEHOLDERS)
+        self.sentinels = spelled(PLACEHOLDERS | {"0", "-1"})
+
+    def profile_of(self, signature: Signature, most: int = _MOST_LOOKED_UP) -> Profile:
+        """A guess from `most` hashes. Whatever the vocabulary lacks passes for text."""
+        sample = signature.hashes[:most]
+        share = len(sample) / signature.size
+        if not len(sample := sample[~contained(sample, self.placeholders)]):
+            return Profile("boolean" if share else "text", signature.size)
+        if signature.size <= 6 and contained(sample, self._flags).all():
+            return Profile("boolean", signature.size)
+        at = self._hashes.searchsorted(sample)
+        at = at[self._hashes.take(at, mode="clip") == sample]
+        classes = self._classes[at]
+        counts = np.bincount(classes, minlength=_DECIMAL + 1).tolist()
+        if counts[_INTEGER] >= _MOSTLY * len(sample):
+            integers = np.sort(self._places[at[classes == _INTEGER]]) + _INTEGERS.start
+            shape = integer_shape(integers)
+            shape["density"] = min(1.0, shape["density"] / share)
+            return Profile("integer", signature.size, **shape)
+        if counts[_DECIMAL] and counts[_INTEGER] + counts[_DECIMAL] >= len(sample) / 4:
+            return Profile("decimal", signature.size)
+        codes = tuple(round(counts[letters] / share) for letters in CODE_LETTERS)
+        return Profile("text", signature.size, codes=codes)
+
+
+@lru_cache(4)
+def vocabulary(hashing: Hashing) -> Vocabulary:
+    return Vocabulary(hashing)
