@@ -1,4 +1,4 @@
-"""List likely foreign keys: columns whose values all lie in a unique column of another table.
+"""List the foreign keys of a folder of tables, each with its SQL.
 
 python examples/foreign_keys.py [FOLDER]
 """
@@ -13,13 +13,9 @@ from joinable_ingest.tables import read_tables
 lake = sys.argv[1] if len(sys.argv) > 1 else LAKE
 
 with TemporaryDirectory() as folder, joinable.open(folder) as index:
-    table_of, unique = {}, set()
     for table in read_tables(lake, root=lake, on_error=print):
         index.write(table.writes())
-        table_of |= {column.id: table.name for column in table.columns}
-        unique |= {column.id for column in table.columns if len(column.values) == table.rows}
 
-    for id, table_name in table_of.items():
-        for hit in index.search(id=id, threshold=1, exclude_tables=[table_name]).hits:
-            if hit.id in unique:
-                print(f"{id} -> {hit.id}")
+    for link in index.relationships():
+        child, parent = "+".join(link.child_columns), "+".join(link.parent_columns)
+        print(f"{link.child}#{child} -> {link.parent}#{parent}\n    ON {link.on}")

@@ -17,11 +17,13 @@ from joinable_index.errors import (
 )
 from joinable_index.signature import Signature
 from joinable_index.values import normalise
+from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
-from joinable_query.pairs import Pair
+from joinable_query.joins.pairs import Pair
+from joinable_query.joins.relationships import Relationship
+from joinable_query.joins.table_results import TableResult
 from joinable_query.results import Hit, Result
 from joinable_query.similar import Similar
-from joinable_query.table_view import TableResult
 from joinable_query.tuner import Tuning
 
 if TYPE_CHECKING:
@@ -38,6 +40,8 @@ __all__ = [
     "LimitExceeded",
     "Mismatch",
     "Pair",
+    "Profile",
+    "Relationship",
     "Result",
     "Signature",
     "Similar",

@@ -1,7 +1,9 @@
 """The same verbs as an open index, spoken over Kafka."""
 
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from operator import or_
 from typing import Any
 
 from joinable.verbs import Verbs
@@ -14,12 +16,17 @@ from joinable_index.signature import Hashing, Signature
 from joinable_index.values import Values, normalised
 from joinable_ingest.publisher import Publisher
 from joinable_ingest.writes import Write
-from joinable_query.options import Options, no_query_values
-from joinable_query.pairs import PairPage
+from joinable_query.joins.pairs import PairPage
+from joinable_query.joins.query_table import Profiled
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.table_results import TableResult
+from joinable_query.options import Options, checked_names, no_query_values
 from joinable_query.requester import Requester, RequestTooLarge
 from joinable_query.requests import fields_of
 from joinable_query.results import Result
 from joinable_query.tuner import Tuning
+
+Fields = dict[str, Any]
 
 _MOST_HASHES = EXCHANGE_BYTES // 11  # Eight bytes each, and a third more in base64.
 _FEWEST_HASHES = 1_024
@@ -70,6 +77,20 @@ class Client(Verbs):
         reply = _unless_error(self._ask(asked, Options()))
         return Tuning(**{name: reply[name] for name in Tuning.__slots__})
 
+    def relationships(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> list[Relationship]:
+        least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
+        names = None if tables is None else sorted(checked_names(tables, "tables"))
+        asked = {"op": "relationships", "tables": names, "least_confidence": least}
+        asked |= {} if around is None else {"around": limits.checked_name(around, "table name")}
+        reply = _unless_error(self._ask(asked, Options()))
+        return list(map(Relationship.from_dict, reply["relationships"]))
+
     def flush(self) -> None:
         """Wait until Kafka has confirmed every write so far. Raises if it rejected any."""
         self._publisher.flush()
@@ -89,41 +110,75 @@ class Client(Verbs):
     def _search(self, values: Values | Signature, options: Options) -> Result:
         if isinstance(values, Iterator):
             values = normalised(values, keep_case=True)  # It may have to be signed twice.
-        more = {}
-        if options.by_meaning and not isinstance(values, Signature):
-            more["sample"] = sample_of(values)  # Only the worker has the model.
-        reply = self._ask_by_signature(self._signed(values), more, options)
-        if (wanted := reply.get("error", {}).get("hashing")) and not isinstance(values, Signature):
-            self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
-            reply = self._ask_by_signature(self._signed(values), more, options)
-        return Result.from_dict(_unless_error(reply))
+        return Result.from_dict(self._ask_with([values], lambda sent: sent[0], options))
 
     def _search_id(self, id: str, options: Options) -> Result:
         return Result.from_dict(_unless_error(self._ask({"id": id}, options)))
 
-    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage:
+    def _search_table(
+        self, columns: Profiled, options: Options, trivial: bool, table: str | None
+    ) -> TableResult:
+        def request(sent: list[Fields]) -> Fields:
+            listed = [
+                {"name": name, "profile": profile.to_dict(), **fields}
+                for (name, (_, profile)), fields in zip(columns.items(), sent, strict=True)
+            ]
+            return {
+                "op": "search-table",
+                "columns": listed,
+                "trivial": bool(trivial),
+                "table": table,
+            }
+
+        contents = [values for values, _ in columns.values()]
+        return TableResult.from_dict(self._ask_with(contents, request, replace(options, name=None)))
+
+    def _pair_page(
+        self, options: Options, least_size: int, cursor: str | None, keys: bool
+    ) -> PairPage:
         asked = {"op": "pairs", "least_size": least_size, "cursor": cursor}
-        return PairPage.from_dict(_unless_error(self._ask(asked, options)))
+        asked |= {"keys": True} if keys else {}
+        return PairPage.from_dict(_unless_error(self._ask(asked, replace(options, name=None))))
+
+    def _ask_with(
+        self,
+        columns: Sequence[Values | Signature],
+        request: Callable[[list[Fields]], Fields],
+        options: Options,
+    ) -> Fields:
+        """Ask with columns, which are signed again if the index turns out to hash otherwise."""
+        samples = [
+            # Only the worker has the model.
+            {"sample": sample_of(one)}
+            if options.by_meaning and not isinstance(one, Signature)
+            else {}
+            for one in columns
+        ]
+
+        def attempt() -> Fields:
+            signatures = list(map(self._signed, columns))
+            while True:
+                signatures = _within(signatures, self._most_hashes)
+                sent = [{"signature": one.to_text()} for one in signatures]
+                try:
+                    return self._ask(request(list(map(or_, sent, samples))), options)
+                except RequestTooLarge:
+                    if (hashes := sum(len(one.hashes) for one in signatures)) < 2 * _FEWEST_HASHES:
+                        raise
+                    self._most_hashes = hashes // 2
+
+        reply = attempt()
+        wanted = reply.get("error", {}).get("hashing")
+        if wanted and not any(isinstance(one, Signature) for one in columns):
+            self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
+            reply = attempt()
+        return _unless_error(reply)
 
     def _signed(self, values: Values | Signature) -> Signature:
-        return values if isinstance(values, Signature) else Signature.of(values, self._hashing)
-
-    def _ask_by_signature(
-        self, signature: Signature, more: dict[str, Any], options: Options
-    ) -> dict[str, Any]:
-        """Send as many of the smallest hashes as the queries topic takes."""
+        signature = values if isinstance(values, Signature) else Signature.of(values, self._hashing)
         if not signature.size:
             raise no_query_values()
-        while True:
-            if len(signature.hashes) > self._most_hashes:
-                rows = minhash.MOST_ROWS if signature.whole else len(signature.rows)
-                signature = signature.reduced(self._most_hashes, rows)
-            try:
-                return self._ask({"signature": signature.to_text(), **more}, options)
-            except RequestTooLarge:
-                if len(signature.hashes) < 2 * _FEWEST_HASHES:
-                    raise
-                self._most_hashes = len(signature.hashes) // 2
+        return signature
 
     def _ask(self, query: dict[str, Any], options: Options) -> dict[str, Any]:
         with self._lock:
@@ -134,6 +189,22 @@ class Client(Verbs):
     def _require_open(self) -> None:
         if self._closed:
             raise InvalidInput("The client is closed. Connect again.")
+
+
+def _within(signatures: list[Signature], most_hashes: int) -> list[Signature]:
+    """As many of the smallest hashes as the queries topic takes. The longest are cut first."""
+    left, keep = most_hashes, most_hashes
+    for place, length in enumerate(sorted(len(one.hashes) for one in signatures)):
+        keep = left // (len(signatures) - place)
+        if length > keep:
+            break
+        left -= length
+    return [
+        one.reduced(keep, minhash.MOST_ROWS if one.whole else len(one.rows))
+        if len(one.hashes) > keep
+        else one
+        for one in signatures
+    ]
 
 
 def _unless_error(reply: dict[str, Any]) -> dict[str, Any]:

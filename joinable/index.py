@@ -24,12 +24,16 @@ from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
 from joinable_ingest.writes import Write, tagging
 from joinable_query import tuner
+from joinable_query.joins.neighbours import join_path, related
+from joinable_query.joins.pairs import PairPage, pair_page
+from joinable_query.joins.query_table import Profiled, QueryColumn, texts_of
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.table_results import TableResult
+from joinable_query.joins.table_search import search_table
 from joinable_query.options import Options
-from joinable_query.pairs import PairPage, pair_page
 from joinable_query.results import Result
 from joinable_query.search import search
 from joinable_query.similar import Similar, similar, stored_columns
-from joinable_query.table_view import texts_of
 from joinable_query.tuner import Tuning
 
 
@@ -97,6 +101,21 @@ class Index(Verbs):
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
+    def relationships(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> list[Relationship]:
+        return related(self.store, tables, least_confidence, around)
+
+    def join_path(
+        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
+    ) -> list[Relationship]:
+        """The links that lead from one table to another, in order. Empty if none do."""
+        return join_path(self.store, start, end, least_confidence)
+
     def similar(
         self,
         columns: Mapping[str, Values] | None = None,
@@ -155,8 +174,20 @@ class Index(Verbs):
         store = self.store
         return search(store, store.definition.sign(values, meaning=options.by_meaning), options)
 
-    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage:
-        return pair_page(self.store, options, least_size, cursor)
+    def _search_table(
+        self, columns: Profiled, options: Options, trivial: bool, table: str | None
+    ) -> TableResult:
+        store = self.store
+        query = [
+            QueryColumn(name, store.definition.sign(values, meaning=options.by_meaning), profile)
+            for name, (values, profile) in columns.items()
+        ]
+        return search_table(store, query, options, trivial=trivial, table=table)
+
+    def _pair_page(
+        self, options: Options, least_size: int, cursor: str | None, keys: bool
+    ) -> PairPage:
+        return pair_page(self.store, options, least_size, cursor, keys=keys)
 
     def _search_id(self, id: str, options: Options) -> Result:
         return search(self.store, id, options)

@@ -10,11 +10,14 @@ from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.signature import Signature
 from joinable_index.values import Values
+from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
+from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
+from joinable_query.joins.query_table import Profiled, profiled
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.table_results import TableResult
 from joinable_query.options import Options
-from joinable_query.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.results import Result
-from joinable_query.table_view import TableResult, search_table
 from joinable_query.tuner import Tuning
 
 
@@ -74,11 +77,15 @@ class Verbs(ABC):
         unique: bool = False,
         method: str = "auto",
         bands: tuple[int, int] | None = None,
+        name: str | None = None,
     ) -> Result:
-        """Find the domains that match these values, or the indexed domain `id`."""
+        """Find the domains that match these values, or the indexed domain `id`.
+
+        `name` is that of the values' column. It is evidence that breaks ties.
+        """
         options = Options(
             threshold, limit, measure, exact, explain, tables, exclude_tables, exclude_ids,
-            partial, unique, method, bands,
+            partial, unique, method, bands, name,
         )  # fmt: skip
         if values is not None and id is None:
             return self._search(values, options)
@@ -93,11 +100,26 @@ class Verbs(ABC):
         limit: int | None = 100,
         *,
         trivial: bool = False,
+        table: str | None = None,
+        profiles: Mapping[str, Profile | None] | None = None,
         **options: Any,
     ) -> TableResult:
-        """Search with each column, and list each matching table once. Takes `search`'s options."""
+        """List the tables that this one joins with, the likeliest first. Takes `search`'s options.
+
+        `table` is its own id, and `profiles` make up for columns given as distinct values.
+        """
         chosen = Options(threshold, limit, **options)
-        return search_table(self._search, columns, chosen, trivial=trivial)
+        return self._search_table(profiled(columns, profiles or {}), chosen, trivial, table)
+
+    @abstractmethod
+    def relationships(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> list[Relationship]:
+        """How tables join, best first: all, or among `tables`, or from and to the one `around`."""
 
     def pairs(
         self, threshold: float = 0.7, measure: str = "containment", **options: Any
@@ -113,8 +135,8 @@ class Verbs(ABC):
     def foreign_keys(
         self, threshold: float = KEY_THRESHOLD, *, least_size: int = KEY_LEAST_SIZE, **options: Any
     ) -> Iterator[Pair]:
-        """Yield each `left` whose values are in a `right` in which no value repeats."""
-        return self.pairs(threshold, least_size=least_size, unique=True, **options)
+        """Yield each `left` that refers to a `right` in which no value repeats."""
+        return self.pairs(threshold, least_size=least_size, keys=True, **options)
 
     def pair_pages(
         self,
@@ -122,13 +144,14 @@ class Verbs(ABC):
         measure: str = "containment",
         *,
         least_size: int = 1,
+        keys: bool = False,
         **options: Any,
     ) -> Iterator[PairPage]:
         """The self-join with its progress and all its warnings. Takes `search`'s options."""
         chosen = Options(threshold, measure=measure, **options)
-        yield (page := self._pair_page(chosen, least_size, None))
+        yield (page := self._pair_page(chosen, least_size, None, keys))
         while page.cursor:
-            yield (page := self._pair_page(chosen, least_size, page.cursor))
+            yield (page := self._pair_page(chosen, least_size, page.cursor, keys))
 
     @abstractmethod
     def tune(
@@ -154,7 +177,14 @@ class Verbs(ABC):
     def _search_id(self, id: str, options: Options) -> Result: ...
 
     @abstractmethod
-    def _pair_page(self, options: Options, least_size: int, cursor: str | None) -> PairPage: ...
+    def _search_table(
+        self, columns: Profiled, options: Options, trivial: bool, table: str | None
+    ) -> TableResult: ...
+
+    @abstractmethod
+    def _pair_page(
+        self, options: Options, least_size: int, cursor: str | None, keys: bool
+    ) -> PairPage: ...
 
     def __enter__(self) -> Self:
         return self

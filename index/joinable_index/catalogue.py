@@ -1,8 +1,11 @@
 """The tables that an index holds: those of its domains that were written with a table's name."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
+from joinable_index.arrays import Numbers, distinct
 from joinable_index.changes import now_ms
 from joinable_index.errors import UnknownDomain
 from joinable_index.limits import checked_name
@@ -12,6 +15,10 @@ from joinable_index.store.shard import Shard, numbers_in
 
 # An entry of a shard's `tables` is a table's name, a NUL and a packed number, in byte order.
 _NUMBER_BYTES = 4
+_MOST_TABLES = 10**7
+_MOST_COMPARED = 20_000
+_COMPARED_CHARS = 100
+_NEAREST = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +54,7 @@ def stored_table(store: Store, table: str) -> StoredTable:
     """A table that the index does not hold has no columns."""
 
     def records_in(shard: Shard) -> list[Record]:
-        entries = _entries(shard, table.encode() + b"\0", table.encode() + b"\1")
-        stored = shard.records(numbers_in(b"".join(entry[-_NUMBER_BYTES:] for entry in entries)))
+        stored = shard.records(column_numbers(shard, [table]))
         return [Record.from_bytes(data) for data in stored if data]
 
     records = [
@@ -64,8 +70,49 @@ def stored_table(store: Store, table: str) -> StoredTable:
 
 def known_table(store: Store, table: str) -> StoredTable:
     if not (found := stored_table(store, checked_name(table, "table name"))).columns:
-        raise UnknownDomain(f"No table has the name {table!r:.200}.")
+        raise _unknown(store, table)
     return found
+
+
+def tables_named(store: Store, names: Iterable[str]) -> list[str]:
+    """Each name is a table's, or that of a folder, database or workbook and means its tables."""
+    tables: list[str] = []
+    for name in names:
+        if table_names(store, name, limit=1) == [name]:
+            tables.append(name)
+        elif inside := table_names(store, name.rstrip("/") + "/", limit=_MOST_TABLES):
+            tables += inside
+        else:
+            raise _unknown(store, name)
+    return list(dict.fromkeys(tables))
+
+
+def column_numbers(shard: Shard, tables: Sequence[str] | None) -> Numbers:
+    """The numbers of these tables' columns in a shard, or of every table's."""
+    if tables is None:
+        entries = list(shard.whole_hash("tables", "ZSCAN"))
+    else:
+        names = [table.encode() for table in tables]
+        entries = [entry for name in names for entry in _entries(shard, name + b"\0", name + b"\1")]
+    return distinct(numbers_in(b"".join(entry[-_NUMBER_BYTES:] for entry in entries)))
+
+
+def _unknown(store: Store, table: str) -> UnknownDomain:
+    """People leave out a table's folder or ending as often as they misspell it."""
+    names = table_names(store, limit=_MOST_COMPARED)
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        last = name.rpartition("/")[2]
+        for spelling in dict.fromkeys((name, last, last.partition(".")[0])):
+            spellings.setdefault(spelling.casefold()[-_COMPARED_CHARS:], []).append(name)
+    wanted = table.casefold()[-_COMPARED_CHARS:]
+    close = get_close_matches(wanted, spellings, _NEAREST, 0.7) or get_close_matches(
+        wanted.rpartition("/")[2], spellings, _NEAREST, 0
+    )
+    nearest = list(dict.fromkeys(name for spelling in close for name in spellings[spelling]))
+    listed = ", ".join(f"{name!r:.200}" for name in nearest[:_NEAREST])
+    advice = f"The nearest: {listed}." if listed else "The index has no tables yet."
+    return UnknownDomain(f"No table has the name {table!r:.200}. {advice}")
 
 
 def _entries(shard: Shard, start: bytes, stop: bytes, *more: Any) -> list[bytes]:

@@ -11,7 +11,9 @@ from joinable.cli import (
     letters,
     likeness,
     loading,
+    mcp,
     profiling,
+    relationships,
     searching,
     terminal,
     trial,
@@ -33,6 +35,7 @@ app = typer.Typer(
 for _command in (
     trial.demo,
     loading.index,
+    relationships.relationships,
     searching.search,
     likeness.similar,
     likeness.tag,
@@ -47,6 +50,7 @@ for _command in (
     trial.local,
     loading.publish,
     workers.serve,
+    mcp.mcp,
     workers.ingest_worker,
     workers.query_worker,
     workers.monitor,
@@ -71,7 +75,7 @@ def _top(
         typer.Option("--version", help="Show the version.", is_eager=True, callback=_show_version),
     ] = False,
 ) -> None:
-    """Find the tables that a column joins with. To see how, run: joinable demo"""
+    """Find how your tables join. To see how, run: joinable demo"""
 
 
 def main() -> None:

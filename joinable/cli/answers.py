@@ -6,8 +6,10 @@ from joinable.cli import terminal
 from joinable.cli.terminal import count
 
 if TYPE_CHECKING:
+    from joinable_query.joins.table_results import TableResult
     from joinable_query.results import Hit, Result, Step
-    from joinable_query.table_view import TableResult
+
+_LINKS = {"refers-to": "is the key of", "referred-by": "refers to", "shares": "overlaps"}
 
 
 def show_result(query: str, result: "Result", measure: str, threshold: float) -> None:
@@ -17,7 +19,10 @@ def show_result(query: str, result: "Result", measure: str, threshold: float) ->
     if result.hits:
         terminal.say()
         headings = ["Score", "Shared", "Size", "Table", "Column"]
-        terminal.show_table(headings, map(_hit_row, result.hits), left={"Table", "Column"})
+        rows = [_marked(_hit_row(hit), hit) for hit in result.hits]
+        terminal.show_table(headings, rows, left={"Table", "Column"})
+    if any(hit.chance for hit in result.hits):
+        terminal.say("(chance) marks an overlap that unrelated columns would have too.")
     if not all(hit.exact for hit in result.hits):
         terminal.say("~ marks an estimate, with its bounds.")
     if (hidden := result.total - len(result.hits)) > 0:
@@ -36,18 +41,18 @@ def show_tables(query: str, result: "TableResult", measure: str, threshold: floa
     for table in result.tables:
         for place, pair in enumerate(table.pairs):
             *figures, _, column = _hit_row(pair.hit)
-            mark = " (trivial)" if pair.trivial else ""
-            rows.append(["" if place else table.table, column, pair.column + mark, *figures])
+            link = "chance (trivial)" if pair.trivial else _LINKS[pair.direction]
+            rows.append(["" if place else table.table, column, link, pair.column, *figures])
     if rows:
         terminal.say()
-        headings = ["Table", "Its column", "Your column", "Score", "Shared", "Size"]
-        terminal.show_table(headings, rows, left=set(headings[:3]))
+        headings = ["Table", "Its column", "Link", "Your column", "Score", "Shared", "Size"]
+        terminal.show_table(headings, rows, left=set(headings[:4]))
     if (more := result.total - len(result.tables)) > 0:
         terminal.say(f"{more:,} more; --limit 0 shows all.")
     if result.hidden:
         terminal.say(
-            f"Only row counters, flags or small integers match in {count(result.hidden, 'table')}"
-            "; --trivial shows those."
+            f"Only chance matches, such as counters and flags, are in "
+            f"{count(result.hidden, 'table')}; --trivial shows those."
         )
 
 
@@ -62,6 +67,10 @@ def _hit_row(hit: "Hit") -> list[str]:
         score += f" ({_share(hit.bounds[0])} to {_share(hit.bounds[1])})"
     names = [hit.table, hit.column] if hit.table and hit.column else [hit.table or "", hit.id]
     return [score, f"{about}{hit.overlap:,}", f"{hit.size:,}", *names]
+
+
+def _marked(row: list[str], hit: "Hit") -> list[str]:
+    return [*row[:-1], f"{row[-1]} (chance)"] if hit.chance else row
 
 
 def _step_row(step: "Step") -> list[str]:

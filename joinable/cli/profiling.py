@@ -16,8 +16,8 @@ from joinable.cli.searching import Output
 from joinable.cli.target import reach
 from joinable_index.errors import InvalidInput
 from joinable_index.measures import is_symmetric
-from joinable_query import graphviz
-from joinable_query.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
+from joinable_query.joins import graphviz
+from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 
 Measure = Annotated[str, option("--measure", "How a match is scored.", "NAME")]
 
@@ -48,9 +48,7 @@ def pairs(
     if least_size is None:
         least_size = KEY_LEAST_SIZE if keys else 1
     with reach(context, place, kafka) as target:
-        pages = target.pair_pages(
-            threshold, measure, least_size=least_size, unique=keys, exact=exact
-        )
+        pages = target.pair_pages(threshold, measure, least_size=least_size, keys=keys, exact=exact)
         found = _with_progress(chain([next(pages)], pages))  # An error comes before any output.
         if dot:
             sys.stdout.writelines(graphviz.lines(found, directed=not is_symmetric(measure)))
@@ -59,7 +57,7 @@ def pairs(
         elif output.json:
             sys.stdout.writelines(_json_lines(found))
         else:
-            show_pairs(found, keys=keys)
+            _show_pairs(found, keys=keys)
 
 
 def tune(
@@ -127,7 +125,7 @@ def _json_lines(found: Iterable[Pair]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def show_pairs(found: Iterator[Pair], *, keys: bool) -> None:
+def _show_pairs(found: Iterator[Pair], *, keys: bool) -> None:
     names = ["Column", "Refers to"] if keys else ["Left", "Right"]
     shown = sorted(islice(found, _SHOWN_PAIRS), key=lambda pair: (-pair.score, pair.left))
     total = len(shown) + sum(1 for _ in found)

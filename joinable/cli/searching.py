@@ -54,7 +54,7 @@ class Asking:
         bool, option("--include-self", "Let the column or table match itself.")
     ] = False
     trivial: Annotated[
-        bool, option("--trivial", "Also list matches of row counters, flags and small integers.")
+        bool, option("--trivial", "Also list the matches that look like chance.")
     ] = False
 
     def options(self, own_id: str | None = None, own_table: str | None = None) -> dict[str, Any]:
@@ -137,7 +137,8 @@ def _search_column(
     target: Verbs, column: "Column | None", id: str | None, asking: Asking, output: Output
 ) -> list[str]:
     own = column.id if column else str(id)
-    result = target.search(column.values if column else None, id=id, **asking.options(own_id=own))
+    values, name = (column.values, column.name) if column else (None, None)
+    result = target.search(values, id=id, name=name, **asking.options(own_id=own))
     if output.json:
         terminal.show_json(result.to_dict())
     elif output.csv:
@@ -150,7 +151,10 @@ def _search_column(
 def _search_table(target: Verbs, table: "Table", asking: Asking, output: Output) -> list[str]:
     columns = {column.name: column.values for column in table.columns}
     chosen = asking.options(own_table=table.name)
-    result = target.search_table(columns, trivial=asking.trivial, **chosen)
+    profiles = {column.name: column.profile for column in table.columns}
+    result = target.search_table(
+        columns, trivial=asking.trivial, table=table.name, profiles=profiles, **chosen
+    )
     if output.json:
         terminal.show_json(result.to_dict())
     elif output.csv:

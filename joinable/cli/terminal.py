@@ -29,6 +29,14 @@ def say(line: str = "") -> None:
     print(plain(line), flush=True)
 
 
+def say_wrapped(text: str, width: int, first_indent: int = 0, indent: int = 0) -> None:
+    from rich.text import Text
+
+    lines = Text(plain(text)).wrap(console(), width - max(first_indent, indent), overflow="fold")
+    for place, line in enumerate(lines):
+        print(" " * (indent if place else first_indent) + line.plain.rstrip(), flush=True)
+
+
 def note(kind: str, message: str) -> None:
     """A warning or an error, kept apart from the answer."""
     print(f"{kind}: {plain(message)}", file=sys.stderr, flush=True)

@@ -6,16 +6,17 @@ from tempfile import TemporaryDirectory
 import joinable
 from joinable.cli.answers import show_result
 from joinable.cli.intake import Intake
-from joinable.cli.profiling import show_pairs
+from joinable.cli.relationships import show_relationships
 from joinable.cli.terminal import say
 from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
 from joinable.verbs import Verbs
 from joinable_ingest.folders.index_manifest import IndexManifest
 from joinable_ingest.folders.sync import Rules
 from joinable_ingest.tables import read_tables
+from joinable_query.joins import sql
 
 _THRESHOLD = 0.5
-_LEAST_KEY_SIZE = 5
+_MENU = "bakery/menu.csv"
 
 
 def give_tour() -> None:
@@ -25,6 +26,19 @@ def give_tour() -> None:
             say("The Teacup Isles keep their records in a few tables, and no two agree on names.")
             _index(index, lake, ".")
             say()
+            say("How do the tables join?")
+            say()
+            say("$ joinable relationships")
+            show_relationships(index.relationships())
+            say()
+            say("Each link has its reasons, and SQL that runs:")
+            say()
+            say(f"$ joinable relationships --table {ORDERS} --table {_MENU} --reasons")
+            links = index.relationships([ORDERS, _MENU])
+            show_relationships(links, reasons=True)
+            say()
+            say(f"$ joinable relationships --table {ORDERS} --table {_MENU} --sql")
+            print("".join(sql.lines(links)), end="")
             say("The bakery has orders from ten islands. Which tables know about those islands?")
             _search(index, lake, ORDERS, "island")
             say()
@@ -33,14 +47,12 @@ def give_tour() -> None:
             _index(index, lake, FERRIES)
             _search(index, lake, ORDERS, "island")
             say()
-            say("The answer followed the change, with no rebuild. And which columns are keys?")
-            say()
-            say(f"$ joinable pairs --keys --min-size {_LEAST_KEY_SIZE}")
-            show_pairs(index.foreign_keys(least_size=_LEAST_KEY_SIZE), keys=True)
+            say("The answer followed the change, with no rebuild.")
     say()
     say("Now with tables of your own:")
     say()
     say("  joinable index YOUR_FOLDER")
+    say("  joinable relationships")
     say("  joinable search YOUR_FILE.csv --column NAME")
 
 

@@ -24,7 +24,7 @@ _CATCH_UP_SECONDS = 10
 
 
 def demo() -> None:
-    """Index a small example lake, search it, and change it."""
+    """Index a small example lake, show how it joins, search it, and change it."""
     from joinable.cli.tour import give_tour
 
     give_tour()

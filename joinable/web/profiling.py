@@ -7,7 +7,7 @@ from joinable.web.backend import Using
 from joinable.web.guard import READING, WRITING, Body
 from joinable.web.replies import json_body, reply
 from joinable_query import tuner
-from joinable_query.pairs import PairPage
+from joinable_query.joins.pairs import PairPage
 from joinable_query.requests import PairsRequest, TuneRequest
 
 router = APIRouter(prefix="/v1", tags=["profiling"])

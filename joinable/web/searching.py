@@ -15,9 +15,9 @@ from joinable_index import metrics
 from joinable_index.errors import InvalidInput
 from joinable_ingest.tables import one_table, read_upload
 from joinable_query import spreadsheet
+from joinable_query.joins.table_results import TableResult
 from joinable_query.requests import SearchRequest
 from joinable_query.results import Result
-from joinable_query.table_view import TableResult
 
 router = APIRouter(prefix="/v1", tags=["search"], dependencies=READING)
 
@@ -65,6 +65,8 @@ def search_table(
             threshold,
             limit,
             trivial=trivial or column is not None,
+            profiles={one.name: one.profile for one in columns},
+            table=table.name,
             measure=measure,
             exact=exact,
         )

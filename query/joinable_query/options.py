@@ -17,7 +17,7 @@ METHODS = ("auto", "minhash", "asymmetric")
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """Making one checks it. `tables=None` means every table."""
+    """Making one checks it. `tables=None` means every table; `name` is the query column's."""
 
     threshold: float = 0.5
     limit: int | None = 100
@@ -31,6 +31,7 @@ class Options:
     unique: bool = False
     method: str = "auto"
     bands: Sequence[int] | None = None
+    name: str | None = None
 
     def __post_init__(self) -> None:
         settle = object.__setattr__
@@ -41,11 +42,13 @@ class Options:
             raise InvalidInput(
                 f"Unknown measure {self.measure!r:.60}. Choose {', '.join(_MEASURES)}."
             )
+        if self.name is not None:
+            limits.checked_name(self.name, "column name")
         if self.method != "auto" or self.bands is not None:
             self._check_method()
         for name in ("tables", "exclude_tables", "exclude_ids"):
             if (names := getattr(self, name)) is not None:
-                settle(self, name, _checked_names(names, name))
+                settle(self, name, checked_names(names, name))
             elif name != "tables":
                 settle(self, name, frozenset())
 
@@ -117,7 +120,7 @@ class Options:
         )
 
 
-def _checked_names(names: object, what: str) -> frozenset[str]:
+def checked_names(names: object, what: str) -> frozenset[str]:
     if isinstance(names, str):
         names = [names]
     if not isinstance(names, Iterable):

@@ -3,15 +3,23 @@
 from dataclasses import fields
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.meaning.vectors import SAMPLE_VALUES
-from joinable_index.messages import ColumnMessage, Message, parsed
+from joinable_index.messages import Cell, ColumnMessage, Message, ProfileFields, parsed
+from joinable_index.signature import Signature
 from joinable_index.store import Store
+from joinable_index.values import Values
+from joinable_index.values.profiles import Profile
+from joinable_query.joins.neighbours import related
+from joinable_query.joins.pairs import PairPage, pair_page
+from joinable_query.joins.query_table import QueryColumn, profiled
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationships
+from joinable_query.joins.table_results import TableResult
+from joinable_query.joins.table_search import search_table
 from joinable_query.options import Options
-from joinable_query.pairs import PairPage, pair_page
 from joinable_query.results import Result
 from joinable_query.search import search
 from joinable_query.tuner import Tuning, tune
@@ -23,6 +31,14 @@ REPLY_PARTITION_HEADER = "kafka_replyPartition"
 DEADLINE_HEADER = "joinable_deadline"
 
 Names = Annotated[list[str], Field(fail_fast=True)]
+Sample = Annotated[
+    list[str] | None,
+    Field(
+        description="Some of a signature's values, for a search by meaning.",
+        max_length=SAMPLE_VALUES,
+        repr=False,
+    ),
+]
 
 _DEFAULTS = Options()
 _OPTION_NAMES = [option.name for option in fields(Options)]
@@ -43,7 +59,7 @@ class _Asking(Message):
     bands: list[int] | None = Field(None, description="[b, r]", max_length=2, fail_fast=True)
 
     def options(self) -> Options:
-        return Options(**{name: getattr(self, name) for name in _OPTION_NAMES})
+        return Options(**{name: value for name, value in self if name in _OPTION_NAMES})
 
 
 class SearchRequest(_Asking, ColumnMessage):
@@ -51,12 +67,8 @@ class SearchRequest(_Asking, ColumnMessage):
 
     op: Literal["search"] = "search"
     id: str | None = Field(None, description="An indexed domain to search with.")
-    sample: list[str] | None = Field(
-        None,
-        description="Some of a signature's values, for a search by meaning.",
-        max_length=SAMPLE_VALUES,
-        repr=False,
-    )
+    name: str | None = Field(None, description="The column's name, which breaks ties.")
+    sample: Sample = None
 
     def answer(self, store: Store) -> Result:
         if sum(part is not None for part in (self.values, self.signature, self.id)) != 1:
@@ -64,10 +76,56 @@ class SearchRequest(_Asking, ColumnMessage):
         options = self.options()
         if self.id is not None:
             return search(store, checked_name(self.id), options)
-        signature = store.definition.sign(self.contents(), meaning=options.by_meaning)
-        if self.sample and options.by_meaning:
-            signature = store.definition.with_meaning(signature, self.sample)
-        return search(store, signature, options)
+        return search(store, _signed(store, self.contents(), self.sample, options), options)
+
+
+class TableColumn(BaseModel):
+    """A column of a table search: its cells, or else its signature and profile."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    name: str
+    values: list[Cell] | None = Field(None, repr=False)
+    signature: str | None = Field(None, repr=False, description="A signature, in base64.")
+    profile: ProfileFields = None
+    sample: Sample = None
+
+
+class TableRequest(_Asking):
+    """The tables that a table joins with. Its limit counts tables."""
+
+    op: Literal["search-table"] = "search-table"
+    columns: list[TableColumn] = Field(min_length=1, fail_fast=True)
+    table: str | None = Field(None, description="The table's own id, if it has one.")
+    trivial: bool = Field(False, description="Also list the matches that look like chance.")
+
+    def answer(self, store: Store) -> TableResult:
+        if any((one.values is None) == (one.signature is None) for one in self.columns):
+            raise InvalidInput("Give each column exactly one of values and signature.")
+        if len({one.name for one in self.columns}) < len(self.columns):
+            raise InvalidInput("Some of the table's columns have the same name. Rename them.")
+        options, query = self.options(), []
+        given = {one.name: Profile.from_dict(one.profile) for one in self.columns if one.profile}
+        cells = {one.name: one.values for one in self.columns if one.values is not None}
+        for name, (values, profile) in (profiled(cells, given) if cells else {}).items():
+            query.append(QueryColumn(name, _signed(store, values, None, options), profile))
+        for one in self.columns:
+            if one.signature is not None:
+                signature = _signed(store, Signature.from_text(one.signature), one.sample, options)
+                query.append(QueryColumn(one.name, signature, given.get(one.name)))
+        return search_table(store, query, options, trivial=self.trivial, table=self.table)
+
+
+class RelationshipsRequest(Message):
+    """How tables join. Give at most one of tables and around."""
+
+    op: Literal["relationships"] = "relationships"
+    tables: Names | None = Field(None, description="Both ends are among these; null for all.")
+    around: str | None = Field(None, description="Only the links from and to this table.")
+    least_confidence: float = LEAST_CONFIDENCE
+
+    def answer(self, store: Store) -> Relationships:
+        return Relationships(related(store, self.tables, self.least_confidence, self.around))
 
 
 class PairsRequest(_Asking):
@@ -76,9 +134,10 @@ class PairsRequest(_Asking):
     op: Literal["pairs"] = "pairs"
     least_size: int = Field(1, description="Leave out smaller domains.")
     cursor: str | None = Field(None, description="From the page before.")
+    keys: bool = Field(False, description="Only likely foreign keys.")
 
     def answer(self, store: Store) -> PairPage:
-        return pair_page(store, self.options(), self.least_size, self.cursor)
+        return pair_page(store, self.options(), self.least_size, self.cursor, keys=self.keys)
 
 
 class TuneRequest(Message):
@@ -94,7 +153,7 @@ class TuneRequest(Message):
         return tune(store, self.recall, self.k, self.measure, self.sample)
 
 
-Request = SearchRequest | PairsRequest | TuneRequest
+Request = SearchRequest | TableRequest | RelationshipsRequest | PairsRequest | TuneRequest
 
 _BY_OP: dict[str, type[Request]] = {
     kind.model_fields["op"].default: kind for kind in get_args(Request)
@@ -106,6 +165,15 @@ def request_in(data: bytes) -> Request:
     if not isinstance(op := given.get("op", "search"), str) or op not in _BY_OP:
         raise InvalidInput(f"The field op must be one of {', '.join(_BY_OP)}.")
     return _BY_OP[op].from_fields(given)
+
+
+def _signed(
+    store: Store, contents: Values | Signature, sample: list[str] | None, options: Options
+) -> Signature:
+    signature = store.definition.sign(contents, meaning=options.by_meaning)
+    if sample and options.by_meaning:
+        signature = store.definition.with_meaning(signature, sample)
+    return signature
 
 
 def fields_of(options: Options) -> dict[str, Any]:

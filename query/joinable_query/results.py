@@ -6,7 +6,10 @@ from typing import Any, Self
 
 @dataclass(slots=True)
 class Hit:
-    """A matching domain. Where `exact` is false, the score is an estimate within `bounds`."""
+    """A matching domain. Where `exact` is false, the score is an estimate within `bounds`.
+
+    `chance` marks an overlap that unrelated columns would have too.
+    """
 
     id: str
     table: str | None
@@ -16,6 +19,7 @@ class Hit:
     size: int
     exact: bool
     bounds: tuple[float, float] | None = None
+    chance: bool = field(default=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}
@@ -24,6 +28,7 @@ class Hit:
     def from_dict(cls, data: dict[str, Any]) -> Self:
         hit = cls(*map(data.get, cls.__slots__))  # type: ignore[arg-type]
         hit.bounds = (hit.bounds[0], hit.bounds[1]) if hit.bounds else None
+        hit.chance = bool(hit.chance)
         return hit
 
 

@@ -1,5 +1,6 @@
 """Turning one shard's candidates into scored matches."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from joinable_index.arrays import Counts, Floats, Mask, Numbers
 from joinable_index.changes import now_ms
 from joinable_index.estimates import Overlaps
 from joinable_index.signature import LAST_HASH, Signature
-from joinable_index.store.records import HEAD, is_unique, names_in
+from joinable_index.store.records import HEAD, has_table, is_unique, names_in
 from joinable_index.store.shard import Shard
 from joinable_query.candidates import Candidates
 from joinable_query.options import Options
@@ -25,9 +26,11 @@ class Matches(NamedTuple):
     """`undecided` counts the domains left out whose bounds reach the threshold."""
 
     records: list[bytes]
+    numbers: Numbers
     sizes: Counts
     overlaps: Overlaps
     undecided: int = 0
+    profiles: Sequence[bytes | None] = ()
 
 
 def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
@@ -54,10 +57,17 @@ def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
         more_to_see = (compared == len(plan.probes)) & (compared < len(plan.signature.hashes))
         more_to_see |= (sizes > plan.definition.keep) & (sizes <= bitmap.MOST_VALUES)
         unsure |= more_to_see & _passing(plan, high, sizes) & ~_passing(plan, low, sizes)
-    counted = _matches(plan, records, sizes, overlaps, ~unsure)
+    counted = _matches(plan, records, numbers, sizes, overlaps, ~unsure)
     if not unsure.any():
         return [counted]
     return [counted, _from_signatures(shard, plan, numbers[unsure], heads[unsure])]
+
+
+def with_profiles(shard: Shard, matches: Matches, candidates: Candidates) -> Matches:
+    """Only a table's columns are likely to have one, so a search of bare domains asks for none."""
+    if not any(map(has_table, matches.records)):
+        return matches
+    return matches._replace(profiles=shard.prober.profiles(matches.numbers, candidates.last))
 
 
 def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarray) -> Matches:
@@ -70,13 +80,14 @@ def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarr
         shares[number] = _READ_MARGIN * min(_cutoff(plan, size), query.cutoff) / max(cutoff, 1)
     fetched: list[bytes | None] = []
     evidence: list[tuple[int, ...]] = []
-    by_bitmap = []
+    by_bitmap, read = [], []
     for number, record, signature in shard.signatures(shares):
         cutoff = min(_cutoff(plan, signature.size), query.cutoff)
         if shares[number] < 1 and signature.cutoff < cutoff:
             # A write has changed its size since the share was chosen.
             _, record, signature = next(shard.signatures({number: 1}), (number, None, signature))
         fetched.append(record)
+        read.append(number)
         evidence.append(_evidence(plan, signature, cutoff))
         by_bitmap.append(estimates.from_bitmap(query, signature) or (0, 0, np.inf))
     records, heads, kept = admitted(fetched, plan.options, plan.sizes)
@@ -89,7 +100,8 @@ def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarr
         overlaps = Overlaps(*np.where(tighter, others, overlaps))
     else:
         overlaps = estimates.from_rows(hits, plan.definition.rows, query.size, sizes)
-    return _matches(plan, records, sizes, overlaps, np.ones(len(records), bool))
+    numbers = np.array(read, np.uint32)[kept]
+    return _matches(plan, records, numbers, sizes, overlaps, np.ones(len(records), bool))
 
 
 def _cutoff(plan: Plan, size: int) -> int:
@@ -130,11 +142,18 @@ def _passing(plan: Plan, overlaps: Floats, sizes: Counts) -> Mask:
 
 
 def _matches(
-    plan: Plan, records: list[bytes], sizes: Counts, overlaps: Overlaps, settled: Mask
+    plan: Plan,
+    records: list[bytes],
+    numbers: Numbers,
+    sizes: Counts,
+    overlaps: Overlaps,
+    settled: Mask,
 ) -> Matches:
     passing = settled & _passing(plan, overlaps.best, sizes)
     if passing.all():
-        return Matches(records, sizes, overlaps)
+        return Matches(records, numbers, sizes, overlaps)
     undecided = int((settled & ~passing & _passing(plan, overlaps.high, sizes)).sum())
     kept = Overlaps(*(values[passing] for values in overlaps))
-    return Matches(list(compress(records, passing)), sizes[passing], kept, undecided)
+    return Matches(
+        list(compress(records, passing)), numbers[passing], sizes[passing], kept, undecided
+    )

@@ -11,11 +11,12 @@ from joinable_index.store import Store
 from joinable_index.store.probes import Outrun
 from joinable_index.store.shard import Shard
 from joinable_query.candidates import gather
+from joinable_query.joins.hits import Judge
 from joinable_query.options import Options, no_query_values
 from joinable_query.planner import RECALL_TARGET, Plan
 from joinable_query.ranking import ranked
 from joinable_query.results import Result, Step
-from joinable_query.scoring import Matches, score
+from joinable_query.scoring import Matches, score, with_profiles
 from joinable_query.semantic import nearest
 
 T = TypeVar("T")
@@ -28,10 +29,12 @@ class _Answer(NamedTuple):
     matches: list[Matches]
 
 
-def search(store: Store, query: Signature | str, options: Options) -> Result:
-    """Search by a signature, or by the id of an indexed domain."""
+def search(
+    store: Store, query: Signature | str, options: Options, *, judged: bool = True
+) -> Result:
+    """Search by a signature or an indexed domain's id. Only `judged` hits are marked as chance."""
     options.require_fit(store.definition)
-    signature = _signature_of(store, query)
+    signature, name = _signature_and_name(store, query)
     if options.by_meaning:
         Vector.from_bytes(signature.vector).require(store.definition.model)
         found, missing = _ask_shards(store, options, lambda s: nearest(s, signature, options))
@@ -41,10 +44,11 @@ def search(store: Store, query: Signature | str, options: Options) -> Result:
         result = Result(hits[: options.limit], len(hits), signature.size)
     else:
         plan = Plan(signature, _with_tuning(store, options), store.definition)
-        answers, missing = _ask_shards(store, options, lambda shard: _by_values(shard, plan))
+        judge = Judge(signature, options.name or name) if judged else None
+        answers, missing = _ask_shards(store, options, lambda shard: _by_values(shard, plan, judge))
         steps = [step for answer in answers for step in answer.steps]
         matches = [part for answer in answers for part in answer.matches]
-        result = Result(*ranked(matches, plan), signature.size)
+        result = Result(*ranked(matches, plan, judge), signature.size)
         result.warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
     for number, why in missing.items():
         result.missing_shards.append(number)
@@ -60,17 +64,17 @@ def _with_tuning(store: Store, options: Options) -> Options:
     return replace(options, bands=[*map(int, stored.split())]) if stored else options
 
 
-def _signature_of(store: Store, query: Signature | str) -> Signature:
+def _signature_and_name(store: Store, query: Signature | str) -> tuple[Signature, str | None]:
     if isinstance(query, str):
         if not (domain := store.domain(query)):
             raise UnknownDomain(f"No domain has the id {query!r:.200}. Index it, or send values.")
-        return domain.signature
+        return domain.signature, domain.labels.column
     store.definition.hashing.require(query.hashing)
     if not query.size:
         raise no_query_values()
     if store.definition.keep and not len(query.hashes):
         raise Mismatch("The signature keeps no value hashes. Sign the values again with keep > 0.")
-    return query
+    return query, None
 
 
 def _ask_shards(
@@ -92,11 +96,12 @@ def _ask_shards(
     return [answer for answer in answers if not isinstance(answer, Unavailable)], failures
 
 
-def _by_values(shard: Shard, plan: Plan) -> _Answer:
+def _by_values(shard: Shard, plan: Plan, judge: Judge | None) -> _Answer:
     candidates = gather(shard, plan)
-    return _Answer(
-        candidates.steps, score(shard, plan, candidates) if len(candidates.numbers) else []
-    )
+    matches = score(shard, plan, candidates) if len(candidates.numbers) else []
+    if judge and judge.doubts:
+        matches = [with_profiles(shard, part, candidates) for part in matches]
+    return _Answer(candidates.steps, matches)
 
 
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:

@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 
+from joinable_query.joins.table_results import TableResult
 from joinable_query.results import Hit, Result
-from joinable_query.table_view import TableResult
 
 Row = Sequence[object]
 

@@ -7,7 +7,7 @@ import pytest
 import joinable
 from joinable_index.broker import Broker
 from joinable_ingest.tables import read_tables
-from joinable_query import graphviz
+from joinable_query.joins import graphviz
 from joinable_query.worker import QueryWorker
 from oracle import MEASURES, brute_force, scores
 from pipeline import running

@@ -51,6 +51,10 @@ def names_in(record: bytes) -> list[str]:
     return record[_HEAD.size :].decode().split("\0")
 
 
+def has_table(record: bytes) -> bool:
+    return record[record.index(0, _HEAD.size) + 1] != 0
+
+
 def is_unique(record: bytes) -> bool:
     return record.rpartition(b"\0")[2].startswith(b"[true")
 

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Generator, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,12 @@ class Shard:
 
     def records(self, numbers: Numbers) -> list[bytes | None]:
         return self.prober.records(numbers)
+
+    def numbers(self, ids: Sequence[str]) -> Numbers:
+        """Of those of these domains that exist."""
+        pieces = (ids[at : at + _SCAN_FIELDS] for at in range(0, len(ids), _SCAN_FIELDS))
+        found = (self.command("HMGET", "numbers", *piece) for piece in pieces)
+        return numbers_in(b"".join(filter(None, chain.from_iterable(found))))
 
     def row_hashes(self, numbers: Sequence[int]) -> Iterator[bytes | None]:
         for at in range(0, len(numbers), _READ_ROW_HASHES):

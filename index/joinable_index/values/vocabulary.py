@@ -9,13 +9,22 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, contained
+from joinable_index.arrays import NO_HASHES, Counts, Hashes, contained, without
 from joinable_index.signature import Hashing, Signature
 from joinable_index.values import cell_hashes, hashed
-from joinable_index.values.profiles import CODE_LETTERS, FLAGS, PLACEHOLDERS, Profile, integer_shape
+from joinable_index.values.profiles import (
+    CODE_LETTERS,
+    FLAGS,
+    PLACEHOLDERS,
+    Profile,
+    integer_shape,
+    magnitude,
+)
 
 _INTEGERS = range(-100, 100_000)
 _MOST_LOOKED_UP = 4_096
+_MOST_MAGNITUDE = magnitude(_INTEGERS.stop)
+_GLANCE = 64
 _MOSTLY = 0.8
 
 # Besides these, a code's class is the number of its letters.
@@ -43,6 +52,20 @@ class Vocabulary:
         self.placeholders = spelled(PLACEHOLDERS)
         self.sentinels = spelled(PLACEHOLDERS | {"0", "-1"})
 
+    def number_share(self, hashes: Hashes) -> float:
+        """Roughly how many of these values are small numbers."""
+        classes = self._classes[self._found(hashes[:_GLANCE])]
+        numbers = np.count_nonzero((classes == _INTEGER) | (classes == _DECIMAL))
+        return float(numbers / max(min(len(hashes), _GLANCE), 1))
+
+    def strays(self, hashes: Hashes, profile: Profile) -> Hashes:
+        """The values of text in a column that is mostly of small numbers, such as `12a`."""
+        small = profile.kind == "integer" and 0 <= profile.low <= profile.high < _MOST_MAGNITUDE
+        if not small and not (profile.kind == "text" and self.number_share(hashes) >= 0.5):
+            return NO_HASHES
+        strays = without(without(hashes, self._hashes), self.placeholders)
+        return strays if not small or len(strays) <= len(hashes) / 10 else NO_HASHES
+
     def profile_of(self, signature: Signature, most: int = _MOST_LOOKED_UP) -> Profile:
         """A guess from `most` hashes. Whatever the vocabulary lacks passes for text."""
         sample = signature.hashes[:most]
@@ -51,8 +74,7 @@ class Vocabulary:
             return Profile("boolean" if share else "text", signature.size)
         if signature.size <= 6 and contained(sample, self._flags).all():
             return Profile("boolean", signature.size)
-        at = self._hashes.searchsorted(sample)
-        at = at[self._hashes.take(at, mode="clip") == sample]
+        at = self._found(sample)
         classes = self._classes[at]
         counts = np.bincount(classes, minlength=_DECIMAL + 1).tolist()
         if counts[_INTEGER] >= _MOSTLY * len(sample):
@@ -64,6 +86,11 @@ class Vocabulary:
             return Profile("decimal", signature.size)
         codes = tuple(round(counts[letters] / share) for letters in CODE_LETTERS)
         return Profile("text", signature.size, codes=codes)
+
+    def _found(self, hashes: Hashes) -> Counts:
+        at = self._hashes.searchsorted(hashes)
+        found: Counts = at[self._hashes.take(at, mode="clip") == hashes]
+        return found
 
 
 @lru_cache(4)

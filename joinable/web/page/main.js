@@ -2,12 +2,13 @@
 
 import { showError } from "./api.js";
 import { byId } from "./dom.js";
+import * as relationships from "./relationships.js";
 import * as search from "./search.js";
 import * as similar from "./similar.js";
 import * as status from "./status.js";
 import * as tables from "./tables.js";
 
-const views = { search, similar, tables, status };
+const views = { search, relationships, similar, tables, status };
 
 function show() {
   const asked = location.hash.slice(1);

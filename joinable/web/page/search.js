@@ -3,6 +3,7 @@
 import { call, newestOnly } from "./api.js";
 import { bar, byId, count, debounced, element, number, onFiles, percent, showWarnings, table } from "./dom.js";
 
+const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
 let query = null;
 
 async function request() {
@@ -34,15 +35,15 @@ function summary({ total, hidden, tables, shown = tables.length, noun = "table" 
     total ? `${count(total, `matching ${noun}`)} for ${query.name}.` : `No match for ${query.name}.`,
     !total && byId("threshold").valueAsNumber ? "Try a lower threshold." : "",
     shown < total ? `The best ${shown} are shown.` : "",
-    hidden ? `Only counters or flags match in ${count(hidden, "other table")}.` : "",
+    hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
   ].join(" ").trim();
 }
 
 function card(match) {
-  const rows = match.pairs.map(({ column, hit, trivial }) => {
+  const rows = match.pairs.map(({ column, hit, direction, reasons = [] }) => {
     const about = hit.exact ? "" : "about ";
     return [
-      trivial ? `${column} (trivial)` : column,
+      [column, element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction])],
       hit.column ?? hit.id,
       [about + percent(hit.score), bar(hit.score)],
       `${about}${number(hit.overlap)} (it has ${number(hit.size)})`,

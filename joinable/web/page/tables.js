@@ -2,6 +2,7 @@
 
 import { call, newestOnly, showError } from "./api.js";
 import { byId, count, debounced, element, number, onFiles, showWarnings } from "./dom.js";
+import { showRelationships } from "./relationships.js";
 import { searchWithColumn } from "./search.js";
 import { showSimilar } from "./similar.js";
 
@@ -30,7 +31,12 @@ function card({ table, columns, tags }) {
   });
   const removal = { onclick: () => remove(table), ariaLabel: `Remove ${table}` };
   const likeness = { onclick: () => showSimilar(table), ariaLabel: `Tables like ${table}` };
-  const actions = [element("button", likeness, "Similar"), element("button", removal, "Remove")];
+  const joins = { onclick: () => showRelationships(table), ariaLabel: `Relationships of ${table}` };
+  const actions = [
+    element("button", joins, "Joins"),
+    element("button", likeness, "Similar"),
+    element("button", removal, "Remove"),
+  ];
   return element(
     "article",
     { className: "card" },

@@ -1,6 +1,7 @@
 """The self-join: every pair of indexed domains that match, a page at a time."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,6 +13,9 @@ from joinable_index.measures import is_symmetric
 from joinable_index.signature import MOST_VALUES
 from joinable_index.store import Store
 from joinable_index.store.records import Record
+from joinable_index.store.shard import Shard
+from joinable_query.joins.columns import read_tables
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, single_links
 from joinable_query.options import Options
 from joinable_query.search import search
 
@@ -55,9 +59,51 @@ class PairPage:
         return cls(pairs, data["cursor"], data["done"], data["warnings"])
 
 
-def pair_page(store: Store, options: Options, least_size: int, cursor: str | None) -> PairPage:
-    """A domain keeps its number while it lives, so one that stays throughout is met once."""
+def pair_page(
+    store: Store, options: Options, least_size: int, cursor: str | None, *, keys: bool = False
+) -> PairPage:
+    """With `keys`, the columns of tables are paired by their relationships, on the first page.
+
+    A domain with no table has no name or folder to go by, so containment alone pairs it.
+    """
     checked_integer(least_size, "least_size", 1, MOST_VALUES)
+    if not keys:
+        return _join_page(store, options, least_size, cursor, keys=False)
+    if options.measure != "containment":
+        raise InvalidInput("Foreign keys go by containment. Leave out measure.")
+    options = replace(options, unique=True)
+    options.require_fit(store.definition)
+    page = PairPage([], None, 1.0, [])
+    if cursor or any(store.each(_has_bare_domains)):
+        page = _join_page(store, options, least_size, cursor, keys=True)
+    if cursor is None:
+        page.pairs[:0] = _foreign_keys(store, options, least_size)
+    return page
+
+
+def _foreign_keys(store: Store, options: Options, least_size: int) -> Iterator[Pair]:
+    tables = read_tables(store, None if options.tables is None else sorted(options.tables))
+    admitted = [table for table in tables if table.id not in options.exclude_tables]
+    for link, confidence in sorted(single_links(store, admitted), key=lambda one: -one[1]):
+        child, parent = link.child, link.parent
+        if (
+            confidence >= LEAST_CONFIDENCE
+            and parent.unique
+            and link.coverage >= options.threshold
+            and min(child.size, parent.size) >= least_size
+            and all(options.admits(column.id, column.table.id) for column in (child, parent))
+        ):
+            yield Pair(child.id, parent.id, link.coverage, round(link.shared), link.exact)
+
+
+def _has_bare_domains(shard: Shard) -> bool:
+    return bool(shard.command("HLEN", "domains") > shard.command("ZCARD", "tables"))
+
+
+def _join_page(
+    store: Store, options: Options, least_size: int, cursor: str | None, *, keys: bool
+) -> PairPage:
+    """A domain keeps its number while it lives, so one that stays throughout is met once."""
     place, number = _position(store, cursor)
     shard, options = store.shards[place], replace(options, limit=None, explain=False)
     end = int(shard.command("HGET", "state", "numbers") or 0)
@@ -66,7 +112,7 @@ def pair_page(store: Store, options: Options, least_size: int, cursor: str | Non
     for data in shard.records(numbers):
         number += 1
         if data and (record := Record.from_bytes(data)).size >= least_size:
-            _add_pairs(page, store, record, options, least_size)
+            _add_pairs(page, store, record, options, least_size, keys)
         if len(page.pairs) >= _PAGE_PAIRS:
             break
     if number >= end:
@@ -77,11 +123,13 @@ def pair_page(store: Store, options: Options, least_size: int, cursor: str | Non
     return page
 
 
-def _add_pairs(page: PairPage, store: Store, left: Record, options: Options, least: int) -> None:
+def _add_pairs(
+    page: PairPage, store: Store, left: Record, options: Options, least: int, keys: bool
+) -> None:
     id, table = left.id, left.labels.table or ""
     if not options.admits(id, table) or not (domain := store.domain(id)):
         return
-    result = search(store, domain.signature, options)
+    result = search(store, domain.signature, options, judged=False)
     page.warnings += [f"{id}: {warning}" for warning in result.warnings]
     # A symmetric pair comes from its smaller side, whose search is more often exact.
     once = is_symmetric(options.measure) and not options.unique
@@ -89,6 +137,7 @@ def _add_pairs(page: PairPage, store: Store, left: Record, options: Options, lea
         Pair(id, hit.id, hit.score, hit.overlap, hit.exact)
         for hit in result.hits
         if hit.size >= least
+        and not (keys and table and hit.table)
         and ((result.query_size, id) < (hit.size, hit.id) if once else hit.id != id)
     ]
 

@@ -1,0 +1,153 @@
+"""Relationships and table search against declared foreign keys, with an ablation and timings."""
+
+import argparse
+import csv
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean
+from unittest import mock
+
+from declared import databases_in, f1, key_of, tables_in
+from joinable_query.joins.evidence import WEIGHTS
+from timing import embedded, timed
+
+SURE = 0.9
+COPIES = 10
+
+
+def scores(databases, links_of):
+    """F1 of each database at the top of the folder, their mean, and of all the others pooled."""
+    counts = {name: database.counts(links_of(name)) for name, database in databases.items()}
+    large = {Path(name).stem: f1([one]) for name, one in counts.items() if name.count("/") == 1}
+    small = [one for name, one in counts.items() if name.count("/") > 1]
+    pooled = {f"{len(small)} others, pooled": f1(small)} if small else {}
+    return large | {"mean": mean(large.values())} | pooled
+
+
+def show(title, figures):
+    print(f"{title:<28}" + "  ".join(f"{name} {value:.3f}" for name, value in figures.items()))
+
+
+def apart(index, databases):
+    links = {name: index.relationships([name]) for name in databases}
+    show("F1, taken apart", scores(databases, links.get))
+    sure = [
+        d.counts(x for x in links[name] if x.confidence >= SURE) for name, d in databases.items()
+    ]
+    right, wrong, _ = map(sum, zip(*sure, strict=True))
+    show(f"Confidence >= {SURE} ({right + wrong})", {"right": right / (right + wrong)})
+    slowest = max((timed(index.relationships, [name])[0], name) for name in databases)
+    print(f"Slowest database: {slowest[1]}, {slowest[0] / 1000:.2f} s")
+
+
+def ablation(index, databases):
+    for clue in WEIGHTS:
+        with mock.patch.dict(WEIGHTS, {clue: 0.0}):
+            figures = scores(databases, lambda name: index.relationships([name]))
+        show(f"Without {clue}", dict(list(figures.items())[-2:]))
+
+
+def table_search(index, databases, tables):
+    """A query is a table's distinct values and profiles, as the command line sends them."""
+    ranks = {"as its file": [], "nameless": []}
+    for table in tables:
+        database = databases.get(table.name.rpartition("/")[0])
+        if not database or not (neighbours := database.neighbours(table.name)):
+            continue
+        query = {column.name: column.values for column in table.columns}
+        profiles = {column.name: column.profile for column in table.columns}
+        ways = {
+            "as its file": {"exclude_tables": [table.name]},
+            # Leaving out its columns, and not the table, keeps the index from knowing which it is.
+            "nameless": {"exclude_ids": [column.id for column in table.columns]},
+        }
+        for way, options in ways.items():
+            found = index.search_table(query, limit=3, profiles=profiles, **options).tables
+            ranks[way].append([match.table in neighbours for match in found])
+    for way, hits in ranks.items():
+        shares = {"first": mean(any(h[:1]) for h in hits), "in three": mean(map(any, hits))}
+        show(f"Search, {way} ({len(hits)})", shares)
+
+
+def growth(index, tables):
+    """The same tables again under other names, so that every key has ten times the rivals."""
+    once, _ = timed(index.relationships)
+    for copy in range(1, COPIES):
+        index.write(
+            replace(
+                write,
+                id=f"{copy}/{write.id}",
+                labels=write.labels._replace(table=f"{copy}/{table.name}"),
+            )
+            for table in tables
+            for write in table.writes()
+        )
+    tenfold, _ = timed(index.relationships)
+    print(
+        f"{len(tables):,} tables: {once / 1000:.1f} s; {COPIES * len(tables):,} tables: "
+        f"{tenfold / 1000:.1f} s, {tenfold / once:.1f} times as long"
+    )
+
+
+def lake(index, databases, data):
+    names = []
+    for table in tables_in([data / "lake"], data):
+        index.write(table.writes())
+        names.append(table.name)
+        if table.name.endswith("ourairports/runways.csv"):
+            runways = table
+    links = index.relationships()
+    show(
+        "F1, all in one index",
+        scores(databases, lambda name: [x for x in links if x.child.startswith(f"{name}/")]),
+    )
+    declared = set(wals_keys(data))
+    print(f"WALS: {len(declared & set(map(key_of, links)))} of {len(declared)} keys found")
+    found = index.search_table(
+        {column.name: column.values for column in runways.columns},
+        limit=3,
+        profiles={column.name: column.profile for column in runways.columns},
+        exclude_tables=[runways.name],
+    )
+    print(f"runways.csv: {', '.join(match.table for match in found.tables)}")
+    for part in (names[::COPIES], names):
+        milliseconds, links = timed(index.relationships, part)
+        print(
+            f"{len(part):,} tables of the lake: {len(links):,} links in {milliseconds / 1000:.1f} s"
+        )
+
+
+def wals_keys(data):
+    """Those of single values whose column is not empty."""
+    folder = data / "lake/wals/cldf"
+    filled = {column.id for table in tables_in([folder], folder) for column in table.columns}
+    with (data / "wals-keys/foreign_keys.csv").open(encoding="utf-8") as file:
+        for child, column, parent, key, separator in list(csv.reader(file))[1:]:
+            if f"{child}#{column}" in filled and not separator:
+                yield (
+                    f"lake/wals/cldf/{child}",
+                    f"lake/wals/cldf/{parent}",
+                    frozenset([(column, key)]),
+                )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="holds schemas/, and may hold lake/ and wals-keys/")
+    data = parser.parse_args().data.resolve()
+    databases = databases_in(data / "schemas")
+    tables = list(tables_in(sorted((data / "schemas").rglob("*.sqlite")), data))
+    with embedded() as (index, _):
+        index.write(write for table in tables for write in table.writes())
+        apart(index, databases)
+        ablation(index, databases)
+        table_search(index, databases, tables)
+        if (data / "lake").exists():
+            lake(index, databases, data)
+    with embedded() as (index, _):
+        index.write(write for table in tables for write in table.writes())
+        growth(index, tables)
+
+
+if __name__ == "__main__":
+    main()

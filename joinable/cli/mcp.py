@@ -1,0 +1,16 @@
+"""The `mcp` command."""
+
+from importlib.util import find_spec
+
+from joinable.cli.groups import Place
+from joinable_index.errors import InvalidInput
+
+
+def mcp(place: Place) -> None:
+    """Answer an assistant's questions about joins, on standard input and output."""
+    if not find_spec("mcp"):
+        raise InvalidInput("This needs the mcp extra. Run: pip install 'joinable[mcp]'")
+    from joinable.mcp.server import make_server
+
+    with place.open() as index:
+        make_server(index).run()

@@ -1,0 +1,47 @@
+"""The routes that say how tables join."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from joinable.web.backend import Using
+from joinable.web.guard import READING, Body
+from joinable.web.replies import json_body, reply
+from joinable_query.joins.formats import FORMATS
+from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationships
+from joinable_query.requests import RelationshipsRequest
+
+router = APIRouter(prefix="/v1/relationships", tags=["relationships"], dependencies=READING)
+
+Format = Annotated[Literal["json", "sql", "mermaid", "dot", "dbt"], Query()]
+_ALSO_TEXT: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain": {}}}}
+
+
+@router.get("", response_model=Relationships, responses=_ALSO_TEXT)
+def get_relationships(
+    backend: Using,
+    table: Annotated[list[str] | None, Query(description="Both ends are among these.")] = None,
+    around: Annotated[str | None, Query(description="Only this table's links.")] = None,
+    least_confidence: float = LEAST_CONFIDENCE,
+    format: Format = "json",
+) -> Response:
+    """Which columns refer to which keys, best first."""
+    links = backend.index.relationships(table, least_confidence, around=around)
+    return _written(Relationships(links), format)
+
+
+@router.post(
+    "",
+    response_model=Relationships,
+    responses=_ALSO_TEXT,
+    openapi_extra=json_body(RelationshipsRequest.model_json_schema()),
+)
+def ask_relationships(backend: Using, body: Body, format: Format = "json") -> Response:
+    """The same, for more tables than a URL holds."""
+    return _written(RelationshipsRequest.from_json(body).answer(backend.index.store), format)
+
+
+def _written(found: Relationships, format: str) -> Response:
+    if format == "json":
+        return reply(found.to_dict())
+    return Response("".join(FORMATS[format](found.relationships)), media_type="text/plain")

@@ -1,0 +1,1 @@
+"""How tables join: pairs, relationships, table ranking, and their SQL and diagrams."""

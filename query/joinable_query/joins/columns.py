@@ -1,0 +1,217 @@
+"""Columns as the evidence sees them: their names, profiles and values, read from the index."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import NO_HASHES, Hashes, Numbers, contained
+from joinable_index.catalogue import column_numbers
+from joinable_index.changes import now_ms
+from joinable_index.signature import Signature
+from joinable_index.store import Store
+from joinable_index.store.profiles import profile_from
+from joinable_index.store.records import Record
+from joinable_index.store.shard import Shard
+from joinable_index.values.profiles import Profile
+from joinable_index.values.row_hashes import RowHashes
+from joinable_index.values.vocabulary import vocabulary
+from joinable_query.joins.chance import is_counter
+from joinable_query.joins.names import Name, Words, agreement, column_name, is_database, table_words
+
+NEARLY_UNIQUE = 0.98
+
+_CALENDAR_DAYS = 365
+_FEWEST_TABLES_TO_SCAN = 500
+
+
+class Address(NamedTuple):
+    shard: Shard
+    number: int
+
+
+@dataclass(eq=False)
+class Table:
+    """A query's `id` may be empty, and it is not `placed` unless the index knows its folder."""
+
+    id: str
+    placed: bool = True
+    columns: list["Column"] = field(default_factory=list, repr=False)
+    names: set[str] = field(default_factory=set, repr=False)
+
+    @cached_property
+    def source(self) -> str:
+        """The folder, database or workbook that holds it."""
+        return self.id.rpartition("/")[0]
+
+    @cached_property
+    def in_database(self) -> bool:
+        return is_database(self.source)
+
+    @cached_property
+    def words(self) -> Words:
+        return table_words(self.id)
+
+
+class Column:
+    """`unique` is None where nobody has said. With no profile, one is guessed from the values."""
+
+    def __init__(
+        self,
+        table: Table,
+        id: str,
+        name: str,
+        size: int,
+        unique: bool | None,
+        profile: Profile | None,
+    ) -> None:
+        self.table, self.id, self.name, self.size = table, id, name, size
+        self.unique, self._profiled = unique, profile is not None
+        self.profile = profile or Profile("text", size)
+        self.words: Name = column_name(name, table.words)
+        # How surely the name says that the column is about its own table's rows.
+        self.own = agreement(self.words.stem, table.words) if self.words.stem else 1.0
+        self.address: Address | None = None
+        self.signature: Signature | None = None
+        # Text that is small numbers is not rare, and text among small numbers is.
+        self.number_share = 0.0
+        self.strays: Hashes = NO_HASHES
+        self.row_hashes: RowHashes | None = None
+        table.columns.append(self)
+        table.names.add(name.casefold())
+
+    def __repr__(self) -> str:
+        return f"Column({self.id!r})"
+
+    def set_values(self, signature: Signature) -> None:
+        self.signature, self.size = signature, signature.size
+        known, hashes = vocabulary(signature.hashing), signature.hashes
+        self.profile = self.profile if self._profiled else known.profile_of(signature)
+        self.number_share = known.number_share(hashes) if self.profile.kind == "text" else 0.0
+        self.strays = known.strays(hashes, self.profile)
+
+    @property
+    def is_counter(self) -> bool:
+        """Whether it is as any table's row numbers are: 1, 2, 3 and hardly a gap."""
+        return is_counter(self.profile) and not len(self.strays)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether a database that reads it would take it for numbers."""
+        if self.profile.kind not in ("integer", "decimal") or len(self.strays):
+            return False
+        if not (signature := self.signature):
+            return True
+        return not contained(vocabulary(signature.hashing).placeholders, signature.hashes).any()
+
+    @property
+    def filled_rows(self) -> int:
+        """Zero where the rows were not counted."""
+        return self.profile.rows - self.profile.nulls
+
+    @property
+    def is_first(self) -> bool:
+        return bool(self.profile.rows) and self.profile.position == 0
+
+    @cached_property
+    def may_be_key(self) -> bool:
+        kind, named = self.profile.kind, self.words.keyed
+        if kind == "boolean" or (kind == "decimal" and not named):
+            return False
+        if kind == "date" and not (named or self.is_first or self.size >= _CALENDAR_DAYS):
+            return False
+        return self.unique is not False or self.size >= NEARLY_UNIQUE * self.filled_rows > 0
+
+    @cached_property
+    def is_primary(self) -> bool:
+        """Whether it is likely to be its table's key."""
+        named = self.words.keyed and self.own >= 0.7
+        return self.may_be_key and not self.profile.nulls and (named or self.is_first)
+
+
+def read_tables(store: Store, names: Sequence[str] | None) -> list[Table]:
+    """These tables, or all, with the values of each column that could be part of a link."""
+    many = names is None or len(names) >= _FEWEST_TABLES_TO_SCAN
+    wanted = None if names is None else set(names)
+
+    def read(shard: Shard) -> list[tuple[Address, Record, Profile | None]]:
+        found = read_records(shard, column_numbers(shard, None if many else names))
+        return [one for one in found if wanted is None or one[1].labels.table in wanted]
+
+    records = [one for part in store.each(read) for one in part if one[1].labels.table]
+    columns = columns_of(records)
+    read_signatures(c for c in columns if c.profile.kind != "decimal" or c.words.keyed)
+    return list(dict.fromkeys(column.table for column in columns))
+
+
+def read_columns(store: Store, ids: Iterable[str]) -> list[Column]:
+    """These columns, each in a table of only those that were asked for, and without values."""
+    by_shard: dict[Shard, list[str]] = {}
+    for id in ids:
+        by_shard.setdefault(store.shard_of(id), []).append(id)
+    records = [read_records(shard, shard.numbers(own)) for shard, own in by_shard.items()]
+    return columns_of(chain.from_iterable(records))
+
+
+def read_records(shard: Shard, numbers: Numbers) -> list[tuple[Address, Record, Profile | None]]:
+    found, now = [], now_ms()
+    stored = zip(
+        numbers.tolist(), shard.records(numbers), shard.prober.profiles(numbers), strict=True
+    )
+    for number, data, profile in stored:
+        if data and not 0 < (record := Record.from_bytes(data)).expires_ms <= now:
+            found.append((Address(shard, number), record, profile_from(profile, record.size)))
+    return found
+
+
+def columns_of(records: Iterable[tuple[Address, Record, Profile | None]]) -> list[Column]:
+    """In the order of their tables."""
+    tables: dict[str, Table] = {}
+    columns, unprofiled = [], []
+    for address, record, profile in sorted(records, key=_in_table_order):
+        table, name, unique, _ = record.labels
+        table = table or record.id
+        name = name or record.id.removeprefix(f"{table}#")
+        home = tables.get(table) or tables.setdefault(table, Table(table))
+        columns.append(Column(home, record.id, name, record.size, unique, profile))
+        columns[-1].address = address
+        if not profile:
+            unprofiled.append(columns[-1])
+    read_signatures(unprofiled)
+    return columns
+
+
+def read_signatures(columns: Iterable[Column]) -> None:
+    """A column that is deleted meanwhile stays without one."""
+    for shard, by_number in _by_shard(c for c in columns if c.signature is None):
+        for number, record, signature in shard.signatures(dict.fromkeys(by_number, 1)):
+            column = by_number[number]
+            if record and Record.from_bytes(record).id == column.id:
+                column.set_values(signature)
+
+
+def read_row_hashes(columns: Iterable[Column]) -> None:
+    unread = (c for c in columns if c.row_hashes is None and c.profile.rows)
+    for shard, by_number in _by_shard(unread):
+        for column, data in zip(by_number.values(), shard.row_hashes(list(by_number)), strict=True):
+            column.row_hashes = RowHashes.from_bytes(data) if data else RowHashes(0, _NO_CELLS)
+
+
+_NO_CELLS = np.empty(0, np.uint32)
+
+
+def _by_shard(columns: Iterable[Column]) -> Iterator[tuple[Shard, dict[int, Column]]]:
+    shards: dict[Shard, dict[int, Column]] = {}
+    for column in columns:
+        if column.address:
+            shards.setdefault(column.address.shard, {})[column.address.number] = column
+    yield from shards.items()
+
+
+def _in_table_order(entry: tuple[Address, Record, Profile | None]) -> tuple[object, ...]:
+    _, record, profile = entry
+    source, _, name = (record.labels.table or record.id).rpartition("/")
+    return source, name, profile.position if profile else 0, record.id

@@ -1,0 +1,68 @@
+"""Relationships as dbt's `relationships` tests, in the YAML of a properties file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from joinable_query.joins.relationships import Relationship, table_labels
+from joinable_query.joins.sql import one_line, quoted
+
+_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+# dbt renders some fields twice, so no escape keeps a template from being run.
+_TEMPLATE = re.compile(r"\{[{%#]|[}%#]\}")
+
+
+def lines(links: Sequence[Relationship]) -> Iterator[str]:
+    models = table_labels(links)
+    tested: defaultdict[str, list[Relationship]] = defaultdict(list)
+    yield "version: 2\n"
+    for link in links:
+        names = (models[link.child], models[link.parent], *link.child_columns, *link.parent_columns)
+        if any(map(_TEMPLATE.search, names)):
+            about = one_line(f"{link.child} to {link.parent} ({link.label})")
+            yield f"# Left out, as dbt would run a name as a template. Rename it: {about}\n"
+        else:
+            tested[link.child].append(link)
+    yield "models:\n" if tested else "models: []\n"
+    for table, own in tested.items():
+        yield f"  - name: {_scalar(models[table])}\n"
+        yield from _model(own, models)
+
+
+def _model(links: list[Relationship], models: dict[str, str]) -> Iterator[str]:
+    """A test stands under its column, or under the model if it needs an expression."""
+    by_column: defaultdict[str, list[Relationship]] = defaultdict(list)
+    for link in links:
+        name, *more = link.child_columns
+        by_column["" if more or '"' in name else name].append(link)
+    if whole := by_column.pop("", None):
+        yield "    tests:\n"
+        for link in whole:
+            yield from _test(link, models, " " * 6, column_name=_expression(link.child_columns))
+    if by_column:
+        yield "    columns:\n"
+    for name, own in by_column.items():
+        yield f"      - name: {_scalar(name)}\n"
+        if not _PLAIN.fullmatch(name):
+            yield "        quote: true\n"
+        yield "        tests:\n"
+        for link in own:
+            yield from _test(link, models, " " * 10)
+
+
+def _test(link: Relationship, models: dict[str, str], indent: str, **more: str) -> Iterator[str]:
+    yield f"{indent}- relationships:\n"
+    fields = {"to": f"ref({models[link.parent]!r})", "field": _expression(link.parent_columns)}
+    for name, value in (more | fields).items():
+        yield f"{indent}    {name}: {_scalar(value)}\n"
+    if link.coverage < 1:
+        yield f"{indent}    config: {{severity: warn}}  # Some values have no parent today.\n"
+
+
+def _expression(columns: Sequence[str]) -> str:
+    return " || '|' || ".join(name if _PLAIN.fullmatch(name) else quoted(name) for name in columns)
+
+
+def _scalar(text: str) -> str:
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in escaped) + '"'

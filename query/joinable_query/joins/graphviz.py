@@ -1,0 +1,31 @@
+"""Pairs and relationships as graphs in Graphviz's language."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from joinable_query.joins.pairs import Pair
+from joinable_query.joins.relationships import Relationship, table_labels
+
+
+def lines(pairs: Iterable[Pair], *, directed: bool) -> Iterator[str]:
+    kind, link = ("digraph", "->") if directed else ("graph", "--")
+    yield f"{kind} pairs {{\n  rankdir=LR\n  node [shape=box]\n"
+    for pair in pairs:
+        yield f'  {_quoted(pair.left)} {link} {_quoted(pair.right)} [label="{pair.score:.2f}"]\n'
+    yield "}\n"
+
+
+def relationship_lines(links: Sequence[Relationship]) -> Iterator[str]:
+    yield "digraph relationships {\n  rankdir=LR\n  node [shape=box]\n"
+    for table, label in table_labels(links).items():
+        yield f"  {_quoted(table)} [label={_quoted(label)}]\n"
+    for link in links:
+        tail = "tee" if link.kind == "one-to-one" else "crow"
+        style = f"label={_quoted(link.label)}, dir=both, arrowtail={tail}"
+        yield f"  {_quoted(link.child)} -> {_quoted(link.parent)} [{style}]\n"
+    yield "}\n"
+
+
+def _quoted(name: str) -> str:
+    """Graphviz reads backslashes and entities in a name; control codes become entities too."""
+    escaped = name.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    return '"' + "".join(c if c.isprintable() else f"&#{ord(c)};" for c in escaped) + '"'

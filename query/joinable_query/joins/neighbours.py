@@ -1,0 +1,66 @@
+"""The relationships around one table, and the way from one table to another.
+
+Neither reads the whole index: a table's own folder and its search hits are the tables compared.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from joinable_index.catalogue import known_table, table_names
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import checked_number
+from joinable_index.store import Store
+from joinable_query.joins.columns import read_tables
+from joinable_query.joins.relationships import Relationship, relationships, relationships_among
+from joinable_query.joins.table_search import linked_tables
+
+_MOST_SIBLINGS = 200
+_MOST_LINKED = 100
+
+
+def related(
+    store: Store, tables: Iterable[str] | None, least_confidence: float, around: str | None
+) -> list[Relationship]:
+    """The links among some tables, or else those from and to one."""
+    if around is None:
+        return relationships(store, tables, least_confidence)
+    if tables is not None:
+        raise InvalidInput("Give either tables or around, and not both.")
+    found = _near(store, [around], least_confidence)
+    return [link for link in found if around in (link.child, link.parent)]
+
+
+def join_path(store: Store, start: str, end: str, least_confidence: float) -> list[Relationship]:
+    """The surest short chain of links, in order. It is empty if there is none."""
+    edges: defaultdict[str, list[tuple[str, Relationship]]] = defaultdict(list)
+    for link in _near(store, [start, end], least_confidence):
+        edges[link.child].append((link.parent, link))
+        edges[link.parent].append((link.child, link))
+    if start == end:
+        return [link for table, link in edges[start] if table == start][:1]
+    paths: dict[str, list[Relationship]] = {start: []}
+    costs, waiting = {start: 0.0}, [(0.0, start)]
+    while waiting:
+        cost, table = heapq.heappop(waiting)
+        for other, link in edges[table]:
+            further = cost + 1 - math.log(max(link.confidence, 1e-9))
+            # Up to a parent and down again pairs rows that merely have something in common.
+            if paths[table] and paths[table][-1].parent == table == link.parent:
+                further += 0.5
+            if further < costs.get(other, math.inf):
+                costs[other], paths[other] = further, [*paths[table], link]
+                heapq.heappush(waiting, (further, other))
+    return paths.get(end, [])
+
+
+def _near(store: Store, tables: Sequence[str], least_confidence: float) -> list[Relationship]:
+    least = checked_number(least_confidence, "least_confidence", 0, 1)
+    names = {known_table(store, table).table for table in tables}
+    for table in read_tables(store, sorted(names)):
+        prefix = table.source and f"{table.source}/"
+        if len(siblings := table_names(store, prefix, limit=_MOST_SIBLINGS + 1)) <= _MOST_SIBLINGS:
+            names.update(siblings)
+        names.update(linked_tables(store, table, _MOST_LINKED))
+    return relationships_among(store, read_tables(store, sorted(names)), least)

@@ -1,0 +1,160 @@
+"""How tables join: which columns refer to which keys, how surely, and why."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from joinable_index.catalogue import tables_named
+from joinable_index.limits import checked_number
+from joinable_index.store import Store
+from joinable_index.values.vocabulary import vocabulary
+from joinable_query.joins import sql
+from joinable_query.joins.columns import Column, Table, read_tables
+from joinable_query.joins.composite import CompositeLink, composite_links
+from joinable_query.joins.evidence import Link, probability
+from joinable_query.joins.links import candidate_links, chosen
+from joinable_query.joins.names import short_name
+from joinable_query.joins.reasons import composite_reasons, reasons_of
+from joinable_query.options import checked_names
+
+LEAST_CONFIDENCE = 0.5
+
+_SURE = 0.8
+
+
+@dataclass(frozen=True, slots=True)
+class Relationship:
+    """The child's columns refer to the parent's, which are unique. `on` is the SQL condition."""
+
+    child: str
+    child_columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    confidence: float
+    coverage: float
+    kind: Literal["many-to-one", "one-to-one"]
+    reasons: tuple[str, ...]
+    on: str
+
+    @property
+    def sql(self) -> str:
+        """A query that joins the two tables."""
+        return sql.select(self.child, [self])
+
+    @property
+    def label(self) -> str:
+        """The columns, for a diagram."""
+        ends = dict.fromkeys(map(", ".join, (self.child_columns, self.parent_columns)))
+        return " → ".join(ends)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in (*self.__slots__, "sql")}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in fields.items()}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        fields: list[Any] = [data[name] for name in cls.__slots__]
+        return cls(*(tuple(v) if isinstance(v, list) else v for v in fields))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, slots=True)
+class Relationships:
+    """The reply to a request for relationships, best first."""
+
+    relationships: list[Relationship]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"relationships": [one.to_dict() for one in self.relationships]}
+
+
+def table_labels(links: Iterable[Relationship]) -> dict[str, str]:
+    """Each table's short name, or its id where another table has the same short name."""
+    tables = sorted({table for link in links for table in (link.child, link.parent)})
+    uses = Counter(short_name(table).casefold() for table in tables)
+    return {t: short_name(t) if uses[short_name(t).casefold()] == 1 else t for t in tables}
+
+
+def relationships(
+    store: Store, tables: Iterable[str] | None = None, least_confidence: float = LEAST_CONFIDENCE
+) -> list[Relationship]:
+    least = checked_number(least_confidence, "least_confidence", 0, 1)
+    names = None if tables is None else tables_named(store, sorted(checked_names(tables, "tables")))
+    return relationships_among(store, read_tables(store, names), least)
+
+
+def relationships_among(store: Store, tables: Sequence[Table], least: float) -> list[Relationship]:
+    singles = single_links(store, tables)
+    composites = _needed(composite_links(tables), singles)
+    # A nearly unique column gives way to the whole key of which it is a part.
+    parts = {
+        pair
+        for link in composites
+        if link.odds > 0
+        for pair in zip(link.children, link.parents, strict=True)
+    }
+    found = [
+        _single(link, sure)
+        for link, sure in singles
+        if _rounded(sure) >= least and (link.child, link.parent) not in parts
+    ]
+    found += [one for one in map(_composite, composites) if one.confidence >= least]
+    return sorted(found, key=lambda r: (-r.confidence, r.child, r.child_columns, r.parent))
+
+
+def single_links(store: Store, tables: Sequence[Table]) -> list[tuple[Link, float]]:
+    columns = [column for table in tables for column in table.columns]
+    return chosen(candidate_links(columns, vocabulary(store.definition.hashing).sentinels))
+
+
+def _single(link: Link, confidence: float) -> Relationship:
+    ends = (link.child,), (link.parent,)
+    unique = bool(link.child.unique and link.parent.unique)
+    return _relationship(*ends, confidence, link.coverage, unique, reasons_of(link))
+
+
+def _composite(link: CompositeLink) -> Relationship:
+    figures = probability(link.odds), link.shared / link.sampled
+    return _relationship(
+        link.children, link.parents, *figures, link.unique, composite_reasons(link)
+    )
+
+
+def _needed(links: list[CompositeLink], singles: list[tuple[Link, float]]) -> list[CompositeLink]:
+    """Not where one column joins the two tables by itself, nor where paired columns disagree."""
+    keys = {
+        link.child: link.parent for link, sure in singles if sure >= _SURE and link.parent.unique
+    }
+
+    def fits(child: Column, parent: Column) -> bool:
+        if not (key := keys.get(child)):
+            return True
+        theirs = keys.get(parent, key)
+        return key.table is not parent.table and keys.get(key, key) is keys.get(theirs, theirs)
+
+    return [link for link in links if all(map(fits, link.children, link.parents))]
+
+
+def _relationship(
+    children: Sequence[Column],
+    parents: Sequence[Column],
+    confidence: float,
+    coverage: float,
+    unique: bool,
+    reasons: Iterable[str],
+) -> Relationship:
+    return Relationship(
+        children[0].table.id,
+        tuple(column.name for column in children),
+        parents[0].table.id,
+        tuple(column.name for column in parents),
+        _rounded(confidence),
+        coverage,
+        "one-to-one" if unique else "many-to-one",
+        tuple(reasons),
+        sql.condition(children, parents),
+    )
+
+
+def _rounded(confidence: float) -> float:
+    return round(confidence, 4)
