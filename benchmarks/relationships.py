@@ -40,11 +40,17 @@ def apart(index, databases):
     print(f"Slowest database: {slowest[1]}, {slowest[0] / 1000:.2f} s")
 
 
+def together(index, databases):
+    links = index.relationships()
+    return scores(databases, lambda name: [x for x in links if x.child.startswith(f"{name}/")])
+
+
 def ablation(index, databases):
-    for clue in WEIGHTS:
+    """With all databases in one index, where the clues that keep them apart have work too."""
+    for clue in ["", *WEIGHTS]:
         with mock.patch.dict(WEIGHTS, {clue: 0.0}):
-            figures = scores(databases, lambda name: index.relationships([name]))
-        show(f"Without {clue}", dict(list(figures.items())[-2:]))
+            figures = together(index, databases)
+        show(f"Without {clue}" if clue else "With every clue", dict(list(figures.items())[-2:]))
 
 
 def table_search(index, databases, tables):
@@ -93,16 +99,12 @@ def lake(index, databases, data):
     names = []
     for table in tables_in([data / "lake"], data):
         index.write(table.writes())
-        names.append(table.name)
+        names += [table.name] * bool(table.columns)
         if table.name.endswith("ourairports/runways.csv"):
             runways = table
-    links = index.relationships()
-    show(
-        "F1, all in one index",
-        scores(databases, lambda name: [x for x in links if x.child.startswith(f"{name}/")]),
-    )
-    declared = set(wals_keys(data))
-    print(f"WALS: {len(declared & set(map(key_of, links)))} of {len(declared)} keys found")
+    show("F1, beside the lake", together(index, databases))
+    declared, found = set(wals_keys(data)), set(map(key_of, index.relationships()))
+    print(f"WALS: {len(declared & found)} of {len(declared)} keys found")
     found = index.search_table(
         {column.name: column.values for column in runways.columns},
         limit=3,

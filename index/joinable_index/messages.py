@@ -10,7 +10,7 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
 from joinable_index.signature import Signature
 from joinable_index.values import Values
-from joinable_index.values.profiles import CASES, KINDS
+from joinable_index.values.profiles import CASES, KINDS, SPELLINGS
 
 WIRE_FORMAT = 1
 
@@ -26,6 +26,7 @@ _PROFILE = {
         **{name: {"type": "number"} for name in ("density", "low", "high")},
         "codes": {"type": "array", "items": {"type": "integer"}, "minItems": 3, "maxItems": 3},
         "case": {"enum": list(CASES)},
+        "spelling": {"type": "array", "items": {"enum": list(SPELLINGS)}},
         "row_hashes": {"type": "string", "contentEncoding": "base64"},
     },
     "required": ["kind", "distinct"],

@@ -1,11 +1,14 @@
 """Indexes and exports of format 1, which every later release must open.
 
-`python tests/backups/keepsakes.py` makes them. Once a format is released, its files never change.
+`python tests/backups/keepsakes.py` makes them, with `tests` on the path.
+Once a format is released, its files never change.
 An index is kept as its keys and their contents, since no RDB version suits every server.
 """
 
 import gzip
 import json
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +19,7 @@ from joinable.local import LocalRedis
 from joinable_index.backup import export_index
 from joinable_index.changes import Change, Labels, Origin
 from joinable_index.store import Span
+from shop import save_csv, shop
 
 FOLDER = Path(__file__).parent / "format-1"
 SETTINGS = {"default": {"shards": 1}, "compact": {"shards": 3}, "classic": {"shards": 2}}
@@ -85,8 +89,20 @@ def make(profile, scratch):
         (FOLDER / f"{profile}.{kind}.gz").write_bytes(gzip.compress(data, mtime=0))
 
 
+def make_shop(scratch):
+    """A folder as the `index` command stores it, with its record of the files that it has read."""
+    folder = save_csv(scratch / "shop", shop())
+    with LocalRedis(scratch) as server, redis.Redis.from_url(server.url) as client:
+        command = ["-m", "joinable", "index", ".", "--index", server.url, "--name", "shop"]
+        subprocess.run([sys.executable, *command], cwd=folder, check=True)
+        keys = json.dumps(list(commands_for(client))).encode()
+    (FOLDER / "shop.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for profile in SETTINGS:
         with tempfile.TemporaryDirectory() as folder:
             make(profile, Path(folder))
+    with tempfile.TemporaryDirectory() as folder:
+        make_shop(Path(folder))

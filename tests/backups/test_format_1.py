@@ -1,5 +1,7 @@
 import gzip
 import shutil
+import subprocess
+import sys
 
 import keepsakes
 import pytest
@@ -7,7 +9,9 @@ import pytest
 import joinable
 from joinable.local import LocalRedis
 from joinable_index.backup import import_index, settings_for
+from joinable_ingest.folders.index_manifest import IndexManifest
 from oracle import assert_holds, scores
+from shop import SHOP_KEYS, profiles_of, profiles_read, save_csv, shop, spelled
 
 PROFILES = list(keepsakes.SETTINGS)
 
@@ -38,6 +42,24 @@ def test_a_stored_index_opens_whole(tmp_path, profile, binary):
         keepsakes.load(server.url, profile)
         with joinable.open(server.url, name=profile, create=False) as index:
             assert_whole(index, profile)
+
+
+def test_a_stored_index_has_relationships_and_gets_profiles_from_its_unchanged_files(tmp_path):
+    def digests():
+        return {name: entry.digest for name, entry in IndexManifest(index.store).entries().items()}
+
+    folder = save_csv(tmp_path / "shop", shop())
+    with LocalRedis(tmp_path) as server:
+        keepsakes.load(server.url, "shop")
+        with joinable.open(server.url, name="shop", create=False) as index:
+            assert not any(profiles_of(index).values())
+            assert spelled(index.relationships()) == {key for key in SHOP_KEYS if "+" not in key}
+            before = digests()
+            command = ["-m", "joinable", "index", ".", "--index", server.url, "--name", "shop"]
+            subprocess.run([sys.executable, *command], cwd=folder, check=True)
+            assert digests() == before
+            assert profiles_of(index) == profiles_read(folder)
+            assert spelled(index.relationships()) == SHOP_KEYS
 
 
 def test_the_stored_index_has_a_hot_bucket():

@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from joinable.demo import ORDERS, copy_lake
 from joinable_ingest.tables import read_tables
 from serving import READ_KEY, served
+from shop import draws, put, save_sqlite, shop, words
 
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 MARKUP = "<script>document.title='taken'</script><img src=x>"
@@ -110,11 +111,44 @@ def test_similar_tables_show_as_a_graph_with_the_matching_of_the_chosen_one(page
     expect(page.locator("#suggested")).to_have_text("Tagged with coast.")
 
 
+def test_the_diagram_shows_both_directions_with_reasons_and_moves_on(page, index, tmp_path):
+    put(index, save_sqlite(tmp_path / "shop.sqlite", shop()))
+    page.get_by_role("link", name="Tables").click()
+    page.get_by_role("button", name="Relationships of shop.sqlite/orders").click()
+    sides = page.locator("#diagram .side")
+    expect(sides.first.locator(".name")).to_have_text(["order_lines", "shipments"])
+    expect(sides.last.locator(".name")).to_have_text(["customers"])
+    expect(page.locator("#diagram line")).to_have_count(3)
+    photograph(page, "relationships")
+    page.get_by_role("button", name="customer_id → id").press("Enter")
+    card = page.locator("#links article:focus")
+    expect(card).to_contain_text("The name customer_id agrees with customers.id.")
+    expect(card).to_contain_text('JOIN "customers" ON "orders"."customer_id" = "customers"."id"')
+    page.get_by_role("button", name="order_lines", exact=True).click()
+    expect(page.locator("#diagram")).to_contain_text("order_id, line_no → order_id, line_no")
+    page.fill("#centre", "custmers")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("shop.sqlite/customers")
+
+
+def test_names_stay_text_in_the_diagram(page, index, tmp_path):
+    name = MARKUP.replace("/", "")
+    tables = {name: {MARKUP: words(30), "n": words(30, 1)}, "b": {"k": draws(words(30), 90)}}
+    put(index, save_sqlite(tmp_path / "odd.sqlite", tables))
+    page.get_by_role("link", name="Relationships").click()
+    page.fill("#centre", "odd.sqlite/b")
+    for part in ("#diagram", "#links"):
+        expect(page.locator(part)).to_contain_text(MARKUP)
+    assert (page.title(), page.locator("main img, main script").count()) == ("joinable", 0)
+
+
 def test_every_view_fits_a_narrow_screen(page, lake):
     page.set_viewport_size({"width": 340, "height": 900})
     page.set_input_files("#search-file", lake / ORDERS)
     page.set_input_files("#similar-file", lake / ORDERS)
-    for view in ("Search", "Similar", "Tables", "Status"):
+    page.get_by_role("link", name="Relationships").click()
+    page.fill("#centre", "harbour/ferries.csv")
+    for view in ("Relationships", "Search", "Similar", "Tables", "Status"):
         page.get_by_role("link", name=view).click()
         expect(page.locator(f"#{view.lower()} h3").first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 340

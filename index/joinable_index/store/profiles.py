@@ -1,10 +1,8 @@
-"""The bytes of a stored profile. They have one size, so a search reads many as one array."""
-
-from collections.abc import Sequence
+"""The bytes of a stored profile."""
 
 import numpy as np
 
-from joinable_index.values.profiles import CASES, KINDS, Profile
+from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Profile
 
 # `size` is the domain's when the profile was written. A worker of the release that knew no
 # profiles leaves them behind, and a size that differs shows that.
@@ -21,6 +19,7 @@ STORED = np.dtype(
         ("high", "<f4"),
         ("codes", "<u2", 3),
         ("case", "u1"),
+        ("spelling", "u1"),
     ]
 )
 _NONE = bytes(STORED.itemsize)
@@ -29,21 +28,19 @@ _NONE = bytes(STORED.itemsize)
 def profile_bytes(profile: Profile, size: int) -> bytes:
     fields = {name: getattr(profile, name, size) for name in STORED.names or ()}
     fields |= {"kind": KINDS.index(profile.kind), "case": CASES.index(profile.case)}
+    fields["spelling"] = sum(1 << SPELLINGS.index(one) for one in profile.spelling)
     return np.array(tuple(fields.values()), STORED).tobytes()
 
 
 def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None) -> Profile | None:
     """None where a domain of this size has no profile."""
     [stored] = np.frombuffer(data or _NONE, STORED).tolist()
-    written_size, kind, distinct, rows, nulls, position, density, low, high, codes, case = stored
+    written_size, kind, *counts, density, low, high, codes, case, bits = stored
     if written_size != size:
         return None
+    distinct, rows, nulls, position = counts
+    spelling = tuple(one for at, one in enumerate(SPELLINGS) if bits >> at & 1) if bits else ()
     return Profile(
         KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
-        round(high, 2), tuple(codes.tolist()), CASES[case], row_hashes or b"",
+        round(high, 2), tuple(codes.tolist()), CASES[case], spelling, row_hashes or b"",
     )  # fmt: skip
-
-
-def profile_array(stored: Sequence[bytes | None]) -> np.ndarray:
-    """A missing profile is all zeros."""
-    return np.frombuffer(b"".join([data or _NONE for data in stored]), STORED)

@@ -18,8 +18,11 @@ from joinable_index.values.row_hashes import RowHashes
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
 Case = Literal["none", "lower", "upper", "mixed"]
+# Ways of saving a cell that the index ignores and SQL does not.
+Spelling = Literal["padded", "quoted", "float", "timed"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 CASES: tuple[Case, ...] = get_args(Case)
+SPELLINGS: tuple[Spelling, ...] = get_args(Spelling)
 
 CODE_LETTERS = (1, 2, 3)
 FLAGS = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "x"})
@@ -55,11 +58,19 @@ class Profile:
     high: float = 0.0
     codes: tuple[int, ...] = (0, 0, 0)
     case: Case = "none"
+    spelling: tuple[Spelling, ...] = ()
     row_hashes: bytes = field(default=b"", repr=False)
 
     @classmethod
-    def of(cls, values: Set[str], rows: int = 0, nulls: int = 0, position: int = 0) -> Self:
-        """The profile of a column with these distinct, trimmed cells."""
+    def of(
+        cls,
+        values: Set[str],
+        rows: int = 0,
+        nulls: int = 0,
+        position: int = 0,
+        saved: Iterable[Spelling] = (),
+    ) -> Self:
+        """The profile of a column with these distinct, trimmed cells, which were `saved` so."""
         telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
         kind, shape = _kind_of(telling), dict[str, Any]()
         if kind == "integer":
@@ -67,12 +78,14 @@ class Profile:
         elif kind in ("text", "uuid", "boolean"):
             short = [value for value in telling if len(value) <= CODE_LETTERS[-1]]
             shape = {"codes": code_counts(short), "case": _case_of("".join(telling))}
-        return cls(kind, len(values), rows, nulls, position, **shape)
+        spelling = _spelling_of(telling, kind, set(saved))
+        return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that events and exports carry."""
         row_hashes = base64.b64encode(self.row_hashes).decode()
-        fields = {**asdict(self), "codes": list(self.codes), "row_hashes": row_hashes}
+        fields = asdict(self) | {"codes": list(self.codes), "spelling": list(self.spelling)}
+        fields["row_hashes"] = row_hashes
         return {name: value for name, value in fields.items() if value != ""}
 
     @classmethod
@@ -97,6 +110,9 @@ class Profile:
                 raise InvalidInput(f"A profile's {name} must be one of {', '.join(known)}.")
         if not isinstance(self.codes, list | tuple) or len(self.codes) != len(CODE_LETTERS):
             raise InvalidInput(f"A profile's codes must be {len(CODE_LETTERS)} counts.")
+        listed = isinstance(self.spelling, list | tuple)
+        if not listed or not all(one in SPELLINGS for one in self.spelling):
+            raise InvalidInput(f"A profile's spelling must list some of {', '.join(SPELLINGS)}.")
         if self.row_hashes:
             RowHashes.from_bytes(self.row_hashes)
 
@@ -114,7 +130,7 @@ class Profile:
             whole("position", 2**32 - 1), real("density", 0, 1, 4), real("low", -20, 20, 2),
             real("high", -20, 20, 2),
             tuple(checked_integer(n, "Each of a profile's codes", 0, 26**3) for n in self.codes),
-            self.case, self.row_hashes,
+            self.case, tuple(one for one in SPELLINGS if one in self.spelling), self.row_hashes,
         )  # fmt: skip
 
 
@@ -149,6 +165,16 @@ def _kind_of(values: Collection[str]) -> Kind:
         if next(islice(filterfalse(has_shape, values), strays, None), None) is None:
             return kind
     return "text"
+
+
+def _spelling_of(values: Set[str], kind: Kind, saved: set[Spelling]) -> tuple[Spelling, ...]:
+    found = {
+        "padded": "padded" in saved,
+        "quoted": "quoted" in saved and kind in ("integer", "decimal"),
+        "float": kind == "integer" and ("float" in saved or "." in "".join(values)),
+        "timed": kind == "date" and max(map(len, values)) > len("2000-01-01"),
+    }
+    return tuple(one for one in SPELLINGS if found[one])
 
 
 def _integers(values: Iterable[str]) -> Counts:

@@ -1,10 +1,12 @@
 """Columns of formats whose cells have types. Each typed value gets its one spelling."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import islice
 
 from joinable_index.errors import LimitExceeded
 from joinable_index.values import normalise
+from joinable_index.values.profiles import Spelling
 from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.table import Dialect, Table
 from joinable_ingest.tables.tally import Tally
@@ -19,11 +21,13 @@ class Field:
         self.texts: set[str] = set()
         self.typed: set[object] = set()
         self.filled = 0
+        self._padded = False
 
     def add_text(self, text: str, count: int = 1) -> None:
-        if text := text.strip():
-            self.texts.add(text)
+        if trimmed := text.strip():
+            self.texts.add(trimmed)
             self.filled += count
+            self._padded |= trimmed != text
 
     def add(self, cell: object, count: int = 1) -> None:
         if isinstance(cell, str):
@@ -32,6 +36,14 @@ class Field:
             # A set would take True for 1.
             self.typed.add(spelled(cell) if isinstance(cell, bool) else cell)
             self.filled += count
+
+    def saved(self) -> Iterator[Spelling]:
+        if self._padded:
+            yield "padded"
+        if self.texts:
+            yield "quoted"
+        if any(isinstance(cell, float | Decimal) for cell in islice(self.typed, 1)):
+            yield "float"
 
 
 def spelled(cell: object) -> str:
@@ -55,7 +67,7 @@ def fields_table(
     tally = Tally([title for title, _ in named], dialect, log)
     tally.rows = max((field.filled for _, field in named), default=0) if rows is None else rows
     for place, (_, field) in enumerate(named):
-        tally.add_column(place, field.texts, field.filled)
+        tally.add_column(place, field.texts, field.filled, saved=field.saved())
         tally.add_column(place, map(spelled, field.typed), 0, canonical=True)
         field.texts.clear()
         field.typed.clear()

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from joinable_index import limits
 from joinable_index.errors import LimitExceeded
-from joinable_index.values.profiles import Profile
+from joinable_index.values.profiles import Profile, Spelling
 from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.spellings import respell
 from joinable_ingest.tables.table import Column, Dialect, Table
@@ -24,6 +24,7 @@ class _Cells:
     texts: set[str] = field(default_factory=set)
     canonical: set[str] = field(default_factory=set)
     filled: int = 0
+    saved: set[Spelling] = field(default_factory=set)
 
 
 class Tally:
@@ -61,6 +62,7 @@ class Tally:
         filled_count: int | None = None,
         *,
         canonical: bool = False,
+        saved: Iterable[Spelling] = (),
     ) -> None:
         """Count more cells of one column. A new name adds a column.
 
@@ -68,7 +70,9 @@ class Tally:
         were typed in their file and are spelled by `normalise`, so they are never reread.
         """
         column = self._cells(place_or_name)
-        trimmed = list(map(str.strip, cells))
+        given = list(cells)
+        trimmed = list(map(str.strip, given))
+        column.saved.update(saved, ["padded"] if trimmed != given else [])
         (column.canonical if canonical else column.texts).update(trimmed)
         column.filled += len(trimmed) - trimmed.count("") if filled_count is None else filled_count
 
@@ -89,7 +93,7 @@ class Tally:
         for place, (title, cells) in enumerate(columns):
             if values := self._values(cells, title):
                 rows = max(self.rows, cells.filled)  # A list gives a row several cells.
-                profiles[place] = Profile.of(values, rows, rows - cells.filled, place)
+                profiles[place] = Profile.of(values, rows, rows - cells.filled, place, cells.saved)
             else:
                 table.empty.append(title)
         row_hashes = self._log.hashed(profiles, [respelled.get(title, {}) for title in titles])

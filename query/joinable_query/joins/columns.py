@@ -101,7 +101,8 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether a database that reads it would take it for numbers."""
-        if self.profile.kind not in ("integer", "decimal") or len(self.strays):
+        is_text = len(self.strays) or "quoted" in self.profile.spelling
+        if is_text or self.profile.kind not in ("integer", "decimal"):
             return False
         if not (signature := self.signature):
             return True

@@ -7,7 +7,14 @@ from collections.abc import Iterator, Sequence
 from joinable_query.joins.relationships import Relationship, table_labels
 from joinable_query.joins.sql import one_line, quoted
 
-_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+# Quoting makes a name's case count in some warehouses, so only the names that need it get it.
+_RESERVED = (
+    "all and as asc between by case check column constraint create cross default desc distinct "
+    "else end for foreign from full group having in index inner into is join key left like limit "
+    "not null offset on or order outer primary references right row rows select set table then to "
+    "union unique user using values when where window with"
+)
+_PLAIN = re.compile(f"(?i)(?!(?:{_RESERVED.replace(' ', '|')})$)[a-z_][a-z0-9_]*", re.ASCII)
 # dbt renders some fields twice, so no escape keeps a template from being run.
 _TEMPLATE = re.compile(r"\{[{%#]|[}%#]\}")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from joinable_query.joins.pairs import Pair
 from joinable_query.joins.relationships import Relationship, table_labels
+from joinable_query.joins.sql import one_line
 
 
 def lines(pairs: Iterable[Pair], *, directed: bool) -> Iterator[str]:
@@ -26,6 +27,7 @@ def relationship_lines(links: Sequence[Relationship]) -> Iterator[str]:
 
 
 def _quoted(name: str) -> str:
-    """Graphviz reads backslashes and entities in a name; control codes become entities too."""
+    """Graphviz reads backslashes and entities in a name, and copies control codes into its SVG."""
+    name = "".join(one_line(c) if c < " " and c not in "\t\n\r" else c for c in name)
     escaped = name.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
     return '"' + "".join(c if c.isprintable() else f"&#{ord(c)};" for c in escaped) + '"'

@@ -26,18 +26,11 @@ def aliases(child: str, parent: str) -> tuple[str, str]:
 
 
 def condition(children: Sequence["Column"], parents: Sequence["Column"]) -> str:
-    """The index ignores case and type and SQL does not, so a difference in either is bridged."""
     names = aliases(children[0].table.id, parents[0].table.id)
-    equalities = []
-    for pair in zip(children, parents, strict=True):
-        sides = [f"{quoted(name)}.{quoted(c.name)}" for name, c in zip(names, pair, strict=True)]
-        if len({column.is_numeric for column in pair}) > 1:
-            sides = [f"CAST({side} AS VARCHAR)" for side in sides]
-        cases = {column.profile.case for column in pair}
-        if len(cases) > 1 and "none" not in cases:
-            sides = [f"LOWER({side})" for side in sides]
-        equalities.append(" = ".join(sides))
-    return " AND ".join(equalities)
+    return " AND ".join(
+        f"{_side(names[0], child, parent)} = {_side(names[1], parent, child)}"
+        for child, parent in zip(children, parents, strict=True)
+    )
 
 
 def select(first: str, links: Sequence["Relationship"]) -> str:
@@ -76,3 +69,20 @@ def _source(table: str, alias: str, qualified: bool) -> str:
     else:
         database = f"{quoted(short_name(source).rpartition('.')[0])}." if qualified else ""
     return database + quoted(name) + ("" if name == alias else f" AS {quoted(alias)}")
+
+
+def _side(alias: str, column: "Column", other: "Column") -> str:
+    """The index ignores how a value was saved and SQL does not, so each difference is bridged."""
+    side, own, theirs = f"{quoted(alias)}.{quoted(column.name)}", column.profile, other.profile
+    is_text = own.kind in ("text", "uuid")
+    if own.kind == theirs.kind == "date":
+        differs = "timed" in own.spelling and "timed" not in theirs.spelling
+        return f"DATE({side})" if differs else side
+    if column.is_numeric != other.is_numeric:
+        side = f"CAST({side} AS BIGINT)" if column.is_numeric and "float" in own.spelling else side
+        side, is_text = f"CAST({side} AS VARCHAR)", True
+    if "padded" in own.spelling and (is_text or "quoted" in own.spelling):
+        side = f"TRIM({side})"
+    if own.case in ("upper", "mixed") and theirs.case not in ("none", own.case):
+        side = f"LOWER({side})"
+    return side

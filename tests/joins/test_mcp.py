@@ -1,0 +1,72 @@
+"""`joinable mcp`, through the client of the official library."""
+
+import asyncio
+import os
+import sqlite3
+import sys
+from contextlib import closing
+
+import pytest
+from mcp import Client, StdioServerParameters
+
+from joinable.mcp.server import make_server
+from shop import put, save_sqlite, shop
+
+ORDERS, PRODUCTS = "shop.sqlite/orders", "shop.sqlite/products"
+
+
+@pytest.fixture
+def database(index, tmp_path):
+    put(index, path := save_sqlite(tmp_path / "shop.sqlite", shop()))
+    return path
+
+
+@pytest.fixture
+def call(index, database):
+    async def ask(tool, arguments):
+        async with Client(make_server(index)) as client:
+            return await client.call_tool(tool, arguments)
+
+    return lambda tool, **arguments: asyncio.run(ask(tool, arguments))
+
+
+def test_the_command_offers_read_only_tools_and_a_path_whose_sql_runs(database, redis_url, name):
+    async def converse():
+        arguments = ["-m", "joinable", "mcp", "--index", redis_url, "--name", name]
+        server = StdioServerParameters(command=sys.executable, args=arguments, env=dict(os.environ))
+        async with Client(server) as client:
+            path = await client.call_tool("join_path", {"start": ORDERS, "end": PRODUCTS})
+            return (await client.list_tools()).tools, path.structured_content
+
+    tools, path = asyncio.run(converse())
+    assert {tool.name for tool in tools} == {"list_tables", "search", "relationships", "join_path"}
+    assert all(tool.annotations.read_only_hint and tool.description for tool in tools)
+    assert [step["parent"] for step in path["steps"]] == [ORDERS, PRODUCTS]
+    with closing(sqlite3.connect(database)) as opened:
+        assert len(opened.execute(path["sql"]).fetchall()) == len(shop()["order_lines"]["line_no"])
+
+
+def test_tables_are_listed_in_pages(call):
+    first = call("list_tables", limit=3).structured_content
+    rest = call("list_tables", after=first["next"]).structured_content
+    listed = [table["table"] for table in first["tables"] + rest["tables"]]
+    assert (listed, rest["next"]) == (sorted(f"shop.sqlite/{name}" for name in shop()), None)
+
+
+def test_searches_and_relationships_equal_those_of_python(call, index):
+    titles = shop()["products"]["title"]
+    assert call("search", values=titles).structured_content == index.search(titles).to_dict()
+    hits = call("search", column_id=f"{ORDERS}#customer_id").structured_content["hits"]
+    assert hits[0]["id"] == "shop.sqlite/customers#id"
+    links = [link.to_dict() for link in index.relationships()]
+    assert call("relationships", limit=2).structured_content == {
+        "relationships": links[:2],
+        "total": len(links),
+    }
+
+
+def test_an_assistant_is_told_what_was_wrong(call):
+    unknown = call("relationships", around="order")
+    assert unknown.is_error
+    assert ORDERS in unknown.content[0].text
+    assert "either values or an id" in call("search").content[0].text

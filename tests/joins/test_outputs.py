@@ -1,0 +1,201 @@
+"""SQL, diagrams and dbt tests, read by the programs that they are for where those run here."""
+
+import re
+import sqlite3
+import subprocess
+from contextlib import chdir, closing
+from xml.etree import ElementTree
+
+import duckdb
+import pytest
+import yaml
+
+from joinable_query.joins import sql
+from joinable_query.joins.formats import FORMATS
+from shop import draws, put, rows_of, save_csv, save_sqlite, shop, words
+
+HOSTILE = [
+    'x"; DROP TABLE "kept"; --',
+    "it's `a` [b] \\ c\\",
+    '"] }o--|| t9 : "%% <img src=x> &amp; #35;',
+    "line\nbreak: - *star* _under_ \x1b[2J",
+    "select",
+    "日本 Ünï",
+]
+KEYS = words(30)
+NUMBERS, DAYS = range(1, 31), [f"2024-03-{day:02}" for day in range(1, 31)]
+SAVED_OTHERWISE = {
+    "case": (KEYS, [key.upper() for key in KEYS]),
+    "spaces": (KEYS, [f" {key} " for key in KEYS]),
+    "text": (NUMBERS, [f"{n} " for n in NUMBERS]),
+    "placeholder": (NUMBERS, [*map(str, NUMBERS), "N/A"]),
+    "float": ([*map(float, NUMBERS)], [*map(str, NUMBERS), "N/A"]),
+    "midnight": (DAYS, [f"{day} 00:00:00" for day in DAYS]),
+}
+
+
+def written(format, links):
+    return "".join(FORMATS[format](links))
+
+
+def joined_rows(link, tables):
+    def tuples(table, names):
+        columns = tables[table.rpartition("/")[2].removesuffix(".csv")]
+        return rows_of({name: columns[name] for name in names})
+
+    keys = tuples(link.parent, link.parent_columns)
+    return sum(map(keys.count, tuples(link.child, link.child_columns)))
+
+
+def in_duckdb(tables):
+    database = duckdb.connect()
+    for name, table in tables.items():
+        listed = ", ".join(f"UNNEST(?) AS {sql.quoted(column)}" for column in table)
+        cells = list(map(list, table.values()))
+        database.execute(f"CREATE TABLE {sql.quoted(name)} AS SELECT {listed}", cells)
+    return database
+
+
+def assert_runs(links, tables, path):
+    """Each query gives the rows that a join by brute force does, on both engines."""
+    with closing(sqlite3.connect(path)) as lite, in_duckdb(tables) as duck:
+        for link in links:
+            for database in (lite, duck):
+                assert len(database.execute(link.sql).fetchall()) == joined_rows(link, tables) > 0
+        lite.executescript(written("sql", links))
+        assert len(duck.extract_statements(written("sql", links))) == len(links)
+
+
+@pytest.fixture(params=HOSTILE, ids=range(len(HOSTILE)))
+def hostile(request, index, tmp_path):
+    """One link, whose tables and columns all have the name in theirs."""
+    name = request.param
+    tables = {
+        f"{name} a": {name: KEYS, "n": words(30, 1)},
+        name: {"m": range(90), f"{name}2": draws(KEYS, 90)},
+    }
+    put(index, save_sqlite(tmp_path / "odd.sqlite", tables))
+    [link] = index.relationships()
+    assert (link.child, link.parent_columns) == (f"odd.sqlite/{name}", (name,))
+    return link, tables
+
+
+def test_the_sql_of_every_kind_of_link_runs(index, tmp_path):
+    staff = {"id": range(1, 31), "manager_id": [None, *(n // 3 + 1 for n in range(29))]}
+    put(index, path := save_sqlite(tmp_path / "shop.sqlite", tables := shop() | {"staff": staff}))
+    links = index.relationships()
+    assert len(links) == 6
+    assert_runs(links, tables, path)
+
+
+def test_the_sql_of_a_path_runs(index, tmp_path):
+    put(index, path := save_sqlite(tmp_path / "shop.sqlite", tables := shop()))
+    steps = index.join_path("shop.sqlite/products", "shop.sqlite/customers")
+    with closing(sqlite3.connect(path)) as database:
+        rows = database.execute(sql.path("shop.sqlite/products", steps)).fetchall()
+    assert len(rows) == len(tables["order_lines"]["order_id"])
+
+
+def test_duckdb_runs_the_sql_on_the_files_themselves(links_of, tmp_path):
+    tables = shop()
+    links = links_of({f"the shop/{name}": table for name, table in tables.items()})
+    with chdir(tmp_path / "lake"), duckdb.connect() as database:
+        counts = [len(database.execute(link.sql).fetchall()) for link in links]
+    assert counts == [joined_rows(link, tables) for link in links] != []
+
+
+@pytest.mark.parametrize("way", SAVED_OTHERWISE)
+def test_the_sql_bridges_how_values_were_saved(index, tmp_path, way):
+    keys, references = SAVED_OTHERWISE[way]
+    posts = {"title": words(2 * len(references), 2), "user_id": references * 2}
+    tables = {"users": {"id": keys, "name": words(30, 1)}, "posts": posts}
+    put(index, save_sqlite(tmp_path / "blog.sqlite", tables))
+    put(index, save_csv(tmp_path / "files", tables))
+    [stored], [filed] = map(index.relationships, (["blog.sqlite"], ["users.csv", "posts.csv"]))
+    with closing(sqlite3.connect(tmp_path / "blog.sqlite")) as lite, in_duckdb(tables) as duck:
+        assert [len(each.execute(stored.sql).fetchall()) for each in (lite, duck)] == [60, 60]
+    with chdir(tmp_path / "files"), duckdb.connect() as duck:
+        assert len(duck.execute(filed.sql).fetchall()) == 60
+
+
+def test_tables_of_one_name_in_two_folders_stay_apart(index, tmp_path):
+    tables = {"a/t": {"k": KEYS, "n": words(30, 1)}, "b/t": {"m": range(90), "k": draws(KEYS, 90)}}
+    put(index, save_csv(tmp_path, tables))
+    [link] = index.relationships()
+    with chdir(tmp_path), duckdb.connect() as database:
+        assert len(database.execute(link.sql).fetchall()) == 90
+    assert re.findall(r'\["(.*)"\]', written("mermaid", [link])) == ["a/t.csv", "b/t.csv"]
+
+
+def test_names_stay_text_in_sql(hostile, tmp_path):
+    link, tables = hostile
+    assert_runs([link], tables, tmp_path / "odd.sqlite")
+
+
+def test_names_stay_text_in_mermaid(hostile):
+    link, tables = hostile
+    label = r'"((?:[\w ./,→-]|#\d+;)*)"'
+    grammar = rf"erDiagram\n  t1\[{label}\]\n  t2\[{label}\]\n  t1 }}o--\|\| t2 : {label}\n"
+    labels = re.fullmatch(grammar, written("mermaid", [link])).groups()
+    shown = [re.sub(r"#(\d+);", lambda code: chr(int(code[1])), text) for text in labels]
+    assert shown == [*sorted(tables), link.label]
+
+
+def test_names_stay_text_in_graphviz(hostile, program):
+    link, tables = hostile
+    drawn = subprocess.run(
+        [program("dot"), "-Tsvg"], input=written("dot", [link]), capture_output=True, text=True
+    )
+    assert (drawn.returncode, drawn.stderr) == (0, "")
+    picture = ElementTree.fromstring(drawn.stdout)
+    shown = {
+        kind: sorted(
+            "\n".join(text.text for text in group.findall("{*}text"))
+            for group in picture.findall(f".//*[@class='{kind}']")
+        )
+        for kind in ("node", "edge")
+    }
+    assert shown == {
+        "node": sorted(name.replace("\x1b", r"\x1b") for name in tables),
+        "edge": [link.label.replace("\x1b", r"\x1b")],
+    }
+
+
+def test_names_stay_text_in_dbt(hostile):
+    link, tables = hostile
+    [model] = yaml.safe_load(written("dbt", [link]))["models"]
+    [tested] = model.get("columns", [model])
+    [test] = tested["tests"]
+    assert model["name"] == list(tables)[1]
+    assert test["relationships"]["to"] == f"ref({next(iter(tables))!r})"
+    [key] = link.parent_columns
+    assert test["relationships"]["field"] == sql.quoted(key)
+
+
+def test_dbt_gets_a_test_for_each_link_and_only_warns_of_known_orphans(links_of):
+    tables = shop()
+    tables["orders"]["customer_id"][0] = 999
+    listed = yaml.safe_load(written("dbt", links_of(tables)))["models"]
+    models = {one["name"]: one for one in listed}
+    to_customers = {"to": "ref('customers')", "field": "id", "config": {"severity": "warn"}}
+    assert models["orders"]["columns"] == [
+        {"name": "customer_id", "tests": [{"relationships": to_customers}]}
+    ]
+    pair = "order_id || '|' || line_no"
+    assert models["shipments"]["tests"] == [
+        {"relationships": {"column_name": pair, "to": "ref('order_lines')", "field": pair}}
+    ]
+    assert len(models["order_lines"]["columns"]) == 2
+
+
+def test_dbt_is_given_no_name_that_it_would_run_as_a_template(links_of):
+    name = "{{ run_query('drop table t') }}"
+    links = links_of({"a": {name: KEYS, "n": words(30, 1)}, "b": {"k": KEYS[:20] * 2}})
+    assert yaml.safe_load(text := written("dbt", links)) == {"version": 2, "models": []}
+    assert "# Left out" in text
+
+
+def test_no_links_are_an_empty_document_in_each_format():
+    assert written("sql", []) == ""
+    assert written("mermaid", []) == "erDiagram\n"
+    assert yaml.safe_load(written("dbt", []))["models"] == []

@@ -1,0 +1,43 @@
+import json
+
+import pytest
+
+import joinable
+from shop import SHOP_KEYS, profiles_of, profiles_read, put, save_csv, shop, spelled
+
+
+@pytest.fixture
+def published(client, topics, index, ingesting, answering, tmp_path):
+    put(client, save_csv(tmp_path, shop()))
+    topics.await_ingest(index)
+
+
+def test_published_tables_keep_their_profiles_and_get_the_same_answers(
+    published, client, index, tmp_path
+):
+    assert profiles_of(index) == profiles_read(tmp_path)
+    assert spelled(client.relationships()) == SHOP_KEYS
+    for asked in (
+        {"least_confidence": 0.01},
+        {"tables": ["orders.csv", "customers.csv"]},
+        {"around": "products.csv"},
+    ):
+        assert client.relationships(**asked) == index.relationships(**asked) != []
+    assert list(client.foreign_keys()) == list(index.foreign_keys()) != []
+    orders = shop()["orders"], 0.5, 10
+    assert (
+        client.search_table(*orders, trivial=True).to_dict()
+        == index.search_table(*orders, trivial=True).to_dict()
+    )
+    with pytest.raises(joinable.UnknownDomain, match=r"nearest: 'orders\.csv'"):
+        client.relationships(["order"])
+
+
+def test_another_program_asks_in_plain_json(published, topics, broker, index):
+    ids = shop()["orders"]["customer_id"]
+    topics.request({"op": "relationships"}, key="links")
+    columns = [{"name": "customer_id", "values": ids}]
+    topics.request({"op": "search-table", "columns": columns}, key="tables")
+    replies = {r.key: json.loads(r.value) for r in topics.read(broker.replies_topic, 2)}
+    assert replies[b"links"]["relationships"] == [x.to_dict() for x in index.relationships()]
+    assert replies[b"tables"] == index.search_table({"customer_id": ids}).to_dict()
