@@ -45,6 +45,13 @@ def test_the_search_in_the_manual_prints_what_is_shown(cli, indexed):
     assert cli(*command.split()).out.split() == shown.split()
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/relationships.md"])
+def test_the_relationships_on_a_page_are_what_the_command_prints(cli, indexed, page):
+    text = (PROJECT / page).read_text(encoding="utf-8")
+    command, shown = re.search(r"\$ joinable (relationships .*)\n([^`]*)```", text).groups()
+    assert cli(*command.split()).out == shown
+
+
 def test_version_is_the_installed_one(cli):
     assert cli("--version").out == f"joinable {version('joinable')}\n"
 

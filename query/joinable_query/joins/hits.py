@@ -1,7 +1,7 @@
 """Judging the hits of a column search: which look like chance, and which are likelier joins."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -45,7 +45,8 @@ class Judge:
             names = np.array([_agreement(self._name, *names_in(one)[1:3]) for one in records])
         chance = np.zeros(len(records), bool)
         if self.doubts:
-            chance[:] = list(map(self._is_chance, profiles, shared.tolist(), sizes.tolist()))
+            # Columns of years and counts are often just alike.
+            chance[:] = list(map(cache(self._is_chance), profiles, shared.tolist(), sizes.tolist()))
             if self._profile.kind != "boolean":
                 chance &= names < 0.7
         keys = np.fromiter(map(is_unique, records), bool, len(records))
