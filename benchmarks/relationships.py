@@ -112,11 +112,8 @@ def lake(index, databases, data):
         exclude_tables=[runways.name],
     )
     print(f"runways.csv: {', '.join(match.table for match in found.tables)}")
-    for part in (names[::COPIES], names):
-        milliseconds, links = timed(index.relationships, part)
-        print(
-            f"{len(part):,} tables of the lake: {len(links):,} links in {milliseconds / 1000:.1f} s"
-        )
+    milliseconds, links = timed(index.relationships, names)
+    print(f"The lake's {len(names):,} tables: {len(links):,} links in {milliseconds / 1000:.1f} s")
 
 
 def wals_keys(data):

@@ -83,6 +83,20 @@ def test_rare_values_decide_without_names(links_of, keys):
     assert "Such values are unlikely to be shared by chance." in link.reasons
 
 
+def test_many_rare_values_find_a_second_key_in_another_folder(links_of):
+    users = {"id": IDS, "handle": words(100)}
+    clicks = {"n": range(300), "by": draws(words(100), 300)}
+    assert spelled(links_of({"crm/users": users, "web/clicks": clicks})) == {
+        "clicks.by > users.handle"
+    }
+
+
+def test_a_few_values_suffice_for_a_column_that_is_named_after_the_table(index):
+    index.upsert("cities.csv#name", ["Oslo", "Lima", "Bern"])
+    index.upsert("trips.csv#city", ["Oslo", "Lima"])
+    assert [link.on for link in index.relationships()] == ['"trips"."city" = "cities"."name"']
+
+
 def test_counts_flags_years_and_measurements_refer_to_nothing(links_of):
     def table(name, rows, seed):
         return {

@@ -30,6 +30,7 @@ WEIGHTS = {
 }
 
 _SURPRISE_SCALE = 7.0
+_OVERWHELMING = 100.0
 
 
 @dataclass(slots=True, eq=False)
@@ -70,7 +71,7 @@ def weigh(child: Column, parent: Column, shared: float, missing: float, exact: b
     clues = {
         "names": names,
         "key_name": child.words.keyed * (1.0 if names or not is_numbered(child.name) else 0.5),
-        "parent_key": _parent_key(parent),
+        "parent_key": _parent_key(parent, nats >= _OVERWHELMING and not _is_list(child)),
         "rare_values": rare,
         "range": _range_fit(child, parent, shared, names) * (1 - rare),
         "orphans": orphan_doubt(shared, missing),
@@ -98,6 +99,8 @@ def name_agreement(child: Column, parent: Column) -> float:
         by_table = agreement(stem, table)
         if theirs and parent.own < 0.7:
             by_table *= 0.9 if parent.is_primary else 0.7
+    elif parent.may_be_key and parent.profile.kind in ("text", "uuid"):
+        by_table = 0.7 * (agreement(stem, table) >= 0.9)  # `city` holds the `name` of `cities`.
     by_column = agreement(stem, theirs)
     if by_column:
         alone = 0.75 if child.words.keyed else 0.55 if parent.is_primary else 0.4
@@ -125,13 +128,19 @@ def same_layout(one: Table, other: Table) -> bool:
     return one is not other and widest > 1 and len(one.names & other.names) >= 0.8 * widest
 
 
-def _parent_key(parent: Column) -> float:
+def _is_list(column: Column) -> bool:
+    """One list of words often lies inside a longer one, to which it does not refer."""
+    return bool(column.unique) and column.profile.kind == "text" and not column.words.keyed
+
+
+def _parent_key(parent: Column, shown: bool) -> float:
+    """A table may have a second key, such as a UUID, but it takes many rare values to show it."""
     doubt = 0.0 if parent.unique else 1.0
     if parent.is_primary:
         return (1 if parent.is_first or not parent.profile.rows else 0.8) - doubt
     if parent.own >= 0.7:
         return -doubt
-    return -1.5 - doubt
+    return (0.5 if shown and parent.unique else -1.5) - doubt
 
 
 def _own_key(child: Column, parent: Column, names: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from joinable_query.joins.evidence import (
     HOPELESS_ODDS,
     LEAST_COVERAGE,
     Link,
+    distance,
     log_odds,
+    name_agreement,
     probability,
     same_layout,
     weigh,
@@ -35,12 +38,22 @@ def candidate_links(columns: Sequence[Column], sentinels: Hashes) -> list[Link]:
         if child.unique and child.is_counter and not child.words.stem:
             continue  # A bare `id` that counts its rows has nothing to speak for any parent.
         blanks = sentinels[contained(sentinels, child.signature.hashes)]
-        for parent in parents.of(place):
-            if (link := link_of(child, parent, blanks)) and (
-                link.odds > HOPELESS_ODDS or child.table is parent.table
-            ):
-                links.append(link)
+        links += _hopeful_links(child, parents.of(place), blanks)
     return with_hierarchies(links)
+
+
+def _hopeful_links(child: Column, parents: Iterable[Column], blanks: Hashes) -> Iterator[Link]:
+    """Parents in other databases come last, and are passed over where they could not win."""
+    settled = False
+    for far, parent in sorted(
+        ((distance(child.table, one.table) > 1, one) for one in parents), key=itemgetter(0)
+    ):
+        if far and (settled or (parent.is_counter and name_agreement(child, parent) < 0.7)):
+            continue
+        link = link_of(child, parent, blanks)
+        if link and (link.odds > HOPELESS_ODDS or child.table is parent.table):
+            settled |= not far and link.odds > 0 and not link.missing and link.clues["names"] >= 0.7
+            yield link
 
 
 def keys_among(columns: Sequence[Column]) -> set[Column]:
