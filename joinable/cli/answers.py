@@ -47,6 +47,8 @@ def show_tables(query: str, result: "TableResult", measure: str, threshold: floa
         terminal.say()
         headings = ["Table", "Its column", "Link", "Your column", "Score", "Shared", "Size"]
         terminal.show_table(headings, rows, left=set(headings[:4]))
+    if any(pair.hit.score < threshold for table in result.tables for pair in table.pairs):
+        terminal.say("A lower score is shown where most of that column's values are in yours.")
     if (more := result.total - len(result.tables)) > 0:
         terminal.say(f"{more:,} more; --limit 0 shows all.")
     if result.hidden:

@@ -13,6 +13,7 @@ from joinable.cli.options import option
 from joinable.cli.target import reach
 from joinable_index.errors import InvalidInput
 from joinable_query.joins.formats import FORMATS
+from joinable_query.joins.names import parts_of
 from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship, table_labels
 
 _WIDTH = 80
@@ -115,7 +116,7 @@ def _show_text(text: str) -> None:
 
 
 def _source(table: str) -> str:
-    return table.rpartition("/")[0]
+    return parts_of(table).source
 
 
 def _sure(link: Relationship) -> str:

@@ -21,12 +21,14 @@ _ALSO_TEXT: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain"
 def get_relationships(
     backend: Using,
     table: Annotated[list[str] | None, Query(description="Both ends are among these.")] = None,
+    tables: Annotated[list[str] | None, Query(description="The same as table.")] = None,
     around: Annotated[str | None, Query(description="Only this table's links.")] = None,
     least_confidence: float = LEAST_CONFIDENCE,
     format: Format = "json",
 ) -> Response:
     """Which columns refer to which keys, best first."""
-    links = backend.index.relationships(table, least_confidence, around=around)
+    among = [*(table or ()), *(tables or ())] or None
+    links = backend.index.relationships(among, least_confidence, around=around)
     return _written(Relationships(links), format)
 
 

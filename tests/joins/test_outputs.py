@@ -12,6 +12,7 @@ import yaml
 
 from joinable_query.joins import sql
 from joinable_query.joins.formats import FORMATS
+from joinable_query.joins.names import short_name
 from shop import draws, put, rows_of, save_csv, save_sqlite, shop, words
 
 HOSTILE = [
@@ -20,12 +21,14 @@ HOSTILE = [
     '"] }o--|| t9 : "%% <img src=x> &amp; #35;',
     "line\nbreak: - *star* _under_ \x1b[2J",
     "select",
+    "<b>a/b</b>",
     "日本 Ünï",
 ]
 KEYS = words(30)
 NUMBERS, DAYS = range(1, 31), [f"2024-03-{day:02}" for day in range(1, 31)]
 SAVED_OTHERWISE = {
     "case": (KEYS, [key.upper() for key in KEYS]),
+    "mixed case": ([f"A{key}Z" for key in KEYS], [f"a{key}Z" for key in KEYS]),
     "spaces": (KEYS, [f" {key} " for key in KEYS]),
     "text": (NUMBERS, [f"{n} " for n in NUMBERS]),
     "placeholder": (NUMBERS, [*map(str, NUMBERS), "N/A"]),
@@ -40,7 +43,7 @@ def written(format, links):
 
 def joined_rows(link, tables):
     def tuples(table, names):
-        columns = tables[table.rpartition("/")[2].removesuffix(".csv")]
+        columns = tables[short_name(table)]
         return rows_of({name: columns[name] for name in names})
 
     keys = tuples(link.parent, link.parent_columns)

@@ -120,6 +120,29 @@ def test_a_table_may_refer_to_itself(links_of, name):
     assert link.on == f'"staff"."{name}" = "staff_parent"."id"'
 
 
+@pytest.mark.parametrize("table", ["reviews", "review"])
+@pytest.mark.parametrize("role", ["reviewer_id", "created_by"])
+def test_someone_who_acts_is_one_of_the_people_and_no_row_of_the_table(links_of, table, role):
+    tables = {name: {"id": IDS, name: words(100, name)} for name in ("users", "shelves")}
+    links = links_of(tables | {table: {"id": range(1, 301), role: draws(IDS, 300)}})
+    assert spelled(links) == {f"{table}.{role} > users.id"}
+
+
+def test_a_one_to_one_table_does_not_take_the_references_to_its_parent(links_of, index):
+    users = words(20)
+    tasks = {"n": range(60), "holder_id": draws(users, 60)}
+    tables = {
+        "users": {"id": users, "name": words(20, 1), "invited_by": draws(users, 20, 1)},
+        "settings": {"user_id": users, "theme": draws("ab", 20)},
+    }
+    assert spelled(links_of(tables | {"tasks": tasks})) == {
+        "tasks.holder_id > users.id",
+        "settings.user_id > users.id",
+        "users.invited_by > users.id",
+    }
+    assert index.search_table(tasks, exclude_tables=["tasks.csv"]).tables[0].table == "users.csv"
+
+
 def test_a_table_may_refer_to_one_parent_twice(links_of):
     games = {"id": range(1, 301), "home_team_id": draws(IDS, 300), "away_team": draws(IDS, 300, 1)}
     assert spelled(links_of({"teams": {"id": IDS, "name": words(100)}, "games": games})) == {
@@ -245,6 +268,14 @@ def test_an_unknown_table_is_named_with_the_nearest(links_of, asked):
 def test_wrong_arguments_are_refused_by_name(index, options, named):
     with pytest.raises(joinable.InvalidInput, match=named):
         index.relationships(**options)
+
+
+def test_foreign_keys_go_as_low_as_their_threshold_and_take_other_measures(links_of, index):
+    posts = {"n": range(41, 241), "user_id": [*range(41, 141)] * 2}
+    links_of({"users": {"id": IDS, "name": words(100)}, "posts": posts})
+    pair = "posts.csv#user_id", "users.csv#id"
+    assert [(x.left, x.right) for x in index.foreign_keys(0.6)] == [pair]
+    assert pair in [(x.left, x.right) for x in index.foreign_keys(0.4, measure="jaccard")]
 
 
 def test_foreign_keys_are_the_links_of_one_column(links_of, index):

@@ -90,6 +90,7 @@ def test_a_few_placeholders_and_strays_do_not_change_the_kind():
         {"density": float("nan")},
         {"distinct": -1},
         {"codes": (1,)},
+        {"low": 5},
         {"spelling": ["italic"]},
         {"row_hashes": b"\x01short"},
     ],

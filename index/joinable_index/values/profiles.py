@@ -17,7 +17,7 @@ from joinable_index.limits import checked_integer, checked_number
 from joinable_index.values.row_hashes import RowHashes
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
-Case = Literal["none", "lower", "upper", "mixed"]
+Case = Literal["none", "lower", "upper", "mixed", "title"]
 # Ways of saving a cell that the index ignores and SQL does not.
 Spelling = Literal["padded", "quoted", "float", "timed"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -71,13 +71,15 @@ class Profile:
         saved: Iterable[Spelling] = (),
     ) -> Self:
         """The profile of a column with these distinct, trimmed cells, which were `saved` so."""
+        if not isinstance(values, Set) or not isinstance(next(iter(values), ""), str):
+            raise InvalidInput("A profile is made from a set of text. Give set(map(str, values)).")
         telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
         kind, shape = _kind_of(telling), dict[str, Any]()
         if kind == "integer":
             shape = integer_shape(_integers(telling))
         elif kind in ("text", "uuid", "boolean"):
             short = [value for value in telling if len(value) <= CODE_LETTERS[-1]]
-            shape = {"codes": code_counts(short), "case": _case_of("".join(telling))}
+            shape = {"codes": code_counts(short), "case": _case_of(" ".join(telling))}
         spelling = _spelling_of(telling, kind, set(saved))
         return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
 
@@ -125,6 +127,8 @@ class Profile:
             return round(checked_number(value, f"A profile's {name}", least, most), digits)
 
         rows = whole("rows", _MOST)
+        if real("low", -20, 20, 2) > real("high", -20, 20, 2):
+            raise InvalidInput("A profile's low must not be above its high.")
         return type(self)(
             self.kind, whole("distinct", _MOST), rows, whole("nulls", rows),
             whole("position", 2**32 - 1), real("density", 0, 1, 4), real("low", -20, 20, 2),
@@ -187,4 +191,4 @@ def _case_of(text: str) -> Case:
         return "lower"
     if text.isupper():
         return "upper"
-    return "none" if text == text.lower() else "mixed"
+    return "none" if text == text.lower() else "title" if text.istitle() else "mixed"

@@ -73,7 +73,7 @@ def _offset(parent: Profile) -> float:
     if parent.low <= _NEAR_ZERO:
         return 0.0
     low, high = number_at(parent.low), number_at(parent.high)
-    return max(math.log(high / max(high - low, parent.distinct)), 0.0)
+    return max(math.log(high / max(high - low, parent.distinct, 1)), 0.0)
 
 
 def _text_chance(child: Profile, parent: Profile, size: int) -> float:

@@ -20,7 +20,7 @@ from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import RowHashes
 from joinable_index.values.vocabulary import vocabulary
 from joinable_query.joins.chance import is_counter
-from joinable_query.joins.names import Name, Words, agreement, column_name, is_database, table_words
+from joinable_query.joins.names import Name, Words, agreement, column_name, parts_of, table_words
 
 NEARLY_UNIQUE = 0.98
 
@@ -45,11 +45,11 @@ class Table:
     @cached_property
     def source(self) -> str:
         """The folder, database or workbook that holds it."""
-        return self.id.rpartition("/")[0]
+        return parts_of(self.id).source
 
     @cached_property
     def in_database(self) -> bool:
-        return is_database(self.source)
+        return parts_of(self.id).in_database
 
     @cached_property
     def words(self) -> Words:
@@ -214,5 +214,5 @@ def _by_shard(columns: Iterable[Column]) -> Iterator[tuple[Shard, dict[int, Colu
 
 def _in_table_order(entry: tuple[Address, Record, Profile | None]) -> tuple[object, ...]:
     _, record, profile = entry
-    source, _, name = (record.labels.table or record.id).rpartition("/")
+    source, name, _ = parts_of(record.labels.table or record.id)
     return source, name, profile.position if profile else 0, record.id

@@ -11,7 +11,7 @@ from operator import mul
 from joinable_index.arrays import contained
 from joinable_query.joins.chance import number_at, surprise, surprise_of_text
 from joinable_query.joins.columns import Column, Table
-from joinable_query.joins.names import agreement, is_numbered
+from joinable_query.joins.names import agreement, is_numbered, is_role_of
 
 LEAST_COVERAGE = 0.7
 HOPELESS_ODDS = -3.0
@@ -106,7 +106,8 @@ def name_agreement(child: Column, parent: Column) -> float:
         alone = 0.75 if child.words.keyed else 0.55 if parent.is_primary else 0.4
         by_column *= alone + (1 - alone) * parent.own
     by_both = parent.own < 0.7 and len(stem) > 1 and agreement(stem, table + theirs) >= 0.9
-    best = max(by_table, by_column, float(by_both))
+    by_role = parent.is_primary and is_role_of(child.words, table)
+    best = max(by_table, by_column, float(by_both), 0.3 * by_role)
     if child.table is parent.table and (best < 0.8 or child.words == parent.words):
         return 0.0  # A table's columns often share its name: `store_id`, `store_type_id`.
     # `order_count` and `item_price` are about a table, and do not point at it.
@@ -137,7 +138,8 @@ def _parent_key(parent: Column, shown: bool) -> float:
     """A table may have a second key, such as a UUID, but it takes many rare values to show it."""
     doubt = 0.0 if parent.unique else 1.0
     if parent.is_primary:
-        return (1 if parent.is_first or not parent.profile.rows else 0.8) - doubt
+        borrowed = 0.1 * (parent.words.keyed and parent.own < 0.7)  # `user_id` in `settings`
+        return (1 if parent.is_first or not parent.profile.rows else 0.8) - borrowed - doubt
     if parent.own >= 0.7:
         return -doubt
     return (0.5 if shown and parent.unique else -1.5) - doubt

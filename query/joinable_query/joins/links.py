@@ -31,7 +31,7 @@ _MOST_ROOTS_SHARE = 0.35
 
 def candidate_links(columns: Sequence[Column], sentinels: Hashes) -> list[Link]:
     """`sentinels` are the hashes of what people write for "none", such as 0 and N/A."""
-    parents, links = Parents(columns, keys_among(columns).__contains__), []
+    parents, links = Parents(columns, keys_among(columns).__contains__), list[Link]()
     for place, child in enumerate(columns):
         if not child.signature or child.profile.kind == "boolean":
             continue
@@ -101,7 +101,7 @@ def with_hierarchies(links: list[Link]) -> list[Link]:
         if same > len(pointers) / 2 or not meant:
             copies.add(link)
         else:
-            unlikely = -0.4 if link.clues["names"] < 0.7 else 0.0
+            unlikely = -0.4 if max(link.clues["names"], link.clues["rare_values"]) < 0.7 else 0.0
             link.clues["hierarchy"] = _hierarchy(link.child, pointers) or unlikely
             link.odds = log_odds(link.clues)
     return [link for link in links if link not in copies]
@@ -129,13 +129,18 @@ def chosen(links: Iterable[Link]) -> list[tuple[Link, float]]:
 
 
 def _without_references(rivals: list[Link], best: dict[Column, Link]) -> list[Link]:
-    """A column that refers to a key is no parent beside that key, unless it is a key itself."""
-    missing = {link.parent: link.missing for link in rivals}
+    """A column that refers to a key is no parent beside that key, unless it is a better key."""
+    links = {link.parent: link for link in rivals}
 
     def is_reference(column: Column) -> bool:
-        if column not in best or (key := best[column].parent) not in missing:
+        if column not in best or (key := best[column].parent) not in links:
             return False
-        return not (column.unique and column.is_primary) or missing[column] > missing[key]
+        own, other = links[column], links[key]
+        is_key = column.unique and column.is_primary
+        is_better = own.odds > other.odds and (
+            own.clues["names"] >= 0.5 or own.child.table is not key.table
+        )
+        return not (is_key and is_better) or own.missing > other.missing
 
     return [link for link in rivals if not is_reference(link.parent)] or rivals
 
@@ -182,8 +187,13 @@ def _shares(rivals: list[Link], best: dict[Column, Link]) -> Iterator[tuple[Link
 
 def _most_confidence(link: Link) -> float:
     """Many tables repeat a numeric key, and only a table's name shows which one it belongs to."""
-    named = agreement(link.child.words.stem, link.parent.table.words) >= 0.7
-    return 1.0 if named or link.child.profile.kind != "integer" else _UNNAMED_CONFIDENCE
+    named = agreement(link.child.words.stem, link.parent.table.words)
+    shown = link.child.profile.kind != "integer" and link.parent.unique is not None
+    return (
+        1.0
+        if shown or named >= (0.9 if link.parent.unique is None else 0.7)
+        else _UNNAMED_CONFIDENCE
+    )
 
 
 def _root(column: Column, best: dict[Column, Link]) -> Column:

@@ -23,25 +23,33 @@ def _listed(words: str) -> frozenset[str]:
 
 # These say that a column identifies something, and not what.
 _KEY_WORDS = _listed(
-    "id ids key pk fk sk code cd cod ref uuid guid ident identifier identifiant identificador "
+    "id ids key pk fk sk ptr code cd cod ref uuid guid ident identifier identifiant identificador "
     "kennung schlüssel código clave chave clé codice chiave kod kode sleutel код ид ключ "
     "编号 編號 代码 代碼 编码 コード 番号 코드 번호 아이디"
 )
 # An `order_number` is a key, and a `number_of_orders` is not.
 _LAST_KEY_WORDS = _listed("no nr num nbr number nummer número numer номер")
+_BY_WORDS = _listed("by par por durch")  # As in `created_by`.
+_PEOPLE = _listed(
+    "user account person people member employee staff benutzer nutzer mitarbeiter usuario empleado "
+    "utilisateur employé utente dipendente gebruiker użytkownik пользователь сотрудник 用户 员工"
+)
+_DOER = re.compile(".{3,}(er|ee|or|ent|eur|ore|тель)")
 _GENITIVES = _listed("of de del di da do du des der von")
 _FILLERS = _GENITIVES | _listed("the tbl table dim fact")
 _HIERARCHY_WORDS = _listed(
-    "parent manager mgr supervisor boss superior head predecessor successor previous next "
+    "parent manager mgr supervisor boss superior head predecessor successor previous next reply "
     "eltern vorgesetzter leiter chef padre jefe pai chefe gerente responsable родитель 父 上级"
 )
-_GLUED_KEY_WORDS = sorted((_KEY_WORDS | _LAST_KEY_WORDS) - {"pk", "fk", "sk", "cd", "ids", "ident"})
+_NEVER_GLUED = {"pk", "fk", "sk", "ptr", "cd", "ids", "ident"}
+_GLUED_KEY_WORDS = sorted((_KEY_WORDS | _LAST_KEY_WORDS) - _NEVER_GLUED)
 _KEY_ENDING = re.compile(f"(.+?)({'|'.join(_GLUED_KEY_WORDS)})")
 _KEY_BEGINNING = re.compile("(id|cod)(.{4,})")
 _FILE_ENDING = re.compile(
     r"(\.(csv|tsv|tab|psv|txt|jsonl?|ndjson|xml|parquet|pq|xls[xmb]?|ods|gz|zip))+$", re.IGNORECASE
 )
-_DATABASE = re.compile(r"\.(sqlite3?|db)$", re.IGNORECASE)
+_IN_DATABASE = re.compile(r"(.*?\.(?:sqlite3?|db))/(.+)", re.IGNORECASE | re.DOTALL).fullmatch
+_DERIVING_ENDINGS = ("r", "er", "ee", "or", "able")
 _SHORTEST_ABBREVIATION = 3
 _LONGEST_ENDING = 3
 _MOST_WORDS = 12
@@ -63,14 +71,39 @@ def is_numbered(column: str) -> bool:
     return not _LAST_KEY_WORDS.isdisjoint(_words(column)[-1:])
 
 
-def is_database(source: str) -> bool:
-    return bool(_DATABASE.search(source))
+class TableId(NamedTuple):
+    """`source` is the folder, database or workbook that holds the table."""
+
+    source: str
+    name: str
+    in_database: bool
+
+
+@lru_cache(65_536)
+def parts_of(table: str) -> TableId:
+    if (found := _IN_DATABASE(table)) and not _FILE_ENDING.search(table):
+        return TableId(found[1], found[2], True)
+    source, _, name = table.rpartition("/")
+    return TableId(source, name, False)
+
+
+def is_role_of(name: Name, table: Words) -> bool:
+    """Whether it names someone who acts, as `author_id` does, and the table is of people."""
+    if not name.keyed or not name.stem or not table:
+        return False
+    acts = name.stem[-1] in _BY_WORDS or _DOER.fullmatch(name.stem[-1])
+    return bool(acts) and _are_people(table[-1])
+
+
+@lru_cache(65_536)
+def _are_people(word: str) -> bool:
+    return any(word.startswith(people) and len(word) <= len(people) + 2 for people in _PEOPLE)
 
 
 def short_name(table: str) -> str:
     """What people call a table: `orders` for `shop/orders.csv` and `shop.sqlite/orders`."""
-    source, _, last = table.rpartition("/")
-    return last if last and is_database(source) else _FILE_ENDING.sub("", last) or last or table
+    last = parts_of(table).name
+    return _FILE_ENDING.sub("", last) or last or table
 
 
 @lru_cache(65_536)
@@ -93,6 +126,8 @@ def agreement(stem: Words, thing: Words) -> float:
     if not stem or not thing:
         return 0.0
     one, other = "".join(stem), "".join(thing)
+    if one.startswith(other) and one[len(other) :] in _DERIVING_ENDINGS:
+        return 0.3  # A `reviewer` is no `review`.
     if _alike(one, other, compound=len(stem) + len(thing) > 2):
         return 1.0 if abs(len(one) - len(other)) <= 2 else 0.9
     if {word[0] for word in stem}.isdisjoint(word[0] for word in thing):
@@ -120,6 +155,8 @@ def _name(column: str) -> Name:
     words = list(_words(column))
     while len(words) > 1 and words[-1].isdigit():
         words.pop()
+    if len(words) > 1 and words[-1] in _BY_WORDS:
+        words.append("id")
     if words and words[-1] in _LAST_KEY_WORDS:
         words[-1] = "id"
     if of := next((at for at, word in enumerate(words[:-1]) if word in _GENITIVES), 0):
@@ -156,7 +193,8 @@ def _alike(one: str, other: str, *, compound: bool = False) -> bool:
     least = _SHORTEST_ABBREVIATION if short.isascii() else 2
     if short == long or len(short) < least or short[0] != long[0]:
         return short == long
-    root = short if len(short) <= least or (compound and short[-1] != "y") else short[:-1]
+    inflected = short[-1] == "y" or (not compound and short[-1] not in "bcdghjklmnpqrstvwz")
+    root = short[:-1] if inflected and len(short) > least else short
     if long.startswith(root) and len(long) - len(short) <= _LONGEST_ENDING - compound:
         return True
     return not compound and len(short) <= 4 + long.startswith(short) and _abbreviates(short, long)

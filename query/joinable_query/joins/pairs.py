@@ -15,6 +15,7 @@ from joinable_index.store import Store
 from joinable_index.store.records import Record
 from joinable_index.store.shard import Shard
 from joinable_query.joins.columns import read_tables
+from joinable_query.joins.evidence import LEAST_COVERAGE
 from joinable_query.joins.relationships import LEAST_CONFIDENCE, single_links
 from joinable_query.options import Options
 from joinable_query.search import search
@@ -64,17 +65,16 @@ def pair_page(
 ) -> PairPage:
     """With `keys`, the columns of tables are paired by their relationships, on the first page.
 
-    A domain with no table has no name or folder to go by, so containment alone pairs it.
+    A domain with no table has no name or folder to go by, so containment alone pairs it. So it
+    does where the threshold allows more orphans than a relationship may have, unless by chance.
     """
     checked_integer(least_size, "least_size", 1, MOST_VALUES)
-    if not keys:
+    options = replace(options, unique=True) if keys else options
+    if not keys or options.measure != "containment":
         return _join_page(store, options, least_size, cursor, keys=False)
-    if options.measure != "containment":
-        raise InvalidInput("Foreign keys go by containment. Leave out measure.")
-    options = replace(options, unique=True)
     options.require_fit(store.definition)
     page = PairPage([], None, 1.0, [])
-    if cursor or any(store.each(_has_bare_domains)):
+    if cursor or options.threshold < LEAST_COVERAGE or any(store.each(_has_bare_domains)):
         page = _join_page(store, options, least_size, cursor, keys=True)
     if cursor is None:
         page.pairs[:0] = _foreign_keys(store, options, least_size)
@@ -129,7 +129,7 @@ def _add_pairs(
     id, table = left.id, left.labels.table or ""
     if not options.admits(id, table) or not (domain := store.domain(id)):
         return
-    result = search(store, domain.signature, options, judged=False)
+    result = search(store, domain.signature, replace(options, name=left.labels.column), judged=keys)
     page.warnings += [f"{id}: {warning}" for warning in result.warnings]
     # A symmetric pair comes from its smaller side, whose search is more often exact.
     once = is_symmetric(options.measure) and not options.unique
@@ -137,7 +137,7 @@ def _add_pairs(
         Pair(id, hit.id, hit.score, hit.overlap, hit.exact)
         for hit in result.hits
         if hit.size >= least
-        and not (keys and table and hit.table)
+        and not (keys and table and hit.table and (hit.chance or hit.score >= LEAST_COVERAGE))
         and ((result.query_size, id) < (hit.size, hit.id) if once else hit.id != id)
     ]
 

@@ -32,6 +32,9 @@ def texts_of(columns: Mapping[str, Values]) -> dict[str, set[str]]:
 def profiled(columns: Mapping[str, Values], given: Mapping[str, Profile | None]) -> Profiled:
     """Sequences of one length are taken for a table's rows. Anything else only gives values."""
     _require_mapping(columns)
+    listed = given.values() if isinstance(given, Mapping) else [given]
+    if not all(isinstance(one, Profile | None) for one in listed):
+        raise InvalidInput("profiles must map column names to joinable.Profile objects.")
     cells = [list(v) if isinstance(v, Iterator) else v for _, v in columns.items()]
     names = list(map(str, columns.keys()))
     if len(set(names)) < len(names):
@@ -46,7 +49,7 @@ def profiled(columns: Mapping[str, Values], given: Mapping[str, Profile | None])
             if not profile:
                 nulls = _nulls(column) if len(values) < rows else 0
                 profile = Profile.of(values, rows, nulls, position)
-            found[name] = values, replace(profile, row_hashes=b"")
+            found[name] = values, replace(profile, row_hashes=b"").checked()
     return found
 
 

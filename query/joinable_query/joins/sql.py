@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from joinable_query.joins.names import is_database, short_name
+from joinable_query.joins.names import parts_of, short_name
 
 if TYPE_CHECKING:
     from joinable_query.joins.columns import Column
@@ -36,7 +36,7 @@ def condition(children: Sequence["Column"], parents: Sequence["Column"]) -> str:
 def select(first: str, links: Sequence["Relationship"]) -> str:
     """A query that starts at one table, and joins a further one by each link in turn."""
     tables = {table for link in links for table in (link.child, link.parent)}
-    qualified = len({table.rpartition("/")[0] for table in tables}) > 1
+    qualified = len({parts_of(table).source for table in tables}) > 1
     lines, at = ["SELECT *"], first
     for link in links:
         ends = list(zip((link.child, link.parent), aliases(link.child, link.parent), strict=True))
@@ -63,8 +63,8 @@ def lines(links: Iterable["Relationship"]) -> Iterator[str]:
 
 def _source(table: str, alias: str, qualified: bool) -> str:
     """A database's table goes by its name there, and a file by its path, which DuckDB reads."""
-    source, _, name = table.rpartition("/")
-    if not is_database(source):
+    source, name, in_database = parts_of(table)
+    if not in_database:
         name, database = table, ""
     else:
         database = f"{quoted(short_name(source).rpartition('.')[0])}." if qualified else ""
@@ -83,6 +83,8 @@ def _side(alias: str, column: "Column", other: "Column") -> str:
         side, is_text = f"CAST({side} AS VARCHAR)", True
     if "padded" in own.spelling and (is_text or "quoted" in own.spelling):
         side = f"TRIM({side})"
-    if own.case in ("upper", "mixed") and theirs.case not in ("none", own.case):
+    folded = not (column.signature and column.signature.hashing.keep_case)
+    alike = own.case == theirs.case != "mixed" or "none" in (own.case, theirs.case)
+    if folded and not alike and own.case != "lower":
         side = f"LOWER({side})"
     return side

@@ -14,6 +14,7 @@ from joinable_query.joins.chance import is_chance
 from joinable_query.joins.columns import Column, Table, read_columns, read_signatures, read_tables
 from joinable_query.joins.evidence import HOPELESS_ODDS, LEAST_COVERAGE, Link, probability, weigh
 from joinable_query.joins.links import keys_among, link_of
+from joinable_query.joins.names import parts_of
 from joinable_query.joins.query_table import QueryColumn
 from joinable_query.joins.reasons import reasons_of
 from joinable_query.joins.table_results import ColumnPair, Direction, TableMatch, TableResult
@@ -62,7 +63,7 @@ def search_table(
     )
     mine, warnings = _as_table(store, query, own), list[str]()
     found = list(_hits(store, mine, options, warnings))
-    sources = {hit.table.rpartition("/")[0] for _, hit, _ in found if hit.table}
+    sources = {parts_of(hit.table).source for _, hit, _ in found if hit.table}
     mine.placed = bool(own) and mine.source in sources
     if not mine.placed and (same := _indexed_as(store, query, _lookalikes(mine, found))):
         mine, warnings = _as_table(store, query, same), []
