@@ -137,9 +137,8 @@ def _without_references(rivals: list[Link], best: dict[Column, Link]) -> list[Li
             return False
         own, other = links[column], links[key]
         is_key = column.unique and column.is_primary
-        is_better = own.odds > other.odds and (
-            own.clues["names"] >= 0.5 or own.child.table is not key.table
-        )
+        is_named = own.clues["names"] >= 0.5 or own.child.table is not key.table
+        is_better = (own.odds > other.odds and is_named) or same_layout(column.table, key.table)
         return not (is_key and is_better) or own.missing > other.missing
 
     return [link for link in rivals if not is_reference(link.parent)] or rivals
