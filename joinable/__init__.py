@@ -1,11 +1,8 @@
 """Find the tables that a column joins with. The names here are the public ones."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from joinable import estimate
-from joinable.index import Index, open
-from joinable.signing import sign
-from joinable_index.changes import Labels
 from joinable_index.errors import (
     IndexMissing,
     InvalidInput,
@@ -15,19 +12,23 @@ from joinable_index.errors import (
     Unavailable,
     UnknownDomain,
 )
-from joinable_index.signature import Signature
-from joinable_index.values import normalise
-from joinable_index.values.profiles import Profile
-from joinable_ingest.writes import Write
-from joinable_query.joins.pairs import Pair
-from joinable_query.joins.relationships import Relationship
-from joinable_query.joins.table_results import TableResult
-from joinable_query.results import Hit, Result
-from joinable_query.similar import Similar
-from joinable_query.tuner import Tuning
 
 if TYPE_CHECKING:
+    from joinable import estimate
     from joinable.client import Client, connect
+    from joinable.index import Index, open
+    from joinable.signing import sign
+    from joinable_index.changes import Labels
+    from joinable_index.signature import Signature
+    from joinable_index.values import normalise
+    from joinable_index.values.profiles import Profile
+    from joinable_ingest.writes import Write
+    from joinable_query.joins.pairs import Pair
+    from joinable_query.joins.relationships import Relationship
+    from joinable_query.joins.table_results import TableResult
+    from joinable_query.results import Hit, Result
+    from joinable_query.similar import Similar
+    from joinable_query.tuner import Tuning
 
 __all__ = [
     "Client",
@@ -57,11 +58,37 @@ __all__ = [
     "sign",
 ]
 
+_MODULES = {
+    "Client": "joinable.client",
+    "Hit": "joinable_query.results",
+    "Index": "joinable.index",
+    "Labels": "joinable_index.changes",
+    "Pair": "joinable_query.joins.pairs",
+    "Profile": "joinable_index.values.profiles",
+    "Relationship": "joinable_query.joins.relationships",
+    "Result": "joinable_query.results",
+    "Signature": "joinable_index.signature",
+    "Similar": "joinable_query.similar",
+    "TableResult": "joinable_query.joins.table_results",
+    "Tuning": "joinable_query.tuner",
+    "Write": "joinable_ingest.writes",
+    "connect": "joinable.client",
+    "normalise": "joinable_index.values",
+    "open": "joinable.index",
+    "sign": "joinable.signing",
+}
 
-def __getattr__(name: str) -> Any:
-    """Kafka's client is slow to import, so only those who connect pay for it."""
-    if name in ("Client", "connect"):
-        from joinable import client
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for a lazy one.
 
-        return getattr(client, name)
-    raise AttributeError(f"module 'joinable' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        """Each name is imported at its first use, so that `joinable --help` needs none."""
+        if name == "estimate":
+            return import_module("joinable.estimate")
+        if name not in _MODULES:
+            raise AttributeError(f"module 'joinable' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(_MODULES[name]), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from contextlib import suppress
 
 from joinable_index.errors import Unavailable
 from joinable_index.store import Store
@@ -19,7 +20,7 @@ class Chores:
     """Expired domains are always removed; only an embedded index is also kept balanced."""
 
     def __init__(self, store: Store, *, balancing: bool) -> None:
-        self._upkeep = Upkeep(store)
+        self._store, self._upkeep = store, Upkeep(store)
         self._balancing = balancing
         self._busy = threading.Lock()
         self._done_at = time.monotonic()
@@ -38,6 +39,8 @@ class Chores:
     def after_stream(self) -> None:
         self._wrote = True
         self._work(_AFTER_STREAM_SECONDS, quiet=True)
+        for merger in self._store.mergers:
+            merger.start(quiet=True)
 
     def before_stats(self) -> None:
         self._work(_AFTER_STREAM_SECONDS, quiet=True)
@@ -45,6 +48,8 @@ class Chores:
     def finish(self) -> None:
         if self._wrote and self._balancing:
             self._work(math.inf, quiet=True)
+            with suppress(Unavailable):
+                self._store.merge()
 
     def drop(self) -> None:
         self._wrote = False
@@ -56,7 +61,7 @@ class Chores:
             deadline = time.monotonic() + seconds
             self._upkeep.sweep(lambda: time.monotonic() < deadline)
             if self._balancing and self._wrote and self._upkeep.lead():
-                self._upkeep.balance(lambda: time.monotonic() < deadline, quiet=quiet)
+                self._upkeep.choose_layout(quiet=quiet)
                 self._upkeep.resign()
         except Unavailable as error:
             # The caller's own work has succeeded, and this will be tried again.

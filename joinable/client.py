@@ -10,6 +10,7 @@ from joinable.verbs import Verbs
 from joinable_index import limits, minhash
 from joinable_index.broker import EXCHANGE_BYTES, Broker
 from joinable_index.errors import InvalidInput, error_for
+from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.meaning.vectors import sample_of
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
@@ -18,7 +19,7 @@ from joinable_ingest.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import PairPage
 from joinable_query.joins.query_table import Profiled
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.relationships import Relationship
 from joinable_query.joins.table_results import TableResult
 from joinable_query.options import Options, checked_names, no_query_values
 from joinable_query.requester import Requester, RequestTooLarge

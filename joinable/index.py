@@ -16,6 +16,7 @@ from joinable_index.audit import Audit, audit
 from joinable_index.backup import Exported, Imported, export_index, import_index
 from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
+from joinable_index.limits import CACHE_BYTES, LEAST_CONFIDENCE
 from joinable_index.repartition import Repartition, repartition
 from joinable_index.signature import Signature
 from joinable_index.stats import Stats, eviction_warnings, stats_of
@@ -27,7 +28,7 @@ from joinable_query import tuner
 from joinable_query.joins.neighbours import join_path, related
 from joinable_query.joins.pairs import PairPage, pair_page
 from joinable_query.joins.query_table import Profiled, QueryColumn, texts_of
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.relationships import Relationship
 from joinable_query.joins.table_results import TableResult
 from joinable_query.joins.table_search import search_table
 from joinable_query.options import Options
@@ -88,7 +89,7 @@ class Index(Verbs):
         return stats_of(store)
 
     def check(self, *, repair: bool = False) -> Audit:
-        """Compare buckets, counts and signatures. Writes may go on meanwhile."""
+        """Verify the segments, and compare them with the ids. Writes may go on meanwhile."""
         return audit(self.store, repair=repair)
 
     def repartition(
@@ -207,10 +208,12 @@ def open(
     padding: int | None = None,
     semantic: bool | None = None,
     model: str | None = None,
+    cache_bytes: int = CACHE_BYTES,
 ) -> Index:
     """Open the index in a folder or at a Redis URL, making it if there is none.
 
     The settings from `profile` on apply at creation. Later they must agree with the stored ones.
+    `cache_bytes` bounds what this process remembers of the index's pages.
     """
     given = {
         "profile": profile,
@@ -231,7 +234,8 @@ def open(
             on_failure.callback(embedded.close)
         server = Server(embedded.url, embedded.revive) if embedded else Server(location)
         on_failure.callback(server.close)
-        store = Store.open(server, name, create=create, partitions=partitions, **settings)
+        settings |= {"partitions": partitions, "cache_bytes": cache_bytes}
+        store = Store.open(server, name, create=create, **settings)
         for warning in [] if embedded else eviction_warnings(store):
             logging.getLogger("joinable").warning(warning)
         on_failure.pop_all()

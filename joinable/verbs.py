@@ -7,14 +7,14 @@ from typing import Any, Self
 
 from joinable_index.changes import Labels
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_name
+from joinable_index.limits import LEAST_CONFIDENCE, checked_name
 from joinable_index.signature import Signature
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.joins.query_table import Profiled, profiled
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationship
+from joinable_query.joins.relationships import Relationship
 from joinable_query.joins.table_results import TableResult
 from joinable_query.options import Options
 from joinable_query.results import Result
@@ -55,6 +55,10 @@ class Verbs(ABC):
     ) -> None:
         """Add values to a domain, making it if there is none."""
         self.write([Write(id, values, "add", version, Labels(table, column), ttl)])
+
+    def remove(self, id: str, values: Values | Signature, *, version: int | None = None) -> None:
+        """Take values out of a domain that is kept whole. One that loses all is deleted."""
+        self.write([Write(id, values, "remove", version)])
 
     def delete(self, id: str, *, version: int | None = None) -> None:
         """Remove a domain. An unknown id is no error."""

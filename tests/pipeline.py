@@ -4,12 +4,13 @@ import json
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from kafka import TopicPartition
 from kafka.admin import ConfigResource
 from prometheus_client import REGISTRY
 
+from joinable import Unavailable
 from joinable_index.errors import UnknownDomain
 from waiting import eventually
 
@@ -89,9 +90,13 @@ class Topics:
     def await_ingest(self, index):
         """Wait until the index holds the whole domains topic."""
         topic = self.broker.domains_topic
-        topic_id = self.broker.topic_ids(self.admin)[topic]
+        topic_id = eventually(self._topic_ids)[topic]
         ends = {f"{topic_id}:{at.partition}": end for at, end in self.ends(topic).items() if end}
         eventually(lambda: ends.items() <= index.store.positions().items())
+
+    def _topic_ids(self):
+        with suppress(Unavailable):  # After a restart, the client may still be backing off.
+            return self.broker.topic_ids(self.admin)
 
     def configure(self, topic, setting, value):
         resource = ConfigResource("topic", topic, {setting: str(value)})

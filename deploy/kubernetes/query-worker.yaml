@@ -38,7 +38,7 @@ spec:
             timeoutSeconds: 10
           resources:
             requests: {cpu: "500m", memory: 256Mi}
-            limits: {cpu: "2", memory: 1Gi}
+            limits: {cpu: "2", memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 
 NO_HASHES: Hashes = np.empty(0, np.uint64)
 NO_NUMBERS: Numbers = np.empty(0, np.uint32)
+NO_COUNTS: Counts = np.empty(0, np.int64)
 
 T = TypeVar("T", bound=np.generic)
 
@@ -44,6 +45,14 @@ def contained(items: NDArray[T], ordered: NDArray[T]) -> Mask:
 def without(items: NDArray[T], ordered: NDArray[T]) -> NDArray[T]:
     """The items that do not occur in a sorted array."""
     return items[~contained(items, ordered)]
+
+
+def ranges(starts: NDArray[np.integer], stops: NDArray[np.integer]) -> Counts:
+    """The numbers from each start up to its stop, one range after the other."""
+    lengths = stops - starts
+    numbers: Counts = (stops - lengths.cumsum(dtype=np.int64)).repeat(lengths)
+    numbers += np.arange(len(numbers))
+    return numbers
 
 
 def mix(words: Hashes) -> Hashes:

@@ -1,29 +1,26 @@
-"""Checking that buckets, counts and signatures agree, and mending them from the signatures.
+"""Checking that segments, entries and the list of columns agree, and mending what does not.
 
-A scan of a live shard sees writes half done, so the server confirms each finding at one moment
-before it counts.
+The buckets are the only copy of a domain's hashes. So a repair cannot rebuild a damaged segment: it
+removes it, and names the domains that must be written again.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Counts, Hashes, run_starts
-from joinable_index.definition import Definition
-from joinable_index.errors import InvalidInput
-from joinable_index.families import bucket_keys
-from joinable_index.partitions import PARTITION_NUMBERS
-from joinable_index.signature import Signature
 from joinable_index.store import Store
-from joinable_index.store import keys as names
-from joinable_index.store.probes import MARKER_BYTES
-from joinable_index.store.records import Record
-from joinable_index.store.server import Argument
-from joinable_index.store.shard import Shard, numbers_in, packed
+from joinable_index.store.building import written
+from joinable_index.store.commit import Commit
+from joinable_index.store.entries import Entry, listed
+from joinable_index.store.segment import Damaged
+from joinable_index.store.server import Fenced
+from joinable_index.store.shard import Outrun, Shard, numbers_in
+from joinable_index.store.snapshot import Snapshot
 
-_ITEMS_PER_CALL = 256
+_IDS_PER_CALL = 512
+_MOST_NAMED = 1_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,105 +33,122 @@ class Audit:
 
 def audit(store: Store, *, repair: bool = False) -> Audit:
     if repair:
-        store.recover()
         store.each(lambda shard: shard.command("HDEL", "state", "lost"))
     domains, problems = 0, []
     for shard in store.shards:
-        examination = _Examination(shard, store.definition, repair)
+        examination = _Examination(shard, repair)
         problems += [f"Shard {shard.number}: {problem}." for problem in examination.problems()]
-        domains += len(examination.revisions)
+        domains += examination.domains
     return Audit(domains, problems)
 
 
 class _Examination:
-    def __init__(self, shard: Shard, definition: Definition, repair: bool) -> None:
-        self._shard, self._definition, self._repair = shard, definition, int(repair)
-        self.revisions: dict[int, int] = {}
-        self._members: defaultdict[int, list[int]] = defaultdict(list)
-        self._sizes: set[int] = set()
-        for field, data in shard.whole_hash("domains").items():
-            number, record = int(numbers_in(field)[0]), Record.from_bytes(data)
-            self.revisions[number] = record.revision
-            self._members[record.partition].append(number)
-            self._sizes.add(record.size)
+    """A scan of a live shard sees several moments, so each finding is confirmed at a single one."""
+
+    def __init__(self, shard: Shard, repair: bool) -> None:
+        self._shard, self._repair, self.domains = shard, repair, 0
+        self._damaged: set[str] = set()
 
     def problems(self) -> Iterator[str]:
-        """Each count is checked after those that it is made from, so one repair mends all."""
-        used = map(int, self._confirmed("used", range(PARTITION_NUMBERS)))
-        partitions = sorted({*used, *self._members})
-        for partition in partitions:
-            yield from self._bucket_problems(partition)
-        if count := len(self._confirmed("unlisted", map(packed, self.revisions))):
-            yield f"{count:,} domains are missing from their partition, their table or from the ids"
-        if count := len(self._confirmed("nameless", self._shard.whole_hash("numbers"))):
-            yield f"{count:,} ids lead to no domain"
-        if count := len(self._confirmed("untabled", self._shard.whole_hash("tables", "ZSCAN"))):
-            yield f"tables list {count:,} domains that they do not have"
-        for partition in partitions:
-            listed = self._shard.whole_hash(names.members(partition), "ZSCAN")
-            if count := len(self._confirmed("stray", listed, partition)):
-                yield f"partition {partition} lists {count:,} domains that it does not hold"
-        for wrong in self._confirmed("summary", partitions):
-            yield f"partition {int(wrong)} has a wrong count or wrong bounds"
-        if self._confirmed("bin", {*self._sizes, *map(int, self._shard.whole_hash("sizes"))}):
-            yield "the size histogram is wrong"
+        yield from self._damaged_segments()
+        entries = self._shard.all_entries()
+        self.domains = sum(bool(entry.serial) for entry in entries)
+        suspects = self._suspects(entries)
+        listings = self._shard.whole_hash("columns", "ZSCAN").keys()
+        odd = listings ^ {entry.listing for entry in entries if entry.listing}
+        ids = sorted(suspects | {listed(listing)[1] for listing in odd if listing})
+        by_id: dict[str, list[bytes]] = {}
+        for listing in filter(None, odd):
+            by_id.setdefault(listed(listing)[1], []).append(listing)
+        lost, strays, mislisted = list[str](), 0, 0
+        for at in range(0, len(ids), _IDS_PER_CALL):
+            while True:
+                with suppress(Outrun, Fenced):
+                    found = self._confirmed(ids[at : at + _IDS_PER_CALL], by_id)
+                    break
+            lost, strays, mislisted = lost + found[0], strays + found[1], mislisted + found[2]
+        self.domains -= len(lost) * self._repair
+        for id in lost[:_MOST_NAMED]:
+            yield f"the signature of {id!r} is lost; write that domain again"
+        if len(lost) > _MOST_NAMED:
+            yield f"{len(lost) - _MOST_NAMED:,} more are lost; index their tables again"
+        if strays:
+            yield f"the segments hold {strays:,} domains that no id leads to"
+        if mislisted:
+            yield f"tables list {mislisted:,} domains wrongly or not at all"
 
-    def _bucket_problems(self, partition: int) -> Iterator[str]:
-        keys, numbers = [NO_HASHES], [np.empty(0, np.int64)]
-        shares = dict.fromkeys(self._members[partition], 1)
-        for number, data, signature in self._shard.signature_bytes(shares):
-            if not data or (record := Record.from_bytes(data)).revision != self.revisions[number]:
-                continue
+    def _damaged_segments(self) -> Iterator[str]:
+        for name in (self._shard.state()[0] or b"").decode().split():
             try:
-                keys.append(bucket_keys(Signature.from_bytes(signature), self._definition))
-                numbers.append(np.full(len(keys[-1]), number))
-            except (InvalidInput, ValueError):
-                if self._confirmed("unsigned", [packed(number)], data):
-                    self.revisions[number] *= not self._repair
-                    yield f"the signature of {record.id!r} is lost; write that domain again"
-        expected = np.concatenate(keys), np.concatenate(numbers)
-        missing, stray = self._verified(partition, *_mismatches(expected, self._held(partition)))
-        if missing or stray:
-            yield f"partition {partition} lacks {missing:,} entries and has {stray:,} too many"
+                self._shard.stored_segment(name).verify()
+            except Outrun:
+                continue
+            except Damaged:
+                self._damaged.add(name)
+                yield f"segment {name} is damaged"
+                if self._repair:
+                    with suppress(Fenced):
+                        Commit(retired=[name], frees=True).run(self._shard)
 
-    def _held(self, partition: int) -> tuple[Hashes, Counts]:
-        buckets = self._shard.whole_hash(names.buckets(partition))
-        for key in [key for key, head in buckets.items() if len(head) == MARKER_BYTES]:
-            buckets[key] = b"".join(self._shard.whole_hash(names.hot(partition, key)).values())
-        lengths = np.fromiter(map(len, buckets.values()), np.int64, len(buckets))
-        keys = np.frombuffer(b"".join(buckets), "<u8").repeat(lengths // 4)
-        return keys, numbers_in(b"".join(buckets.values())).astype(np.int64)
+    def _snapshot(self, manifest: bytes | None, layout: bytes) -> Snapshot:
+        sound = (n for n in (manifest or b"").split() if n.decode() not in self._damaged)
+        return self._shard.snapshot_of(b" ".join(sound), layout)
 
-    def _verified(self, partition: int, keys: Hashes, numbers: Counts, due: Counts) -> Counts:
-        faults = np.zeros(2, np.int64)
-        for start in range(0, len(keys), _ITEMS_PER_CALL):
-            arguments: list[Argument] = []
-            for at in range(start, min(start + _ITEMS_PER_CALL, len(keys))):
-                number = int(numbers[at])
-                revision = self.revisions.get(number, 0)
-                arguments += (keys[at].tobytes(), packed(number), revision, int(due[at]))
-            faults += self._shard.run("verify", partition, self._repair, *arguments)
-        return faults
+    def _suspects(self, entries: Sequence[Entry]) -> set[str]:
+        while True:
+            with suppress(Outrun):
+                snapshot = self._snapshot(*self._shard.state())
+                sound = _sound_numbers(snapshot, entries)
+                others = np.setdiff1d(snapshot.numbers, list(sound.values()))
+                strays = snapshot.ids(others)
+                return {*strays, *(e.id for e in entries if e.serial and e.id not in sound)}
 
     def _confirmed(
-        self, check: str, items: Iterable[Argument], context: Argument = ""
-    ) -> list[bytes]:
-        listed, faulty = list(items), []
-        for start in range(0, len(listed), _ITEMS_PER_CALL):
-            piece = listed[start : start + _ITEMS_PER_CALL]
-            faulty += self._shard.run("recount", self._repair, check, context, *piece)
-        return faulty
+        self, ids: list[str], listings: dict[str, list[bytes]]
+    ) -> tuple[list[str], int, int]:
+        """The ids that are lost, and how many domains are stray or listed wrongly."""
+        manifest, layout, _, _, stored = self._shard.run("begin", "", *ids)
+        snapshot, mend = self._snapshot(manifest, layout), Commit(frees=True)
+        read = dict(zip(ids, stored, strict=True))
+        entries = {id: Entry.from_bytes(id, data) for id, data in read.items() if data}
+        sound = _sound_numbers(snapshot, list(entries.values()))
+        lost = [id for id, entry in entries.items() if entry.serial and id not in sound]
+        others = np.setdiff1d(snapshot.numbers, list(sound.values()))
+        names = snapshot.ids(others)
+        others = others[[id in read for id in names]] if names else others
+        kills, mislisted = snapshot.field("serial", others).tolist(), 0
+        for id in ids:
+            entry = entries.get(id)
+            mend.expect("entries", id, read[id])
+            if id in lost:
+                for command, key in (("HDEL", "entries"), ("HDEL", "row_hashes"), ("ZREM", "due")):
+                    mend.do(command, key, id)
+            for listing in {*listings.get(id, ()), entry and entry.listing} - {None}:
+                is_due = bool(entry and entry.listing == listing and id not in lost)
+                assert listing
+                if is_due != bool(self._shard.command("ZSCORE", "columns", listing)):
+                    mislisted += id not in lost
+                    mend.do(*(("ZADD", "columns", 0) if is_due else ("ZREM", "columns")), listing)
+        if self._repair and (kills or mend.commands):
+            mend.added = written([], kills, snapshot.layout) if kills else []
+            mend.run(self._shard)
+        elif mislisted and self._shard.fields("entries", ids) != stored:
+            raise Outrun
+        return lost, len(set(kills) - {entries[id].serial for id in lost}), mislisted
 
 
-def _mismatches(
-    expected: tuple[Hashes, Counts], held: tuple[Hashes, Counts]
-) -> tuple[Hashes, Counts, Counts]:
-    """The entries that are not held as often as expected, and how often they are expected."""
-    keys, numbers = np.append(expected[0], held[0]), np.append(expected[1], held[1])
-    order = np.lexsort((numbers, keys))
-    keys, numbers, is_expected = keys[order], numbers[order], order < len(expected[0])
-    is_first = run_starts(keys) | run_starts(numbers)
-    entries = is_first.cumsum() - 1
-    due = np.bincount(entries, is_expected).astype(np.int64)
-    wrong = np.bincount(entries) != 2 * due
-    return keys[is_first][wrong], numbers[is_first][wrong], due[wrong]
+def _sound_numbers(snapshot: Snapshot, entries: Sequence[Entry]) -> dict[str, int]:
+    """Of the domains whose pieces add up to what their entries say."""
+    numbers, split = numbers_in(snapshot, entries), snapshot.split
+    own = np.array(list(numbers.values()), np.int64)
+    kept = snapshot.field("values", own).astype(np.int64)
+    sums = np.bincount(
+        split.domains, split.signs * snapshot.field("values", split.numbers).astype(np.int64)
+    )
+    of_split = dict(zip(split.heads.tolist(), sums.tolist(), strict=True))
+    sizes = {entry.id: entry.size for entry in entries if entry.whole}
+    return {
+        id: number
+        for (id, number), count in zip(numbers.items(), kept.tolist(), strict=True)
+        if id not in sizes or of_split.get(number, count) == sizes[id]
+    }

@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,7 @@ from joinable_index.errors import InvalidInput, JoinableError, Mismatch
 from joinable_index.partitions import MOST_PARTITIONS
 from joinable_index.signature import Signature
 from joinable_index.store import Span, Store
-from joinable_index.store.writer import BATCH_DOMAINS, BATCH_ENTRIES, entries_of
+from joinable_index.store.writer import batches
 from joinable_index.values.profiles import Profile
 
 FORMAT_VERSION = 1
@@ -53,7 +53,7 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
         "format": FORMAT_VERSION,
         "name": store.name,
         "exported_ms": now_ms(),
-        "definition": json.loads(store.definition.to_json()),
+        "definition": json.loads(store.definition.to_json(FORMAT_VERSION)),
         "partitions": store.layout().wanted,
         "positions": store.positions(),
     }
@@ -80,7 +80,7 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
     domains = tombstones = skipped = 0
     with _reading(Path(path)) as export:
         export.require_fit(store.definition)
-        for batch in _batches(export.changes(store.definition)):
+        for batch in batches(export.changes(store.definition)):
             for change, applied in zip(batch, store.write(batch), strict=True):
                 domains += applied and change.signature is not None
                 tombstones += applied and change.signature is None
@@ -215,18 +215,6 @@ def _change(fields: dict[str, Any]) -> Change:
 
 def _whole(fields: dict[str, Any], name: str, most: int = _MOST) -> int:
     return limits.checked_integer(fields.get(name, 0), name, 0, most)
-
-
-def _batches(changes: Iterable[Change]) -> Iterator[list[Change]]:
-    batch: list[Change] = []
-    entries = 0
-    for change in changes:
-        batch.append(change)
-        entries += entries_of(change)
-        if len(batch) == BATCH_DOMAINS or entries >= BATCH_ENTRIES:
-            yield batch
-            batch, entries = [], 0
-    yield batch
 
 
 @contextmanager

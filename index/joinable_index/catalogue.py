@@ -5,20 +5,17 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from joinable_index.arrays import Numbers, distinct
-from joinable_index.changes import now_ms
 from joinable_index.errors import UnknownDomain
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
-from joinable_index.store.records import Record
-from joinable_index.store.shard import Shard, numbers_in
+from joinable_index.store.entries import Entry, listed
+from joinable_index.store.shard import Shard
 
-# An entry of a shard's `tables` is a table's name, a NUL and a packed number, in byte order.
-_NUMBER_BYTES = 4
 _MOST_TABLES = 10**7
 _MOST_COMPARED = 20_000
 _COMPARED_CHARS = 100
 _NEAREST = 3
+_FEWEST_TABLES_TO_SCAN = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +40,7 @@ def table_names(store: Store, prefix: str = "", after: str = "", limit: int = 10
         names: list[bytes] = []
         start, stop = max(prefix.encode(), after.encode() + b"\1"), prefix.encode() + b"\xff"
         while len(names) < limit and (entries := _entries(shard, start, stop, "LIMIT", 0, 500)):
-            names += dict.fromkeys(entry[: -_NUMBER_BYTES - 1] for entry in entries)
+            names += dict.fromkeys(entry.partition(b"\0")[0] for entry in entries)
             start = names[-1] + b"\1"
         return names
 
@@ -52,19 +49,9 @@ def table_names(store: Store, prefix: str = "", after: str = "", limit: int = 10
 
 def stored_table(store: Store, table: str) -> StoredTable:
     """A table that the index does not hold has no columns."""
-
-    def records_in(shard: Shard) -> list[Record]:
-        stored = shard.records(column_numbers(shard, [table]))
-        return [Record.from_bytes(data) for data in stored if data]
-
-    records = [
-        record
-        for found in store.each(records_in)
-        for record in found
-        if record.labels.table == table and not 0 < record.expires_ms <= now_ms()
-    ]
-    columns = [StoredColumn(r.id, r.labels.column, r.size, r.labels.unique) for r in records]
-    tags = {tag for record in records for tag in record.labels.tags or ()}
+    entries = [e for found in store.each(lambda shard: columns_in(shard, [table])) for e in found]
+    columns = [StoredColumn(e.id, e.labels.column, e.size, e.labels.unique) for e in entries]
+    tags = {tag for entry in entries for tag in entry.labels.tags or ()}
     return StoredTable(table, sorted(columns, key=lambda column: column.id), sorted(tags))
 
 
@@ -87,14 +74,20 @@ def tables_named(store: Store, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(tables))
 
 
-def column_numbers(shard: Shard, tables: Sequence[str] | None) -> Numbers:
-    """The numbers of these tables' columns in a shard, or of every table's."""
-    if tables is None:
-        entries = list(shard.whole_hash("tables", "ZSCAN"))
+def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
+    """The live columns that a shard has of these tables, or of every table."""
+    if tables is None or len(tables) >= _FEWEST_TABLES_TO_SCAN:
+        entries = shard.all_entries()
     else:
         names = [table.encode() for table in tables]
-        entries = [entry for name in names for entry in _entries(shard, name + b"\0", name + b"\1")]
-    return distinct(numbers_in(b"".join(entry[-_NUMBER_BYTES:] for entry in entries)))
+        found = (one for name in names for one in _entries(shard, name + b"\0", name + b"\1"))
+        entries = shard.entries([listed(one)[1] for one in found])
+    wanted = None if tables is None else set(tables)
+    return [
+        entry
+        for entry in entries
+        if entry.is_live and entry.labels.table and (wanted is None or entry.labels.table in wanted)
+    ]
 
 
 def _unknown(store: Store, table: str) -> UnknownDomain:
@@ -110,11 +103,11 @@ def _unknown(store: Store, table: str) -> UnknownDomain:
         wanted.rpartition("/")[2], spellings, _NEAREST, 0
     )
     nearest = list(dict.fromkeys(name for spelling in close for name in spellings[spelling]))
-    listed = ", ".join(f"{name!r:.200}" for name in nearest[:_NEAREST])
-    advice = f"The nearest: {listed}." if listed else "The index has no tables yet."
+    named = ", ".join(f"{name!r:.200}" for name in nearest[:_NEAREST])
+    advice = f"The nearest: {named}." if named else "The index has no tables yet."
     return UnknownDomain(f"No table has the name {table!r:.200}. {advice}")
 
 
 def _entries(shard: Shard, start: bytes, stop: bytes, *more: Any) -> list[bytes]:
-    found: list[bytes] = shard.command("ZRANGEBYLEX", "tables", b"[" + start, b"(" + stop, *more)
+    found: list[bytes] = shard.command("ZRANGEBYLEX", "columns", b"[" + start, b"(" + stop, *more)
     return found

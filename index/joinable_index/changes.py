@@ -2,18 +2,20 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from operator import is_
 from typing import Any, Literal, NamedTuple
 
 from joinable_index import limits
+from joinable_index.arrays import without
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.meaning.vectors import Vector
 from joinable_index.signature import Signature
 from joinable_index.values.profiles import Profile
 
-# Users write the first three. A move changes nothing, and so leaves a domain where it belongs.
+# Users write the first four.
 # A restore brings an id's state from a backup, with the version and origin of its last write.
-Op = Literal["upsert", "add", "delete", "expire", "move", "restore"]
+Op = Literal["upsert", "add", "remove", "delete", "expire", "restore"]
 
 # How long a delete without a version is remembered, to stop the replay of older dead letters.
 TOMBSTONE_MS = 30 * 86_400_000
@@ -68,12 +70,17 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Domain:
-    """A stored domain."""
+    """A stored domain. Where `unread` counts some values, the signature has only the others."""
 
     signature: Signature
     labels: Labels = field(default_factory=Labels)
     expires_ms: int = 0
     profile: Profile | None = None
+    unread: int | None = None
+
+    @property
+    def size(self) -> int:
+        return self.signature.size + (self.unread or 0)
 
 
 class History(NamedTuple):
@@ -121,18 +128,22 @@ class Change:
         if signature is not None:
             if not signature.size and self.op in ("upsert", "restore"):
                 raise no_values(self.id)
-            signature = definition.storable(signature)
+            if self.op == "remove":
+                signature = _removable(signature, definition)
+            else:
+                signature = definition.storable(signature)
         labels, profile = self.labels.checked(), self.profile and self.profile.checked()
         if profile and profile.rows and labels.unique is None:
             labels = labels._replace(unique=profile.distinct == profile.rows - profile.nulls)
+        given = self.signature, self.labels, self.profile, self.version, self.ttl_seconds
+        if all(map(is_, (signature, labels, profile, version, ttl), given)):
+            return self
         settled: dict[str, Any] = {"signature": signature, "labels": labels, "profile": profile}
         return replace(self, version=version, ttl_seconds=ttl, **settled)
 
     def applied_to(self, state: State, definition: Definition) -> State | None:
         """The state after this change, or None if something newer is there already."""
         domain, history = state
-        if self.op == "move":
-            return state if domain else None
         if self.op == "expire":
             if not 0 < state.due_ms <= self.origin.timestamp_ms:
                 return None
@@ -157,7 +168,10 @@ class Change:
             return State(None, history) if was_logged else _deleted(history)
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
             domain = None
-        return State(self._written_over(domain, self.signature, definition), history)
+        if self.op != "remove":
+            return State(self._written_over(domain, self.signature, definition), history)
+        domain = domain and self._removed_from(domain, self.signature, definition)
+        return State(domain, history) if domain or was_logged else _deleted(history)
 
     def _only_labels(self) -> bool:
         adds_nothing = self.op == "add" and not (self.signature and self.signature.size)
@@ -186,27 +200,68 @@ class Change:
     def _written_over(
         self, old: Domain | None, signature: Signature, definition: Definition
     ) -> Domain | None:
-        expires_ms = 0
-        if self.ttl_seconds:
-            expires_ms = self.origin.timestamp_ms + round(1000 * self.ttl_seconds)
         if self.op == "add" and old:
-            merged = definition.storable(_merged(old.signature, signature))
-            # A profile describes the whole column, so new values outdate the old one.
-            profile = self.profile or (old.profile if merged.size == old.signature.size else None)
-            labels = self.labels.over(old.labels)
-            return Domain(merged, labels, expires_ms or old.expires_ms, profile)
+            return self._changed(old, _merged(old, signature), definition)
         # Tags are given by people, so reading a table again must not wipe them.
-        labels = self.labels.named_by(self.id).over(Labels(tags=old.labels.tags if old else None))
-        return Domain(signature, labels, expires_ms, self.profile) if signature.size else None
+        labels = self.labels.named_by(self.id)
+        if old and labels.tags is None:
+            labels = labels._replace(tags=old.labels.tags)
+        return (
+            Domain(signature, labels, self._expiry_ms(), self.profile) if signature.size else None
+        )
+
+    def _removed_from(self, old: Domain, gone: Signature, definition: Definition) -> Domain | None:
+        if not old.signature.whole:
+            raise Refused(
+                self,
+                f"Values cannot be removed from {self.id!r:.100}: the index keeps only "
+                f"{len(old.signature.hashes):,} of its {old.size:,} values, and so cannot tell "
+                "what would remain. Upsert the whole domain, or use an index with a greater keep.",
+            )
+        hashes = without(old.signature.hashes, gone.hashes)
+        if not len(hashes) + (old.unread or 0):
+            return None
+        rest = Signature(len(hashes), hashes, hashing=gone.hashing, vector=old.signature.vector)
+        return self._changed(old, rest, definition)
+
+    def _changed(self, old: Domain, signature: Signature, definition: Definition) -> Domain:
+        if old.unread is None:
+            signature = definition.storable(signature)
+        # A profile describes the whole column, so other values outdate the old one.
+        profile = self.profile or (old.profile if signature.size == old.signature.size else None)
+        expires_ms = self._expiry_ms() or old.expires_ms
+        return Domain(signature, self.labels.over(old.labels), expires_ms, profile, old.unread)
+
+    def _expiry_ms(self) -> int:
+        return self.origin.timestamp_ms + round(1000 * self.ttl_seconds) if self.ttl_seconds else 0
 
 
-def _merged(old: Signature, added: Signature) -> Signature:
+class Refused(InvalidInput):
+    """A change that is wrong only for what the index holds."""
+
+    def __init__(self, change: Change, message: str) -> None:
+        super().__init__(message)
+        self.change = change
+
+
+def _merged(old: Domain, added: Signature) -> Signature:
     """The old values are gone, so the vectors are mixed by how many values are new."""
-    merged = old.merge(added)
-    if not (old.vector and added.vector):
+    merged = old.signature.merge(added)
+    if not (merged.vector and added.vector):
         return merged
-    ours, theirs = Vector.from_bytes(old.vector), Vector.from_bytes(added.vector)
-    return replace(merged, vector=ours.mixed(theirs, 1 - old.size / merged.size).to_bytes())
+    ours, theirs = Vector.from_bytes(merged.vector), Vector.from_bytes(added.vector)
+    new_share = 1 - old.size / (merged.size + (old.unread or 0))
+    return replace(merged, vector=ours.mixed(theirs, new_share).to_bytes())
+
+
+def _removable(signature: Signature, definition: Definition) -> Signature:
+    definition.hashing.require(signature.hashing)
+    if not signature.whole:
+        raise InvalidInput(
+            f"The signature keeps {len(signature.hashes):,} of the {signature.size:,} values to "
+            "remove. Send the values."
+        )
+    return signature
 
 
 def no_values(id: str) -> InvalidInput:

@@ -15,7 +15,7 @@ from joinable_index.meaning.vectors import Vector, sample_of
 from joinable_index.signature import HASH_NAME, Hashing, Signature
 from joinable_index.values import NORMALISATION_VERSION, Values, normalised
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_KEPT = 16_000_000
 MOST_PADDING = 10_000_000
 MOST_SHARDS = 1_024
@@ -26,7 +26,7 @@ _PROFILES: dict[str, dict[str, Any]] = {
     "compact": {"keep": 256, "rows": 128, "widths": (2, 4), "banded_from": 128},
     "classic": {"keep": 0, "rows": 256, "widths": (1, 2, 4, 8), "banded_from": 1},
 }
-_FIXED = {"format": FORMAT_VERSION, "hash": HASH_NAME, "normalisation": NORMALISATION_VERSION}
+_FIXED = {"hash": HASH_NAME, "normalisation": NORMALISATION_VERSION}
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,11 @@ class Definition:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         stored = json.loads(text)
+        if (found := stored.pop("format", None)) not in range(1, FORMAT_VERSION + 1):
+            raise Mismatch(
+                f"The index has format {found!r}, and this release knows format {FORMAT_VERSION}. "
+                "Upgrade joinable."
+            )
         for name, known in _FIXED.items():
             if (found := stored.pop(name, None)) != known:
                 raise Mismatch(
@@ -78,8 +83,8 @@ class Definition:
             )
         return cls(**{**stored, "widths": tuple(stored["widths"])})
 
-    def to_json(self) -> str:
-        return json.dumps({**_FIXED, **asdict(self)})
+    def to_json(self, format: int = FORMAT_VERSION) -> str:
+        return json.dumps({"format": format, **_FIXED, **asdict(self)})
 
     def require(self, **settings: Any) -> None:
         """Refuse settings that contradict these."""
@@ -93,6 +98,16 @@ class Definition:
     @cached_property
     def hashing(self) -> Hashing:
         return Hashing(self.seed, self.keep_case)
+
+    @cached_property
+    def stores_bands(self) -> bool:
+        """Beside value buckets, wide bands serve only the minhash method, which can make them."""
+        return self.profile != "default"
+
+    @cached_property
+    def stores_rows(self) -> bool:
+        """Whether even a domain that is kept whole may have MinHash rows."""
+        return self.stores_bands or bool(self.padding)
 
     def sign(self, values: Values | Signature, *, meaning: bool = True) -> Signature:
         """The whole signature of some values. One that is given stays as it is."""
@@ -122,8 +137,15 @@ class Definition:
             Vector.from_bytes(signature.vector).require(self.model)
         elif signature.vector:
             signature = replace(signature, vector=b"")
-        needs_rows = self.padding or signature.size >= min(self.banded_from, self.keep + 1)
+        if not (self.stores_rows or len(signature.rows) or signature.size > self.keep):
+            return signature
+        is_banded = self.stores_bands and signature.size >= self.banded_from
+        needs_rows = self.padding or is_banded or signature.size > self.keep
         return signature.sketched(self.keep, self.rows if needs_rows else 0)
+
+
+def format_of(stored_json: bytes) -> object:
+    return json.loads(stored_json).get("format")
 
 
 def fingerprint(stored_json: bytes) -> bytes:

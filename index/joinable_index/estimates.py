@@ -57,12 +57,18 @@ def from_samples(
     )
 
 
-def from_bitmap(query: Signature, domain: Signature) -> tuple[float, float, float] | None:
-    """The overlap and its bounds, by the query's hashes that the domain's bitmap lets through."""
+def from_bitmap(
+    query: Signature, domain: Signature, hits: int | None = None, cutoff: int | None = None
+) -> tuple[float, float, float] | None:
+    """The overlap and its bounds, by the query's hashes that the domain's bitmap lets through.
+
+    For a domain that comes without its hashes, give its cutoff and the hits up to there.
+    """
     if not domain.bitmap or not query.whole:
         return None
-    known = query.hashes.searchsorted(np.uint64(domain.cutoff), "right")
-    hits = int(np.count_nonzero(contained(query.hashes[:known], domain.hashes)))
+    known = query.hashes.searchsorted(np.uint64(cutoff or domain.cutoff), "right")
+    if hits is None:
+        hits = int(np.count_nonzero(contained(query.hashes[:known], domain.hashes)))
     seeming, chance = bitmap.consult(domain.bitmap, query.hashes[known:])
     if chance == 1:
         return None

@@ -14,6 +14,10 @@ TAGS = 100
 VERSION = 2**63 - 1
 TTL_SECONDS = 100 * 365 * 86_400
 
+# Limits that a user may move. They stand here so that `--help` can show them without numpy.
+CACHE_BYTES = 2**30
+LEAST_CONFIDENCE = 0.5
+
 
 def checked_name(name: object, what: str = "domain id") -> str:
     """Return an id, table name or column name, or say why it cannot be one."""

@@ -52,8 +52,6 @@ class Monitor:
         self.ready.set()
         if not self._upkeep.lead():
             return
-        if dead := self._store.recover():
-            logger.info("Cleaned up after %d unfinished writes.", dead)
 
         def go_on() -> bool:
             return not stop.is_set() and time.monotonic() < self.last_beat + _TURN_SECONDS

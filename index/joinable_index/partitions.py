@@ -4,6 +4,7 @@ import json
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,16 @@ PARTITION_NUMBERS = 2 * MOST_PARTITIONS  # Room for an old layout and a new one.
 
 # Columns of real lakes mostly have tens to hundreds of values; the last partition takes the tail.
 _FIRST_UPPER, _LAST_UPPER = 8, 2_048
+_SIZE_BITS = 8
+
+
+class Held(NamedTuple):
+    """What a partition really holds at a moment."""
+
+    partition: int
+    domains: int
+    lower: int
+    upper: int
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class Layout:
         return cls(tuple(uppers.tolist()), tuple(range(count)), count)
 
     @classmethod
+    @lru_cache(16)
     def from_json(cls, text: str | bytes) -> Self:
         stored = json.loads(text)
         return cls(**{**stored, **{name: tuple(stored[name]) for name in ("uppers", "numbers")}})
@@ -63,6 +75,13 @@ class Histogram:
 
     sizes: Counts
     domains: Counts
+
+    @classmethod
+    def of_sizes(cls, sizes: Counts, domains: Counts) -> Self:
+        """A bin holds the sizes that round up to the same few leading bits."""
+        widths = 1 << np.maximum(np.frexp(sizes - 1)[1].astype(np.int64) - _SIZE_BITS, 0)
+        tops, bins = np.unique(-(-sizes // widths) * widths, return_inverse=True)
+        return cls(tops, np.bincount(bins, domains).astype(np.int64))
 
     @classmethod
     def of(cls, bins: dict[int, int]) -> Self:

@@ -1,15 +1,9 @@
-"""Changing the layout, and moving the domains that it leaves in the wrong partition.
+"""Changing the layout. Searches go by it at once, and merges then regroup the segments by it."""
 
-No progress is stored: a domain must move exactly while its size is outside its partition's range,
-so whoever looks next carries on.
-"""
-
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from joinable_index.changes import Change
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
 from joinable_index.partitions import (
@@ -20,15 +14,8 @@ from joinable_index.partitions import (
     drift,
     successor,
 )
-from joinable_index.stats import PartitionStats, misplaced_ranges, stats_of
-from joinable_index.store import Store, keys
-from joinable_index.store.records import Record
-from joinable_index.store.shard import Shard, numbers_in
-from joinable_index.store.writer import Writer
-
-# A search must read the signature of each candidate that is being moved, so batches are small.
-_BATCH_DOMAINS = 32
-_BATCH_VALUES = 20_000
+from joinable_index.stats import PartitionStats, stats_of
+from joinable_index.store import Store
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +48,9 @@ def repartition(
     if dry_run:
         return plan
     publish(store, new)
-    moved = sum(moves(store))
+    store.merge()
     after = stats_of(store)
-    return replace(plan, moved=moved, drift_after=after.drift, partitions=after.partitions)
+    return replace(plan, drift_after=after.drift, partitions=after.partitions)
 
 
 def publish(store: Store, layout: Layout) -> None:
@@ -71,27 +58,6 @@ def publish(store: Store, layout: Layout) -> None:
     winner = store.shards[0].run("relayout", layout.to_json(), 0)
     if len(store.shards) > 1:
         store.each(lambda shard: shard.run("relayout", winner, 1))
-
-
-def moves(store: Store, duty: float = 1) -> Iterator[int]:
-    """Move misplaced domains batch by batch, and yield how many each batch had."""
-    for shard in store.shards:
-        writer = Writer(shard, store.definition, duty)
-        while ids := _misplaced(shard, store.definition.keep):
-            if not (moved := sum(writer.write([Change(id, "move") for id in ids], None))):
-                break  # They have just been deleted, or are damaged.
-            yield moved
-
-
-def _misplaced(shard: Shard, keep: int) -> list[str]:
-    for partition, least, most in misplaced_ranges(shard.partitions(), shard.layout()):
-        members = keys.members(partition)
-        found = shard.command("ZRANGEBYSCORE", members, least, most, "LIMIT", 0, _BATCH_DOMAINS)
-        stored = shard.records(numbers_in(b"".join(found)))
-        if records := [Record.from_bytes(data) for data in stored if data]:
-            values = np.cumsum([min(record.size, keep) for record in records])
-            return [record.id for record in records[: values.searchsorted(_BATCH_VALUES) + 1]]
-    return []
 
 
 def _forecast(store: Store, histogram: Histogram, old: Layout, new: Layout) -> Repartition:

@@ -1,15 +1,16 @@
-"""The state of an index in figures, read from counters and never from a scan."""
+"""The state of an index in figures, which the segments' directories give."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from joinable_index.errors import Unavailable
-from joinable_index.partitions import Layout, drift
-from joinable_index.store import Store, keys
-from joinable_index.store.probes import Held
+from joinable_index.partitions import Held, Layout, drift
+from joinable_index.store import Store
+from joinable_index.store.merges import is_misplaced
 from joinable_index.store.shard import Shard
+from joinable_index.store.snapshot import Snapshot
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +25,7 @@ class PartitionStats:
 
 @dataclass(frozen=True, slots=True)
 class Stats:
-    """`moving` counts the domains yet to be moved; `writes`, those that ever changed values."""
+    """`moving` counts the domains yet to be regrouped; `writes`, those that ever changed values."""
 
     name: str
     profile: str
@@ -95,26 +96,15 @@ def eviction_warnings(store: Store) -> list[str]:
     ]
 
 
-def misplaced_ranges(held: Sequence[Held], layout: Layout) -> Iterator[tuple[int, int, int]]:
-    """Each partition that holds sizes which it should not, with the least and greatest of those."""
-    ranges = {number: (lower, upper) for number, lower, upper in layout.ranges()}
-    for part in held:
-        lower, upper = ranges.get(part.partition, (0, 0))
-        if part.lower < lower:
-            yield part.partition, part.lower, lower - 1
-        if part.upper > upper:
-            yield part.partition, upper + 1, part.upper
-
-
 def _counters(shard: Shard) -> _Counters | Unavailable:
+    def counted(snapshot: Snapshot) -> _Counters:
+        lost, writes = shard.command("HMGET", "state", "lost", "writes")
+        layout = snapshot.layout
+        moving = sum(len(v.places) for v in snapshot.views if is_misplaced(v.segment, layout))
+        return _Counters(layout, snapshot.partitions, moving, int(lost or 0), int(writes or 0))
+
     try:
-        stored, lost, writes = shard.command("HMGET", "state", "layout", "lost", "writes")
-        layout, held = Layout.from_json(stored), shard.partitions()
-        moving = sum(
-            shard.command("ZCOUNT", keys.members(partition), least, most)
-            for partition, least, most in misplaced_ranges(held, layout)
-        )
-        return _Counters(layout, held, moving, int(lost or 0), int(writes or 0))
+        return shard.read(counted)
     except Unavailable as failure:
         return failure
 

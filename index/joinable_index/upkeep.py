@@ -2,12 +2,13 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Callable
 
 from joinable_index.changes import Change, now_ms
 from joinable_index.limits import checked_number
 from joinable_index.partitions import PARTITIONERS, drift, successor
-from joinable_index.repartition import moves, publish
+from joinable_index.repartition import publish
 from joinable_index.schedule import BETTER_BY, DEFAULT_TRIGGER, LEAST_DEPTH, Schedule
 from joinable_index.store import Store
 
@@ -47,16 +48,21 @@ class Upkeep:
                     break
 
     def balance(self, go_on: Callable[[], bool], *, quiet: bool) -> None:
-        """Carry on with the last repartition, and then begin another if it is worth it."""
+        """Choose a new layout if that is worth it, and make the merges that are due."""
+        self.choose_layout(quiet=quiet)
+        rested_at = time.monotonic()
+
+        def rest() -> bool:
+            nonlocal rested_at
+            time.sleep(min(1, (time.monotonic() - rested_at) * (1 / self._duty - 1)))
+            rested_at = time.monotonic()
+            return go_on() and self.lead()
+
+        self._store.merge(rest, quiet=quiet)
+
+    def choose_layout(self, *, quiet: bool) -> bool:
         if len(self._store.shards) > 1:
             publish(self._store, self._store.layout())  # A crash may have left some shards behind.
-        if self._move(go_on) and self._choose_layout(quiet):
-            self._move(go_on)
-
-    def _move(self, go_on: Callable[[], bool]) -> bool:
-        return all(go_on() and self.lead() for _ in moves(self._store, self._duty))
-
-    def _choose_layout(self, quiet: bool) -> bool:
         layout, histogram = self._store.layout(), self._store.histogram()
         domains, before = int(histogram.domains.sum()), drift(histogram.depths(layout.uppers))
         if domains < LEAST_DEPTH * layout.wanted:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from joinable_index import metrics
 from joinable_index.broker import Record
-from joinable_index.changes import Change, Origin, now_ms
+from joinable_index.changes import Change, Origin, Refused, now_ms
 from joinable_index.errors import InvalidInput
 from joinable_index.store import Span, Store
 from joinable_ingest.dead_letters import DeadLetters, Letter
@@ -32,6 +32,7 @@ class Batch:
         self._topic_id = topic_id
         self._changes: list[Change] = []
         self._letters: list[Letter] = []
+        self._removals: dict[int, tuple[Record, bytes | None]] = {}
         self._uploads: list[tuple[str, str]] = []
         for record in records:
             self._read(record)
@@ -42,12 +43,27 @@ class Batch:
         letters = self._letters_due()
         dead_letters.deliver(letters)
         # 2. The changes and the position are stored together.
-        applied = self._store.write(self._changes, self.span)
+        while (applied := self._stored(dead_letters, letters)) is None:
+            pass
         dead_letters.forget(self._letters)
         self._report(applied, letters)
         # 3. Only now can no replay need the staged pieces.
         for id, upload in self._uploads:
             self._store.uploads.finish(id, upload)
+
+    def _stored(self, dead_letters: DeadLetters, letters: list[Letter]) -> list[bool] | None:
+        """None if the store refused a change, which has then become a dead letter too."""
+        try:
+            return self._store.write(self._changes, self.span)
+        except Refused as refusal:
+            offset = refusal.change.origin.offset
+            record, assembled = self._removals[offset]
+            letter = Letter(record, self._topic_id, refusal, assembled)
+            dead_letters.deliver([letter])
+            self._letters.append(letter)
+            letters.append(letter)
+            self._changes = [one for one in self._changes if one.origin.offset != offset]
+            return None
 
     def _read(self, record: Record) -> None:
         assembled = None
@@ -60,6 +76,8 @@ class Batch:
             origin = Origin(made_ms, self.span.log, record.offset)
             change = event.change(id, self._store.definition, origin)
             source = Source.named_by(record)
+            if change.op == "remove":
+                self._removals[record.offset] = record, assembled
             self._changes.append(Replay.of(change, source) if source else change)
         except InvalidInput as error:
             self._letters.append(Letter(record, self._topic_id, error, assembled))

@@ -26,9 +26,9 @@ _ANY_INDEX = Definition.new()
 
 
 class DomainEvent(ColumnMessage):
-    """An upsert or add carries either values or a signature. A delete carries neither."""
+    """An upsert, add or remove carries either values or a signature. A delete carries neither."""
 
-    op: Literal["upsert", "add", "delete"] = "upsert"
+    op: Literal["upsert", "add", "remove", "delete"] = "upsert"
     version: int | None = Field(None, description="The higher version wins.")
     table: str | None = None
     column: str | None = None
@@ -46,7 +46,7 @@ class DomainEvent(ColumnMessage):
         if self.op == "delete" and columns:
             raise InvalidInput("A delete takes no values and no signature. Leave them out.")
         if self.op != "delete" and columns != 1:
-            raise InvalidInput(f"An {self.op} takes either values or a signature. Give one.")
+            raise InvalidInput(f"The op {self.op} takes either values or a signature. Give one.")
         tags = None if self.tags is None else tuple(self.tags)
         labels = Labels(self.table, self.column, self.unique, tags)
         contents = self.contents() if columns else None

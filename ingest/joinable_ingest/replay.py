@@ -13,7 +13,6 @@ from joinable_index.changes import now_ms
 from joinable_index.errors import InvalidInput, Unavailable
 from joinable_index.messages import check_size
 from joinable_index.store import Store
-from joinable_index.store.records import history_from
 from joinable_ingest.events import event_in, id_of
 from joinable_ingest.pieces import Piece
 from joinable_ingest.publisher import Publisher
@@ -95,8 +94,8 @@ def _judged(store: Store, letter: DeadLetter) -> Outcome:
         change = event_in(letter.value).change(id, store.definition, letter.source.origin)
     except InvalidInput as error:
         return Outcome(letter.source, letter.key, "invalid", str(error))
-    stored = store.shard_of(id).command("HGET", "history", id)
-    if is_superseded(change, history_from(stored) if stored else None, now_ms()):
+    stored = store.shard_of(id).entries([id])
+    if is_superseded(change, stored[0].history if stored else None, now_ms()):
         reason = "It was replayed before, or a later write to its id may have been made."
         return Outcome(letter.source, letter.key, "stale", reason)
     return Outcome(letter.source, letter.key, "sent")

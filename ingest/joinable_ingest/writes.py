@@ -26,8 +26,10 @@ class Write:
     profile: Profile | None = None
 
     def __post_init__(self) -> None:
-        if self.op not in ("upsert", "add", "delete"):
-            raise InvalidInput(f"A write's op is upsert, add or delete; got {self.op!r:.60}.")
+        if self.op not in ("upsert", "add", "remove", "delete"):
+            raise InvalidInput(
+                f"A write's op is upsert, add or delete, or remove; got {self.op!r:.60}."
+            )
         if not isinstance(self.labels, Labels):
             raise InvalidInput("A write's labels must be a joinable.Labels.")
         if not isinstance(self.profile, Profile | None):
@@ -35,7 +37,9 @@ class Write:
 
     def change(self, definition: Definition) -> Change:
         values = () if self.values is None else self.values
-        signature = None if self.op == "delete" else definition.sign(values)
+        signature = (
+            None if self.op == "delete" else definition.sign(values, meaning=self.op != "remove")
+        )
         return self.signed(signature)
 
     def signed(self, signature: Signature | None) -> Change:

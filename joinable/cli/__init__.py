@@ -1,5 +1,6 @@
 """The `joinable` command. Commands import what is heavy when they run, so start-up stays quick."""
 
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -22,6 +23,9 @@ from joinable.cli import (
 )
 from joinable.cli.groups import with_groups
 from joinable_index.errors import JoinableError
+
+# Imports and searches make many objects and few cycles.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     name="joinable",
@@ -81,6 +85,7 @@ def _top(
 def main() -> None:
     """Run the command in `sys.argv`, and exit with its status."""
     terminal.prepare()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Unwinding, unlike the default, closes the index and stops any server that was started.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
@@ -88,3 +93,5 @@ def main() -> None:
     except JoinableError as error:
         terminal.note("Error", str(error))
         sys.exit(1)
+    finally:
+        gc.freeze()  # Spares the last collection, of all that is about to go anyway.

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,7 +10,6 @@ import joinable
 from joinable.cli import terminal
 from joinable.cli.groups import Creation, Place
 from joinable.cli.terminal import count
-from joinable_index.backup import settings_for
 
 
 def export(
@@ -40,13 +39,16 @@ def import_(
         terminal.say(f"Passed over {done.skipped:,} that the index had already, as new or newer.")
 
 
-def _destination(file: Path, place: Place, creation: Creation) -> joinable.Index:
+def _destination(file: Path, place: Place, creation: Creation) -> "joinable.Index":
     """A file that is refused leaves no new index behind."""
+    from joinable_index.backup import settings_for
+
     settings = asdict(creation)
+    where: dict[str, Any] = {"name": place.name, "cache_bytes": place.cache * 2**20}
     try:
-        return joinable.open(place.location, name=place.name, create=False, **settings)
+        return joinable.open(place.location, create=False, **where, **settings)
     except joinable.IndexMissing:
-        return joinable.open(place.location, name=place.name, **settings_for(file, **settings))
+        return joinable.open(place.location, **where, **settings_for(file, **settings))
 
 
 def _entries(domains: int, tombstones: int) -> str:

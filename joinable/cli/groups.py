@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import joinable
 from joinable.cli.options import option
+from joinable_index.limits import CACHE_BYTES
 
 if TYPE_CHECKING:
     from joinable_index.broker import Broker
@@ -79,11 +80,16 @@ class Place:
     name: Annotated[str, option("--name", "Which of several indexes in that place.", "NAME")] = (
         "default"
     )
+    cache: Annotated[
+        int, option("--cache", "The memory for remembering the index's pages.", "MIB", min=0)
+    ] = CACHE_BYTES // 2**20
 
-    def open(self, creation: Creation | None = None) -> joinable.Index:
+    def open(self, creation: Creation | None = None) -> "joinable.Index":
         """Without creation settings, a missing index is an error."""
         settings = asdict(creation) if creation else {"create": False}
-        return joinable.open(self.location, name=self.name, **settings)
+        return joinable.open(
+            self.location, name=self.name, cache_bytes=self.cache * 2**20, **settings
+        )
 
 
 @dataclass(frozen=True, repr=False)

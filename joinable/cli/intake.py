@@ -5,19 +5,21 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import takewhile
+from itertools import count, takewhile
 from pathlib import Path
 
 from rich import progress
 
 from joinable.cli import terminal
 from joinable.cli.summary import Summary
+from joinable.index import Index
 from joinable.verbs import Verbs
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.folders.account import Account
 from joinable_ingest.folders.changes import Round
 from joinable_ingest.folders.manifest import Manifest
+from joinable_ingest.folders.reading import ReadTable
 from joinable_ingest.folders.sync import Rules, Sync
 from joinable_ingest.tables import Unreadable, find_files, read_tables
 from joinable_ingest.writes import Write
@@ -60,7 +62,8 @@ class Intake:
         """Take in all the files, or one round of a watch."""
         started, work = time.monotonic(), work or self._everything
         account = Account(skipped=list(work.unreadable))
-        sync = Sync(manifest, target.flush, self.rules, account)
+        definition = target.store.definition if isinstance(target, Index) else None
+        sync = Sync(manifest, target.flush, self.rules, account, definition)
         # Closing takes the progress bar down before any error is shown.
         with closing(self._writes(sync, work, account)) as writes:
             target.write(takewhile(lambda _: not stopping(), writes))
@@ -78,9 +81,9 @@ class Intake:
         dialect, skip = self.rules.dialect, account.skipped.append
         for table in read_tables(STANDARD_INPUT, dialect=dialect, on_error=skip):
             columns = [replace(column, id=f"{name}#{column.name}") for column in table.columns]
-            named = replace(table, name=name, columns=columns)
+            named = ReadTable.of(replace(table, name=name, columns=columns), self.rules.ttl)
             account.count(named)
-            yield from named.writes(self.rules.ttl)
+            yield from named.writes
 
 
 def _checked_list_name(name: str | None) -> str:
@@ -91,11 +94,11 @@ def _checked_list_name(name: str | None) -> str:
 
 def _tracker(
     bar: progress.Progress, files: Sequence[Path], account: Account
-) -> Callable[[int], None]:
-    sizes = list(map(_size_bytes, files))
-    task = bar.add_task("", total=sum(sizes))
+) -> Callable[[Path], None]:
+    sizes = {file: _size_bytes(file) for file in files}
+    task, done = bar.add_task("Looking for changes", total=sum(sizes.values())), count(1)
 
-    def on_file(place: int) -> None:
+    def on_file(file: Path) -> None:
         counts = {
             "read": account.read_files,
             "unchanged": account.unchanged_files,
@@ -103,8 +106,8 @@ def _tracker(
             "columns removed": account.lost_columns,
         }
         so_far = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
-        description = f"File {place + 1:,} of {len(sizes):,}{so_far}"
-        bar.update(task, description=description, advance=sizes[place - 1] if place else 0)
+        description = f"File {next(done):,} of {len(sizes):,}{so_far}"
+        bar.update(task, description=description, advance=sizes[file])
 
     return on_file
 

@@ -1,7 +1,7 @@
 """Commands about whole tables: `similar` and `tag`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,9 @@ from joinable.cli.groups import Place
 from joinable.cli.options import option
 from joinable.cli.reading import Reading
 from joinable.cli.searching import Part, chosen_table
-from joinable_query.similar import Similar
+
+if TYPE_CHECKING:
+    from joinable_query.similar import Similar
 
 
 def similar(
@@ -45,7 +47,7 @@ def tag(
     terminal.say(f"{table} has {'the tags ' + ', '.join(tags) if tags else 'no tags'}.")
 
 
-def _show(name: str, found: Similar) -> None:
+def _show(name: str, found: "Similar") -> None:
     basis = "meaning and shared values" if found.measure == "combined" else "shared values"
     terminal.say(f"{name}: {terminal.count(len(found.tables), 'similar table')}, by {basis}")
     rows = []

@@ -36,6 +36,12 @@ class Loading:
     list_name: Annotated[
         str | None, option("--list-name", "The table name of a list given as -.", "NAME")
     ] = None
+    jobs: Annotated[
+        int | None,
+        option(
+            "--jobs", "How many files to read at once; otherwise one a core.", "N", min=1, max=256
+        ),
+    ] = None
     all_warnings: Annotated[bool, option("--all-warnings", "Show every warning.")] = False
 
 
@@ -87,7 +93,9 @@ def _load(
     from joinable.cli.watching import Watcher
     from joinable_ingest.folders.sync import Rules
 
-    rules = Rules(reading.root, reading.dialect(), loading.ttl, loading.prune, loading.force)
+    rules = Rules(
+        reading.root, reading.dialect(), loading.ttl, loading.prune, loading.force, loading.jobs
+    )
     intake = Intake(paths, rules, list_name=loading.list_name, may_be_empty=loading.watch)
     if loading.watch:
         if intake.paths != paths:

@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,9 +15,9 @@ from joinable.cli.options import option
 from joinable.cli.searching import Output
 from joinable.cli.target import reach
 from joinable_index.errors import InvalidInput
-from joinable_index.measures import is_symmetric
-from joinable_query.joins import graphviz
-from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
+
+if TYPE_CHECKING:
+    from joinable_query.joins.pairs import Pair, PairPage
 
 Measure = Annotated[str, option("--measure", "How a match is scored.", "NAME")]
 
@@ -39,6 +39,10 @@ def pairs(
     dot: Annotated[bool, option("--dot", "Print a Graphviz graph.")] = False,
 ) -> None:
     """List the pairs of indexed columns that match, or the likely foreign keys."""
+    from joinable_index.measures import is_symmetric
+    from joinable_query.joins import graphviz
+    from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair
+
     if dot and (output.json or output.csv):
         raise InvalidInput("Give only one of --json, --csv and --dot.")
     if keys and measure != "containment":
@@ -100,7 +104,7 @@ def tune(
 _SOURCES = ("predicted", "measured")
 
 
-def _with_progress(pages: Iterable[PairPage]) -> Iterator[Pair]:
+def _with_progress(pages: Iterable["PairPage"]) -> Iterator["Pair"]:
     from rich.progress import Progress
 
     console, first, warnings = terminal.console(stderr=True), "", 0
@@ -117,7 +121,7 @@ def _with_progress(pages: Iterable[PairPage]) -> Iterator[Pair]:
         )
 
 
-def _json_lines(found: Iterable[Pair]) -> Iterator[str]:
+def _json_lines(found: Iterable["Pair"]) -> Iterator[str]:
     """One JSON list, written as it grows."""
     yield "["
     for place, pair in enumerate(found):
@@ -125,7 +129,7 @@ def _json_lines(found: Iterable[Pair]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def _show_pairs(found: Iterator[Pair], *, keys: bool) -> None:
+def _show_pairs(found: Iterator["Pair"], *, keys: bool) -> None:
     names = ["Column", "Refers to"] if keys else ["Left", "Right"]
     shown = sorted(islice(found, _SHOWN_PAIRS), key=lambda pair: (-pair.score, pair.left))
     total = len(shown) + sum(1 for _ in found)

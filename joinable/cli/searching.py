@@ -12,13 +12,11 @@ from joinable.cli.answers import show_result, show_tables
 from joinable.cli.groups import Kafka, Place
 from joinable.cli.options import option
 from joinable.cli.reading import Reading
-from joinable.cli.target import reach
-from joinable.verbs import Verbs
+from joinable.cli.target import reach, warming
 from joinable_index.errors import InvalidInput
-from joinable_query.options import Options
-from joinable_query.spreadsheet import result_rows, table_rows
 
 if TYPE_CHECKING:
+    from joinable.verbs import Verbs
     from joinable_ingest.tables import Column, Table
 
 File = Annotated[
@@ -98,30 +96,32 @@ def search(
     kafka: Kafka,
 ) -> None:
     """Find the columns that hold most of a column's values, or the tables that a table joins."""
-    Options(**asking.options())  # Refuses a bad one before a long file is read.
     if (file is None) == (id is None) or (id is not None and column is not None):
         raise InvalidInput("Give either a FILE, perhaps with --column, or the --id of a column.")
-    table = chosen_table(file, sheet, column, reading) if file else None
-    chosen = _chosen_column(table, column, is_list=str(file) == "-") if table else None
-    if table and not chosen and asking.explain:
-        raise InvalidInput("--explain shows the plan of one column. Add --column NAME.")
-    with reach(context, place, kafka) as target:
-        if table and not chosen:
-            warnings = _search_table(target, table, asking, output)
-        else:
-            warnings = _search_column(target, chosen, id, asking, output)
+    with warming(place, kafka):
+        from joinable_query.options import Options
+
+        Options(**asking.options())  # Refuses a bad one before a long file is read.
+        table = chosen_table(file, sheet, column, reading) if file else None
+        chosen = _chosen_column(table, column, is_list=str(file) == "-") if table else None
+        if table and not chosen and asking.explain:
+            raise InvalidInput("--explain shows the plan of one column. Add --column NAME.")
+        with reach(context, place, kafka) as target:
+            if table and not chosen:
+                warnings = _search_table(target, table, asking, output)
+            else:
+                warnings = _search_column(target, chosen, id, asking, output)
     for warning in warnings:
         terminal.note("Warning", warning)
 
 
 def chosen_table(file: Path, sheet: str | None, column: str | None, reading: Reading) -> "Table":
-    from joinable_ingest.tables import one_table, read_tables
+    from joinable_ingest.tables import one_table
+    from joinable_ingest.tables.files import read_packed
 
     if os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` raises where access is denied.)
         raise InvalidInput(f"{file} is a folder. Name one file in it.")
-    table = one_table(
-        read_tables(file, root=reading.root, dialect=reading.dialect()), sheet, column
-    )
+    table = one_table(read_packed(file, reading.root, reading.dialect()), sheet, column)
     for warning in table.warnings:
         terminal.note("Warning", f"{table.name}: {warning}")
     return table
@@ -134,8 +134,10 @@ def _chosen_column(table: "Table", name: str | None, *, is_list: bool) -> "Colum
 
 
 def _search_column(
-    target: Verbs, column: "Column | None", id: str | None, asking: Asking, output: Output
+    target: "Verbs", column: "Column | None", id: str | None, asking: Asking, output: Output
 ) -> list[str]:
+    from joinable_query.spreadsheet import result_rows
+
     own = column.id if column else str(id)
     values, name = (column.values, column.name) if column else (None, None)
     result = target.search(values, id=id, name=name, **asking.options(own_id=own))
@@ -148,7 +150,9 @@ def _search_column(
     return [f"{own}: {warning}" for warning in result.warnings]
 
 
-def _search_table(target: Verbs, table: "Table", asking: Asking, output: Output) -> list[str]:
+def _search_table(target: "Verbs", table: "Table", asking: Asking, output: Output) -> list[str]:
+    from joinable_query.spreadsheet import table_rows
+
     columns = {column.name: column.values for column in table.columns}
     chosen = asking.options(own_table=table.name)
     profiles = {column.name: column.profile for column in table.columns}

@@ -1,5 +1,8 @@
 """Where a command that works both ways goes: straight to the index, or through Kafka."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import typer
@@ -9,6 +12,23 @@ from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
     from joinable.verbs import Verbs
+
+
+@contextmanager
+def warming(place: Place, kafka: Kafka) -> Iterator[None]:
+    """Let a folder's server load its data while this process imports and reads what it needs."""
+    from joinable.local.embedded import EmbeddedServer
+
+    if kafka.hosts or "://" in place.location or not EmbeddedServer.holds_index(place.location):
+        yield
+        return
+    with ThreadPoolExecutor(1) as thread:
+        server = thread.submit(EmbeddedServer, place.location)
+        try:
+            yield
+        finally:
+            if not server.exception():  # Opening the index meets the same error, and reports it.
+                server.result().close()
 
 
 def reach(context: typer.Context, place: Place, kafka: Kafka) -> "Verbs":

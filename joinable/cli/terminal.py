@@ -56,6 +56,26 @@ def show_csv(rows: Iterable[Sequence[object]]) -> None:
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: set[str]) -> None:
     """Columns are figures and align right, except those in `left`. Nothing is cut short."""
+    from rich.cells import cell_len
+
+    cells = [list(map(plain, row)) for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(headings, *cells, strict=True)]
+    if (width := sum(widths) + 2 * (len(widths) - 1)) > console().width:
+        _show_folded(headings, cells, left)
+        return
+
+    def line(row: Sequence[str]) -> str:
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        parts = zip(headings, row, gaps, strict=True)
+        return "  ".join(cell + gap if name in left else gap + cell for name, cell, gap in parts)
+
+    console().print(line(headings), style="bold")
+    rule = "-" if console().options.ascii_only else "─"
+    print(rule * width, *map(line, cells), sep="\n", flush=True)
+
+
+def _show_folded(headings: Sequence[str], rows: Iterable[Sequence[str]], left: set[str]) -> None:
+    """This takes a millisecond a row, so it is kept for tables that are too wide."""
     from rich import box
     from rich.table import Table
 
@@ -66,7 +86,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: 
             heading, justify="left" if words else "right", overflow="fold", no_wrap=not words
         )
     for row in rows:
-        table.add_row(*map(plain, row))
+        table.add_row(*row)
     console().print(table)
 
 

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import joinable
 from joinable.cli.answers import show_result
 from joinable.cli.intake import Intake
-from joinable.cli.relationships import show_relationships
+from joinable.cli.links import show_relationships
 from joinable.cli.terminal import say
 from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
 from joinable.verbs import Verbs

@@ -13,12 +13,11 @@ from joinable.cli.groups import Kafka
 from joinable.cli.loading import topic_at
 from joinable.cli.logs import Level, Logs
 from joinable.cli.options import option
-from joinable.process import Process
-from joinable.service import Service
 from joinable.web.access import Access
 
 if TYPE_CHECKING:
     from joinable import Index
+    from joinable.service import Service
 
 _CATCH_UP_SECONDS = 10
 
@@ -49,6 +48,8 @@ def local(
     from joinable.cli.intake import Intake
     from joinable.demo import ORDERS, copy_lake
     from joinable.local.kafka import LocalKafka
+    from joinable.process import Process
+    from joinable.service import Service
     from joinable_ingest.folders.sync import Rules
 
     logs.start(Level.warning)
@@ -80,7 +81,7 @@ def local(
     terminal.say(f"Stopped. The data stays in {folder}.")
 
 
-def _catch_up(index: "Index", service: Service, columns: int) -> bool:
+def _catch_up(index: "Index", service: "Service", columns: int) -> bool:
     """Let a small lake arrive before anyone searches it. False if stopped."""
     deadline = time.monotonic() + _CATCH_UP_SECONDS
     return service.wait_until(

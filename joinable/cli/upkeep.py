@@ -1,7 +1,7 @@
 """Commands that look after an index: `stats`, `check` and `repartition`."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,9 @@ from joinable.cli import options, terminal
 from joinable.cli.groups import Place
 from joinable.cli.options import option
 from joinable.cli.terminal import count
-from joinable_index.stats import PartitionStats
+
+if TYPE_CHECKING:
+    from joinable_index.stats import PartitionStats
 
 
 def stats(place: Place, json: options.Json = False) -> None:
@@ -31,10 +33,10 @@ def stats(place: Place, json: options.Json = False) -> None:
 
 def check(
     place: Place,
-    repair: Annotated[bool, option("--repair", "Mend what is found, from the signatures.")] = False,
+    repair: Annotated[bool, option("--repair", "Mend what can be, and drop the rest.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Check that buckets, counts and signatures agree."""
+    """Verify the stored pages, and check that they agree with the list of columns."""
     with place.open() as index:
         report = index.check(repair=repair)
     if json:
@@ -73,7 +75,7 @@ def repartition(
         _show_partitions(plan.partitions)
 
 
-def _show_partitions(partitions: Sequence[PartitionStats]) -> None:
+def _show_partitions(partitions: Sequence["PartitionStats"]) -> None:
     rows = ([str(p.number), f"{p.lower:,}", f"{p.upper:,}", f"{p.domains:,}"] for p in partitions)
     terminal.say()
     terminal.show_table(["Partition", "From size", "To size", "Columns"], rows, left=set())

@@ -2,15 +2,16 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from joinable.cli.groups import Creation, Kafka, Place
 from joinable.cli.logs import Logs
 from joinable.cli.options import option
-from joinable.process import Process
-from joinable.service import Service
 from joinable.web.access import Access
 from joinable_index.schedule import DEFAULT_TRIGGER
+
+if TYPE_CHECKING:
+    from joinable.process import Process
 
 log = logging.getLogger("joinable")
 
@@ -26,7 +27,7 @@ class Watch:
         float, option("--drift-trigger", "The drift above which to repartition.", "RATIO")
     ] = DEFAULT_TRIGGER
     duty: Annotated[
-        float, option("--move-share", "The share of Redis's time that moves may take.", "0..1")
+        float, option("--move-share", "The share of its time that a monitor merges.", "0..1")
     ] = 0.25
 
 
@@ -79,6 +80,8 @@ def serve(
     reply_topics: ReplyTopics = None,
 ) -> None:
     """Serve the HTTP API, the page and metrics, with the monitor; with --kafka, both workers."""
+    from joinable.process import Process
+
     logs.start()
     access, broker = listening.access(), kafka.broker() if kafka.hosts else None
     with place.open(creation) as index, Process(index, broker) as process:
@@ -95,6 +98,8 @@ def ingest_worker(
     kafka: Kafka, place: Place, creation: Creation, listening: Listening, logs: Logs
 ) -> None:
     """Index what arrives on the domains topic."""
+    from joinable.process import Process
+
     logs.start()
     access, broker = listening.probes(), kafka.broker()
     with place.open(creation) as index, Process(index, broker, access) as process:
@@ -111,6 +116,8 @@ def query_worker(
     reply_topics: ReplyTopics = None,
 ) -> None:
     """Answer the requests on the queries topic."""
+    from joinable.process import Process
+
     logs.start()
     access, broker = listening.probes(), kafka.broker()
     with place.open(creation) as index, Process(index, broker, access) as process:
@@ -122,6 +129,8 @@ def monitor(
     place: Place, creation: Creation, watch: Watch, kafka: Kafka, listening: Listening, logs: Logs
 ) -> None:
     """Repartition as sizes drift, remove expired columns, and report recall and lag."""
+    from joinable.process import Process
+
     logs.start()
     access, broker = listening.probes(), kafka.broker() if kafka.hosts else None
     with place.open(creation) as index, Process(index, broker, access) as process:
@@ -129,7 +138,9 @@ def monitor(
         _run(process)
 
 
-def _run(process: Process) -> None:
+def _run(process: "Process") -> None:
+    from joinable.service import Service
+
     if process.url:
         log.info("Listening at %s", process.url)
     with Service(process.roles) as service:

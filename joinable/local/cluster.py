@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-import redis
-
 from joinable.local.process import LOOPBACK, free_port
 from joinable.local.redis import LocalRedis
 from joinable_index.errors import Unavailable
@@ -97,6 +95,8 @@ class LocalCluster:
 
 def command(node: LocalRedis, *words: bytes | str | int) -> Any:
     """One node's own reply to a command."""
+    import redis  # Slow to import, and the embedded server starts without it.
+
     with redis.Redis.from_url(node.url, protocol=2) as client:
         return client.execute_command(*words)
 

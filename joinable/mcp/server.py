@@ -14,8 +14,8 @@ from pydantic import Field
 from joinable.index import Index
 from joinable_index.catalogue import stored_table, table_names
 from joinable_index.errors import JoinableError
+from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_query.joins import sql
-from joinable_query.joins.relationships import LEAST_CONFIDENCE
 
 P = ParamSpec("P")
 Answer = dict[str, Any]

@@ -60,7 +60,7 @@ def write_batch(backend: Using, body: Body) -> Response:
 
 @router.put("/{id:path}", openapi_extra=json_body(_EVENT), **WRITE_ROUTE)
 def put_domain(backend: Using, id: str, body: Body) -> Response:
-    """Store a domain, or add to it. In the path, write an id's # as %23."""
+    """Store a domain, or add or remove values. In the path, write an id's # as %23."""
     return written(backend, [DomainEvent.from_json(body).write(id)])
 
 

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Query, Response
 from joinable.web.backend import Using
 from joinable.web.guard import READING, Body
 from joinable.web.replies import json_body, reply
+from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_query.joins.formats import FORMATS
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationships
+from joinable_query.joins.relationships import Relationships
 from joinable_query.requests import RelationshipsRequest
 
 router = APIRouter(prefix="/v1/relationships", tags=["relationships"], dependencies=READING)

@@ -112,7 +112,8 @@ class Options:
     def filters(self) -> bool:
         return self.tables is not None or bool(self.exclude_tables or self.exclude_ids)
 
-    def admits(self, id: str, table: str) -> bool:
+    def admits(self, id: str, table: str | None) -> bool:
+        table = table or ""
         return (
             (self.tables is None or table in self.tables)
             and table not in self.exclude_tables

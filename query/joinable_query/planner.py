@@ -10,8 +10,8 @@ from joinable_index.arrays import Hashes
 from joinable_index.definition import Definition
 from joinable_index.families import asymmetric, bands, bottom_k
 from joinable_index.measures import MEASURES
+from joinable_index.partitions import Held
 from joinable_index.signature import Signature
-from joinable_index.store.probes import Held
 from joinable_query.options import Options
 
 RECALL_TARGET = 0.995
@@ -20,10 +20,6 @@ _PROBES = 1_024
 _MOST_PROBES = 65_536
 _EXPECTED_HITS = 16  # Enough that a match at the threshold all but surely shows twice.
 _SECOND_LOOK_HASHES = 8_192
-
-# Work is counted in bucket entries read. These are the costs of other things, in that unit.
-_SIGNATURE_WORK = 4_000
-_HASH_WORK = 0.5
 
 
 class Bands(NamedTuple):
@@ -53,11 +49,10 @@ class Plan:
         least, most = self.sizes
         return [held for held in partitions if held.upper >= least and held.lower <= most]
 
-    def by_values(self, partitions: Sequence[Held]) -> list[Held]:
-        reached = self.reached(partitions)
-        return (
-            [held for held in reached if not self.fixed_bands(held)] if self.by_bands else reached
-        )
+    def hits_needed(self, held: Held) -> int | None:
+        """None where no size can reach the threshold."""
+        least, most = self.sizes
+        return self.least_hits(held) if held.upper >= least and held.lower <= most else None
 
     def compared_share(self, held: Held) -> float:
         """The least share of a match's overlap that the value buckets can show."""
@@ -73,35 +68,11 @@ class Plan:
         return bottom_k.recall(self._overlap_in(held), self.compared_share(held))
 
     def second_look_share(self, size: int) -> float:
-        """The share of all hashes to compare, when a domain is scored from its signature."""
+        """The share of all hashes to compare, when an estimate is too near the threshold."""
         if self.options.exact:
             return 1.0
         smaller = min(size, self.signature.size)
         return min(1.0, max(_SECOND_LOOK_HASHES / smaller, len(self.probes) / self.signature.size))
-
-    def scoring_work(self, held: Held, candidates: float) -> float:
-        """What it costs to score candidates from their signatures."""
-        hashes = min(held.upper * self.second_look_share(held.upper), self.definition.keep)
-        return candidates * (_SIGNATURE_WORK + _HASH_WORK * hashes)
-
-    def wide_bands(self, held: Held, entries: int) -> tuple[float, Bands] | None:
-        """The wide bands that reach the recall target with least work, and that work.
-
-        `entries` is what the query's value buckets hold in the partition, which tells how alike
-        its ordinary domain is to the query.
-        """
-        if self.options.exact or held.lower < self.definition.banded_from or not self._has_rows:
-            return None
-        size = self.signature.size
-        usual = min(entries / held.domains * size / len(self.probes), size, held.lower)
-        usual_jaccard, jaccard = usual / (size + held.lower - usual), self._jaccard_in(held)
-        choices = []
-        for r in self.definition.widths:
-            if (b := bands.bands_needed(jaccard, r, RECALL_TARGET)) <= self.definition.rows // r:
-                candidates = held.domains * bands.recall(usual_jaccard, int(b), r)
-                work = self.scoring_work(held, candidates)
-                choices.append((work, Bands(int(b), r, bands.recall(jaccard, int(b), r))))
-        return min(choices, default=None)
 
     def fixed_bands(self, held: Held) -> Bands | None:
         """The bands that a partition must be probed by, or None where value buckets may be."""
@@ -133,10 +104,6 @@ class Plan:
     def rowed(self) -> Signature:
         """The query with its MinHash rows, which most searches never need."""
         return self.signature.reduced(self.signature.size, self.definition.rows)
-
-    @property
-    def _has_rows(self) -> bool:
-        return self.signature.whole or len(self.signature.rows) >= self.definition.rows
 
     def _overlap_in(self, held: Held) -> int:
         return self.least_overlap(max(held.lower, self.sizes[0]))

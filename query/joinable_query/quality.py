@@ -6,7 +6,7 @@ from collections import deque
 from joinable_index import metrics
 from joinable_index.errors import UnknownDomain
 from joinable_index.store import Store
-from joinable_index.store.records import Record
+from joinable_index.store.segment import Damaged
 from joinable_query.options import Options
 from joinable_query.search import search
 
@@ -26,9 +26,13 @@ class RecallSample:
 
     def measure(self) -> None:
         shard = random.choice(self._store.shards)
-        drawn = shard.command("HRANDFIELD", "domains", _QUERIES_PER_ROUND, "WITHVALUES")
-        for record in map(Record.from_bytes, drawn[1::2]):
-            if record.size <= _MOST_VALUES and (recall := self._recall(record.id)) is not None:
+        try:
+            drawn = self._store.sample(shard, _QUERIES_PER_ROUND)
+        except Damaged:
+            drawn = []
+            self._recalls.extend([0.0] * _QUERIES_PER_ROUND)
+        for id, size in drawn:
+            if size <= _MOST_VALUES and (recall := self._recall(id)) is not None:
                 self._recalls.append(recall)
         if self._recalls:
             self.ratio = sum(self._recalls) / len(self._recalls)
@@ -41,6 +45,8 @@ class RecallSample:
             true = before & self._exact_matches(id) | {id}  # Leaves out what changed meanwhile.
         except UnknownDomain:
             return None
+        except Damaged:
+            return 0.0
         return len(found & true) / len(true)
 
     def _exact_matches(self, id: str) -> set[str]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_name
+from joinable_index.limits import LEAST_CONFIDENCE, checked_name
 from joinable_index.meaning.vectors import SAMPLE_VALUES
 from joinable_index.messages import Cell, ColumnMessage, Message, ProfileFields, parsed
 from joinable_index.signature import Signature
@@ -16,7 +16,7 @@ from joinable_index.values.profiles import Profile
 from joinable_query.joins.neighbours import related
 from joinable_query.joins.pairs import PairPage, pair_page
 from joinable_query.joins.query_table import QueryColumn, profiled
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, Relationships
+from joinable_query.joins.relationships import Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.joins.table_search import search_table
 from joinable_query.options import Options

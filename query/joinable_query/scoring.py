@@ -1,159 +1,154 @@
 """Turning one shard's candidates into scored matches."""
 
 from collections.abc import Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from joinable_index import bitmap, estimates
-from joinable_index.arrays import Counts, Floats, Mask, Numbers
+from joinable_index.arrays import Counts, Floats, Hashes, Mask
 from joinable_index.changes import now_ms
 from joinable_index.estimates import Overlaps
-from joinable_index.signature import LAST_HASH, Signature
-from joinable_index.store.records import HEAD, has_table, is_unique, names_in
-from joinable_index.store.shard import Shard
+from joinable_index.signature import LAST_HASH
+from joinable_index.store.names import ID, TABLE, UNIQUE
+from joinable_index.store.signatures import sketches
+from joinable_index.store.snapshot import Snapshot
 from joinable_query.candidates import Candidates
 from joinable_query.options import Options
 from joinable_query.planner import Plan
 
 _SLACK = 1e-12
 _DOUBT_DEVIATIONS = 3.5
-_READ_MARGIN = 1.1  # The hashes below a cutoff are only about its share of a signature.
 
 
 class Matches(NamedTuple):
-    """`undecided` counts the domains left out whose bounds reach the threshold."""
+    """Those that may be within the limit, of `total`.
 
-    records: list[bytes]
-    numbers: Numbers
+    `undecided` counts the domains left out whose bounds reach the threshold.
+    """
+
+    names: np.ndarray
+    profiles: Sequence[bytes]
     sizes: Counts
+    scores: Floats
     overlaps: Overlaps
-    undecided: int = 0
-    profiles: Sequence[bytes | None] = ()
+    total: int
+    undecided: int
 
 
-def score(shard: Shard, plan: Plan, candidates: Candidates) -> list[Matches]:
-    fetched = shard.prober.records(candidates.numbers, candidates.last)
-    records, heads, kept = admitted(fetched, plan.options, plan.sizes)
-    numbers, hits, unsure = candidates.numbers, candidates.hits, candidates.unsure
-    if len(kept) < len(numbers):
-        numbers, hits, unsure = numbers[kept], hits[kept], unsure[kept]
-    unsure = unsure | (heads["revision"] > candidates.clock)
-    size, sizes = plan.signature.size, heads["size"]
-    if len(plan.probes) == size and (heads["cutoff"] == LAST_HASH).all():
+def score(snapshot: Snapshot, plan: Plan, candidates: Candidates, *, profiled: bool) -> Matches:
+    numbers, sizes, hits, uncounted, _ = candidates
+    options, size = plan.options, plan.signature.size
+    if (wanted := admitted(snapshot, numbers, options)) is not None:
+        numbers, sizes, hits = numbers[wanted], sizes[wanted], hits[wanted]
+        uncounted = None if uncounted is None else uncounted[wanted]
+    if len(plan.probes) == size and uncounted is None and snapshot.largest <= plan.definition.keep:
         overlaps = Overlaps(*[hits.astype(float)] * 3)
     else:
-        compared = plan.probes.searchsorted(heads["cutoff"], "right")
-        # An unsure count may be too high, and is thrown away in any case.
-        sample = (
-            np.where(unsure, 0, hits),
-            compared,
-            np.full(len(hits), size),
-            np.minimum(size, sizes),
-        )
-        overlaps = estimates.from_samples(*sample)
-        _, low, high = estimates.from_samples(*sample, _DOUBT_DEVIATIONS)
-        more_to_see = (compared == len(plan.probes)) & (compared < len(plan.signature.hashes))
-        more_to_see |= (sizes > plan.definition.keep) & (sizes <= bitmap.MOST_VALUES)
-        unsure |= more_to_see & _passing(plan, high, sizes) & ~_passing(plan, low, sizes)
-    counted = _matches(plan, records, numbers, sizes, overlaps, ~unsure)
-    if not unsure.any():
-        return [counted]
-    return [counted, _from_signatures(shard, plan, numbers[unsure], heads[unsure])]
+        within = (sizes >= plan.sizes[0]) & (sizes <= plan.sizes[1])
+        numbers, sizes, hits = numbers[within], sizes[within], hits[within]
+        unsure = np.zeros(len(numbers), bool) if uncounted is None else uncounted[within]
+        overlaps = _estimated(snapshot, plan, Candidates(numbers, sizes, hits, unsure, []))
+    scores, undecided = plan.measure.score(overlaps.best, size, sizes), 0
+    kept = scores >= max(options.threshold - _SLACK, _SLACK**2)
+    if overlaps.high is not overlaps.best:
+        undecided = int(np.count_nonzero(~kept & _passing(plan, overlaps.high, sizes)))
+    total = int(np.count_nonzero(kept))
+    if options.limit and options.limit < total:
+        kept = scores >= np.partition(scores, -options.limit)[-options.limit]
+    elif total == len(numbers):
+        return Matches(*_described(snapshot, numbers, profiled), sizes, scores, overlaps, total, 0)
+    is_exact = overlaps.high is overlaps.best
+    overlaps = Overlaps(*([overlaps.best[kept]] * 3 if is_exact else (o[kept] for o in overlaps)))
+    described = _described(snapshot, numbers[kept], profiled)
+    return Matches(*described, sizes[kept], scores[kept], overlaps, total, undecided)
 
 
-def with_profiles(shard: Shard, matches: Matches, candidates: Candidates) -> Matches:
-    """Only a table's columns are likely to have one, so a search of bare domains asks for none."""
-    if not any(map(has_table, matches.records)):
-        return matches
-    return matches._replace(profiles=shard.prober.profiles(matches.numbers, candidates.last))
+def admitted(snapshot: Snapshot, numbers: Counts, options: Options) -> Mask | None:
+    """The live domains that the query's filters let through; None for all."""
+    if not len(numbers) or (snapshot.is_plain and not options.filters and not options.unique):
+        return None
+    expiry = snapshot.field("expires_ms", numbers)
+    wanted: Mask = (expiry == 0) | (expiry > now_ms())
+    if options.filters or options.unique:
+        names = snapshot.names(numbers)
+        if options.filters:
+            wanted &= np.fromiter(map(options.admits, names[:, ID], names[:, TABLE]), bool)
+        if options.unique:
+            wanted &= names[:, UNIQUE].astype(bool)
+    return wanted
 
 
-def _from_signatures(shard: Shard, plan: Plan, numbers: Numbers, heads: np.ndarray) -> Matches:
-    """Score from signatures, each read at one moment with its record, whatever is being written."""
+def from_hits(query: Hashes, size: int, hits: Counts, sizes: Counts, cutoffs: Hashes) -> Overlaps:
+    """From the hits of some of a query's smallest hashes."""
+    return estimates.from_samples(*_sample(query, size, hits, sizes, cutoffs))
+
+
+def _described(
+    snapshot: Snapshot, numbers: Counts, profiled: bool
+) -> tuple[np.ndarray, Sequence[bytes]]:
+    wanted = profiled and snapshot.has_profiles
+    return snapshot.names(numbers), snapshot.blobs("profiles", numbers) if wanted else ()
+
+
+def _sample(
+    probes: Hashes, size: int, hits: Counts, sizes: Counts, cutoffs: Hashes
+) -> tuple[Counts, Counts, Counts, Counts]:
+    compared = probes.searchsorted(cutoffs, "right")
+    return hits, compared, np.full(len(hits), size), np.minimum(size, sizes)
+
+
+def _estimated(snapshot: Snapshot, plan: Plan, candidates: Candidates) -> Overlaps:
+    """Estimates whose bounds straddle the threshold get a second look, as do all of the bands'."""
+    numbers, sizes, hits, unsure, _ = candidates
+    query, definition = plan.signature, plan.definition
+    if not definition.keep:
+        rows = [one.rows for one in sketches(snapshot, numbers, definition)]
+        equal = (np.array(rows).reshape(-1, definition.rows) == plan.rowed.rows).sum(axis=1)
+        return estimates.from_rows(equal, definition.rows, query.size, sizes)
+    cutoffs = snapshot.field("cutoff", numbers)
+    sample = _sample(plan.probes, query.size, hits, sizes, cutoffs)
+    overlaps, compared = estimates.from_samples(*sample), sample[1]
+    _, low, high = estimates.from_samples(*sample, _DOUBT_DEVIATIONS)
+    doubted = (compared == len(plan.probes)) & (compared < len(query.hashes))
+    doubted |= (sizes > definition.keep) & (sizes <= bitmap.MOST_VALUES)
+    doubted &= _passing(plan, high, sizes) & ~_passing(plan, low, sizes)
+    if (doubted := doubted if unsure is None else doubted | unsure).any():
+        closer = _second_look(snapshot, plan, numbers[doubted], sizes[doubted], cutoffs[doubted])
+        for rough, fine in zip(overlaps, closer, strict=True):
+            rough[doubted] = fine
+    return overlaps
+
+
+def _second_look(
+    snapshot: Snapshot, plan: Plan, numbers: Counts, sizes: Counts, cutoffs: Hashes
+) -> Overlaps:
+    """Compare more of the query's hashes, and a domain's bitmap where it has one."""
     query = plan.signature
-    shares = {}
-    for number, size, cutoff in zip(
-        numbers.tolist(), heads["size"].tolist(), heads["cutoff"].tolist(), strict=True
-    ):
-        shares[number] = _READ_MARGIN * min(_cutoff(plan, size), query.cutoff) / max(cutoff, 1)
-    fetched: list[bytes | None] = []
-    evidence: list[tuple[int, ...]] = []
-    by_bitmap, read = [], []
-    for number, record, signature in shard.signatures(shares):
-        cutoff = min(_cutoff(plan, signature.size), query.cutoff)
-        if shares[number] < 1 and signature.cutoff < cutoff:
-            # A write has changed its size since the share was chosen.
-            _, record, signature = next(shard.signatures({number: 1}), (number, None, signature))
-        fetched.append(record)
-        read.append(number)
-        evidence.append(_evidence(plan, signature, cutoff))
-        by_bitmap.append(estimates.from_bitmap(query, signature) or (0, 0, np.inf))
-    records, heads, kept = admitted(fetched, plan.options, plan.sizes)
-    hits, compared, population = np.array(evidence, np.int64).reshape(-1, 3)[kept].T
-    sizes = heads["size"]
-    if plan.definition.keep:
-        overlaps = estimates.from_samples(hits, compared, population, np.minimum(query.size, sizes))
-        _, low, high = others = np.array(by_bitmap, float).reshape(-1, 3)[kept].T
-        tighter = high - low < overlaps.high - overlaps.low
-        overlaps = Overlaps(*np.where(tighter, others, overlaps))
-    else:
-        overlaps = estimates.from_rows(hits, plan.definition.rows, query.size, sizes)
-    numbers = np.array(read, np.uint32)[kept]
-    return _matches(plan, records, numbers, sizes, overlaps, np.ones(len(records), bool))
-
-
-def _cutoff(plan: Plan, size: int) -> int:
-    return min(int(plan.second_look_share(size) * 2**64), LAST_HASH)
-
-
-def _evidence(plan: Plan, signature: Signature, cutoff: int) -> tuple[int, ...]:
-    if plan.definition.keep:
-        return estimates.sample_of(plan.signature, signature, cutoff)
-    return int(np.count_nonzero(plan.rowed.rows == signature.rows)), 0, 0
-
-
-def admitted(
-    fetched: list[bytes | None], options: Options, within: tuple[int, int]
-) -> tuple[list[bytes], np.ndarray, Counts]:
-    """The live records that the query's filters let through, their heads, and their places."""
-    records = [record for record in fetched if record]
-    whole = len(records) == len(fetched)
-    places = np.arange(len(records)) if whole else np.flatnonzero([bool(r) for r in fetched])
-    heads = np.array(records, f"S{HEAD.itemsize}").view(HEAD)
-    sizes, expiry = heads["size"], heads["expires_ms"]
-    wanted = (sizes >= within[0]) & (sizes <= within[1])
-    if expiry.any():
-        wanted &= (expiry == 0) | (expiry > now_ms())
-    if options.filters:
-        wanted &= np.array([options.admits(*names_in(record)[:2]) for record in records], bool)
-    if options.unique:
-        wanted &= np.array(list(map(is_unique, records)), bool)
-    if wanted.all():
-        return records, heads, places
-    return list(compress(records, wanted)), heads[wanted], places[wanted]
+    share = plan.second_look_share(int(sizes.min()))
+    top = np.uint64(min(int(share * 2**64), LAST_HASH, query.cutoff))
+    if has_bitmaps := query.whole and bool((cutoffs < np.uint64(LAST_HASH)).any()):
+        top = max(top, cutoffs[cutoffs < np.uint64(LAST_HASH)].max())
+    probes = query.hashes[: query.hashes.searchsorted(min(top, cutoffs.max()), "right")]
+    hits, compared, population, most = _sample(
+        probes, query.size, snapshot.hits(numbers, probes), sizes, cutoffs
+    )
+    # Where all that a domain keeps was compared, it may be the better sample of the two.
+    kept = np.minimum(sizes, plan.definition.keep)
+    theirs = (cutoffs <= top) & (compared < query.size) & ((sizes < query.size) | (kept == sizes))
+    compared, population = np.where(theirs, kept, compared), np.where(theirs, sizes, population)
+    overlaps = estimates.from_samples(hits, compared, population, most)
+    if not has_bitmaps:
+        return overlaps
+    stored = zip(
+        sketches(snapshot, numbers, plan.definition), hits.tolist(), cutoffs.tolist(), strict=True
+    )
+    by_bitmap = [estimates.from_bitmap(query, *one) or (0, 0, np.inf) for one in stored]
+    _, low, high = others = np.array(by_bitmap, float).T
+    return Overlaps(*np.where(high - low < overlaps.high - overlaps.low, others, overlaps))
 
 
 def _passing(plan: Plan, overlaps: Floats, sizes: Counts) -> Mask:
     scores = plan.measure.score(overlaps, plan.signature.size, sizes)
     passing: Mask = (scores >= plan.options.threshold - _SLACK) & (overlaps > 0)
     return passing
-
-
-def _matches(
-    plan: Plan,
-    records: list[bytes],
-    numbers: Numbers,
-    sizes: Counts,
-    overlaps: Overlaps,
-    settled: Mask,
-) -> Matches:
-    passing = settled & _passing(plan, overlaps.best, sizes)
-    if passing.all():
-        return Matches(records, numbers, sizes, overlaps)
-    undecided = int((settled & ~passing & _passing(plan, overlaps.high, sizes)).sum())
-    kept = Overlaps(*(values[passing] for values in overlaps))
-    return Matches(
-        list(compress(records, passing)), numbers[passing], sizes[passing], kept, undecided
-    )

@@ -2,26 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from joinable_index.errors import Mismatch, Unavailable, UnknownDomain
 from joinable_index.meaning.vectors import Vector
 from joinable_index.signature import Signature
 from joinable_index.store import Store
-from joinable_index.store.probes import Outrun
 from joinable_index.store.shard import Shard
+from joinable_index.store.snapshot import Snapshot
 from joinable_query.candidates import gather
 from joinable_query.joins.hits import Judge
 from joinable_query.options import Options, no_query_values
 from joinable_query.planner import RECALL_TARGET, Plan
 from joinable_query.ranking import ranked
 from joinable_query.results import Result, Step
-from joinable_query.scoring import Matches, score, with_profiles
+from joinable_query.scoring import Matches, score
 from joinable_query.semantic import nearest
 
 T = TypeVar("T")
-
-_ATTEMPTS = 3
 
 
 class _Answer(NamedTuple):
@@ -37,7 +36,9 @@ def search(
     signature, name = _signature_and_name(store, query)
     if options.by_meaning:
         Vector.from_bytes(signature.vector).require(store.definition.model)
-        found, missing = _ask_shards(store, options, lambda s: nearest(s, signature, options))
+        found, missing = _ask_shards(
+            store, options, partial(nearest, signature, options, store.definition)
+        )
         steps = [step for answer in found for step in answer.steps]
         unique = {hit.id: hit for answer in found for hit in answer.hits}.values()
         hits = sorted(unique, key=lambda hit: (-hit.score, abs(hit.size - signature.size), hit.id))
@@ -45,7 +46,7 @@ def search(
     else:
         plan = Plan(signature, _with_tuning(store, options), store.definition)
         judge = Judge(signature, options.name or name) if judged else None
-        answers, missing = _ask_shards(store, options, lambda shard: _by_values(shard, plan, judge))
+        answers, missing = _ask_shards(store, options, partial(_by_values, plan, judge))
         steps = [step for answer in answers for step in answer.steps]
         matches = [part for answer in answers for part in answer.matches]
         result = Result(*ranked(matches, plan, judge), signature.size)
@@ -78,16 +79,15 @@ def _signature_and_name(store: Store, query: Signature | str) -> tuple[Signature
 
 
 def _ask_shards(
-    store: Store, options: Options, ask: Callable[[Shard], T]
+    store: Store, options: Options, ask: Callable[[Snapshot, int], T]
 ) -> tuple[list[T], dict[int, Unavailable]]:
     """The answers, and why each shard that gave none did not."""
 
-    def attempt(shard: Shard, attempts: int = _ATTEMPTS) -> T | Unavailable:
+    def attempt(shard: Shard) -> T | Unavailable:
         try:
-            return ask(shard)
+            return shard.read(lambda snapshot: ask(snapshot, shard.number))
         except Unavailable as failure:
-            again = isinstance(failure, Outrun) and attempts > 1
-            return attempt(shard, attempts - 1) if again else failure
+            return failure
 
     answers = store.each(attempt)
     failures = {at: answer for at, answer in enumerate(answers) if isinstance(answer, Unavailable)}
@@ -96,15 +96,17 @@ def _ask_shards(
     return [answer for answer in answers if not isinstance(answer, Unavailable)], failures
 
 
-def _by_values(shard: Shard, plan: Plan, judge: Judge | None) -> _Answer:
-    candidates = gather(shard, plan)
-    matches = score(shard, plan, candidates) if len(candidates.numbers) else []
-    if judge and judge.doubts:
-        matches = [with_profiles(shard, part, candidates) for part in matches]
-    return _Answer(candidates.steps, matches)
+def _by_values(plan: Plan, judge: Judge | None, snapshot: Snapshot, shard: int) -> _Answer:
+    candidates = gather(snapshot, plan, shard)
+    if not len(candidates.numbers):
+        return _Answer(candidates.steps, [])
+    profiled = bool(judge and judge.doubts)
+    return _Answer(candidates.steps, [score(snapshot, plan, candidates, profiled=profiled)])
 
 
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:
+    if not steps and not undecided:
+        return []
     definition, signature, warnings = plan.definition, plan.signature, []
     if plan.options.method != "auto":
         remedy = (

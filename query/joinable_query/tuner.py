@@ -13,7 +13,6 @@ from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.gamma import Similarities
 from joinable_index.limits import checked_integer, checked_number
 from joinable_index.store import Store
-from joinable_index.store.records import Record
 from joinable_query.options import VALUE_BANDS, Options
 from joinable_query.results import Hit
 from joinable_query.search import search
@@ -114,20 +113,19 @@ def apply(store: Store, measure: str, b: int, r: int) -> None:
 
 def _sampled(store: Store, count: int, options: Options) -> list[_Neighbours]:
     share = -(-count // len(store.shards))
-    drawn = store.each(lambda shard: shard.command("HRANDFIELD", "domains", share, "WITHVALUES"))
-    records = [Record.from_bytes(data) for flat in drawn for data in flat[1::2]]
-    random.shuffle(records)
+    drawn = [one for part in store.each(lambda shard: store.sample(shard, share)) for one in part]
+    random.shuffle(drawn)
     # The classic profile knows no values. All its rows, one to a band, are the next best thing.
     full = replace(options, limit=None, method="auto")
     if not store.definition.keep:
         full = replace(options, limit=None, bands=(store.definition.rows, 1))
     sampled = []
-    for record in records:
+    for id, size in drawn:
         try:
-            hits = search(store, record.id, replace(full, exclude_ids=[record.id])).hits
+            hits = search(store, id, replace(full, exclude_ids=[id])).hits
         except UnknownDomain:
             continue
-        sampled.append(_Neighbours(record.id, record.size, hits))
+        sampled.append(_Neighbours(id, size, hits))
     return sampled
 
 

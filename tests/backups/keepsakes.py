@@ -1,6 +1,6 @@
-"""Indexes and exports of format 1, which every later release must open.
+"""Indexes and exports of each format, which every later release must open.
 
-`python tests/backups/keepsakes.py` makes them, with `tests` on the path.
+`python tests/backups/keepsakes.py` makes those of the current format, with `tests` on the path.
 Once a format is released, its files never change.
 An index is kept as its keys and their contents, since no RDB version suits every server.
 """
@@ -18,10 +18,12 @@ import joinable
 from joinable.local import LocalRedis
 from joinable_index.backup import export_index
 from joinable_index.changes import Change, Labels, Origin
+from joinable_index.definition import FORMAT_VERSION
 from joinable_index.store import Span
 from shop import save_csv, shop
 
 FOLDER = Path(__file__).parent / "format-1"
+CURRENT = FOLDER.with_name(f"format-{FORMAT_VERSION}")
 SETTINGS = {"default": {"shards": 1}, "compact": {"shards": 3}, "classic": {"shards": 2}}
 DOMAINS = {
     "ports": ["Oslo", "Bergen", "Tromsø", "Bodø"],
@@ -36,6 +38,7 @@ WRITTEN_MS, TTL_SECONDS, LOG = 1_790_000_000_000, 90 * 365 * 86_400, "topic:0"
 _READS = {
     b"string": ("SET", lambda client, key: [client.get(key)]),
     b"hash": ("HSET", lambda client, key: [x for f in client.hgetall(key).items() for x in f]),
+    b"set": ("SADD", lambda client, key: sorted(client.smembers(key))),
     b"list": ("RPUSH", lambda client, key: client.lrange(key, 0, -1)),
     b"zset": (
         "ZADD",
@@ -72,8 +75,9 @@ def commands_for(client):
         yield [write, *(word.decode("latin-1") for word in (key, *read(client, key)))]
 
 
-def load(url, profile):
-    commands = json.loads(gzip.decompress((FOLDER / f"{profile}.keys.json.gz").read_bytes()))
+def load(url, profile, version=1):
+    file = FOLDER.with_name(f"format-{version}") / f"{profile}.keys.json.gz"
+    commands = json.loads(gzip.decompress(file.read_bytes()))
     with redis.Redis.from_url(url) as client:
         for command, *words in commands:
             client.execute_command(command, *(word.encode("latin-1") for word in words))
@@ -86,7 +90,7 @@ def make(profile, scratch):
             export_index(index.store, scratch / "export")
         keys = json.dumps(list(commands_for(client))).encode()
     for kind, data in (("keys.json", keys), ("export.jsonl", (scratch / "export").read_bytes())):
-        (FOLDER / f"{profile}.{kind}.gz").write_bytes(gzip.compress(data, mtime=0))
+        (CURRENT / f"{profile}.{kind}.gz").write_bytes(gzip.compress(data, mtime=0))
 
 
 def make_shop(scratch):
@@ -96,11 +100,11 @@ def make_shop(scratch):
         command = ["-m", "joinable", "index", ".", "--index", server.url, "--name", "shop"]
         subprocess.run([sys.executable, *command], cwd=folder, check=True)
         keys = json.dumps(list(commands_for(client))).encode()
-    (FOLDER / "shop.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
+    (CURRENT / "shop.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
+    CURRENT.mkdir(exist_ok=True)
     for profile in SETTINGS:
         with tempfile.TemporaryDirectory() as folder:
             make(profile, Path(folder))

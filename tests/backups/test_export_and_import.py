@@ -165,7 +165,9 @@ def test_a_bad_file_is_refused_by_name_and_changes_nothing(exported, another, sp
 
 def test_a_failed_export_leaves_the_last_one_as_it_was(index, exported):
     before = exported.read_bytes()
-    index.store.shards[-1].command("SET", "signature:0", "noise")
+    index.store.merge()
+    shard = next(shard for shard in index.store.shards if shard.state()[0])
+    shard.command("HSET", "state", "manifest", "")
     with pytest.raises(joinable.Unavailable, match="check --repair"):
         export_index(index.store, exported)
     assert list(exported.parent.iterdir()) == [exported]

@@ -28,8 +28,8 @@ def shelf(lake, on_redis):
 
 def held(index):
     """The stored columns, without the folder's name."""
-    stored = [id for shard in index.store.shards for id in shard.whole_hash("numbers")]
-    return {id.decode().removeprefix("shelf/") for id in stored}
+    stored = [entry for shard in index.store.shards for entry in shard.all_entries()]
+    return {entry.id.removeprefix("shelf/") for entry in stored if entry.serial}
 
 
 def holders(index, value):

@@ -107,5 +107,4 @@ def test_answers_stay_right_across_a_failover_of_the_seed_node(replicated, name)
         for _ in range(30):
             traffic.step(again_until_available)
         eventually(lambda: holder(replicated, shard) is replicated.nodes[3])
-        index.store.recover()
         assert_holds(index, traffic.domains)

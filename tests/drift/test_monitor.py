@@ -37,7 +37,7 @@ def test_monitors_bring_drift_down_by_themselves_with_no_wrong_answer_meanwhile(
 
     def search_all_along():
         rounds = 0
-        while not done.is_set():
+        while rounds < 2 or not done.is_set():
             for id, truth in truths.items():
                 assert scores(index.search(domains[id], 0.5, None)) == truth
             rounds += 1
@@ -127,7 +127,7 @@ def test_domains_end_with_their_lifetime_unless_refreshed_and_free_their_memory(
     wind_to(70)
     assert set(scores(index.search(["shared"]))) == set(refreshed)
     assert_holds(index, refreshed)
-    assert sum(shard.command("HLEN", "history") for shard in index.store.shards) == 10
+    assert sum(shard.command("HLEN", "entries") for shard in index.store.shards) == 10
 
 
 def test_the_monitor_removes_what_has_expired(index):

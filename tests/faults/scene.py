@@ -36,6 +36,9 @@ class Model:
             elif id.startswith("brief"):
                 del self.domains[id]
                 yield self._write(id, None, "delete")
+            elif extra := sorted(self.domains[id] - QUERY)[: self._count % 2]:
+                self.domains[id] = self.domains[id] - set(extra)
+                yield self._write(id, extra, "remove")
             else:
                 added = {f"added{self._count}"}
                 self.domains[id] = self.domains[id] | added
@@ -146,10 +149,6 @@ class Scene(ExitStack):
     def send(self, *writes):
         self.client.write(writes)
         self.client.flush()
-
-    def count(self, key):
-        """The fields of one of the index's hashes: `leases` are the writes under way."""
-        return sum(shard.command("HLEN", key) for shard in self.index.store.shards)
 
     def dead_letters(self):
         return self.topics.read(self.broker.dead_letters_topic, 0)

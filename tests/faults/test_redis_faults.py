@@ -51,7 +51,7 @@ def test_a_redis_that_fills_up_is_waited_for_and_blames_no_record(scene, control
     scene.assert_current()
     control.config_set("maxmemory", control.info("memory")["used_memory"] + 2**20)
     scene.topics.publish("bad", b"x")
-    scene.send(scene.model.upsert("large", 50_000))
+    scene.send(scene.model.upsert("large", 250_000))
     scene.publish()
     scene.await_log(worker, "out of memory")
     scene.reader.await_answer()

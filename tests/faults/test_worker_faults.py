@@ -1,5 +1,6 @@
 """Ingest workers that are killed, frozen, added and taken away."""
 
+import random
 import signal
 import time
 
@@ -9,24 +10,28 @@ HUGE = 300_000  # Values, which take several records.
 
 
 def freeze_in_a_write(scene, worker):
-    """Stop a worker at a moment when a write of its own is under way."""
-    before = scene.count("leases")
+    """Stop a worker after it has begun a write, and before its commit."""
+    store = scene.index.store
+
+    def progress():
+        begun = [shard.command("HGET", "state", "serials") for shard in store.shards]
+        return begun, store.positions()
 
     def caught():
-        if scene.count("leases") <= before:
-            return False
-        worker.send_signal(signal.SIGSTOP)
-        time.sleep(0.1)  # The server may still have steps to run that were sent ahead.
-        if scene.count("leases") > before:
-            return True
+        before = progress()
         worker.send_signal(signal.SIGCONT)
-        return False
+        time.sleep(0.002)
+        worker.send_signal(signal.SIGSTOP)
+        time.sleep(0.002)
+        begun, positions = progress()
+        return begun != before[0] and positions == before[1]
 
-    eventually(caught)
-
-
-def bucket_count(control):
-    return sum(map(control.hlen, control.keys("*:buckets:*")))
+    scene.await_log(worker, "Ready")
+    deadline = time.monotonic() + 120
+    while not caught():
+        assert time.monotonic() < deadline
+        if random.random() < 0.02:
+            scene.publish(200)
 
 
 def test_workers_killed_at_random_points_lose_and_repeat_nothing(scene):
@@ -46,21 +51,16 @@ def test_workers_killed_at_random_points_lose_and_repeat_nothing(scene):
 def test_a_worker_killed_inside_a_huge_domain_leaves_it_whole(scene_on_own_redis, control):
     scene = scene_on_own_redis
     worker = scene.start()
-    # Both states fall in one partition, where a search meets the entries of the unfinished one.
     scene.send(scene.model.upsert("huge", HUGE - 1, "old"))
     scene.assert_current()
-    eventually(lambda: not scene.count("leases"))
-    entries = bucket_count(control)
     scene.send(scene.model.upsert("huge", HUGE))
-    eventually(lambda: bucket_count(control) > entries + HUGE // 20)
+    deadline = time.monotonic() + 60
+    while len(control.keys("*:segment:*")) == 1 and time.monotonic() < deadline:
+        pass
     worker.kill()
     control.client_kill_filter(_type="normal")  # Or the socket's buffer would finish the write.
     scene.reader.await_answer()
-    assert scene.count("leases") == 1
     scene.start()
-    scene.assert_current()
-    # A kill just after the commit leaves a clean-up, which falls to the monitor.
-    eventually(lambda: scene.index.store.recover() or not scene.count("leases"))
     scene.assert_current()
     assert scene.dead_letters() == []
 

@@ -12,19 +12,26 @@ def keys_of(index, redis_url):
 
 
 def recorded_calls(index, monkeypatch):
-    """A list that gains (script, arguments) for each round trip's scripts from now on."""
+    """A list that gains (script, arguments, reply) for each round trip from now on."""
     server, calls = index.store.server, []
     run, look_up = server.run, server.look_up
 
     def recording(name, arguments):
-        calls.append((name, arguments))
-        return run(name, arguments)
+        calls.append((name, arguments, reply := run(name, arguments)))
+        return reply
 
     def looking_up(lead, commands):
-        calls.append(("look up", commands))
-        return look_up(lead, commands)
+        calls.append(("look up", commands, reply := look_up(lead, commands)))
+        return reply
 
     monkeypatch.setattr(server, "run", recording)
     monkeypatch.setattr(server, "look_up", looking_up)
-    monkeypatch.setattr(server, "run_each", lambda name, each: [recording(name, a) for a in each])
+    monkeypatch.setattr(server, "meanwhile", lambda command, work: (None, None))
     return calls
+
+
+def bytes_in(calls):
+    """All that went to the server and came back."""
+    if isinstance(calls, list | tuple):
+        return sum(map(bytes_in, calls))
+    return len(calls) if isinstance(calls, bytes) else 0

@@ -24,7 +24,9 @@ def test_random_writes_and_searches_agree_with_a_dictionary_of_sets(opener, redi
         id, values = f"c{rng.randrange(40)}", some_values(rng)
         version = rng.choice([None, None, rng.randrange(20)])
         current = version is None or version > versions.get(id, -1)
-        verb = rng.choices(["upsert", "add", "delete", "search", "other"], [8, 4, 3, 9, 1])[0]
+        verb = rng.choices(
+            ["upsert", "add", "remove", "delete", "search", "other"], [8, 4, 4, 3, 9, 1]
+        )[0]
         if verb == "search":
             threshold, measure = rng.choice([0, 0.1, 0.3, 0.5, 0.8, 1]), rng.choice([*MEASURES])
             result = index.search(values, threshold, None, measure=measure)
@@ -40,13 +42,15 @@ def test_random_writes_and_searches_agree_with_a_dictionary_of_sets(opener, redi
         getattr(index, verb)(*((id,) if verb == "delete" else (id, values)), version=version)
         if current:
             before = domains.pop(id, set())
-            if verb != "delete":
-                domains[id] = values | before if verb == "add" else values
+            after = {"upsert": values, "add": before | values, "remove": before - values}
+            if after.get(verb):
+                domains[id] = after[verb]
             versions[id] = versions.get(id, -1) if version is None else version
     assert_holds(index, domains)
     for id in domains:
         index.delete(id)
-    assert keys_of(index, redis_url) <= {"state", "history"}
+    index.store.merge()
+    assert keys_of(index, redis_url) <= {"state", "entries"}
 
 
 def test_a_reader_sees_each_domain_whole_while_it_is_rewritten_and_moved(index):

@@ -25,8 +25,8 @@ def test_stored_settings_need_not_be_repeated(opener):
 def test_a_newer_format_is_refused_by_name(index, opener):
     shard = index.store.shards[0]
     stored = json.loads(shard.command("HGET", "state", "definition"))
-    shard.command("HSET", "state", "definition", json.dumps({**stored, "format": 2}))
-    with pytest.raises(joinable.Mismatch, match=r"format 2.*Upgrade"):
+    shard.command("HSET", "state", "definition", json.dumps({**stored, "format": 3}))
+    with pytest.raises(joinable.Mismatch, match=r"format 3.*Upgrade"):
         opener()
 
 

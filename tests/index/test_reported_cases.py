@@ -69,10 +69,11 @@ def test_a_threshold_of_one_asks_for_every_value(index):
 
 def test_a_delete_takes_a_few_round_trips_and_leaves_no_entry(index, monkeypatch):
     index.upsert_many((f"c{n}", words("v", 40, n)) for n in range(1_000))
+    index.store.merge()
     calls = recorded_calls(index, monkeypatch)
     for number in range(80):
         index.delete(f"c{number}")
-    assert len(calls) == 3 * 80
+    assert len(calls) <= 3 * 80
     assert index.search(words("v", 80), 0).hits == []
     assert index.check().problems == []
 

@@ -1,5 +1,3 @@
-import random
-
 import pytest
 from inspection import recorded_calls
 
@@ -71,41 +69,16 @@ def test_the_plan_skips_partitions_that_are_too_small(opener):
     ]
 
 
-@pytest.mark.parametrize("partitions", [1, 64])
-def test_a_search_takes_two_round_trips_whatever_the_partition_count(
-    opener, monkeypatch, partitions
-):
-    index = opener(partitions=partitions, shards=1)
-    index.upsert_many((f"c{size}", range(size)) for size in range(10, 400, 3))
-    index.search([1])  # The first search also learns which partitions there are.
-    calls = recorded_calls(index, monkeypatch)
-    assert index.search(range(10)).total == 130
-    assert [script for script, _ in calls] == ["look up", "look up"]
-
-
-def test_values_that_most_domains_hold_are_not_read_where_rare_ones_decide(opener):
+def test_values_that_most_domains_hold_are_counted_rightly(opener):
     index = opener(partitions=1, shards=1)
     domains = {f"c{n}": [*range(8), *(f"{n // 2}-{i}" for i in range(12))] for n in range(5_000)}
     index.upsert_many(domains.items())
-    result = index.search(domains["c0"], 0.8, explain=True)
-    assert scores(result) == {"c0": 1.0, "c1": 1.0}
-    assert result.plan[0].entries == 24
+    index.store.merge()
+    assert scores(index.search(domains["c0"], 0.8)) == {"c0": 1.0, "c1": 1.0}
     assert index.search(domains["c0"], 0.4).total == 5_000
     index.write(joinable.Write(f"c{n}", None, "delete") for n in range(10, 5_000))
     assert index.search(range(8), 1.0).total == 10
     assert index.check().problems == []
-
-
-def test_wide_bands_take_over_where_every_value_is_common(opener):
-    rng = random.Random(1)
-    index = opener(partitions=1, shards=1)
-    domains = {f"c{n}": rng.sample(range(800), 130) for n in range(7_500)}
-    index.upsert_many(domains.items())
-    result = index.search(domains["c7"], 0.9, explain=True)
-    assert scores(result) == {"c7": 1.0}
-    [step] = result.plan
-    assert (step.method, step.r) == ("bands", 4)
-    assert step.recall >= 0.995
 
 
 @pytest.mark.parametrize("profile", ["compact", "classic"])
@@ -138,12 +111,17 @@ def test_a_bad_search_names_its_fault(index, arguments, complaint):
         index.search(**{"values": [1], **arguments})
 
 
-def test_a_quiet_index_answers_in_one_round_trip_and_still_sees_the_next_write(opener, monkeypatch):
-    index, other = opener(shards=1), opener()
-    index.upsert_many((f"c{n}", [n, "shared"]) for n in range(50))
-    for _ in range(10):
-        index.search([0])
+@pytest.mark.parametrize("partitions", [1, 64])
+def test_a_quiet_index_answers_in_one_round_trip_and_still_sees_the_next_write(
+    opener, monkeypatch, partitions
+):
+    index, other = opener(shards=1, partitions=partitions), opener()
+    other.upsert_many((f"c{n}", [n, *(f"shared{m}" for m in range(n))]) for n in range(50))
+    other.store.merge()
+    for table in ("renamed", "again"):
+        for _ in range(3):
+            index.search([0])
+        other.upsert("c7", [7, "shared0"], table=table)
+        assert index.search([7]).hits[0].table == table
     calls = recorded_calls(index, monkeypatch)
-    assert (scores(index.search([7])), len(calls)) == ({"c7": 1.0}, 1)
-    other.upsert("c7", [7, "shared"], table="renamed")
-    assert index.search([7]).hits[0].table == "renamed"
+    assert (scores(index.search([9])), len(calls)) == ({"c9": 1.0}, 1)

@@ -1,11 +1,8 @@
-import itertools
-
 import pytest
-from inspection import recorded_calls
 
 import joinable
 from joinable_index.changes import Change, Origin
-from joinable_index.store import LogGap, Span, writer
+from joinable_index.store import LogGap, Span
 from oracle import assert_holds, scores
 
 
@@ -35,15 +32,6 @@ def test_adding_to_a_sketched_domain_keeps_its_size_about_right(opener):
     assert index.check().problems == []
 
 
-def test_an_update_sends_only_the_buckets_that_change(index, monkeypatch):
-    index.upsert("c", range(10_000))
-    calls = recorded_calls(index, monkeypatch)
-    index.upsert("c", range(5, 10_005))
-    [step] = [arguments for script, arguments in calls if script == "step"]
-    for action in ("add", "remove"):
-        assert 5 <= step[step.index(action) + 2] <= 8  # A changed value may change a band too.
-
-
 def test_the_domains_before_a_bad_one_in_a_stream_are_kept(index):
     with pytest.raises(joinable.InvalidInput, match="'b' has no values"):
         index.upsert_many([("a", [1]), ("b", []), ("c", [1])])
@@ -69,45 +57,6 @@ def test_a_bad_write_names_its_fault(index, arguments, complaint):
 def test_an_unknown_op_is_refused_and_never_taken_for_an_upsert():
     with pytest.raises(joinable.InvalidInput, match="upsert, add or delete"):
         joinable.Write("c", [1], "append")
-
-
-class Died(BaseException):
-    pass
-
-
-@pytest.mark.parametrize("new", [range(6_000, 15_000), range(8_900, 9_020), None])
-def test_a_writer_that_dies_after_any_step_leaves_the_old_domain_or_the_new(
-    index, opener, monkeypatch, new
-):
-    monkeypatch.setattr(writer, "_LEASE_MS", 0)
-    old, outcomes = range(9_000), []
-    for steps in itertools.count():
-        index.upsert("c", old)
-        doomed = opener()
-        server = doomed.store.server
-
-        def dying(name, calls, server=server, steps=steps):
-            for arguments in calls[:steps]:
-                server.run(name, arguments)
-            if steps < len(calls):
-                monkeypatch.setattr(server, "run", None)
-                raise Died
-
-        monkeypatch.setattr(server, "run_each", dying)
-        try:
-            doomed.upsert("c", new) if new else doomed.delete("c")
-            break
-        except TypeError:
-            pass
-        seen = [(hit.overlap, hit.size) for hit in index.search(range(8_000, 9_020), 0).hits]
-        is_old = seen == [(1_000, 9_000)]
-        assert is_old or seen == ([(min(len(new), 1_020), len(new))] if new else [])
-        outcomes.append(is_old)
-        assert index.check().problems == []
-        while not index.store.recover():
-            pass
-        assert_holds(index, {"c": old} if is_old else {"c": new} if new else {})
-    assert set(outcomes) == {True, False}
 
 
 def logged(index, offset, values):

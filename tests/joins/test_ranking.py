@@ -4,9 +4,12 @@ from itertools import product
 from random import Random
 from string import ascii_uppercase
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from joinable import Profile
+from joinable_query.joins.chance import Shapes, are_chance, is_chance, surprise
 from shop import draws, shop, words
 
 COUNTER = {"id": range(1, 5_001), "word": words(5_000, 7)}
@@ -88,3 +91,25 @@ def test_equal_scores_go_by_evidence_also_at_the_limit(index, tables):
 def test_shared_text_is_no_chance(index, tables):
     [hit] = index.search(tables["customers"]["name"][:5]).hits
     assert not hit.chance
+
+
+def test_hits_are_judged_together_as_they_would_be_one_by_one():
+    rng = Random(3)
+    pools = [range(60), range(1_990, 2_030), range(10**4, 10**5), TWO_LETTERS, words(99)]
+    profiles = [
+        Profile.of(set(map(str, rng.sample(pool, rng.randint(1, min(len(pool), 500))))))
+        for pool in pools * 12
+    ]
+    kinds = np.array([profile.kind for profile in profiles])
+    fields = ([getattr(one, name) for one in profiles] for name in Shapes._fields[2:])
+    shapes = Shapes(kinds == "integer", kinds == "text", *map(np.array, fields))
+    sizes = np.array([profile.distinct for profile in profiles])
+    for child in profiles:
+        shared = np.array(
+            [rng.choice([n, rng.randint(1, n)]) for n in sizes.clip(1, child.distinct)]
+        )
+        expected = [
+            is_chance(child, surprise(child, parent, count, child.distinct, 0), 0)
+            for parent, count in zip(profiles, shared.tolist(), strict=True)
+        ]
+        assert are_chance(child, shapes, shared, sizes).tolist() == expected

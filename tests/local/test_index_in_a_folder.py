@@ -57,7 +57,7 @@ def test_two_processes_share_one_server_and_leave_none_behind(tmp_path):
 
 def test_closing_turns_a_long_list_of_writes_into_a_snapshot(tmp_path):
     with joinable.open(tmp_path) as index:
-        index.upsert("c", range(60_000))
+        index.upsert("c", range(160_000))
     assert [file.stat().st_size for file in tmp_path.glob("*/*.incr.aof")] == [0]
     with joinable.open(tmp_path) as index:
-        assert index.search([59_999]).hits[0].size == 60_000
+        assert index.search([59_999]).hits[0].size == 160_000

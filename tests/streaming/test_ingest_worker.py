@@ -140,3 +140,24 @@ def test_a_compacted_topic_is_warned_of(topics, broker, index, start, caplog):
     topics.configure(broker.domains_topic, "cleanup.policy", "compact")
     start(IngestWorker(index.store, broker))
     assert "is compacted" in caplog.text
+
+
+def test_a_remove_takes_values_out_and_one_that_is_refused_is_a_dead_letter(
+    opener, broker, topics, client
+):
+    index = opener(profile="compact", shards=2)
+    for id, op, values in [
+        ("large", "upsert", range(999)),
+        ("small", "upsert", range(9)),
+        ("large", "remove", [1]),
+        ("small", "remove", [1]),
+    ]:
+        topics.publish(id, {"op": op, "values": list(values)})
+    with running(IngestWorker(index.store, broker)):
+        topics.await_ingest(index)
+        client.remove("small", [2, 3])
+        client.flush()
+        topics.await_ingest(index)
+    assert (size_of(index, "large"), size_of(index, "small")) == (999, 6)
+    [letter] = topics.read(broker.dead_letters_topic, 1)
+    assert b"keeps only 256 of its 999" in dict(letter.headers)["joinable_reason"]

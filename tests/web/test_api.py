@@ -19,6 +19,7 @@ from joinable_index.broker import Broker
 from joinable_ingest.consumer import IngestWorker
 from joinable_query.quality import RecallSample
 from pipeline import running
+from segments import views_of
 from serving import served
 from waiting import eventually
 
@@ -140,9 +141,12 @@ def test_sampled_recall_falls_when_buckets_are_lost(opener):
     sample = RecallSample(index.store)
     sample.measure()
     assert sample.ratio == 1
-    index.store.shards[0].command("DEL", "buckets:0")
+    index.store.merge()
+    [view] = views_of(index)
+    index.store.shards[0].command("HSET", f"segment:{view.segment.name}", 1, "noise")
+    sample = RecallSample(opener().store)
     sample.measure()
-    assert sample.ratio == 0.5
+    assert sample.ratio == 0
 
 
 def test_the_published_schemas_are_current_and_fit_real_messages(index):

@@ -4,19 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, distinct
+from joinable_index.arrays import NO_HASHES, Hashes, distinct
 from joinable_index.definition import Definition
-from joinable_index.families import asymmetric, bands, bottom_k, cross_polytope
+from joinable_index.families import asymmetric, bands, cross_polytope
 from joinable_index.signature import Signature
 
+# The value buckets are not among these: their keys are a signature's hashes, and are kept apart.
 FAMILIES: tuple[Callable[[Signature, Definition], Hashes], ...] = (
-    bottom_k.keys,
     bands.keys,
     asymmetric.keys,
     cross_polytope.keys,
 )
 
 
-def bucket_keys(signature: Signature, definition: Definition) -> Hashes:
-    """The sorted keys of all a stored signature's buckets."""
+def band_keys(signature: Signature, definition: Definition) -> Hashes:
+    """The sorted keys of a stored signature's buckets in all these families."""
+    if not (len(signature.rows) or signature.vector):
+        return NO_HASHES
     return distinct(np.concatenate([keys(signature, definition) for keys in FAMILIES]))

@@ -10,9 +10,13 @@ from joinable_index.signature import Signature
 
 
 def keys(signature: Signature, definition: Definition) -> Hashes:
-    if signature.size < definition.banded_from:
+    if not definition.stores_bands or signature.size < definition.banded_from:
         return NO_HASHES
-    return np.concatenate([band_keys(signature.rows, r) for r in definition.widths])
+    return keys_of_rows(signature.rows, definition)
+
+
+def keys_of_rows(rows: Rows, definition: Definition) -> Hashes:
+    return np.concatenate([band_keys(rows, r) for r in definition.widths])
 
 
 def band_keys(rows: Rows, r: int) -> Hashes:

@@ -2,15 +2,7 @@
 
 import math
 
-from joinable_index.arrays import Hashes
-from joinable_index.definition import Definition
-from joinable_index.signature import Signature
-
 _SAFE_DEVIATIONS = 3.5
-
-
-def keys(signature: Signature, definition: Definition) -> Hashes:
-    return signature.hashes
 
 
 def least_hits(overlap: int, sampled_share: float) -> int:

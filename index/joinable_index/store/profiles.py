@@ -1,11 +1,12 @@
 """The bytes of a stored profile."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Profile
 
-# `size` is the domain's when the profile was written. A worker of the release that knew no
-# profiles leaves them behind, and a size that differs shows that.
+# `size` is the domain's when the profile was written, and 0 stands for no profile.
 STORED = np.dtype(
     [
         ("size", "<i8"),
@@ -22,7 +23,6 @@ STORED = np.dtype(
         ("spelling", "u1"),
     ]
 )
-_NONE = bytes(STORED.itemsize)
 
 
 def profile_bytes(profile: Profile, size: int) -> bytes:
@@ -34,7 +34,9 @@ def profile_bytes(profile: Profile, size: int) -> bytes:
 
 def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None) -> Profile | None:
     """None where a domain of this size has no profile."""
-    [stored] = np.frombuffer(data or _NONE, STORED).tolist()
+    if not data:
+        return None
+    [stored] = np.frombuffer(data, STORED).tolist()
     written_size, kind, *counts, density, low, high, codes, case, bits = stored
     if written_size != size:
         return None
@@ -44,3 +46,8 @@ def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None)
         KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
         round(high, 2), tuple(codes.tolist()), CASES[case], spelling, row_hashes or b"",
     )  # fmt: skip
+
+
+def profile_table(stored: Sequence[bytes]) -> np.ndarray:
+    """A missing profile is all zeros."""
+    return np.array(stored, f"S{STORED.itemsize}").view(STORED)

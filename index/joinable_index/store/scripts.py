@@ -1,11 +1,11 @@
-"""The Lua scripts, each joined to the shared parts that it needs."""
+"""The Lua scripts, each joined to the prelude that they share."""
 
 from functools import cache
 from hashlib import sha1
-from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
-_SHARED_PARTS = {"step": ("buckets", "counts"), "verify": ("buckets",), "recount": ("counts",)}
+_FOLDER = Path(__file__).parent / "lua"
 
 
 class Script(NamedTuple):
@@ -15,6 +15,5 @@ class Script(NamedTuple):
 
 @cache
 def script(name: str) -> Script:
-    parts = ("prelude", *_SHARED_PARTS.get(name, ()), name)
-    source = b"\n".join((files(__package__) / "lua" / f"{part}.lua").read_bytes() for part in parts)
+    source = b"\n".join((_FOLDER / f"{part}.lua").read_bytes() for part in ("prelude", name))
     return Script(source, sha1(source, usedforsecurity=False).hexdigest())

@@ -1,7 +1,8 @@
 """The connection to Redis or Redis Cluster: running scripts, waiting out hiccups, naming faults."""
 
+import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -27,7 +28,7 @@ _SCAN_KEYS = 5_000
 
 
 class Fenced(Unavailable):
-    """Another writer has taken over; this write must start again."""
+    """Another writer came first; this write must start again."""
 
 
 class Unreachable(Unavailable):
@@ -60,6 +61,7 @@ class Server:
         self._revive = revive
         self._reconnect_seconds = _RECONNECT_SECONDS if revive else 0.0
         self._down: set[Argument] = set()
+        self._spares: list[Any] = []
         self.clustered = False
         try:
             parts = urlsplit(url)
@@ -97,21 +99,44 @@ class Server:
 
         return self._on_shard(lead[0], exchange)
 
-    def run_each(self, name: str, calls: Sequence[Sequence[Argument]]) -> None:
-        """Run a script many times, in order, without waiting for each reply where that is safe."""
-        done = 0
-        if len(calls) > 1 and not self.clustered:
-            pipeline = self._client.pipeline(transaction=False)
-            for arguments in calls:
-                pipeline.execute_command("EVALSHA", script(name).digest, 2, *arguments)
-            try:
-                replies = pipeline.execute(raise_on_error=False)
-            except _FAULTS:
-                replies = []
-            failed = (at for at, reply in enumerate(replies) if isinstance(reply, Exception))
-            done = next(failed, len(replies))
-        for arguments in calls[done:]:
-            self.run(name, arguments)
+    def meanwhile(self, command: bytes, work: Callable[[], T]) -> tuple[T | None, Any]:
+        """Do some work while a look-up is on its way. A look-up that fails replies None."""
+        if self.clustered:
+            return None, None
+        connection, done = None, None
+        try:
+            connection = self._spare_connection()
+            connection.send_packed_command([command], check_health=False)
+            done = work()
+            reply = connection.read_response()
+        except BaseException as failure:
+            if connection:
+                connection.disconnect()
+            if isinstance(failure, _FAULTS):
+                return None, None
+            raise
+        finally:
+            if connection:
+                self._spares.append(connection)
+        return done, reply
+
+    def _spare_connection(self) -> Any:
+        """The pool takes longer to lend one than Redis takes to answer."""
+        with suppress(IndexError):
+            while (connection := self._spares.pop()).pid != os.getpid():
+                pass  # A fork must not speak on its parent's.
+            return connection
+        return self._client.connection_pool.get_connection()
+
+    def keys_under(self, prefix: bytes) -> Iterator[list[bytes]]:
+        """A shard's keys, in pieces."""
+        cursor, pattern = b"0", prefix + b"*"
+        while True:
+            command = encoded("SCAN", cursor, "MATCH", pattern, "COUNT", _SCAN_KEYS // 5)
+            [(cursor, keys)] = self.look_up((prefix + b"state", prefix + b"absent", b""), [command])
+            yield keys
+            if cursor == b"0":
+                return
 
     def memory(self) -> list[dict[str, Any]]:
         """`INFO memory` of the server, or of each primary that answers."""
@@ -198,6 +223,8 @@ class Server:
     def _evaluate(self, name: str, arguments: Sequence[Argument]) -> Any:
         source, digest = script(name)
         try:
+            if not self.clustered:  # redis-py takes several times as long to encode pages.
+                return self._exchange(b"", [encoded("EVALSHA", digest, 2, *arguments)])[0]
             return self._client.execute_command("EVALSHA", digest, 2, *arguments)
         except exceptions.NoScriptError:
             return self._client.execute_command("EVAL", source, 2, *arguments)
@@ -218,11 +245,13 @@ class Server:
     def _explained(self, fault: Exception) -> JoinableError:
         where, text = f"Redis at {self.address}", str(fault).rstrip(".")
         if text.startswith("FENCED"):
-            return Fenced("Another writer took over this write. Try again.")
+            return Fenced("Another writer came first. Try again.")
         if text.startswith("NOINDEX"):
             return IndexMissing(f"{where} no longer holds the index. Write the domains again.")
         if text.startswith("REDEFINED"):
-            return Mismatch("The index was made again with other settings. Open it again.")
+            return Mismatch(
+                "The index was made again, or upgraded, since it was opened. Open it again."
+            )
         if isinstance(fault, exceptions.OutOfMemoryError) or "OOM command" in text:
             return Unavailable(f"{where} is out of memory. Raise maxmemory or delete domains.")
         if isinstance(fault, exceptions.AuthenticationError | exceptions.NoPermissionError):
@@ -242,6 +271,15 @@ class Server:
                 "or wait for a replica to take over."
             )
         return Unreachable(f"Cannot reach {where}: {text}. Check the URL and that it is running.")
+
+
+def encoded(*words: Argument) -> bytes:
+    """A command in Redis's protocol."""
+    parts = [b"*%d\r\n" % len(words)]
+    for word in words:
+        data = word if isinstance(word, bytes) else str(word).encode()
+        parts += (b"$%d\r\n" % len(data), data, b"\r\n")
+    return b"".join(parts)
 
 
 def _settings() -> dict[str, Any]:

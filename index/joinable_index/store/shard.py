@@ -1,52 +1,57 @@
 """One shard of an index, and everything that reads it."""
 
-import struct
-from collections.abc import Generator, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from joinable_index.arrays import Numbers
-from joinable_index.changes import Domain, State, now_ms
-from joinable_index.errors import InvalidInput, Unavailable
-from joinable_index.partitions import Layout
+from joinable_index.changes import Domain, State
+from joinable_index.definition import Definition
+from joinable_index.errors import Unavailable
+from joinable_index.partitions import Held, Layout
 from joinable_index.signature import Signature
-from joinable_index.store.probes import Held, Outrun, Prober
-from joinable_index.store.profiles import profile_from
-from joinable_index.store.records import Record, history_from
-from joinable_index.store.server import Argument, Server, Unreachable
+from joinable_index.store import keys
+from joinable_index.store.cache import Cache
+from joinable_index.store.entries import Entry
+from joinable_index.store.segment import Damaged, Segment
+from joinable_index.store.server import Argument, Server, Unreachable, encoded
+from joinable_index.store.signatures import signatures
+from joinable_index.store.snapshot import Snapshot
+
+T = TypeVar("T")
 
 # These keep each call to a few milliseconds of the server's time.
-_READ_SIGNATURES = 512
-_READ_BYTES = 2**20
-_SCAN_FIELDS = 2_000
-_READ_ROW_HASHES = 64
+_CALL_FIELDS = 2_000
+_CALL_PAGES = 64
+_CALL_ROW_HASHES = 16
 
-_BEFORE_HASHES_BYTES = 6_144  # Covers a signature's header, rows, vector and bitmap.
-
-packed = struct.Struct("<I").pack
+_READ_VALUES = 4_000_000
+_ATTEMPTS = 50
 
 
-class Shard:
+class Outrun(Unavailable):
+    """What was being read has been replaced or merged away. Reading again helps."""
+
+    def __init__(self) -> None:
+        super().__init__("The index changed too much while it was being read. Try again.")
+
+
+class Keyspace:
+    """A shard's keys in Redis. Scripts refuse to run if the index has another `fingerprint`."""
+
     def __init__(
         self, server: Server, prefix: bytes, number: int, fingerprint: bytes = b""
     ) -> None:
-        self.server = server
-        self.number = number
-        self.prefix = prefix
+        self.server, self.prefix, self.number = server, prefix, number
         self._lead = (prefix + b"state", prefix + b"absent", fingerprint)
-        self.prober = Prober(prefix, fingerprint, self._look_up, self._confirm)
 
     def run(self, script: str, *arguments: Argument) -> Any:
         try:
             return self.server.run(script, (*self._lead, *arguments))
-        except Unreachable as fault:
-            raise self._named(fault) from None
-
-    def run_each(self, script: str, calls: Sequence[Sequence[Argument]]) -> None:
-        try:
-            self.server.run_each(script, [(*self._lead, *arguments) for arguments in calls])
         except Unreachable as fault:
             raise self._named(fault) from None
 
@@ -57,152 +62,175 @@ class Shard:
         """A hash or sorted set in pieces. A field may come twice."""
         cursor = b"0"
         while True:
-            cursor, flat = self.command(command, key, cursor, "COUNT", _SCAN_FIELDS)
+            cursor, flat = self.command(command, key, cursor, "COUNT", _CALL_FIELDS)
             yield dict(zip(flat[::2], flat[1::2], strict=True))
             if cursor == b"0":
                 return
 
     def whole_hash(self, key: str, command: str = "HSCAN") -> dict[bytes, bytes]:
-        fields: dict[bytes, bytes] = {}
-        for piece in self.scan(key, command):
-            fields.update(piece)
-        return fields
+        return dict(chain.from_iterable(piece.items() for piece in self.scan(key, command)))
 
-    def layout(self) -> Layout:
-        return Layout.from_json(self.command("HGET", "state", "layout"))
+    def fields(self, key: str, fields: Sequence[Argument], most: int = _CALL_FIELDS) -> list[Any]:
+        pieces = (fields[at : at + most] for at in range(0, len(fields), most))
+        return [one for piece in pieces for one in self.command("HMGET", key, *piece)]
 
-    def partitions(self) -> tuple[Held, ...]:
-        return self.prober.buckets({}).partitions
-
-    def changed_since(self, clock: int) -> Numbers:
-        changed = self.run("changed", clock)
-        if changed is None:
-            raise Outrun("The index changed too much during the search. Try again.")
-        return numbers_in(changed)
-
-    def records(self, numbers: Numbers) -> list[bytes | None]:
-        return self.prober.records(numbers)
-
-    def numbers(self, ids: Sequence[str]) -> Numbers:
-        """Of those of these domains that exist."""
-        pieces = (ids[at : at + _SCAN_FIELDS] for at in range(0, len(ids), _SCAN_FIELDS))
-        found = (self.command("HMGET", "numbers", *piece) for piece in pieces)
-        return numbers_in(b"".join(filter(None, chain.from_iterable(found))))
-
-    def row_hashes(self, numbers: Sequence[int]) -> Iterator[bytes | None]:
-        for at in range(0, len(numbers), _READ_ROW_HASHES):
-            fields = map(packed, numbers[at : at + _READ_ROW_HASHES])
-            yield from self.command("HMGET", "rows", *fields)
-
-    def signatures(
-        self, shares: Mapping[int, float], kind: str = "signature"
-    ) -> Iterator[tuple[int, bytes | None, Signature]]:
-        """Each number that has one, with its record and at least that share of its signature."""
-        for number, record, data in self.signature_bytes(shares, kind):
-            if data:
-                try:
-                    yield number, record, Signature.from_prefix(data)
-                except InvalidInput:
-                    raise _damaged() from None
-
-    def signature_bytes(
-        self, shares: Mapping[int, float], kind: str = "signature"
-    ) -> Iterator[tuple[int, bytes | None, bytes]]:
-        waiting, at = list(shares.items()), 0
-        while at < len(waiting):
-            asked = waiting[at : at + _READ_SIGNATURES]
-            for (number, share), reply in zip(asked, self._read(kind, 0, asked), strict=False):
-                record, data, wanted = reply
-                if len(data) < wanted:
-                    data = self._rest(kind, number, share, record, data, wanted)
-                    if data is None:
-                        break
-                at += 1
-                yield number, record, data
-
-    def domain(self, id: str) -> Domain | None:
-        while number := self.command("HGET", "numbers", id):
-            read = self.signatures({int(numbers_in(number)[0]): 1})
-            _, data, signature = next(read, (0, None, None))
-            if not data or not signature:
-                return None
-            if (record := Record.from_bytes(data)).id == id:
-                expired = 0 < record.expires_ms <= now_ms()
-                return None if expired else Domain(signature, record.labels, record.expires_ms)
-        return None
-
-    def states(self) -> Iterator[tuple[str, State]]:
-        """Each domain and tombstone once, as it was at some moment during the scan."""
-        seen: set[bytes] = set()
-        for piece in self.scan("history"):
-            ids = [id for id in piece if id not in seen]
-            seen.update(ids)
-            while ids:
-                ids = ids[_READ_SIGNATURES:] + (yield from self._states(ids[:_READ_SIGNATURES]))
-
-    def _states(self, ids: list[bytes]) -> Generator[tuple[str, State], None, list[bytes]]:
-        """Returns the ids that were written between the reads of their history and signature."""
-        unread = {}
-        for id, entry in zip(ids, self.run("entries", *ids), strict=True):
-            history, number, data, profile = entry
-            if data:
-                unread[int(numbers_in(number)[0])] = id, history, data, profile
-            elif history:
-                yield id.decode(), State(None, history_from(history))
-        rewritten, profiled = [], [number for number, entry in unread.items() if entry[-1]]
-        row_hashes = dict(zip(profiled, self.row_hashes(profiled), strict=True))
-        for number, data_now, stored in self.signature_bytes(dict.fromkeys(unread, 1)):
-            id, history, data, profile = unread[number]
-            if data_now != data:
-                rewritten.append(id)
-                continue
-            try:
-                signature, record = Signature.from_bytes(stored), Record.from_bytes(data)
-            except InvalidInput:
-                raise _damaged() from None
-            profile = profile_from(profile, record.size, row_hashes.get(number))
-            domain = Domain(signature, record.labels, record.expires_ms, profile)
-            yield record.id, State(domain, history_from(history) if history else None)
-        return rewritten
+    def look_up(self, command: bytes) -> Any:
+        """One plain, encoded command, which costs the server less than a script."""
+        try:
+            return self.server.look_up(self._lead, [command])[0]
+        except Unreachable as fault:
+            raise self._named(fault) from None
 
     def _named(self, fault: Unreachable) -> Unreachable:
         if not self.server.clustered:
             return fault
         return Unreachable(f"Shard {self.number} does not answer. {fault}")
 
-    def _confirm(self) -> None:
-        """Raise what any script would, if the index is gone or is another one."""
-        self.command("EXISTS", "state")
 
-    def _look_up(self, commands: Sequence[bytes]) -> list[Any]:
-        try:
-            return self.server.look_up(self._lead, commands)
-        except Unreachable as fault:
-            raise self._named(fault) from None
+class Shard(Keyspace):
+    def __init__(self, place: Keyspace, fingerprint: bytes, definition: Definition, cache: Cache):
+        super().__init__(place.server, place.prefix, place.number, fingerprint)
+        self.definition, self.cache, self._fingerprint = definition, cache, fingerprint
+        self._ask_state = encoded("HMGET", self._lead[0], "fingerprint", "manifest", "layout")
+        self._segments: dict[str, Segment] = {}
+        self._latest: tuple[bytes | None, bytes, Snapshot] | None = None
+        self._is_quiet = False
+        self._lock = threading.Lock()
 
-    def _read(self, kind: str, offset: int, shares: Sequence[tuple[int, float]]) -> Any:
-        arguments: list[Argument] = [kind, _READ_BYTES, offset, _BEFORE_HASHES_BYTES]
-        for number, share in shares:
-            arguments += (packed(number), share)
-        return self.run("read", *arguments)
+    def read(self, action: Callable[[Snapshot], T]) -> T:
+        """Act on the shard as it is now, and again if a merge takes a segment away meanwhile."""
+        if self._is_quiet and (latest := self._latest):
+            # The last snapshot is likely still the newest, so work need not wait to hear so.
+            with suppress(Unavailable):
+                done, state = self.server.meanwhile(self._ask_state, lambda: action(latest[2]))
+                if state == [self._fingerprint, latest[0], latest[1]]:
+                    return cast(T, done)
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return action(self.snapshot_of(*self.state()))
+            except Outrun:
+                continue
+        return action(self.snapshot_of(*self.state()))
 
-    def _rest(
-        self, kind: str, number: int, share: float, record: bytes, start: bytes, wanted: int
-    ) -> bytes | None:
-        """Read on in a long signature; None if a write replaced it meanwhile."""
-        parts, length = [start], len(start)
-        while length < wanted:
-            [(record_now, data, wanted_now)] = self._read(kind, length, [(number, share)])
-            if (record_now, wanted_now) != (record, wanted):
-                return None
-            parts.append(data)
-            length += len(data)
-        return b"".join(parts)
+    def state(self) -> tuple[bytes | None, bytes]:
+        """The manifest and the layout."""
+        fingerprint, manifest, layout = self.look_up(self._ask_state)
+        if fingerprint != self._fingerprint:
+            self.command("EXISTS", "state")  # It raises, if the index is gone or is another one.
+            raise Outrun
+        self._is_quiet = self._latest is not None and self._latest[0] == manifest
+        return manifest, layout
+
+    def snapshot_of(self, manifest: bytes | None, layout: bytes) -> Snapshot:
+        if (latest := self._latest) and latest[0] == manifest and latest[1] == layout:
+            return latest[2]
+        segments = {name: self.segment(name) for name in (manifest or b"").decode().split()}
+        earlier = latest[2] if latest else None
+        snapshot = Snapshot(list(segments.values()), Layout.from_json(layout), earlier)
+        with self._lock:
+            gone = [view.segment.name for view in self._latest[2].views] if self._latest else []
+            self._latest, self._is_quiet = (manifest, layout, snapshot), False
+        self.forget(name for name in gone if name not in segments)
+        return snapshot
+
+    def segment(self, name: str, pages: Sequence[bytes] = ()) -> Segment:
+        if not (segment := self._segments.get(name)):
+            segment = self._segments[name] = Segment(name, self._pages, self.cache, pages)
+        return segment
+
+    def stored_segment(self, name: str) -> Segment:
+        """As the server has it, whatever this process remembers."""
+        return Segment(name, self._pages, Cache(0))
+
+    def forget(self, segments: Iterable[str]) -> None:
+        for name in segments:
+            self._segments.pop(name, None)
+            self.cache.discard(name)
+
+    def layout(self) -> Layout:
+        return Layout.from_json(self.command("HGET", "state", "layout"))
+
+    def partitions(self) -> tuple[Held, ...]:
+        return self.read(lambda snapshot: snapshot.partitions)
+
+    def entries(self, ids: Sequence[str]) -> list[Entry]:
+        """Those that exist, tombstones included."""
+        stored = zip(ids, self.fields("entries", ids), strict=True)
+        return [Entry.from_bytes(id, data) for id, data in stored if data]
+
+    def all_entries(self) -> list[Entry]:
+        stored = self.whole_hash("entries").items()
+        return [Entry.from_bytes(id.decode(), data) for id, data in stored]
+
+    def row_hashes(self, ids: Sequence[str]) -> list[bytes | None]:
+        return self.fields("row_hashes", ids, _CALL_ROW_HASHES)
+
+    def signed(self, entries: Sequence[Entry]) -> Iterator[tuple[Entry, Signature]]:
+        """Each domain with its signature, in any order. One that changes meanwhile is read anew."""
+        waiting = [entry for entry in entries if entry.serial]
+        for _ in range(_ATTEMPTS):
+            missed = []
+            for batch in self._batches(waiting):
+                found = self.read(lambda snapshot: self.signatures_in(snapshot, batch))  # noqa: B023
+                yield from ((entry, found[entry.id]) for entry in batch if entry.id in found)
+                missed += [entry for entry in batch if entry.id not in found]
+            if not (waiting := [e for e in self.entries([e.id for e in missed]) if e.serial]):
+                return
+            if set(waiting) == set(missed):
+                raise Damaged("")
+        raise Outrun
+
+    def signatures_in(self, snapshot: Snapshot, entries: Sequence[Entry]) -> dict[str, Signature]:
+        numbers = numbers_in(snapshot, entries)
+        found = signatures(snapshot, np.array(list(numbers.values()), np.int64), self.definition)
+        return dict(zip(numbers, found, strict=True))
+
+    def domain(self, id: str) -> Domain | None:
+        for entry, signature in self.signed([e for e in self.entries([id]) if e.is_live]):
+            return Domain(signature, entry.labels, entry.expires_ms)
+        return None
+
+    def states(self) -> Iterator[tuple[str, State]]:
+        """Each domain and tombstone once, as it was at some moment during the scan."""
+        entries = self.all_entries()
+        unseen = dict.fromkeys(entry.id for entry in entries)
+        for entry, signature in self.signed(entries):
+            if profile := entry.profile:
+                profile = replace(profile, row_hashes=self.row_hashes([entry.id])[0] or b"")
+            del unseen[entry.id]
+            domain = Domain(signature, entry.labels, entry.expires_ms, profile)
+            yield entry.id, State(domain, entry.history)
+        for entry in self.entries(list(unseen)):
+            if not entry.serial:
+                yield entry.id, State(None, entry.history)
+
+    def _batches(self, entries: list[Entry]) -> Iterator[list[Entry]]:
+        """Domains of one segment go together, since their hashes are found by scanning it."""
+        if len(entries) > 1:
+            numbers = self.read(lambda snapshot: numbers_in(snapshot, entries))
+            entries = sorted(entries, key=lambda entry: numbers.get(entry.id, -1))
+        start = values = 0
+        for at, entry in enumerate(entries, 1):
+            values += min(entry.size, self.definition.keep) + self.definition.rows
+            if values >= _READ_VALUES or at == len(entries):
+                yield entries[start:at]
+                start, values = at, 0
+
+    def _pages(self, segment: str, numbers: Sequence[int]) -> list[bytes]:
+        key, pages = self.prefix + keys.segment(segment).encode(), []
+        for at in range(0, len(numbers), _CALL_PAGES):
+            pages += self.look_up(encoded("HMGET", key, *numbers[at : at + _CALL_PAGES]))
+            if not all(pages[at:]):
+                is_listed = segment.encode() in (self.state()[0] or b"").split()
+                raise Damaged(segment) if is_listed else Outrun()
+        return pages
 
 
-def _damaged() -> Unavailable:
-    return Unavailable("A stored signature is damaged. Run joinable check --repair.")
-
-
-def numbers_in(blob: bytes) -> Numbers:
-    return np.frombuffer(blob, "<u4")
+def numbers_in(snapshot: Snapshot, entries: Sequence[Entry]) -> dict[str, int]:
+    """By id and in ascending order, for the domains that the snapshot has at the same revision."""
+    ids = {(entry.serial, entry.revision): entry.id for entry in entries}
+    serials = np.array([entry.serial for entry in entries], np.int64)
+    numbers = snapshot.heads_among(snapshot.pieces_of(serials))
+    fields = (snapshot.field(name, numbers).tolist() for name in ("serial", "revision"))
+    found = zip(numbers.tolist(), zip(*fields, strict=True), strict=True)
+    return {ids[version]: number for number, version in found if version in ids}

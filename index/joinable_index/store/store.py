@@ -1,22 +1,27 @@
 """A whole index: its definition, and its shards behind one set of calls."""
 
+import random
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from joinable_index.changes import Change, Domain
-from joinable_index.definition import Definition, fingerprint
+from joinable_index.definition import FORMAT_VERSION, Definition, fingerprint, format_of
 from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
-from joinable_index.limits import checked_integer
+from joinable_index.limits import CACHE_BYTES, checked_integer
 from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
+from joinable_index.store.cache import Cache
+from joinable_index.store.merges import Merger
+from joinable_index.store.migration import migrate
 from joinable_index.store.server import Server, Unreachable
-from joinable_index.store.shard import Shard
+from joinable_index.store.shard import Keyspace, Shard
 from joinable_index.store.slots import key_prefixes, state_pattern
+from joinable_index.store.snapshot import Snapshot
 from joinable_index.store.uploads import Uploads
 from joinable_index.store.writer import Span, Writer
 
@@ -28,17 +33,20 @@ _MOST_THREADS = 32
 class Store:
     """Safe for use from many threads and processes at once."""
 
-    def __init__(self, server: Server, name: str, stored_definition: bytes, layout: bytes) -> None:
-        self.server = server
-        self.name = name
-        self.definition = Definition.from_json(stored_definition)
+    def __init__(
+        self, server: Server, name: str, stored_definition: bytes, layout: bytes, cache: Cache
+    ) -> None:
+        self.server, self.name, self.cache = server, name, cache
+        self.definition = definition = Definition.from_json(stored_definition)
+        if format_of(stored_definition) != FORMAT_VERSION:
+            stored_definition = definition.to_json().encode()
         self._creation = (stored_definition, fingerprint(stored_definition), layout)
-        self.shards = [
-            Shard(server, prefix, number, fingerprint(stored_definition))
-            for number, prefix in enumerate(key_prefixes(name, self.definition.shards))
-        ]
+        prefixes = key_prefixes(name, definition.shards)
+        self._places = [Keyspace(server, prefix, at) for at, prefix in enumerate(prefixes)]
+        self.shards = [Shard(place, self._creation[1], definition, cache) for place in self._places]
+        self.mergers = list(map(Merger, self.shards))
         self.uploads = Uploads(self.shard_of)
-        self._writers = [Writer(shard, self.definition) for shard in self.shards]
+        self._writers = list(map(Writer, self.shards, self.mergers))
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "joinable-shard")
 
     @classmethod
@@ -49,6 +57,7 @@ class Store:
         *,
         create: bool = True,
         partitions: int | None = None,
+        cache_bytes: int = CACHE_BYTES,
         **settings: Any,
     ) -> Self:
         """Open an index, or make it. Settings must agree with those that it has.
@@ -62,7 +71,8 @@ class Store:
             )
         if partitions is not None:
             checked_integer(partitions, "partitions", 1, MOST_PARTITIONS)
-        first = Shard(server, key_prefixes(name, 1)[0], 0)
+        cache = Cache(checked_integer(cache_bytes, "cache_bytes", 0, 2**50))
+        first = Keyspace(server, key_prefixes(name, 1)[0], 0)
         stored, layout = _definition_and_layout(first, name)
         if stored is None:
             if not create:
@@ -73,13 +83,14 @@ class Store:
             new = Definition.new(**{"shards": server.primaries, **settings}).to_json().encode()
             initial = Layout.initial(partitions or DEFAULT_PARTITIONS).to_json()
             stored, layout = first.run("create", new, fingerprint(new), initial)
-        store = cls(server, name, stored, layout)
+        store = cls(server, name, stored, layout, cache)
         store.definition.require(**settings)
         if partitions not in (None, wanted := Layout.from_json(layout).wanted):
             raise Mismatch(
                 f"The index has partitions={wanted}, not {partitions}. Leave partitions out, or "
                 "change their count with repartition."
             )
+        migrate(store._places, store._creation[0], cache)
         if create and len(store.shards) > 1:
             with suppress(Unreachable):  # The other shards can still be searched.
                 store.ensure()
@@ -87,15 +98,16 @@ class Store:
 
     def ensure(self) -> None:
         """Make again, empty, each shard that Redis has lost."""
-        self.each(
-            lambda shard: Shard(self.server, shard.prefix, shard.number).run(
-                "create", *self._creation
-            )
-        )
+        self.each(lambda shard: self._places[shard.number].run("create", *self._creation))
 
     def close(self) -> None:
-        self._threads.shutdown()
-        self.server.close()
+        try:
+            for merger in self.mergers:
+                merger.wait()
+            self.cache.wait()
+        finally:
+            self._threads.shutdown()
+            self.server.close()
 
     def shard_of(self, id: str) -> Shard:
         return self.shards[xxh3_64_intdigest(id.encode()) % len(self.shards)]
@@ -124,9 +136,25 @@ class Store:
         applied = list(map(iter, self.each(write_to)))
         return [next(applied[home]) for home in homes]
 
-    def recover(self) -> int:
-        """Clean up after each writer that died or froze, and count them."""
-        return sum(self.each(lambda shard: self._writers[shard.number].recover()))
+    def merge(self, go_on: Callable[[], bool] = lambda: True, *, quiet: bool = True) -> bool:
+        """Make the merges that are due, and tell whether it got to their end."""
+        for merger in self.mergers:
+            merger.wait()
+            while merger.step(quiet=quiet):
+                if not go_on():
+                    return False
+        return True
+
+    def sample(self, shard: Shard, count: int) -> list[tuple[str, int]]:
+        """The ids and sizes of up to so many domains, drawn at random."""
+
+        def drawn(snapshot: Snapshot) -> list[tuple[str, int]]:
+            places = random.sample(range(len(snapshot.numbers)), min(count, len(snapshot.numbers)))
+            numbers = snapshot.numbers[sorted(places)]
+            ids = snapshot.ids(numbers)
+            return list(zip(ids, snapshot.field("size", numbers).tolist(), strict=True))
+
+        return shard.read(drawn)
 
     def domain(self, id: str) -> Domain | None:
         return self.shard_of(id).domain(id)
@@ -146,13 +174,11 @@ class Store:
         return max(self.each(Shard.layout), key=lambda layout: layout.epoch)
 
     def histogram(self) -> Histogram:
-        bins: Counter[int] = Counter()
-        for sizes in self.each(lambda shard: shard.whole_hash("sizes")):
-            bins.update({int(size): int(domains) for size, domains in sizes.items()})
-        return Histogram.of(bins)
+        counted = self.each(lambda shard: shard.read(lambda snapshot: snapshot.sizes))
+        return Histogram.of_sizes(*map(np.concatenate, zip(*counted, strict=True)))
 
 
-def _definition_and_layout(first: Shard, name: str) -> Any:
+def _definition_and_layout(first: Keyspace, name: str) -> Any:
     """From shard 0 or, where a cluster has lost that, from any other."""
     server, fields = first.server, ("definition", "layout")
     try:

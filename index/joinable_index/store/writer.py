@@ -1,39 +1,40 @@
-"""Writing to one shard: claim the ids, stage the new state, commit it at once, clean up.
+"""Writing to one shard: read the ids' entries, apply the changes, and commit if those stand."""
 
-`lua/step.lua` states the invariant that keeps queries right at every point in between.
-"""
-
+import random
 import secrets
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from joinable_index.changes import TOMBSTONE_MS, Change, Domain, State, now_ms
-from joinable_index.definition import Definition
-from joinable_index.errors import Unavailable
-from joinable_index.partitions import Layout
-from joinable_index.store.profiles import profile_bytes, profile_from
-from joinable_index.store.records import Record, history_bytes, history_from, record_bytes
-from joinable_index.store.server import Argument, Fenced
-from joinable_index.store.shard import Shard, numbers_in, packed
-from joinable_index.store.steps import (
-    RELEASE,
-    Action,
-    Entries,
-    Placed,
-    differences,
-    drafting,
-    in_steps,
-)
+import numpy as np
 
-BATCH_DOMAINS = 1_024  # No more than a bucket holds before it is hot.
+from joinable_index.arrays import NO_HASHES, Hashes, distinct, without
+from joinable_index.changes import TOMBSTONE_MS, Change, Domain, Refused, State, now_ms
+from joinable_index.errors import Unavailable
+from joinable_index.families import band_keys
+from joinable_index.partitions import Layout
+from joinable_index.signature import LAST_HASH, Signature
+from joinable_index.store.building import Piece, written
+from joinable_index.store.commit import Commit
+from joinable_index.store.entries import Entry
+from joinable_index.store.merges import Merger
+from joinable_index.store.profiles import profile_bytes
+from joinable_index.store.segment import Damaged
+from joinable_index.store.server import Fenced
+from joinable_index.store.shard import Outrun, Shard, numbers_in
+from joinable_index.store.signatures import held_among, sketch_of, sketches
+from joinable_index.store.snapshot import Snapshot
+
+BATCH_DOMAINS = 1_024
 BATCH_ENTRIES = 1_000_000
 
-_LEASE_MS = 5_000
-_ENTRIES_PER_LEASE_MS = 500  # A writer is silent while it plans, for longer the more it plans.
-_ATTEMPTS = 20
-_PUT_WORK = 6
+_ATTEMPTS = 200
+# Redis may lose its newest writes and then count the same serials again, so they end in chance.
+_CHANCE_BITS = 20
+_EXTENDING = ("add", "remove")
+_ABSENT = State(None, None)
 
 
 class Span(NamedTuple):
@@ -48,200 +49,200 @@ class LogGap(Unavailable):
     """The index has not reached the start of a span: Redis lost writes that it had confirmed."""
 
 
-@dataclass
-class _Claim:
-    layout: Layout
-    position: int
-    numbers: dict[str, int]
-    records: dict[str, Record]
-    histories: dict[str, bytes | None]
-    profiles: dict[str, bytes | None]
-
-
-class _Lease(NamedTuple):
-    write: str
-    owner: str
-    milliseconds: int
-    only_frees: bool
-
-
 class Writer:
-    """With a `duty` below one, it takes shorter steps, and no more than that share of the time."""
+    """Unless it is `counting`, its writes are left out of the index's figures."""
 
-    def __init__(self, shard: Shard, definition: Definition, duty: float = 1) -> None:
-        self._shard = shard
-        self._duty = duty
-        self._definition = definition
-        self._abandoned: set[str] = set()
+    def __init__(self, shard: Shard, merger: Merger, *, counting: bool = True) -> None:
+        self._shard, self._merger, self._counting = shard, merger, counting
+        self._definition = shard.definition
 
     def write(self, changes: Sequence[Change], span: Span | None) -> list[bool]:
+        """The changes before a refused one are kept."""
         applied: list[bool] = []
-        for batch in _batches(changes):
+        for batch in list(batches(changes)):
             covered = len(applied) + len(batch)
             part = span and _up_to(span, changes, covered)
             applied += self._write_batch(batch, part)
             span = span and part and span._replace(start=part.end)
         return applied
 
-    def recover(self) -> int:
-        """Clean up after each writer that died or froze, and count them."""
-        return sum(self._adopt(write.decode()) for write in self._shard.command("HKEYS", "leases"))
-
     def _write_batch(self, changes: Sequence[Change], span: Span | None) -> list[bool]:
-        for _ in range(_ATTEMPTS):
-            name = secrets.token_hex(8)
-            lease_ms = _LEASE_MS + sum(map(entries_of, changes)) // _ENTRIES_PER_LEASE_MS
-            only_frees = all(change.op in ("delete", "expire") for change in changes)
+        for attempt in range(_ATTEMPTS):
             try:
-                return self._attempt(changes, span, _Lease(name, name, lease_ms, only_frees))
-            except Fenced:
-                self._abandoned.add(name)
-                self._adopt(name)
-            except LogGap:
+                return self._attempt(changes, span)
+            except Refused as refusal:
+                if count := [c is refusal.change for c in changes].index(True):
+                    self._write_batch(changes[:count], span and _up_to(span, changes, count))
                 raise
-            except BaseException:
-                self._abandon(name)
-                raise
-        raise Unavailable("Other writers keep taking over this write. Try again.")
+            except (Fenced, Outrun):
+                if attempt and len(changes) > 1:  # One busy id must not hold up all the others.
+                    half = len(changes) // 2
+                    first = span and _up_to(span, changes, half)
+                    second = span and first and span._replace(start=first.end)
+                    done = self._write_batch(changes[:half], first)
+                    return done + self._write_batch(changes[half:], second)
+                time.sleep(random.uniform(0, min(0.001 * attempt, 0.05)))
+        raise Unavailable("Other writers keep changing the same domain. Try again.")
 
-    def _attempt(self, changes: Sequence[Change], span: Span | None, lease: _Lease) -> list[bool]:
-        claim = self._claim(list(dict.fromkeys(change.id for change in changes)), span, lease)
-        stored = sum(min(record.size, self._definition.keep) for record in claim.records.values())
-        if stored > 4 * BATCH_ENTRIES and len(changes) > 1:
-            # Only now is it known that the old signatures are too many to hold at once.
-            self._run(lease, [RELEASE])
-            half = len(changes) // 2
-            first = span and _up_to(span, changes, half)
-            second = span and first and span._replace(start=first.end)
-            return self._write_batch(changes[:half], first) + self._write_batch(
-                changes[half:], second
+    def _attempt(self, changes: Sequence[Change], span: Span | None) -> list[bool]:
+        ids, (log, start, end) = list(dict.fromkeys(c.id for c in changes)), span or ("", 0, 0)
+        manifest, layout, logged, serial, stored = self._shard.run("begin", log, *ids)
+        if (position := int(logged or 0)) < start:
+            raise LogGap(f"The index has not reached offset {start} of {log}. Read it again.")
+        read = dict(zip(ids, stored, strict=True))
+        entries = {id: Entry.from_bytes(id, data) for id, data in read.items() if data}
+        due = [not span or change.origin.offset >= position for change in changes]
+        before = {id: self._state_of(entry) for id, entry in entries.items()}
+        if extended := [
+            change
+            for change, is_due in zip(changes, due, strict=True)
+            if is_due and change.op in _EXTENDING and before.get(change.id, _ABSENT).domain
+        ]:
+            before |= self._with_values(
+                self._shard.snapshot_of(manifest, layout), extended, entries
             )
-        before = self._states(claim)
         after: dict[str, State] = {}
         applied = []
-        for change in changes:
-            state = None
-            if not span or change.origin.offset >= claim.position:
-                state = change.applied_to(after.get(change.id, before[change.id]), self._definition)
+        for change, is_due in zip(changes, due, strict=True):
+            old = after.get(change.id) or before.get(change.id, _ABSENT)
+            try:
+                state = change.applied_to(old, self._definition) if is_due else None
+            except Refused as refusal:
+                refusal.change = change  # It may stand for another, as a replay does.
+                raise
             if state:
                 after[change.id] = state
             applied.append(state is not None)
-        self._run(lease, self._actions(claim, before, after, span))
+        commit = Commit(frees=all(change.op in ("delete", "expire") for change in changes))
+        if end > position:
+            commit.expect("positions", log, logged)
+            commit.do("HSET", "positions", log, end)
+        elif not after:
+            return applied
+        commit.expected["entries"] = {id: data or b"" for id, data in read.items()}
+        self._fill(commit, entries, before, after, serial, Layout.from_json(layout))
+        self._merger.after_commit(commit.run(self._shard))
         return applied
 
-    def _claim(self, ids: list[str], span: Span | None, lease: _Lease) -> _Claim:
-        log, start, _ = span or ("", 0, 0)
-        arguments: tuple[Argument, ...]
-        arguments = (lease.write, lease.milliseconds, int(lease.only_frees), log, start, *ids)
-        pause = 0.001
-        while (reply := self._shard.run("claim", *arguments))[0] == b"busy":
-            if not self._adopt(reply[1].decode()):
-                time.sleep(pause)
-                pause = min(2 * pause, 0.05)
-        if reply[0] == b"gap":
-            raise LogGap(f"The index has not reached offset {start} of {log}. Read it again.")
-        _, layout, position, numbers, records, histories, profiles = reply
-        return _Claim(
-            Layout.from_json(layout),
-            position,
-            dict(zip(ids, numbers_in(numbers).tolist(), strict=True)),
-            {id: Record.from_bytes(data) for id, data in zip(ids, records, strict=True) if data},
-            dict(zip(ids, histories, strict=True)),
-            dict(zip(ids, profiles, strict=True)),
-        )
+    def _state_of(self, entry: Entry) -> State:
+        if not entry.serial:
+            return State(None, entry.history)
+        unread = Signature(0, NO_HASHES, hashing=self._definition.hashing)
+        domain = Domain(unread, entry.labels, entry.expires_ms, entry.profile, entry.size)
+        return State(domain, entry.history)
 
-    def _states(self, claim: _Claim) -> dict[str, State]:
-        read = self._shard.signatures({claim.numbers[id]: 1 for id in claim.records})
-        signatures = {number: signature for number, _, signature in read}
+    def _with_values(
+        self, snapshot: Snapshot, changes: Sequence[Change], entries: dict[str, Entry]
+    ) -> dict[str, State]:
+        """Where a further piece will do, only the values that the changes name are looked up."""
+        named: defaultdict[str, list[Signature]] = defaultdict(list)
+        for change in changes:
+            named[change.id] += [change.signature] if change.signature else []
+        numbers = numbers_in(snapshot, [entries[id] for id in named])
+        if len(numbers) < len(named):
+            raise Damaged("")
+        touched = {
+            id: distinct(np.concatenate([one.hashes for one in named[id]]))
+            for id in numbers
+            if self._may_amend(entries[id], named[id])
+        }
+        found = self._shard.signatures_in(snapshot, [entries[i] for i in named if i not in touched])
+        own = np.array([numbers[id] for id in touched], np.int64)
+        held = held_among(snapshot, own, list(touched.values()))
+        for id, sketch, hashes in zip(
+            touched, sketches(snapshot, own, self._definition), held, strict=True
+        ):
+            found[id] = replace(sketch, size=len(hashes), hashes=hashes)
         states = {}
-        for id, history in claim.histories.items():
-            domain = None
-            if (record := claim.records.get(id)) and claim.numbers[id] in signatures:
-                signature = signatures[claim.numbers[id]]
-                profile = profile_from(claim.profiles[id], record.size)
-                domain = Domain(signature, record.labels, record.expires_ms, profile)
-            states[id] = State(domain, history_from(history) if history else None)
+        for id, signature in found.items():
+            entry = entries[id]
+            unread = entry.size - signature.size if id in touched else None
+            domain = Domain(signature, entry.labels, entry.expires_ms, entry.profile, unread)
+            states[id] = State(domain, entry.history)
         return states
 
-    def _actions(
-        self, claim: _Claim, before: dict[str, State], after: dict[str, State], span: Span | None
-    ) -> list[Action]:
-        staging: list[Action] = []
-        commit: list[Argument] = []
-        if span and span.end > claim.position:
-            commit += ("advance", span.log, claim.position, span.end)
-        added, removed = Entries(), Entries()
-        for id, state in after.items():
-            number, old, new, record = claim.numbers[id], None, None, b""
-            if domain := before[id].domain:
-                old = Placed(domain.signature, claim.records[id].partition)
-            if domain := state.domain:
-                new = Placed(domain.signature, claim.layout.partition_for(domain.signature.size))
-                record = record_bytes(id, domain, new.partition)
-            swap = (old and old.signature) != (new and new.signature)
-            if new and swap:
-                staging += drafting(number, new.signature.to_bytes())
-            if swap or (old and new and old.partition != new.partition):
-                if new:
-                    staging.append(Action(("shadow", packed(number), new.partition)))
-                only_old, only_new = differences(old, new, self._definition)
-                removed.put(number, old, only_old)
-                added.put(number, new, only_new)
-            history = history_bytes(state.history) if state.history else b""
-            commit += ("put", id, packed(number), record, history, _sweep_ms(state), int(swap))
-            commit += _profiling(number, claim.profiles[id], before[id].domain, state.domain)
-        committing = Action((*commit, "commit") if after else tuple(commit), _PUT_WORK * len(after))
-        return [*staging, *added.actions("add"), committing, *removed.actions("remove"), RELEASE]
+    def _may_amend(self, entry: Entry, signatures: Sequence[Signature]) -> bool:
+        """A domain is written whole again once it has changed by as many values as it has."""
+        definition, changed = self._definition, sum(signature.size for signature in signatures)
+        fits = entry.size + changed <= definition.keep and entry.churn + changed <= entry.size
+        return fits and entry.whole and not definition.stores_rows
 
-    def _run(self, lease: _Lease, actions: list[Action]) -> None:
-        write, owner, lease_ms, only_frees = lease
-        steps = enumerate(in_steps(actions, short=self._duty < 1))
-        calls = [(write, owner, at, lease_ms, int(only_frees), *step) for at, step in steps]
-        if self._duty == 1:
-            self._shard.run_each("step", calls)
+    def _fill(
+        self,
+        commit: Commit,
+        entries: dict[str, Entry],
+        before: dict[str, State],
+        after: dict[str, State],
+        first_serial: int,
+        layout: Layout,
+    ) -> None:
+        pieces: list[Piece] = []
+        kills, chance, writes = [], secrets.randbits(_CHANCE_BITS), 0
+        for count, (id, state) in enumerate(after.items(), first_serial):
+            old, was = entries.get(id), before.get(id, _ABSENT)
+            new = Entry(id, state.history) if state.history else None
+            if new and (domain := state.domain):
+                own = list(
+                    self._pieces(new, domain, old, was.domain, count << _CHANCE_BITS | chance)
+                )
+                pieces += own
+                new = own[-1].entry
+                writes += any(len(piece.values) or not piece.amends for piece in own)
+            else:
+                writes += bool(was.domain)
+            if old and old.serial and old.serial != (new.serial if new else 0):
+                kills.append(old.serial)
+            _record(commit, id, old, new, was, state)
+        if pieces or kills:
+            commit.added = written(pieces, kills, layout)
+        if writes and self._counting:
+            commit.do("HINCRBY", "state", "writes", writes)
+
+    def _pieces(
+        self, blank: Entry, domain: Domain, old: Entry | None, was: Domain | None, serial: int
+    ) -> Iterator[Piece]:
+        signature, size = domain.signature, domain.size
+        profile = profile_bytes(domain.profile, size) if domain.profile else b""
+        figures = domain.expires_ms, signature.whole, domain.labels, profile
+        rest = band_keys(signature, self._definition), sketch_of(signature)
+        if domain.unread is None or not old or not was:
+            entry = Entry(blank.id, blank.history, serial, 1, size, 0, *figures)
+            yield Piece(entry, signature.cutoff, 1, False, signature.hashes, *rest)
             return
-        for arguments in calls:
-            started = time.monotonic()
-            self._shard.run("step", *arguments)
-            time.sleep(min(1, (time.monotonic() - started) * (1 / self._duty - 1)))
+        now, then = signature.hashes, was.signature.hashes
+        changed: list[tuple[int, Hashes]] = [(-1, without(then, now)), (1, without(now, then))]
+        churn = old.churn + sum(len(hashes) for _, hashes in changed)
+        changed = [(sign, hashes) for sign, hashes in changed if len(hashes)] or changed[1:]
+        for revision, (sign, hashes) in enumerate(changed, old.revision + 1):
+            entry = Entry(blank.id, blank.history, old.serial, revision, size, churn, *figures)
+            yield Piece(entry, LAST_HASH, sign, True, hashes, *rest)
 
-    def _abandon(self, write: str) -> None:
-        """Undo a failed write now if the server allows, or else as soon as it is in the way."""
-        self._abandoned.add(write)
-        try:
-            self._adopt(write)
-        except Unavailable:
-            return
 
-    def _adopt(self, write: str) -> bool:
-        lease = _Lease(write, secrets.token_hex(8), 2 * _LEASE_MS, True)
-        ours = write in self._abandoned
-        reply = self._shard.run("adopt", write, lease.owner, lease.milliseconds, int(ours))
-        if reply:
-            try:
-                self._run(lease, [*self._clean_up(*reply), RELEASE])
-            except Fenced:
-                return False
-        self._abandoned.discard(write)
-        return bool(reply)
-
-    def _clean_up(
-        self, numbers: bytes, records: list[bytes | None], shadows: list[bytes | None]
-    ) -> Iterator[Action]:
-        claimed = zip(numbers_in(numbers).tolist(), records, shadows, strict=True)
-        shadowed = {number: (record, int(shadow)) for number, record, shadow in claimed if shadow}
-        visible, drafts = (
-            {n: found for n, _, found in self._shard.signatures(dict.fromkeys(shadowed, 1), kind)}
-            for kind in ("signature", "draft")
+def _record(
+    commit: Commit, id: str, old: Entry | None, new: Entry | None, was: State, state: State
+) -> None:
+    """Bring all that is kept by id, outside the segments, up to date."""
+    if new:
+        commit.do("HSET", "entries", id, new.to_bytes())
+    elif old:
+        commit.do("HDEL", "entries", id)
+    listed, listing = old and old.listing, new and new.listing
+    if listed and listed != listing:
+        commit.do("ZREM", "columns", listed)
+    if listing and listed != listing:
+        commit.do("ZADD", "columns", 0, listing)
+    if due_ms := state.due_ms:
+        # A tombstone read from an old log must outlast the rest of the catching up.
+        commit.do(
+            "ZADD", "due", due_ms if state.domain else max(due_ms, now_ms() + TOMBSTONE_MS), id
         )
-        removed = Entries()
-        for number, (record, partition) in shadowed.items():
-            if signature := drafts.get(number) or visible.get(number):
-                shadow, kept = Placed(signature, partition), None
-                if record and number in visible:
-                    kept = Placed(visible[number], Record.from_bytes(record).partition)
-                removed.put(number, shadow, differences(shadow, kept, self._definition)[0])
-        return removed.actions("remove")
+    elif was.due_ms:
+        commit.do("ZREM", "due", id)
+    stored, profile = (one.domain and one.domain.profile for one in (was, state))
+    if profile and profile.row_hashes:
+        commit.do("HSET", "row_hashes", id, profile.row_hashes)
+    elif stored and stored is not profile:  # One that stays was read without its row hashes.
+        commit.do("HDEL", "row_hashes", id)
 
 
 def entries_of(change: Change) -> int:
@@ -250,26 +251,7 @@ def entries_of(change: Change) -> int:
     return entries + (len(change.profile.row_hashes) // 4 if change.profile else 0)
 
 
-def _profiling(
-    number: int, stored: bytes | None, old: Domain | None, new: Domain | None
-) -> tuple[Argument, ...]:
-    """A profile that stays is not written again: it was read without its row hashes."""
-    if not (new and new.profile):
-        return ("profile", packed(number), b"", b"") if stored else ()
-    if old and old.profile is new.profile:
-        return ()
-    data = profile_bytes(new.profile, new.signature.size)
-    return ("profile", packed(number), data, new.profile.row_hashes)
-
-
-def _sweep_ms(state: State) -> int:
-    """A tombstone read from an old log must outlast the rest of the catching up."""
-    if state.domain or not state.due_ms:
-        return state.due_ms
-    return max(state.due_ms, now_ms() + TOMBSTONE_MS)
-
-
-def _batches(changes: Sequence[Change]) -> Iterator[list[Change]]:
+def batches(changes: Iterable[Change]) -> Iterator[list[Change]]:
     """At least one batch, since even no changes may move a log position."""
     batch: list[Change] = []
     entries = 0

@@ -14,14 +14,17 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from joinable_index import limits
-from joinable_index.arrays import NO_HASHES, Hashes, distinct
+from joinable_index.arrays import NO_HASHES, Hashes, Mask, distinct
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_index.values.buffers import Texts, arrow_texts
+from joinable_index.values.packed import Packed
 
 NORMALISATION_VERSION = 1
 
 Values = Iterable[Any]
 
-_CHUNK_VALUES = 65_536
+_CHUNK_VALUES = 32_768
+_FEWEST_FOR_BUFFERS = 1_000
 _NUMBER = r"-?(?:0|[1-9]\d*)\.\d*0|-?\d(?:\.\d+)?[eE][+-]\d{1,3}"
 _MOMENT = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[Zz]|[+-]\d\d(?::?\d\d)?)?"
 _respellable = re.compile(f"{_NUMBER}|{_MOMENT}", re.ASCII).fullmatch
@@ -43,10 +46,12 @@ def normalised(values: Values, *, keep_case: bool = False) -> set[str]:
 
 def hashed(values: Values, *, seed: int = 0, keep_case: bool = False) -> Hashes:
     """The sorted hashes of a column's distinct values. Memory follows those, not the rows."""
-    if isinstance(values, list) and len(values) <= _CHUNK_VALUES:
-        return distinct(_hashes_of(values, seed, keep_case))
+    if isinstance(values, list | set) and len(values) <= _CHUNK_VALUES:
+        cells = values if isinstance(values, list) else list(values)
+        return distinct(_hashes_of(cells, seed, keep_case))
     merged, fresh = NO_HASHES, list[Hashes]()
-    for chunk in _chunks(values):
+    buffers = values.chunks() if isinstance(values, Packed) else arrow_texts(values)
+    for chunk in buffers or _chunks(values):
         fresh.append(_hashes_of(chunk, seed, keep_case))
         if len(fresh) * _CHUNK_VALUES > max(2 * len(merged), 16 * _CHUNK_VALUES):
             merged, fresh = distinct(np.concatenate([merged, *fresh])), []
@@ -55,10 +60,32 @@ def hashed(values: Values, *, seed: int = 0, keep_case: bool = False) -> Hashes:
 
 def cell_hashes(texts: list[str], *, seed: int = 0, keep_case: bool = False) -> Hashes:
     """One hash for each of these texts, in their order. None of them may be blank."""
-    return _hashes_of(texts, seed, keep_case)
+    if len(texts) < _FEWEST_FOR_BUFFERS or not (buffer := Texts.of_list(texts)):
+        return _hashes_one_by_one(texts, seed, keep_case)
+    (digests, plain), hashes = buffer.hashed(seed, keep_case), np.empty(len(texts), np.uint64)
+    hashes[plain] = digests
+    hashes[~plain] = _hashes_one_by_one(_others(texts, plain), seed, keep_case)
+    return hashes
 
 
-def _hashes_of(cells: list[Any], seed: int, keep_case: bool) -> Hashes:
+def _hashes_of(cells: list[Any] | Texts, seed: int, keep_case: bool) -> Hashes:
+    """In no particular order."""
+    if isinstance(cells, Texts):
+        hashes, plain = cells.hashed(seed, keep_case)
+        others = cells.decoded(~plain)
+    elif len(cells) >= _FEWEST_FOR_BUFFERS and (buffer := Texts.of_list(cells)):
+        hashes, plain = buffer.hashed(seed, keep_case)
+        others = _others(cells, plain)
+    else:
+        return _hashes_one_by_one(cells, seed, keep_case)
+    return np.append(hashes, _hashes_one_by_one(others, seed, keep_case)) if others else hashes
+
+
+def _others(cells: list[str], plain: Mask) -> list[str]:
+    return list(map(cells.__getitem__, (~plain).nonzero()[0].tolist()))
+
+
+def _hashes_one_by_one(cells: list[Any], seed: int, keep_case: bool) -> Hashes:
     texts = _normal_texts(cells, keep_case)
     encoded = map(str.encode, texts)
     digests = (
@@ -117,8 +144,8 @@ def _normal_texts(cells: list[Any], keep_case: bool) -> list[str]:
         texts = [_respell(text) if text in respelt else text for text in texts]
         joined = "\n".join(texts)
     folded = unicodedata.normalize("NFC", joined)
-    if not keep_case:
-        folded = unicodedata.normalize("NFC", folded.casefold())
+    if not keep_case and (lowered := folded.casefold()) != folded:
+        folded = unicodedata.normalize("NFC", lowered)
     if folded == joined:
         return texts
     if len(lines := folded.split("\n")) == len(texts):

@@ -4,9 +4,9 @@ import base64
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Set
+from collections.abc import Collection, Iterable, Set
 from dataclasses import asdict, dataclass, field
-from itertools import filterfalse, islice
+from functools import partial
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -14,7 +14,9 @@ import numpy as np
 from joinable_index.arrays import Counts, distinct
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer, checked_number
+from joinable_index.values.packed import END, Packed, joined, longer_than, short_cells
 from joinable_index.values.row_hashes import RowHashes
+from joinable_index.values.shapes import ISO_DATE, Shape
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
 Case = Literal["none", "lower", "upper", "mixed", "title"]
@@ -35,13 +37,13 @@ _SPELLED_PLACEHOLDERS = {spell(text) for text in PLACEHOLDERS for spell in (str,
 }
 _STRAY_SHARE = 0.05
 _MOST = 2**48
-_is_integer = re.compile(r"-?[0-9]{1,18}(?:\.0+)?").fullmatch
-_SHAPES: dict[Kind, Callable[[str], object]] = {
-    "integer": _is_integer,
-    "decimal": re.compile(r"[-+]?(?:[0-9]{1,18}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?\d+)?").fullmatch,
-    "date": re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:.*)?").fullmatch,
-    "uuid": re.compile(r"(?i)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}").fullmatch,
+_SHAPES: dict[Kind, Shape] = {
+    "integer": Shape(r"-?\d{1,18}+(?:\.0++)?+"),
+    "decimal": Shape(r"[-+]?(?:\d{1,18}+(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+"),
+    "date": Shape(ISO_DATE),
+    "uuid": Shape(r"(?i:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})"),
 }
+_without_zeros = partial(re.compile(r"\.0+").sub, "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,13 +76,14 @@ class Profile:
         if not isinstance(values, Set) or not isinstance(next(iter(values), ""), str):
             raise InvalidInput("A profile is made from a set of text. Give set(map(str, values)).")
         telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
-        kind, shape = _kind_of(telling), dict[str, Any]()
+        text, shape = joined(telling), dict[str, Any]()
+        kind, fitting = _kind_of(telling, text)
         if kind == "integer":
-            shape = integer_shape(_integers(telling))
+            shape = integer_shape(_integers(fitting))
         elif kind in ("text", "uuid", "boolean"):
-            short = [value for value in telling if len(value) <= CODE_LETTERS[-1]]
-            shape = {"codes": code_counts(short), "case": _case_of(" ".join(telling))}
-        spelling = _spelling_of(telling, kind, set(saved))
+            short = short_cells(telling, CODE_LETTERS[-1])
+            shape = {"codes": code_counts(short), "case": _case_of(text)}
+        spelling = _spelling_of(telling, text, kind, set(saved))
         return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
 
     def to_dict(self) -> dict[str, Any]:
@@ -158,32 +161,36 @@ def code_counts(values: Iterable[str]) -> tuple[int, ...]:
 
 
 def _telling(values: Set[str]) -> Set[str]:
+    if isinstance(values, Packed) and len(values) > len(_SPELLED_PLACEHOLDERS):
+        return values.without(_SPELLED_PLACEHOLDERS)
     return values - _SPELLED_PLACEHOLDERS or values
 
 
-def _kind_of(values: Collection[str]) -> Kind:
+def _kind_of(values: Collection[str], text: str) -> tuple[Kind, str]:
+    """The kind, and those of the joined values that are of it."""
     if len(values) <= 4 and {value.lower() for value in values} <= FLAGS:
-        return "boolean"
-    strays = int(_STRAY_SHARE * len(values))
-    for kind, has_shape in _SHAPES.items():
-        if next(islice(filterfalse(has_shape, values), strays, None), None) is None:
-            return kind
-    return "text"
+        return "boolean", text
+    for kind, shape in _SHAPES.items():
+        if (fitting := shape.fitting(text, int(_STRAY_SHARE * len(values)))) is not None:
+            return kind, fitting
+    return "text", text
 
 
-def _spelling_of(values: Set[str], kind: Kind, saved: set[Spelling]) -> tuple[Spelling, ...]:
+def _spelling_of(
+    values: Set[str], text: str, kind: Kind, saved: set[Spelling]
+) -> tuple[Spelling, ...]:
     found = {
         "padded": "padded" in saved,
         "quoted": "quoted" in saved and kind in ("integer", "decimal"),
-        "float": kind == "integer" and ("float" in saved or "." in "".join(values)),
-        "timed": kind == "date" and max(map(len, values)) > len("2000-01-01"),
+        "float": kind == "integer" and ("float" in saved or "." in text),
+        "timed": kind == "date" and any(longer_than(values, len("2000-01-01"))),
     }
     return tuple(one for one in SPELLINGS if found[one])
 
 
-def _integers(values: Iterable[str]) -> Counts:
-    whole = (value.partition(".")[0] for value in filter(_is_integer, values))
-    return distinct(np.fromiter(map(int, whole), np.int64))
+def _integers(text: str) -> Counts:
+    whole = _without_zeros(text) if "." in text else text
+    return distinct(np.fromstring(whole.replace(END, " "), np.int64, sep=" "))
 
 
 def _case_of(text: str) -> Case:

@@ -26,6 +26,7 @@ _MOST_LOOKED_UP = 4_096
 _MOST_MAGNITUDE = magnitude(_INTEGERS.stop)
 _GLANCE = 64
 _MOSTLY = 0.8
+_MOST_FLAGS = 6
 
 # Besides these, a code's class is the number of its letters.
 _INTEGER, _DECIMAL = 0, len(CODE_LETTERS) + 1
@@ -66,13 +67,19 @@ class Vocabulary:
         strays = without(without(hashes, self._hashes), self.placeholders)
         return strays if not small or len(strays) <= len(hashes) / 10 else NO_HASHES
 
+    def is_foreign(self, signature: Signature) -> bool:
+        """Whether a glance shows that the column is plain text."""
+        return signature.size > _MOST_FLAGS and not len(
+            self._found(signature.hashes[: _GLANCE // 2])
+        )
+
     def profile_of(self, signature: Signature, most: int = _MOST_LOOKED_UP) -> Profile:
         """A guess from `most` hashes. Whatever the vocabulary lacks passes for text."""
         sample = signature.hashes[:most]
         share = len(sample) / signature.size
         if not len(sample := sample[~contained(sample, self.placeholders)]):
             return Profile("boolean" if share else "text", signature.size)
-        if signature.size <= 6 and contained(sample, self._flags).all():
+        if signature.size <= _MOST_FLAGS and contained(sample, self._flags).all():
             return Profile("boolean", signature.size)
         at = self._found(sample)
         classes = self._classes[at]

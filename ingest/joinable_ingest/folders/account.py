@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from joinable_ingest.tables import Table, Unreadable
+from joinable_ingest.folders.reading import ReadTable
+from joinable_ingest.tables import Unreadable
 
 
 @dataclass(slots=True)
@@ -21,11 +22,11 @@ class Account:
     skipped: list[Unreadable] = field(default_factory=list)
     warnings: list[tuple[str, str]] = field(default_factory=list)  # Each with its table's name.
 
-    def count(self, table: Table) -> None:
+    def count(self, table: ReadTable) -> None:
         self.tables += 1
-        self.columns += len(table.columns)
-        self.values += sum(len(column.values) for column in table.columns)
-        self.empty_columns += len(table.empty)
+        self.columns += len(table.writes)
+        self.values += table.values
+        self.empty_columns += table.empty_columns
         self.warnings += [(table.name, warning) for warning in table.warnings]
-        if self.first_id is None and table.columns:
-            self.first_id = table.columns[0].id
+        if self.first_id is None and table.writes:
+            self.first_id = table.writes[0].id

@@ -25,13 +25,8 @@ class IndexManifest(Manifest):
         homes = defaultdict(list)
         for id in ids:
             homes[self._index.shard_of(id)].append(id)
-        return {
-            id
-            for shard, own in homes.items()
-            for piece in _pieces(own)
-            for id, number in zip(piece, shard.command("HMGET", "numbers", *piece), strict=True)
-            if not number
-        }
+        found = (entry for shard, own in homes.items() for entry in shard.entries(own))
+        return set(ids) - {entry.id for entry in found if entry.serial}
 
     def unrecorded(self, name: str, current: Collection[str]) -> list[str]:
         """An import brings columns and no entries. Their labels tell which table they are of."""
@@ -39,10 +34,10 @@ class IndexManifest(Manifest):
         return [id for id in ids if id not in current and self._is_of(id, name)]
 
     def _is_of(self, id: str, name: str) -> bool:
-        domain = self._index.domain(id)
-        if not domain or domain.labels.unique is None:
+        labels = [entry.labels for entry in self._index.shard_of(id).entries([id])]
+        if not labels or labels[0].unique is None:
             return False  # A reader always says whether a column is unique; this came another way.
-        return f"{domain.labels.table}/".startswith(f"{name}/")
+        return f"{labels[0].table}/".startswith(f"{name}/")
 
     def _starting(self, prefix: str) -> list[str]:
         past = prefix[:-1] + chr(ord(prefix[-1]) + 1)
@@ -50,7 +45,7 @@ class IndexManifest(Manifest):
 
     @cached_property
     def _ids(self) -> list[str]:
-        stored = self._index.each(lambda shard: list(shard.whole_hash("numbers")))
+        stored = self._index.each(lambda shard: list(shard.whole_hash("entries")))
         return sorted(id.decode() for id in chain(*stored))
 
     def _load(self) -> dict[bytes, bytes]:

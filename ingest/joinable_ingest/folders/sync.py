@@ -11,15 +11,20 @@ For each file, in an order that may be cut short anywhere:
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
+from joinable_index.definition import Definition
 from joinable_ingest.folders.account import Account
 from joinable_ingest.folders.disk import Stamp, digest_of, is_deleted, mount_of
 from joinable_ingest.folders.manifest import Entry, Manifest
-from joinable_ingest.tables import Dialect, read_tables, table_name
+from joinable_ingest.folders.readers import cores, read_all
+from joinable_ingest.folders.reading import Outcome, Reader
+from joinable_ingest.tables import Dialect, Unreadable, table_name
 from joinable_ingest.writes import Write
 
 # Raise this when a reader comes to give other columns, values or profiles for the same bytes.
@@ -35,35 +40,61 @@ class Rules:
     ttl: float | None = None
     prune: bool = False
     force: bool = False
+    jobs: int | None = None
 
     def recipe(self) -> str:
         """All that decides a file's columns, besides its name and its bytes."""
         return f"{version('joinable')} {READERS_VERSION} {self.dialect!r} ttl={self.ttl}"
 
 
+class _Due(NamedTuple):
+    """A file that must be read, as it stood before that."""
+
+    file: Path
+    name: str
+    entry: Entry
+    stamp: Stamp | None
+
+
 class Sync:
     """`flush` must return only once every write taken so far is confirmed."""
 
     def __init__(
-        self, manifest: Manifest, flush: Callable[[], None], rules: Rules, account: Account
+        self,
+        manifest: Manifest,
+        flush: Callable[[], None],
+        rules: Rules,
+        account: Account,
+        definition: Definition | None = None,
     ) -> None:
         self._manifest, self._flush, self._rules, self._account = manifest, flush, rules, account
+        self._definition = definition
         self._recipe = rules.recipe()
         self._entries = manifest.entries()
         self._unconfirmed: dict[str, Entry | None] = {}
         self._confirmed_at = time.monotonic()
         self._mount_of = cache(mount_of)
 
-    def updates(self, files: Sequence[Path], on_file: Callable[[int], None]) -> Iterator[Write]:
-        """The writes of new and changed files. `on_file` hears each file's place in turn."""
+    def updates(self, files: Sequence[Path], on_file: Callable[[Path], None]) -> Iterator[Write]:
+        """The writes of new and changed files. `on_file` hears of each file that is done."""
         names = [table_name(file, self._rules.root) for file in files]
         known = [entry for name in names if (entry := self._entries.get(name))]
         absent = self._manifest.absent([id for entry in known for id in entry.ids])
-        for place, (file, name) in enumerate(zip(files, names, strict=True)):
-            on_file(place)
-            yield from self._update(file, name, absent)
-            if time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS:
-                self._confirm()
+        due: list[_Due] = []
+        for file, name in zip(files, names, strict=True):
+            if changed := self._compare(file, name, absent):
+                due.append(changed)
+            else:
+                on_file(file)
+        rules = self._rules
+        reader = Reader(rules.root, rules.dialect, rules.ttl, self._definition)
+        sized = [(one.file, one.stamp.size_bytes if one.stamp else 0) for one in due]
+        with closing(read_all(reader, sized, rules.jobs or cores())) as outcomes:
+            for one, outcome in zip(due, outcomes, strict=True):
+                yield from self._take(one, outcome)
+                on_file(one.file)
+                if time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS:
+                    self._confirm()
         self._confirm()
 
     def removals(self, paths: Iterable[Path], spared: Iterable[Path] = ()) -> Iterator[Write]:
@@ -91,7 +122,7 @@ class Sync:
             self._account.pruned_files += 1
             self._account.pruned_columns += len(entry.ids)
 
-    def _update(self, file: Path, name: str, absent: set[str]) -> Iterator[Write]:
+    def _compare(self, file: Path, name: str, absent: set[str]) -> _Due | None:
         old, path, stamp = self._entries.get(name), _whereabouts(file), Stamp.of(file)
         trusted = stamp if stamp and stamp.is_old() else None
         new = Entry(str(path), self._mount_of(path.parent), [], self._recipe, stamp=trusted)
@@ -101,11 +132,11 @@ class Sync:
         else:
             digest = digest_of(file, stamp) if stamp else None
         if not standing or standing.digest != digest:
-            yield from self._read(file, name, replace(new, digest=digest), stamp)
-            return
+            return _Due(file, name, replace(new, digest=digest), stamp)
         self._account.unchanged_files += 1
         if (new := replace(new, ids=standing.ids, digest=digest)) != standing:
             self._unconfirmed[name] = new
+        return None
 
     def _stands(self, entry: Entry, absent: set[str]) -> bool:
         """Whether the same bytes would need no write. Only a write renews a lifetime."""
@@ -113,22 +144,19 @@ class Sync:
             return False
         return bool(entry.digest) and entry.recipe == self._recipe and absent.isdisjoint(entry.ids)
 
-    def _read(self, file: Path, name: str, new: Entry, stamp: Stamp | None) -> Iterator[Write]:
-        rules, skipped = self._rules, self._account.skipped
-        failures = len(skipped)
-        tables = list(
-            read_tables(file, root=rules.root, dialect=rules.dialect, on_error=skipped.append)
-        )
-        if len(skipped) > failures:
+    def _take(self, due: _Due, tables: Outcome) -> Iterator[Write]:
+        if isinstance(tables, Unreadable):
+            self._account.skipped.append(tables)
             return
-        ids = dict.fromkeys(column.id for table in tables for column in table.columns)
+        file, name, new, stamp = due
+        ids = dict.fromkeys(write.id for table in tables for write in table.writes)
         lost = self._lost(name, new, ids)
         if Stamp.of(file) != stamp:  # What was read may not be what was digested.
             new = replace(new, digest=None)
         self._manifest.record({name: Entry(new.path, new.mount, [*ids, *lost])})
         for table in tables:
             self._account.count(table)
-            yield from table.writes(rules.ttl)
+            yield from table.writes
         yield from (Write(id, None, "delete") for id in lost)
         self._account.read_files += 1
         self._account.lost_columns += len(lost)

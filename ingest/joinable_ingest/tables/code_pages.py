@@ -2,8 +2,6 @@
 
 import re
 
-import charset_normalizer
-
 WESTERN = "cp1252"
 
 # The code pages that spreadsheets save in. Rarer ones would only win by chance.
@@ -43,6 +41,8 @@ def code_page(sample: bytes) -> str:
     lone_letters = 3 * in_long_runs <= high
     if lone_letters and 20 * len(_misfits(sample)) <= len(runs):
         return WESTERN
+    import charset_normalizer
+
     latin = lone_letters and 5 * high < len(sample)
     best = charset_normalizer.from_bytes(sample, cp_isolation=_LATIN if latin else _USUAL).best()
     return best.encoding if best else WESTERN

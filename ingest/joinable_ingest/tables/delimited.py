@@ -1,21 +1,34 @@
 """CSV and TSV, streamed. Every cell stays text, so codes keep their zeros and ids their digits."""
 
 import csv
+import math
 import re
+import sys
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from typing import BinaryIO
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.tables.delimiters import delimiter_of
-from joinable_ingest.tables.grid import grid_table
+from joinable_ingest.tables.grid import (
+    SAMPLE_ROWS,
+    Row,
+    add_rows,
+    below_header,
+    filled,
+    header_place,
+)
 from joinable_ingest.tables.table import Dialect, Table
 from joinable_ingest.tables.tally import Tally
 from joinable_ingest.tables.text import Lines
 
 _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
+_BLOCK_CHARS = 2**24
+# Shorter blocks are parsed before Arrow has started, or before it is imported.
+_LEAST_BLOCK_CHARS = {True: 2**12, False: 2**19}
+_MOST_QUOTED_LINES = 1_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
@@ -27,9 +40,11 @@ def read_delimited(
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, dialect.encoding)
-    lines, delimiter = _delimited(iter(text), dialect, usual_delimiter)
-    rows = _parsed(lines, delimiter)
-    table = grid_table(rows, name, dialect, typed=False, semicolons=delimiter == ";")
+    rows = _Rows(text, _delimiter(text, dialect, usual_delimiter))
+    place, warnings = header_place(rows.sample(), dialect)
+    tally = below_header(rows.until(math.inf), place, dialect)
+    rows.add_rest(tally)
+    table = tally.table(name, warnings, semicolons=rows.delimiter == ";")
     table.warnings[:0] = text.warnings
     yield table
 
@@ -46,30 +61,79 @@ def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Tab
     yield tally.table(name, text.warnings)
 
 
-def _delimited(lines: Iterator[str], dialect: Dialect, usual: str) -> tuple[Iterator[str], str]:
-    """The lines, with a `sep=` line blanked, and their delimiter."""
-    sample, delimiter = list(islice(lines, _SAMPLE_LINES)), dialect.delimiter
+def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:
+    """Leaves the text at its start, with a `sep=` line blanked."""
+    sample, delimiter = list(islice(text, _SAMPLE_LINES)), dialect.delimiter
     if sample and (declared := _declared_delimiter(sample[0])):
         sample[0], delimiter = "\n", delimiter or declared[1]
-    filled = [line for line in sample if line.strip(" \n,;|\t")]
-    from_header = filled[max((dialect.header or 0) - 1, 0) :] or filled
-    return chain(sample, lines), delimiter or delimiter_of(from_header, usual)
+    text.put_back("".join(sample))
+    used = [line for line in sample if line.strip(" \n,;|\t")]
+    from_header = used[max((dialect.header or 0) - 1, 0) :] or used
+    return delimiter or delimiter_of(from_header, usual)
 
 
-def _parsed(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """The rows. A quote that never closes would swallow the rest, so it is refused."""
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = 0
-    try:
-        for row in reader:
-            if row and row[-1].endswith(_END):
+class _Rows:
+    """The `csv` module says what the rows are. Arrow takes the blocks that it reads alike."""
+
+    def __init__(self, text: Lines, delimiter: str) -> None:
+        self.delimiter = delimiter
+        self._text = text
+        self._line = 0
+        self._width = 1
+
+    def sample(self) -> list[Row]:
+        """The first filled rows, which are left to be read again."""
+        lines, seen = tee(self._text)
+        rows = list(islice(filled(self._parsed(lines, math.inf)), SAMPLE_ROWS))
+        self._text.put_back("".join(islice(seen, self._line)))
+        self._line = 0
+        return rows
+
+    def until(self, last_line: float) -> Iterator[Row]:
+        """The filled rows that start up to this line."""
+        return filled(self._parsed(self._text, last_line))
+
+    def _parsed(self, text: Iterable[str], last_line: float) -> Iterator[list[str]]:
+        """A quote that never closes would swallow the rest, so it is refused."""
+        lines, first = chain(text, [_END]), self._line
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
                 if row == [_END]:
                     return
-                raise InvalidInput(f"A quote in the row at line {line + 1} never closes. Close it.")
-            line = reader.line_num
-            yield row
-    except csv.Error:
-        raise InvalidInput(
-            f"A cell in the row at line {line + 1} is over the limit of {limits.VALUE_CHARS:,} "
-            "characters. Look for a quote that never closes."
-        ) from None
+                if row and row[-1].endswith(_END):
+                    raise InvalidInput(
+                        f"A quote in the row at line {self._line + 1} never closes. Close it."
+                    )
+                self._line, self._width = first + reader.line_num, len(row) or self._width
+                yield row
+                if self._line >= last_line:
+                    return
+        except csv.Error:
+            raise InvalidInput(
+                f"A cell in the row at line {self._line + 1} is over the limit of "
+                f"{limits.VALUE_CHARS:,} characters. Look for a quote that never closes."
+            ) from None
+
+    def add_rest(self, tally: Tally) -> None:
+        while block := self._next_block():
+            last_line = self._line + block.count("\n")
+            if len(block) >= _LEAST_BLOCK_CHARS["pyarrow" in sys.modules]:
+                from joinable_ingest.tables.blocks import parse_block
+
+                if columns := parse_block(block, self.delimiter, self._width):
+                    tally.add_coded(columns)
+                    self._line = last_line
+                    continue
+            self._text.put_back(block)
+            add_rows(tally, self.until(last_line + (block[-1] != "\n")), typed=False)
+
+    def _next_block(self) -> str:
+        """Where the quotes are odd in number, the last cell probably goes on."""
+        parts = [self._text.take(_BLOCK_CHARS)]
+        if len(parts[0]) >= _BLOCK_CHARS and parts[0].count('"') % 2:
+            for line in islice(self._text, _MOST_QUOTED_LINES):
+                parts.append(line)
+                if line.count('"') % 2:
+                    break
+        return "".join(parts)

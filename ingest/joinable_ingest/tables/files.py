@@ -36,23 +36,32 @@ def read_tables(
     """
     for file in find_files([path], on_error=on_error):
         try:
-            tables = _read_file(file, table_name(file, root), dialect or Dialect())
-        except OSError as error:
-            on_error(_unreadable(file, error))
-        except InvalidInput as error:
-            on_error(Unreadable(file, str(error)))
+            tables = read_packed(file, root, dialect or Dialect())
+        except Unreadable as error:
+            on_error(error)
         else:
             while tables:
-                yield tables.pop(0)
+                yield tables.pop(0).with_sets()
+
+
+def read_packed(file: Path, root: Location | None, dialect: Dialect) -> list[Table]:
+    """The tables of one file, for hashing. Their values may be in a set that is slow to search."""
+    try:
+        return _read_file(file, table_name(file, root), dialect)
+    except OSError as error:
+        raise _unreadable(file, error) from None
+    except InvalidInput as error:
+        raise Unreadable(file, str(error)) from None
 
 
 def read_upload(data: bytes, filename: str, dialect: Dialect | None = None) -> list[Table]:
     """The tables of a file held in memory. `filename` only names them and hints a format."""
     name = filename or "upload"
     try:
-        return read_contents(io.BytesIO(data), name, dialect or Dialect(), None)
+        tables = read_contents(io.BytesIO(data), name, dialect or Dialect(), None)
     except InvalidInput as error:
         raise Unreadable(Path(name), str(error)) from error
+    return [table.with_sets() for table in tables]
 
 
 def find_files(paths: Iterable[Location], *, on_error: OnError = _raise) -> list[Path]:

@@ -10,7 +10,7 @@ from joinable_ingest.tables.tally import Tally
 
 Row = Sequence[str]
 
-_SAMPLE_ROWS = 50
+SAMPLE_ROWS = 50
 _BATCH_CELLS = 2_000  # Larger batches measured slower.
 
 
@@ -26,18 +26,36 @@ def grid_table(
 
     A grid with no filled cell raises `InvalidInput`. `typed=False` only saves looking for them.
     """
-    filled = (row for row in rows if any(row) and (row[0].strip() or "".join(row).strip()))
-    if not (sample := list(islice(filled, _SAMPLE_ROWS))):
+    rest = filled(rows)
+    sample = list(islice(rest, SAMPLE_ROWS))
+    place, warnings = header_place(sample, dialect)
+    tally = below_header(body := chain(sample, rest), place, dialect)
+    add_rows(tally, body, typed=typed)
+    return tally.table(name, warnings, semicolons=semicolons)
+
+
+def header_place(sample: list[Row], dialect: Dialect) -> tuple[int, list[str]]:
+    """Which of the first filled rows is the header, or 0 for none, and the warnings."""
+    if not sample:
         raise InvalidInput("It is empty.")
-    place, warnings = _guess(sample) if dialect.header is None else (dialect.header, [])
-    body: Iterator[Row] = chain(sample, filled)
-    header = next(islice(body, place - 1, None), None) if place else ()
+    return _guess(sample) if dialect.header is None else (dialect.header, [])
+
+
+def below_header(rows: Iterator[Row], place: int, dialect: Dialect) -> Tally:
+    """Take the filled rows up to the header, and begin a tally under it."""
+    header = next(islice(rows, place - 1, None), None) if place else ()
     if header is None:
         raise InvalidInput(f"It has fewer than {place} filled rows. Give a smaller --header.")
-    tally = Tally([str(cell) for cell in header], dialect)
-    while batch := list(islice(body, max(32, _BATCH_CELLS // len(header or sample[0])))):
-        tally.add(batch, typed=typed)
-    return tally.table(name, warnings, semicolons=semicolons)
+    return Tally([str(cell) for cell in header], dialect)
+
+
+def add_rows(tally: Tally, rows: Iterator[Row], *, typed: bool) -> None:
+    for first in rows:
+        tally.add([first, *islice(rows, max(64, _BATCH_CELLS // len(first)))], typed=typed)
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(row) and (row[0].strip() or "".join(row).strip()))
 
 
 def _guess(sample: list[Row]) -> tuple[int, list[str]]:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Collection
 
 from joinable_index.values import normalise
+from joinable_index.values.packed import END, Packed
+from joinable_index.values.shapes import Shape
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _MINUS = "\u2212"
@@ -24,7 +26,7 @@ _PLAIN = {
     "comma": str.maketrans(_MINUS + ",", "-.", "." + _GAPS),
 }
 looks_numeric = re.compile(rf"[-{_MINUS}]?\d[\d.,{_GAPS}]*(?:[eE][+-]?\d+)?", re.ASCII).fullmatch
-_is_plain = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII).fullmatch
+_PLAIN_NUMBER = Shape(r"-?\d++(?:\.\d++)?+")
 _is_phone = re.compile(r"\d{3}(?: \d{3}){2,}").fullmatch
 _pair = re.compile(r"([1-9]\d?),([1-9]\d?)").fullmatch
 
@@ -36,9 +38,15 @@ def possible_marks(cells: Collection[str]) -> list[str]:
     return [mark for mark, fits in _FITS.items() if all(map(fits, cells))]
 
 
+def are_digits(cells: Collection[str]) -> bool:
+    if isinstance(cells, Packed):
+        return cells.data.replace(END.encode(), b"").isdigit()
+    return all(map(str.isdigit, cells))
+
+
 def are_plain_fractions(cells: Collection[str]) -> bool:
     """Whether all are spelled plainly, and some point cannot be marking thousands."""
-    return all(map(_is_plain, cells)) and not all(map(_FITS["comma"], cells))
+    return _PLAIN_NUMBER.fits_all(cells) and not all(map(_FITS["comma"], cells))
 
 
 def may_be_lists(cells: Collection[str]) -> bool:
@@ -49,7 +57,7 @@ def may_be_lists(cells: Collection[str]) -> bool:
 
 def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:
     """The plain spelling of each cell that has another one."""
-    if mark == "point" and all(map(_is_plain, cells)):
+    if mark == "point" and _PLAIN_NUMBER.fits_all(cells):
         return {}
     plain = ((cell, cell.translate(_PLAIN[mark])) for cell in cells)
     return {cell: _trimmed(text) for cell, text in plain if text != cell}

@@ -8,7 +8,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -16,6 +16,7 @@ from xxhash import xxh3_64_intdigest
 from joinable_index.arrays import Counts, Rows, distinct
 from joinable_index.errors import InvalidInput
 from joinable_index.values import cell_hashes, normalise
+from joinable_index.values.packed import Packed
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import (
     KEY_COLUMNS,
@@ -39,16 +40,75 @@ _GLANCE_ROWS = 512
 Respelled = Mapping[str, str]
 
 
-class _Coded:
-    """A column as one number a row, the same for equal cells."""
+class _Column:
+    """The sampled cells, and one number a row that is the same for equal cells.
+
+    Few columns turn out to be wanted, so a first batch that is coded already waits as it came.
+    """
 
     def __init__(self) -> None:
-        self.cells: defaultdict[Any, int] = defaultdict(count().__next__)
-        self.codes = array("I")
+        self._sample: dict[int, object] = {}
+        self._numbers: defaultdict[Any, int] = defaultdict(count().__next__)
+        self._codes = array("I")
+        self._waiting: tuple[Packed | Sequence[Any], Counts] | None = None
 
-    def pad(self, rows: int) -> None:
-        if missing := rows - len(self.codes):
-            self.codes.extend([self.cells[None]] * missing)
+    def add(self, batch: "_Batch", cells: Packed | Sequence[Any], picks: Counts | None) -> None:
+        if waiting := self._waiting:
+            self._waiting = None
+            self._add(batch._replace(start=0, rows=len(waiting[1])), *waiting)
+        if batch.start or picks is None or not batch.rows:
+            self._add(batch, cells, picks)
+        else:
+            self._waiting = cells, picks
+
+    def sample(self, rows: int, stride: int, respelled: Respelled) -> Rows:
+        if self._waiting and len(self._waiting[1]) == rows:
+            cells, picks = self._waiting[0], self._waiting[1][::stride]
+            if isinstance(cells, Packed):
+                return _hashes(cells.take(picks), respelled)
+            if len(cells) < len(picks):
+                return _hashes(cells, respelled)[picks]
+            return _hashes([cells[at] for at in picks.tolist()], respelled)
+        self.add(_Batch(rows, 0, stride, rows <= MOST_ROWS), (), None)
+        return _hashes(list(map(self._sample.get, range(0, rows, stride))), respelled)
+
+    def codes(self, rows: int) -> Rows:
+        if self._waiting:
+            return self._waiting[1].astype(np.uint32)
+        self._pad(rows)
+        return np.frombuffer(self._codes, np.uint32)
+
+    def cells(self) -> list[Any]:
+        """The cell that each code stands for."""
+        return list(self._waiting[0] if self._waiting else self._numbers)
+
+    def _add(self, batch: "_Batch", given: Packed | Sequence[Any], picks: Counts | None) -> None:
+        cells = given.to_list() if isinstance(given, Packed) else given
+        rows = range(-batch.start % batch.stride, batch.rows, batch.stride)
+        chosen = rows if picks is None else picks[rows.start :: rows.step].tolist()
+        numbers = count(batch.start + rows.start, batch.stride)
+        self._sample.update(zip(numbers, map(cells.__getitem__, chosen), strict=False))
+        if not batch.is_coded:
+            self._numbers.clear()
+            del self._codes[:]
+            return
+        self._pad(batch.start)
+        codes = map(self._numbers.__getitem__, cells)
+        if picks is None:
+            self._codes.extend(codes)
+        else:
+            self._codes.frombytes(np.fromiter(codes, np.uint32)[picks].tobytes())
+
+    def _pad(self, rows: int) -> None:
+        if missing := rows - len(self._codes):
+            self._codes.extend([self._numbers[None]] * missing)
+
+
+class _Batch(NamedTuple):
+    start: int
+    rows: int
+    stride: int
+    is_coded: bool
 
 
 class RowLog:
@@ -56,43 +116,31 @@ class RowLog:
 
     def __init__(self) -> None:
         self.rows = 0
-        self._start = 0
         self._stride = 1
-        self._sampled = range(0)
-        self._samples: defaultdict[int, dict[int, object]] = defaultdict(dict)
-        self._coded: defaultdict[int, _Coded] = defaultdict(_Coded)
+        self._columns: defaultdict[int, _Column] = defaultdict(_Column)
+        self.begin_batch(0)
 
     def begin_batch(self, rows: int) -> None:
-        self._start, self.rows = self.rows, self.rows + rows
+        start, self.rows = self.rows, self.rows + rows
         while self.rows > SAMPLE_ROWS * self._stride:
             self._stride *= 2
-        self._sampled = range(-self._start % self._stride, rows, self._stride)
-        if self.rows > MOST_ROWS:
-            self._coded.clear()
+        self._leading = _Batch(start, rows, self._stride, self.rows <= MOST_ROWS)
+        self._further = _Batch(start, rows, self._stride, False)
 
-    def add(self, place: int, cells: Sequence[Any], picks: Counts | None = None) -> None:
-        """One column of the batch. With `picks`, row n has the cell `cells[picks[n]]`."""
-        for row in self._sampled:
-            self._samples[place][self._start + row] = cells[row if picks is None else picks[row]]
-        if place < LEADING_COLUMNS and self.rows <= MOST_ROWS:
-            coded = self._coded[place]
-            coded.pad(self._start)
-            codes = map(coded.cells.__getitem__, cells)
-            if picks is None:
-                coded.codes.extend(codes)
-            else:
-                coded.codes.frombytes(np.fromiter(codes, np.uint32)[picks].tobytes())
+    def add(self, place: int, cells: Packed | Sequence[Any], picks: Counts | None = None) -> None:
+        """One column of the batch. With `picks`, row n has cell number `picks[n]`."""
+        batch = self._leading if place < LEADING_COLUMNS else self._further
+        self._columns[place].add(batch, cells, picks)
 
     def hashed(
         self, profiles: Mapping[int, Profile], respelled: Sequence[Respelled]
     ) -> dict[int, bytes]:
         """The row hashes of each column that could be part of a key, by its place."""
-        places = [at for at in profiles if at in self._samples and profiles[at].kind != "decimal"]
+        places = [at for at in profiles if at in self._columns and profiles[at].kind != "decimal"]
         if len(places) < 2:
             return {}
-        rows = range(0, self.rows, self._stride)
         samples = {
-            at: _hashes(list(map(self._samples[at].get, rows)), respelled[at]) for at in places
+            at: self._columns[at].sample(self.rows, self._stride, respelled[at]) for at in places
         }
         reading = xxh3_64_intdigest(b"".join(map(np.ndarray.tobytes, samples.values())), self.rows)
         keys = list(self._keys({at: profiles[at] for at in places}, respelled))
@@ -104,16 +152,19 @@ class RowLog:
     def _keys(
         self, profiles: Mapping[int, Profile], respelled: Sequence[Respelled]
     ) -> Iterator[CompositeKey]:
-        codes = {}
-        for at, profile in profiles.items():
-            if at in self._coded and not profile.nulls and 1 < profile.distinct < self.rows:
-                self._coded[at].pad(self.rows)
-                codes[at] = np.frombuffer(self._coded[at].codes, np.uint32)
+        places = [
+            at
+            for at, profile in profiles.items()
+            if at < LEADING_COLUMNS and not profile.nulls and 1 < profile.distinct < self.rows
+        ]
+        if len(places) < 2 or self.rows > MOST_ROWS:
+            return
+        codes = {at: self._columns[at].codes(self.rows) for at in places}
         wanted = min(max(_FEWEST_KEYS, _SPARE_TUPLES // self.rows), MOST_KEYS)
         hashes: dict[int, Rows] = {}
         for positions in islice(_minimal_keys(codes), wanted):
             for at in set(positions) - hashes.keys():
-                hashes[at] = _hashes(list(self._coded[at].cells), respelled[at])
+                hashes[at] = _hashes(self._columns[at].cells(), respelled[at])
             tuples = tuple_hashes([hashes[at][codes[at]] for at in positions])
             yield CompositeKey(positions, distinct(tuples)[:KEY_TUPLES])
 
@@ -141,11 +192,17 @@ def _minimal_keys(codes: Mapping[int, Rows]) -> Iterator[tuple[int, ...]]:
                     yield positions
 
 
-def _hashes(cells: list[Any], respelled: Respelled) -> Rows:
-    texts = [
-        respelled.get(text := cell.strip(), text) if isinstance(cell, str) else _text_of(cell)
-        for cell in cells
-    ]
+def _hashes(cells: Sequence[Any], respelled: Respelled) -> Rows:
+    try:
+        texts = list(map(str.strip, cells))
+        texts = list(map(respelled.get, texts, texts)) if respelled else texts
+    except TypeError:
+        texts = [
+            respelled.get(text := cell.strip(), text) if isinstance(cell, str) else _text_of(cell)
+            for cell in cells
+        ]
+    if all(texts):
+        return (cell_hashes(texts) | 1).astype(np.uint32)
     filled = np.fromiter(map(bool, texts), bool, len(texts))
     hashes = np.full(len(texts), NULL, np.uint32)
     hashes[filled] = cell_hashes(list(filter(None, texts))).astype(np.uint32) | 1

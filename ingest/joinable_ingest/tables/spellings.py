@@ -1,10 +1,14 @@
 """How a column's numbers and dates are written, decided once for all of its cells."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from itertools import filterfalse, islice
 
+import numpy as np
+
+from joinable_index.values.packed import Packed
+from joinable_index.values.shapes import ISO_DATE, Shape
 from joinable_ingest.tables import dates, numerals
 from joinable_ingest.tables.table import Dialect
 
@@ -13,7 +17,7 @@ _MOST_GAPS = 20
 _GLANCE_CELLS = 64
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
-_is_iso = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?").fullmatch
+_ISO = Shape(ISO_DATE)
 
 _DOUBTS = {
     "point": "a point was read as the decimal mark, and a comma as marking thousands. "
@@ -40,7 +44,6 @@ class _Readings:
     """The ways to read one column: under each, the new text of the cells that change."""
 
     title: str
-    cells: set[str]
     ways: dict[str, dict[str, str]]
     doubt: str | None = None
 
@@ -51,16 +54,23 @@ class _Readings:
 
 
 def respell(
-    columns: Sequence[tuple[str, set[str]]], dialect: Dialect, *, semicolons: bool = False
+    columns: Sequence[tuple[str, Set[str]]], dialect: Dialect, *, semicolons: bool = False
 ) -> tuple[dict[str, dict[str, str]], list[str]]:
-    """Give local numbers and dates their plain spelling, in place.
+    """Find the plain spelling of local numbers and dates.
 
     Returns the new text of each changed cell, by its column's title, and the warnings.
 
     A column's own cells decide first, then the dialect, and then the table's other columns.
     """
-    numbers = [found for column in columns if (found := _as_numbers(*column))]
-    moments = [found for column in columns if (found := _as_dates(*column))]
+    numbers, moments = list[_Readings](), list[_Readings]()
+    for title, cells in columns:
+        if numerals.are_digits(cells):
+            continue
+        if numerals.are_plain_fractions(cells):
+            numbers.append(_Readings(title, {"point": {}}))
+            continue
+        numbers += filter(None, [_as_numbers(title, cells)])
+        moments += filter(None, [_as_dates(title, cells)])
     mark, order = dialect.decimal or _agreed(numbers), dialect.dates or _agreed(moments)
     choices = [(found, *_choose_mark(found, mark, semicolons)) for found in numbers]
     choices += [(found, *_choose_order(found, order, bool(dialect.dates))) for found in moments]
@@ -71,29 +81,28 @@ def respell(
     warnings = [f"In {_named(found)}, {_DOUBTS[doubt]}" for doubt, found in doubts.items()]
     respelled: dict[str, dict[str, str]] = {}
     for found, way, _ in choices:
-        changes = found.ways.get(way or "", {})
-        found.cells.difference_update(changes)
-        found.cells.update(changes.values())
-        respelled.setdefault(found.title, {}).update(changes)
+        respelled.setdefault(found.title, {}).update(found.ways.get(way or "", {}))
     return respelled, warnings
 
 
-def _shaped(cells: set[str], has_shape: Callable[[str], object]) -> set[str]:
+def _shaped(cells: Set[str], has_shape: Callable[[str], object]) -> set[str]:
     """The cells of a shape, if all have it but a few strays, and gaps such as `NA` and `-`."""
-    # A set's order is as good as random, so a glance rules most columns out.
-    glance = list(islice(cells, _GLANCE_CELLS))
+    glance = _glance(cells)
     if len(glance) == _GLANCE_CELLS and len(list(filter(has_shape, glance))) < _GLANCE_CELLS / 5:
         return set()
     others = list(filterfalse(has_shape, cells))
     gaps = min(len(list(filterfalse(_has_digit, others))), _MOST_GAPS)
-    return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else cells.difference(others)
+    return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else set(cells) - set(others)
 
 
-def _as_numbers(title: str, cells: set[str]) -> _Readings | None:
-    if all(map(str.isdigit, cells)):
-        return None
-    if numerals.are_plain_fractions(cells):
-        return _Readings(title, cells, {"point": {}})
+def _glance(cells: Set[str]) -> list[str]:
+    """A few cells from all over rule most columns out. A set's order is as good as random."""
+    if isinstance(cells, Packed):
+        return cells.take(np.arange(_GLANCE_CELLS) * len(cells) // _GLANCE_CELLS)
+    return list(islice(cells, _GLANCE_CELLS))
+
+
+def _as_numbers(title: str, cells: Set[str]) -> _Readings | None:
     if not (shaped := _shaped(cells, numerals.looks_numeric)):
         return None
     marks = numerals.possible_marks(shaped)
@@ -101,22 +110,22 @@ def _as_numbers(title: str, cells: set[str]) -> _Readings | None:
     if not ways or (len(ways) == 2 and not any(ways.values())):
         return None
     lists = marks == ["comma"] and numerals.may_be_lists(shaped)
-    return _Readings(title, cells, ways, "lists" if lists else None)
+    return _Readings(title, ways, "lists" if lists else None)
 
 
-def _as_dates(title: str, cells: set[str]) -> _Readings | None:
-    if all(map(_is_iso, cells)) or not (shaped := _shaped(cells, dates.date_parts)):
+def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
+    if _ISO.fits_all(cells) or not (shaped := _shaped(cells, dates.date_parts)):
         return None
     parts = {cell: found for cell in shaped if (found := dates.date_parts(cell))}
     tried = {order: dates.respelled_dates(parts, order) for order in ("dmy", "mdy")}
     ways = {order: changes for order, changes in tried.items() if changes}
     if dates.may_be_codes(parts.values()):
-        return _Readings(title, cells, ways, "codes") if ways else None
+        return _Readings(title, ways, "codes") if ways else None
     if not ways:
         ordered = any("one" in found for found in parts.values())
-        return _Readings(title, cells, ways, "mixed") if ordered else None
+        return _Readings(title, ways, "mixed") if ordered else None
     doubt = "century" if dates.has_short_years(parts.values()) else None
-    return _Readings(title, cells, ways, doubt)
+    return _Readings(title, ways, doubt)
 
 
 def _agreed(columns: Iterable[_Readings]) -> str | None:

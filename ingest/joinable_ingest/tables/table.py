@@ -2,8 +2,8 @@
 
 import codecs
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from joinable_index.changes import Labels
@@ -60,7 +60,7 @@ class Column:
 
     id: str
     name: str
-    values: set[str]
+    values: Set[str]
     rows: int
     profile: Profile | None = field(default=None, compare=False)
 
@@ -91,6 +91,14 @@ class Table:
             raise InvalidInput(f"Column {name!r} of {self.name} has no values. Choose another.")
         names = ", ".join(repr(column.name) for column in found or self.columns)
         raise InvalidInput(f"{self.name} has no column {name!r}. Choose one of: {names}.")
+
+    def with_sets(self) -> "Table":
+        """The table with each column's values in a plain set, where a reader left them packed."""
+        columns = [
+            column if isinstance(column.values, set) else replace(column, values={*column.values})
+            for column in self.columns
+        ]
+        return replace(self, columns=columns)
 
     def writes(self, ttl: float | None = None) -> Iterator[Write]:
         """An upsert for each column."""

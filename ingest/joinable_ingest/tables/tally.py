@@ -1,16 +1,29 @@
 """Rows in, distinct values out: the part of reading that no format owns."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
+from operator import not_
+from typing import NamedTuple
+
+import numpy as np
 
 from joinable_index import limits
+from joinable_index.arrays import Counts
 from joinable_index.errors import LimitExceeded
+from joinable_index.values.packed import Packed, longer_than
 from joinable_index.values.profiles import Profile, Spelling
 from joinable_ingest.tables.row_log import RowLog
 from joinable_ingest.tables.spellings import respell
 from joinable_ingest.tables.table import Column, Dialect, Table
+
+
+class Coded(NamedTuple):
+    """A column of some rows, in which row n has the cell `cells[picks[n]]`."""
+
+    cells: list[str] | Packed
+    picks: Counts
 
 
 class Canonical(str):
@@ -22,15 +35,47 @@ class Canonical(str):
 @dataclass(slots=True)
 class _Cells:
     texts: set[str] = field(default_factory=set)
+    packed: Packed | None = None
     canonical: set[str] = field(default_factory=set)
     filled: int = 0
     saved: set[Spelling] = field(default_factory=set)
+
+    def add_coded(self, cells: list[str] | Packed, picks: Counts) -> None:
+        """A column's first batch stays packed, in the hope that it is the last."""
+        if isinstance(cells, Packed):
+            if not self.filled and not cells.may_be_padded():
+                blank = cells.place_of_blank()
+                self.packed = cells if blank is None else cells.without({""})
+                self.filled = len(picks) if blank is None else int((picks != blank).sum())
+                return
+            cells = cells.to_list()
+        trimmed = list(map(str.strip, cells))
+        self.unpacked().update(trimmed)
+        self.saved.update(["padded"] if trimmed != cells else [])
+        self.filled += len(picks)
+        if not all(trimmed):
+            self.filled -= int(np.fromiter(map(not_, trimmed), bool)[picks].sum())
+
+    def unpacked(self) -> set[str]:
+        if self.packed:
+            self.texts.update(self.packed.to_list())
+            self.packed = None
+        return self.texts
+
+    def finish(self, respelled: Mapping[str, str]) -> Set[str]:
+        if self.packed and not respelled and not self.canonical:
+            return self.packed
+        values = self.unpacked()
+        values.difference_update(respelled)
+        values.update(respelled.values(), map(str, self.canonical))
+        values.discard("")
+        return values
 
 
 class Tally:
     """The distinct cells of each column so far. Memory follows those, and not the rows.
 
-    `add` counts `rows` and fills the log; a reader that uses `add_column` does both itself.
+    Adding rows counts them and fills the log; a reader that uses `add_column` does both itself.
     """
 
     def __init__(
@@ -55,6 +100,14 @@ class Tally:
             else:
                 self.add_column(place, cells)
 
+    def add_coded(self, columns: Sequence[Coded]) -> None:
+        """Count a batch of rows of text, given column by column."""
+        self.rows += (rows := len(columns[0].picks))
+        self._log.begin_batch(rows)
+        for place, (cells, picks) in enumerate(columns):
+            self._log.add(place, cells, picks)
+            self._cells(place).add_coded(cells, picks)
+
     def add_column(
         self,
         place_or_name: int | str,
@@ -73,7 +126,7 @@ class Tally:
         given = list(cells)
         trimmed = list(map(str.strip, given))
         column.saved.update(saved, ["padded"] if trimmed != given else [])
-        (column.canonical if canonical else column.texts).update(trimmed)
+        (column.canonical if canonical else column.unpacked()).update(trimmed)
         column.filled += len(trimmed) - trimmed.count("") if filled_count is None else filled_count
 
     def table(self, name: str, warnings: Iterable[str] = (), *, semicolons: bool = False) -> Table:
@@ -86,12 +139,13 @@ class Tally:
         columns = list(zip(titles, self._columns, strict=True))
         for cells in self._columns:
             cells.texts.discard("")
-        texts = [(title, cells.texts) for title, cells in columns]
+        texts = [(title, cells.packed or cells.texts) for title, cells in columns]
         respelled, doubts = respell(texts, self._dialect, semicolons=semicolons)
         table.warnings.extend(doubts)
-        profiles = {}
+        profiles, finished = {}, {}
         for place, (title, cells) in enumerate(columns):
-            if values := self._values(cells, title):
+            if values := cells.finish(respelled.get(title, {})):
+                finished[place] = _checked(values, title)
                 rows = max(self.rows, cells.filled)  # A list gives a row several cells.
                 profiles[place] = Profile.of(values, rows, rows - cells.filled, place, cells.saved)
             else:
@@ -101,7 +155,7 @@ class Tally:
             title, cells = columns[place]
             id = limits.checked_name(f"{name}#{title}", "column id")
             profile = replace(profile, row_hashes=row_hashes.get(place, b""))
-            table.columns.append(Column(id, title, cells.texts, cells.filled, profile))
+            table.columns.append(Column(id, title, finished[place], cells.filled, profile))
         if self._header and any(cells.filled for cells in self._columns[len(self._header) :]):
             table.warnings.append(
                 f"Some rows have more cells than the header's {len(self._header)}. The extra "
@@ -119,16 +173,14 @@ class Tally:
             self._columns.append(_Cells())
         return self._columns[key]
 
-    def _values(self, cells: _Cells, title: str) -> set[str]:
-        values = cells.texts
-        values.update(map(str, cells.canonical))
-        values.discard("")
-        if (longest := max(map(len, values), default=0)) > limits.VALUE_CHARS:
-            raise LimitExceeded(
-                f"A cell of column {title!r:.60} has {longest:,} characters and the limit is "
-                f"{limits.VALUE_CHARS:,}. Shorten it."
-            )
-        return values
+
+def _checked(values: Set[str], title: str) -> Set[str]:
+    for cell in longer_than(values, limits.VALUE_CHARS):
+        raise LimitExceeded(
+            f"A cell of column {title!r:.60} has {len(cell):,} characters and the limit is "
+            f"{limits.VALUE_CHARS:,}. Shorten it."
+        )
+    return values
 
 
 def _column_names(header: Sequence[str], width: int) -> list[str]:

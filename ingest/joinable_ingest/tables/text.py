@@ -52,29 +52,49 @@ class Lines:
         errors = "strict" if self._stated else "surrogateescape"
         whole = io.BufferedReader(_Resumed(start, file), _BLOCK_CHARS)
         self._text = io.TextIOWrapper(whole, self._stated or "utf-8", errors)
+        self._ahead = io.StringIO()
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
+        while (line := self._ahead.readline()) or self._read_ahead():
+            if line:
+                yield line
+
+    def take(self, chars: int) -> str:
+        """The next whole lines, of at least so many characters unless the file ends."""
+        blocks = [self._ahead.read()]
+        chars -= len(blocks[0])
+        while chars > 0 and (block := self._next_block()):
+            blocks.append(block)
+            chars -= len(block)
+        return "".join(blocks)
+
+    def put_back(self, lines: str) -> None:
+        self._ahead = io.StringIO(lines + self._ahead.read())
+
+    def _read_ahead(self) -> bool:
+        self.put_back(block := self._next_block())
+        return bool(block)
+
+    def _next_block(self) -> str:
         try:
-            while lines := self._text.readlines(_BLOCK_CHARS):
-                yield from self._checked(lines)
+            return self._checked(self._text.read(_BLOCK_CHARS) + self._text.readline())
         except UnicodeError:
             raise InvalidInput(
                 f"It is not valid {self._stated}. Give the right --encoding."
             ) from None
 
-    def _checked(self, lines: list[str]) -> list[str]:
-        block = "".join(lines)
+    def _checked(self, block: str) -> str:
         if "\0" in block:
             raise InvalidInput(
                 "It holds NUL bytes, so it is not plain text. Save it as CSV; or, if it is "
                 "UTF-16 without a mark, give --encoding utf-16-le."
             )
         try:
-            block.encode()
+            block.isascii() or block.encode()
         except UnicodeEncodeError:
-            return self._in_code_page(lines)
-        return lines
+            return "".join(self._in_code_page(list(io.StringIO(block))))
+        return block
 
     def _in_code_page(self, lines: list[str]) -> list[str]:
         if self._guessed is None:

@@ -5,8 +5,14 @@ Surprise is in nats: minus the natural logarithm of the overlap's chance.
 
 import math
 from functools import cache
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from joinable_index.arrays import Counts, Floats, Mask
 from joinable_index.values.profiles import CODE_LETTERS, Profile
+
+ALL_CODES = 26 ** np.array(CODE_LETTERS)
 
 _TEXT_CHANCE = 0.08
 _UUID_CHANCE = 1e-6
@@ -52,6 +58,45 @@ def is_chance(child: Profile, nats: float, jaccard: float) -> bool:
     if child.kind == "decimal":
         return jaccard < 0.9 or child.distinct < _FEWEST_COPIED
     return nats < _LEAST_SURPRISE
+
+
+class Shapes(NamedTuple):
+    """What `are_chance` needs of many profiles. Each field is an array, or one value for all."""
+
+    is_integer: Any
+    is_text: Any
+    density: Any
+    low: Any
+    high: Any
+    codes: Any
+
+
+def are_chance(child: Profile, parents: Shapes, shared: Floats, sizes: Counts) -> Mask:
+    """`is_chance` of the `surprise`, for a search's many hits at once."""
+    size = child.distinct
+    if child.kind == "boolean" or (child.kind == "decimal" and size < _FEWEST_COPIED):
+        return np.ones(len(shared), bool)
+    if child.kind == "decimal":
+        return shared < 0.9 * (size + sizes - shared)
+    if child.kind == "integer":
+        rare = parents.is_text & (child.low > _LONG_NUMBER)
+        chance = np.where(rare, max(child.density**_UNEVENNESS, 0.5), 1.0)
+    else:
+        each = np.maximum((parents.codes / ALL_CODES) ** _UNEVENNESS, _LEAST_CODE_CHANCE)
+        others = _TEXT_CHANCE * max(size - sum(child.codes), 0)
+        chance = (others + each @ child.codes) / max(size, sum(child.codes))
+    density = np.maximum(child.density if size > 1 else 0, parents.density)
+    chance, share = np.where(parents.is_integer, density**_UNEVENNESS, chance), shared / size
+    chance = np.where(share < 1, chance + _PARTIAL_DOUBT * chance * (1 - chance), chance)
+    chance, share = chance.clip(_UUID_CHANCE, 1 - 1e-12), np.minimum(share, 1 - 1e-12)
+    nats = share * np.log(share / chance) + (1 - share) * np.log((1 - share) / (1 - chance))
+    nats *= size * (share > chance)
+    if (far := parents.is_integer & (parents.low > _NEAR_ZERO)).any():
+        low, high = (10.0 ** np.maximum(end, _NEAR_ZERO) - 1 for end in (parents.low, parents.high))
+        offset = np.maximum(np.log(high / np.maximum(high - low, sizes)), 0)
+        nats += far * offset * np.minimum(shared / 3, 1)
+    is_usual: Mask = nats < _LEAST_SURPRISE
+    return is_usual
 
 
 def surprise_of_text(shared: int) -> float:

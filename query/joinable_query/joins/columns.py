@@ -6,15 +6,11 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
-from joinable_index.arrays import NO_HASHES, Hashes, Numbers, contained
-from joinable_index.catalogue import column_numbers
-from joinable_index.changes import now_ms
+from joinable_index.arrays import NO_HASHES, NO_NUMBERS, Hashes, contained
+from joinable_index.catalogue import columns_in
 from joinable_index.signature import Signature
 from joinable_index.store import Store
-from joinable_index.store.profiles import profile_from
-from joinable_index.store.records import Record
+from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import RowHashes
@@ -25,12 +21,11 @@ from joinable_query.joins.names import Name, Words, agreement, column_name, part
 NEARLY_UNIQUE = 0.98
 
 _CALENDAR_DAYS = 365
-_FEWEST_TABLES_TO_SCAN = 500
 
 
 class Address(NamedTuple):
     shard: Shard
-    number: int
+    entry: Entry
 
 
 @dataclass(eq=False)
@@ -135,15 +130,8 @@ class Column:
 
 def read_tables(store: Store, names: Sequence[str] | None) -> list[Table]:
     """These tables, or all, with the values of each column that could be part of a link."""
-    many = names is None or len(names) >= _FEWEST_TABLES_TO_SCAN
-    wanted = None if names is None else set(names)
-
-    def read(shard: Shard) -> list[tuple[Address, Record, Profile | None]]:
-        found = read_records(shard, column_numbers(shard, None if many else names))
-        return [one for one in found if wanted is None or one[1].labels.table in wanted]
-
-    records = [one for part in store.each(read) for one in part if one[1].labels.table]
-    columns = columns_of(records)
+    found = store.each(lambda shard: [Address(shard, e) for e in columns_in(shard, names)])
+    columns = _columns_of(chain.from_iterable(found))
     read_signatures(c for c in columns if c.profile.kind != "decimal" or c.words.keyed)
     return list(dict.fromkeys(column.table for column in columns))
 
@@ -153,31 +141,36 @@ def read_columns(store: Store, ids: Iterable[str]) -> list[Column]:
     by_shard: dict[Shard, list[str]] = {}
     for id in ids:
         by_shard.setdefault(store.shard_of(id), []).append(id)
-    records = [read_records(shard, shard.numbers(own)) for shard, own in by_shard.items()]
-    return columns_of(chain.from_iterable(records))
+    found = (Address(shard, e) for shard, own in by_shard.items() for e in shard.entries(own))
+    return _columns_of(address for address in found if address.entry.is_live)
 
 
-def read_records(shard: Shard, numbers: Numbers) -> list[tuple[Address, Record, Profile | None]]:
-    found, now = [], now_ms()
-    stored = zip(
-        numbers.tolist(), shard.records(numbers), shard.prober.profiles(numbers), strict=True
-    )
-    for number, data, profile in stored:
-        if data and not 0 < (record := Record.from_bytes(data)).expires_ms <= now:
-            found.append((Address(shard, number), record, profile_from(profile, record.size)))
-    return found
+def read_signatures(columns: Iterable[Column]) -> None:
+    """A column that is deleted meanwhile stays without one."""
+    for shard, own in _by_shard(c for c in columns if c.signature is None):
+        by_id = {entry.id: column for entry, column in own.items()}
+        for entry, signature in shard.signed(list(own)):
+            by_id[entry.id].set_values(signature)
 
 
-def columns_of(records: Iterable[tuple[Address, Record, Profile | None]]) -> list[Column]:
+def read_row_hashes(columns: Iterable[Column]) -> None:
+    for shard, own in _by_shard(c for c in columns if c.row_hashes is None and c.profile.rows):
+        stored = shard.row_hashes([entry.id for entry in own])
+        for column, data in zip(own.values(), stored, strict=True):
+            column.row_hashes = RowHashes.from_bytes(data) if data else RowHashes(0, NO_NUMBERS)
+
+
+def _columns_of(addresses: Iterable[Address]) -> list[Column]:
     """In the order of their tables."""
     tables: dict[str, Table] = {}
     columns, unprofiled = [], []
-    for address, record, profile in sorted(records, key=_in_table_order):
-        table, name, unique, _ = record.labels
-        table = table or record.id
-        name = name or record.id.removeprefix(f"{table}#")
+    for address, profile in sorted(((a, a.entry.profile) for a in addresses), key=_in_table_order):
+        entry = address.entry
+        table, name, unique, _ = entry.labels
+        table = table or entry.id
+        name = name or entry.id.removeprefix(f"{table}#")
         home = tables.get(table) or tables.setdefault(table, Table(table))
-        columns.append(Column(home, record.id, name, record.size, unique, profile))
+        columns.append(Column(home, entry.id, name, entry.size, unique, profile))
         columns[-1].address = address
         if not profile:
             unprofiled.append(columns[-1])
@@ -185,34 +178,15 @@ def columns_of(records: Iterable[tuple[Address, Record, Profile | None]]) -> lis
     return columns
 
 
-def read_signatures(columns: Iterable[Column]) -> None:
-    """A column that is deleted meanwhile stays without one."""
-    for shard, by_number in _by_shard(c for c in columns if c.signature is None):
-        for number, record, signature in shard.signatures(dict.fromkeys(by_number, 1)):
-            column = by_number[number]
-            if record and Record.from_bytes(record).id == column.id:
-                column.set_values(signature)
-
-
-def read_row_hashes(columns: Iterable[Column]) -> None:
-    unread = (c for c in columns if c.row_hashes is None and c.profile.rows)
-    for shard, by_number in _by_shard(unread):
-        for column, data in zip(by_number.values(), shard.row_hashes(list(by_number)), strict=True):
-            column.row_hashes = RowHashes.from_bytes(data) if data else RowHashes(0, _NO_CELLS)
-
-
-_NO_CELLS = np.empty(0, np.uint32)
-
-
-def _by_shard(columns: Iterable[Column]) -> Iterator[tuple[Shard, dict[int, Column]]]:
-    shards: dict[Shard, dict[int, Column]] = {}
+def _by_shard(columns: Iterable[Column]) -> Iterator[tuple[Shard, dict[Entry, Column]]]:
+    shards: dict[Shard, dict[Entry, Column]] = {}
     for column in columns:
         if column.address:
-            shards.setdefault(column.address.shard, {})[column.address.number] = column
+            shards.setdefault(column.address.shard, {})[column.address.entry] = column
     yield from shards.items()
 
 
-def _in_table_order(entry: tuple[Address, Record, Profile | None]) -> tuple[object, ...]:
-    _, record, profile = entry
-    source, name, _ = parts_of(record.labels.table or record.id)
-    return source, name, profile.position if profile else 0, record.id
+def _in_table_order(found: tuple[Address, Profile | None]) -> tuple[object, ...]:
+    (_, entry), profile = found
+    source, name, _ = parts_of(entry.labels.table or entry.id)
+    return source, name, profile.position if profile else 0, entry.id

@@ -1,17 +1,18 @@
 """Judging the hits of a column search: which look like chance, and which are likelier joins."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache, reduce
+from itertools import repeat
 
 import numpy as np
 
 from joinable_index.arrays import Counts, Floats, Mask
 from joinable_index.signature import Signature
-from joinable_index.store.profiles import profile_from
-from joinable_index.store.records import is_unique, names_in
-from joinable_index.values.profiles import CODE_LETTERS, Profile
+from joinable_index.store.names import COLUMN, TABLE, UNIQUE
+from joinable_index.store.profiles import profile_table
+from joinable_index.values.profiles import KINDS, Profile
 from joinable_index.values.vocabulary import vocabulary
-from joinable_query.joins.chance import is_chance, surprise
+from joinable_query.joins.chance import ALL_CODES, Shapes, are_chance
 from joinable_query.joins.names import Name, agreement, column_name, table_words
 
 _LOOKED_UP = 1_024
@@ -21,11 +22,15 @@ class Judge:
     """`name` is that of the query's column, if it is known."""
 
     def __init__(self, query: Signature, name: str | None) -> None:
-        self._size = query.size
+        self._query, self._size = query, query.size
         self._name = column_name(name, ()) if name else None
-        self._profile = Profile("text", query.size)
-        if len(query.hashes):
-            self._profile = vocabulary(query.hashing).profile_of(query, _LOOKED_UP)
+
+    @cached_property
+    def _profile(self) -> Profile:
+        query = self._query
+        if not len(query.hashes) or (known := vocabulary(query.hashing)).is_foreign(query):
+            return Profile("text", query.size)
+        return known.profile_of(query, _LOOKED_UP)
 
     @property
     def doubts(self) -> bool:
@@ -33,41 +38,43 @@ class Judge:
         return self._profile.kind != "text" or 2 * sum(self._profile.codes) >= self._size
 
     def judged(
-        self,
-        records: Sequence[bytes],
-        profiles: Sequence[bytes | None],
-        shared: Floats,
-        sizes: Counts,
-    ) -> tuple[Mask, Floats]:
+        self, names: np.ndarray, profiles: Sequence[bytes], shared: Floats, sizes: Counts
+    ) -> tuple[Mask | None, Floats | None]:
         """Which hits look like chance, and the evidence by which to order equal scores."""
-        names = np.zeros(len(records))
+        agreeing, chance, evidence = None, None, []
         if self._name and self._name.stem:
-            names = np.array([_agreement(self._name, *names_in(one)[1:3]) for one in records])
-        chance = np.zeros(len(records), bool)
+            found = map(_agreement, repeat(self._name), names[:, TABLE], names[:, COLUMN])
+            agreeing = np.fromiter(found, float, len(names))
+            evidence.append(2 * agreeing)
         if self.doubts:
-            # Columns of years and counts are often just alike.
-            chance[:] = list(map(cache(self._is_chance), profiles, shared.tolist(), sizes.tolist()))
-            if self._profile.kind != "boolean":
-                chance &= names < 0.7
-        keys = np.fromiter(map(is_unique, records), bool, len(records))
-        return chance, 4.0 * ~chance + 2 * names + keys / 2
+            chance = are_chance(self._profile, self._theirs(profiles, sizes), shared, sizes)
+            if agreeing is not None and self._profile.kind != "boolean":
+                chance &= agreeing < 0.7
+            evidence.append(4.0 * ~chance)
+        if (keys := names[:, UNIQUE].astype(bool)).any():
+            evidence.append(keys / 2)
+        return chance, reduce(np.add, evidence) if evidence else None
 
-    def _is_chance(self, stored: bytes | None, shared: float, size: int) -> bool:
-        theirs = (stored and profile_from(stored, size)) or self._assumed(size)
-        nats = surprise(self._profile, theirs, shared, self._size, 0)
-        return is_chance(self._profile, nats, shared / (self._size + size - shared))
-
-    def _assumed(self, size: int) -> Profile:
+    def _theirs(self, stored: Sequence[bytes], sizes: Counts) -> Shapes:
         """With no profile, a column is taken to be made of the query's kind of values."""
         mine = self._profile
-        codes = tuple(min(size, 26**letters) for letters in CODE_LETTERS)
-        could_count = 10**mine.high <= 1.1 * size + 2
-        low, density = (0.0, 1.0) if could_count else (mine.low, mine.density)
-        return Profile(mine.kind, size, density=density, low=low, high=mine.high, codes=codes)
+        could_count = 10**mine.high <= 1.1 * sizes + 2
+        assumed = Shapes(
+            mine.kind == "integer", mine.kind == "text", np.where(could_count, 1.0, mine.density),
+            np.where(could_count, 0.0, mine.low), mine.high, np.minimum(sizes[:, None], ALL_CODES),
+        )  # fmt: skip
+        if not any(stored):
+            return assumed
+        table = profile_table(stored)
+        known, kinds = table["size"] == sizes, table["kind"]
+        found = (kinds == KINDS.index("integer"), kinds == KINDS.index("text"))
+        figures = (*found, table["density"], table["low"], table["high"])
+        codes = np.where(known[:, None], table["codes"], assumed.codes)
+        return Shapes(*map(np.where, repeat(known), figures, assumed), codes)  # type: ignore[call-arg]
 
 
 @lru_cache(65_536)
-def _agreement(name: Name, table: str, column: str) -> float:
-    words = table_words(table)
+def _agreement(name: Name, table: str | None, column: str | None) -> float:
+    words = table_words(table or "")
     theirs = column_name(column, words).stem if column else ()
     return agreement(name.stem, theirs or words) * (1 if theirs or column else 0.9)

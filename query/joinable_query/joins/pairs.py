@@ -8,22 +8,23 @@ from typing import Any, Self
 import numpy as np
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_integer
+from joinable_index.limits import LEAST_CONFIDENCE, checked_integer
 from joinable_index.measures import is_symmetric
-from joinable_index.signature import MOST_VALUES
+from joinable_index.signature import MOST_VALUES, Signature
 from joinable_index.store import Store
-from joinable_index.store.records import Record
+from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
+from joinable_index.store.snapshot import Snapshot
 from joinable_query.joins.columns import read_tables
 from joinable_query.joins.evidence import LEAST_COVERAGE
-from joinable_query.joins.relationships import LEAST_CONFIDENCE, single_links
+from joinable_query.joins.relationships import single_links
 from joinable_query.options import Options
 from joinable_query.search import search
 
 KEY_THRESHOLD = 0.95
 KEY_LEAST_SIZE = 10
 
-_PAGE_NUMBERS = 128
+_PAGE_DOMAINS = 128
 _PAGE_PAIRS = 10_000
 
 
@@ -97,39 +98,59 @@ def _foreign_keys(store: Store, options: Options, least_size: int) -> Iterator[P
 
 
 def _has_bare_domains(shard: Shard) -> bool:
-    return bool(shard.command("HLEN", "domains") > shard.command("ZCARD", "tables"))
+    domains = sum(held.domains for held in shard.partitions())
+    return bool(domains > shard.command("ZCARD", "columns"))
 
 
 def _join_page(
     store: Store, options: Options, least_size: int, cursor: str | None, *, keys: bool
 ) -> PairPage:
-    """A domain keeps its number while it lives, so one that stays throughout is met once."""
-    place, number = _position(store, cursor)
+    """A domain keeps its serial until it is written anew, so one that stays is met once."""
+    place, first = _position(store, cursor)
     shard, options = store.shards[place], replace(options, limit=None, explain=False)
-    end = int(shard.command("HGET", "state", "numbers") or 0)
-    numbers = np.arange(min(number, end), min(number + _PAGE_NUMBERS, end), dtype=np.uint32)
+    ids, done, end = shard.read(lambda snapshot: _from_serial(snapshot, first))
+    entries = [e for e in shard.entries(list(ids)) if e.is_live and e.size >= least_size]
+    wanted = [entry for entry in entries if options.admits(entry.id, entry.labels.table)]
+    signed = {entry.id: (entry, signature) for entry, signature in shard.signed(wanted)}
     page = PairPage([], None, 1.0, [])
-    for data in shard.records(numbers):
-        number += 1
-        if data and (record := Record.from_bytes(data)).size >= least_size:
-            _add_pairs(page, store, record, options, least_size, keys)
+    for id, serial in ids.items():
+        done, first = done + 1, serial + 1
+        if id in signed:
+            _add_pairs(page, store, *signed[id], options, least_size, keys)
         if len(page.pairs) >= _PAGE_PAIRS:
             break
-    if number >= end:
-        place, number = place + 1, 0
+    if done >= end:
+        place, first, done = place + 1, 0, 0
     if place < len(store.shards):
-        page.cursor = f"{place}-{number}"
-        page.done = (place + number / max(end, 1)) / len(store.shards)
+        page.cursor = f"{place}-{first}"
+        page.done = (place + done / max(end, 1)) / len(store.shards)
     return page
 
 
+def _from_serial(snapshot: Snapshot, first: int) -> tuple[dict[str, int], int, int]:
+    """The next ids with their serials, how many domains come before them, and how many in all."""
+    serials = snapshot.field("serial", snapshot.numbers)
+    later = (serials >= first).nonzero()[0]
+    if not len(at := np.sort(later[serials[later].argsort()[:_PAGE_DOMAINS]])):
+        return {}, len(serials), len(serials)
+    ids = snapshot.ids(snapshot.numbers[at])
+    found = {id: serial for serial, id in sorted(zip(serials[at].tolist(), ids, strict=True))}
+    return found, len(serials) - len(later), len(serials)
+
+
 def _add_pairs(
-    page: PairPage, store: Store, left: Record, options: Options, least: int, keys: bool
+    page: PairPage,
+    store: Store,
+    left: Entry,
+    signature: Signature,
+    options: Options,
+    least: int,
+    keys: bool,
 ) -> None:
-    id, table = left.id, left.labels.table or ""
-    if not options.admits(id, table) or not (domain := store.domain(id)):
-        return
-    result = search(store, domain.signature, replace(options, name=left.labels.column), judged=keys)
+    id, (table, column, _, _) = left.id, left.labels
+    result = search(
+        store, signature, replace(options, name=column) if keys else options, judged=keys
+    )
     page.warnings += [f"{id}: {warning}" for warning in result.warnings]
     # A symmetric pair comes from its smaller side, whose search is more often exact.
     once = is_symmetric(options.measure) and not options.unique
@@ -145,7 +166,7 @@ def _add_pairs(
 def _position(store: Store, cursor: str | None) -> tuple[int, int]:
     if cursor is None:
         return 0, 0
-    parts = re.fullmatch(r"([0-9]{1,4})-([0-9]{1,10})", cursor)
+    parts = re.fullmatch(r"([0-9]{1,4})-([0-9]{1,18})", cursor)
     if not parts or int(parts[1]) >= len(store.shards):
         raise InvalidInput("The cursor is not from this index. Start again without one.")
     return int(parts[1]), int(parts[2])

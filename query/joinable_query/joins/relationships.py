@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from joinable_index.catalogue import tables_named
-from joinable_index.limits import checked_number
+from joinable_index.limits import LEAST_CONFIDENCE, checked_number
 from joinable_index.store import Store
 from joinable_index.values.vocabulary import vocabulary
 from joinable_query.joins import sql
@@ -17,8 +17,6 @@ from joinable_query.joins.links import candidate_links, chosen
 from joinable_query.joins.names import short_name
 from joinable_query.joins.reasons import composite_reasons, reasons_of
 from joinable_query.options import checked_names
-
-LEAST_CONFIDENCE = 0.5
 
 _SURE = 0.8
 

@@ -1,35 +1,25 @@
--- Begin a write: take all of some ids for one writer, or none, and give each a number.
+-- Claim segments for a merge, so that no other merge does the same work. The merge's commit
+-- expects the claim, which also proves that Redis has lost nothing that the merge has seen.
 --
--- ARGV[2]    the write's name, which is also its first owner's
--- ARGV[3]    the lease in milliseconds
--- ARGV[4]    '1' if the write only frees memory
--- ARGV[5..6] the log that it comes from (or empty), and the offset that must have been reached
--- ARGV[7..]  the ids
--- Returns {'gap'}, {'busy', other write} or
--- {'ok', layout, position, numbers, records, histories, profiles}.
+-- ARGV[2..3]  the merge's name, and the lease in milliseconds
+-- ARGV[4..]   the segments
+-- Returns {claim, manifest, layout}, or {nothing, the segments that others hold}.
 
-local write, log, ids = ARGV[2], ARGV[5], {unpack(ARGV, 7)}
-
-local position = tonumber(call('HGET', key('positions'), log)) or 0
-if position < tonumber(ARGV[6]) then return {'gap'} end
-for _, holder in ipairs(get_many(key('claims'), ids)) do
-  if holder and holder ~= write then return {'busy', holder} end
-end
-
-if ARGV[4] == '1' then go_on_when_full() end
-call('HSET', key('leases'), write, cmsgpack.pack(write, 0, now_ms() + ARGV[3]))
-call('HSET', key('writes'), write, cmsgpack.pack(ids))
-local numbers = get_many(key('numbers'), ids)
-for i, id in ipairs(ids) do
-  if not numbers[i] then
-    numbers[i] = call('RPOP', key('free'))
-      or struct.pack('<I4', call('HINCRBY', KEYS[1], 'numbers', 1) - 1)
-    call('HSET', key('numbers'), id, numbers[i])
+local claims, held, taken = call('HGETALL', key('merges')), {}, false
+local state, time = call('HMGET', KEYS[1], 'manifest', 'layout'), now_ms()
+go_on_when_full()
+for at = 1, #claims, 2 do
+  local merge, deadline = claims[at + 1]:match('(%S+) (%d+)')
+  if tonumber(deadline) <= time then
+    call('HDEL', key('merges'), claims[at])
+  elseif merge ~= ARGV[2] then
+    held[#held + 1], held[claims[at]] = claims[at], true
   end
-  call('HSET', key('claims'), id, write)
 end
-return {
-  'ok', call('HGET', KEYS[1], 'layout'), position, table.concat(numbers),
-  get_many(key('domains'), numbers), get_many(key('history'), ids),
-  get_many(key('profiles'), numbers),
-}
+for at = 4, #ARGV do
+  taken = taken or held[ARGV[at]] or not (state[1] or ''):find(ARGV[at], 1, true)
+end
+if taken then return {false, held} end
+local claim = ARGV[2] .. ' ' .. whole(time + ARGV[3])
+for at = 4, #ARGV do call('HSET', key('merges'), ARGV[at], claim) end
+return {claim, state[1], state[2]}

@@ -12,19 +12,6 @@ local function key(kind, suffix)
   return suffix and prefix .. kind .. ':' .. suffix or prefix .. kind
 end
 
--- Domain numbers travel as four bytes, and are decimal in key names.
-local function key_of(kind, number)
-  return key(kind, (struct.unpack('<I4', number)))
-end
-
-local function hot_key(partition, bucket)
-  return key('hot', partition .. ':' .. string.format('%08x%08x', struct.unpack('>I4I4', bucket)))
-end
-
-local function get_many(hash, fields)
-  return #fields > 0 and call('HMGET', hash, unpack(fields)) or {}
-end
-
 local function whole(number)
   return string.format('%.0f', number)
 end
@@ -39,8 +26,7 @@ local function go_on_when_full()
   call('DEL', KEYS[2])
 end
 
-local state = call('HMGET', KEYS[1], 'fingerprint', 'clock')
-if ARGV[1] ~= '' and ARGV[1] ~= state[1] then
-  return redis.error_reply(state[1] and 'REDEFINED index' or 'NOINDEX here')
+local fingerprint = call('HGET', KEYS[1], 'fingerprint')
+if ARGV[1] ~= '' and ARGV[1] ~= fingerprint then
+  return redis.error_reply(fingerprint and 'REDEFINED index' or 'NOINDEX here')
 end
-local clock = tonumber(state[2]) or 0

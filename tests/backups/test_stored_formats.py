@@ -35,11 +35,12 @@ def assert_whole(index, profile):
 
 @pytest.mark.parametrize("binary", [None, "redis-server"], ids=["valkey", "redis"])
 @pytest.mark.parametrize("profile", PROFILES)
-def test_a_stored_index_opens_whole(tmp_path, profile, binary):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_index_opens_whole(tmp_path, version, profile, binary):
     if binary and not shutil.which(binary):
         pytest.skip("redis-server is not installed")
     with LocalRedis(tmp_path, binary=binary) as server:
-        keepsakes.load(server.url, profile)
+        keepsakes.load(server.url, profile, version)
         with joinable.open(server.url, name=profile, create=False) as index:
             assert_whole(index, profile)
 
@@ -62,13 +63,21 @@ def test_a_stored_index_has_relationships_and_gets_profiles_from_its_unchanged_f
             assert spelled(index.relationships()) == SHOP_KEYS
 
 
+def test_an_index_of_format_2_keeps_its_profiles(tmp_path):
+    with LocalRedis(tmp_path) as server:
+        keepsakes.load(server.url, "shop", 2)
+        with joinable.open(server.url, name="shop", create=False) as index:
+            assert spelled(index.relationships()) == SHOP_KEYS
+
+
 def test_the_stored_index_has_a_hot_bucket():
     assert b":hot:" in gzip.decompress((keepsakes.FOLDER / "default.keys.json.gz").read_bytes())
 
 
 @pytest.mark.parametrize("profile", PROFILES)
-def test_an_export_imports_whole(another, file, profile):
-    packed = keepsakes.FOLDER / f"{profile}.export.jsonl.gz"
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_export_imports_whole(another, file, version, profile):
+    packed = keepsakes.FOLDER.with_name(f"format-{version}") / f"{profile}.export.jsonl.gz"
     file.write_bytes(gzip.decompress(packed.read_bytes()))
     index = another(**settings_for(file))
     assert import_index(index.store, file).tombstones == 1

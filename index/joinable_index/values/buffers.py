@@ -1,0 +1,113 @@
+"""Hashing a column of text where it lies, as UTF-8 in one buffer, with no object for each cell.
+
+Most cells are *plain*: ASCII that normalisation would at most put in lower case. The others are
+handed back, so that the rules stay in one place.
+"""
+
+from collections.abc import Container, Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from joinable_index import limits
+from joinable_index.arrays import Counts, Hashes, Mask
+from joinable_index.values.xxh3 import digests
+
+_CHUNK_CELLS = 32_768  # Keeps the working arrays inside the processor's cache.
+_WIDE, _POINT, _SIGN, _BLANK, _NUMBER, _ZERO = 1, 2, 4, 8, 16, 32
+_MARKED: dict[int, Container[int]] = {
+    _WIDE: range(128, 256),
+    _POINT: b".",
+    _SIGN: b":eE",
+    _BLANK: [code for code in range(128) if chr(code).isspace()],
+    _NUMBER: b"-0123456789",
+    _ZERO: b"0",
+}
+_MARKS = bytes(sum(mark for mark, codes in _MARKED.items() if c in codes) for c in range(256))
+_ARROW_OFFSETS = {"string": np.int32, "large_string": np.int64}
+
+
+class Texts(NamedTuple):
+    """Cell n is `data[starts[n] : stops[n]]`. Cells are in order, and none is empty."""
+
+    data: bytes
+    starts: Counts
+    stops: Counts
+
+    @classmethod
+    def of_list(cls, cells: list[Any]) -> Self | None:
+        """None unless all are text, and none of it is empty or has a NUL."""
+        try:
+            data = "\0".join(cells).encode()
+        except (TypeError, UnicodeEncodeError):
+            return None
+        stops = np.append((np.frombuffer(data, np.uint8) == 0).nonzero()[0], len(data))
+        starts = np.append(0, stops[:-1] + 1)
+        return (
+            cls(data, starts, stops)
+            if len(stops) == len(cells) and (stops > starts).all()
+            else None
+        )
+
+    def hashed(self, seed: int, keep_case: bool) -> tuple[Hashes, Mask]:
+        """The hashes of the plain cells, and which cells those are."""
+        data, starts, stops = self
+        marks = np.frombuffer(data.translate(_MARKS), np.uint8)
+        firsts, lasts = marks.take(starts), marks.take(stops - 1)
+        plain = (firsts | lasts) & _BLANK == 0
+        present = np.bitwise_or.reduce(marks)
+        # A number or a moment may have another spelling if it ends in a needless 0, or has a sign.
+        is_number = firsts & _NUMBER > 0
+        for mark, suspects in (
+            (_WIDE, plain),
+            (_SIGN, is_number),
+            (_POINT, is_number & (lasts & _ZERO > 0)),
+        ):
+            if present & mark and len(at := (plain & suspects).nonzero()[0]):
+                bounds = np.stack([starts[at], stops[at]], axis=1).ravel()
+                found = np.bitwise_or.reduceat(marks, bounds[bounds < len(marks)])[::2]
+                plain[at[found & mark > 0]] = False
+        if len(data) > limits.VALUE_CHARS:
+            plain &= stops - starts <= limits.VALUE_CHARS
+        if not plain.all():
+            starts, stops = starts[plain], stops[plain]
+        return digests(data if keep_case else data.lower(), starts, stops, seed), plain
+
+    def decoded(self, chosen: Mask) -> list[str]:
+        bounds = zip(self.starts[chosen].tolist(), self.stops[chosen].tolist(), strict=True)
+        return [self.data[start:stop].decode(errors="surrogateescape") for start, stop in bounds]
+
+
+def arrow_texts(values: Any) -> Iterator[Texts] | None:
+    """An Arrow column of text or integers, in chunks. None for any other column."""
+    values = getattr(getattr(values, "array", None), "_pa_array", values)  # Inside pandas.
+    if not type(values).__module__.startswith("pyarrow") or not hasattr(values, "drop_null"):
+        return None
+    kind = getattr(values, "type", None)
+    name = str(getattr(kind, "value_type", kind) if str(kind).startswith("dictionary") else kind)
+    if name not in _ARROW_OFFSETS and name.removeprefix("u")[:4] not in {
+        "int8",
+        "int1",
+        "int3",
+        "int6",
+    }:
+        return None
+    name = name if name in _ARROW_OFFSETS else "string"
+    return (
+        texts
+        for chunk in getattr(values, "chunks", [values])
+        for at in range(0, len(chunk), _CHUNK_CELLS)
+        if (texts := _in_buffers(chunk.slice(at, _CHUNK_CELLS).cast(name).drop_null(), name))
+    )
+
+
+def _in_buffers(array: Any, kind: str) -> Texts | None:
+    if not len(array):
+        return None
+    _, offsets, data = array.buffers()
+    width = np.dtype(_ARROW_OFFSETS[kind])
+    ends = np.frombuffer(offsets, width, len(array) + 1, array.offset * width.itemsize)
+    first, ends = int(ends[0]), ends.astype(np.int64) - ends[0]
+    if not (filled := ends[1:] > ends[:-1]).any():
+        return None
+    return Texts(data.slice(first, int(ends[-1])).to_pybytes(), ends[:-1][filled], ends[1:][filled])

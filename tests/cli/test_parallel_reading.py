@@ -1,0 +1,64 @@
+import subprocess
+import sys
+
+import pytest
+
+import joinable
+from joinable_ingest.folders import readers
+from shop import profiles_of
+
+
+@pytest.fixture
+def processes(monkeypatch):
+    """Has the small example lake read by other processes, and lists them."""
+    start, started = readers._start, []
+    monkeypatch.setattr(readers, "LEAST_BYTES", 0)
+    monkeypatch.setattr(readers, "_BATCH_FILES", 2)
+    monkeypatch.setattr(readers, "_start", lambda: started.append(start()) or started[-1])
+    return started
+
+
+@pytest.fixture
+def indexed_with(cli, lake, redis_url, name):
+    (lake / "broken.csv").write_text('a,b\n1,"never closed\n')
+
+    def run(jobs):
+        place = ("--index", redis_url, "--name", f"{name}-{jobs}")
+        outcome = cli("index", ".", "--jobs", jobs, *place)
+        assert "broken.csv" in outcome.out + outcome.err
+        with joinable.open(redis_url, name=place[-1]) as index:
+            profiles = profiles_of(index)
+            hits = {id: index.search(id=id, threshold=0.5).hits for id in profiles}
+        assert len(profiles) > 10
+        return outcome.status, profiles, hits
+
+    return run
+
+
+def test_several_jobs_make_the_index_that_one_makes(indexed_with, processes):
+    alone = indexed_with(1)
+    assert not processes
+    assert indexed_with(2) == alone
+    assert [process.poll() is not None for process in processes] == [True, True]
+
+
+def test_the_files_of_a_reader_that_dies_are_read_all_the_same(
+    indexed_with, processes, monkeypatch
+):
+    start = readers._start
+
+    def doomed():
+        (process := start()).kill()
+        return process
+
+    monkeypatch.setattr(readers, "_start", doomed)
+    assert indexed_with(2) == indexed_with(1)
+    assert processes
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "joinable", "--help"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in report.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "pyarrow", "redis", "kafka", "pydantic", "fastapi"}
