@@ -3,12 +3,9 @@
 import argparse
 import random
 from collections import Counter
-from functools import partial
-from unittest.mock import patch
 
-from joinable_query.planner import Plan
 from lakes import generated
-from timing import embedded, memory_bytes, p50, p99, timed
+from timing import embedded, longest_call, memory_bytes, p50, timed
 
 
 def words(start, stop):
@@ -41,23 +38,19 @@ def domains(small=100_000, large=1_000_000):
 
 def huge():
     """Writing, changing and searching with a million values."""
-    with embedded() as (index, client):
+    with embedded(keep=2_000_000) as (index, client), longest_call(client):
         index.upsert_many(generated(0, 5_000))
-        client.config_set("slowlog-log-slower-than", 1_000, "slowlog-max-len", 100_000)
-        client.slowlog_reset()
-        times = {(form, write): [] for form in ("values", "signature") for write in (0, 10_000)}
-        for turn in range(6):
-            form = ("values", "signature")[turn % 2]
-            for shift in (0, 10_000):
-                values = words(2_000_000 * turn + shift, 2_000_000 * turn + shift + 1_000_000)
-                given = values if form == "values" else index.sign(values)
-                times[form, shift].append(timed(index.upsert, f"huge {turn}", given)[0])
-        for form in ("values", "signature"):
-            insert, change = p50(times[form, 0]), p50(times[form, 10_000])
-            print(f"as {form}: insert {insert:,.0f} ms, change 1% {change:,.0f} ms", end="")
-            print(f" ({insert / change:.1f} times faster)")
-        longest = max(entry["duration"] for entry in client.slowlog_get(100_000)) / 1_000
-        print(f"longest Redis call: {longest:.1f} ms")
+        for size in (1_000, 1_000_000):
+            inserted, _ = timed(index.upsert, "changed", words(0, size))
+            replaced, _ = timed(index.upsert, "changed", words(0, size))
+            added, removed = (
+                [timed(verb, "changed", words(-at - 10, -at))[0] for at in range(0, 400, 10)]
+                for verb in (index.add, index.remove)
+            )
+            print(
+                f"{size:,} values: upsert {min(inserted, replaced):,.1f} ms; of ten values, "
+                f"add {p50(added):.2f} ms and remove {p50(removed):.2f} ms"
+            )
         for size in (10_000, 100_000, 1_000_000):
             hashing, signature = timed(index.sign, words(10_000, 10_000 + size))
             times = [timed(index.search, signature)[0] for _ in range(200)]
@@ -65,29 +58,27 @@ def huge():
 
 
 def bands(count=26_000, size=1_000, universe=24_000):
-    """Equally large domains from one small universe, so that every value bucket is hot."""
+    """The best case for wide bands: equally large domains in which every value is common."""
     rng = random.Random(0)
     known = words(0, universe)
     lake = {f"d{number}": rng.sample(known, size) for number in range(count)}
     with embedded() as (index, _):
         index.upsert_many(lake.items())
-        for threshold in (0.5, 0.6, 0.7, 0.75, 0.8, 0.9):
-            search = partial(index.search, threshold=threshold, explain=True)
-            picks, planned, plain, found = Counter(), [], [], 0
-            for id in rng.sample(sorted(lake), 50):
+        index.repartition()
+        took, _ = timed(index.search, lake["d0"], method="minhash")
+        print(f"the first search by bands makes them, in {took / 1_000:.1f} s")
+        for threshold in (0.5, 0.7, 0.9):
+            times, found = {"auto": [], "minhash": []}, Counter()
+            for id in rng.sample(sorted(lake), 100):
                 # It shares just enough with its source to match.
                 kept = rng.sample(lake[id], round(threshold * size))
                 query = kept + rng.sample(sorted({*known} - {*lake[id]}), size - len(kept))
-                took, result = timed(search, query)
-                planned.append(took)
-                found += id in {hit.id for hit in result.hits}
-                picks.update(f"r={step.r}" for step in result.plan if step.method != "skip")
-                with patch.object(Plan, "wide_bands", return_value=None):
-                    plain.append(timed(search, query)[0])
-            print(
-                f"t={threshold}: {dict(picks)}, found {found}/50, p50 {p50(planned):.2f} ms "
-                f"(p99 {p99(planned):.2f}); without wide bands {p50(plain):.2f} ms"
-            )
+                for method, own in times.items():
+                    took, result = timed(index.search, query, threshold, method=method)
+                    own.append(took)
+                    found[method] += id in {hit.id for hit in result.hits}
+            for method, own in times.items():
+                print(f"t={threshold} {method}: p50 {p50(own):.2f} ms, found {found[method]}/100")
 
 
 def main():

@@ -12,9 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import skew
 
-from joinable_index.repartition import moves, publish
+from joinable_index.repartition import publish
 from joinable_index.stats import stats_of
-from joinable_index.store.records import Record
 from joinable_query.candidates import gather
 from joinable_query.options import Options
 from joinable_query.planner import Plan
@@ -26,22 +25,20 @@ SIZE_LIMITS = (30, 300, 10_000, float("inf"))
 MEASURES = ("Precision", "Recall", "F1", "F0.5")
 
 
-def candidates(index, names):
+def candidates(index):
     [shard] = index.store.shards
     method = "asymmetric" if index.store.definition.padding else "auto"
 
     def find(signature, threshold):
         plan = Plan(signature, Options(threshold, method=method), index.store.definition)
-        return {names[number] for number in gather(shard, plan).numbers.tolist()}
+        return shard.read(lambda snapshot: set(snapshot.ids(gather(snapshot, plan, 0).numbers)))
 
-    for number, record in shard.whole_hash("domains").items():
-        names[int.from_bytes(number, "little")] = Record.from_bytes(record).id
     return find
 
 
 def finder(index):
     if index.store.definition.profile == "classic":
-        return candidates(index, {})
+        return candidates(index)
     return lambda query, threshold: {hit.id for hit in index.search(query, threshold, None).hits}
 
 
@@ -70,7 +67,7 @@ def toward_equal_widths(index, lake, overlaps):
         publish(
             index.store, replace(layout, uppers=tuple(uppers.tolist()), epoch=layout.epoch + turn)
         )
-        sum(moves(index.store))
+        index.store.merge()
         drifts.append(stats_of(index.store).drift)
         rows += judged(index, lake, overlaps, [0.5])
     return drifts, rows

@@ -10,8 +10,10 @@ import random
 import resource
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 
 import peers
+from earlier import EARLIER_HELP, earlier_index
 from joinable.local import LocalRedis
 from lakes import LAKE_HELP, accuracy, read_lake, some_ids, true_matches, true_overlaps
 from timing import embedded, memory_bytes, p50, p99, timed
@@ -20,7 +22,7 @@ THRESHOLD = 0.5
 
 
 def ours(stack, lake, profile):
-    """Build on an embedded server; return the build's milliseconds and the search."""
+    """Build on an embedded server; return the build's milliseconds and a timed search."""
     index, client = stack.enter_context(embedded(profile=profile))
     built, _ = timed(index.upsert_many, lake.items())
     balanced, _ = timed(index.repartition)
@@ -30,7 +32,16 @@ def ours(stack, lake, profile):
         f"a full repartition afterwards took {balanced / 1_000:.1f} s",
         flush=True,
     )
-    return built, lambda values: {hit.id for hit in index.search(values, THRESHOLD, None).hits}
+    return built, partial(timed, lambda values: matches(index, values))
+
+
+def matches(index, values):
+    return {hit.id for hit in index.search(values, THRESHOLD, None).hits}
+
+
+def of_peer(build, *arguments):
+    built, search = timed(build, *arguments)
+    return built, partial(timed, search)
 
 
 def race(contenders, lake, queries):
@@ -41,7 +52,7 @@ def race(contenders, lake, queries):
     rng, runs = random.Random(0), {name: [] for name in contenders}
     for id in overlaps:
         for name in rng.sample(list(contenders), len(contenders)):
-            took, found = timed(contenders[name][1], lake[id])
+            took, found = contenders[name][1](lake[id])
             runs[name].append((took, found - {id}, true_matches(lake, id, overlaps, THRESHOLD)))
     first = None
     for name, run in runs.items():
@@ -63,6 +74,7 @@ def main():
     parser.add_argument("lake", help=LAKE_HELP)
     parser.add_argument("--queries", type=int, default=500)
     parser.add_argument("--sample", type=int, default=100, help="domains for datasketch on Redis")
+    parser.add_argument("--earlier", help=EARLIER_HELP)
     arguments = parser.parse_args()
     lake = read_lake(arguments.lake)
     print(f"{len(lake):,} domains, {sum(map(len, lake.values())):,} values")
@@ -70,7 +82,11 @@ def main():
         contenders = {profile: ours(stack, lake, profile) for profile in ("default", "compact")}
         for peer in (peers.duckdb_join, peers.set_similarity_search, peers.datasketch):
             gc.freeze()
-            contenders[peer.__name__] = timed(peer, lake, THRESHOLD)
+            contenders[peer.__name__] = of_peer(peer, lake, THRESHOLD)
+        if commit := arguments.earlier:
+            built, used, search = stack.enter_context(earlier_index(commit, lake, THRESHOLD))
+            print(f"{commit}: {used / sum(map(len, lake.values())):.1f} B a value")
+            contenders[commit] = built, search
         # A machine's speed wanders, so ours is built before and after the peers, and averaged.
         gc.freeze()
         with embedded() as (index, _):
@@ -86,7 +102,9 @@ def main():
         server = stack.enter_context(LocalRedis(folder, arguments=["--maxclients", "60000"]))
         contenders = {
             "default": ours(stack, sample, "default"),
-            "datasketch on Redis": timed(peers.datasketch_on_redis, sample, THRESHOLD, server.port),
+            "datasketch on Redis": of_peer(
+                peers.datasketch_on_redis, sample, THRESHOLD, server.port
+            ),
         }
         race(contenders, sample, 100)
 

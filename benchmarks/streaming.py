@@ -28,7 +28,7 @@ def ingest(pipeline, client, lake):
     client.upsert_many(lake.items())
     client.flush()
     pipeline.start("ingest-worker")
-    while not any(shard.command("EXISTS", "numbers") for shard in pipeline.index.store.shards):
+    while not any(shard.command("EXISTS", "entries") for shard in pipeline.index.store.shards):
         time.sleep(0.005)
     started = time.perf_counter()
     while pipeline.index.stats().domains < len(lake):
