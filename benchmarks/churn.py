@@ -60,6 +60,13 @@ def busy(lake, rounds=10):
     )
 
 
+def write_and_merge(index, domains):
+    """Waits for the merges that the writer starts by itself, and asks for no others."""
+    index.upsert_many(domains)
+    for merger in index.store.mergers:
+        merger.wait()
+
+
 def level(_, count=100_000, steps=5, replacements=10):
     """Generated domains are written one by one, and then all are replaced, again and again."""
     domains, step = list(generated(0, count)), count // steps
@@ -78,7 +85,8 @@ def level(_, count=100_000, steps=5, replacements=10):
             report(f"{stop:,} single writes", sum(times) / step, domains[:stop])
         for turn in range(1, replacements + 1):
             domains = list(generated(0, count, seed=turn))
-            report(f"replacement {turn}", timed(index.upsert_many, domains)[0] / count, domains)
+            took, _ = timed(write_and_merge, index, domains)
+            report(f"replacement {turn}", took / count, domains)
 
 
 def replaced(lake, replacements=10):
@@ -87,7 +95,7 @@ def replaced(lake, replacements=10):
     with embedded() as (index, client), longest_call(client):
         for turn in range(replacements + 1):
             pairs = zip(ids[turn:] + ids[:turn], lake.values(), strict=True)
-            took, _ = timed(index.upsert_many, pairs)
+            took, _ = timed(write_and_merge, index, pairs)
             used = memory_bytes(client) / sum(map(len, lake.values()))
             times = [timed(index.search, values)[0] for values in queries]
             print(

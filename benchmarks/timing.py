@@ -48,10 +48,10 @@ def memory_bytes(client):
 
 @contextmanager
 def longest_call(client):
-    """Prints how long the server was busy with its slowest calls meanwhile."""
-    client.config_set("slowlog-log-slower-than", 1_000, "slowlog-max-len", 100_000)
+    """Prints how long the server was busy with its slowest calls meanwhile, from 5 ms up."""
+    client.config_set("slowlog-log-slower-than", 5_000, "slowlog-max-len", 10_000)
     client.slowlog_reset()
     yield
     times = [entry["duration"] / 1_000 for entry in client.slowlog_get(100_000)]
     over = sum(took > 25 for took in times)
-    print(f"longest Redis call: {max(times, default=1):.1f} ms; {over} over 25 ms", flush=True)
+    print(f"longest Redis call: {max(times, default=5):.1f} ms; {over} over 25 ms", flush=True)
