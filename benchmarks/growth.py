@@ -57,6 +57,12 @@ def huge():
             print(f"query of {size:,}: p50 {p50(times):.2f} ms, after {hashing:.0f} ms of signing")
 
 
+def sure_bands(jaccard):
+    """The widest and then fewest bands that find such a match 995 times in 1,000."""
+    choices = ((b, r) for r in (4, 2) for b in range(1, 128 // r + 1))
+    return next((b, r) for b, r in choices if 1 - (1 - jaccard**r) ** b >= 0.995)
+
+
 def bands(count=26_000, size=1_000, universe=24_000):
     """The best case for wide bands: equally large domains in which every value is common."""
     rng = random.Random(0)
@@ -69,16 +75,20 @@ def bands(count=26_000, size=1_000, universe=24_000):
         print(f"the first search by bands makes them, in {took / 1_000:.1f} s")
         for threshold in (0.5, 0.7, 0.9):
             times, found = {"auto": [], "minhash": []}, Counter()
+            chosen = {"auto": None, "minhash": sure_bands(threshold / (2 - threshold))}
             for id in rng.sample(sorted(lake), 100):
                 # It shares just enough with its source to match.
                 kept = rng.sample(lake[id], round(threshold * size))
                 query = kept + rng.sample(sorted({*known} - {*lake[id]}), size - len(kept))
                 for method, own in times.items():
-                    took, result = timed(index.search, query, threshold, method=method)
+                    took, result = timed(
+                        index.search, query, threshold, method=method, bands=chosen[method]
+                    )
                     own.append(took)
                     found[method] += id in {hit.id for hit in result.hits}
             for method, own in times.items():
-                print(f"t={threshold} {method}: p50 {p50(own):.2f} ms, found {found[method]}/100")
+                way = chosen[method] or "value buckets"
+                print(f"t={threshold} {way}: p50 {p50(own):.2f} ms, found {found[method]}/100")
 
 
 def main():

@@ -8,7 +8,6 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
 from itertools import cycle
 
 import numpy as np
@@ -40,16 +39,13 @@ def while_moving(index, server, queries):
     answers = [index.search(values, exact=True) for values in queries]
     monitor = subprocess.Popen([sys.executable, "-m", "joinable", "monitor", "--index", server.url])
     try:
-        while index.stats().repartitions < 2:
-            time.sleep(0.05)
-        milliseconds, wrong, started = [], 0, time.monotonic()
+        milliseconds, wrong = [], 0
         for turn, (values, answer) in enumerate(cycle(zip(queries, answers, strict=True))):
             took, result = timed(index.search, values)
             milliseconds.append(took)
             wrong += len(values) <= 1_024 and result != answer
-            if turn % 200 == 0 and not index.stats().moving:
-                more = f"{time.monotonic() - started:.0f} s  {wrong} wrong of {turn:,} answers"
-                return describe("during", milliseconds, more)
+            if turn % 200 == 0 and (now := index.stats()).repartitions > 1 and not now.moving:
+                return describe("during", milliseconds, f"{wrong} wrong of {turn:,} answers")
     finally:
         monitor.terminate()
         monitor.wait()
@@ -78,6 +74,9 @@ def main():
         during = while_moving(index, server, queries)
         after = quiet("after", index, queries)
         memory = client.info("memory")
+        for count in (32, 2):
+            took, _ = timed(index.repartition, count)
+            print(f"a repartition to {count} partitions took {took / 1_000:.1f} s")
     print(f"p99 during over the lower quiet p99: {during / min(before, after):.2f}")
     print(f"peak memory over final: {memory['used_memory_peak'] / memory['used_memory']:.2f}")
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from joinable_query.joins.pairs import Pair
     from joinable_query.joins.relationships import Relationship
     from joinable_query.joins.table_results import TableResult
-    from joinable_query.results import Hit, Result
+    from joinable_query.results import Hit, NearMiss, Result
     from joinable_query.similar import Similar
     from joinable_query.tuner import Tuning
 
@@ -40,6 +40,7 @@ __all__ = [
     "Labels",
     "LimitExceeded",
     "Mismatch",
+    "NearMiss",
     "Pair",
     "Profile",
     "Relationship",
@@ -63,6 +64,7 @@ _MODULES = {
     "Hit": "joinable_query.results",
     "Index": "joinable.index",
     "Labels": "joinable_index.changes",
+    "NearMiss": "joinable_query.results",
     "Pair": "joinable_query.joins.pairs",
     "Profile": "joinable_index.values.profiles",
     "Relationship": "joinable_query.joins.relationships",

@@ -14,7 +14,7 @@ from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.meaning.vectors import sample_of
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
-from joinable_index.values import Values, normalised
+from joinable_index.values import NORMALISATION_VERSION, Values, portable
 from joinable_ingest.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import PairPage
@@ -110,7 +110,7 @@ class Client(Verbs):
 
     def _search(self, values: Values | Signature, options: Options) -> Result:
         if isinstance(values, Iterator):
-            values = normalised(values, keep_case=True)  # It may have to be signed twice.
+            values = portable(values)  # It may have to be signed twice.
         return Result.from_dict(self._ask_with([values], lambda sent: sent[0], options))
 
     def _search_id(self, id: str, options: Options) -> Result:
@@ -156,8 +156,8 @@ class Client(Verbs):
             for one in columns
         ]
 
-        def attempt() -> Fields:
-            signatures = list(map(self._signed, columns))
+        def attempt(version: int) -> Fields:
+            signatures = [self._signed(one, version) for one in columns]
             while True:
                 signatures = _within(signatures, self._most_hashes)
                 sent = [{"signature": one.to_text()} for one in signatures]
@@ -168,18 +168,21 @@ class Client(Verbs):
                         raise
                     self._most_hashes = hashes // 2
 
-        reply = attempt()
-        wanted = reply.get("error", {}).get("hashing")
-        if wanted and not any(isinstance(one, Signature) for one in columns):
+        reply = attempt(NORMALISATION_VERSION)
+        for version in range(NORMALISATION_VERSION, 0, -1):
+            wanted = reply.get("error", {}).get("hashing")
+            if not wanted or any(isinstance(one, Signature) for one in columns):
+                break
             self._hashing = Hashing(wanted["seed"], wanted["keep_case"])
-            reply = attempt()
+            reply = attempt(version)
         return _unless_error(reply)
 
-    def _signed(self, values: Values | Signature) -> Signature:
-        signature = values if isinstance(values, Signature) else Signature.of(values, self._hashing)
-        if not signature.size:
+    def _signed(self, values: Values | Signature, version: int) -> Signature:
+        if not isinstance(values, Signature):
+            values = Signature.of(values, self._hashing, version)
+        if not values.size:
             raise no_query_values()
-        return signature
+        return values
 
     def _ask(self, query: dict[str, Any], options: Options) -> dict[str, Any]:
         with self._lock:

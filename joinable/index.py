@@ -13,7 +13,7 @@ from joinable.feed import Feed
 from joinable.local.embedded import EmbeddedServer
 from joinable.verbs import Verbs
 from joinable_index.audit import Audit, audit
-from joinable_index.backup import Exported, Imported, export_index, import_index
+from joinable_index.backup import Exported, Imported, export_index, import_index, normalisation_of
 from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
 from joinable_index.limits import CACHE_BYTES, LEAST_CONFIDENCE
@@ -152,7 +152,12 @@ class Index(Verbs):
         return export_index(self.store, path)
 
     def import_(self, path: str | os.PathLike[str]) -> Imported:
-        """Load an export, keeping whatever the index has that is newer."""
+        """Load an export, keeping whatever the index has that is newer.
+
+        An index that has never been written to takes on an older export's normalisation.
+        """
+        if older := self.store.with_normalisation(normalisation_of(path, self.store.definition)):
+            self._store, self._chores = older, Chores(older, balancing=bool(self._embedded))
         imported = import_index(self.store, path)
         self._chores.after_stream()
         return imported
@@ -208,6 +213,7 @@ def open(
     padding: int | None = None,
     semantic: bool | None = None,
     model: str | None = None,
+    normalisation: int | None = None,
     cache_bytes: int = CACHE_BYTES,
 ) -> Index:
     """Open the index in a folder or at a Redis URL, making it if there is none.
@@ -224,6 +230,7 @@ def open(
         "padding": padding,
         "semantic": semantic,
         "model": model,
+        "normalisation": normalisation,
     }
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     location = os.fspath(location)

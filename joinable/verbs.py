@@ -16,6 +16,7 @@ from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, Pair
 from joinable_query.joins.query_table import Profiled, profiled
 from joinable_query.joins.relationships import Relationship
 from joinable_query.joins.table_results import TableResult
+from joinable_query.near_misses import add_near_misses, search_with_near_misses
 from joinable_query.options import Options
 from joinable_query.results import Result
 from joinable_query.tuner import Tuning
@@ -92,7 +93,7 @@ class Verbs(ABC):
             partial, unique, method, bands, name,
         )  # fmt: skip
         if values is not None and id is None:
-            return self._search(values, options)
+            return search_with_near_misses(self._search, values, options)
         if values is None and id is not None:
             return self._search_id(checked_name(id), options)
         raise InvalidInput("Give a search either values or an id, and not both.")
@@ -113,7 +114,9 @@ class Verbs(ABC):
         `table` is its own id, and `profiles` make up for columns given as distinct values.
         """
         chosen = Options(threshold, limit, **options)
-        return self._search_table(profiled(columns, profiles or {}), chosen, trivial, table)
+        query = profiled(columns, profiles or {})
+        result = self._search_table(query, chosen, trivial, table)
+        return add_near_misses(result, self._search, query, chosen)
 
     @abstractmethod
     def relationships(

@@ -1,6 +1,7 @@
 """Export and import: an index's signatures in one file. `docs/backups.md` gives the format."""
 
 import json
+import logging
 import os
 import tempfile
 from collections.abc import Iterator
@@ -80,6 +81,12 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
     domains = tombstones = skipped = 0
     with _reading(Path(path)) as export:
         export.require_fit(store.definition)
+        if export.definition.normalisation < store.definition.normalisation:
+            logging.getLogger("joinable").warning(
+                "%s has an older normalisation than this index, so its values with odd spaces, "
+                "wide characters or UUIDs may not be found. Index those tables again.",
+                path,
+            )
         for batch in batches(export.changes(store.definition)):
             for change, applied in zip(batch, store.write(batch), strict=True):
                 domains += applied and change.signature is not None
@@ -91,10 +98,18 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
     return Imported(domains, tombstones, skipped)
 
 
+def normalisation_of(path: str | os.PathLike[str], definition: Definition) -> int:
+    """The file's version. If that is older, the file is first checked to suit the index."""
+    with _reading(Path(path)) as export:
+        if export.definition.normalisation < definition.normalisation:
+            export.require_fit(definition)
+        return export.definition.normalisation
+
+
 def settings_for(path: str | os.PathLike[str], **chosen: Any) -> dict[str, Any]:
     """The settings of a new index that can take this file: the file's, with `chosen` on top."""
     with _reading(Path(path)) as export:
-        names = ["profile", "shards", "seed", "keep_case", "padding", "semantic"]
+        names = ["profile", "shards", "seed", "keep_case", "padding", "semantic", "normalisation"]
         if chosen.get("profile") in (None, export.definition.profile):
             names.append("keep")
         settings = {name: getattr(export.definition, name) for name in names}
@@ -134,6 +149,11 @@ class _Export:
                     f"{self._path} was made with {name}={theirs}, and the index has {name}={ours}. "
                     "Import it into a new index with the file's setting."
                 )
+        if (version := self.definition.normalisation) > definition.normalisation:
+            raise Mismatch(
+                f"{self._path} was made with normalisation={version}, and the index has "
+                f"normalisation={definition.normalisation}. Import it into a new index."
+            )
         for _ in self.changes(definition):
             pass
 

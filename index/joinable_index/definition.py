@@ -13,7 +13,7 @@ from joinable_index.limits import checked_integer, checked_name
 from joinable_index.meaning.embedding import DEFAULT_MODEL, embedder
 from joinable_index.meaning.vectors import Vector, sample_of
 from joinable_index.signature import HASH_NAME, Hashing, Signature
-from joinable_index.values import NORMALISATION_VERSION, Values, normalised
+from joinable_index.values import NORMALISATION_VERSION, Values, portable
 
 FORMAT_VERSION = 2
 MOST_KEPT = 16_000_000
@@ -26,7 +26,6 @@ _PROFILES: dict[str, dict[str, Any]] = {
     "compact": {"keep": 256, "rows": 128, "widths": (2, 4), "banded_from": 128},
     "classic": {"keep": 0, "rows": 256, "widths": (1, 2, 4, 8), "banded_from": 1},
 }
-_FIXED = {"hash": HASH_NAME, "normalisation": NORMALISATION_VERSION}
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,7 @@ class Definition:
     padding: int = 0
     semantic: bool = False
     model: str = ""
+    normalisation: int = NORMALISATION_VERSION
 
     @classmethod
     def new(cls, profile: str = "default", **settings: Any) -> Self:
@@ -60,6 +60,7 @@ class Definition:
         checked_integer(definition.shards, "shards", 1, MOST_SHARDS)
         checked_integer(definition.seed, "seed", 0, 2**64 - 1)
         checked_integer(definition.padding, "padding", 0, MOST_PADDING)
+        checked_integer(definition.normalisation, "normalisation", 1, NORMALISATION_VERSION)
         return definition
 
     @classmethod
@@ -70,10 +71,13 @@ class Definition:
                 f"The index has format {found!r}, and this release knows format {FORMAT_VERSION}. "
                 "Upgrade joinable."
             )
-        for name, known in _FIXED.items():
-            if (found := stored.pop(name, None)) != known:
+        for name, found, known in (
+            ("hash", stored.pop("hash", None), [HASH_NAME]),
+            ("normalisation", stored.get("normalisation"), range(1, NORMALISATION_VERSION + 1)),
+        ):
+            if found not in known:
                 raise Mismatch(
-                    f"The index has {name} {found!r}, and this release knows {name} {known!r}. "
+                    f"The index has {name} {found!r}, and this release knows {name} {known[-1]!r}. "
                     "Upgrade joinable."
                 )
         if unknown := set(stored) - set(cls.__dataclass_fields__):
@@ -84,7 +88,7 @@ class Definition:
         return cls(**{**stored, "widths": tuple(stored["widths"])})
 
     def to_json(self, format: int = FORMAT_VERSION) -> str:
-        return json.dumps({"format": format, **_FIXED, **asdict(self)})
+        return json.dumps({"format": format, "hash": HASH_NAME, **asdict(self)})
 
     def require(self, **settings: Any) -> None:
         """Refuse settings that contradict these."""
@@ -110,14 +114,14 @@ class Definition:
         return self.stores_bands or bool(self.padding)
 
     def sign(self, values: Values | Signature, *, meaning: bool = True) -> Signature:
-        """The whole signature of some values. One that is given stays as it is."""
+        """The whole signature of some values. One that is given keeps its hashes."""
         if isinstance(values, Signature):
-            return values
+            return values.under(self.normalisation)
         if not (self.semantic and meaning):
-            return Signature.of(values, self.hashing)
+            return Signature.of(values, self.hashing, self.normalisation)
         if isinstance(values, Iterator):
-            values = normalised(values, keep_case=True)  # They are read twice.
-        return self.with_meaning(Signature.of(values, self.hashing), values)
+            values = portable(values)  # They are read twice.
+        return self.with_meaning(Signature.of(values, self.hashing, self.normalisation), values)
 
     def with_meaning(self, signature: Signature, values: Values) -> Signature:
         """Add the vector of these values, or of a sample of them."""
@@ -128,6 +132,7 @@ class Definition:
     def storable(self, signature: Signature) -> Signature:
         """Cut a signature down to what this index stores, or refuse one that holds too little."""
         self.hashing.require(signature.hashing)
+        signature = signature.under(self.normalisation)
         if len(signature.hashes) < min(signature.size, self.keep):
             raise Mismatch(
                 f"The signature keeps {len(signature.hashes):,} of {signature.size:,} hashes, and "

@@ -8,7 +8,7 @@ from contextlib import suppress
 from joinable_index import metrics
 from joinable_index.errors import Unavailable
 from joinable_index.schedule import DEFAULT_TRIGGER
-from joinable_index.stats import stats_of
+from joinable_index.stats import OLDER_RULES, stats_of
 from joinable_index.store import Store
 from joinable_index.upkeep import Upkeep
 
@@ -65,7 +65,7 @@ class Monitor:
         stats = stats_of(self._store)
         metrics.DRIFT.labels(stats.name).set(stats.drift)
         metrics.DOMAINS.labels(stats.name).set(stats.domains)
-        metrics.WARNINGS.labels(stats.name).set(len(stats.warnings))
+        metrics.WARNINGS.labels(stats.name).set(sum(one != OLDER_RULES for one in stats.warnings))
         metrics.MOVING.labels(stats.name).set(stats.moving)
         for place, partition in enumerate(stats.partitions):
             metrics.PARTITION_DOMAINS.labels(stats.name, place).set(partition.domains)

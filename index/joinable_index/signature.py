@@ -11,7 +11,9 @@ import numpy as np
 from joinable_index import bitmap, minhash
 from joinable_index.arrays import NO_NUMBERS, Hashes, Rows, distinct, without
 from joinable_index.errors import InvalidInput, Mismatch
-from joinable_index.values import NORMALISATION_VERSION, Values, hashed
+from joinable_index.values import NORMALISATION_VERSION, Values
+from joinable_index.values.hashing import hashed_by
+from joinable_index.values.normalisation import Rules
 
 FORMAT_VERSION = 1
 HASH_NAME = "xxh3-64"
@@ -20,9 +22,10 @@ MOST_VALUES = 2**48
 
 _MAGIC = b"JSIG"
 _HASH_CODE = 1
-_KEEPS_CASE, _HAS_BITMAP = 1, 2
+_KEEPS_CASE, _HAS_BITMAP, _HAS_OLDER = 1, 2, 4
 # magic, format, hash, normalisation, flags, seed, size, rows, vector bytes, hashes
 _HEADER = struct.Struct("<4sBBBBQQHHI")
+_FLAGS_AT = 7
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +46,11 @@ class Hashing:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Signature:
-    """What the index knows of a domain. `hashes` is sorted; `rows` may be left for later."""
+    """What the index knows of a domain. `hashes` is sorted; `rows` may be left for later.
+
+    `normalisation` is the least version that gives these hashes, and so mostly 1. Where it is 2,
+    `older` may hold the same values under version 1, for an index that still has those rules.
+    """
 
     size: int
     hashes: Hashes = field(repr=False)
@@ -51,12 +58,25 @@ class Signature:
     hashing: Hashing = Hashing()
     vector: bytes = field(default=b"", repr=False)
     bitmap: bytes = field(default=b"", repr=False)
+    normalisation: int = field(default=1, repr=False)
+    older: "Signature | None" = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, values: Values, hashing: Hashing) -> Self:
-        """The whole signature of a column."""
-        hashes = hashed(values, seed=hashing.seed, keep_case=hashing.keep_case)
-        return cls(len(hashes), hashes, NO_NUMBERS, hashing)
+    def of(cls, values: Values, hashing: Hashing, version: int = NORMALISATION_VERSION) -> Self:
+        """The whole signature of a column, under this version of normalisation."""
+        hashes = hashed_by(rules := Rules(hashing.keep_case, version), values, hashing.seed)
+        return cls(len(hashes), hashes, NO_NUMBERS, hashing, normalisation=rules.used)
+
+    def under(self, version: int) -> "Signature":
+        """What an index with this version of normalisation takes of it."""
+        if self.normalisation <= version:
+            return replace(self, older=None) if self.older else self
+        if not self.older:
+            raise Mismatch(
+                f"The signature needs normalisation version {self.normalisation}, and the index "
+                f"has version {version}. Sign the values again with normalisation={version}."
+            )
+        return self.older
 
     @property
     def whole(self) -> bool:
@@ -70,26 +90,36 @@ class Signature:
 
     def reduced(self, keep: int, rows: int) -> Self:
         """A copy with at most `keep` hashes and exactly `rows` rows."""
-        if rows <= len(self.rows):
-            return replace(self, hashes=self.hashes[:keep], rows=self.rows[:rows])
-        if not self.whole:
+        if rows > len(self.rows) and not self.whole:
             raise Mismatch(
                 f"The signature has {len(self.rows)} MinHash rows, where {rows} are needed. "
                 "Sign the values again, or send the values."
             )
-        return replace(self, hashes=self.hashes[:keep], rows=minhash.rows_of(self.hashes, rows))
+        made = self.rows[:rows] if rows <= len(self.rows) else minhash.rows_of(self.hashes, rows)
+        older = self.older and self.older.reduced(keep, rows)
+        return replace(self, hashes=self.hashes[:keep], rows=made, older=older)
 
     def sketched(self, keep: int, rows: int) -> Self:
         """Reduced, and with a bitmap wherever that makes up for hashes that are dropped."""
         useful = 0 < keep < self.size <= bitmap.MOST_VALUES
-        return replace(self.reduced(keep, rows), bitmap=self._bitmap() if useful else b"")
+        bits, older = self._bitmap() if useful else b"", self.older
+        reduced = self.reduced(keep, rows)
+        return replace(reduced, bitmap=bits, older=older and older.sketched(keep, rows))
 
     def _bitmap(self) -> bytes:
         return bitmap.of(self.hashes) if self.whole else self.bitmap
 
-    def merge(self, other: "Signature") -> Self:
+    def merge(self, other: "Signature") -> "Signature":
         """The signature of the union. Its size is an estimate unless both are whole."""
         self.hashing.require(other.hashing)
+        version, both = max(self.normalisation, other.normalisation), (self, other)
+        older = None
+        if version > 1 and all(one.older or one.normalisation == 1 for one in both):
+            older = self.under(1).merge(other.under(1))
+        union = self.under(version)._merged(other.under(version))
+        return replace(union, normalisation=version, older=older)
+
+    def _merged(self, other: "Signature") -> "Signature":
         hashes = distinct(np.concatenate([self.hashes, other.hashes]))
         if self.whole and other.whole:
             return replace(self, size=len(hashes), hashes=hashes, rows=NO_NUMBERS)
@@ -119,12 +149,13 @@ class Signature:
 
     def to_bytes(self) -> bytes:
         flags = _KEEPS_CASE * self.hashing.keep_case | _HAS_BITMAP * bool(self.bitmap)
+        flags |= _HAS_OLDER * bool(self.older)
         header = _HEADER.pack(
-            _MAGIC, FORMAT_VERSION, _HASH_CODE, NORMALISATION_VERSION, flags,
+            _MAGIC, FORMAT_VERSION, _HASH_CODE, self.normalisation, flags,
             self.hashing.seed, self.size, len(self.rows), len(self.vector), len(self.hashes),
         )  # fmt: skip
         parts = (header, self.rows.tobytes(), self.vector, self.bitmap, self.hashes.tobytes())
-        return b"".join(parts)
+        return b"".join((*parts, self.older.to_bytes() if self.older else b""))
 
     def to_text(self) -> str:
         """The base64 form that JSON messages carry."""
@@ -144,6 +175,11 @@ class Signature:
         """Read a signature from outside, checking all of it."""
         signature = cls.from_prefix(data)
         hashes = signature.hashes
+        if signature.normalisation > 1 and data[_FLAGS_AT] & _HAS_OLDER:
+            rest = data[len(signature.to_bytes()) :]
+            if rest and (older := cls.from_prefix(rest)).normalisation == 1:
+                older.hashing.require(signature.hashing)
+                signature = replace(signature, older=cls.from_bytes(rest))
         if (
             data != signature.to_bytes()
             or not len(hashes) <= signature.size <= MOST_VALUES
@@ -166,7 +202,7 @@ class Signature:
             ("hash function", hash_code, _HASH_CODE),
             ("normalisation version", normalisation, NORMALISATION_VERSION),
         ):
-            if theirs != ours:
+            if not 1 <= theirs <= ours:
                 raise Mismatch(
                     f"The signature has {what} {theirs}, and this release knows {ours}. "
                     "Upgrade joinable, or sign the values again."
@@ -184,4 +220,5 @@ class Signature:
             Hashing(seed, bool(flags & _KEEPS_CASE)),
             data[vector_at:bitmap_at],
             data[bitmap_at:hashes_at],
+            normalisation,
         )

@@ -11,6 +11,14 @@ from joinable_index.store import Store
 from joinable_index.store.merges import is_misplaced
 from joinable_index.store.shard import Shard
 from joinable_index.store.snapshot import Snapshot
+from joinable_index.values import NORMALISATION_VERSION
+
+OLDER_RULES = (
+    "The index has normalisation version 1, under which odd spaces, invisible marks, wide "
+    "characters and the spellings of a UUID make different values. Hashes cannot be converted: "
+    "to move to version 2, index the tables again into a new --index or --name, or start ingest "
+    "workers with a new --name."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +46,7 @@ class Stats:
     writes: int
     partitions: list[PartitionStats]
     warnings: list[str]
+    normalisation: int = NORMALISATION_VERSION
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -68,6 +77,8 @@ def stats_of(store: Store) -> Stats:
             "missing or stale. Publish the tables again or import a backup; check --repair then "
             "ends this warning."
         )
+    if store.definition.normalisation < NORMALISATION_VERSION:
+        warnings.append(OLDER_RULES)
     return Stats(
         store.name,
         store.definition.profile,
@@ -80,6 +91,7 @@ def stats_of(store: Store) -> Stats:
         sum(shard.writes for shard in shards),
         partitions,
         warnings + ([] if failures else eviction_warnings(store)),
+        store.definition.normalisation,
     )
 
 

@@ -17,7 +17,7 @@ from joinable_index.messages import (
     encoded,
 )
 from joinable_index.signature import Signature
-from joinable_index.values import normalised
+from joinable_index.values import portable
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 
@@ -93,8 +93,7 @@ def _column_fields(write: Write) -> dict[str, Any]:
     if isinstance(write.values, Signature):
         size, fields = write.values.size, {"signature": write.values.to_text()}
     else:
-        # Case is kept because only the index knows whether it folds case.
-        texts = normalised(() if write.values is None else write.values, keep_case=True)
+        texts = portable(() if write.values is None else write.values)
         size, fields = len(texts), {"values": list(texts)}
         check_value_count(size)
     if not size and write.op == "upsert":

@@ -70,6 +70,9 @@ class Creation:
     model: Annotated[
         str | None, option("--model", "For a new semantic index: the embedding model.", "NAME")
     ] = None
+    normalisation: Annotated[
+        int | None, option("--normalisation", "For a new index: 1 for the older rules.", "N")
+    ] = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -75,6 +75,7 @@ def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
 
 def _note(link: Relationship) -> str:
     notes = ["1:1"] if link.kind == "one-to-one" else []
+    notes += ["near miss"] if link.near_miss else []
     if link.coverage < 1:
         notes.append(f"{min(round(100 * link.coverage), 99)}% found")
     return f"  [{', '.join(notes)}]" if notes else ""

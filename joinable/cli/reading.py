@@ -24,12 +24,30 @@ class Reading:
     decimal: Annotated[
         str | None, option("--decimal", "comma or point, for numbers such as 1,234.", "MARK")
     ] = None
+    subheader: Annotated[
+        int | None, option("--subheader", "How many rows under the header are no data.", "N")
+    ] = None
+    footer: Annotated[
+        int | None, option("--footer", "How many rows at the end are no data.", "N")
+    ] = None
+    all_rows: Annotated[
+        bool, option("--all-rows", "Read units, totals, notes and repeated headers as data.")
+    ] = False
+    units: Annotated[
+        str | None, option("--units", "drop or keep, for numbers such as $5 and 5%.", "WAY")
+    ] = None
+    serials: Annotated[
+        str | None, option("--serials", "dates or numbers, for dates such as 44279.", "WAY")
+    ] = None
 
     def dialect(self) -> "Dialect":
         from joinable_ingest.tables import Dialect
 
         delimiter = "\t" if self.delimiter in {"tab", r"\t"} else self.delimiter
-        return Dialect(self.encoding, delimiter, self.dates, self.decimal, self._header_row())
+        rows = self._header_row(), self.subheader, self.footer, self.all_rows
+        return Dialect(
+            self.encoding, delimiter, self.dates, self.decimal, *rows, self.units, self.serials
+        )
 
     def _header_row(self) -> int | None:
         if self.header is None:

@@ -14,8 +14,14 @@ async def _dialect(
     header: Annotated[int | None, Query(ge=0, description="The header's row; 0 for none.")] = None,
     dates: Literal["dmy", "mdy"] | None = None,
     decimal: Literal["comma", "point"] | None = None,
+    subheader: Annotated[int | None, Query(description="Rows to leave out under it.")] = None,
+    footer: Annotated[int | None, Query(description="Rows to leave out at the end.")] = None,
+    all_rows: bool = False,
+    units: Literal["drop", "keep"] | None = None,
+    serials: Literal["dates", "numbers"] | None = None,
 ) -> Dialect:
-    return Dialect(encoding, delimiter, dates, decimal, header)
+    rows = header, subheader, footer, all_rows
+    return Dialect(encoding, delimiter, dates, decimal, *rows, units, serials)
 
 
 Reading = Annotated[Dialect, Depends(_dialect)]

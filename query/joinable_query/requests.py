@@ -19,6 +19,7 @@ from joinable_query.joins.query_table import QueryColumn, profiled
 from joinable_query.joins.relationships import Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.joins.table_search import search_table
+from joinable_query.near_misses import Search, add_near_misses, search_with_near_misses
 from joinable_query.options import Options
 from joinable_query.results import Result
 from joinable_query.search import search
@@ -76,7 +77,7 @@ class SearchRequest(_Asking, ColumnMessage):
         options = self.options()
         if self.id is not None:
             return search(store, checked_name(self.id), options)
-        return search(store, _signed(store, self.contents(), self.sample, options), options)
+        return search_with_near_misses(_searcher(store, self.sample), self.contents(), options)
 
 
 class TableColumn(BaseModel):
@@ -107,13 +108,15 @@ class TableRequest(_Asking):
         options, query = self.options(), []
         given = {one.name: Profile.from_dict(one.profile) for one in self.columns if one.profile}
         cells = {one.name: one.values for one in self.columns if one.values is not None}
-        for name, (values, profile) in (profiled(cells, given) if cells else {}).items():
+        spelled = profiled(cells, given) if cells else {}
+        for name, (values, profile) in spelled.items():
             query.append(QueryColumn(name, _signed(store, values, None, options), profile))
         for one in self.columns:
             if one.signature is not None:
                 signature = _signed(store, Signature.from_text(one.signature), one.sample, options)
                 query.append(QueryColumn(one.name, signature, given.get(one.name)))
-        return search_table(store, query, options, trivial=self.trivial, table=self.table)
+        result = search_table(store, query, options, trivial=self.trivial, table=self.table)
+        return add_near_misses(result, _searcher(store, None), spelled, options)
 
 
 class RelationshipsRequest(Message):
@@ -165,6 +168,10 @@ def request_in(data: bytes) -> Request:
     if not isinstance(op := given.get("op", "search"), str) or op not in _BY_OP:
         raise InvalidInput(f"The field op must be one of {', '.join(_BY_OP)}.")
     return _BY_OP[op].from_fields(given)
+
+
+def _searcher(store: Store, sample: list[str] | None) -> Search:
+    return lambda values, options: search(store, _signed(store, values, sample, options), options)
 
 
 def _signed(

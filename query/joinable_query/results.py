@@ -50,6 +50,23 @@ class Step:
 
 
 @dataclass(slots=True)
+class NearMiss:
+    """A domain that would reach this score after a `change` of the query's values."""
+
+    id: str
+    table: str | None
+    column: str | None
+    score: float
+    exact: bool
+    change: str
+
+    @property
+    def warning(self) -> str:
+        score = f"{'' if self.exact else 'about '}{self.score:.3f}"
+        return f"A near miss: after {self.change}, the query would match {self.id} at {score}."
+
+
+@dataclass(slots=True)
 class Result:
     """`hits` is best first; `total` counts the matches before the limit."""
 
@@ -59,8 +76,10 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     missing_shards: list[int] = field(default_factory=list)
     plan: list[Step] | None = None
+    near_misses: list[NearMiss] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
+        misses = {"near_misses": list(map(asdict, self.near_misses))} if self.near_misses else {}
         return {
             "hits": [hit.to_dict() for hit in self.hits],
             "total": self.total,
@@ -68,6 +87,7 @@ class Result:
             "warnings": self.warnings,
             "missing_shards": self.missing_shards,
             "plan": None if self.plan is None else [asdict(step) for step in self.plan],
+            **misses,
         }
 
     @classmethod
@@ -81,4 +101,5 @@ class Result:
             data["warnings"],
             data["missing_shards"],
             None if plan is None else [Step(*map(step.get, Step.__slots__)) for step in plan],
+            [NearMiss(*map(one.get, NearMiss.__slots__)) for one in data.get("near_misses", ())],
         )

@@ -108,7 +108,9 @@ def test_a_damaged_domain_is_named_and_the_rest_come_through(server, caplog):
 def test_a_folder_of_the_release_gives_the_answers_that_it_gave(released, tmp_path):
     command = [sys.executable, "-c", ANSWERS, tmp_path / "index"]
     before = subprocess.check_output([*command, "write"], **released)
-    assert json.loads(subprocess.check_output(command)) == json.loads(before)
+    hits, stats = json.loads(subprocess.check_output(command))
+    assert stats.pop("normalisation") == 1 and "version 1" in stats["warnings"].pop()
+    assert [hits, stats] == json.loads(before)
 
 
 def test_a_running_worker_of_the_release_stops_and_writes_nothing(released, server, kafka, prefix):

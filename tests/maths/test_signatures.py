@@ -132,8 +132,8 @@ def test_another_hashing_is_refused_by_name(setting, value):
 )
 def test_an_unknown_version_is_refused_by_name(offset, what):
     data = bytearray(sign(["a"]).to_bytes())
-    data[offset] = 2
-    with pytest.raises(Mismatch, match=f"{what} 2"):
+    data[offset] = 3
+    with pytest.raises(Mismatch, match=f"{what} 3"):
         Signature.from_text(base64.b64encode(data).decode())
 
 

@@ -19,7 +19,7 @@ from joinable_index.values import hashed, normalise, normalised
 PLUS_TWO = dt.timezone(dt.timedelta(hours=2))
 SPELLINGS = {
     "oslo": ["Oslo", "OSLO", "  oslo\t\n", "\u00a0Oslo\u2003", b"Oslo", pa.scalar("Oslo")],
-    "new  york": ["New  York"],
+    "new york": ["New  York"],
     "caf\u00e9": ["caf\u00e9", "cafe\u0301", "CAFE\u0301"],
     "strasse": ["Straße", "STRASSE"],
     "na": ["NA"],

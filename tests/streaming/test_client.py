@@ -124,6 +124,12 @@ def test_a_huge_query_fits_in_one_record(client, broker, topics, index, answerin
     assert sum(topics.ends(broker.queries_topic).values()) == 2
 
 
+def test_a_near_miss_comes_through_kafka(client, index, answering):
+    index.upsert("fips", ["01001", "01003", "06001"])
+    result = client.search([1001, 1003, 6001])
+    assert result == index.search([1001, 1003, 6001]) and result.near_misses
+
+
 def test_a_reply_may_be_larger_than_kafkas_default(client, index, answering):
     index.upsert_many((f"{n:02000}", ["x"]) for n in range(700))
     assert len(found(client, ["x"])) == 700

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
 from joinable_index.limits import CACHE_BYTES, checked_integer
 from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
 from joinable_index.store.cache import Cache
+from joinable_index.store.commit import Commit
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate
 from joinable_index.store.server import Server, Unreachable
@@ -99,6 +101,19 @@ class Store:
     def ensure(self) -> None:
         """Make again, empty, each shard that Redis has lost."""
         self.each(lambda shard: self._places[shard.number].run("create", *self._creation))
+
+    def with_normalisation(self, version: int) -> "Store | None":
+        """The store to use in place of this one, if it was never written to and had a newer one."""
+        written = (shard.command("HEXISTS", "state", "manifest") for shard in self.shards)
+        if version >= self.definition.normalisation or any(written):
+            return None
+        stored = replace(self.definition, normalisation=version).to_json().encode()
+        for shard in reversed(self.shards):  # The first shard's definition is the one that is read.
+            change = Commit()
+            change.do("HSET", "state", "definition", stored, "fingerprint", fingerprint(stored))
+            change.run(shard)
+        self._threads.shutdown()
+        return Store(self.server, self.name, stored, self._creation[2], self.cache)
 
     def close(self) -> None:
         try:

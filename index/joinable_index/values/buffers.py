@@ -11,19 +11,33 @@ import numpy as np
 
 from joinable_index import limits
 from joinable_index.arrays import Counts, Hashes, Mask
+from joinable_index.values.cleaning import UUID_LENGTHS
 from joinable_index.values.xxh3 import digests
 
 _CHUNK_CELLS = 32_768  # Keeps the working arrays inside the processor's cache.
-_WIDE, _POINT, _SIGN, _BLANK, _NUMBER, _ZERO = 1, 2, 4, 8, 16, 32
+_ODD, _POINT, _SIGN, _BLANK, _NUMBER, _ZERO, _HEX, _OPENING = (1 << bit for bit in range(8))
 _MARKED: dict[int, Container[int]] = {
-    _WIDE: range(128, 256),
+    _ODD: [code for code in range(256) if code > 127 or (code < 32 and chr(code).isspace())],
     _POINT: b".",
     _SIGN: b":eE",
     _BLANK: [code for code in range(128) if chr(code).isspace()],
     _NUMBER: b"-0123456789",
     _ZERO: b"0",
+    _HEX: b"0123456789abcdefABCDEF",
+    _OPENING: b"{(uU0",
 }
 _MARKS = bytes(sum(mark for mark, codes in _MARKED.items() if c in codes) for c in range(256))
+# By a cell's length, how it must begin to be a UUID that is not yet in its plain spelling.
+_UUID_STARTS = {
+    keep_case: np.array(
+        [
+            {32: _HEX, 36: _HEX * keep_case}.get(length, _OPENING * (length in UUID_LENGTHS))
+            for length in range(max(UUID_LENGTHS) + 2)
+        ],
+        np.uint8,
+    )
+    for keep_case in (False, True)
+}
 _ARROW_OFFSETS = {"string": np.int32, "large_string": np.int64}
 
 
@@ -59,7 +73,7 @@ class Texts(NamedTuple):
         # A number or a moment may have another spelling if it ends in a needless 0, or has a sign.
         is_number = firsts & _NUMBER > 0
         for mark, suspects in (
-            (_WIDE, plain),
+            (_ODD, plain),
             (_SIGN, is_number),
             (_POINT, is_number & (lasts & _ZERO > 0)),
         ):
@@ -67,11 +81,26 @@ class Texts(NamedTuple):
                 bounds = np.stack([starts[at], stops[at]], axis=1).ravel()
                 found = np.bitwise_or.reduceat(marks, bounds[bounds < len(marks)])[::2]
                 plain[at[found & mark > 0]] = False
+        self._rule_out_uuids(plain, firsts, keep_case)
+        for sign in (b"  ", b'="'):
+            if sign[:1] in data and sign in data:
+                plain[self._holders_of(sign)] = False
         if len(data) > limits.VALUE_CHARS:
             plain &= stops - starts <= limits.VALUE_CHARS
         if not plain.all():
             starts, stops = starts[plain], stops[plain]
         return digests(data if keep_case else data.lower(), starts, stops, seed), plain
+
+    def _rule_out_uuids(self, plain: Mask, firsts: np.ndarray, keep_case: bool) -> None:
+        if len(at := ((lengths := self.stops - self.starts) >= min(UUID_LENGTHS)).nonzero()[0]):
+            signs = _UUID_STARTS[bool(keep_case)].take(lengths[at], mode="clip")
+            plain[at[firsts[at] & signs > 0]] = False
+
+    def _holders_of(self, pair: bytes) -> Counts:
+        data = np.frombuffer(self.data, np.uint8)
+        found = ((data[:-1] == pair[0]) & (data[1:] == pair[1])).nonzero()[0]
+        holders: Counts = self.stops.searchsorted(found, "right")
+        return holders
 
     def decoded(self, chosen: Mask) -> list[str]:
         bounds = zip(self.starts[chosen].tolist(), self.stops[chosen].tolist(), strict=True)

@@ -7,96 +7,111 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from itertools import islice, repeat
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from xxhash import xxh3_64_intdigest
 
 from joinable_index import limits
-from joinable_index.arrays import NO_HASHES, Hashes, Mask, distinct
 from joinable_index.errors import InvalidInput, LimitExceeded
-from joinable_index.values.buffers import Texts, arrow_texts
-from joinable_index.values.packed import Packed
+from joinable_index.values.cleaning import UUID_LENGTHS, cleaned, may_need_cleaning, plain_uuid
 
-NORMALISATION_VERSION = 1
+NORMALISATION_VERSION = 2
 
 Values = Iterable[Any]
 
-_CHUNK_VALUES = 32_768
-_FEWEST_FOR_BUFFERS = 1_000
+CHUNK_VALUES = 32_768
+
+_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 _NUMBER = r"-?(?:0|[1-9]\d*)\.\d*0|-?\d(?:\.\d+)?[eE][+-]\d{1,3}"
 _MOMENT = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[Zz]|[+-]\d\d(?::?\d\d)?)?"
 _respellable = re.compile(f"{_NUMBER}|{_MOMENT}", re.ASCII).fullmatch
 _RESPELLING_SIGNS = [
-    (mark, re.compile(re.escape(mark) + rest, re.ASCII | re.MULTILINE).search)
-    for mark, rest in {".": r"\d*0$", ":": r"\d", "+": r"\d", "e-": r"\d", "E-": r"\d"}.items()
+    (mark, re.compile(re.escape(mark) + rest, re.ASCII).search)
+    for mark, rest in {
+        ".": r"\d*0(?![^\0])",
+        **dict.fromkeys([":", "+", "e-", "E-"], r"\d"),
+    }.items()
 ]
 
 
-def normalise(value: object, *, keep_case: bool = False) -> str | None:
+def normalise(
+    value: object, *, keep_case: bool = False, version: int = NORMALISATION_VERSION
+) -> str | None:
     """The text that stands for a value, or None if it is no value."""
-    return next(iter(_normal_texts([value], keep_case)), None)
+    if version != NORMALISATION_VERSION:
+        limits.checked_integer(version, "version", 1, NORMALISATION_VERSION)
+    return next(iter(Rules(keep_case, version).texts([value])), None)
 
 
-def normalised(values: Values, *, keep_case: bool = False) -> set[str]:
+def normalised(
+    values: Values, *, keep_case: bool = False, version: int = NORMALISATION_VERSION
+) -> set[str]:
     """A column's distinct values, as text."""
-    return {text for chunk in _chunks(values) for text in _normal_texts(chunk, keep_case)}
+    rules = Rules(keep_case, version)
+    return {text for chunk in chunks_of(values) for text in rules.texts(chunk)}
 
 
-def hashed(values: Values, *, seed: int = 0, keep_case: bool = False) -> Hashes:
-    """The sorted hashes of a column's distinct values. Memory follows those, not the rows."""
-    if isinstance(values, list | set) and len(values) <= _CHUNK_VALUES:
-        cells = values if isinstance(values, list) else list(values)
-        return distinct(_hashes_of(cells, seed, keep_case))
-    merged, fresh = NO_HASHES, list[Hashes]()
-    buffers = values.chunks() if isinstance(values, Packed) else arrow_texts(values)
-    for chunk in buffers or _chunks(values):
-        fresh.append(_hashes_of(chunk, seed, keep_case))
-        if len(fresh) * _CHUNK_VALUES > max(2 * len(merged), 16 * _CHUNK_VALUES):
-            merged, fresh = distinct(np.concatenate([merged, *fresh])), []
-    return distinct(np.concatenate([merged, *fresh]))
+def portable(values: Values) -> set[str]:
+    """Text that every index normalises as it would these values, for those who know of none."""
+    return {text for chunk in chunks_of(values) for text in _PORTABLE.texts(chunk)}
 
 
-def cell_hashes(texts: list[str], *, seed: int = 0, keep_case: bool = False) -> Hashes:
-    """One hash for each of these texts, in their order. None of them may be blank."""
-    if len(texts) < _FEWEST_FOR_BUFFERS or not (buffer := Texts.of_list(texts)):
-        return _hashes_one_by_one(texts, seed, keep_case)
-    (digests, plain), hashes = buffer.hashed(seed, keep_case), np.empty(len(texts), np.uint64)
-    hashes[plain] = digests
-    hashes[~plain] = _hashes_one_by_one(_others(texts, plain), seed, keep_case)
-    return hashes
+def portable_text(value: object) -> str:
+    """Empty where it is no value."""
+    return next(iter(_PORTABLE.texts([value])), "")
 
 
-def _hashes_of(cells: list[Any] | Texts, seed: int, keep_case: bool) -> Hashes:
-    """In no particular order."""
-    if isinstance(cells, Texts):
-        hashes, plain = cells.hashed(seed, keep_case)
-        others = cells.decoded(~plain)
-    elif len(cells) >= _FEWEST_FOR_BUFFERS and (buffer := Texts.of_list(cells)):
-        hashes, plain = buffer.hashed(seed, keep_case)
-        others = _others(cells, plain)
-    else:
-        return _hashes_one_by_one(cells, seed, keep_case)
-    return np.append(hashes, _hashes_one_by_one(others, seed, keep_case)) if others else hashes
+class Rules:
+    """One way to normalise. `used` is the least version that gives all of its texts so far."""
+
+    def __init__(self, keep_case: bool, version: int, *, binary_uuids: bool = False) -> None:
+        self.keep_case, self.used = keep_case, 1
+        self.version = version
+        self._binary_uuids = binary_uuids or version > 1
+
+    def texts(self, cells: list[Any]) -> list[str]:
+        """Many cells at once: each step runs only if some cell of the chunk needs it."""
+        try:
+            texts = list(map(str.strip, cells))
+        except TypeError:
+            texts = [_as_text(cell).strip() for cell in self._with_hex_uuids(cells)]
+        if not all(texts):
+            texts = list(filter(None, texts))
+        _refuse_unfit(texts, joined := "\0".join(texts))
+        if self.version > 1 and may_need_cleaning(joined):
+            texts = self._newer(texts, list(filter(None, map(cleaned, texts))))
+            joined = "\0".join(texts)
+        if _may_need_respelling(joined) and (respelt := set(filter(_respellable, texts))):
+            texts = [_respell(text) if text in respelt else text for text in texts]
+            joined = "\0".join(texts)
+        texts = _folded(texts, joined, self.keep_case)
+        if self.version > 1 and not UUID_LENGTHS.isdisjoint(map(len, texts)):
+            texts = self._newer(texts, [plain_uuid(t) if len(t) > 31 else t for t in texts])
+        return texts
+
+    def _newer(self, before: list[str], after: list[str]) -> list[str]:
+        self.used = self.used if before == after else self.version
+        return after
+
+    def _with_hex_uuids(self, cells: list[Any]) -> list[Any]:
+        """A binary UUID may happen to be valid UTF-8, but hardly printable."""
+        if not self._binary_uuids or _PLAIN_TYPES.issuperset(map(type, cells)):
+            return cells
+        cells = [cell.as_py() if "Binary" in type(cell).__name__ else cell for cell in cells]
+        for at, cell in enumerate(cells):
+            is_long_enough = isinstance(cell, bytes | bytearray) and len(cell) == 16
+            if is_long_enough and not _as_text(cell).isprintable():
+                cells[at] = cell.hex()
+        return cells
 
 
-def _others(cells: list[str], plain: Mask) -> list[str]:
-    return list(map(cells.__getitem__, (~plain).nonzero()[0].tolist()))
+_PORTABLE = Rules(True, 1, binary_uuids=True)
 
 
-def _hashes_one_by_one(cells: list[Any], seed: int, keep_case: bool) -> Hashes:
-    texts = _normal_texts(cells, keep_case)
-    encoded = map(str.encode, texts)
-    digests = (
-        map(xxh3_64_intdigest, encoded, repeat(seed)) if seed else map(xxh3_64_intdigest, encoded)
-    )
-    return np.fromiter(digests, np.uint64, len(texts))
-
-
-def _chunks(values: Values) -> Iterator[list[Any]]:
+def chunks_of(values: Values) -> Iterator[list[Any]]:
     cells = _cells(values)
-    while chunk := list(islice(cells, _CHUNK_VALUES)):
+    while chunk := list(islice(cells, CHUNK_VALUES)):
         yield chunk
 
 
@@ -130,29 +145,17 @@ def _cells(values: Any) -> Iterator[Any]:
     return cells
 
 
-def _normal_texts(cells: list[Any], keep_case: bool) -> list[str]:
-    """Normalise many cells at once: each step runs only if some cell of the chunk needs it."""
-    try:
-        texts = list(map(str.strip, cells))
-    except TypeError:
-        texts = [_as_text(cell).strip() for cell in cells]
-    if not all(texts):
-        texts = list(filter(None, texts))
-    joined = "\n".join(texts)
-    _refuse_unfit(texts, joined)
-    if _may_need_respelling(joined) and (respelt := set(filter(_respellable, texts))):
-        texts = [_respell(text) if text in respelt else text for text in texts]
-        joined = "\n".join(texts)
+def _folded(texts: list[str], joined: str, keep_case: bool) -> list[str]:
     folded = unicodedata.normalize("NFC", joined)
     if not keep_case and (lowered := folded.casefold()) != folded:
         folded = unicodedata.normalize("NFC", lowered)
     if folded == joined:
         return texts
-    if len(lines := folded.split("\n")) == len(texts):
-        return lines
-    # Some values hold line breaks of their own; folding neither adds nor removes any.
-    rest = iter(lines)
-    return ["\n".join(islice(rest, text.count("\n") + 1)) for text in texts]
+    if len(parts := folded.split("\0")) == len(texts):
+        return parts
+    # Some values hold a NUL of their own; folding neither adds nor removes any.
+    rest = iter(parts)
+    return ["\0".join(islice(rest, text.count("\0") + 1)) for text in texts]
 
 
 def _may_need_respelling(joined: str) -> bool:

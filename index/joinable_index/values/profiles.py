@@ -14,6 +14,7 @@ import numpy as np
 from joinable_index.arrays import Counts, distinct
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer, checked_number
+from joinable_index.values.cleaning import cleaned_cells
 from joinable_index.values.packed import END, Packed, joined, longer_than, short_cells
 from joinable_index.values.row_hashes import RowHashes
 from joinable_index.values.shapes import ISO_DATE, Shape
@@ -21,7 +22,7 @@ from joinable_index.values.shapes import ISO_DATE, Shape
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
 Case = Literal["none", "lower", "upper", "mixed", "title"]
 # Ways of saving a cell that the index ignores and SQL does not.
-Spelling = Literal["padded", "quoted", "float", "timed"]
+Spelling = Literal["padded", "quoted", "float", "timed", "spaced", "formula", "bare", "binary"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 CASES: tuple[Case, ...] = get_args(Case)
 SPELLINGS: tuple[Spelling, ...] = get_args(Spelling)
@@ -41,8 +42,9 @@ _SHAPES: dict[Kind, Shape] = {
     "integer": Shape(r"-?\d{1,18}+(?:\.0++)?+"),
     "decimal": Shape(r"[-+]?(?:\d{1,18}+(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+"),
     "date": Shape(ISO_DATE),
-    "uuid": Shape(r"(?i:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})"),
+    "uuid": Shape(r"(?i:(?:[{(]|urn:uuid:|0x)?[0-9a-f]{8}(?:-?[0-9a-f]{4}){4}[0-9a-f]{8}[})]?)"),
 }
+_DASHED_UUID = Shape(r"[0-9a-fA-F]{8}-[^\0]{27}")
 _without_zeros = partial(re.compile(r"\.0+").sub, "")
 
 
@@ -77,13 +79,18 @@ class Profile:
             raise InvalidInput("A profile is made from a set of text. Give set(map(str, values)).")
         telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
         text, shape = joined(telling), dict[str, Any]()
+        saved, odd = set(saved), cleaned_cells(text)
+        saved.update("formula" if cell.startswith('="') else "spaced" for cell in odd)
+        if len(odd) > _STRAY_SHARE * len(telling) / 2:
+            telling = {odd.get(cell, cell) for cell in telling} - {""} or telling
+            text = joined(telling)
         kind, fitting = _kind_of(telling, text)
         if kind == "integer":
             shape = integer_shape(_integers(fitting))
         elif kind in ("text", "uuid", "boolean"):
             short = short_cells(telling, CODE_LETTERS[-1])
             shape = {"codes": code_counts(short), "case": _case_of(text)}
-        spelling = _spelling_of(telling, text, kind, set(saved))
+        spelling = _spelling_of(telling, text, kind, saved)
         return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
 
     def to_dict(self) -> dict[str, Any]:
@@ -184,6 +191,10 @@ def _spelling_of(
         "quoted": "quoted" in saved and kind in ("integer", "decimal"),
         "float": kind == "integer" and ("float" in saved or "." in text),
         "timed": kind == "date" and any(longer_than(values, len("2000-01-01"))),
+        "spaced": "spaced" in saved,
+        "formula": "formula" in saved,
+        "bare": kind == "uuid" and not _DASHED_UUID.fits_all(values),
+        "binary": kind == "uuid" and "binary" in saved,
     }
     return tuple(one for one in SPELLINGS if found[one])
 

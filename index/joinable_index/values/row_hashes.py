@@ -2,7 +2,7 @@
 
 Each column holds the hashed cells of the same few rows. The first column of a composite key also
 holds the hashes of that key's tuples. The hashes fold case and have no seed, because a publisher
-does not know the settings of the index.
+does not know the settings of the index. The sample of the column's loose form travels here too.
 """
 
 import struct
@@ -13,6 +13,7 @@ import numpy as np
 
 from joinable_index.arrays import Rows, mix
 from joinable_index.errors import InvalidInput
+from joinable_index.values.loose import Loose
 
 SAMPLE_ROWS = 200
 KEY_COLUMNS = 3
@@ -42,6 +43,7 @@ class RowHashes(NamedTuple):
     reading: int
     cells: Rows
     keys: Sequence[CompositeKey] = ()
+    loose: Loose | None = None
 
     def to_bytes(self) -> bytes:
         parts = [_HEAD.pack(_VERSION, self.reading, len(self.cells), len(self.keys))]
@@ -49,7 +51,7 @@ class RowHashes(NamedTuple):
         for positions, tuples in self.keys:
             padded = (*positions, 0)[:KEY_COLUMNS]
             parts += (_KEY.pack(len(positions), *padded, len(tuples)), tuples.tobytes())
-        return b"".join(parts)
+        return b"".join([*parts, self.loose.to_bytes() if self.loose else b""])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -62,13 +64,14 @@ class RowHashes(NamedTuple):
                 tuples = np.frombuffer(data, "<u4", count, at + _KEY.size)
                 keys.append(CompositeKey(tuple(positions[:width]), tuples))
                 at += _KEY.size + tuples.nbytes
+            loose = Loose.from_bytes(data[at:]) if at < len(data) else None
         except (struct.error, ValueError):
             raise _damaged() from None
         within_limits = rows <= SAMPLE_ROWS and key_count <= MOST_KEYS
         fit = all(len(set(key.positions)) > 1 and 0 < len(key.tuples) <= KEY_TUPLES for key in keys)
-        if version != _VERSION or at != len(data) or not (within_limits and fit):
+        if version != _VERSION or not (within_limits and fit):
             raise _damaged()
-        return cls(reading, cells, keys)
+        return cls(reading, cells, keys, loose)
 
 
 def tuple_hashes(columns: Sequence[Rows]) -> Rows:

@@ -28,7 +28,7 @@ from joinable_ingest.tables import Dialect, Unreadable, table_name
 from joinable_ingest.writes import Write
 
 # Raise this when a reader comes to give other columns, values or profiles for the same bytes.
-READERS_VERSION = 2
+READERS_VERSION = 3
 
 _CHECKPOINT_SECONDS = 2.0
 

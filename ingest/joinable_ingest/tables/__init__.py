@@ -1,8 +1,9 @@
 """Table readers: files and folders in, columns of distinct values out."""
 
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.choice import one_table
 from joinable_ingest.tables.files import STDIN, find_files, read_tables, read_upload, table_name
-from joinable_ingest.tables.table import Column, Dialect, Table, Unreadable
+from joinable_ingest.tables.table import Column, Table, Unreadable
 
 __all__ = [
     "STDIN",

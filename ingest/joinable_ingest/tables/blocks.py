@@ -14,7 +14,7 @@ from pyarrow import csv
 
 from joinable_index.arrays import Counts, Mask
 from joinable_index.values.packed import END, Packed
-from joinable_ingest.tables.tally import Coded
+from joinable_ingest.cleaning.batches import Coded
 
 _CODED = pa.dictionary(pa.int32(), pa.large_string())
 _LARGEST_BYTES = 2**30
@@ -100,11 +100,7 @@ def _without_blank_rows(columns: list[Coded]) -> list[Coded]:
         filled |= _are_filled(cells)[picks]
         if filled.all():
             return columns
-    kept = []
-    for cells, picks in columns:
-        used, renumbered = np.unique(picks[filled], return_inverse=True)
-        kept.append(Coded(list(map(list(cells).__getitem__, used.tolist())), renumbered))
-    return kept
+    return [column.only(filled) for column in columns]
 
 
 def _are_filled(cells: list[str] | Packed) -> Mask:

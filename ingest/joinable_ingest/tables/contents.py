@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables import archives, formats
 from joinable_ingest.tables.delimited import read_delimited
+from joinable_ingest.tables.foreign import refuse_foreign_zip
 from joinable_ingest.tables.formats import Format
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 from joinable_ingest.tables.workbooks import read_workbook
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
@@ -104,6 +106,7 @@ def _read_from_disk(format: Format, path: Path, source: _Source) -> Iterator[Tab
     else:
         with zipfile.ZipFile(path) as archive:
             archives.check_sizes(archive)
+            refuse_foreign_zip(archive)
             if _WORKBOOK_PARTS.intersection(archive.namelist()):
                 source.allowance.spend(sum(part.file_size for part in archive.infolist()))
                 yield from read_workbook(path, source.name, source.dialect)

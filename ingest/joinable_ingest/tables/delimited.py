@@ -10,16 +10,11 @@ from typing import BinaryIO
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.batches import Row
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.delimiters import delimiter_of
-from joinable_ingest.tables.grid import (
-    SAMPLE_ROWS,
-    Row,
-    add_rows,
-    below_header,
-    filled,
-    header_place,
-)
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.grid import SAMPLE_ROWS, Grid, filled
+from joinable_ingest.tables.table import Table
 from joinable_ingest.tables.tally import Tally
 from joinable_ingest.tables.text import Lines
 
@@ -41,10 +36,9 @@ def read_delimited(
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, dialect.encoding)
     rows = _Rows(text, _delimiter(text, dialect, usual_delimiter))
-    place, warnings = header_place(rows.sample(), dialect)
-    tally = below_header(rows.until(math.inf), place, dialect)
-    rows.add_rest(tally)
-    table = tally.table(name, warnings, semicolons=rows.delimiter == ";")
+    grid = Grid(rows.sample(), rows.until(math.inf), dialect, typed=False)
+    rows.add_rest(grid)
+    table = grid.table(name, semicolons=rows.delimiter == ";")
     table.warnings[:0] = text.warnings
     yield table
 
@@ -115,18 +109,18 @@ class _Rows:
                 f"{limits.VALUE_CHARS:,} characters. Look for a quote that never closes."
             ) from None
 
-    def add_rest(self, tally: Tally) -> None:
+    def add_rest(self, grid: Grid) -> None:
         while block := self._next_block():
             last_line = self._line + block.count("\n")
             if len(block) >= _LEAST_BLOCK_CHARS["pyarrow" in sys.modules]:
                 from joinable_ingest.tables.blocks import parse_block
 
                 if columns := parse_block(block, self.delimiter, self._width):
-                    tally.add_coded(columns)
+                    grid.add_coded(columns)
                     self._line = last_line
                     continue
             self._text.put_back(block)
-            add_rows(tally, self.until(last_line + (block[-1] != "\n")), typed=False)
+            grid.add_rows(self.until(last_line + (block[-1] != "\n")))
 
     def _next_block(self) -> str:
         """Where the quotes are odd in number, the last cell probably goes on."""

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 
-from joinable_ingest.tables.headers import MOST_TITLE_ROWS, is_figure
+from joinable_ingest.cleaning.headers import MOST_TITLE_ROWS, is_figure
 
 NO_DELIMITER = "\x1f"  # The unit separator, which ordinary text does not hold.
 

@@ -5,10 +5,11 @@ from decimal import Decimal
 from itertools import islice
 
 from joinable_index.errors import LimitExceeded
-from joinable_index.values import normalise
+from joinable_index.values import portable_text
 from joinable_index.values.profiles import Spelling
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.row_log import RowLog
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 from joinable_ingest.tables.tally import Tally
 
 EXPONENT = 5_000
@@ -44,6 +45,8 @@ class Field:
             yield "quoted"
         if any(isinstance(cell, float | Decimal) for cell in islice(self.typed, 1)):
             yield "float"
+        if any(isinstance(cell, bytes) for cell in islice(self.typed, 1)):
+            yield "binary"
 
 
 def spelled(cell: object) -> str:
@@ -52,7 +55,7 @@ def spelled(cell: object) -> str:
         return str(cell)
     if isinstance(cell, Decimal) and abs(cell.adjusted()) > EXPONENT:
         raise LimitExceeded(f"A number has over {EXPONENT:,} digits, which is the limit.")
-    return normalise(cell, keep_case=True) or ""
+    return portable_text(cell)
 
 
 def fields_table(

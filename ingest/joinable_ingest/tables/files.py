@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.contents import read_contents
 from joinable_ingest.tables.delimited import read_value_list
 from joinable_ingest.tables.formats import is_clutter, is_table_file
-from joinable_ingest.tables.table import Dialect, Table, Unreadable
+from joinable_ingest.tables.table import Table, Unreadable
 
 Location = str | os.PathLike[str]
 OnError = Callable[[Unreadable], object]

@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import PurePosixPath
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.tables.foreign import refuse_foreign
 
 START_BYTES = 512
 
@@ -43,15 +44,6 @@ _MAGIC = {
     b"SQLite format 3\0": Format.SQLITE,
     b"\xd0\xcf\x11\xe0": Format.WORKBOOK,
 }
-_FOREIGN = {
-    rb"%PDF-": "a PDF document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": (
-        "an archive other than gzip or zip"
-    ),
-    rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype html|html[\s>]))": "a web page",
-    rb"version https://git-lfs": "a Git LFS pointer",
-}
 _CLUTTER = re.compile(
     r"\..*|~\$.*|__MACOSX|Thumbs\.db"
     r"|(read_?me|licen[cs]e|copying|notice|notes|changelog|requirements|robots)\.txt",
@@ -78,9 +70,7 @@ def format_of(start: bytes, name: str) -> Format:
     for magic, format in _MAGIC.items():
         if start.startswith(magic):
             return format
-    for pattern, what in _FOREIGN.items():
-        if re.match(pattern, start, re.DOTALL):
-            raise InvalidInput(f"It is {what}, which is not read. Save the table itself as CSV.")
+    refuse_foreign(start)
     if not start:
         raise InvalidInput("It is empty.")
     suffix = _suffix(name)

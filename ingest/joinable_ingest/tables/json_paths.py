@@ -10,8 +10,9 @@ from typing import Any, BinaryIO
 import ijson
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.paths import Blocks, Paths, Step, check_depth, paths_table, too_deep
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 
 LENIENT_BYTES = 32 * 2**20
 _next_token = re.compile(r"\S").search

@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from joinable_index.errors import LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.fields import Field, fields_table
 from joinable_ingest.tables.paths import check_depth
 from joinable_ingest.tables.row_log import RowLog
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 
 GROUP_BYTES = 4 * 2**30
 CELLS = 10**10

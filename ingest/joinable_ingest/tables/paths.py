@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from joinable_index.errors import LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.fields import Field, fields_table
 from joinable_ingest.tables.row_log import RowLog
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 
 DEPTH = 100
 PATHS = 20_000

@@ -134,7 +134,7 @@ class RowLog:
 
     def hashed(
         self, profiles: Mapping[int, Profile], respelled: Sequence[Respelled]
-    ) -> dict[int, bytes]:
+    ) -> dict[int, RowHashes]:
         """The row hashes of each column that could be part of a key, by its place."""
         places = [at for at in profiles if at in self._columns and profiles[at].kind != "decimal"]
         if len(places) < 2:
@@ -145,7 +145,7 @@ class RowLog:
         reading = xxh3_64_intdigest(b"".join(map(np.ndarray.tobytes, samples.values())), self.rows)
         keys = list(self._keys({at: profiles[at] for at in places}, respelled))
         return {
-            at: RowHashes(reading, cells, [k for k in keys if k.positions[0] == at]).to_bytes()
+            at: RowHashes(reading, cells, [k for k in keys if k.positions[0] == at])
             for at, cells in samples.items()
         }
 

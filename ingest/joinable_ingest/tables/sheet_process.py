@@ -27,7 +27,7 @@ def _send_sheets(path: Path, most_cells: int) -> str:
         if sheet.height * sheet.width > most_cells:
             return "large"
         if sheet.height:
-            _send("sheet", about.name)
+            _send("sheet", (about.name, (sheet.start or (0, 0))[1]))
             rows = (row for row in sheet.iter_rows() if row.count("") < len(row))
             while batch := list(islice(rows, 256)):
                 _send("rows", batch)

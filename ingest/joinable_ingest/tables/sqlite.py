@@ -8,9 +8,10 @@ from pathlib import Path
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.fields import Field, fields_table
 from joinable_ingest.tables.row_log import RowLog
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 
 _COMPUTED = 2  # The mark of a generated column that is not stored.
 _TABLES = r"""

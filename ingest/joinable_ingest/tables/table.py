@@ -1,6 +1,5 @@
 """A table as every reader returns it."""
 
-import codecs
 import unicodedata
 from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
@@ -19,39 +18,6 @@ class Unreadable(InvalidInput):
         super().__init__(f"{path}: {reason}")
         self.path = path
         self.reason = reason
-
-
-@dataclass(frozen=True, slots=True)
-class Dialect:
-    """What a user says about how tables are written. None leaves it to the reader.
-
-    `header` counts filled rows from 1, and 0 says that there is no header.
-    """
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    dates: str | None = None
-    decimal: str | None = None
-    header: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.dates not in {None, "dmy", "mdy"}:
-            raise InvalidInput(f"The order of dates must be dmy or mdy; got {self.dates!r:.60}.")
-        if self.decimal not in {None, "comma", "point"}:
-            raise InvalidInput(f"The decimal must be comma or point; got {self.decimal!r:.60}.")
-        if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
-            raise InvalidInput(f"The header must be a row's number; got {self.header!r:.60}.")
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise InvalidInput(
-                f"A delimiter must be one character, and no quote or line end; "
-                f"got {self.delimiter!r:.60}."
-            )
-        try:
-            "a".encode(codecs.lookup(self.encoding or "utf-8").name)
-        except (LookupError, ValueError):
-            raise InvalidInput(
-                f"Unknown encoding {self.encoding!r:.60}. Give a name such as utf-8 or cp1251."
-            ) from None
 
 
 @dataclass(frozen=True, slots=True)

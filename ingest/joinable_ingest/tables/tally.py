@@ -5,25 +5,22 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from operator import not_
-from typing import NamedTuple
 
 import numpy as np
 
 from joinable_index import limits
-from joinable_index.arrays import Counts
+from joinable_index.arrays import NO_NUMBERS, Counts
 from joinable_index.errors import LimitExceeded
+from joinable_index.values.cleaning import cleaned
+from joinable_index.values.loose import Loose
 from joinable_index.values.packed import Packed, longer_than
 from joinable_index.values.profiles import Profile, Spelling
+from joinable_index.values.row_hashes import RowHashes
+from joinable_ingest.cleaning.batches import Coded
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.cleaning.spellings import respell, with_serials_as_dates
 from joinable_ingest.tables.row_log import RowLog
-from joinable_ingest.tables.spellings import respell
-from joinable_ingest.tables.table import Column, Dialect, Table
-
-
-class Coded(NamedTuple):
-    """A column of some rows, in which row n has the cell `cells[picks[n]]`."""
-
-    cells: list[str] | Packed
-    picks: Counts
+from joinable_ingest.tables.table import Column, Table
 
 
 class Canonical(str):
@@ -144,7 +141,11 @@ class Tally:
         table.warnings.extend(doubts)
         profiles, finished = {}, {}
         for place, (title, cells) in enumerate(columns):
-            if values := cells.finish(respelled.get(title, {})):
+            values = cells.finish(changes := respelled.setdefault(title, {}))
+            if any(map(cleaned, values)):
+                values = with_serials_as_dates(
+                    title, values, changes, self._dialect, table.warnings
+                )
                 finished[place] = _checked(values, title)
                 rows = max(self.rows, cells.filled)  # A list gives a row several cells.
                 profiles[place] = Profile.of(values, rows, rows - cells.filled, place, cells.saved)
@@ -154,7 +155,7 @@ class Tally:
         for place, profile in profiles.items():
             title, cells = columns[place]
             id = limits.checked_name(f"{name}#{title}", "column id")
-            profile = replace(profile, row_hashes=row_hashes.get(place, b""))
+            profile = _with_hashes(profile, finished[place], row_hashes.get(place))
             table.columns.append(Column(id, title, finished[place], cells.filled, profile))
         if self._header and any(cells.filled for cells in self._columns[len(self._header) :]):
             table.warnings.append(
@@ -172,6 +173,14 @@ class Tally:
         while key >= len(self._columns):
             self._columns.append(_Cells())
         return self._columns[key]
+
+
+def _with_hashes(profile: Profile, values: Set[str], rows: RowHashes | None) -> Profile:
+    if profile.kind in ("text", "integer"):
+        is_key = 2 * profile.distinct > profile.rows - profile.nulls
+        if loose := Loose.of(values, numeric=profile.kind == "integer", is_key=is_key):
+            rows = (rows or RowHashes(0, NO_NUMBERS))._replace(loose=loose)
+    return replace(profile, row_hashes=rows.to_bytes()) if rows else profile
 
 
 def _checked(values: Set[str], title: str) -> Set[str]:

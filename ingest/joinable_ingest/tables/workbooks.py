@@ -10,14 +10,22 @@ from pathlib import Path
 from typing import IO, Any
 
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.cleaning.serials import date_of, is_serial
+from joinable_ingest.tables.date_columns import date_columns
 from joinable_ingest.tables.fields import spelled
+from joinable_ingest.tables.foreign import locked, why_no_workbook
 from joinable_ingest.tables.grid import grid_table
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 from joinable_ingest.tables.tally import Canonical
 
 SHEET_CELLS = 50_000_000
 MEMORY_BYTES = 3 * 2**30
 _PROGRAM = Path(__file__).with_name("sheet_process.py")
+
+
+class _Damaged(InvalidInput):
+    pass
 
 
 def read_workbook(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
@@ -30,13 +38,19 @@ def read_workbook(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
         stderr=subprocess.DEVNULL,
     ) as process:
         assert process.stdout is not None
+        dated = date_columns(path)
         try:
             while (sheet := _received(process.stdout)) is not None:
+                sheet, first_column = sheet
                 rows = _rows(process.stdout)
+                if dialect.serials != "numbers" and (ranges := dated.by_sheet.get(sheet)):
+                    rows = _with_dates(rows, ranges, first_column, dated.shift_days)
                 if first := next(rows, None):
                     yield grid_table(chain([first], rows), f"{name}/{sheet}", dialect)
         except (EOFError, pickle.UnpicklingError):
             raise _refusal("large" if process.wait() == -signal.SIGABRT else "damaged") from None
+        except _Damaged as error:
+            raise why_no_workbook(path) or error from None
         finally:
             process.kill()
 
@@ -47,6 +61,20 @@ def _rows(pipe: IO[bytes]) -> Iterator[list[str]]:
             cells = [cell if isinstance(cell, str) else Canonical(spelled(cell)) for cell in row]
             if any(map(str.strip, cells)):
                 yield cells
+
+
+def _with_dates(
+    rows: Iterator[list[str]], ranges: list[range], first_column: int, shift_days: int
+) -> Iterator[list[str]]:
+    """Calamine goes by each cell's own format. A row of a sheet is as wide as the others."""
+    places: list[int] | None = None
+    for row in rows:
+        if places is None:
+            places = [at for at in range(len(row)) if any(at + first_column in r for r in ranges)]
+        for at in places:
+            if is_serial(cell := row[at].strip()):
+                row[at] = Canonical(date_of(cell, shift_days))
+        yield row
 
 
 def _received(pipe: IO[bytes]) -> Any:
@@ -63,5 +91,5 @@ def _refusal(kind: str) -> InvalidInput:
             "which are the limits. Delete any stray cell far from the table, or save it as CSV."
         )
     if kind == "locked":
-        return InvalidInput("It is protected by a password. Save a copy without one.")
-    return InvalidInput("It is damaged, far too large, or no workbook. Open it and save it again.")
+        return locked()
+    return _Damaged("It is damaged, far too large, or no workbook. Open it and save it again.")

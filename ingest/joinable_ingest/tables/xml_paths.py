@@ -10,8 +10,9 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.tables.paths import Blocks, Paths, Step, paths_table
-from joinable_ingest.tables.table import Dialect, Table
+from joinable_ingest.tables.table import Table
 
 _SCHEMA_HINT = "{http://www.w3.org/2001/XMLSchema-instance}"
 _declaration = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""").match

@@ -89,7 +89,7 @@ function card(link) {
     "article",
     { className: "card", tabIndex: -1 },
     element("h3", {}, `${end(link.child, link.child_columns)} → ${end(link.parent, link.parent_columns)}`),
-    element("p", { className: "quiet" }, `${sure} sure, ${link.kind}`),
+    element("p", { className: "quiet" }, `${sure} sure, ${link.kind}${link.near_miss ? ", near miss" : ""}`),
     element("ul", {}, link.reasons.map((reason) => element("li", {}, reason))),
     element("pre", {}, link.sql),
   );

@@ -1,17 +1,19 @@
 """Columns as the evidence sees them: their names, profiles and values, read from the index."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from joinable_index.arrays import NO_HASHES, NO_NUMBERS, Hashes, contained
 from joinable_index.catalogue import columns_in
-from joinable_index.signature import Signature
+from joinable_index.signature import Hashing, Signature
 from joinable_index.store import Store
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
+from joinable_index.values.loose import Loose
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import RowHashes
 from joinable_index.values.vocabulary import vocabulary
@@ -75,6 +77,7 @@ class Column:
         self.number_share = 0.0
         self.strays: Hashes = NO_HASHES
         self.row_hashes: RowHashes | None = None
+        self.loose: Loose | None = None
         table.columns.append(self)
         table.names.add(name.casefold())
 
@@ -87,6 +90,18 @@ class Column:
         self.profile = self.profile if self._profiled else known.profile_of(signature)
         self.number_share = known.number_share(hashes) if self.profile.kind == "text" else 0.0
         self.strays = known.strays(hashes, self.profile)
+
+    def loosened(self, loose: Loose, hashing: Hashing) -> "Column":
+        """A stand-in that has the loose form's values, and is in no table's list."""
+        other, own = copy(self), self.profile
+        for cached in ("may_be_key", "is_primary"):
+            vars(other).pop(cached, None)
+        other.loose, other._profiled = loose, self._profiled and own.kind == "integer"
+        other.unique = self.unique and loose.size >= self.size
+        other.set_values(Signature(loose.size, loose.hashes, hashing=hashing))
+        counts: dict[str, Any] = {"rows": own.rows, "nulls": own.nulls, "position": own.position}
+        other.profile = replace(other.profile, **counts)
+        return other
 
     @property
     def is_counter(self) -> bool:

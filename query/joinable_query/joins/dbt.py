@@ -25,8 +25,10 @@ def lines(links: Sequence[Relationship]) -> Iterator[str]:
     yield "version: 2\n"
     for link in links:
         names = (models[link.child], models[link.parent], *link.child_columns, *link.parent_columns)
-        if any(map(_TEMPLATE.search, names)):
-            about = one_line(f"{link.child} to {link.parent} ({link.label})")
+        about = one_line(f"{link.child} to {link.parent} ({link.label})")
+        if link.near_miss:
+            yield f"# Left out, as the values match only after {link.near_miss}: {about}\n"
+        elif any(map(_TEMPLATE.search, names)):
             yield f"# Left out, as dbt would run a name as a template. Rename it: {about}\n"
         else:
             tested[link.child].append(link)

@@ -22,6 +22,7 @@ def relationship_lines(links: Sequence[Relationship]) -> Iterator[str]:
     for link in links:
         tail = "tee" if link.kind == "one-to-one" else "crow"
         style = f"label={_quoted(link.label)}, dir=both, arrowtail={tail}"
+        style += ", style=dashed" if link.near_miss else ""
         yield f"  {_quoted(link.child)} -> {_quoted(link.parent)} [{style}]\n"
     yield "}\n"
 

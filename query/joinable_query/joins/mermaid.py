@@ -17,6 +17,7 @@ def lines(links: Sequence[Relationship]) -> Iterator[str]:
         yield f'  {ids[table]}["{_text(label)}"]\n'
     for link in links:
         line = "|o--||" if link.kind == "one-to-one" else "}o--||"
+        line = line.replace("--", "..") if link.near_miss else line
         yield f'  {ids[link.child]} {line} {ids[link.parent]} : "{_text(link.label)}"\n'
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
-from joinable_index.values import Values, normalise, normalised
+from joinable_index.values import Values, normalise, portable
+from joinable_index.values.cleaning import cleaned
 from joinable_index.values.profiles import Profile
 
 Profiled = dict[str, tuple[set[str], Profile]]
@@ -21,12 +22,13 @@ class QueryColumn(NamedTuple):
 def texts_of(columns: Mapping[str, Values]) -> dict[str, set[str]]:
     """The values of each column that has any. A pandas frame will do for the mapping."""
     _require_mapping(columns)
-    texts = {str(name): normalised(values, keep_case=True) for name, values in columns.items()}
+    texts = {str(name): portable(values) for name, values in columns.items()}
     if len(texts) < len(list(columns.keys())):
         raise InvalidInput("Some of the table's columns have the same name. Rename them.")
-    if not any(texts.values()):
+    texts = {name: values for name, values in texts.items() if any(map(cleaned, values))}
+    if not texts:
         raise InvalidInput("The table has no values: nulls and empty text do not count.")
-    return {name: values for name, values in texts.items() if values}
+    return texts
 
 
 def profiled(columns: Mapping[str, Values], given: Mapping[str, Profile | None]) -> Profiled:

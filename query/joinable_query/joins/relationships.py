@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from joinable_index.catalogue import tables_named
@@ -15,15 +15,20 @@ from joinable_query.joins.composite import CompositeLink, composite_links
 from joinable_query.joins.evidence import Link, probability
 from joinable_query.joins.links import candidate_links, chosen
 from joinable_query.joins.names import short_name
+from joinable_query.joins.near_links import NearLink, near_links
 from joinable_query.joins.reasons import composite_reasons, reasons_of
 from joinable_query.options import checked_names
 
 _SURE = 0.8
+_NEARLY_AS_SURE = 0.05
 
 
 @dataclass(frozen=True, slots=True)
 class Relationship:
-    """The child's columns refer to the parent's, which are unique. `on` is the SQL condition."""
+    """The child's columns refer to the parent's, which are unique. `on` is the SQL condition.
+
+    `near_miss` names the change without which the values do not match, and which `on` makes.
+    """
 
     child: str
     child_columns: tuple[str, ...]
@@ -34,6 +39,7 @@ class Relationship:
     kind: Literal["many-to-one", "one-to-one"]
     reasons: tuple[str, ...]
     on: str
+    near_miss: str | None = None
 
     @property
     def sql(self) -> str:
@@ -44,7 +50,7 @@ class Relationship:
     def label(self) -> str:
         """The columns, for a diagram."""
         ends = dict.fromkeys(map(", ".join, (self.child_columns, self.parent_columns)))
-        return " → ".join(ends)
+        return " → ".join(ends) + (", near miss" if self.near_miss else "")
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in (*self.__slots__, "sql")}
@@ -52,7 +58,7 @@ class Relationship:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        fields: list[Any] = [data[name] for name in cls.__slots__]
+        fields: list[Any] = [data.get(name) for name in cls.__slots__]
         return cls(*(tuple(v) if isinstance(v, list) else v for v in fields))  # type: ignore[arg-type]
 
 
@@ -91,11 +97,15 @@ def relationships_among(store: Store, tables: Sequence[Table], least: float) -> 
         if link.odds > 0
         for pair in zip(link.children, link.parents, strict=True)
     }
+    near = _better(near_links(tables, singles), singles)
+    replaced = {one.child for one in near if _rounded(one.confidence) >= least}
     found = [
         _single(link, sure)
         for link, sure in singles
         if _rounded(sure) >= least and (link.child, link.parent) not in parts
+        if link.child not in replaced
     ]
+    found += [_near_miss(one) for one in near if _rounded(one.confidence) >= least]
     found += [one for one in map(_composite, composites) if one.confidence >= least]
     return sorted(found, key=lambda r: (-r.confidence, r.child, r.child_columns, r.parent))
 
@@ -109,6 +119,20 @@ def _single(link: Link, confidence: float) -> Relationship:
     ends = (link.child,), (link.parent,)
     unique = bool(link.child.unique and link.parent.unique)
     return _relationship(*ends, confidence, link.coverage, unique, reasons_of(link))
+
+
+def _better(near: list[NearLink], singles: list[tuple[Link, float]]) -> list[NearLink]:
+    """A near miss must be about as sure as the link that its child has as written."""
+    best = {link.child: sure for link, sure in sorted(singles, key=lambda one: one[1])}
+    return [one for one in near if one.confidence >= best.get(one.child, 0) - _NEARLY_AS_SURE]
+
+
+def _near_miss(near: NearLink) -> Relationship:
+    link = _single(near.link, near.confidence)
+    why = f"A near miss: {near.written:.0%} of the values match as written, and more after "
+    reasons = (f"{why}{near.change}.", *link.reasons)
+    on = sql.loose_condition(near.child, near.parent, near.link.child.loose, near.link.parent.loose)
+    return replace(link, reasons=reasons, on=on, near_miss=near.change)
 
 
 def _composite(link: CompositeLink) -> Relationship:

@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from joinable_index.values.loose import Loose, replacements
 from joinable_query.joins.names import parts_of, short_name
 
 if TYPE_CHECKING:
     from joinable_query.joins.columns import Column
     from joinable_query.joins.relationships import Relationship
+
+_MOST_NESTED = 12  # Older SQLite parses about 30 calls inside each other.
+_SPACES = dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | dict.fromkeys("\u200b\ufeff\xad\u200e", "")
 
 
 def quoted(name: str) -> str:
@@ -31,6 +35,16 @@ def condition(children: Sequence["Column"], parents: Sequence["Column"]) -> str:
         f"{_side(names[0], child, parent)} = {_side(names[1], parent, child)}"
         for child, parent in zip(children, parents, strict=True)
     )
+
+
+def loose_condition(child: "Column", parent: "Column", *looses: Loose | None) -> str:
+    """Both sides are brought to their loose form."""
+    names, zeros = (
+        aliases(child.table.id, parent.table.id),
+        any(one and one.zeros for one in looses),
+    )
+    ends = zip(names, (child, parent), looses, strict=True)
+    return " = ".join(_loose_side(*end, zeros) for end in ends)
 
 
 def select(first: str, links: Sequence["Relationship"]) -> str:
@@ -58,6 +72,7 @@ def path(first: str, links: Sequence["Relationship"]) -> str | None:
 def lines(links: Iterable["Relationship"]) -> Iterator[str]:
     for link in links:
         about = f"{link.child} to {link.parent}: {link.kind}, confidence {link.confidence:.2f}"
+        about += f", a near miss that needs {link.near_miss}" if link.near_miss else ""
         yield f"-- {one_line(about)}\n{link.sql};\n\n"
 
 
@@ -75,10 +90,16 @@ def _side(alias: str, column: "Column", other: "Column") -> str:
     """The index ignores how a value was saved and SQL does not, so each difference is bridged."""
     side, own, theirs = f"{quoted(alias)}.{quoted(column.name)}", column.profile, other.profile
     is_text = own.kind in ("text", "uuid")
+    side = _cleaned(side, column)
+    if "uuid" in (own.kind, theirs.kind) and {"bare", "binary"} & {*own.spelling, *theirs.spelling}:
+        side = f"HEX({side})" if "binary" in own.spelling else f"CAST({side} AS VARCHAR)"
+        digits = _replaced(f"LOWER({side})", dict.fromkeys(["urn:uuid:", "0x", "-"], ""))
+        return f"TRIM({digits}, '{{}}() ')"
     if own.kind == theirs.kind == "date":
         differs = "timed" in own.spelling and "timed" not in theirs.spelling
         return f"DATE({side})" if differs else side
-    if column.is_numeric != other.is_numeric:
+    is_cleaned = {"spaced", "formula"} & {*own.spelling, *theirs.spelling}
+    if column.is_numeric != other.is_numeric or (is_cleaned and column.is_numeric):
         side = f"CAST({side} AS BIGINT)" if column.is_numeric and "float" in own.spelling else side
         side, is_text = f"CAST({side} AS VARCHAR)", True
     if "padded" in own.spelling and (is_text or "quoted" in own.spelling):
@@ -87,4 +108,44 @@ def _side(alias: str, column: "Column", other: "Column") -> str:
     alike = own.case == theirs.case != "mixed" or "none" in (own.case, theirs.case)
     if folded and not alike and own.case != "lower":
         side = f"LOWER({side})"
+    return side
+
+
+def _cleaned(side: str, column: "Column") -> str:
+    if "spaced" in column.profile.spelling:
+        side = f"TRIM({_replaced(side, _SPACES | {'   ': ' ', '  ': ' '})})"
+    return f"""TRIM({side}, '="')""" if "formula" in column.profile.spelling else side
+
+
+def _loose_side(alias: str, column: "Column", loose: Loose | None, zeros: bool) -> str:
+    side, own = f"{quoted(alias)}.{quoted(column.name)}", column.profile
+    if column.is_numeric and "float" in own.spelling:
+        side = f"CAST({side} AS BIGINT)"
+    side = _cleaned(f"CAST({side} AS VARCHAR)", column)
+    side = f"TRIM({side})" if "padded" in own.spelling else side
+    if loose and loose.prefix_chars:
+        side = f"SUBSTR({side}, {loose.prefix_chars + 1})"
+    side = _in_steps(side, loose.marks if loose else "")
+    side = f"LTRIM({side}, '0')" if zeros else side
+    return side if own.kind == "integer" else f"LOWER({side})"
+
+
+def _in_steps(side: str, marks: str) -> str:
+    """Many marks are replaced a few at a time, each step by a common table expression."""
+    steps = [
+        {mark: replacements()[mark] for mark in marks[at : at + _MOST_NESTED]}
+        for at in range(0, len(marks), _MOST_NESTED)
+    ]
+    if len(steps) < 2:
+        return _replaced(side, steps[0]) if steps else side
+    parts = [f"s0(v) AS (SELECT {side})"]
+    for at, step in enumerate(steps):
+        parts.append(f"s{at + 1}(v) AS (SELECT {_replaced('v', step)} FROM s{at})")
+    return f"(WITH {', '.join(parts)} SELECT v FROM s{len(steps)})"
+
+
+def _replaced(side: str, changes: dict[str, str]) -> str:
+    for change in changes.items():
+        old, new = (text.replace("'", "''") for text in change)
+        side = f"REPLACE({side}, '{old}', '{new}')"
     return side

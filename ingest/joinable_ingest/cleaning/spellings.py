@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from itertools import filterfalse, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.values.packed import Packed
+from joinable_index.values.cleaning import cleaned_cells
+from joinable_index.values.packed import Packed, joined
 from joinable_index.values.shapes import ISO_DATE, Shape
-from joinable_ingest.tables import dates, numerals
-from joinable_ingest.tables.table import Dialect
+from joinable_ingest.cleaning import dates, numerals, serials, units
+from joinable_ingest.cleaning.dialect import Dialect
 
 _STRAY_SHARE = 0.1
 _MOST_GAPS = 20
@@ -34,6 +36,10 @@ _DOUBTS = {
     "Write them all in one order.",
     "codes": "the cells may be dates or codes, and were left as written. "
     "For dates, give --dates dmy or --dates mdy.",
+    "units": "the numbers have different units, and were left as written. "
+    "Give --units drop or --units keep.",
+    "percent": "the percentages were left as written, since 5% may stand for 5 or for 0.05. "
+    "Give --units drop to read 5, or --units keep.",
     "century": f"two-digit years were read as {dates.FIRST_SHORT_YEAR} to "
     f"{dates.FIRST_SHORT_YEAR + 99}. To confirm it, give --dates dmy or --dates mdy.",
 }
@@ -63,18 +69,22 @@ def respell(
     A column's own cells decide first, then the dialect, and then the table's other columns.
     """
     numbers, moments = list[_Readings](), list[_Readings]()
+    doubts: dict[str, list[_Readings]] = {}
+    prepared: dict[str, _Prepared] = {}
     for title, cells in columns:
         if numerals.are_digits(cells):
             continue
         if numerals.are_plain_fractions(cells):
             numbers.append(_Readings(title, {"point": {}}))
             continue
+        cells = (own := prepared.setdefault(title, _prepared(title, cells, dialect))).cells
+        if own.doubt:
+            doubts.setdefault(str(own.doubt.doubt), []).append(own.doubt)
         numbers += filter(None, [_as_numbers(title, cells)])
         moments += filter(None, [_as_dates(title, cells)])
     mark, order = dialect.decimal or _agreed(numbers), dialect.dates or _agreed(moments)
     choices = [(found, *_choose_mark(found, mark, semicolons)) for found in numbers]
     choices += [(found, *_choose_order(found, order, bool(dialect.dates))) for found in moments]
-    doubts: dict[str, list[_Readings]] = {}
     for found, _, doubt in choices:
         if doubt:
             doubts.setdefault(doubt, []).append(found)
@@ -82,7 +92,65 @@ def respell(
     respelled: dict[str, dict[str, str]] = {}
     for found, way, _ in choices:
         respelled.setdefault(found.title, {}).update(found.ways.get(way or "", {}))
+    for title, own in prepared.items():
+        respelled[title] = own.through(respelled.get(title, {}))
     return respelled, warnings
+
+
+def with_serials_as_dates(
+    title: str, values: Set[str], changes: dict[str, str], dialect: Dialect, warnings: list[str]
+) -> Set[str]:
+    """A finished column, typed cells included. What changes is added to `changes`."""
+    found, among_dates = (
+        ({}, False) if dialect.serials == "numbers" else serials.serials_in(title, values)
+    )
+    if found and (among_dates or dialect.serials):
+        changes.update(found)
+        return {found.get(cell, cell) for cell in values}
+    if found:
+        warnings.append(
+            f"In column {title!r:.60}, the numbers may be a spreadsheet's serial dates "
+            f"({min(found)} for {found[min(found)]}), and were left as written. "
+            "Give --serials dates or --serials numbers."
+        )
+    return values
+
+
+class _Prepared(NamedTuple):
+    """A column without what hides its figures: invisible marks, wide digits and units."""
+
+    cells: Set[str]
+    cleaned: dict[str, str]
+    bare: dict[str, str]
+    doubt: _Readings | None = None
+
+    def through(self, changes: dict[str, str]) -> dict[str, str]:
+        """Changes by the cells as saved. Text that was only cleaned is left to normalisation."""
+        changes = changes | {cell: changes.get(bare, bare) for cell, bare in self.bare.items()}
+        changes[""] = ""
+        changes |= {cell: changes[to] for cell, to in self.cleaned.items() if to in changes}
+        del changes[""]
+        return changes
+
+
+def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared:
+    odd = cleaned_cells(joined(cells))
+    if odd and 2 * sum(bool(_has_digit(odd.get(c, c))) for c in _glance(cells)) >= min(
+        len(cells), _GLANCE_CELLS
+    ):
+        cells = {odd.get(cell, cell) for cell in cells} - {""}
+    if dialect.units == "keep" or not any(map(_has_unit, _glance(cells))):
+        return _Prepared(cells, odd, {})
+    amounts = {cell: units.amount_of(cell) for cell in _shaped(cells, units.amount_of)}
+    marked = {cell: amount for cell, amount in amounts.items() if amount and amount[1]}
+    bare = {cell: number for cell, (number, _) in marked.items()}
+    if bare and not dialect.units and (doubt := units.doubt_about({u for _, u in marked.values()})):
+        return _Prepared(cells, odd, {}, _Readings(title, {"drop": bare}, doubt))
+    return _Prepared({bare.get(cell, cell) for cell in cells} if bare else cells, odd, bare)
+
+
+def _has_unit(cell: str) -> bool:
+    return bool((amount := units.amount_of(cell)) and amount[1])
 
 
 def _shaped(cells: Set[str], has_shape: Callable[[str], object]) -> set[str]:
@@ -114,7 +182,7 @@ def _as_numbers(title: str, cells: Set[str]) -> _Readings | None:
 
 
 def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
-    if _ISO.fits_all(cells) or not (shaped := _shaped(cells, dates.date_parts)):
+    if _ISO.fits_all(cells) or not (shaped := _shaped(cells, _may_be_date)):
         return None
     parts = {cell: found for cell in shaped if (found := dates.date_parts(cell))}
     tried = {order: dates.respelled_dates(parts, order) for order in ("dmy", "mdy")}
@@ -126,6 +194,10 @@ def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
         return _Readings(title, ways, "mixed") if ordered else None
     doubt = "century" if dates.has_short_years(parts.values()) else None
     return _Readings(title, ways, doubt)
+
+
+def _may_be_date(cell: str) -> object:
+    return dates.date_parts(cell) or serials.is_serial(cell)
 
 
 def _agreed(columns: Iterable[_Readings]) -> str | None:

@@ -63,6 +63,11 @@ def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:
     return {cell: _trimmed(text) for cell, text in plain if text != cell}
 
 
+def number_in(cell: str, mark: str) -> float:
+    """Zero unless it is a number with this decimal mark."""
+    return float(cell.translate(_PLAIN[mark])) if len(cell) < 40 and _FITS[mark](cell) else 0.0
+
+
 def _trimmed(number: str) -> str:
     if "." in number and number.endswith("0"):
         return normalise(number, keep_case=True) or number

@@ -1,0 +1,90 @@
+"""What version 2 of normalisation adds: ways to save a value that no reader can see or means."""
+
+import re
+import unicodedata
+
+# Other variation selectors and tags stay, as they choose between glyphs of names and flags.
+_INVISIBLE = (
+    "\xad\u034f\u061c\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2061\u2062\u2063\u2064"
+    "\u2066\u2067\u2068\u2069\u206a\u206b\u206c\u206d\u206e\u206f\ufe0e\ufe0f\ufeff"
+)
+_FILLERS = "\u3164\uffa0"
+_JOINERS = "\u200c\u200d\u180e"
+_WIDTHS = {
+    code: chr(int(parts[1], 16))
+    for code in range(0xFF00, 0xFFEF)
+    if (parts := unicodedata.decomposition(chr(code)).split())
+}
+_PLAIN = _WIDTHS | dict.fromkeys(map(ord, _INVISIBLE), "") | dict.fromkeys(map(ord, _FILLERS), " ")
+_ASCII_BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
+_WIDE_SPACES = "\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
+_ODDITIES = f"{_INVISIBLE}{_FILLERS}{_JOINERS}{_WIDE_SPACES}\uff01-\uffee"
+_has_oddity = re.compile(f"[{_ODDITIES}]").search
+_next_oddity = re.compile(f'  |="|[{_ASCII_BREAKS}{_ODDITIES}]').search
+_has_joiner = re.compile(f"[{_JOINERS}]").search
+# Arabic and its neighbours, the scripts of India, Myanmar, Khmer and Mongolian.
+_is_shaped = re.compile("[\u0600-\u0dff\u1000-\u109f\u1780-\u18af\ufb50-\ufdff\ufe70-\ufefc]").match
+_is_emoji = re.compile("[\u2190-\u2bff\U0001f000-\U0001faff]").match
+_VIRAMA = 9
+_text_formula = re.compile(r'="([^"]*)"').fullmatch
+
+_DIGITS = r"([0-9a-f]{8})(-?)([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{12})"
+_uuid_digits = re.compile(_DIGITS).fullmatch
+_UUID_WRAPPINGS = (("", ""), ("{", "}"), ("(", ")"), ("0x", ""), ("urn:uuid:", ""))
+UUID_LENGTHS = frozenset(n + len(a + b) for n in (32, 36) for a, b in _UUID_WRAPPINGS)
+
+
+def may_need_cleaning(joined: str) -> bool:
+    """One scan of many trimmed cells, which are parted by a character that is no space."""
+    if "  " in joined or '="' in joined or any(map(joined.__contains__, _ASCII_BREAKS)):
+        return True
+    return not joined.isascii() and bool(_has_oddity(joined))
+
+
+def cleaned(text: str) -> str:
+    """With single plain spaces, no invisible marks, ordinary widths, and no `="…"` around it."""
+    if not text.isascii() and _has_oddity(text):
+        text = text.translate(_PLAIN)
+        text = _without_idle_joiners(text) if _has_joiner(text) else text
+    text = " ".join(text.split())
+    return formula[1].strip() if (formula := _text_formula(text)) else text
+
+
+def cleaned_cells(joined: str) -> dict[str, str]:
+    """What becomes of each cell that changes, among cells that each end in NUL."""
+    changed, at = {}, 0 if may_need_cleaning(joined) else len(joined)
+    while found := _next_oddity(joined, at):
+        at = joined.index("\0", found.start())
+        cell = joined[joined.rfind("\0", 0, at) + 1 : at]
+        if (plain := cleaned(cell)) != cell:
+            changed[cell] = plain
+    return changed
+
+
+def plain_uuid(text: str) -> str:
+    """A UUID in lower case with dashes. Any other text is returned as it is."""
+    lower = text.lower() if len(text) in UUID_LENGTHS else ""
+    for before, after in _UUID_WRAPPINGS if lower else ():
+        wrapped = lower.startswith(before) and lower.endswith(after)
+        if wrapped and (found := _uuid_digits(lower, len(before), len(lower) - len(after))):
+            return "-".join(found.group(1, 3, 4, 5, 6))
+    return text
+
+
+def _without_idle_joiners(text: str) -> str:
+    """A joiner is spelling after a virama, between letters that it shapes, and inside an emoji."""
+    text = unicodedata.normalize("NFD", text)
+    bases = ["", *(c for c in text if c not in _JOINERS and not unicodedata.combining(c)), ""]
+    kept, at, after_virama = [], 0, False
+    for character in text:
+        if character in _JOINERS:
+            sides = bases[at : at + 2]
+            in_emoji = character == "\u200d" and all(map(_is_emoji, sides))
+            if not (after_virama or in_emoji or all(map(_is_shaped, sides))):
+                continue
+        elif kind := unicodedata.combining(character):
+            after_virama |= kind == _VIRAMA
+        else:
+            at, after_virama = at + 1, False
+        kept.append(character)
+    return unicodedata.normalize("NFC", "".join(kept))

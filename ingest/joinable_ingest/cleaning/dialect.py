@@ -1,0 +1,54 @@
+"""What a user can settle about the reading of tables."""
+
+import codecs
+from dataclasses import dataclass
+
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import checked_integer
+
+MOST_SKIPPED_ROWS = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    """What a user says about how tables are written. None leaves it to the reader.
+
+    `header` counts filled rows from 1, and 0 says that there is no header. `subheader` and
+    `footer` count the filled rows under the header and at the end that are no data.
+    """
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    subheader: int | None = None
+    footer: int | None = None
+    all_rows: bool = False
+    units: str | None = None
+    serials: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.dates not in {None, "dmy", "mdy"}:
+            raise InvalidInput(f"The order of dates must be dmy or mdy; got {self.dates!r:.60}.")
+        if self.decimal not in {None, "comma", "point"}:
+            raise InvalidInput(f"The decimal must be comma or point; got {self.decimal!r:.60}.")
+        if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
+            raise InvalidInput(f"The header must be a row's number; got {self.header!r:.60}.")
+        for name in ("subheader", "footer"):
+            checked_integer(getattr(self, name) or 0, name, 0, MOST_SKIPPED_ROWS)
+        if self.units not in {None, "drop", "keep"}:
+            raise InvalidInput(f"units must be drop or keep; got {self.units!r:.60}.")
+        if self.serials not in {None, "dates", "numbers"}:
+            raise InvalidInput(f"serials must be dates or numbers; got {self.serials!r:.60}.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InvalidInput(
+                f"A delimiter must be one character, and no quote or line end; "
+                f"got {self.delimiter!r:.60}."
+            )
+        try:
+            "a".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise InvalidInput(
+                f"Unknown encoding {self.encoding!r:.60}. Give a name such as utf-8 or cp1251."
+            ) from None

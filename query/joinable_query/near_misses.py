@@ -1,0 +1,171 @@
+"""Naming the columns that a query misses only by the way in which its values are written."""
+
+import heapq
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from xxhash import xxh3_64_intdigest
+
+from joinable_index.signature import Signature
+from joinable_index.values import Values, normalised, portable
+from joinable_index.values.loose import token_ends, without_accents
+from joinable_query.joins.names import column_name
+from joinable_query.joins.query_table import Profiled
+from joinable_query.joins.table_results import TableResult
+from joinable_query.options import Options
+from joinable_query.results import Hit, NearMiss, Result
+
+Search = Callable[[Values | Signature, Options], Result]
+Change = tuple[str, list[str]]
+
+_SUCCESS = 0.95
+_LEAST_SCORE = 0.5
+_LEAST_GAIN = 0.05
+_SAMPLE_VALUES = 1_024
+_SCREENED_VALUES = 24
+_LONGEST_CODE = 18
+_LONGEST_VALUE = 200
+_HITS = 20
+_MOST_NAMED = 3
+_is_digits = re.compile(r"[0-9]+").fullmatch
+_is_signed_or_fraction = re.compile(r"-[0-9]+|-?[0-9]+\.[0-9]+").fullmatch
+_is_count = re.compile(r"0|[1-9][0-9]{0,17}").fullmatch
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~¡«·»¿\u2010-\u2027]")
+
+
+def search_with_near_misses(search: Search, values: Values | Signature, options: Options) -> Result:
+    """A signature has no spelling left to change, so it gets the plain search."""
+    if isinstance(values, Signature) or not _applies(options):
+        return search(values, options)
+    if isinstance(values, Iterator):
+        values = portable(values)  # They may be read again.
+    result = search(values, options)
+    if (best := _best_score(result.hits)) < _SUCCESS:
+        texts, crowded = normalised(values, keep_case=True), any(h.chance for h in result.hits)
+        if result.hits and _is_run(texts):
+            return result
+        result.near_misses = _near_misses(search, texts, options, best, crowded=crowded)
+        result.warnings += [miss.warning for miss in result.near_misses]
+    return result
+
+
+def add_near_misses(
+    result: TableResult, search: Search, columns: Profiled, options: Options
+) -> TableResult:
+    """Once a table has found a whole link, only its columns that are named like keys are tried."""
+    best = defaultdict[str, float](float)
+    for pair in (pair for table in result.tables for pair in table.pairs if not pair.trivial):
+        best[pair.column] = max(best[pair.column], pair.hit.score, pair.coverage)
+    joins = max(best.values(), default=0) >= _SUCCESS
+    for name, (values, profile) in columns.items() if _applies(options) else ():
+        is_due = best[name] < _SUCCESS and (not joins or column_name(name, ()).keyed)
+        if is_due and profile.kind in ("text", "integer"):
+            own, crowded = replace(options, name=name), profile.kind == "integer"
+            texts = normalised(values, keep_case=True)
+            misses = _near_misses(search, texts, own, best[name], crowded=crowded)
+            result.warnings += [f"{name}: {miss.warning}" for miss in misses[:1]]
+    return result
+
+
+def _applies(options: Options) -> bool:
+    return options.measure == "containment" and options.method == "auto"
+
+
+def _best_score(hits: Iterable[Hit]) -> float:
+    return next((hit.score for hit in hits if not hit.chance or _fills(hit)), 0.0)
+
+
+def _is_run(texts: set[str]) -> bool:
+    """Plain numbers that are small or leave few gaps, whose hits are all there is to find."""
+    if not all(map(_is_count, texts)):
+        return False
+    numbers = list(map(int, texts))
+    return max(numbers, default=0) < 100 or max(numbers) - min(numbers) < 2 * len(numbers)
+
+
+def _fills(hit: Hit) -> bool:
+    return 2 * hit.overlap >= hit.size
+
+
+def _near_misses(
+    search: Search, texts: set[str], options: Options, best: float, *, crowded: bool
+) -> list[NearMiss]:
+    """A query is `crowded` if it lies inside other columns by chance. Its changes will too."""
+    sample = heapq.nsmallest(_SAMPLE_VALUES, texts, lambda text: xxh3_64_intdigest(text.encode()))
+    least = max(options.threshold, _LEAST_SCORE, (1 + best) / 2, best + _LEAST_GAIN)
+    changes, probes = [], []
+    for change, changed in _changes(sample):
+        fresh = [new for old, new in zip(sample, changed, strict=True) if new and new != old]
+        # A change that makes many values one has thrown away what told them apart.
+        if len(fresh) >= (least - best) * len(sample) and len({*changed}) >= 0.9 * len(sample):
+            changes.append((change, changed))
+            probes += fresh[:_SCREENED_VALUES]
+    asked = replace(options, threshold=least, limit=_HITS, explain=False, exact=False)
+    if not probes or not search(probes, replace(asked, threshold=0, limit=1)).total:
+        return []
+    found: dict[str, NearMiss] = {}
+    doubted = set()
+    for change, changed in changes:
+        result = search(changed, asked)
+        for hit in result.hits:
+            if not _fills(hit) and (crowded or (hit.chance and result.total > 1)):
+                doubted.add(hit.id)
+            elif hit.id not in doubted and (hit.id not in found or hit.score > found[hit.id].score):
+                exact = hit.exact and len(sample) == len(texts)
+                found[hit.id] = NearMiss(hit.id, hit.table, hit.column, hit.score, exact, change)
+    if not found:
+        return []
+    # The result's own hits may be cut off by its limit or threshold, or passed over as chance.
+    as_written = search(sample, replace(asked, threshold=least / 2, limit=None)).hits
+    for hit in as_written:
+        if hit.id in found and found[hit.id].score < hit.score + _LEAST_GAIN:
+            del found[hit.id]
+    return sorted(found.values(), key=lambda miss: -miss.score)[:_MOST_NAMED]
+
+
+def _changes(texts: list[str]) -> Iterator[Change]:
+    """Each simple change, the simplest first, with what it makes of the values."""
+    if sum(map(len, texts)) > _LONGEST_VALUE * len(texts):
+        return
+    yield "stripping leading zeros", (unpadded := _unpadded(texts))
+    if lengths := [len(text) for text in unpadded if _is_digits(text)]:
+        for width in range(max(lengths), _LONGEST_CODE + 1):
+            padded = [text.zfill(width) if _is_digits(text) else text for text in unpadded]
+            yield f"padding with zeros to {width} digits", padded
+    yield "dropping accents", (bare := list(map(without_accents, texts)))
+    yield from _without_punctuation(texts, "")
+    if bare != texts:
+        yield from _without_punctuation(bare, "dropping accents and ")
+    for prefix in _constant_starts(texts):
+        rest = [text[len(prefix) :].strip() for text in texts]
+        yield f"removing the prefix {prefix!r:.60}", rest
+        if (numbers := _unpadded(rest)) != rest:
+            yield f"removing the prefix {prefix!r:.60} and leading zeros", numbers
+    for ending in _constant_starts([text[::-1] for text in texts]):
+        rest = [text[: -len(ending)].strip() for text in texts]
+        yield f"removing the ending {ending[::-1]!r:.60}", rest
+
+
+def _unpadded(texts: Sequence[str]) -> list[str]:
+    return [text.lstrip("0") or "0" if _is_digits(text) else text for text in texts]
+
+
+def _without_punctuation(texts: list[str], also: str) -> Iterator[Change]:
+    def replaced(by: str) -> list[str]:
+        own = (t if _is_signed_or_fraction(t) else _PUNCTUATION.sub(by, t) for t in texts)
+        return [" ".join(text.split()) for text in own]
+
+    yield f"{also}dropping punctuation", (dropped := replaced(""))
+    if (spaced := replaced(" ")) != dropped:
+        yield f"{also}writing spaces for punctuation", spaced
+    if (closed := [text.replace(" ", "") for text in dropped]) != dropped:
+        yield f"{also}dropping punctuation and spaces", closed
+
+
+def _constant_starts(texts: list[str]) -> list[str]:
+    """The two longest that end where a word or a number does, and are more than digits."""
+    first, last = min(texts), max(texts)
+    starts = (first[:end] for end in token_ends(first) if first != last)
+    return [start for start in starts if last.startswith(start) and not _is_digits(start)][:-3:-1]
