@@ -41,13 +41,13 @@ def hashed_by(rules: Rules, values: Values, seed: int) -> Hashes:
 
 
 def cell_hashes(texts: list[str], *, seed: int = 0, keep_case: bool = False) -> Hashes:
-    """One hash for each of these texts, in their order. Each of them must be a value."""
+    """One hash for each of these texts, in their order. It is 0 for one that is no value."""
     rules = Rules(keep_case, NORMALISATION_VERSION)
     if len(texts) < _FEWEST_FOR_BUFFERS or not (buffer := Texts.of_list(texts)):
-        return _hashes_one_by_one(texts, seed, rules)
+        return _hash_of_each(texts, seed, rules)
     (digests, plain), hashes = buffer.hashed(seed, keep_case), np.empty(len(texts), np.uint64)
     hashes[plain] = digests
-    hashes[~plain] = _hashes_one_by_one(_others(texts, plain), seed, rules)
+    hashes[~plain] = _hash_of_each(_others(texts, plain), seed, rules)
     return hashes
 
 
@@ -62,6 +62,12 @@ def _hashes_of(cells: list[Any] | Texts, seed: int, rules: Rules) -> Hashes:
     else:
         return _hashes_one_by_one(cells, seed, rules)
     return np.append(hashes, _hashes_one_by_one(others, seed, rules)) if others else hashes
+
+
+def _hash_of_each(texts: list[str], seed: int, rules: Rules) -> Hashes:
+    if len(hashes := _hashes_one_by_one(texts, seed, rules)) == len(texts):
+        return hashes
+    return np.array([_hashes_one_by_one([text], seed, rules).sum() for text in texts], np.uint64)
 
 
 def _others(cells: list[str], plain: Mask) -> list[str]:

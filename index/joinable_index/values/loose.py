@@ -27,6 +27,7 @@ STROKED = dict(zip("øØłŁđĐħĦ\u0131", "oOlLdDhHi", strict=True))
 _HEAD = struct.Struct("<QHI?HH")  # The first four fields, the marks' bytes, and the hashes
 _FEWEST_VALUES = 3
 _MOST_MEAN_CHARS = 32
+_MOST_ACCENTED_VALUES = 10_000  # Beyond ASCII, a value takes several times as long.
 _MOST_REPLACED = 40
 _tokens = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL).finditer
 _leading_zeros = re.compile(f"{END}0+(?=[^{END}])")
@@ -68,9 +69,11 @@ class Loose(NamedTuple):
 
     @classmethod
     def of(cls, cells: Set[str], *, numeric: bool, is_key: bool) -> Self | None:
-        """None where the loose form is the column's own, or the column is prose."""
+        """None where the loose form is the column's own, or the column is prose or costs much."""
         text = END + joined(cells)
         if len(cells) < _FEWEST_VALUES or len(text) > _MOST_MEAN_CHARS * len(cells):
+            return None
+        if len(cells) > _MOST_ACCENTED_VALUES and not text.isascii():
             return None
         prefix = marks = ""
         if not numeric:

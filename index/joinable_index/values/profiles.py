@@ -14,7 +14,7 @@ import numpy as np
 from joinable_index.arrays import Counts, distinct
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer, checked_number
-from joinable_index.values.cleaning import cleaned_cells
+from joinable_index.values.cleaning import cleaned_cells, may_need_cleaning
 from joinable_index.values.packed import END, Packed, joined, longer_than, short_cells
 from joinable_index.values.row_hashes import RowHashes
 from joinable_index.values.shapes import ISO_DATE, Shape
@@ -37,6 +37,8 @@ _SPELLED_PLACEHOLDERS = {spell(text) for text in PLACEHOLDERS for spell in (str,
     *map(str.title, PLACEHOLDERS),
 }
 _STRAY_SHARE = 0.05
+_GLANCE_CHARS = 256
+_LONG_CHARS = 2_048
 _MOST = 2**48
 _SHAPES: dict[Kind, Shape] = {
     "integer": Shape(r"-?\d{1,18}+(?:\.0++)?+"),
@@ -79,18 +81,17 @@ class Profile:
             raise InvalidInput("A profile is made from a set of text. Give set(map(str, values)).")
         telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
         text, shape = joined(telling), dict[str, Any]()
-        saved, odd = set(saved), cleaned_cells(text)
-        saved.update("formula" if cell.startswith('="') else "spaced" for cell in odd)
-        if len(odd) > _STRAY_SHARE * len(telling) / 2:
-            telling = {odd.get(cell, cell) for cell in telling} - {""} or telling
-            text = joined(telling)
+        if may_need_cleaning(text):
+            saved = [*saved, "formula" if text.startswith('="') or '\0="' in text else "spaced"]
+            if may_need_cleaning(text[:_GLANCE_CHARS]) and (odd := cleaned_cells(text)):
+                text = joined(telling := {odd.get(c, c) for c in telling} - {""} or telling)
         kind, fitting = _kind_of(telling, text)
         if kind == "integer":
             shape = integer_shape(_integers(fitting))
         elif kind in ("text", "uuid", "boolean"):
             short = short_cells(telling, CODE_LETTERS[-1])
             shape = {"codes": code_counts(short), "case": _case_of(text)}
-        spelling = _spelling_of(telling, text, kind, saved)
+        spelling = _spelling_of(telling, text, kind, set(saved))
         return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
 
     def to_dict(self) -> dict[str, Any]:
@@ -178,9 +179,19 @@ def _kind_of(values: Collection[str], text: str) -> tuple[Kind, str]:
     if len(values) <= 4 and {value.lower() for value in values} <= FLAGS:
         return "boolean", text
     for kind, shape in _SHAPES.items():
+        if kind == "decimal" and _is_plainly_decimal(text):
+            return kind, text
         if (fitting := shape.fitting(text, int(_STRAY_SHARE * len(values)))) is not None:
             return kind, fitting
     return "text", text
+
+
+def _is_plainly_decimal(text: str) -> bool:
+    """Long columns of measurements are common, and a glance and their alphabet tell them."""
+    start = text[: text.rfind(END, 0, _LONG_CHARS) + 1]
+    if len(text) < _LONG_CHARS or not _SHAPES["decimal"].fitting(start):
+        return False
+    return not text.encode(errors="replace").translate(None, b"0123456789.-\0")
 
 
 def _spelling_of(

@@ -6,9 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from joinable_index.arrays import Counts
-from joinable_index.values.packed import Packed
+from joinable_index.values.packed import END, Packed, joined
 
 Row = Sequence[str]
+
+_MOST_SAYING = 1_000
 
 
 class Coded(NamedTuple):
@@ -45,6 +47,9 @@ class ByRow:
         found = (place < len(row) and row[place] == cell for row in self.rows)
         return [at for at, has in enumerate(found) if has]
 
+    def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
+        return _saying(self.column(place), words)
+
     def without(self, rows: Collection[int]) -> Self:
         return type(self)([row for at, row in enumerate(self.rows) if at not in rows])
 
@@ -70,9 +75,25 @@ class ByColumn:
             return []
         return (column.picks == list(column.cells).index(cell)).nonzero()[0].tolist()  # type: ignore[no-any-return]
 
+    def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
+        if place >= len(self.columns) or not (found := _saying(self.columns[place].cells, words)):
+            return []
+        return np.isin(self.columns[place].picks, found).nonzero()[0].tolist()
+
     def without(self, rows: Collection[int]) -> Self:
         kept = np.delete(np.arange(len(self)), list(rows))
         return type(self)([column.only(kept) for column in self.columns])
 
 
 Batch = ByRow | ByColumn
+
+
+def _saying(cells: Collection[str], words: Sequence[str]) -> list[int]:
+    """The places of the first cells that hold any of these words."""
+    text, places = joined(cells), set[int]()
+    for word in words:
+        place = at = 0
+        while len(places) < _MOST_SAYING and (found := text.find(word, at)) >= 0:
+            places.add(place := place + text.count(END, at, found))
+            at = found + 1
+    return sorted(places)

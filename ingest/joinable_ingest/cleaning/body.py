@@ -4,13 +4,13 @@ The last rows are held back until the table ends, since only then do its totals 
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from joinable_index.values.cleaning import cleaned
 from joinable_ingest.cleaning.batches import Batch, Row
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.cleaning.footers import TAIL_ROWS, Footers, Held
+from joinable_ingest.cleaning.footers import TAIL_ROWS, TOTAL_WORDS, Footers, Held, is_ordinary
 
 _HELD_CELLS = 100_000
 _NAMED_ROWS = 3
@@ -33,7 +33,7 @@ class Body:
         take: Callable[[Batch], None],
     ) -> None:
         self._dialect, self._take = dialect, take
-        self._header, self._top = _bare(header), set(map(_bare, top))
+        self._header, self._top = header, top
         named = [(place, cell) for place, cell in enumerate(header) if cell.strip()]
         # The first name may carry a byte-order mark, where files were joined end to end.
         self._sign = named[-1] if named and not dialect.all_rows else None
@@ -77,9 +77,9 @@ class Body:
             return _bare(batch.slice(slice(at, at + 1))[0])
 
         signed = batch.rows_with(*self._sign) if self._sign else []
-        if not (headers := [at for at in signed if row(at) == self._header]):
+        if not (headers := [at for at in signed if row(at) == _bare(self._header)]):
             return []
-        if len(self._header) == 1:
+        if len(_bare(self._header)) == 1:
             self._doubts["repeat"] = (
                 "The column's name is also one of its values, and was kept. If the header is "
                 "repeated there, delete that row; --all-rows says that it is a value."
@@ -87,14 +87,18 @@ class Body:
             return []
         reach = range(1 - len(self._top), len(self._top))
         near = {at + step for at in headers for step in reach if 0 <= at + step < len(batch)}
-        return sorted(at for at in near if row(at) in self._top)
+        top = set(map(_bare, self._top))
+        return sorted(at for at in near if row(at) in top)
 
     def _footer(self) -> Sequence[int]:
         count, dialect = self._held_rows, self._dialect
         if dialect.footer is not None or dialect.all_rows or count < 2:
             return range(max(count - (dialect.footer or 0), 0), count)
+        labelled = sorted({*self._labelled(0), *self._labelled(1)})
+        if not labelled and is_ordinary(self._row(count - 1), self._row(0)):
+            return ()
         tail = list(chain.from_iterable(b.slice(slice(-TAIL_ROWS, None)) for b in self._last()))
-        held = Held(count, tail[-TAIL_ROWS:], self._column, self._row, self._is_whole)
+        held = Held(count, tail[-TAIL_ROWS:], self._column, self._row, labelled, self._is_whole)
         kinds, doubtful = Footers(held).judged()
         for at in sorted(kinds):
             self._left_out["total" if kinds[at] == "total" else "note"].append(self._number(at))
@@ -114,6 +118,12 @@ class Body:
 
     def _column(self, place: int) -> list[str]:
         return list(chain.from_iterable(batch.column(place) for batch in self._held))
+
+    def _labelled(self, place: int) -> Iterator[int]:
+        start = 0
+        for batch in self._held:
+            yield from (start + at for at in batch.rows_saying(place, TOTAL_WORDS))
+            start += len(batch)
 
     def _row(self, at: int) -> Row:
         for batch in self._held:

@@ -14,6 +14,7 @@ from joinable_ingest.cleaning.numerals import number_in
 from joinable_ingest.cleaning.units import amount_of
 
 TAIL_ROWS = 30
+TOTAL_WORDS = ("otal", "OTAL", "umme")
 
 Kind = Literal["total", "note", "doubtful", "sparse", "data"]
 
@@ -37,12 +38,16 @@ _declares_note = re.compile(rf"(?:{_OPENER})(?: \w+)? ?:|©", re.I).match
 
 
 class Held(NamedTuple):
-    """A table's last rows. `column` gives all of them, and `tail` the last few."""
+    """A table's last rows. `column` gives all of them, and `tail` the last few.
+
+    The `labelled` ones have one of the `TOTAL_WORDS` in their first two cells.
+    """
 
     rows: int
     tail: list[Row]
     column: Callable[[int], list[str]]
     row: Callable[[int], Row]
+    labelled: list[int]
     is_whole: bool
 
 
@@ -118,24 +123,22 @@ class Footers:
 
     def _inner_totals(self) -> Iterator[int]:
         """Labelled rows that sum up those since the last such row or, on top, all the others."""
-        since = 0
-        columns = [self._held.column(place) for place in (0, 1)]
-        if not any(_has_total("\n".join(column)) for column in columns):
-            return
-        for at, labels in enumerate(zip(*columns, strict=True)):
-            if any(_is_total(label.strip()) for label in labels):
-                cells = _filled(self._held.row(at)).values()
-                is_lone = sum(not is_figure(cell) for cell in cells) == 1
-                if is_lone and self._sums(at, since, all, None if at else self._held.rows):
-                    since = at + 1
-                    yield at
+        since = failures = 0
+        for at in self._held.labelled:
+            words = [cell for cell in _filled(self._held.row(at)).values() if not is_figure(cell)]
+            is_labelled = len(words) == 1 and _is_total(words[0])
+            if is_labelled and self._sums(at, since, all, None if at else self._held.rows):
+                since = at + 1
+                yield at
+            elif (failures := failures + 1) > _MOST_DOUBTFUL:
+                return
 
     def _sums(
         self, at: int, start: int, quorum: Callable[[list[bool]], bool], stop: int | None = None
     ) -> bool:
         """Where earlier rows are no longer held, a sum is at least that of the held ones."""
         places = [p for p, cell in _filled(self._held.row(at)).items() if is_figure(cell)]
-        rows = [row for row in range(start, stop or at) if row != at and row not in self._subtotals]
+        rows = set(range(start, stop or at)).difference([at], self._subtotals)
 
         def is_sum(numbers: Sequence[float]) -> bool:
             total, parts = numbers[at], math.fsum(map(numbers.__getitem__, rows))
@@ -163,7 +166,16 @@ class Footers:
         return _mostly([is_figure(cell) for cell in cells if cell not in GAPS], 1.0)
 
 
-_has_total = re.compile(r"otal|OTAL|[Ss]umm").search
+def is_ordinary(row: Row, other: Row) -> bool:
+    """At a glance: it is filled like another row, and has no word of a total or a note."""
+    if list(map(_kind_of_cell, row)) != list(map(_kind_of_cell, other)):
+        return False
+    texts = list(filter(None, map(str.strip, row[:2])))
+    return not any(_is_total(t) or _is_bare_total(t) or _opens_note(t) for t in texts)
+
+
+def _kind_of_cell(cell: str) -> tuple[bool, bool]:
+    return bool(cell), cell[-1:].isdigit()
 
 
 def _filled(row: Row) -> dict[int, str]:

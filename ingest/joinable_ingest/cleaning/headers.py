@@ -114,6 +114,8 @@ def _wide_titles(rows: Rows) -> int:
 
 def _naming_rows(rows: Rows) -> int:
     """The place of the last row, after the first, that names columns; 0 if there is none."""
+    if len(rows) < 3 or _is_plainly_data(rows[1], rows[-1]):
+        return 0
     body = rows[max(len(rows) // 2, 2) :]
     columns = {place: _column(body, place) for place in range(max(map(len, body), default=0))}
     counted = {at: cells for at, cells in columns.items() if _mostly(_has_digit, cells)}
@@ -130,6 +132,13 @@ def _naming_rows(rows: Rows) -> int:
         if is_naming and (len(counted) > 1 or _is_varied(row, rows[place + 1 :])):
             found = found if _are_units(rows[place:]) else place
     return found
+
+
+def _is_plainly_data(row: Sequence[str], last: Sequence[str]) -> bool:
+    """Most tables show at a glance that their data begins under the first row."""
+    above = [cell.strip() for cell, below in zip(row, last, strict=False) if _has_digit(below)]
+    figures = list(filter(looks_numeric, above))
+    return 5 * len(figures) > len(above) and not all(map(_is_year, figures))
 
 
 def _is_like(cell: str, below: set[str]) -> bool:
@@ -158,7 +167,7 @@ def _usual_share(row: Sequence[str]) -> float:
 
 def _are_units(rows: Rows) -> bool:
     """Whether the first row gives units for the figures below it, and nothing else."""
-    if len(rows) < 2:
+    if len(rows) < 2 or any(map(looks_numeric, rows[0])):
         return False
     cells = {at: text for at, cell in enumerate(rows[0]) if (text := cell.strip())}
     if not any(map(is_unit, cells.values())) and not all(map(_is_rule, cells.values())):

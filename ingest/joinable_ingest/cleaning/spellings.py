@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.values.cleaning import cleaned_cells
+from joinable_index.values.cleaning import cleaned, cleaned_cells, may_need_cleaning
 from joinable_index.values.packed import Packed, joined
 from joinable_index.values.shapes import ISO_DATE, Shape
 from joinable_ingest.cleaning import dates, numerals, serials, units
@@ -17,6 +17,7 @@ from joinable_ingest.cleaning.dialect import Dialect
 _STRAY_SHARE = 0.1
 _MOST_GAPS = 20
 _GLANCE_CELLS = 64
+_SHORT_GLANCE_CELLS = 16
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
 _ISO = Shape(ISO_DATE)
@@ -134,12 +135,14 @@ class _Prepared(NamedTuple):
 
 
 def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared:
-    odd = cleaned_cells(joined(cells))
-    if odd and 2 * sum(bool(_has_digit(odd.get(c, c))) for c in _glance(cells)) >= min(
-        len(cells), _GLANCE_CELLS
-    ):
+    glance = _glance(cells, _SHORT_GLANCE_CELLS)
+    if may_need_cleaning("|".join(glance)):
+        glance = list(map(cleaned, glance))
+    if 3 * len(list(filter(_has_digit, glance))) < len(glance):
+        return _Prepared(cells, {}, {})
+    if odd := cleaned_cells(joined(cells)):
         cells = {odd.get(cell, cell) for cell in cells} - {""}
-    if dialect.units == "keep" or not any(map(_has_unit, _glance(cells))):
+    if dialect.units == "keep" or not any(map(_has_unit, glance)):
         return _Prepared(cells, odd, {})
     amounts = {cell: units.amount_of(cell) for cell in _shaped(cells, units.amount_of)}
     marked = {cell: amount for cell, amount in amounts.items() if amount and amount[1]}
@@ -163,11 +166,11 @@ def _shaped(cells: Set[str], has_shape: Callable[[str], object]) -> set[str]:
     return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else set(cells) - set(others)
 
 
-def _glance(cells: Set[str]) -> list[str]:
+def _glance(cells: Set[str], count: int = _GLANCE_CELLS) -> list[str]:
     """A few cells from all over rule most columns out. A set's order is as good as random."""
     if isinstance(cells, Packed):
-        return cells.take(np.arange(_GLANCE_CELLS) * len(cells) // _GLANCE_CELLS)
-    return list(islice(cells, _GLANCE_CELLS))
+        return cells.take(np.arange(count) * len(cells) // count)
+    return list(islice(cells, count))
 
 
 def _as_numbers(title: str, cells: Set[str]) -> _Readings | None:
@@ -182,7 +185,9 @@ def _as_numbers(title: str, cells: Set[str]) -> _Readings | None:
 
 
 def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
-    if _ISO.fits_all(cells) or not (shaped := _shaped(cells, _may_be_date)):
+    if _ISO.fits_all(cells) or not any(map(dates.date_parts, _glance(cells))):
+        return None
+    if not (shaped := _shaped(cells, _may_be_date)):
         return None
     parts = {cell: found for cell in shaped if (found := dates.date_parts(cell))}
     tried = {order: dates.respelled_dates(parts, order) for order in ("dmy", "mdy")}
