@@ -102,7 +102,11 @@ class Loose(NamedTuple):
         marks = data[_HEAD.size : (middle := _HEAD.size + mark_bytes)].decode()
         hashes = np.frombuffer(data[middle:], "<u8")
         is_sound = 0 < len(hashes) == count <= min(size, KEY_HASHES) and size < 2**48
-        if not is_sound or {*marks} - replacements().keys() or (hashes[1:] <= hashes[:-1]).any():
+        if (
+            not is_sound
+            or not replacements().keys() >= {*marks}
+            or (hashes[1:] <= hashes[:-1]).any()
+        ):
             raise ValueError
         return cls(size, prefix_chars, digest, zeros, marks, hashes)
 

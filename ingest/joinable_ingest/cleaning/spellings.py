@@ -20,6 +20,8 @@ _GLANCE_CELLS = 64
 _SHORT_GLANCE_CELLS = 16
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
+# Up to a currency or a month's name, and then a digit.
+_may_be_figure = re.compile(r"\W*(?:[A-Za-z.]{1,9} |[A-Z]{1,2}\W|zł ?)?\W*\d").match
 _ISO = Shape(ISO_DATE)
 
 _DOUBTS = {
@@ -78,7 +80,9 @@ def respell(
         if numerals.are_plain_fractions(cells):
             numbers.append(_Readings(title, {"point": {}}))
             continue
-        cells = (own := prepared.setdefault(title, _prepared(title, cells, dialect))).cells
+        if not (own := _prepared(title, cells, dialect)):
+            continue
+        prepared[title], cells = own, own.cells
         if own.doubt:
             doubts.setdefault(str(own.doubt.doubt), []).append(own.doubt)
         numbers += filter(None, [_as_numbers(title, cells)])
@@ -134,12 +138,15 @@ class _Prepared(NamedTuple):
         return changes
 
 
-def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared:
+def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared | None:
+    """None where a glance shows words, among which `_shaped` would find no figures."""
     glance = _glance(cells, _SHORT_GLANCE_CELLS)
     if may_need_cleaning("|".join(glance)):
         glance = list(map(cleaned, glance))
-    if 3 * len(list(filter(_has_digit, glance))) < len(glance):
-        return _Prepared(cells, {}, {})
+    if not any(map(_may_be_figure, glance)) and (
+        len(cells) > _GLANCE_CELLS or not any(map(_may_be_figure, cells))
+    ):
+        return None
     if odd := cleaned_cells(joined(cells)):
         cells = {odd.get(cell, cell) for cell in cells} - {""}
     if dialect.units == "keep" or not any(map(_has_unit, glance)):
