@@ -41,7 +41,10 @@ from joinable_query.tuner import Tuning
 class Index(Verbs):
     """Made by `joinable.open`. Threads may share one. A write is stored when it returns."""
 
-    def __init__(self, store: Store, embedded: EmbeddedServer | None = None) -> None:
+    def __init__(
+        self, store: Store, embedded: EmbeddedServer | None = None, *, keeps_rules: bool = False
+    ) -> None:
+        self._keeps_rules = keeps_rules
         self._store: Store | None = store
         self._embedded = embedded
         self._thread = threading.local()
@@ -154,9 +157,11 @@ class Index(Verbs):
     def import_(self, path: str | os.PathLike[str]) -> Imported:
         """Load an export, keeping whatever the index has that is newer.
 
-        An index that has never been written to takes on an older export's normalisation.
+        An index that has never been written to takes on an older export's normalisation,
+        unless it was opened with another.
         """
-        if older := self.store.with_normalisation(normalisation_of(path, self.store.definition)):
+        version = normalisation_of(path, self.store.definition)
+        if not self._keeps_rules and (older := self.store.with_normalisation(version)):
             self._store, self._chores = older, Chores(older, balancing=bool(self._embedded))
         imported = import_index(self.store, path)
         self._chores.after_stream()
@@ -246,7 +251,7 @@ def open(
         for warning in [] if embedded else eviction_warnings(store):
             logging.getLogger("joinable").warning(warning)
         on_failure.pop_all()
-    return Index(store, embedded)
+    return Index(store, embedded, keeps_rules=normalisation is not None)
 
 
 def _embedded(location: str, create: bool, settings: dict[str, Any]) -> EmbeddedServer:

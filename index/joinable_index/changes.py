@@ -256,6 +256,10 @@ def _merged(old: Domain, added: Signature) -> Signature:
 
 def _removable(signature: Signature, definition: Definition) -> Signature:
     definition.hashing.require(signature.hashing)
+    if not definition.keep:
+        raise InvalidInput(
+            "The classic profile keeps no values, so none can be removed. Upsert the whole domain."
+        )
     if not signature.whole:
         raise InvalidInput(
             f"The signature keeps {len(signature.hashes):,} of the {signature.size:,} values to "

@@ -1,6 +1,7 @@
 """Everything that defines an index. It is fixed at creation and stored with the index."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -153,6 +154,13 @@ def format_of(stored_json: bytes) -> object:
     return json.loads(stored_json).get("format")
 
 
+def under_normalisation(stored_json: bytes, version: int) -> bytes:
+    return re.sub(rb'"normalisation": \d+', b'"normalisation": %d' % version, stored_json)
+
+
 def fingerprint(stored_json: bytes) -> bytes:
-    """A short name for a stored definition, which every script compares before it acts."""
-    return xxh3_64_hexdigest(stored_json).encode()
+    """A short name for a stored definition, which every script compares before it acts.
+
+    An import may change the normalisation of an empty index, and that must stop no worker.
+    """
+    return xxh3_64_hexdigest(under_normalisation(stored_json, 1)).encode()

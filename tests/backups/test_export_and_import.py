@@ -197,3 +197,22 @@ def test_the_import_command_gives_a_new_index_the_files_settings(redis_url, name
         assert index.store.layout().wanted == 4
         assert_holds(index, DOMAINS)
     assert capsys.readouterr().out == f"Exported 20 columns to {file}.\nImported 20 columns.\n"
+
+
+def test_a_version_is_exported_although_its_id_is_written_meanwhile(
+    index, another, file, monkeypatch
+):
+    index.delete("x", version=5)
+    shard = index.store.shard_of("x")
+    scan = shard.all_entries
+
+    def scan_and_write():
+        entries = scan()
+        index.upsert("x", ["new"], version=6)
+        return entries
+
+    monkeypatch.setattr(shard, "all_entries", scan_and_write)
+    index.export(file)
+    (restored := another()).import_(file)
+    restored.upsert("x", ["stale"], version=3)
+    assert not restored.search(["stale"]).hits

@@ -30,7 +30,9 @@ def test_a_remove_goes_by_its_version(index):
 def test_a_domain_that_is_not_kept_whole_refuses_and_earlier_writes_stay(opener, profile):
     index = opener(profile=profile, shards=1)
     index.upsert("c", range(999))
-    with pytest.raises(joinable.InvalidInput, match=r"'c'.*keeps only \d+ of its 999.*Upsert"):
+    with pytest.raises(
+        joinable.InvalidInput, match=r"keeps (only 256 of its 999|no values).*Upsert"
+    ):
         index.write([joinable.Write("before", [1]), joinable.Write("c", [1], "remove")])
     assert_holds(index, {"before": [1], "c": range(999)})
 

@@ -48,6 +48,20 @@ def test_an_empty_index_takes_on_older_rules_by_import(index, older, redis_url, 
             assert (one.stats().normalisation, scores(one.search(ODD))) == (1, {"odd": 1})
 
 
+def test_an_import_stops_no_other_user_and_obeys_a_given_version(older, redis_url, name, tmp_path):
+    older.upsert("plain", PLAIN)
+    older.export(tmp_path / "old")
+    for given in (None, 2):
+        settings = {"name": f"{name}.given-{given}", "shards": 3, "normalisation": given}
+        with (
+            joinable.open(redis_url, **settings) as one,
+            joinable.open(redis_url, **settings) as other,
+        ):
+            one.import_(tmp_path / "old")
+            assert scores(other.search(PLAIN)) == {"plain": 1}
+            assert one.stats().normalisation == (given or 1)
+
+
 def test_a_used_index_warns_of_an_older_export_and_refuses_a_newer(index, older, tmp_path, caplog):
     for one, file in ((older, "old"), (index, "new")):
         one.upsert(file, ODD)

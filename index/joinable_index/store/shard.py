@@ -193,16 +193,19 @@ class Shard(Keyspace):
     def states(self) -> Iterator[tuple[str, State]]:
         """Each domain and tombstone once, as it was at some moment during the scan."""
         entries = self.all_entries()
-        unseen = dict.fromkeys(entry.id for entry in entries)
-        for entry, signature in self.signed(entries):
-            if profile := entry.profile:
-                profile = replace(profile, row_hashes=self.row_hashes([entry.id])[0] or b"")
-            del unseen[entry.id]
-            domain = Domain(signature, entry.labels, entry.expires_ms, profile)
-            yield entry.id, State(domain, entry.history)
-        for entry in self.entries(list(unseen)):
-            if not entry.serial:
-                yield entry.id, State(None, entry.history)
+        for _ in range(_ATTEMPTS):
+            yield from ((e.id, State(None, e.history)) for e in entries if not e.serial)
+            unseen = dict.fromkeys(entry.id for entry in entries if entry.serial)
+            for entry, signature in self.signed(entries):
+                if profile := entry.profile:
+                    profile = replace(profile, row_hashes=self.row_hashes([entry.id])[0] or b"")
+                del unseen[entry.id]
+                domain = Domain(signature, entry.labels, entry.expires_ms, profile)
+                yield entry.id, State(domain, entry.history)
+            # The rest were deleted meanwhile, and may have been written again since.
+            if not (entries := self.entries(list(unseen))):
+                return
+        raise Outrun
 
     def _batches(self, entries: list[Entry]) -> Iterator[list[Entry]]:
         """Domains of one segment go together, since their hashes are found by scanning it."""

@@ -5,19 +5,23 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from joinable_index.changes import Change, Domain
-from joinable_index.definition import FORMAT_VERSION, Definition, fingerprint, format_of
+from joinable_index.definition import (
+    FORMAT_VERSION,
+    Definition,
+    fingerprint,
+    format_of,
+    under_normalisation,
+)
 from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
 from joinable_index.limits import CACHE_BYTES, checked_integer
 from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
 from joinable_index.store.cache import Cache
-from joinable_index.store.commit import Commit
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate
 from joinable_index.store.server import Server, Unreachable
@@ -107,11 +111,8 @@ class Store:
         written = (shard.command("HEXISTS", "state", "manifest") for shard in self.shards)
         if version >= self.definition.normalisation or any(written):
             return None
-        stored = replace(self.definition, normalisation=version).to_json().encode()
-        for shard in reversed(self.shards):  # The first shard's definition is the one that is read.
-            change = Commit()
-            change.do("HSET", "state", "definition", stored, "fingerprint", fingerprint(stored))
-            change.run(shard)
+        stored = under_normalisation(self._creation[0], version)
+        self.each(lambda shard: shard.command("HSET", "state", "definition", stored))
         self._threads.shutdown()
         return Store(self.server, self.name, stored, self._creation[2], self.cache)
 
