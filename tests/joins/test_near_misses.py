@@ -102,6 +102,19 @@ def test_sql_bridges_what_normalisation_does(index, tmp_path, spelling, step):
     assert linked(index, tmp_path, *SAME[spelling][::step]).near_miss is None
 
 
+@pytest.mark.parametrize(
+    ("child", "parent"),
+    [
+        ([f"978-3-{code}-4" for code in PADDED], [f"9783{code}4" for code in PADDED]),
+        (COUNTIES, [f'="{code}"' for code in PADDED]),
+        ([f" C-{code}" for code in COUNTIES], COUNTIES),
+    ],
+    ids=["one start", "formula", "indented"],
+)
+def test_further_near_misses_have_sql_that_runs(index, tmp_path, child, parent):
+    assert linked(index, tmp_path, child, parent).near_miss
+
+
 def test_the_sql_for_many_accents_runs(index, tmp_path):
     accented, plain = "áàâäãåçéèêëíìîïñóòôöõúùûüýÿšžčřěøłő", "aaaaaaceeeeiiiinooooouuuuyyszcreolo"
     child, parent = (

@@ -57,6 +57,11 @@ LAYOUTS = {
     "German total": (lambda b: [HEADER, *b, [], total(b, "Summe:")], "a total"),
     "bare sums": (lambda b: [HEADER, *b, total(b, "")], "a total"),
     "total and mean": (lambda b: [HEADER, *b, total(b), ["Average", "", 1, 2]], "totals"),
+    "statistics": (lambda b: [HEADER, *b, total(b), ["Max", "", 1, 2]], "totals"),
+    "many notes": (lambda b: [HEADER, *b, ["Notes:"], *[["See there"]] * 9], "notes"),
+    "unknown unit": (lambda b: [HEADER, ["", "", "sacks", ""], *b], "row of units"),
+    "shouted header": (lambda b: [HEADER, *b[:5], [n.upper() for n in HEADER], *b[5:]], "repeat"),
+    "page numbers": (lambda b: [["Page 1"], HEADER, *b[:5], ["Page 2"], HEADER, *b[5:]], "repeats"),
     "source": (lambda b: [HEADER, *b, ["Source: the stock book"]], "a note below"),
     "wide note": (lambda b: [HEADER, *b, ["Note: dry", "net", "May", "ours", "all"]], "a note"),
     "count": (lambda b: [HEADER, *b, total(b), [f"({len(b)} rows)"]], "a note below"),
@@ -117,6 +122,23 @@ def test_ordinary_rows_stay_without_a_word(rows):
     assert warnings == "" and (columns, "") == read(rows, all_rows=True, units="keep")
 
 
+@pytest.mark.parametrize("last", [["World", 82], ["Total (3 cities)", 83]])
+def test_a_last_row_that_may_be_a_total_is_named(last):
+    rows = [["city", "pop"], ["Oslo", 10], ["Lima", 25], ["Bern", 40], ["Rome", 7], last]
+    assert "row 6 may be a total" in read(rows)[1]
+
+
+def test_a_title_that_hides_the_delimiter_is_named():
+    rows = [["Cities"], ["city", "land"], ["Oslo", "Norway"], ["Lima", "Peru"]]
+    assert "read as one column" in read(rows)[1]
+    assert read(rows, header=2) == read(rows[1:])
+
+
+def test_an_option_that_leaves_no_row_is_refused():
+    with pytest.raises(Unreadable, match="smaller --subheader or --footer"):
+        read([HEADER, *body()], footer=99)
+
+
 def test_a_second_header_is_named_and_each_option_settles_it():
     rows = [HEADER, ["What", "Where", "How heavy", "How dear"], *body()]
     assert "--header 2" in read(rows)[1] and "--subheader 1" in read(rows)[1]
@@ -165,6 +187,11 @@ def test_percentages_and_mixed_units_need_the_option(units):
     assert values == normalised(cells) and "--units drop" in warnings
     assert column(cells, units="drop") == (normalised(NUMBERS), "")
     assert column(cells, units="keep") == (values, "")
+
+
+def test_codes_that_begin_like_a_currency_stay():
+    values, warnings = column(["CAD 1001", "CAD 1002", "CAD 0033"])
+    assert "cad 1001" in values and "--units keep" in warnings
 
 
 DATES = {"2021-03-24", "2021-03-25", "2021-03-26t12:00:00"}

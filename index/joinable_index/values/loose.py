@@ -112,13 +112,13 @@ class Loose(NamedTuple):
 
 
 def _prefix_of(text: str, count: int) -> str:
-    """The longest that all cells have, and that ends where a word or a number does."""
+    """The longest that all cells have, that has a letter, and that ends before a word or number."""
     first, prefix = text[1 : min(text.index(END, 1), _MOST_MEAN_CHARS)], ""
     last = text[text.rindex(END, 0, -1) + 1 :]
-    for end in token_ends(first)[:-1] if first[0] == last[0] else ():
+    for end in token_ends(first)[:-1] if first[:1] == last[:1] else ():
         if not last.startswith(start := first[:end]) or text.count(END + start) < count:
             break
-        prefix = prefix if start[-1].isdigit() else start
+        prefix = start if any(map(str.isalpha, start)) and not start[-1].isdigit() else prefix
     return prefix
 
 

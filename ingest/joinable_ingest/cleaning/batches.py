@@ -43,8 +43,8 @@ class ByRow:
     def column(self, place: int) -> list[str]:
         return [row[place] if place < len(row) else "" for row in self.rows]
 
-    def rows_with(self, place: int, cell: str) -> list[int]:
-        found = (place < len(row) and row[place] == cell for row in self.rows)
+    def rows_with(self, place: int, cells: set[str]) -> list[int]:
+        found = (place < len(row) and row[place] in cells for row in self.rows)
         return [at for at, has in enumerate(found) if has]
 
     def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
@@ -70,10 +70,14 @@ class ByColumn:
         cells, picks = self.columns[place]
         return list(map(list(cells).__getitem__, picks.tolist()))
 
-    def rows_with(self, place: int, cell: str) -> list[int]:
-        if place >= len(self.columns) or cell not in (column := self.columns[place]).cells:
+    def rows_with(self, place: int, cells: set[str]) -> list[int]:
+        if place >= len(self.columns):
             return []
-        return (column.picks == list(column.cells).index(cell)).nonzero()[0].tolist()  # type: ignore[no-any-return]
+        own, picks = self.columns[place]
+        if own.isdisjoint(cells) if isinstance(own, Packed) else cells.isdisjoint(own):
+            return []
+        found = [at for at, cell in enumerate(own) if cell in cells]
+        return np.isin(picks, found).nonzero()[0].tolist()
 
     def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
         if place >= len(self.columns) or not (found := _saying(self.columns[place].cells, words)):

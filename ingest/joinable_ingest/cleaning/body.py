@@ -3,8 +3,10 @@
 The last rows are held back until the table ends, since only then do its totals and notes show.
 """
 
+import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 from joinable_index.values.cleaning import cleaned
@@ -14,6 +16,7 @@ from joinable_ingest.cleaning.footers import TAIL_ROWS, TOTAL_WORDS, Footers, He
 
 _HELD_CELLS = 100_000
 _NAMED_ROWS = 3
+_unnumbered = partial(re.compile(r"\d+").sub, "0")
 _REASONS = {
     "repeat": ("a repeat of the header", "repeats of the header"),
     "total": ("a total", "totals"),
@@ -34,7 +37,11 @@ class Body:
     ) -> None:
         self._dialect, self._take = dialect, take
         self._header, self._top = header, top
-        named = [(place, cell) for place, cell in enumerate(header) if cell.strip()]
+        named = [
+            (place, {cell, cell.lower(), cell.upper(), cell.title()})
+            for place, cell in enumerate(header)
+            if cell.strip()
+        ]
         # The first name may carry a byte-order mark, where files were joined end to end.
         self._sign = named[-1] if named and not dialect.all_rows else None
         self._least_held = max(_HELD_CELLS // max(len(header), 1), TAIL_ROWS, dialect.footer or 0)
@@ -85,10 +92,11 @@ class Body:
                 "repeated there, delete that row; --all-rows says that it is a value."
             )
             return []
+        # A page's title differs from the first one's only in its number.
         reach = range(1 - len(self._top), len(self._top))
         near = {at + step for at in headers for step in reach if 0 <= at + step < len(batch)}
-        top = set(map(_bare, self._top))
-        return sorted(at for at in near if row(at) in top)
+        top = {tuple(map(_unnumbered, _bare(one))) for one in self._top if _has_words(one)}
+        return sorted({*headers, *(at for at in near if tuple(map(_unnumbered, row(at))) in top)})
 
     def _footer(self) -> Sequence[int]:
         count, dialect = self._held_rows, self._dialect
@@ -141,10 +149,14 @@ class Body:
 
 
 def _bare(row: Row) -> tuple[str, ...]:
-    cells = list(map(cleaned, row))
+    cells = [cleaned(cell).casefold() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
     return tuple(cell.strip('"') for cell in cells)
+
+
+def _has_words(row: Row) -> bool:
+    return any(map(str.isalpha, "".join(row)))
 
 
 def _note(reason: str, rows: list[int]) -> str:

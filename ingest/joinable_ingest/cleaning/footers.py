@@ -5,20 +5,22 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import takewhile
+from statistics import median_low
 from typing import Literal, NamedTuple
 
 from joinable_index.values.cleaning import cleaned
 from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.headers import GAPS, is_figure
-from joinable_ingest.cleaning.numerals import number_in
+from joinable_ingest.cleaning.numerals import looks_numeric, number_in
 from joinable_ingest.cleaning.units import amount_of
 
-TAIL_ROWS = 30
+TAIL_ROWS = 50
 TOTAL_WORDS = ("otal", "OTAL", "umme")
 
 Kind = Literal["total", "note", "doubtful", "sparse", "data"]
 
 _SUMMED_COLUMNS = 8
+_USUAL_ROWS = 10
 _SHORTEST_SENTENCE = 8
 _MOST_DOUBTFUL = 3  # More odd rows than this are just how the table ends.
 _TOTAL = (
@@ -27,11 +29,12 @@ _TOTAL = (
     r"|итого|всего|合计|总计|合計|총계|합계"
 )
 _is_total = re.compile(rf"(?:{_TOTAL})(?:\W.{{0,40}})?|.{{1,40}} (?:sub)?total:?", re.I).fullmatch
-_is_bare_total = re.compile(rf"(?:{_TOTAL}|average|mean|median|avg|count|all)\W*", re.I).fullmatch
+_STATISTIC = r"average|mean|median|avg|count|all|m(?:in|ax)(?:imum)?|st(?:d|dev|d\.? dev)"
+_is_bare_total = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W*", re.I).fullmatch
 _OPENER = (
     r"(?:data )?sources?|(?:foot)?notes?|remarks?|comments?|quelle|fuente|fonte|kilde|källa|bron"
     r"|anmerkung(?:en)?|hinweis|stand|(?:generat|export|creat|print|download|prepar|updat)ed"
-    r"|last updated|copyright|confidential|end of|page \d+"
+    r"|last updated|copyright|confidential|end of|page \d+|trailer"
 )
 _opens_note = re.compile(rf"(?:{_OPENER})\b|[*†©#(\[`]|-{{3}}", re.I).match
 _declares_note = re.compile(rf"(?:{_OPENER})(?: \w+)? ?:|©", re.I).match
@@ -58,8 +61,10 @@ class Footers:
         self._held, self._numbers = held, cache(self._numbers_in)
         self._first = held.rows - len(held.tail)
         self._subtotals: list[int] = []
-        counts = [len(_filled(row)) for row in held.tail]
-        self._usual = sorted(counts[: (len(counts) + 1) // 2])[len(counts) // 4]
+        self._tail = list(map(_filled, held.tail))
+        # The rows that show what the table's data is like.
+        self._usual_rows = self._tail[: min((len(held.tail) + 1) // 2, _USUAL_ROWS)]
+        self._usual = median_low(map(len, self._usual_rows))
         self._is_figures = cache(self._holds_figures)
 
     def judged(self) -> tuple[dict[int, Kind], int | None]:
@@ -74,8 +79,7 @@ class Footers:
         return left | dict.fromkeys(self._subtotals, "total"), min(doubts, default=None)
 
     def _kind(self, at: int) -> Kind:
-        cells = _filled(self._held.row(at))
-        above = [_filled(row) for row in self._held.tail[: at - self._first]]
+        cells, above = self._tail[at - self._first], self._usual_rows[: at - self._first]
         if not cells:
             return "sparse"
         if at in self._subtotals:
@@ -89,7 +93,18 @@ class Footers:
         if not words:
             is_unlabelled = any(not self._is_figures(place) for place in blanks)
             return "total" if is_unlabelled and self._sums(at, 0, all) else "data"
-        return self._as_note(cells, above, is_odd)
+        kind = self._as_note(cells, above, is_odd)
+        return "doubtful" if kind == "data" and self._is_unnamed_sum(at) else kind
+
+    def _is_unnamed_sum(self, at: int) -> bool:
+        """As `World` may be, which is a total and also a thing that other tables refer to."""
+        if at != self._held.rows - 1 or len(self._tail) < 5:
+            return False
+        for place in (place for place, cell in self._tail[-1].items() if is_figure(cell)):
+            *others, last = (_size(row.get(place, "")) for row in self._tail)
+            if last <= max(others):
+                return False
+        return self._sums(at, 0, all)
 
     def _as_total(self, at: int, words: dict[int, str], blanks: set[int], odd: bool) -> Kind | None:
         labels = (one for one in words.items() if _is_total(one[1]) or _is_bare_total(one[1]))
@@ -98,23 +113,31 @@ class Footers:
             return None
         if self._held.column(place).count(self._held.row(at)[place]) > 1:
             return None  # It is a category, as in statistics by sex.
-        if self._sums(at, 0, any) or (
-            _is_bare_total(label) and len(words) == 1 and (blanks or odd)
-        ):
-            return "total"
-        return "doubtful" if _is_bare_total(label) or blanks or odd else None
+        stands_out = _is_bare_total(label) and len(words) == 1 and (blanks or odd)
+        is_sure = self._sums(at, 0, any) or (
+            stands_out and (odd or not self._is_too_small(at, label))
+        )
+        return "total" if is_sure else "doubtful"
+
+    def _is_too_small(self, at: int, label: str) -> bool:
+        """A total that is no exact sum must still exceed the rows above, in some column."""
+        *above, own = self._tail[: at - self._first + 1]
+        figures = ((place, _size(cell)) for place, cell in own.items() if is_figure(cell))
+        exceeds = (size >= max(_size(row.get(p, "")) for row in above) for p, size in figures)
+        return bool(_is_total(label)) and not any(exceeds)
 
     def _as_note(self, cells: dict[int, str], above: list[dict[int, str]], odd: bool) -> Kind:
         place, text = next(iter(cells.items()))
-        first_half = above[: (len(above) + 1) // 2]
-        if _declares_note(text) and not _declares_note(first_half[0].get(place, "")):
+        if _declares_note(text) and not _declares_note(above[0].get(place, "")):
+            return "note"
+        if _opens_note(text) and text[0].isalpha() and self._is_figures(place):
             return "note"
         lacks_figures = odd and not any(map(is_figure, cells.values()))
         if not lacks_figures and 2 * len(cells) > self._usual:
             return "data"
-        if any(2 * len(row) <= self._usual for row in first_half):
+        if any(2 * len(row) <= self._usual for row in above):
             return "sparse"
-        most_words = max(len(row.get(place, "").split()) for row in first_half)
+        most_words = max(len(row.get(place, "").split()) for row in above)
         is_prose = len(text.split()) > max(2 * most_words, 2)
         is_sentence = len(cells) == 1 and len(text) >= _SHORTEST_SENTENCE and (is_prose or odd)
         if _opens_note(text) or is_sentence:
@@ -161,17 +184,24 @@ class Footers:
         return list(map(number, self._held.column(place)))
 
     def _holds_figures(self, place: int) -> bool:
-        tail = self._held.tail
-        cells = (row[place].strip() for row in tail[: (len(tail) + 1) // 2] if place < len(row))
+        cells = (row.get(place, "") for row in self._usual_rows)
         return _mostly([is_figure(cell) for cell in cells if cell not in GAPS], 1.0)
 
 
 def is_ordinary(row: Row, other: Row) -> bool:
-    """At a glance: it is filled like another row, and has no word of a total or a note."""
+    """At a glance: it is filled like another row, is no sum, and has no word of a total or note."""
+    pairs = [(a, b) for a, b in zip(row, other, strict=False) if looks_numeric(a)]
+    if pairs and all(_size(ours) > 2 * _size(theirs) for ours, theirs in pairs):
+        return False
     if list(map(_kind_of_cell, row)) != list(map(_kind_of_cell, other)):
         return False
     texts = list(filter(None, map(str.strip, row[:2])))
     return not any(_is_total(t) or _is_bare_total(t) or _opens_note(t) for t in texts)
+
+
+def _size(cell: str) -> float:
+    amount = amount_of(cleaned(cell))
+    return (number_in(amount[0], "point") or number_in(amount[0], "comma")) if amount else 0.0
 
 
 def _kind_of_cell(cell: str) -> tuple[bool, bool]:

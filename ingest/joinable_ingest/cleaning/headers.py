@@ -170,21 +170,22 @@ def _are_units(rows: Rows) -> bool:
     if len(rows) < 2 or any(map(looks_numeric, rows[0])):
         return False
     cells = {at: text for at, cell in enumerate(rows[0]) if (text := cell.strip())}
-    if not any(map(is_unit, cells.values())) and not all(map(_is_rule, cells.values())):
+    is_sparse = 2 * len(cells) <= len(rows[0]) and 0 not in cells
+    if not (is_sparse or any(map(is_unit, cells.values())) or all(map(_is_rule, cells.values()))):
         return False
-    below = {at: list(_column(rows[1:], at)) for at in range(len(rows[0]))}
+    below = {at: _column(rows[1:], at) for at in range(len(rows[0]))}
     figures = {at for at, own in below.items() if 2 * sum(map(is_figure, own)) > len(own)}
     if all(map(_is_rule, cells.values())):
         is_whole = len(cells) == len(rows[0]) > 1
         return rows[0] not in rows[1:] and (is_whole or bool(figures & {*cells}))
-    named = {at for at in figures & cells.keys() if cells[at] not in GAPS | {*below[at]}}
-    if any(is_figure(cell) for cell in cells.values()) or not any(
-        is_unit(cells[at]) for at in named
-    ):
+    named = {at for at in figures & {*cells} if _is_filled(cells[at]) or is_unit(cells[at])}
+    named = {at for at in named if cells[at] not in GAPS | below[at]}
+    if not named or any(map(is_figure, cells.values())):
         return False
-    return all(is_unit(cell) or at in named for at, cell in cells.items()) and (
-        2 * sum(map(is_unit, cells.values())) >= len(cells)
-    )
+    if is_sparse and named == {*cells} and all(row[0].strip() for row in rows[1:]):
+        return True
+    known = {at for at, cell in cells.items() if is_unit(cell)}
+    return bool(known & named) and known | named == {*cells} and 2 * len(known) >= len(cells)
 
 
 def starts_with_data(rows: Rows) -> bool:

@@ -21,7 +21,7 @@ _SHORT_GLANCE_CELLS = 16
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
 # Up to a currency or a month's name, and then a digit.
-_may_be_figure = re.compile(r"\W*(?:[A-Za-z.]{1,9} |[A-Z]{1,2}\W|zł ?)?\W*\d").match
+_may_be_figure = re.compile(r"\W*(?:[A-Za-z.]{1,9} |[A-Z]{1,3}|zł ?)?\W*\d").match
 _ISO = Shape(ISO_DATE)
 
 _DOUBTS = {
@@ -41,6 +41,8 @@ _DOUBTS = {
     "For dates, give --dates dmy or --dates mdy.",
     "units": "the numbers have different units, and were left as written. "
     "Give --units drop or --units keep.",
+    "lettered": "the cells may be codes or amounts, and were left as written. "
+    "Give --units drop for amounts, or --units keep for codes.",
     "percent": "the percentages were left as written, since 5% may stand for 5 or for 0.05. "
     "Give --units drop to read 5, or --units keep.",
     "century": f"two-digit years were read as {dates.FIRST_SHORT_YEAR} to "
@@ -154,7 +156,7 @@ def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared | None
     amounts = {cell: units.amount_of(cell) for cell in _shaped(cells, units.amount_of)}
     marked = {cell: amount for cell, amount in amounts.items() if amount and amount[1]}
     bare = {cell: number for cell, (number, _) in marked.items()}
-    if bare and not dialect.units and (doubt := units.doubt_about({u for _, u in marked.values()})):
+    if bare and not dialect.units and (doubt := units.doubt_about(marked.values())):
         return _Prepared(cells, odd, {}, _Readings(title, {"drop": bare}, doubt))
     return _Prepared({bare.get(cell, cell) for cell in cells} if bare else cells, odd, bare)
 

@@ -7,16 +7,18 @@ _UNITS = (
     "kg g mg µg t lb lbs oz km m cm mm µm nm mi ft in yd ha m² m2 km² km2 m³ m3 ml cl dl l gal "
     "s ms sec secs min mins h hr hrs hour hours day days week weeks month months yr yrs year years "
     "°c °f ° deg km/h m/s mph kn kt w kw mw gw wh kwh mwh gwh v kv ma hz khz mhz ghz pa hpa kpa "
-    "bar psi kj kcal kb mb gb tb px ppm ppb pcs pc pieces units stk tonnes tons metres meters"
+    "bar psi kj kcal kb mb gb tb px ppm ppb pcs pc pieces units stk tonnes tons"
+    " sqft sqm acres litres liters metres meters"
 )
 _CURRENCIES = (
     "usd eur gbp jpy chf cny rmb inr cad aud nzd sek nok dkk isk pln czk huf ron try rub uah brl "
-    "mxn ars clp cop zar ngn krw sgd hkd twd thb idr aed sar ils kr kr. zł kč fr. rs rs. euro euros"
+    "mxn ars clp cop zar ngn krw sgd hkd twd thb idr aed sar ils php myr vnd egp kes"
+    " pkr kr kr. zł kč fr. rs rs. euro euros"
 )
 _HEADINGS = (
     "unit units einheit unité unidad count number no. n text date percent index - \u2013 \u2014"
 )
-_SIGN = r"(?:[A-Z]{1,2})?[$£¥€¢₹₩₽₺₪₫฿₦₴]"
+_SIGN = r"(?:[A-Z]{1,2})?[$£¥€¢円元₹₩₽₺₪₫฿₦₴]"
 _KNOWN = frozenset(f"{_UNITS} {_CURRENCIES}".split())
 _IN_A_ROW = _KNOWN | {*_HEADINGS.split(), "%", "‰"}
 _NUMBER = r"\d(?:[\d.,' \u2019]*\d)?"
@@ -44,7 +46,7 @@ def amount_of(cell: str) -> tuple[str, str] | None:
         return None
     unit = (written := found["before"] or found["after"] or "").strip()
     if found["before"]:
-        is_known = _is_sign(unit) or (unit.casefold() in _CURRENCIES.split() and written != unit)
+        is_known = _is_sign(unit) or unit.casefold() in _CURRENCIES.split()
     else:
         # `5m` and `12G` are as often a million or a seat.
         stands_apart = len(unit) > 1 or (written != unit and unit.islower()) or unit == "°"
@@ -55,8 +57,13 @@ def amount_of(cell: str) -> tuple[str, str] | None:
     return "-" * bool(negative) + found["number"], unit
 
 
-def doubt_about(units: Collection[str]) -> str | None:
-    """Why these units of one column cannot just be dropped."""
+def doubt_about(amounts: Collection[tuple[str, str]]) -> str | None:
+    """Why the units of one column's amounts cannot just be dropped."""
+    numbers, units = map(set, zip(*amounts, strict=True))
+    is_lettered = all(unit.isascii() and unit.isupper() for unit in units)
+    lengths = set(map(len, numbers))
+    if is_lettered and all(map(str.isdigit, numbers)) and len(lengths) == 1 and min(lengths) > 2:
+        return "lettered"
     if len({unit.casefold() for unit in units}) > 1:
         return "units"
     return "percent" if "%" in units or "‰" in units else None

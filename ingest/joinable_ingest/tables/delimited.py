@@ -12,7 +12,7 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.tables.delimiters import delimiter_of
+from joinable_ingest.tables.delimiters import NO_DELIMITER, delimiter_of, unsplit_warnings
 from joinable_ingest.tables.grid import SAMPLE_ROWS, Grid, filled
 from joinable_ingest.tables.table import Table
 from joinable_ingest.tables.tally import Tally
@@ -40,6 +40,8 @@ def read_delimited(
     rows.add_rest(grid)
     table = grid.table(name, semicolons=rows.delimiter == ";")
     table.warnings[:0] = text.warnings
+    if rows.delimiter == NO_DELIMITER and dialect.header is None and table.columns:
+        table.warnings.extend(unsplit_warnings(table.columns[0].values))
     yield table
 
 

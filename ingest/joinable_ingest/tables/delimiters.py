@@ -3,12 +3,15 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Set
+from itertools import islice
 
 from joinable_ingest.cleaning.headers import MOST_TITLE_ROWS, is_figure
 
 NO_DELIMITER = "\x1f"  # The unit separator, which ordinary text does not hold.
 
 _DELIMITERS = ",\t;|"
+_GLANCE_CELLS = 200
 _comma_outside_a_number = re.compile(r"(?<!\d),|,(?!\d)").search
 
 
@@ -22,6 +25,19 @@ def delimiter_of(lines: list[str], usual: str) -> str:
 
     best, delimiter = max((fit(delimiter), delimiter) for delimiter in _DELIMITERS)
     return delimiter if best[0] else NO_DELIMITER
+
+
+def unsplit_warnings(cells: Set[str]) -> list[str]:
+    """For a file that was read as one column, since a title may have hidden its delimiter."""
+    glance = list(islice(cells, _GLANCE_CELLS))
+    for delimiter in _DELIMITERS:
+        split = [c for c in glance if delimiter in c and f"{delimiter} " not in c]
+        if 2 * sum(not is_figure(cell) for cell in split) > max(len(glance), 4):
+            return [
+                f"It was read as one column, but most cells hold {delimiter!r}. If it is a table "
+                "under a title, give --header with the header's row; otherwise give --header 1."
+            ]
+    return []
 
 
 def _regularity(lines: list[str], delimiter: str) -> tuple[float, int]:

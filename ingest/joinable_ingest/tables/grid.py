@@ -52,6 +52,7 @@ class Grid:
         header = list(map(str, numbered[-1][1])) if place else []
         top = [*(row for _, row in numbered), *islice(rows, below)]
         self._tally, self._typed = Tally(header, dialect), typed
+        self._is_cut = bool(dialect.subheader or dialect.footer)
         self._body = Body(top, header, place + below + 1, dialect, self._count)
 
     def add_rows(self, rows: Iterator[Row]) -> None:
@@ -63,6 +64,8 @@ class Grid:
 
     def table(self, name: str, *, semicolons: bool) -> Table:
         notes = self._body.finish()
+        if self._is_cut and not self._tally.rows:
+            raise InvalidInput("No row of data is left. Give a smaller --subheader or --footer.")
         return self._tally.table(name, self._warnings + notes, semicolons=semicolons)
 
     def _count(self, batch: Batch) -> None:

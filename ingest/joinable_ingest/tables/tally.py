@@ -11,7 +11,7 @@ import numpy as np
 from joinable_index import limits
 from joinable_index.arrays import NO_NUMBERS, Counts
 from joinable_index.errors import LimitExceeded
-from joinable_index.values.cleaning import cleaned
+from joinable_index.values.cleaning import cleaned, may_need_cleaning
 from joinable_index.values.loose import Loose
 from joinable_index.values.packed import Packed, longer_than
 from joinable_index.values.profiles import Profile, Spelling
@@ -177,6 +177,8 @@ class Tally:
 
 def _with_hashes(profile: Profile, values: Set[str], rows: RowHashes | None) -> Profile:
     if profile.kind in ("text", "integer"):
+        if {"spaced", "formula"} & {*profile.spelling} and may_need_cleaning(next(iter(values))):
+            values = set(map(cleaned, values))
         is_key = 2 * profile.distinct > profile.rows - profile.nulls
         if loose := Loose.of(values, numeric=profile.kind == "integer", is_key=is_key):
             rows = (rows or RowHashes(0, NO_NUMBERS))._replace(loose=loose)

@@ -121,8 +121,9 @@ def _loose_side(alias: str, column: "Column", loose: Loose | None, zeros: bool) 
     side, own = f"{quoted(alias)}.{quoted(column.name)}", column.profile
     if column.is_numeric and "float" in own.spelling:
         side = f"CAST({side} AS BIGINT)"
-    side = _cleaned(f"CAST({side} AS VARCHAR)", column)
-    side = f"TRIM({side})" if "padded" in own.spelling else side
+    side = _cleaned(f"TRIM(CAST({side} AS VARCHAR))", column)
+    if "float" in own.spelling and not column.is_numeric:
+        side = _replaced(side, {".00": "", ".0": ""})
     if loose and loose.prefix_chars:
         side = f"SUBSTR({side}, {loose.prefix_chars + 1})"
     side = _in_steps(side, loose.marks if loose else "")
