@@ -82,9 +82,9 @@ class Texts(NamedTuple):
                 found = np.bitwise_or.reduceat(marks, bounds[bounds < len(marks)])[::2]
                 plain[at[found & mark > 0]] = False
         self._rule_out_uuids(plain, firsts, keep_case)
-        for sign in (b"  ", b'="'):
-            if sign[:1] in data and sign in data:
-                plain[self._holders_of(sign)] = False
+        for pair in (b"  ", b'="'):
+            if pair[:1] in data:
+                plain[self._holders_of(pair)] = False
         if len(data) > limits.VALUE_CHARS:
             plain &= stops - starts <= limits.VALUE_CHARS
         if not plain.all():

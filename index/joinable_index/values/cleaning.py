@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
+from functools import partial
+from itertools import compress
 
 # Other variation selectors and tags stay, as they choose between glyphs of names and flags.
 _INVISIBLE = (
@@ -20,7 +23,6 @@ _ASCII_BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 _WIDE_SPACES = "\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
 _ODDITIES = f"{_INVISIBLE}{_FILLERS}{_JOINERS}{_WIDE_SPACES}\uff01-\uffee"
 _has_oddity = re.compile(f"[{_ODDITIES}]").search
-_next_oddity = re.compile(f'  |="|[{_ASCII_BREAKS}{_ODDITIES}]').search
 _has_joiner = re.compile(f"[{_JOINERS}]").search
 # Arabic and its neighbours, the scripts of India, Myanmar, Khmer and Mongolian.
 _is_shaped = re.compile("[\u0600-\u0dff\u1000-\u109f\u1780-\u18af\ufb50-\ufdff\ufe70-\ufefc]").match
@@ -30,13 +32,16 @@ _text_formula = re.compile(r'="([^"]*)"').fullmatch
 
 _DIGITS = r"([0-9a-f]{8})(-?)([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{12})"
 _uuid_digits = re.compile(_DIGITS).fullmatch
+_starts_as_uuid = re.compile(r"(?i:[{(]|0x|urn:uuid:)?[0-9a-fA-F]{8}").match
 _UUID_WRAPPINGS = (("", ""), ("{", "}"), ("(", ")"), ("0x", ""), ("urn:uuid:", ""))
 UUID_LENGTHS = frozenset(n + len(a + b) for n in (32, 36) for a, b in _UUID_WRAPPINGS)
 
 
 def may_need_cleaning(joined: str) -> bool:
     """One scan of many trimmed cells, which are parted by a character that is no space."""
-    if "  " in joined or '="' in joined or any(map(joined.__contains__, _ASCII_BREAKS)):
+    if any(map(joined.__contains__, _ASCII_BREAKS)):
+        return True
+    if (" " in joined and "  " in joined) or ("=" in joined and '="' in joined):
         return True
     return not joined.isascii() and bool(_has_oddity(joined))
 
@@ -52,19 +57,29 @@ def cleaned(text: str) -> str:
 
 def cleaned_cells(joined: str) -> dict[str, str]:
     """What becomes of each cell that changes, among cells that each end in NUL."""
-    changed, at = {}, 0 if may_need_cleaning(joined) else len(joined)
-    while found := _next_oddity(joined, at):
-        at = joined.index("\0", found.start())
-        cell = joined[joined.rfind("\0", 0, at) + 1 : at]
-        if (plain := cleaned(cell)) != cell:
-            changed[cell] = plain
-    return changed
+    signs = [sign for sign in (*_ASCII_BREAKS, "  ", '="') if sign[0] in joined]
+    finders: list[Callable[[int], int]] = [partial(joined.find, sign) for sign in signs]
+    if not joined.isascii():
+        finders.append(lambda at: found.start() if (found := _has_oddity(joined, at)) else -1)
+    odd = set()
+    for find in finders:
+        end = 0
+        while (at := find(end)) >= 0:
+            end = joined.index("\0", at)
+            odd.add(joined[joined.rfind("\0", 0, at) + 1 : end])
+    return {cell: plain for cell in odd if (plain := cleaned(cell)) != cell}
 
 
-def plain_uuid(text: str) -> str:
+def plain_uuids(texts: list[str]) -> dict[str, str]:
+    """What becomes of each text that is a UUID in another spelling than the plain one."""
+    fitting = compress(texts, map(UUID_LENGTHS.__contains__, map(len, texts)))
+    return {t: plain for t in filter(_starts_as_uuid, fitting) if (plain := _plain_uuid(t)) != t}
+
+
+def _plain_uuid(text: str) -> str:
     """A UUID in lower case with dashes. Any other text is returned as it is."""
-    lower = text.lower() if len(text) in UUID_LENGTHS else ""
-    for before, after in _UUID_WRAPPINGS if lower else ():
+    lower = text.lower()
+    for before, after in _UUID_WRAPPINGS:
         wrapped = lower.startswith(before) and lower.endswith(after)
         if wrapped and (found := _uuid_digits(lower, len(before), len(lower) - len(after))):
             return "-".join(found.group(1, 3, 4, 5, 6))

@@ -70,8 +70,9 @@ class Loose(NamedTuple):
     @classmethod
     def of(cls, cells: Set[str], *, numeric: bool, is_key: bool) -> Self | None:
         """None where the loose form is the column's own, or the column is prose or costs much."""
-        text = END + joined(cells)
-        if len(cells) < _FEWEST_VALUES or len(text) > _MOST_MEAN_CHARS * len(cells):
+        if len(cells) < _FEWEST_VALUES:
+            return None
+        if len(text := END + joined(cells)) > _MOST_MEAN_CHARS * len(cells):
             return None
         if len(cells) > _MOST_ACCENTED_VALUES and not text.isascii():
             return None

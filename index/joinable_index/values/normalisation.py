@@ -14,7 +14,7 @@ import numpy as np
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded
-from joinable_index.values.cleaning import UUID_LENGTHS, cleaned, may_need_cleaning, plain_uuid
+from joinable_index.values.cleaning import cleaned, cleaned_cells, may_need_cleaning, plain_uuids
 
 NORMALISATION_VERSION = 2
 
@@ -80,19 +80,22 @@ class Rules:
             texts = list(filter(None, texts))
         _refuse_unfit(texts, joined := "\0".join(texts))
         if self.version > 1 and may_need_cleaning(joined):
-            texts = self._newer(texts, list(filter(None, map(cleaned, texts))))
+            if joined.count("\0") < len(texts):
+                texts = self._changed(texts, cleaned_cells(joined + "\0"))
+            else:
+                texts = self._changed(texts, {t: c for t in texts if (c := cleaned(t)) != t})
             joined = "\0".join(texts)
         if _may_need_respelling(joined) and (respelt := set(filter(_respellable, texts))):
             texts = [_respell(text) if text in respelt else text for text in texts]
             joined = "\0".join(texts)
         texts = _folded(texts, joined, self.keep_case)
-        if self.version > 1 and not UUID_LENGTHS.isdisjoint(map(len, texts)):
-            texts = self._newer(texts, [plain_uuid(t) if len(t) > 31 else t for t in texts])
-        return texts
+        return self._changed(texts, plain_uuids(texts)) if self.version > 1 else texts
 
-    def _newer(self, before: list[str], after: list[str]) -> list[str]:
-        self.used = self.used if before == after else self.version
-        return after
+    def _changed(self, texts: list[str], changes: dict[str, str]) -> list[str]:
+        if not changes:
+            return texts
+        self.used = self.version
+        return list(filter(None, map(changes.get, texts, texts)))
 
     def _with_hex_uuids(self, cells: list[Any]) -> list[Any]:
         """A binary UUID may happen to be valid UTF-8, but hardly printable."""

@@ -83,7 +83,7 @@ class Profile:
         text, shape = joined(telling), dict[str, Any]()
         if may_need_cleaning(text):
             saved = [*saved, "formula" if text.startswith('="') or '\0="' in text else "spaced"]
-            if may_need_cleaning(text[:_GLANCE_CHARS]) and (odd := cleaned_cells(text)):
+            if _hides_figures(text[:_GLANCE_CHARS]) and (odd := cleaned_cells(text)):
                 text = joined(telling := {odd.get(c, c) for c in telling} - {""} or telling)
         kind, fitting = _kind_of(telling, text)
         if kind == "integer":
@@ -172,6 +172,11 @@ def _telling(values: Set[str]) -> Set[str]:
     if isinstance(values, Packed) and len(values) > len(_SPELLED_PLACEHOLDERS):
         return values.without(_SPELLED_PLACEHOLDERS)
     return values - _SPELLED_PLACEHOLDERS or values
+
+
+def _hides_figures(start: str) -> bool:
+    """Words are text however they are cleaned, so only a column of figures is worth it."""
+    return may_need_cleaning(start) and sum(map(str.isdigit, start)) >= sum(map(str.isalpha, start))
 
 
 def _kind_of(values: Collection[str], text: str) -> tuple[Kind, str]:

@@ -102,7 +102,7 @@ class Footers:
             return False
         for place in (place for place, cell in self._tail[-1].items() if is_figure(cell)):
             *others, last = (_size(row.get(place, "")) for row in self._tail)
-            if last <= max(others):
+            if not 0 < last >= 0.999 * sum(others):
                 return False
         return self._sums(at, 0, all)
 

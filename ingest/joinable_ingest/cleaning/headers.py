@@ -138,7 +138,10 @@ def _is_plainly_data(row: Sequence[str], last: Sequence[str]) -> bool:
     """Most tables show at a glance that their data begins under the first row."""
     above = [cell.strip() for cell, below in zip(row, last, strict=False) if _has_digit(below)]
     figures = list(filter(looks_numeric, above))
-    return 5 * len(figures) > len(above) and not all(map(_is_year, figures))
+    if 5 * len(figures) > len(above):
+        return not all(map(_is_year, figures))
+    is_full = sum(map(bool, row)) >= sum(map(bool, last)) > 2
+    return is_full and bool(above) and all(map(_has_digit, above))
 
 
 def _is_like(cell: str, below: set[str]) -> bool:

@@ -17,10 +17,10 @@ _comma_outside_a_number = re.compile(r"(?<!\d),|,(?!\d)").search
 
 def delimiter_of(lines: list[str], usual: str) -> str:
     """The delimiter that splits the header, and gives most rows the header's width."""
-    only_in_numbers = not _comma_outside_a_number("".join(lines))
+    only_in_numbers = not _comma_outside_a_number(text := "".join(lines))
 
     def fit(delimiter: str) -> tuple[float, bool, int, bool]:
-        share, width = _regularity(lines, delimiter)
+        share, width = _regularity(lines, delimiter) if delimiter in text else (0, 0)
         return share, not (delimiter == "," and only_in_numbers), width, delimiter == usual
 
     best, delimiter = max((fit(delimiter), delimiter) for delimiter in _DELIMITERS)
