@@ -1,6 +1,7 @@
 """What version 2 of normalisation adds: ways to save a value that no reader can see or means."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Callable
 from functools import partial
@@ -33,6 +34,7 @@ _text_formula = re.compile(r'="([^"]*)"').fullmatch
 _DIGITS = r"([0-9a-f]{8})(-?)([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{4})\2([0-9a-f]{12})"
 _uuid_digits = re.compile(_DIGITS).fullmatch
 _starts_as_uuid = re.compile(r"(?i:[{(]|0x|urn:uuid:)?[0-9a-fA-F]{8}").match
+_HEX_AS_ZERO = bytes.maketrans(string.hexdigits.encode(), b"0" * len(string.hexdigits))
 _UUID_WRAPPINGS = (("", ""), ("{", "}"), ("(", ")"), ("0x", ""), ("urn:uuid:", ""))
 UUID_LENGTHS = frozenset(n + len(a + b) for n in (32, 36) for a, b in _UUID_WRAPPINGS)
 
@@ -68,6 +70,12 @@ def cleaned_cells(joined: str) -> dict[str, str]:
             end = joined.index("\0", at)
             odd.add(joined[joined.rfind("\0", 0, at) + 1 : end])
     return {cell: plain for cell in odd if (plain := cleaned(cell)) != cell}
+
+
+def may_hold_uuid(data: bytes) -> bool:
+    """Every spelling ends in twelve hexadecimal digits, after a dash or twenty more."""
+    digits = data.translate(_HEX_AS_ZERO)
+    return b"0" * 12 in digits and (b"0" * 32 in digits or b"-" + b"0" * 12 in digits)
 
 
 def plain_uuids(texts: list[str]) -> dict[str, str]:

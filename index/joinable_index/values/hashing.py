@@ -75,9 +75,8 @@ def _others(cells: list[str], plain: Mask) -> list[str]:
 
 
 def _hashes_one_by_one(cells: list[Any], seed: int, rules: Rules) -> Hashes:
-    texts = rules.texts(cells)
-    encoded = map(str.encode, texts)
+    encoded = rules.encoded(cells)
     digests = (
         map(xxh3_64_intdigest, encoded, repeat(seed)) if seed else map(xxh3_64_intdigest, encoded)
     )
-    return np.fromiter(digests, np.uint64, len(texts))
+    return np.fromiter(digests, np.uint64, len(encoded))

@@ -14,7 +14,13 @@ import numpy as np
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded
-from joinable_index.values.cleaning import cleaned, cleaned_cells, may_need_cleaning, plain_uuids
+from joinable_index.values.cleaning import (
+    cleaned,
+    cleaned_cells,
+    may_hold_uuid,
+    may_need_cleaning,
+    plain_uuids,
+)
 
 NORMALISATION_VERSION = 2
 
@@ -72,6 +78,19 @@ class Rules:
 
     def texts(self, cells: list[Any]) -> list[str]:
         """Many cells at once: each step runs only if some cell of the chunk needs it."""
+        texts, joined = self._respelled(cells)
+        return self._finished(texts, joined, _folded(joined, self.keep_case))
+
+    def encoded(self, cells: list[Any]) -> list[bytes]:
+        """The same in UTF-8. Mostly the chunk can be encoded whole, and then split."""
+        texts, joined = self._respelled(cells)
+        data = (folded := _folded(joined, self.keep_case)).encode()
+        if texts and not may_hold_uuid(data) and len(parts := data.split(b"\0")) == len(texts):
+            return parts
+        return list(map(str.encode, self._finished(texts, joined, folded)))
+
+    def _respelled(self, cells: list[Any]) -> tuple[list[str], str]:
+        """The texts before folding, and all of them with NUL between."""
         try:
             texts = list(map(str.strip, cells))
         except TypeError:
@@ -88,7 +107,10 @@ class Rules:
         if _may_need_respelling(joined) and (respelt := set(filter(_respellable, texts))):
             texts = [_respell(text) if text in respelt else text for text in texts]
             joined = "\0".join(texts)
-        texts = _folded(texts, joined, self.keep_case)
+        return texts, joined
+
+    def _finished(self, texts: list[str], joined: str, folded: str) -> list[str]:
+        texts = texts if folded == joined else _split_like(texts, folded)
         return self._changed(texts, plain_uuids(texts)) if self.version > 1 else texts
 
     def _changed(self, texts: list[str], changes: dict[str, str]) -> list[str]:
@@ -148,12 +170,14 @@ def _cells(values: Any) -> Iterator[Any]:
     return cells
 
 
-def _folded(texts: list[str], joined: str, keep_case: bool) -> list[str]:
+def _folded(joined: str, keep_case: bool) -> str:
     folded = unicodedata.normalize("NFC", joined)
     if not keep_case and (lowered := folded.casefold()) != folded:
         folded = unicodedata.normalize("NFC", lowered)
-    if folded == joined:
-        return texts
+    return folded
+
+
+def _split_like(texts: list[str], folded: str) -> list[str]:
     if len(parts := folded.split("\0")) == len(texts):
         return parts
     # Some values hold a NUL of their own; folding neither adds nor removes any.
@@ -163,7 +187,7 @@ def _folded(texts: list[str], joined: str, keep_case: bool) -> list[str]:
 
 def _may_need_respelling(joined: str) -> bool:
     """One scan of the whole chunk is far cheaper than trying each of its cells."""
-    return any(mark in joined and search(joined) for mark, search in _RESPELLING_SIGNS)
+    return any(mark[-1] in joined and search(joined) for mark, search in _RESPELLING_SIGNS)
 
 
 def _refuse_unfit(texts: list[str], joined: str) -> None:
