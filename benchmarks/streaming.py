@@ -1,6 +1,7 @@
 """What Kafka adds to writes and searches: python benchmarks/streaming.py LAKE"""
 
 import argparse
+import gc
 import multiprocessing
 import tempfile
 import time
@@ -125,6 +126,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lake", help=LAKE_HELP)
     lake = read_lake(parser.parse_args().lake)
+    gc.freeze()  # The collector's sweeps of the lake itself are no cost of a search.
     queries = [lake[id] for id in some_ids(lake, 500)]
     with (
         tempfile.TemporaryDirectory() as folder,

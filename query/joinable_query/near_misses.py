@@ -24,6 +24,7 @@ _SUCCESS = 0.95
 _LEAST_SCORE = 0.5
 _LEAST_GAIN = 0.05
 _SAMPLE_VALUES = 1_024
+_GLANCE_VALUES = 96
 _SCREENED_VALUES = 24
 _LONGEST_CODE = 18
 _LONGEST_VALUE = 200
@@ -31,8 +32,10 @@ _HITS = 20
 _MOST_NAMED = 3
 _is_digits = re.compile(r"[0-9]+").fullmatch
 _is_signed_or_fraction = re.compile(r"-[0-9]+|-?[0-9]+\.[0-9]+").fullmatch
+_has_letter = re.compile(r"[^\W\d_]").search
 _is_count = re.compile(r"0|[1-9][0-9]{0,17}").fullmatch
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~¡«·»¿\u2010-\u2027]")
+_has_changeable = re.compile(rf"{_PUNCTUATION.pattern}|[^\0-\x7f]|^[0-9]+$", re.MULTILINE).search
 
 
 def search_with_near_misses(search: Search, values: Values | Signature, options: Options) -> Result:
@@ -93,24 +96,35 @@ def _near_misses(
     search: Search, texts: set[str], options: Options, best: float, *, crowded: bool
 ) -> list[NearMiss]:
     """A query is `crowded` if it lies inside other columns by chance. Its changes will too."""
+    # Beside a true hit, only a change that some values need and others do not can gain.
+    is_partial = best >= _LEAST_SCORE
+    if is_partial and not _has_changeable("\n".join(texts)):
+        return []
+    if 2 * sum(map(bool, map(_is_signed_or_fraction, texts))) > len(texts):
+        return []
     sample = heapq.nsmallest(_SAMPLE_VALUES, texts, lambda text: xxh3_64_intdigest(text.encode()))
     least = max(options.threshold, _LEAST_SCORE, (1 + best) / 2, best + _LEAST_GAIN)
-    changes, probes = [], []
-    for change, changed in _changes(sample):
-        fresh = [new for old, new in zip(sample, changed, strict=True) if new and new != old]
-        # A change that makes many values one has thrown away what told them apart.
-        if len(fresh) >= (least - best) * len(sample) and len({*changed}) >= 0.9 * len(sample):
-            changes.append((change, changed))
-            probes += fresh[:_SCREENED_VALUES]
+
+    def gainful(some: list[str], share: float) -> Iterator[tuple[str, list[str], list[str]]]:
+        for change, changed in _changes(some, whole=not is_partial):
+            fresh = [new for old, new in zip(some, changed, strict=True) if new and new != old]
+            # A change that makes many values one has thrown away what told them apart.
+            if len(fresh) >= share * len(some) and len({*changed}) >= 0.9 * len(some):
+                yield change, changed, fresh
+
+    glance = gainful(sample[:_GLANCE_VALUES], (least - best) / 3)
+    probes = [value for _, _, fresh in glance for value in fresh[:_SCREENED_VALUES]]
     asked = replace(options, threshold=least, limit=_HITS, explain=False, exact=False)
     if not probes or not search(probes, replace(asked, threshold=0, limit=1)).total:
         return []
     found: dict[str, NearMiss] = {}
     doubted = set()
-    for change, changed in changes:
+    for change, changed, _ in gainful(sample, least - best):
         result = search(changed, asked)
         for hit in result.hits:
-            if not _fills(hit) and (crowded or (hit.chance and result.total > 1)):
+            # Row numbers match many columns, and almost any small numbers lie in a long column.
+            is_one_of_many = hit.chance and result.total > (_MOST_NAMED if _fills(hit) else 1)
+            if is_one_of_many or (crowded and not _fills(hit)):
                 doubted.add(hit.id)
             elif hit.id not in doubted and (hit.id not in found or hit.score > found[hit.id].score):
                 exact = hit.exact and len(sample) == len(texts)
@@ -125,8 +139,11 @@ def _near_misses(
     return sorted(found.values(), key=lambda miss: -miss.score)[:_MOST_NAMED]
 
 
-def _changes(texts: list[str]) -> Iterator[Change]:
-    """Each simple change, the simplest first, with what it makes of the values."""
+def _changes(texts: list[str], *, whole: bool) -> Iterator[Change]:
+    """Each simple change, the simplest first, with what it makes of the values.
+
+    Those that would change every value are tried only for the `whole` query.
+    """
     if sum(map(len, texts)) > _LONGEST_VALUE * len(texts):
         return
     yield "stripping leading zeros", (unpadded := _unpadded(texts))
@@ -138,6 +155,8 @@ def _changes(texts: list[str]) -> Iterator[Change]:
     yield from _without_punctuation(texts, "")
     if bare != texts:
         yield from _without_punctuation(bare, "dropping accents and ")
+    if not whole:
+        return
     for prefix in _constant_starts(texts):
         rest = [text[len(prefix) :].strip() for text in texts]
         yield f"removing the prefix {prefix!r:.60}", rest
@@ -165,7 +184,7 @@ def _without_punctuation(texts: list[str], also: str) -> Iterator[Change]:
 
 
 def _constant_starts(texts: list[str]) -> list[str]:
-    """The two longest that end where a word or a number does, and are more than digits."""
+    """The two longest that end where a word or a number does, and have a letter."""
     first, last = min(texts), max(texts)
     starts = (first[:end] for end in token_ends(first) if first != last)
-    return [start for start in starts if last.startswith(start) and not _is_digits(start)][:-3:-1]
+    return [start for start in starts if last.startswith(start) and _has_letter(start)][:-3:-1]

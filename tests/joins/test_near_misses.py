@@ -66,6 +66,12 @@ def test_filters_hold_and_row_numbers_are_no_near_miss(index):
     assert not index.search(["0007", "0011", "0012"]).near_misses
 
 
+def test_measurements_and_numbered_ids_are_no_near_miss(index):
+    index.upsert_many([("codes", COUNTIES), *((f"t{n}#id", range(1, 50 + n)) for n in range(5))])
+    assert not index.search([f"0.{code}" for code in COUNTIES]).near_misses
+    assert not index.search([f"list-{n}" for n in range(1, 50)]).near_misses
+
+
 def test_a_search_that_succeeds_tries_no_change(index, monkeypatch):
     index.upsert_many([("plain", COUNTIES), ("padded", PADDED)])
     monkeypatch.setattr(near_misses, "_near_misses", lambda *_, **__: pytest.fail("It tried."))
