@@ -184,7 +184,9 @@ def _without_punctuation(texts: list[str], also: str) -> Iterator[Change]:
 
 
 def _constant_starts(texts: list[str]) -> list[str]:
-    """The two longest that end where a word or a number does, and have a letter."""
+    """The two longest that end where a word or a number begins, and have a letter."""
     first, last = min(texts), max(texts)
-    starts = (first[:end] for end in token_ends(first) if first != last)
+    starts = (
+        first[:end] for end in token_ends(first) if first != last and first[end:][:1].isalnum()
+    )
     return [start for start in starts if last.startswith(start) and _has_letter(start)][:-3:-1]
