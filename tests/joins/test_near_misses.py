@@ -136,6 +136,12 @@ def test_a_link_whose_orphans_only_lack_a_zero_becomes_whole(links_of):
     assert (link.near_miss, link.coverage) == ("dropping leading zeros", 1)
 
 
+def test_three_codes_under_one_name_are_enough(links_of):
+    counties = {"fips": ["01001", "01003", "06001"], "name": words(3)}
+    [link] = links_of({"counties": counties, "cases": {"fips": 3 * [1001, 1003, 6001]}})
+    assert link.near_miss == "dropping leading zeros"
+
+
 def test_keys_with_different_prefixes_are_not_linked(links_of):
     orders, items = ([f"{prefix}-{n}" for n in range(100)] for prefix in ("ORD", "ITM"))
     assert links_of({"orders": {"order_id": orders}, "lines": {"order_id": 2 * items}}) == []

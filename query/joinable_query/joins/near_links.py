@@ -16,6 +16,7 @@ from joinable_query.joins.evidence import LEAST_COVERAGE, Link, distance, weigh
 from joinable_query.joins.links import chosen, keys_among
 
 _CHANGE_ODDS = -1.0
+_SAME_NAME = 0.5  # A column that has just the name of a table's first one, such as `fips`.
 _LEAST_GAIN = 0.05
 _FEWEST_COMPARED = 3
 _FEWEST_SAMPLED_GAINS = 5
@@ -56,7 +57,7 @@ def near_links(tables: Sequence[Table], exact: Sequence[tuple[Link, float]]) -> 
     originals = {_stand_in(column): column for column in columns}
     if not any(column.loose for column in originals):
         return []
-    settled = {link.child for link, _ in exact if not link.missing and _is_founded(link)}
+    settled = {link.child for link, _ in exact if not link.missing and _is_founded(link, 0.7)}
     stand_ins, written = list(originals), dict[Link, float]()
     parents = Parents(stand_ins, keys_among(stand_ins).__contains__)
     for place, (child, original) in enumerate(originals.items()):
@@ -77,8 +78,10 @@ def near_links(tables: Sequence[Table], exact: Sequence[tuple[Link, float]]) -> 
     ]
 
 
-def _is_founded(link: Link) -> bool:
-    return link.odds > 0 and (link.clues["names"] >= 0.7 or link.clues["rare_values"] >= 0.6)
+def _is_founded(link: Link, least_names: float) -> bool:
+    return link.odds > 0 and (
+        link.clues["names"] >= least_names or link.clues["rare_values"] >= 0.6
+    )
 
 
 def _gainful(child: Column, parent: Column, *originals: Column) -> Iterator[tuple[Link, float]]:
@@ -96,7 +99,7 @@ def _gainful(child: Column, parent: Column, *originals: Column) -> Iterator[tupl
     link = weigh(child, parent, coverage * child.size, (1 - coverage) * child.size, exact)
     link.odds += _CHANGE_ODDS
     ours, theirs = (column.signature for column in originals)
-    if not _is_founded(link) or not ours or not theirs:
+    if not _is_founded(link, _SAME_NAME) or not ours or not theirs:
         return
     written = shared_values(ours, theirs)[0] / ours.size
     by_luck = not exact and written > 0.5 and (coverage - written) * found < _FEWEST_SAMPLED_GAINS
