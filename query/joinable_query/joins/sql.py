@@ -39,10 +39,8 @@ def condition(children: Sequence["Column"], parents: Sequence["Column"]) -> str:
 
 def loose_condition(child: "Column", parent: "Column", *looses: Loose | None) -> str:
     """Both sides are brought to their loose form."""
-    names, zeros = (
-        aliases(child.table.id, parent.table.id),
-        any(one and one.zeros for one in looses),
-    )
+    names = aliases(child.table.id, parent.table.id)
+    zeros = any(one and one.zeros for one in looses)
     ends = zip(names, (child, parent), looses, strict=True)
     return " = ".join(_loose_side(*end, zeros) for end in ends)
 
