@@ -15,7 +15,7 @@ from joinable_index.meaning.vectors import sample_of
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
-from joinable_ingest.publisher import Publisher
+from joinable_ingest.streams.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import PairPage
 from joinable_query.joins.query_table import Profiled

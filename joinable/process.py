@@ -13,7 +13,7 @@ from joinable_query.quality import RecallSample
 if TYPE_CHECKING:
     from joinable.web.backend import Backend
     from joinable_index.broker import Broker
-    from joinable_ingest.lag import Lag
+    from joinable_ingest.streams.lag import Lag
 
 _LAG_SECONDS = 2
 _RECALL_SECONDS = 15
@@ -35,7 +35,7 @@ class Process(ExitStack):
             self._listen(self._backend(), probes, api=False)
 
     def add_ingest_worker(self) -> None:
-        from joinable_ingest.consumer import IngestWorker
+        from joinable_ingest.streams.consumer import IngestWorker
 
         assert self._broker
         self.roles["ingest worker"] = IngestWorker(self._index.store, self._broker)
@@ -66,7 +66,7 @@ class Process(ExitStack):
 
     def _watch_lag(self) -> None:
         if self._broker and not self._lag:
-            from joinable_ingest.lag import Lag
+            from joinable_ingest.streams.lag import Lag
 
             lag = self._lag = Lag(self._index.store, self._broker)
             self.roles["lag watch"] = Periodic(

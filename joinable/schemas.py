@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from joinable.web.replies import ErrorReply
 from joinable_index.messages import WIRE_FORMAT
-from joinable_ingest.events import DomainEvent
+from joinable_ingest.streams.events import DomainEvent
 from joinable_query import requests
 from joinable_query.joins.pairs import PairPage
 from joinable_query.joins.relationships import Relationships

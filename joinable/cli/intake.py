@@ -16,11 +16,11 @@ from joinable.index import Index
 from joinable.verbs import Verbs
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
-from joinable_ingest.folders.account import Account
-from joinable_ingest.folders.changes import Round
-from joinable_ingest.folders.manifest import Manifest
-from joinable_ingest.folders.reading import ReadTable
-from joinable_ingest.folders.sync import Rules, Sync
+from joinable_ingest.sync.manifest import Manifest
+from joinable_ingest.sync.polling import Round
+from joinable_ingest.sync.reader import ReadTable
+from joinable_ingest.sync.report import Report
+from joinable_ingest.sync.sync import Rules, Sync
 from joinable_ingest.tables import Unreadable, find_files, read_tables
 from joinable_ingest.writes import Write
 
@@ -61,28 +61,28 @@ class Intake:
     ) -> Summary:
         """Take in all the files, or one round of a watch."""
         started, work = time.monotonic(), work or self._everything
-        account = Account(skipped=list(work.unreadable))
+        report = Report(skipped=list(work.unreadable))
         definition = target.store.definition if isinstance(target, Index) else None
-        sync = Sync(manifest, target.flush, self.rules, account, definition)
+        sync = Sync(manifest, target.flush, self.rules, report, definition)
         # Closing takes the progress bar down before any error is shown.
-        with closing(self._writes(sync, work, account)) as writes:
+        with closing(self._writes(sync, work, report)) as writes:
             target.write(takewhile(lambda _: not stopping(), writes))
         target.flush()
-        return Summary(account, time.monotonic() - started)
+        return Summary(report, time.monotonic() - started)
 
-    def _writes(self, sync: Sync, work: Round, account: Account) -> Generator[Write, None, None]:
+    def _writes(self, sync: Sync, work: Round, report: Report) -> Generator[Write, None, None]:
         if self._list_name:
-            yield from self._list_writes(self._list_name, account)
+            yield from self._list_writes(self._list_name, report)
         with _progress_bar() as bar:
-            yield from sync.updates(work.changed, _tracker(bar, work.changed, account))
+            yield from sync.updates(work.changed, _tracker(bar, work.changed, report))
             yield from sync.removals(self.paths, work.present)
 
-    def _list_writes(self, name: str, account: Account) -> Iterator[Write]:
-        dialect, skip = self.rules.dialect, account.skipped.append
+    def _list_writes(self, name: str, report: Report) -> Iterator[Write]:
+        dialect, skip = self.rules.dialect, report.skipped.append
         for table in read_tables(STANDARD_INPUT, dialect=dialect, on_error=skip):
             columns = [replace(column, id=f"{name}#{column.name}") for column in table.columns]
             named = ReadTable.of(replace(table, name=name, columns=columns), self.rules.ttl)
-            account.count(named)
+            report.count(named)
             yield from named.writes
 
 
@@ -93,17 +93,17 @@ def _checked_list_name(name: str | None) -> str:
 
 
 def _tracker(
-    bar: progress.Progress, files: Sequence[Path], account: Account
+    bar: progress.Progress, files: Sequence[Path], report: Report
 ) -> Callable[[Path], None]:
     sizes = {file: _size_bytes(file) for file in files}
     task, done = bar.add_task("Looking for changes", total=sum(sizes.values())), count(1)
 
     def on_file(file: Path) -> None:
         counts = {
-            "read": account.read_files,
-            "unchanged": account.unchanged_files,
-            "skipped": len(account.skipped),
-            "columns removed": account.lost_columns,
+            "read": report.read_files,
+            "unchanged": report.unchanged_files,
+            "skipped": len(report.skipped),
+            "columns removed": report.lost_columns,
         }
         so_far = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
         description = f"File {next(done):,} of {len(sizes):,}{so_far}"

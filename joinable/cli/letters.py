@@ -11,7 +11,7 @@ from joinable.cli.options import option
 from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from joinable_ingest.replay import DeadLetter, Outcome
+    from joinable_ingest.streams.replay import DeadLetter, Outcome
 
 Replay = Annotated[bool, option("--replay", "Publish again those that are valid now.")]
 Corrected = Annotated[
@@ -34,7 +34,7 @@ def dead_letters(
     as_json: options.Json = False,
 ) -> None:
     """List the records that ingest refused, or replay them."""
-    from joinable_ingest import replay as topic
+    from joinable_ingest.streams import replay as topic
 
     if corrected and not replay:
         raise InvalidInput("--corrected says what to replay. Add --replay.")

@@ -21,7 +21,7 @@ from joinable_index.errors import InvalidInput, UnknownDomain
 if TYPE_CHECKING:
     from joinable.cli.watching import Destination
     from joinable.verbs import Verbs
-    from joinable_ingest.folders.manifest import Manifest
+    from joinable_ingest.sync.manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _load(
 ) -> None:
     from joinable.cli.intake import Intake
     from joinable.cli.watching import Watcher
-    from joinable_ingest.folders.sync import Rules
+    from joinable_ingest.sync.sync import Rules
 
     rules = Rules(
         reading.root, reading.dialect(), loading.ttl, loading.prune, loading.force, loading.jobs
@@ -114,7 +114,7 @@ def _load(
 
 @contextmanager
 def _index_at(place: Place, creation: Creation) -> Iterator[tuple["Verbs", "Manifest"]]:
-    from joinable_ingest.folders.index_manifest import IndexManifest
+    from joinable_ingest.sync.index_manifest import IndexManifest
 
     with place.open(creation) as opened:
         yield opened, IndexManifest(opened.store)
@@ -124,7 +124,7 @@ def _index_at(place: Place, creation: Creation) -> Iterator[tuple["Verbs", "Mani
 
 @contextmanager
 def topic_at(kafka: Kafka, state: Path | None) -> Iterator[tuple["Verbs", "Manifest"]]:
-    from joinable_ingest.folders.topic_manifest import TopicManifest, default_state_file
+    from joinable_ingest.sync.topic_manifest import TopicManifest, default_state_file
 
     with (
         kafka.connect() as client,

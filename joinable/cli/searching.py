@@ -116,8 +116,8 @@ def search(
 
 
 def chosen_table(file: Path, sheet: str | None, column: str | None, reading: Reading) -> "Table":
+    from joinable_ingest.sources.files import read_packed
     from joinable_ingest.tables import one_table
-    from joinable_ingest.tables.files import read_packed
 
     if os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` raises where access is denied.)
         raise InvalidInput(f"{file} is a folder. Name one file in it.")

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from joinable.cli.terminal import count, note, say
-from joinable_ingest.folders.account import Account
+from joinable_ingest.sync.report import Report
 
 SOME_SKIPPED = 3
 
@@ -14,23 +14,23 @@ _MOST_ALIKE = 3
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    account: Account
+    report: Report
     seconds: float
 
     @property
     def status(self) -> int:
-        done = self.account
+        done = self.report
         if not done.skipped:
             return 0
         return SOME_SKIPPED if done.tables or done.unchanged_files or done.pruned_files else 1
 
     @property
     def is_news(self) -> bool:
-        done = self.account
+        done = self.report
         return bool(done.tables or done.pruned_files or done.skipped or done.warnings)
 
     def show(self, verb: str, *, all_warnings: bool = False) -> None:
-        done = self.account
+        done = self.report
         self._show_warnings(all_warnings)
         for error in done.skipped:
             note("Skipped", str(error))
@@ -56,9 +56,9 @@ class Summary:
     def _show_warnings(self, all_warnings: bool) -> None:
         """A few of each kind, so that a common warning does not bury a rare one."""
         shown: Counter[str] = Counter()
-        for table, warning in self.account.warnings:
+        for table, warning in self.report.warnings:
             if all_warnings or (shown[warning] < _MOST_ALIKE and shown.total() < _MOST_WARNINGS):
                 shown[warning] += 1
                 note("Warning", f"{table}: {warning}")
-        if rest := len(self.account.warnings) - shown.total():
+        if rest := len(self.report.warnings) - shown.total():
             note("Warning", f"And {rest:,} more. To see each, add --force --all-warnings.")

@@ -10,8 +10,8 @@ from joinable.cli.links import show_relationships
 from joinable.cli.terminal import say
 from joinable.demo import FERRIES, ORDERS, add_summer_sailings, copy_lake
 from joinable.verbs import Verbs
-from joinable_ingest.folders.index_manifest import IndexManifest
-from joinable_ingest.folders.sync import Rules
+from joinable_ingest.sync.index_manifest import IndexManifest
+from joinable_ingest.sync.sync import Rules
 from joinable_ingest.tables import read_tables
 from joinable_query.joins import sql
 

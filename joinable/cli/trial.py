@@ -50,7 +50,7 @@ def local(
     from joinable.local.kafka import LocalKafka
     from joinable.process import Process
     from joinable.service import Service
-    from joinable_ingest.folders.sync import Rules
+    from joinable_ingest.sync.sync import Rules
 
     logs.start(Level.warning)
     example = None
@@ -73,10 +73,10 @@ def local(
             if service.wait_ready():
                 with topic_at(Kafka(kafka.hosts), folder / "published.state") as (client, manifest):
                     summary = intake.run(client, manifest, stopping=lambda: service.stopping)
-                if _catch_up(index, service, summary.account.columns):
+                if _catch_up(index, service, summary.report.columns):
                     summary.show("Published")
                     terminal.say(f"The page is at {process.url}")
-                    _suggest(kafka.hosts, folder, example or summary.account.first_id)
+                    _suggest(kafka.hosts, folder, example or summary.report.first_id)
             service.wait()
     terminal.say(f"Stopped. The data stays in {folder}.")
 

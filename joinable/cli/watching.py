@@ -11,8 +11,8 @@ from joinable.cli.intake import Intake
 from joinable.cli.summary import Summary
 from joinable.verbs import Verbs
 from joinable_index.errors import Unavailable
-from joinable_ingest.folders.changes import Lookout
-from joinable_ingest.folders.manifest import Manifest
+from joinable_ingest.sync.manifest import Manifest
+from joinable_ingest.sync.polling import Poller
 
 Destination = Callable[[], AbstractContextManager[tuple[Verbs, Manifest]]]
 
@@ -24,7 +24,7 @@ class Watcher:
 
     def __init__(self, intake: Intake, interval: float, show: Callable[[Summary], None]) -> None:
         self._intake, self._interval_seconds, self._show = intake, interval, show
-        self._lookout = Lookout(intake.paths)
+        self._poller = Poller(intake.paths)
         self._started = self._stopped = self._out = False
 
     def run(self, destination: Destination) -> None:
@@ -48,11 +48,11 @@ class Watcher:
                 time.sleep(max(0, min(self._interval_seconds, renew_at - time.monotonic())))
                 first = not renew_at
                 if time.monotonic() >= renew_at:
-                    self._lookout.start_over()
+                    self._poller.start_over()
                     renew_at = time.monotonic() + (self._intake.rules.ttl or math.inf) / 2
                 if first:
                     time.sleep(self._interval_seconds)
-                if work := self._lookout.poll():
+                if work := self._poller.poll():
                     self._report(self._intake.run(target, manifest, work), first)
         except (KeyboardInterrupt, SystemExit):
             self._stopped = True  # Closing may yet fail, and must not pass for an outage.

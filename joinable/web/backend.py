@@ -13,7 +13,7 @@ from joinable_index.schedule import DEFAULT_TRIGGER
 from joinable_ingest.writes import Write
 
 if TYPE_CHECKING:
-    from joinable_ingest.lag import Lag
+    from joinable_ingest.streams.lag import Lag
     from joinable_query.quality import RecallSample
 
 

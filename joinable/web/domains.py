@@ -13,7 +13,7 @@ from joinable_index.catalogue import StoredColumn
 from joinable_index.errors import InvalidInput, LimitExceeded, UnknownDomain
 from joinable_index.limits import checked_name
 from joinable_index.messages import parsed
-from joinable_ingest.events import DomainEvent
+from joinable_ingest.streams.events import DomainEvent
 from joinable_ingest.writes import Write
 
 router = APIRouter(prefix="/v1/domains", tags=["domains"])

@@ -15,8 +15,8 @@ from joinable_index.catalogue import StoredTable, known_table, stored_table, tab
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
+from joinable_ingest.formats.detection import is_table_file
 from joinable_ingest.tables import read_upload
-from joinable_ingest.tables.formats import is_table_file
 from joinable_ingest.writes import Write
 
 router = APIRouter(prefix="/v1/tables", tags=["tables"])

@@ -9,10 +9,11 @@ import pytest
 import joinable
 from joinable.cli.intake import Intake
 from joinable.local import LocalRedis
-from joinable_ingest.folders import disk, sync
-from joinable_ingest.folders.changes import Lookout
-from joinable_ingest.folders.index_manifest import IndexManifest
-from joinable_ingest.folders.sync import Rules
+from joinable_ingest.sources import disk
+from joinable_ingest.sync import sync
+from joinable_ingest.sync.index_manifest import IndexManifest
+from joinable_ingest.sync.polling import Poller
+from joinable_ingest.sync.sync import Rules
 from waiting import eventually
 
 WATCH = ("--watch", "--watch-interval", 0.05)
@@ -204,13 +205,13 @@ def test_a_list_on_standard_input_is_stored_under_its_name(cli, shelf, index, mo
 
 
 def test_a_file_is_handed_out_once_it_has_stopped_changing(shelf):
-    lookout = Lookout([shelf])
-    assert len(lookout.poll().changed) == 2
+    poller = Poller([shelf])
+    assert len(poller.poll().changed) == 2
     for rows in range(2, 5):
         (shelf / "cups.csv").write_text("cup\n" + "mug\n" * rows)
-        assert lookout.poll() is None
-    assert lookout.poll().changed == [shelf / "cups.csv"]
-    assert lookout.poll() is None
+        assert poller.poll() is None
+    assert poller.poll().changed == [shelf / "cups.csv"]
+    assert poller.poll() is None
 
 
 def test_watch_follows_changes_and_refills_a_redis_that_came_back_empty(python, shelf, tmp_path):

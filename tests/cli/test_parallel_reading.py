@@ -4,17 +4,17 @@ import sys
 import pytest
 
 import joinable
-from joinable_ingest.folders import readers
+from joinable_ingest.sync import pool
 from shop import profiles_of
 
 
 @pytest.fixture
 def processes(monkeypatch):
     """Has the small example lake read by other processes, and lists them."""
-    start, started = readers._start, []
-    monkeypatch.setattr(readers, "LEAST_BYTES", 0)
-    monkeypatch.setattr(readers, "_BATCH_FILES", 2)
-    monkeypatch.setattr(readers, "_start", lambda: started.append(start()) or started[-1])
+    start, started = pool._start, []
+    monkeypatch.setattr(pool, "LEAST_BYTES", 0)
+    monkeypatch.setattr(pool, "_BATCH_FILES", 2)
+    monkeypatch.setattr(pool, "_start", lambda: started.append(start()) or started[-1])
     return started
 
 
@@ -45,13 +45,13 @@ def test_several_jobs_make_the_index_that_one_makes(indexed_with, processes):
 def test_the_files_of_a_reader_that_dies_are_read_all_the_same(
     indexed_with, processes, monkeypatch
 ):
-    start = readers._start
+    start = pool._start
 
     def doomed():
         (process := start()).kill()
         return process
 
-    monkeypatch.setattr(readers, "_start", doomed)
+    monkeypatch.setattr(pool, "_start", doomed)
     assert indexed_with(2) == indexed_with(1)
     assert processes
 

@@ -7,7 +7,7 @@ import joinable
 from joinable.local import LocalRedis
 from joinable.local.cluster import command
 from joinable_index.broker import Broker
-from joinable_ingest.consumer import IngestWorker
+from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.worker import QueryWorker
 from oracle import assert_holds, brute_force, scores
 from pipeline import Topics, running

@@ -6,7 +6,7 @@ import pytest
 
 import joinable
 from joinable_index.broker import Broker
-from joinable_ingest.consumer import IngestWorker
+from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.worker import QueryWorker
 from pipeline import running
 from serving import served

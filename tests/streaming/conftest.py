@@ -6,7 +6,7 @@ import pytest
 
 from joinable.client import connect
 from joinable_index.broker import Broker
-from joinable_ingest.consumer import IngestWorker
+from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.worker import QueryWorker
 from pipeline import Topics, running
 

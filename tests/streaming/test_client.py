@@ -20,7 +20,7 @@ from joinable_index.errors import (
     UnknownDomain,
 )
 from joinable_index.signature import Hashing, Signature
-from joinable_ingest.consumer import IngestWorker
+from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.worker import QueryWorker
 from pipeline import found, running, size_of
 

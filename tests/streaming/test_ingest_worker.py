@@ -5,8 +5,8 @@ import json
 from kafka import TopicPartition
 
 from joinable_index.signature import Hashing, Signature
-from joinable_ingest.consumer import IngestWorker
-from joinable_ingest.pieces import Piece
+from joinable_ingest.streams.consumer import IngestWorker
+from joinable_ingest.streams.pieces import Piece
 from pipeline import counted, found, running, size_of
 from waiting import eventually
 

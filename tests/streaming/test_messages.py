@@ -17,7 +17,7 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
-from joinable_ingest.events import DomainEvent, event_of
+from joinable_ingest.streams.events import DomainEvent, event_of
 from joinable_ingest.writes import Write
 from joinable_query.options import Options
 from joinable_query.requests import SearchRequest, fields_of

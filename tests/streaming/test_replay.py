@@ -11,9 +11,9 @@ from joinable.cli import letters
 from joinable.cli.groups import with_groups
 from joinable_index.changes import TOMBSTONE_MS, now_ms
 from joinable_index.signature import Hashing, Signature
-from joinable_ingest.consumer import IngestWorker
-from joinable_ingest.pieces import cut
-from joinable_ingest.replay import dead_letters, replay
+from joinable_ingest.streams.consumer import IngestWorker
+from joinable_ingest.streams.pieces import cut
+from joinable_ingest.streams.replay import dead_letters, replay
 from oracle import assert_holds
 from pipeline import running
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from joinable_index.values import hashed
 from joinable_index.values.packed import END, Packed, longer_than
-from joinable_ingest.tables import Unreadable, blocks, delimited, read_tables
+from joinable_ingest.formats import blocks, delimited
+from joinable_ingest.tables import Unreadable, read_tables
 
 RAW_CELLS = st.sampled_from(
     [

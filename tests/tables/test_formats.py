@@ -14,7 +14,8 @@ import pytest
 import xlsxwriter
 
 from joinable_index.values import normalised
-from joinable_ingest.tables import Dialect, Unreadable, archives, paths, read_tables, read_upload
+from joinable_ingest.formats import archives, paths
+from joinable_ingest.tables import Dialect, Unreadable, read_tables, read_upload
 
 HEADER = ["city", "code", "count", "share", "day"]
 ROWS = [

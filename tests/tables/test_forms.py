@@ -5,10 +5,10 @@ import pytest
 
 from joinable.cli.reading import Reading
 from joinable_index.errors import InvalidInput
+from joinable_ingest.columns.builder import Canonical, TableBuilder
+from joinable_ingest.formats.delimited import read_delimited, read_value_list
+from joinable_ingest.formats.grid import grid_table
 from joinable_ingest.tables import Dialect, read_tables
-from joinable_ingest.tables.delimited import read_delimited, read_value_list
-from joinable_ingest.tables.grid import grid_table
-from joinable_ingest.tables.tally import Canonical, Tally
 
 
 class Pipe(io.BytesIO):
@@ -100,10 +100,10 @@ def test_other_columns_settle_a_doubt():
 
 
 def test_typed_cells_are_never_reread():
-    tally = Tally(dialect=Dialect(decimal="comma"))
-    tally.add_column("typed", ["1.234"], 2, canonical=True)
-    tally.add_column("text", ["1.234"])
-    table = tally.table("t")
+    builder = TableBuilder(dialect=Dialect(decimal="comma"))
+    builder.add_column("typed", ["1.234"], 2, canonical=True)
+    builder.add_column("text", ["1.234"])
+    table = builder.table("t")
     assert values_of(table) == {"typed": {"1.234"}, "text": {"1234"}}
     assert [write.labels.unique for write in table.writes()] == [False, True]
     mixed = grid_table([["x"], [Canonical("1.234")], ["7,25"]], "t", Dialect())

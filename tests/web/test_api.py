@@ -16,7 +16,7 @@ from joinable import schemas
 from joinable.local import LocalRedis
 from joinable_index import metrics
 from joinable_index.broker import Broker
-from joinable_ingest.consumer import IngestWorker
+from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.quality import RecallSample
 from pipeline import running
 from segments import views_of

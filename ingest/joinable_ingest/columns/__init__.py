@@ -1,0 +1,1 @@
+"""Cells into columns of distinct values, with their profiles: the part that no format owns."""

@@ -1,1 +1,0 @@
-"""Keeping an index or a topic in step with folders of tables."""

@@ -1,0 +1,1 @@
+"""Bytes into tables: CSV, Parquet, workbooks, JSON, XML, embedded databases and archives."""

@@ -1,0 +1,101 @@
+"""JSON and JSON Lines, streamed. A number is never a float, so it keeps every digit."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import Any, BinaryIO
+
+import ijson
+
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.table import Table
+from joinable_ingest.formats.paths import Blocks, Paths, Step, check_depth, paths_table, too_deep
+
+LENIENT_BYTES = 32 * 2**20
+_next_token = re.compile(r"\S").search
+Event = tuple[str, Any]
+
+
+def read_json(file: BinaryIO, name: str, dialect: Dialect) -> Table:
+    """One document, or any number of them one after another."""
+    marked = json.detect_encoding(file.read(4))
+    encoding = dialect.encoding or marked if marked == "utf-8" else marked
+    try:
+        try:
+            paths = _gathered(_streamed_events(file, encoding))
+        except ijson.JSONError:
+            paths = _gathered(_lenient_events(file, encoding))
+    except UnicodeError:
+        raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
+    return paths_table(name, paths.top.fields(), dialect)
+
+
+def _gathered(events: Iterable[Event]) -> Paths:
+    paths = Paths()
+    step, around = paths.top, list[Step]()
+    for event, value in events:
+        if event == "map_key":
+            step = around[-1].child(value)
+        elif event in ("start_map", "start_array"):
+            step.records += event == "start_map"
+            around.append(step)
+            check_depth(len(around))
+        elif event in ("end_map", "end_array"):
+            step = around.pop()
+        elif value is not None:
+            step.take(value)
+    return paths
+
+
+def _streamed_events(file: BinaryIO, encoding: str) -> Iterator[Event]:
+    blocks, events = Blocks(file, encoding), ijson.sendable_list()
+    parser = ijson.basic_parse_coro(events, multiple_values=True)
+    for block in filter(None, blocks):
+        parser.send(block.encode())
+        if events:
+            blocks.pending = 0
+            yield from events
+            events.clear()
+    parser.close()
+    yield from events
+
+
+def _lenient_events(file: BinaryIO, encoding: str) -> Iterator[Event]:
+    """Python and R write NaN, which JSON lacks. This parser takes it, and can name a bad line."""
+    file.seek(0)
+    data = file.read(LENIENT_BYTES + 1)
+    if len(data) > LENIENT_BYTES:
+        raise InvalidInput("It is not valid JSON. Look for a cut-off end, or NaN in place of null.")
+    text = io.TextIOWrapper(io.BytesIO(data), encoding).read()
+    decoder = json.JSONDecoder(parse_float=Decimal, parse_int=Decimal, strict=False)
+    end = 0
+    while token := _next_token(text, end):
+        try:
+            document, end = decoder.raw_decode(text, token.start())
+        except json.JSONDecodeError as error:
+            raise InvalidInput(
+                f"It is not valid JSON at line {error.lineno}, column {error.colno}: "
+                f"{error.msg.removesuffix(' at')}."
+            ) from None
+        except RecursionError:
+            raise too_deep() from None
+        yield from _events(document)
+
+
+def _events(value: object) -> Iterator[Event]:
+    if isinstance(value, dict):
+        yield "start_map", None
+        for key, item in value.items():
+            yield "map_key", key
+            yield from _events(item)
+        yield "end_map", None
+    elif isinstance(value, list):
+        yield "start_array", None
+        for item in value:
+            yield from _events(item)
+        yield "end_array", None
+    else:
+        yield "string" if isinstance(value, str) else "scalar", value

@@ -1,0 +1,63 @@
+"""SQLite files, read-only. Only stored cells are read, so no SQL of the file's own is run."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from joinable_index import limits
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.fields import Field, fields_table
+from joinable_ingest.columns.row_log import RowLog
+from joinable_ingest.columns.table import Table
+
+_COMPUTED = 2  # The mark of a generated column that is not stored.
+_TABLES = r"""
+    SELECT name FROM sqlite_master
+    WHERE type = 'table' AND rootpage > 0 AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name
+"""
+
+
+def read_sqlite(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
+    """Each ordinary table, all as of one moment."""
+    with closing(sqlite3.connect(_address(path), uri=True)) as database:
+        database.text_factory = lambda text: text.decode(errors="replace")
+        try:
+            database.execute("PRAGMA trusted_schema = OFF")
+            database.execute("BEGIN")
+            for (table,) in database.execute(_TABLES).fetchall():
+                yield _table(database, table, f"{name}/{table}", dialect)
+        except sqlite3.Error as error:
+            raise InvalidInput(f"SQLite cannot read it: {error}.") from None
+
+
+def _address(path: Path) -> str:
+    """Even a reader leaves files beside a database in WAL mode, unless told it is at rest."""
+    path = path.resolve()
+    with path.open("rb") as file:
+        logged = file.read(19)[18:] == b"\2"
+    at_rest = logged and not Path(f"{path}-wal").exists()
+    return f"{path.as_uri()}?mode=ro&immutable={int(at_rest)}"
+
+
+def _table(database: sqlite3.Connection, table: str, name: str, dialect: Dialect) -> Table:
+    columns = database.execute(f"PRAGMA table_xinfo({_quoted(table)})")
+    fields = {column[1]: Field() for column in columns if column[6] != _COMPUTED}
+    cursor = database.execute(f"SELECT {', '.join(map(_quoted, fields))} FROM {_quoted(table)}")
+    log = RowLog()
+    while batch := cursor.fetchmany(256):
+        log.begin_batch(len(batch))
+        columns_of_batch = zip(fields.values(), zip(*batch, strict=True), strict=True)
+        for place, (field, cells) in enumerate(columns_of_batch):
+            log.add(place, cells)
+            for cell, count in Counter(cells).items():
+                # A stored picture is no key, and should not cost the rest of the database.
+                if not isinstance(cell, bytes) or 2 * len(cell) <= limits.VALUE_CHARS:
+                    field.add(cell, count)
+    return fields_table(name, fields.items(), dialect, log, log.rows)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

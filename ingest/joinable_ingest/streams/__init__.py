@@ -1,0 +1,1 @@
+"""Tables over Kafka: the publisher, the domain consumer and its dead letters."""

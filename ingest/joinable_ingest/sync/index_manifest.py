@@ -1,0 +1,62 @@
+"""A manifest inside the index, so that the two are shared, and lost, together."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import TypeVar
+
+from joinable_index.store import Store
+from joinable_ingest.sync.manifest import Manifest
+
+T = TypeVar("T")
+
+_KEY = "sources"
+_CALL_FIELDS = 1_000
+
+
+class IndexManifest(Manifest):
+    def __init__(self, store: Store) -> None:
+        self._index = store
+        self._home = store.shards[0]
+
+    def absent(self, ids: Collection[str]) -> set[str]:
+        homes = defaultdict(list)
+        for id in ids:
+            homes[self._index.shard_of(id)].append(id)
+        found = (entry for shard, own in homes.items() for entry in shard.entries(own))
+        return set(ids) - {entry.id for entry in found if entry.serial}
+
+    def unrecorded(self, name: str, current: Collection[str]) -> list[str]:
+        """An import brings columns and no entries. Their labels tell which table they are of."""
+        ids = chain(self._starting(f"{name}#"), self._starting(f"{name}/"))
+        return [id for id in ids if id not in current and self._is_of(id, name)]
+
+    def _is_of(self, id: str, name: str) -> bool:
+        labels = [entry.labels for entry in self._index.shard_of(id).entries([id])]
+        if not labels or labels[0].unique is None:
+            return False  # A reader always says whether a column is unique; this came another way.
+        return f"{labels[0].table}/".startswith(f"{name}/")
+
+    def _starting(self, prefix: str) -> list[str]:
+        past = prefix[:-1] + chr(ord(prefix[-1]) + 1)
+        return self._ids[bisect_left(self._ids, prefix) : bisect_left(self._ids, past)]
+
+    @cached_property
+    def _ids(self) -> list[str]:
+        stored = self._index.each(lambda shard: list(shard.whole_hash("entries")))
+        return sorted(id.decode() for id in chain(*stored))
+
+    def _load(self) -> dict[bytes, bytes]:
+        return self._home.whole_hash(_KEY)
+
+    def _store(self, entries: dict[bytes, bytes], forgotten: list[bytes]) -> None:
+        for pairs in _pieces(list(entries.items())):
+            self._home.command("HSET", _KEY, *chain(*pairs))
+        for names in _pieces(forgotten):
+            self._home.command("HDEL", _KEY, *names)
+
+
+def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (items[at : at + _CALL_FIELDS] for at in range(0, len(items), _CALL_FIELDS))

@@ -1,0 +1,123 @@
+"""A file, read and made ready to write. As a program, this reads files for another process."""
+
+import gc
+import marshal
+import os
+import sys
+from dataclasses import fields
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from joinable_index.changes import Labels
+from joinable_index.definition import Definition
+from joinable_index.signature import Signature
+from joinable_index.values.profiles import Profile
+from joinable_ingest.sources.files import read_packed
+from joinable_ingest.tables import Dialect, Table, Unreadable
+from joinable_ingest.writes import Write
+
+_profile_fields = attrgetter(*(field.name for field in fields(Profile)))
+_dialect_fields = attrgetter(*(field.name for field in fields(Dialect)))
+
+
+class ReadTable(NamedTuple):
+    name: str
+    values: int
+    empty_columns: int
+    warnings: list[str]
+    writes: list[Write]
+
+    @classmethod
+    def of(cls, table: Table, ttl: float | None) -> Self:
+        values = sum(len(column.values) for column in table.columns)
+        return cls(table.name, values, len(table.empty), table.warnings, list(table.writes(ttl)))
+
+
+Outcome = list[ReadTable] | Unreadable
+
+
+class Reader(NamedTuple):
+    """Given the index's `definition`, another process sends back signatures in place of values."""
+
+    root: Path | None
+    dialect: Dialect
+    ttl: float | None
+    definition: Definition | None
+
+    def read(self, file: Path) -> Outcome:
+        try:
+            tables = read_packed(file, self.root, self.dialect)
+            return [ReadTable.of(table, self.ttl) for table in tables]
+        except Unreadable as error:
+            return error
+
+    def request(self, files: list[Path]) -> bytes:
+        stored = self.definition.to_json() if self.definition else None
+        settings = str(self.root or "."), _dialect_fields(self.dialect), stored
+        return marshal.dumps((*settings, list(map(str, files))))
+
+    def outcomes(self, reply: bytes) -> list[Outcome]:
+        return [
+            list(map(self._table, found))
+            if isinstance(found, list)
+            else Unreadable(Path(found[0]), found[1])
+            for found in marshal.loads(reply)
+        ]
+
+    def _table(self, plain: Any) -> ReadTable:
+        table = ReadTable(*plain)
+        return table._replace(writes=[self._write(*write) for write in plain[-1]])
+
+    def _write(self, id: str, values: Any, labels: Any, profile: Any) -> Write:
+        values = Signature.from_bytes(values) if self.definition else values
+        return Write(id, values, labels=Labels(*labels), ttl=self.ttl, profile=Profile(*profile))
+
+
+def _reply(request: bytes) -> bytes:
+    root, dialect, stored, files = marshal.loads(request)
+    definition = stored and Definition.from_json(stored)
+    reader = Reader(Path(root), Dialect(*dialect), None, definition)
+
+    def plain(write: Write) -> object:
+        values: Any = write.values
+        values = definition.storable(definition.sign(values)).to_bytes() if stored else [*values]
+        return write.id, values, tuple(write.labels), _profile_fields(write.profile)
+
+    return marshal.dumps(
+        [
+            (str(outcome.path), outcome.reason)
+            if isinstance(outcome, Unreadable)
+            else [(*head, list(map(plain, writes))) for *head, writes in outcome]
+            for outcome in map(reader.read, map(Path, files))
+        ]
+    )
+
+
+def send(pipe: Any, message: bytes) -> None:
+    pipe.write(len(message).to_bytes(8))
+    pipe.write(message)
+    pipe.flush()
+
+
+def receive(pipe: Any) -> bytes:
+    size = int.from_bytes(pipe.read(8))
+    if not size or len(message := pipe.read(size)) < size:
+        raise EOFError
+    return bytes(message)
+
+
+def _serve() -> None:
+    """Ends with its parent, whose pipes close. Whatever a library prints must stay out of them."""
+    import_module("pyarrow.csv")  # With that done, it pays for short files too.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    gc.freeze()
+    gc.set_threshold(100_000)  # Reading makes few cycles, and many large lists to search for them.
+    while True:
+        send(replies, _reply(receive(sys.stdin.buffer)))
+
+
+if __name__ == "__main__":
+    _serve()

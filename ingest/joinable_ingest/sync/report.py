@@ -1,0 +1,32 @@
+"""What one pass over some files did."""
+
+from dataclasses import dataclass, field
+
+from joinable_ingest.sync.reader import ReadTable
+from joinable_ingest.tables import Unreadable
+
+
+@dataclass(slots=True)
+class Report:
+    read_files: int = 0
+    tables: int = 0
+    columns: int = 0
+    values: int = 0
+    empty_columns: int = 0
+    unchanged_files: int = 0
+    lost_columns: int = 0
+    pruned_files: int = 0
+    pruned_columns: int = 0
+    unpruned_files: int = 0
+    first_id: str | None = None
+    skipped: list[Unreadable] = field(default_factory=list)
+    warnings: list[tuple[str, str]] = field(default_factory=list)  # Each with its table's name.
+
+    def count(self, table: ReadTable) -> None:
+        self.tables += 1
+        self.columns += len(table.writes)
+        self.values += table.values
+        self.empty_columns += table.empty_columns
+        self.warnings += [(table.name, warning) for warning in table.warnings]
+        if self.first_id is None and table.writes:
+            self.first_id = table.writes[0].id
