@@ -5,13 +5,13 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: demo test test-cluster pipeline lint java
+.PHONY: demo test test-cluster pipeline lint java databases
 
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
 
-test: $(VENV)/.installed-dev java
-	$(BIN)/python -m joinable.local
+test: $(VENV)/.installed-dev java databases
+	$(BIN)/python -m joinable.local --all
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 ifndef ARGS
 	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/index
@@ -45,6 +45,15 @@ java:
 		echo "  Fedora:          sudo dnf install maven"; \
 		echo "  macOS:           brew install openjdk maven"; \
 		exit 1; \
+	fi
+
+databases:
+	@if ls /usr/lib/postgresql/*/bin/postgres /usr/sbin/mariadbd >/dev/null 2>&1; then :; \
+	elif command -v apt-get >/dev/null && { [ "$$(id -u)" = 0 ] || sudo -n true 2>/dev/null; }; then \
+		[ "$$(id -u)" = 0 ] || sudo="sudo -n"; \
+		echo "Installing PostgreSQL and MariaDB, which the tests start for themselves."; \
+		$$sudo apt-get update -qq && $$sudo env DEBIAN_FRONTEND=noninteractive apt-get install \
+			-qq -y --no-install-recommends postgresql mariadb-server-core mariadb-client-core >/dev/null; \
 	fi
 
 $(BIN)/pip:

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from joinable_index.signature import Signature
     from joinable_index.values import normalise
     from joinable_index.values.profiles import Profile
+    from joinable_ingest.columns.table import Unreadable
+    from joinable_ingest.sources.locations import read_tables
+    from joinable_ingest.sync.report import Report
     from joinable_ingest.writes import Write
     from joinable_query.joins.pairs import Pair
     from joinable_query.joins.relationships import Relationship
@@ -44,6 +47,7 @@ __all__ = [
     "Pair",
     "Profile",
     "Relationship",
+    "Report",
     "Result",
     "Signature",
     "Similar",
@@ -51,11 +55,13 @@ __all__ = [
     "Tuning",
     "Unavailable",
     "UnknownDomain",
+    "Unreadable",
     "Write",
     "connect",
     "estimate",
     "normalise",
     "open",
+    "read_tables",
     "sign",
 ]
 
@@ -68,15 +74,18 @@ _MODULES = {
     "Pair": "joinable_query.joins.pairs",
     "Profile": "joinable_index.values.profiles",
     "Relationship": "joinable_query.joins.relationships",
+    "Report": "joinable_ingest.sync.report",
     "Result": "joinable_query.results",
     "Signature": "joinable_index.signature",
     "Similar": "joinable_query.similar",
     "TableResult": "joinable_query.joins.table_results",
     "Tuning": "joinable_query.tuner",
+    "Unreadable": "joinable_ingest.columns.table",
     "Write": "joinable_ingest.writes",
     "connect": "joinable.client",
     "normalise": "joinable_index.values",
     "open": "joinable.index",
+    "read_tables": "joinable_ingest.sources.locations",
     "sign": "joinable.signing",
 }
 

@@ -1,10 +1,13 @@
 """The same verbs as an open index, spoken over Kafka."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from operator import or_
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from joinable.verbs import Verbs
 from joinable_index import limits, minhash
@@ -26,6 +29,9 @@ from joinable_query.requester import Requester, RequestTooLarge
 from joinable_query.requests import fields_of
 from joinable_query.results import Result
 from joinable_query.tuner import Tuning
+
+if TYPE_CHECKING:
+    from joinable_ingest.sync.report import Report
 
 Fields = dict[str, Any]
 
@@ -70,6 +76,19 @@ class Client(Verbs):
     def write(self, writes: Iterable[Write]) -> None:
         self._require_open()
         self._publisher.write(writes)
+
+    def publish(
+        self,
+        *sources: str | os.PathLike[str],
+        state: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> "Report":
+        """Send the new and changed tables of paths and URLs. Takes the options of the command."""
+        from joinable.loading import load
+        from joinable_ingest.sync.topic_manifest import TopicManifest, default_state_file
+
+        with closing(TopicManifest(self.broker, Path(state or default_state_file()))) as manifest:
+            return load(self, manifest, None, sources, **options)
 
     def tune(
         self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from joinable.chores import Chores
 from joinable.feed import Feed
@@ -36,6 +36,9 @@ from joinable_query.results import Result
 from joinable_query.search import search
 from joinable_query.similar import Similar, similar, stored_columns
 from joinable_query.tuner import Tuning
+
+if TYPE_CHECKING:
+    from joinable_ingest.sync.report import Report
 
 
 class Index(Verbs):
@@ -75,6 +78,13 @@ class Index(Verbs):
             self._thread.feed = outer
             feed.drain()
         self._chores.after_stream()
+
+    def index(self, *sources: str | os.PathLike[str], **options: Any) -> "Report":
+        """Read the new and changed tables of paths and URLs. Takes the options of the command."""
+        from joinable.loading import load
+        from joinable_ingest.sync.index_manifest import IndexManifest
+
+        return load(self, IndexManifest(self.store), self.store.definition, sources, **options)
 
     def flush(self) -> None:
         """Only a stream that uses the index while it is being read has writes to wait for."""

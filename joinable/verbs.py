@@ -1,8 +1,10 @@
 """The verbs that an open index and a Kafka client share."""
 
+import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 from joinable_index.changes import Labels
@@ -100,7 +102,7 @@ class Verbs(ABC):
 
     def search_table(
         self,
-        columns: Mapping[str, Values],
+        columns: Mapping[str, Values] | str | os.PathLike[str],
         threshold: float = 0.5,
         limit: int | None = 100,
         *,
@@ -111,9 +113,18 @@ class Verbs(ABC):
     ) -> TableResult:
         """List the tables that this one joins with, the likeliest first. Takes `search`'s options.
 
-        `table` is its own id, and `profiles` make up for columns given as distinct values.
+        A path or URL may stand for the columns. `table` is its own id, and `profiles` make up for
+        columns given as distinct values.
         """
         chosen = Options(threshold, limit, **options)
+        if isinstance(columns, str | os.PathLike):
+            from joinable_ingest.sources.locations import read_table
+
+            read = read_table(columns)
+            columns = {column.name: column.values for column in read.columns}
+            profiles = {column.name: column.profile for column in read.columns}
+            table = table or read.name
+            chosen = replace(chosen, exclude_tables=[*chosen.exclude_tables, table])
         query = profiled(columns, profiles or {})
         result = self._search_table(query, chosen, trivial, table)
         return add_near_misses(result, self._search, query, chosen)

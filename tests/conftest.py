@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, settings
 import joinable
 from joinable.local import LocalCluster, LocalKafka, LocalRedis
 
+pytest_plugins = ["commands", "source_servers"]
+
 settings.register_profile(
     "quick",
     max_examples=50,
@@ -25,6 +27,10 @@ settings.load_profile("quick")
 for variable in list(os.environ):
     if variable.startswith("JOINABLE_") and not variable.startswith("JOINABLE_TEST_"):
         del os.environ[variable]
+    if variable.startswith(("AWS_", "PG", "MYSQL_")):
+        del os.environ[variable]
+os.environ |= dict.fromkeys(["AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"], os.devnull)
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["JOINABLE_PORT"] = "0"
 
 

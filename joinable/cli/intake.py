@@ -1,12 +1,10 @@
-"""Taking a command's files into an index or topic, with a progress bar."""
+"""Taking a command's sources into an index or topic, with a progress bar."""
 
-import os
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import count, takewhile
-from pathlib import Path
 
 from rich import progress
 
@@ -16,41 +14,33 @@ from joinable.index import Index
 from joinable.verbs import Verbs
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.sources.files import Location
+from joinable_ingest.sources.source import Item
+from joinable_ingest.sync.load import Load
 from joinable_ingest.sync.manifest import Manifest
 from joinable_ingest.sync.polling import Round
 from joinable_ingest.sync.reader import ReadTable
 from joinable_ingest.sync.report import Report
-from joinable_ingest.sync.sync import Rules, Sync
-from joinable_ingest.tables import Unreadable, find_files, read_tables
+from joinable_ingest.sync.sync import Rules
+from joinable_ingest.tables import read_tables
 from joinable_ingest.writes import Write
 
 STANDARD_INPUT = "-"
 
 
 class Intake:
-    """Making one finds the files, so that a mistyped path fails before an index is created."""
-
     def __init__(
         self,
-        paths: Iterable[Path],
+        locations: Iterable[Location],
         rules: Rules,
         *,
         list_name: str | None = None,
         may_be_empty: bool = False,
     ) -> None:
-        given = list(paths)
-        self.paths = [path for path in given if str(path) != STANDARD_INPUT]
-        self.rules = rules
-        self._list_name = _checked_list_name(list_name) if self.paths != given else None
-        unreadable: list[Unreadable] = []
-        files = find_files(self.paths, on_error=unreadable.append)
-        self._everything = Round(files, files, unreadable)
-        if self._list_name:
-            return
-        if not any(map(os.path.lexists, self.paths)):
-            raise InvalidInput(f"There is no file or folder {self.paths[0]}. Check the path.")
-        if not (files or unreadable or may_be_empty or rules.prune):
-            raise InvalidInput("Found no table file there. Hidden ones are passed over.")
+        given = list(locations)
+        named = [one for one in given if str(one) != STANDARD_INPUT]
+        self._list_name = _checked_list_name(list_name) if named != given else None
+        self.load = Load(named, rules, may_be_empty=may_be_empty or named != given)
 
     def run(
         self,
@@ -59,29 +49,31 @@ class Intake:
         work: Round | None = None,
         stopping: Callable[[], bool] = lambda: False,
     ) -> Summary:
-        """Take in all the files, or one round of a watch."""
-        started, work = time.monotonic(), work or self._everything
-        report = Report(skipped=list(work.unreadable))
-        definition = target.store.definition if isinstance(target, Index) else None
-        sync = Sync(manifest, target.flush, self.rules, report, definition)
+        """Take in everything, or one round of a watch."""
+        started, report = time.monotonic(), Report()
         # Closing takes the progress bar down before any error is shown.
-        with closing(self._writes(sync, work, report)) as writes:
+        with closing(
+            self._writes(target, manifest, work or self.load.everything, report)
+        ) as writes:
             target.write(takewhile(lambda _: not stopping(), writes))
         target.flush()
-        return Summary(report, time.monotonic() - started)
+        return Summary(report, time.monotonic() - started, self.load.is_remote)
 
-    def _writes(self, sync: Sync, work: Round, report: Report) -> Generator[Write, None, None]:
+    def _writes(
+        self, target: Verbs, manifest: Manifest, work: Round, report: Report
+    ) -> Generator[Write, None, None]:
         if self._list_name:
             yield from self._list_writes(self._list_name, report)
+        definition = target.store.definition if isinstance(target, Index) else None
         with _progress_bar() as bar:
-            yield from sync.updates(work.changed, _tracker(bar, work.changed, report))
-            yield from sync.removals(self.paths, work.present)
+            on_item = _tracker(bar, work.changed, report)
+            yield from self.load.writes(manifest, target.flush, report, definition, work, on_item)
 
     def _list_writes(self, name: str, report: Report) -> Iterator[Write]:
-        dialect, skip = self.rules.dialect, report.skipped.append
+        dialect, skip = self.load.rules.dialect, report.skipped.append
         for table in read_tables(STANDARD_INPUT, dialect=dialect, on_error=skip):
             columns = [replace(column, id=f"{name}#{column.name}") for column in table.columns]
-            named = ReadTable.of(replace(table, name=name, columns=columns), self.rules.ttl)
+            named = ReadTable.of(replace(table, name=name, columns=columns), self.load.rules.ttl)
             report.count(named)
             yield from named.writes
 
@@ -93,12 +85,12 @@ def _checked_list_name(name: str | None) -> str:
 
 
 def _tracker(
-    bar: progress.Progress, files: Sequence[Path], report: Report
-) -> Callable[[Path], None]:
-    sizes = {file: _size_bytes(file) for file in files}
+    bar: progress.Progress, items: Sequence[Item], report: Report
+) -> Callable[[Item], None]:
+    sizes = {item: item.size_bytes or 1 for item in items}
     task, done = bar.add_task("Looking for changes", total=sum(sizes.values())), count(1)
 
-    def on_file(file: Path) -> None:
+    def on_item(item: Item) -> None:
         counts = {
             "read": report.read_files,
             "unchanged": report.unchanged_files,
@@ -107,16 +99,9 @@ def _tracker(
         }
         so_far = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
         description = f"File {next(done):,} of {len(sizes):,}{so_far}"
-        bar.update(task, description=description, advance=sizes[file])
+        bar.update(task, description=description, advance=sizes[item])
 
-    return on_file
-
-
-def _size_bytes(file: Path) -> int:
-    try:
-        return file.stat().st_size
-    except OSError:
-        return 0  # Reading it will say why.
+    return on_item
 
 
 def _progress_bar() -> progress.Progress:

@@ -1,6 +1,5 @@
 """Commands about whole tables: `similar` and `tag`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def similar(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table.", readable=False)],
+    file: Annotated[str, typer.Argument(metavar="SOURCE", help="A table's path or URL.")],
     place: Place,
     reading: Reading,
     sheet: Part = None,

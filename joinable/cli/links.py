@@ -60,7 +60,7 @@ def _source(table: str) -> str:
 
 
 def _sure(link: Relationship) -> str:
-    return f"{min(link.confidence, 0.99):.2f}"
+    return "1.00" if link.declared else f"{min(link.confidence, 0.99):.2f}"
 
 
 def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
@@ -76,6 +76,9 @@ def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
 def _note(link: Relationship) -> str:
     notes = ["1:1"] if link.kind == "one-to-one" else []
     notes += ["near miss"] if link.near_miss else []
-    if link.coverage < 1:
+    notes += ["declared"] if link.declared else []
+    if link.orphans:
+        notes.append(terminal.count(link.orphans, "orphan"))
+    elif link.coverage < 1:
         notes.append(f"{min(round(100 * link.coverage), 99)}% found")
     return f"  [{', '.join(notes)}]" if notes else ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -27,12 +27,13 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Loading:
     ttl: options.Ttl = None
-    prune: Annotated[bool, option("--prune", "Remove the tables of deleted files.")] = False
+    prune: Annotated[bool, option("--prune", "Remove the tables that are gone.")] = False
     force: Annotated[bool, option("--force", "Read unchanged files too.")] = False
     watch: Annotated[bool, option("--watch", "Keep running, and follow changes.")] = False
     interval: Annotated[
-        float, option("--watch-interval", "How often --watch looks at the files.", "SECONDS")
-    ] = 1.0
+        float | None,
+        option("--watch-interval", "How often --watch looks: 1, or 5 for a URL.", "SECONDS"),
+    ] = None
     list_name: Annotated[
         str | None, option("--list-name", "The table name of a list given as -.", "NAME")
     ] = None
@@ -43,17 +44,32 @@ class Loading:
         ),
     ] = None
     all_warnings: Annotated[bool, option("--all-warnings", "Show every warning.")] = False
+    schemas: Annotated[
+        list[str] | None, option("--schema", "Only these schemas. Repeatable.", "PATTERN")
+    ] = None
+    # These two have variables of their own, as those of `search` name indexed tables.
+    tables: Annotated[
+        list[str] | None,
+        option(
+            "--table", "Only these tables of a database. Repeatable.", "PATTERN", prefix="READ_"
+        ),
+    ] = None
+    exclude_tables: Annotated[
+        list[str] | None,
+        option("--exclude-table", "Not these tables. Repeatable.", "PATTERN", prefix="READ_"),
+    ] = None
+    views: Annotated[bool, option("--views", "Read a database's views too.")] = False
 
 
 def index(
-    paths: options.Paths, place: Place, creation: Creation, reading: Reading, loading: Loading
+    paths: options.Sources, place: Place, creation: Creation, reading: Reading, loading: Loading
 ) -> None:
     """Read new and changed tables into the index, creating it if there is none."""
     _load(paths, reading, loading, partial(_index_at, place, creation), "Indexed")
 
 
 def publish(
-    paths: options.Paths,
+    paths: options.Sources,
     kafka: Kafka,
     reading: Reading,
     loading: Loading,
@@ -87,27 +103,31 @@ def delete(
 
 
 def _load(
-    paths: list[Path], reading: Reading, loading: Loading, destination: "Destination", verb: str
+    paths: list[str], reading: Reading, loading: Loading, destination: "Destination", verb: str
 ) -> None:
-    from joinable.cli.intake import Intake
+    from joinable.cli.intake import STANDARD_INPUT, Intake
     from joinable.cli.watching import Watcher
+    from joinable_ingest.cleaning.dialect import Selection
     from joinable_ingest.sync.sync import Rules
 
-    rules = Rules(
-        reading.root, reading.dialect(), loading.ttl, loading.prune, loading.force, loading.jobs
-    )
+    patterns = loading.schemas, loading.tables, loading.exclude_tables
+    dialect = replace(reading.dialect(), selection=Selection.of(*patterns, loading.views))
+    rules = Rules(reading.root, dialect, loading.ttl, loading.prune, loading.force, loading.jobs)
     intake = Intake(paths, rules, list_name=loading.list_name, may_be_empty=loading.watch)
-    if loading.watch:
-        if intake.paths != paths:
-            raise InvalidInput("Standard input cannot be watched. Leave out - or --watch.")
-        interval = limits.checked_number(loading.interval, "--watch-interval", 0.01, 86_400)
-        watcher = Watcher(
-            intake, interval, lambda summary: summary.show(verb, all_warnings=loading.all_warnings)
-        )
-        watcher.run(destination)
-        return
-    with destination() as (target, manifest):
-        summary = intake.run(target, manifest)
+    with intake.load:
+        if loading.watch:
+            if STANDARD_INPUT in paths:
+                raise InvalidInput("Standard input cannot be watched. Leave out - or --watch.")
+            usual = 5 if intake.load.is_remote else 1
+            interval = usual if loading.interval is None else loading.interval
+            interval = limits.checked_number(interval, "--watch-interval", 0.01, 86_400)
+            everything = loading.all_warnings
+            Watcher(intake, interval, lambda s: s.show(verb, all_warnings=everything)).run(
+                destination
+            )
+            return
+        with destination() as (target, manifest):
+            summary = intake.run(target, manifest)
     summary.show(verb, all_warnings=loading.all_warnings)
     raise typer.Exit(summary.status)
 

@@ -6,16 +6,17 @@ from typing import Annotated, Any
 import typer
 
 
-def option(flags: str, help: str, metavar: str | None = None, **more: Any) -> Any:
+def option(flags: str, help: str, metavar: str | None = None, prefix: str = "", **more: Any) -> Any:
     """Declare an option with its variable: `--keep-case` is also JOINABLE_KEEP_CASE."""
-    variable = "JOINABLE_" + flags.split("/")[0].removeprefix("--").replace("-", "_").upper()
+    variable = (
+        f"JOINABLE_{prefix}" + flags.split("/")[0].removeprefix("--").replace("-", "_").upper()
+    )
     return typer.Option(flags, help=help, metavar=metavar, envvar=variable, **more)
 
 
-Paths = Annotated[
-    list[Path],
-    # The readers report an unreadable path, and go on with the rest.
-    typer.Argument(metavar="PATH", help="Table files, folders, or -.", readable=False),
+Sources = Annotated[
+    list[str],
+    typer.Argument(metavar="SOURCE", help="Files, folders, database or s3:// URLs, or -."),
 ]
 Root = Annotated[
     Path | None,

@@ -1,8 +1,6 @@
 """The `search` command."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,8 +18,8 @@ if TYPE_CHECKING:
     from joinable_ingest.tables import Column, Table
 
 File = Annotated[
-    Path | None,
-    typer.Argument(metavar="FILE", help="A table, or - for a list of values.", readable=False),
+    str | None,
+    typer.Argument(metavar="SOURCE", help="A table's path or URL, or - for a list of values."),
 ]
 ColumnName = Annotated[
     str | None, option("--column", "The column to search with; otherwise all.", "NAME")
@@ -115,13 +113,10 @@ def search(
         terminal.note("Warning", warning)
 
 
-def chosen_table(file: Path, sheet: str | None, column: str | None, reading: Reading) -> "Table":
-    from joinable_ingest.sources.files import read_packed
-    from joinable_ingest.tables import one_table
+def chosen_table(source: str, sheet: str | None, column: str | None, reading: Reading) -> "Table":
+    from joinable_ingest.sources.locations import read_table
 
-    if os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` raises where access is denied.)
-        raise InvalidInput(f"{file} is a folder. Name one file in it.")
-    table = one_table(read_packed(file, reading.root, reading.dialect()), sheet, column)
+    table = read_table(source, reading.root, reading.dialect(), sheet, column)
     for warning in table.warnings:
         terminal.note("Warning", f"{table.name}: {warning}")
     return table

@@ -16,6 +16,7 @@ _MOST_ALIKE = 3
 class Summary:
     report: Report
     seconds: float
+    is_remote: bool = False
 
     @property
     def status(self) -> int:
@@ -30,7 +31,7 @@ class Summary:
         return bool(done.tables or done.pruned_files or done.skipped or done.warnings)
 
     def show(self, verb: str, *, all_warnings: bool = False) -> None:
-        done = self.report
+        done, file = self.report, "table" if self.is_remote else "file"
         self._show_warnings(all_warnings)
         for error in done.skipped:
             note("Skipped", str(error))
@@ -41,17 +42,21 @@ class Summary:
         if done.empty_columns:
             say(f"Left out {count(done.empty_columns, 'empty column')}.")
         if done.unchanged_files:
-            say(f"Passed over {count(done.unchanged_files, 'unchanged file')}.")
+            say(f"Passed over {count(done.unchanged_files, f'unchanged {file}')}.")
         if done.lost_columns:
-            say(f"Removed {count(done.lost_columns, 'column')} that changed files no longer have.")
+            say(
+                f"Removed {count(done.lost_columns, 'column')} that changed {file}s no longer have."
+            )
+        if done.replaced_parts:
+            say(f"Removed {count(done.replaced_parts, 'table')} that were parts of a dataset.")
         if done.pruned_files:
-            files = count(done.pruned_files, "deleted file")
+            files = count(done.pruned_files, f"deleted {file}")
             say(f"Removed {count(done.pruned_columns, 'column')} of {files}.")
         if done.unpruned_files:
-            files = count(done.unpruned_files, "deleted file")
+            files = count(done.unpruned_files, f"deleted {file}")
             say(f"Kept the columns of {files}. --prune removes them.")
         if done.skipped:
-            say(f"Skipped {count(len(done.skipped), 'file')} that could not be read.")
+            say(f"Skipped {count(len(done.skipped), file)} that could not be read.")
 
     def _show_warnings(self, all_warnings: bool) -> None:
         """A few of each kind, so that a common warning does not bury a rare one."""

@@ -24,7 +24,7 @@ class Watcher:
 
     def __init__(self, intake: Intake, interval: float, show: Callable[[Summary], None]) -> None:
         self._intake, self._interval_seconds, self._show = intake, interval, show
-        self._poller = Poller(intake.paths)
+        self._poller = Poller(intake.load.sources)
         self._started = self._stopped = self._out = False
 
     def run(self, destination: Destination) -> None:
@@ -49,11 +49,13 @@ class Watcher:
                 first = not renew_at
                 if time.monotonic() >= renew_at:
                     self._poller.start_over()
-                    renew_at = time.monotonic() + (self._intake.rules.ttl or math.inf) / 2
-                if first:
-                    time.sleep(self._interval_seconds)
+                    renew_at = time.monotonic() + (self._intake.load.rules.ttl or math.inf) / 2
+                if first:  # Files get a moment to show that they are at rest.
+                    time.sleep(min(self._interval_seconds, 1))
                 if work := self._poller.poll():
-                    self._report(self._intake.run(target, manifest, work), first)
+                    summary = self._intake.run(target, manifest, work)
+                    self._poller.retry(work, summary.report.skipped)
+                    self._report(summary, first)
         except (KeyboardInterrupt, SystemExit):
             self._stopped = True  # Closing may yet fail, and must not pass for an outage.
             raise
@@ -62,7 +64,7 @@ class Watcher:
         if self._out:
             terminal.say("The server is back.")
         self._out = False
-        self._intake.rules = replace(self._intake.rules, force=False)
+        self._intake.load.rules = replace(self._intake.load.rules, force=False)
         if first or summary.is_news:
             self._show(summary)
 

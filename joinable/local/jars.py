@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from joinable.local.process import last_lines
+from joinable.local.programs import cache_folder
 from joinable.local.supervisor import FileLock
 from joinable_index.errors import Unavailable
 
@@ -43,7 +44,7 @@ def java() -> str:
 
 def kafka_jars() -> Path:
     """The folder of jars in the user's cache. It appears whole or not at all."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").resolve() / "joinable"
+    cache = cache_folder()
     jars = cache / f"kafka-{KAFKA_VERSION}"
     if not jars.is_dir():
         cache.mkdir(parents=True, exist_ok=True)

@@ -1,13 +1,11 @@
 """A one-node Apache Kafka on loopback, run straight from its jars."""
 
 import os
-import subprocess
 import uuid
 from collections.abc import Mapping
 
 from joinable.local.jars import java, kafka_jars
-from joinable.local.process import LOOPBACK, ServerProcess, free_port, last_lines
-from joinable_index.errors import Unavailable
+from joinable.local.process import LOOPBACK, ServerProcess, free_port
 
 _LOGGING = """\
 appender.out.type=Console
@@ -80,13 +78,9 @@ class LocalKafka(ServerProcess):
 
     def _format(self, launcher: list[str]) -> None:
         tool = [*launcher, "kafka.tools.StorageTool", "format", "--standalone"]
-        result = subprocess.run(
-            [*tool, f"--cluster-id={uuid.uuid4().hex[:21]}A", "--config", "server.properties"],
-            cwd=self.folder, capture_output=True, text=True, errors="replace",
-        )  # fmt: skip
-        if result.returncode:
-            reason = last_lines(result.stdout + result.stderr)
-            raise Unavailable(f"Kafka could not prepare {self.folder}. It said:\n{reason}")
+        self._run(
+            [*tool, f"--cluster-id={uuid.uuid4().hex[:21]}A", "--config", "server.properties"]
+        )
 
     def _ready(self) -> bool:
         # The port opens before the broker takes requests, so only the log can tell.

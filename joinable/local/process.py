@@ -1,6 +1,7 @@
 """A server that runs as a child process and ends with its parent."""
 
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -34,6 +35,8 @@ class ServerProcess(ABC):
     """Keeps its files in `folder`, and can be stopped or killed and started again on `port`."""
 
     title: str
+    stop_signal = signal.SIGTERM
+    user: str | None = None
 
     def __init__(self, folder: str | os.PathLike[str], port: int | None) -> None:
         self.folder = Path(folder).resolve()
@@ -101,13 +104,23 @@ class ServerProcess(ABC):
         with self.log.open("wb") as log:
             server = subprocess.Popen(
                 command, cwd=self.folder, env=self._environment(), start_new_session=True,
-                stdin=subprocess.DEVNULL, stdout=log, stderr=log,
+                stdin=subprocess.DEVNULL, stdout=log, stderr=log, user=self.user,
             )  # fmt: skip
         watchdog = subprocess.Popen(
             ["/bin/sh", "-c", _WATCHDOG, str(server.pid)], start_new_session=True,
             stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
         )  # fmt: skip
         self._children = server, watchdog
+
+    def _run(self, command: list[str]) -> None:
+        """Run one of the server's tools to its end."""
+        done = subprocess.run(
+            command, cwd=self.folder, env=self._environment(), user=self.user,
+            capture_output=True, text=True, errors="replace",
+        )  # fmt: skip
+        if done.returncode:
+            reason = last_lines(done.stdout + done.stderr)
+            raise Unavailable(f"{self.title} could not prepare {self.folder}. It said:\n{reason}")
 
     def _environment(self) -> dict[str, str]:
         return dict(os.environ)
@@ -126,7 +139,7 @@ class ServerProcess(ABC):
         (server, watchdog), self._children = self._children, None
         try:
             if patience_seconds:
-                server.terminate()
+                server.send_signal(self.stop_signal)
                 server.wait(patience_seconds)
         except subprocess.TimeoutExpired:
             pass

@@ -10,6 +10,7 @@ import joinable
 from joinable.cli.intake import Intake
 from joinable.local import LocalRedis
 from joinable_ingest.sources import disk
+from joinable_ingest.sources.files import LocalSource
 from joinable_ingest.sync import sync
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.sync.polling import Poller
@@ -205,12 +206,12 @@ def test_a_list_on_standard_input_is_stored_under_its_name(cli, shelf, index, mo
 
 
 def test_a_file_is_handed_out_once_it_has_stopped_changing(shelf):
-    poller = Poller([shelf])
+    poller = Poller([LocalSource(shelf, None)])
     assert len(poller.poll().changed) == 2
     for rows in range(2, 5):
         (shelf / "cups.csv").write_text("cup\n" + "mug\n" * rows)
         assert poller.poll() is None
-    assert poller.poll().changed == [shelf / "cups.csv"]
+    assert [item.path for item in poller.poll().changed] == [shelf / "cups.csv"]
     assert poller.poll() is None
 
 

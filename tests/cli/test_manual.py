@@ -29,7 +29,8 @@ def test_every_command_and_option_is_documented_and_has_its_variable(cli, comman
     assert cli(command, "--help").status == 0
     for option in options_of(COMMANDS[command]):
         assert option.help
-        assert option.envvar == "JOINABLE_" + option.opts[0][2:].upper().replace("-", "_")
+        usual = "JOINABLE_" + option.opts[0][2:].upper().replace("-", "_")
+        assert option.envvar == usual or f"`{option.envvar}`" in MANUAL
         for flag in option.opts + option.secondary_opts:
             assert re.search(rf"^\|[^|]*`{flag}[ `]", MANUAL, re.M), flag
 

@@ -239,7 +239,6 @@ UNREADABLE = {
     "an Access database, .* Export": b"\0\1\0\0Standard ACE DB\0",
     "an SPSS file": b"$FL2@(#) IBM SPSS",
     "encrypted Parquet": b"PARE\x30\0\0\0",
-    r"\(zstd\), .* Unpack it": b"\x28\xb5\x2f\xfd\0",
     "git lfs pull": b"version https://git-lfs.github.com/spec/v1",
 }
 

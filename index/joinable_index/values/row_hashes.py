@@ -2,12 +2,15 @@
 
 Each column holds the hashed cells of the same few rows. The first column of a composite key also
 holds the hashes of that key's tuples. The hashes fold case and have no seed, because a publisher
-does not know the settings of the index. The sample of the column's loose form travels here too.
+does not know the settings of the index. The sample of the column's loose form travels here too,
+as do the foreign keys that its database declares.
 """
 
+import json
+import operator
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,11 +22,13 @@ SAMPLE_ROWS = 200
 KEY_COLUMNS = 3
 KEY_TUPLES = 2**17
 MOST_KEYS = 16
+MOST_REFERENCES = 16
 NULL = 0
 
 _HEAD = struct.Struct("<BQHB")  # version, reading, cells, keys
 _KEY = struct.Struct(f"<B{KEY_COLUMNS}HI")  # width, positions, tuples
-_VERSION = 1
+_LENGTH = struct.Struct("<I")
+_VERSION, _VERSION_WITH_REFERENCES = 1, 2
 
 
 class CompositeKey(NamedTuple):
@@ -37,6 +42,28 @@ class CompositeKey(NamedTuple):
         return int(self.tuples[-1]) if len(self.tuples) == KEY_TUPLES else 2**32 - 1
 
 
+class Reference(NamedTuple):
+    """A declared foreign key. The database does the counting for one of several columns."""
+
+    columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    combinations: int | None = None
+    orphans: int | None = None
+
+    @classmethod
+    def from_list(cls, fields: Any) -> Self:
+        """Raises ValueError or TypeError if they are damaged."""
+        columns, parent, keys, *counts = fields
+        names = [parent, *(name for pair in zip(columns, keys, strict=True) for name in pair)]
+        counted = counts == [None, None] or 0 <= operator.index(counts[1]) <= operator.index(
+            counts[0]
+        )
+        if not (columns and counted and all(isinstance(name, str) for name in names)):
+            raise ValueError
+        return cls(tuple(columns), parent, tuple(keys), *counts)
+
+
 class RowHashes(NamedTuple):
     """Columns with the same `reading` are from one state of their table, so their cells line up."""
 
@@ -44,13 +71,18 @@ class RowHashes(NamedTuple):
     cells: Rows
     keys: Sequence[CompositeKey] = ()
     loose: Loose | None = None
+    references: Sequence[Reference] = ()
 
     def to_bytes(self) -> bytes:
-        parts = [_HEAD.pack(_VERSION, self.reading, len(self.cells), len(self.keys))]
+        version = _VERSION_WITH_REFERENCES if self.references else _VERSION
+        parts = [_HEAD.pack(version, self.reading, len(self.cells), len(self.keys))]
         parts.append(self.cells.tobytes())
         for positions, tuples in self.keys:
             padded = (*positions, 0)[:KEY_COLUMNS]
             parts += (_KEY.pack(len(positions), *padded, len(tuples)), tuples.tobytes())
+        if self.references:
+            declared = json.dumps(self.references, separators=(",", ":")).encode()
+            parts += (_LENGTH.pack(len(declared)), declared)
         return b"".join([*parts, self.loose.to_bytes() if self.loose else b""])
 
     @classmethod
@@ -64,14 +96,20 @@ class RowHashes(NamedTuple):
                 tuples = np.frombuffer(data, "<u4", count, at + _KEY.size)
                 keys.append(CompositeKey(tuple(positions[:width]), tuples))
                 at += _KEY.size + tuples.nbytes
+            references = []
+            if version == _VERSION_WITH_REFERENCES:
+                start = at + _LENGTH.size
+                at = start + _LENGTH.unpack_from(data, at)[0]
+                references = list(map(Reference.from_list, json.loads(data[start:at])))
             loose = Loose.from_bytes(data[at:]) if at < len(data) else None
-        except (struct.error, ValueError):
+        except (struct.error, ValueError, TypeError, RecursionError):
             raise _damaged() from None
         within_limits = rows <= SAMPLE_ROWS and key_count <= MOST_KEYS
         fit = all(len(set(key.positions)) > 1 and 0 < len(key.tuples) <= KEY_TUPLES for key in keys)
-        if version != _VERSION or not (within_limits and fit):
+        is_known = version in (_VERSION, _VERSION_WITH_REFERENCES)
+        if not (is_known and within_limits and fit) or len(references) > MOST_REFERENCES:
             raise _damaged()
-        return cls(reading, cells, keys, loose)
+        return cls(reading, cells, keys, loose, references)
 
 
 def tuple_hashes(columns: Sequence[Rows]) -> Rows:

@@ -1,12 +1,50 @@
 """What a user can settle about the reading of tables."""
 
 import codecs
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import NamedTuple, Self
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
 
 MOST_SKIPPED_ROWS = 10_000
+
+Patterns = Iterable[str] | None
+
+
+class Selection(NamedTuple):
+    """Which tables of a database to read. A pattern is a glob, and ignores case."""
+
+    schemas: tuple[str, ...] = ()
+    tables: tuple[str, ...] = ()
+    exclude_tables: tuple[str, ...] = ()
+    views: bool = False
+
+    @classmethod
+    def of(cls, schemas: Patterns, tables: Patterns, excluded: Patterns, views: bool) -> Self:
+        def listed(patterns: Patterns) -> tuple[str, ...]:
+            return (patterns,) if isinstance(patterns, str) else tuple(patterns or ())
+
+        return cls(listed(schemas), listed(tables), listed(excluded), views)
+
+    def has(self, schema: str, table: str, is_view: bool) -> bool:
+        names = table, f"{schema}.{table}"
+        return (
+            (self.views or not is_view)
+            and _matches([schema], self.schemas or ["*"])
+            and _matches(names, self.tables or ["*"])
+            and not _matches(names, self.exclude_tables)
+        )
+
+
+def _matches(names: Iterable[str], patterns: Collection[str]) -> bool:
+    return any(
+        name == pattern or fnmatchcase(name.casefold(), pattern.casefold())
+        for name in names
+        for pattern in patterns
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +65,7 @@ class Dialect:
     all_rows: bool = False
     units: str | None = None
     serials: str | None = None
+    selection: Selection = Selection()  # noqa: RUF009 (It is immutable.)
 
     def __post_init__(self) -> None:
         if self.dates not in {None, "dmy", "mdy"}:

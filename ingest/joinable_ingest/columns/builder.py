@@ -34,6 +34,7 @@ class _Cells:
     texts: set[str] = field(default_factory=set)
     packed: Packed | None = None
     canonical: set[str] = field(default_factory=set)
+    is_packed_canonical: bool = False
     filled: int = 0
     saved: set[Spelling] = field(default_factory=set)
 
@@ -126,6 +127,22 @@ class TableBuilder:
         (column.canonical if canonical else column.unpacked()).update(trimmed)
         column.filled += len(trimmed) - trimmed.count("") if filled_count is None else filled_count
 
+    def add_distinct(
+        self,
+        place: int,
+        cells: Packed | list[str],
+        filled_count: int,
+        *,
+        canonical: bool,
+        saved: Iterable[Spelling],
+    ) -> None:
+        """All that one column holds: each filled cell once."""
+        if isinstance(cells, Packed) and not cells.may_be_padded():
+            whole = _Cells(packed=cells, filled=filled_count, saved=set(saved))
+            self._columns[place], whole.is_packed_canonical = whole, canonical
+        else:
+            self.add_column(place, cells, filled_count, canonical=canonical, saved=saved)
+
     def table(self, name: str, warnings: Iterable[str] = (), *, semicolons: bool = False) -> Table:
         """The finished table, checked so that none of its columns can be refused later.
 
@@ -136,7 +153,10 @@ class TableBuilder:
         columns = list(zip(titles, self._columns, strict=True))
         for cells in self._columns:
             cells.texts.discard("")
-        texts = [(title, cells.packed or cells.texts) for title, cells in columns]
+        texts = [
+            (title, cells.packed if cells.packed and not cells.is_packed_canonical else cells.texts)
+            for title, cells in columns
+        ]
         respelled, doubts = respell(texts, self._dialect, semicolons=semicolons)
         table.warnings.extend(doubts)
         profiles, finished = {}, {}
@@ -194,9 +214,13 @@ def _checked(values: Set[str], title: str) -> Set[str]:
     return values
 
 
+def column_name(title: str) -> str:
+    return unicodedata.normalize("NFC", title.strip())
+
+
 def _column_names(header: Sequence[str], width: int) -> list[str]:
     """A different name for each column: blanks go by position, and repeats are numbered."""
-    given = [unicodedata.normalize("NFC", cell.strip()) for cell in header]
+    given = list(map(column_name, header))
     given += [""] * (width - len(given))
     reserved = set(given)
     names: dict[str, None] = {}

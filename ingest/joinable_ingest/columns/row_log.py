@@ -6,7 +6,7 @@ Cells are hashed only at the end, since a column's spelling of numbers is not kn
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, count, islice
 from typing import Any, NamedTuple
 
@@ -104,6 +104,25 @@ class _Column:
             self._codes.extend([self._numbers[None]] * missing)
 
 
+class _WholeColumn(NamedTuple):
+    """A column whose reader has done the sampling and coding."""
+
+    sampled: list[str]
+    row_codes: np.ndarray | None
+    cells: Callable[[], list[str]]
+
+    def sample(self, rows: int, stride: int, respelled: Respelled) -> Rows:
+        return _hashes(self.sampled, respelled)
+
+    def codes(self, rows: int) -> Rows:
+        return np.asarray(self.row_codes, np.uint32)
+
+
+def stride_for(rows: int) -> int:
+    """Every so many rows are sampled. It doubles as a table grows, so a sample can be thinned."""
+    return 1 << (max(rows - 1, 0) // SAMPLE_ROWS).bit_length()
+
+
 class _Batch(NamedTuple):
     start: int
     rows: int
@@ -117,25 +136,36 @@ class RowLog:
     def __init__(self) -> None:
         self.rows = 0
         self._stride = 1
-        self._columns: defaultdict[int, _Column] = defaultdict(_Column)
+        self._growing: defaultdict[int, _Column] = defaultdict(_Column)
+        self._columns: dict[int, _Column | _WholeColumn] = {}
         self.begin_batch(0)
 
     def begin_batch(self, rows: int) -> None:
         start, self.rows = self.rows, self.rows + rows
-        while self.rows > SAMPLE_ROWS * self._stride:
-            self._stride *= 2
+        self._stride = stride_for(self.rows)
         self._leading = _Batch(start, rows, self._stride, self.rows <= MOST_ROWS)
         self._further = _Batch(start, rows, self._stride, False)
 
     def add(self, place: int, cells: Packed | Sequence[Any], picks: Counts | None = None) -> None:
         """One column of the batch. With `picks`, row n has cell number `picks[n]`."""
         batch = self._leading if place < LEADING_COLUMNS else self._further
-        self._columns[place].add(batch, cells, picks)
+        self._growing[place].add(batch, cells, picks)
+
+    def add_whole(
+        self,
+        place: int,
+        sample: list[str],
+        codes: np.ndarray | None,
+        cells: Callable[[], list[str]],
+    ) -> None:
+        """A finished column. `codes` give each row's place in `cells`, where a key is sought."""
+        self._columns[place] = _WholeColumn(sample, codes, cells)
 
     def hashed(
         self, profiles: Mapping[int, Profile], respelled: Sequence[Respelled]
     ) -> dict[int, RowHashes]:
         """The row hashes of each column that could be part of a key, by its place."""
+        self._columns.update(self._growing)
         places = [at for at in profiles if at in self._columns and profiles[at].kind != "decimal"]
         if len(places) < 2:
             return {}

@@ -12,9 +12,9 @@ from joinable_ingest.writes import Write
 
 
 class Unreadable(InvalidInput):
-    """A file or folder that gives no table, and why."""
+    """A file, folder or other source that gives no table, and why."""
 
-    def __init__(self, path: Path, reason: str) -> None:
+    def __init__(self, path: Path | str, reason: str) -> None:
         super().__init__(f"{path}: {reason}")
         self.path = path
         self.reason = reason
@@ -38,13 +38,18 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """`columns` leaves out those with no value; `empty` names them."""
+    """`columns` leaves out those with no value; `empty` names them.
+
+    A table of a database file that was not read has the reason in `unread`, which is empty text
+    if it was merely not chosen.
+    """
 
     name: str
     rows: int
     columns: list[Column]
     empty: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unread: str | None = None
 
     def column(self, name: str) -> Column:
         """The column of this name, forgiving case and spaces where that leaves only one."""

@@ -1,12 +1,16 @@
-"""Gzip and zip, unpacked as they are read and within limits."""
+"""Compressed files and zips, unpacked as they are read and within limits."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, BinaryIO, cast
 
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_ingest.formats.detection import Format
 
 FREE_BYTES = 64 * 2**20
 RATIO = 700  # Deflate reaches 1,030 on one repeated byte, but about 500 on one repeated row.
@@ -73,19 +77,54 @@ class _ShortLines(io.RawIOBase):
         return len(data)
 
 
+class _Zstd(io.RawIOBase):
+    """Arrow's decoder, which notices a missing end. Like gzip's, it seeks by starting again."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._rewind()
+
+    def _rewind(self) -> None:
+        import pyarrow as pa
+
+        self._file.seek(0)
+        lent = SimpleNamespace(read=self._file.read, closed=False, close=lambda: None)
+        self._stream, self._at = pa.CompressedInputStream(pa.PythonFile(lent, "r"), "zstd"), 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        offset += self._at if whence == io.SEEK_CUR else 0
+        if offset < self._at:
+            self._rewind()
+        while self._at < offset and self.readinto(bytearray(min(offset - self._at, 2**20))):
+            pass
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        self._at += (size := int(self._stream.readinto(buffer)))
+        return size
+
+
+DECODERS: dict[Format, Callable[[BinaryIO], Any]] = {
+    Format.GZIP: lambda file: gzip.GzipFile(fileobj=file, mode="rb"),
+    Format.BZIP2: bz2.BZ2File,
+    Format.XZ: lzma.LZMAFile,
+    Format.ZSTD: _Zstd,
+}
+
+
 def short_lines(file: BinaryIO) -> BinaryIO:
     return _buffered(_ShortLines(file))
 
 
-def gunzipped(file: BinaryIO, allowance: Allowance) -> BinaryIO:
-    """Gzip states no size that can be trusted, so the ratio is watched along the way."""
+def decompressed(format: Format, file: BinaryIO, allowance: Allowance) -> BinaryIO:
+    """These state no size that can be trusted, so the ratio is watched along the way."""
 
     def report(fresh: int, total: int) -> None:
         allowance.spend(fresh)
         if total > _most_bytes(file.tell()):
             raise _bomb()
 
-    unpacked = _Metered(gzip.GzipFile(fileobj=file, mode="rb"), report)
+    unpacked = _Metered(DECODERS[format](file), report)
     # Unpacking is far quicker than parsing, so a look ahead refuses most bombs at once.
     while unpacked.tell() < 4 * FREE_BYTES and unpacked.read(2**20):
         pass

@@ -15,7 +15,7 @@ from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.table import Table
 from joinable_ingest.formats.delimiters import NO_DELIMITER, delimiter_of, unsplit_warnings
-from joinable_ingest.formats.grid import SAMPLE_ROWS, Grid, filled
+from joinable_ingest.formats.grid import SAMPLE_ROWS, Grid, SinkMaker, filled
 from joinable_ingest.formats.text import Lines
 
 _SAMPLE_LINES = 50
@@ -29,14 +29,18 @@ _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
 
 def read_delimited(
-    file: BinaryIO, name: str, dialect: Dialect, usual_delimiter: str = ","
+    file: BinaryIO,
+    name: str,
+    dialect: Dialect,
+    usual_delimiter: str = ",",
+    sink: SinkMaker = TableBuilder,
 ) -> Iterator[Table]:
     """The one table in a stream of text, which need not seek."""
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, dialect.encoding)
     rows = _Rows(text, _delimiter(text, dialect, usual_delimiter))
-    grid = Grid(rows.sample(), rows.until(math.inf), dialect, typed=False)
+    grid = Grid(rows.sample(), rows.until(math.inf), dialect, typed=False, sink=sink)
     rows.add_rest(grid)
     table = grid.table(name, semicolons=rows.delimiter == ";")
     table.warnings[:0] = text.warnings

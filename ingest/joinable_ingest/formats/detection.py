@@ -17,9 +17,16 @@ class Format(StrEnum):
     JSON = "JSON"
     XML = "XML"
     PARQUET = "Parquet"
+    ORC = "ORC"
+    ARROW = "Arrow"
+    AVRO = "Avro"
     SQLITE = "SQLite"
+    DUCKDB = "DuckDB"
     WORKBOOK = "a workbook"
     GZIP = "gzip"
+    ZSTD = "zstd"
+    BZIP2 = "bzip2"
+    XZ = "xz"
     ZIP = "zip"
 
 
@@ -30,20 +37,31 @@ _SUFFIXES = {
         Format.JSON: "json jsonl ndjson",
         Format.XML: "xml",
         Format.PARQUET: "parquet pq",
+        Format.ORC: "orc",
+        Format.ARROW: "arrow arrows feather ipc",
+        Format.AVRO: "avro",
         Format.SQLITE: "sqlite sqlite3 db",
+        Format.DUCKDB: "duckdb ddb",
         Format.WORKBOOK: "xlsx xlsm xlsb xls ods",
         Format.ZIP: "zip",
     }.items()
     for suffix in suffixes.split()
 }
 _MAGIC = {
-    b"\x1f\x8b": Format.GZIP,
-    b"PK\3\4": Format.ZIP,
-    b"PK\5\6": Format.ZIP,
-    b"PAR1\x15": Format.PARQUET,
-    b"SQLite format 3\0": Format.SQLITE,
-    b"\xd0\xcf\x11\xe0": Format.WORKBOOK,
+    Format.GZIP: rb"\x1f\x8b",
+    Format.ZSTD: rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    Format.BZIP2: rb"BZh\d(1AY|\x17rE)",
+    Format.XZ: rb"\xfd7zXZ",
+    Format.ZIP: rb"PK\x03\x04|PK\x05\x06",
+    Format.PARQUET: rb"PAR1\x15",
+    Format.ORC: rb"ORC[^\n]{0,40}[\0-\x08]|ORC\n.{0,8}[\0-\x08]",
+    Format.ARROW: rb"ARROW1\0|FEA1\0|\xff{4}.{3}\0",
+    Format.AVRO: rb"Obj\x01",
+    Format.SQLITE: rb"SQLite format 3\0",
+    Format.DUCKDB: rb".{8}DUCK.{4}\0\0\0\0",
+    Format.WORKBOOK: rb"\xd0\xcf\x11\xe0",
 }
+_COMPRESSED = re.compile(r"\.(gz|zstd?|bz2|xz)$")
 _CLUTTER = re.compile(
     r"\..*|~\$.*|__MACOSX|Thumbs\.db"
     r"|(read_?me|licen[cs]e|copying|notice|notes|changelog|requirements|robots)\.txt",
@@ -61,14 +79,18 @@ def is_table_file(name: str) -> bool:
     return not is_clutter(name) and _suffix(name) in _SUFFIXES
 
 
+def named_format(name: str) -> Format | None:
+    return _SUFFIXES.get(_suffix(name))
+
+
 def usual_delimiter(name: str) -> str:
     return {".csv": ",", ".psv": "|"}.get(_suffix(name), "\t")
 
 
 def format_of(start: bytes, name: str) -> Format:
     """The bytes come first, as exports are often misnamed: many an `.xls` is text."""
-    for magic, format in _MAGIC.items():
-        if start.startswith(magic):
+    for format, magic in _MAGIC.items():
+        if re.match(magic, start, re.DOTALL):
             return format
     refuse_foreign(start)
     if not start:
@@ -76,7 +98,7 @@ def format_of(start: bytes, name: str) -> Format:
     suffix = _suffix(name)
     named = _SUFFIXES.get(suffix)
     if named is not None and suffix not in (".txt", ".xls"):
-        if named in (Format.TEXT, Format.JSON, Format.XML, Format.PARQUET):
+        if named in (Format.TEXT, Format.JSON, Format.XML, Format.PARQUET, Format.ORC):
             return named
         raise InvalidInput(f"It is not {named}, as its name says. Fetch or rename it.")
     text = codecs.decode(start, json.detect_encoding(start), "ignore").lstrip()
@@ -88,4 +110,4 @@ def format_of(start: bytes, name: str) -> Format:
 
 
 def _suffix(name: str) -> str:
-    return PurePosixPath(name.lower().removesuffix(".gz")).suffix
+    return PurePosixPath(_COMPRESSED.sub("", name.lower())).suffix

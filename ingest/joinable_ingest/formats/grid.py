@@ -1,8 +1,9 @@
 """Rows of cells, as in a sheet or a CSV file: where the header is, and what lies below it."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import Protocol
 
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.batches import Batch, ByColumn, ByRow, Coded, Row
@@ -39,11 +40,32 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if any(row) and (row[0].strip() or "".join(row).strip()))
 
 
+class RowSink(Protocol):
+    """What a grid does with its rows of data; see `TableBuilder`."""
+
+    rows: int
+
+    def add(self, rows: Sequence[Sequence[str]], *, typed: bool) -> None: ...
+
+    def add_coded(self, columns: Sequence[Coded]) -> None: ...
+
+    def table(self, name: str, warnings: Iterable[str], *, semicolons: bool) -> Table: ...
+
+
+SinkMaker = Callable[[Sequence[str], Dialect], RowSink]
+
+
 class Grid:
     """Making one takes from the filled `rows`, which begin with `sample`, those above the data."""
 
     def __init__(
-        self, sample: list[Row], rows: Iterator[Row], dialect: Dialect, *, typed: bool
+        self,
+        sample: list[Row],
+        rows: Iterator[Row],
+        dialect: Dialect,
+        *,
+        typed: bool,
+        sink: SinkMaker = TableBuilder,
     ) -> None:
         place, below, self._warnings = top_of(sample, dialect)
         numbered = deque(enumerate(islice(rows, place), 1), SAMPLE_ROWS)
@@ -51,7 +73,7 @@ class Grid:
             raise InvalidInput(f"It has fewer than {place} filled rows. Give a smaller --header.")
         header = list(map(str, numbered[-1][1])) if place else []
         top = [*(row for _, row in numbered), *islice(rows, below)]
-        self._builder, self._typed = TableBuilder(header, dialect), typed
+        self._builder, self._typed = sink(header, dialect), typed
         self._is_cut = bool(dialect.subheader or dialect.footer)
         self._body = Body(top, header, place + below + 1, dialect, self._count)
 

@@ -11,8 +11,9 @@ import ijson
 
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.nesting import check_depth, too_deep
 from joinable_ingest.columns.table import Table
-from joinable_ingest.formats.paths import Blocks, Paths, Step, check_depth, paths_table, too_deep
+from joinable_ingest.formats.paths import Blocks, Paths, Step, paths_table
 
 LENIENT_BYTES = 32 * 2**20
 _next_token = re.compile(r"\S").search

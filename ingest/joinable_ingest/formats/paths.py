@@ -8,11 +8,10 @@ from typing import BinaryIO
 from joinable_index.errors import LimitExceeded
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.fields import Field, fields_table
+from joinable_ingest.columns.nesting import check_depth, check_path_count
 from joinable_ingest.columns.row_log import RowLog
 from joinable_ingest.columns.table import Table
 
-DEPTH = 100
-PATHS = 20_000
 TOKEN_BYTES = 16 * 2**20
 _BLOCK_BYTES = 2**18
 _REMEMBERED_CELLS = 500_000
@@ -76,11 +75,7 @@ class Step(Field):
         if (step := self.children.get(key)) is None:
             check_depth(self._depth + 1)
             self._paths.count += 1
-            if self._paths.count > PATHS:
-                raise LimitExceeded(
-                    f"It has over {PATHS:,} different paths, which is the limit. If its keys are "
-                    "data, such as ids, save it as a list of records."
-                )
+            check_path_count(self._paths.count)
             step = self.children[key] = Step(self._paths, self)
         return step
 
@@ -105,12 +100,3 @@ def paths_table(name: str, steps: Iterable[tuple[str, Step]], dialect: Dialect) 
             if step.parent is record and step.by_record and record.records <= _REMEMBERED_CELLS:
                 log.add(place, list(map(step.by_record.get, range(1, record.records + 1))))
     return fields_table(name, named, dialect, log)
-
-
-def check_depth(depth: int) -> None:
-    if depth > DEPTH:
-        raise too_deep()
-
-
-def too_deep() -> LimitExceeded:
-    return LimitExceeded(f"It is nested over {DEPTH} levels deep, which is the limit.")

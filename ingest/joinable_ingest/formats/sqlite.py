@@ -1,14 +1,16 @@
 """SQLite files, read-only. Only stored cells are read, so no SQL of the file's own is run."""
 
 import sqlite3
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_index.values.row_hashes import Reference
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.declared import orphans_query, quoted, with_references
 from joinable_ingest.columns.fields import Field, fields_table
 from joinable_ingest.columns.row_log import RowLog
 from joinable_ingest.columns.table import Table
@@ -27,8 +29,13 @@ def read_sqlite(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
         try:
             database.execute("PRAGMA trusted_schema = OFF")
             database.execute("BEGIN")
-            for (table,) in database.execute(_TABLES).fetchall():
-                yield _table(database, table, f"{name}/{table}", dialect)
+            tables = [table for (table,) in database.execute(_TABLES)]
+            for table in tables:
+                if dialect.selection.has("main", table, is_view=False):
+                    read = _table(database, table, f"{name}/{table}", dialect)
+                    yield with_references(read, _references(database, table, name, tables))
+                else:
+                    yield Table(f"{name}/{table}", 0, [], unread="")
         except sqlite3.Error as error:
             raise InvalidInput(f"SQLite cannot read it: {error}.") from None
 
@@ -43,9 +50,9 @@ def _address(path: Path) -> str:
 
 
 def _table(database: sqlite3.Connection, table: str, name: str, dialect: Dialect) -> Table:
-    columns = database.execute(f"PRAGMA table_xinfo({_quoted(table)})")
+    columns = database.execute(f"PRAGMA table_xinfo({quoted(table)})")
     fields = {column[1]: Field() for column in columns if column[6] != _COMPUTED}
-    cursor = database.execute(f"SELECT {', '.join(map(_quoted, fields))} FROM {_quoted(table)}")
+    cursor = database.execute(f"SELECT {', '.join(map(quoted, fields))} FROM {quoted(table)}")
     log = RowLog()
     while batch := cursor.fetchmany(256):
         log.begin_batch(len(batch))
@@ -59,5 +66,23 @@ def _table(database: sqlite3.Connection, table: str, name: str, dialect: Dialect
     return fields_table(name, fields.items(), dialect, log, log.rows)
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+def _references(
+    database: sqlite3.Connection, table: str, name: str, tables: list[str]
+) -> Iterator[Reference]:
+    """SQLite lets a key name a table that is not there, or leave out the parent's columns."""
+    keys: defaultdict[tuple[int, str], list[tuple[str, str | None]]] = defaultdict(list)
+    for id, _, parent, own, theirs, *_ in database.execute(
+        f"PRAGMA foreign_key_list({quoted(table)})"
+    ):
+        keys[id, parent.casefold()].append((own, theirs))
+    for (_, folded), pairs in keys.items():
+        for parent in (one for one in tables if one.casefold() == folded):
+            found = database.execute(f"PRAGMA table_info({quoted(parent)})").fetchall()
+            primary = [one[1] for one in sorted(found, key=lambda one: one[5]) if one[5]]
+            spellings = {one[1].casefold(): one[1] for one in found}
+            named = [spellings.get(theirs.casefold()) for _, theirs in pairs if theirs]
+            columns, referred = [own for own, _ in pairs], list(filter(None, named or primary))
+            if len(referred) == len(columns):
+                query = orphans_query(quoted(table), columns, quoted(parent), referred)
+                counts = database.execute(query).fetchone() if len(columns) > 1 else ()
+                yield Reference(tuple(columns), f"{name}/{parent}", tuple(referred), *counts)

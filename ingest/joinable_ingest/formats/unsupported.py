@@ -21,11 +21,8 @@ _BY_START = [
     ),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file with git lfs pull."),
     *(
-        (start, f"an archive other than gzip or zip ({name})", _UNPACK)
+        (start, f"an archive of another kind ({name})", _UNPACK)
         for name, start in {
-            "bzip2": rb"BZh\d1AY",
-            "xz": rb"\xfd7zXZ",
-            "zstd": rb"\x28\xb5\x2f\xfd",
             "LZ4": rb"\x04\x22\x4d\x18",
             "7z": rb"7z\xbc\xaf",
             "RAR": rb"Rar!\x1a",
@@ -40,11 +37,7 @@ _BY_START = [
         "Decrypt it first.",
     ),
     (rb"\0\x01\0\0Standard (Jet|ACE) DB", "an Access database", _EXPORT),
-    (rb".{8}DUCK.\0\0", "a DuckDB database", _EXPORT),
     (rb"PGDMP[\0-\x1f]", "a PostgreSQL dump", f"Restore it. {_EXPORT}"),
-    (rb"ORC[\0-\x08\x0a\x11]\W*[\0-\x08]", "an ORC file", _EXPORT),
-    (rb"Obj\x01", "an Avro file", _EXPORT),
-    (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", _EXPORT),
     (rb"\x89HDF\r\n|CDF[\x01\x02\x05]", "an HDF5 or NetCDF file", _EXPORT),
     (rb"\$FL[23]@", "an SPSS file", _EXPORT),
     (rb"<stata_dta>", "a Stata file", _EXPORT),

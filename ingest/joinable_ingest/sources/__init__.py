@@ -1,1 +1,1 @@
-"""Where tables live."""
+"""Where tables live: folders, datasets, object stores and databases, behind one interface."""

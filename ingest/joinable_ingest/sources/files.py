@@ -1,17 +1,22 @@
-"""Finding table files, naming their tables, and reading each whole or not at all."""
+"""Files and folders on this machine, and the names of their tables."""
 
-import io
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.table import Table, Unreadable
-from joinable_ingest.formats.contents import read_contents
 from joinable_ingest.formats.delimited import read_value_list
-from joinable_ingest.formats.detection import is_clutter, is_table_file
+from joinable_ingest.sources.datasets import dataset_in, items_in, table_files
+from joinable_ingest.sources.disk import Stamp, digest_of, is_deleted
+from joinable_ingest.sources.folders import File, Folder
+from joinable_ingest.sources.source import Item, Source
+from joinable_ingest.sources.url import redacted
 
 Location = str | os.PathLike[str]
 OnError = Callable[[Unreadable], object]
@@ -19,58 +24,118 @@ OnError = Callable[[Unreadable], object]
 STDIN = Path("-")
 
 
-def _raise(error: Unreadable) -> None:
+def raise_error(error: Unreadable) -> None:
     raise error
 
 
-def read_tables(
-    path: Location,
-    *,
-    root: Location | None = None,
-    dialect: Dialect | None = None,
-    on_error: OnError = _raise,
-) -> Iterator[Table]:
-    """The tables of a file, or of every table file below a folder, one at a time.
+class LocalSource(Source):
+    def __init__(self, path: Path, root: Location | None) -> None:
+        self.path, self._root = path, root
+        self.label = path if os.path.lexists(path) else Path(redacted(path))
 
-    An unreadable file raises `Unreadable`; with `on_error`, it goes there and the rest is read.
-    A file gives all of its tables or none. The path `-` is a list of values on standard input.
-    """
-    for file in find_files([path], on_error=on_error):
-        try:
-            tables = read_packed(file, root, dialect or Dialect())
-        except Unreadable as error:
-            on_error(error)
+    def items(self) -> Iterator[Item | Unreadable]:
+        if self.path == STDIN:
+            yield _ValueList("stdin")
+        elif os.path.isdir(self.path):  # noqa: PTH112 (`Path.is_dir` raises where it is denied.)
+            yield from items_in(LocalFolder(self.path, self._root))
+        elif self.path.name.endswith(".metadata.json") and self.path.parent.name == "metadata":
+            from joinable_ingest.sources.iceberg import IcebergTable
+
+            yield IcebergTable(LocalFolder(self.path.parent.parent, self._root), self.path.name)
         else:
-            while tables:
-                yield tables.pop(0).with_sets()
+            (file := LocalFile(self.path, self._root)).label = self.label
+            yield file
+
+    def is_gone(self, address: str) -> bool:
+        """Only below a folder that can be listed. A dataset is gone once it has no parts."""
+        if not Path(address).is_relative_to(os.path.realpath(self.path)):
+            return False
+        try:
+            os.scandir(self.path).close()
+            if address.endswith("/") and Path(address).is_dir():
+                return dataset_in(LocalFolder(Path(address), self._root)) is None
+        except OSError:
+            return False
+        return is_deleted(Path(address))
 
 
-def read_packed(file: Path, root: Location | None, dialect: Dialect) -> list[Table]:
-    """The tables of one file, for hashing. Their values may be in a set that is slow to search."""
-    try:
-        return _read_file(file, table_name(file, root), dialect)
-    except OSError as error:
-        raise _unreadable(file, error) from None
-    except InvalidInput as error:
-        raise Unreadable(file, str(error)) from None
+class LocalFile(File):
+    is_atomic = False
+
+    def __init__(self, path: Path, root: Location | None) -> None:
+        super().__init__(table_name(path, root), str(_absolute(path)))
+        self.label = self.path = path
+        self._stamp = Stamp.of(path)
+        self.size_bytes = self._stamp.size_bytes if self._stamp else 0
+
+    def stamp(self) -> Stamp | None:
+        return self._stamp if self._stamp and self._stamp.is_old() else None
+
+    def mark(self) -> Hashable:
+        return self._stamp
+
+    def digest(self) -> str | None:
+        return self._stamp and digest_of(self.path, self._stamp)
+
+    def has_changed(self) -> bool:
+        return Stamp.of(self.path) != self._stamp
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[BinaryIO, Path]]:
+        self.path.stat()
+        if not self.path.is_file():
+            raise InvalidInput("It is not a regular file. Save the table to one.")
+        with self.path.open("rb") as file:
+            yield file, self.path
 
 
-def read_upload(data: bytes, filename: str, dialect: Dialect | None = None) -> list[Table]:
-    """The tables of a file held in memory. `filename` only names them and hints a format."""
-    name = filename or "upload"
-    try:
-        tables = read_contents(io.BytesIO(data), name, dialect or Dialect(), None)
-    except InvalidInput as error:
-        raise Unreadable(Path(name), str(error)) from error
-    return [table.with_sets() for table in tables]
+class LocalFolder(Folder):
+    def __init__(self, path: Path, root: Location | None) -> None:
+        self.label = self._path = path
+        self._root, real = root, Path(os.path.realpath(path))
+        self.address = str(real).rstrip("/") + "/"
+        name = table_name(real if path.name in ("", "..") else path, root)
+        self.name = real.name if name == "." else name
+
+    @property
+    def file_names(self) -> list[str]:
+        return [entry.name for entry in self._entries if not _is_folder(entry)]
+
+    @cached_property
+    def folders(self) -> Mapping[str, Folder]:
+        """A link to a folder is not followed, as it may lead in a circle."""
+        own = (one.name for one in self._entries if _is_folder(one) and not one.is_symlink())
+        return {name: LocalFolder(self._path / name, self._root) for name in own}
+
+    def file(self, name: str) -> File:
+        return LocalFile(self._path / name, self._root)
+
+    def filesystem(self) -> tuple[Any, str]:
+        from pyarrow.fs import LocalFileSystem
+
+        return LocalFileSystem(), self.address
+
+    @cached_property
+    def _entries(self) -> list[os.DirEntry[str]]:
+        with os.scandir(self._path) as entries:
+            return sorted(entries, key=lambda entry: entry.name)
 
 
-def find_files(paths: Iterable[Location], *, on_error: OnError = _raise) -> list[Path]:
+class _ValueList(Item):
+    def tables(self, dialect: Dialect) -> list[Table]:
+        return list(read_value_list(sys.stdin.buffer, self.name, dialect))
+
+
+def find_files(paths: Iterable[Location], *, on_error: OnError = raise_error) -> list[Path]:
     """Each named file, and the table files below each named folder: once each, in name order."""
     found: dict[Path, Path] = {}
     for path in map(Path, paths):
-        for file in _walk(path, on_error) if os.path.isdir(path) else [path]:  # noqa: PTH112
-            found.setdefault(_absolute(file), file)
+        is_folder = os.path.isdir(path)  # noqa: PTH112
+        for file in table_files(LocalFolder(path, None)) if is_folder else [LocalFile(path, None)]:
+            if isinstance(file, Unreadable):
+                on_error(file)
+            else:
+                found.setdefault(Path(file.address), Path(file.label))
     return list(found.values())
 
 
@@ -91,26 +156,8 @@ def _absolute(file: Path) -> Path:
     return Path(os.path.realpath(file.parent), file.name)
 
 
-def _walk(top: Path, on_error: OnError) -> Iterator[Path]:
-    def report(error: OSError) -> None:
-        on_error(_unreadable(Path(error.filename), error))
-
-    for folder, folders, names in os.walk(top, onerror=report):
-        folders[:] = sorted(name for name in folders if not is_clutter(name))
-        for name in sorted(names):
-            if is_table_file(name):
-                yield Path(folder, name)
-
-
-def _read_file(file: Path, name: str, dialect: Dialect) -> list[Table]:
-    if file == STDIN:
-        return list(read_value_list(sys.stdin.buffer, name, dialect))
-    file.stat()
-    if not file.is_file():
-        raise InvalidInput("It is not a regular file. Save the table to one.")
-    with file.open("rb") as opened:
-        return read_contents(opened, name, dialect, file)
-
-
-def _unreadable(path: Path, error: OSError) -> Unreadable:
-    return Unreadable(path, f"{error.strerror or error}.")
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:
+        return False

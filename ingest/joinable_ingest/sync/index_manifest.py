@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import TypeVar
@@ -28,16 +28,19 @@ class IndexManifest(Manifest):
         found = (entry for shard, own in homes.items() for entry in shard.entries(own))
         return set(ids) - {entry.id for entry in found if entry.serial}
 
-    def unrecorded(self, name: str, current: Collection[str]) -> list[str]:
+    def unrecorded(
+        self, name: str, current: Collection[str], owns: Callable[[str], bool] | None = None
+    ) -> list[str]:
         """An import brings columns and no entries. Their labels tell which table they are of."""
         ids = chain(self._starting(f"{name}#"), self._starting(f"{name}/"))
-        return [id for id in ids if id not in current and self._is_of(id, name)]
+        return [id for id in ids if id not in current and self._is_of(id, name, owns)]
 
-    def _is_of(self, id: str, name: str) -> bool:
+    def _is_of(self, id: str, name: str, owns: Callable[[str], bool] | None) -> bool:
         labels = [entry.labels for entry in self._index.shard_of(id).entries([id])]
         if not labels or labels[0].unique is None:
             return False  # A reader always says whether a column is unique; this came another way.
-        return f"{labels[0].table}/".startswith(f"{name}/")
+        path = (table := labels[0].table or "").removeprefix(f"{name}/")
+        return table == name or (path != table and (not owns or owns(path)))
 
     def _starting(self, prefix: str) -> list[str]:
         past = prefix[:-1] + chr(ord(prefix[-1]) + 1)

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Self
 
@@ -67,8 +67,13 @@ class Manifest(ABC):
         """Those of the columns that are known to have left the index."""
         return set()
 
-    def unrecorded(self, name: str, current: Collection[str]) -> list[str]:
-        """The stored columns, besides `current`, of a file that has no entry."""
+    def unrecorded(
+        self, name: str, current: Collection[str], owns: Callable[[str], bool] | None = None
+    ) -> list[str]:
+        """The stored columns, besides `current`, of an item that has no entry.
+
+        `owns` says which of the tables below its name are its own; otherwise all are.
+        """
         return []
 
     @abstractmethod

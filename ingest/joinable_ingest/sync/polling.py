@@ -1,50 +1,65 @@
-"""Noticing, by polling, the files that have changed and come to rest."""
+"""Noticing, by polling, the tables that have changed and come to rest."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from joinable_ingest.sources.disk import Stamp
-from joinable_ingest.tables import Unreadable, find_files
+from joinable_ingest.sources.locations import list_all
+from joinable_ingest.sources.source import Item, Source
+from joinable_ingest.tables import Unreadable
+
+_LOOKS_BEFORE_RETRY = 10
 
 
 class Round(NamedTuple):
-    """`present` includes files that vanished just now: an editor may be replacing them."""
+    """`present` has addresses, also of files that vanished just now: an editor may be at work."""
 
-    changed: list[Path]
-    present: list[Path]
+    changed: list[Item]
+    present: set[str]
     unreadable: list[Unreadable]
 
 
 class Poller:
-    """A change counts once two looks in a row agree on it."""
+    """A change to a file counts once two looks in a row agree on it."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths = paths
-        self._seen, _ = self._look()
-        self._handled: dict[Path, Stamp | None] = {}
-        self._closed: set[Path] = set()
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = sources
+        self._seen = {item.address: item.mark() for item in list_all(sources).items}
+        self._handled: dict[str, Hashable] = {}
+        self._retries: dict[str, int] = {}
+        self._closed: set[str] = set()
         self._afresh = True
 
     def start_over(self) -> None:
-        """Count every file as changed."""
+        """Count everything as changed."""
         self._handled, self._afresh = {}, True
+
+    def retry(self, work: Round, failed: Sequence[Unreadable]) -> None:
+        """A server's failure may pass, and leave no sign of that. A damaged file's does not."""
+        labels = {error.path for error in failed}
+        for item in work.changed:
+            if item.label in labels and "://" in item.address:
+                self._retries[item.address] = _LOOKS_BEFORE_RETRY
 
     def poll(self) -> Round | None:
         """What there is to do, if anything. It is handed out once."""
-        before, (now, errors) = self._seen, self._look()
-        changed = [file for file, _ in (now.items() & before.items()) - self._handled.items()]
+        self._retries = {address: left - 1 for address, left in self._retries.items() if left}
+        for address in (address for address, left in self._retries.items() if not left):
+            self._handled.pop(address, None)
+        items, errors = list_all(self._sources)
+        before, now = self._seen, {item.address: item.mark() for item in items}
+        changed = [
+            item
+            for item in items
+            if (mark := (item.address, now[item.address])) not in self._handled.items()
+            and (item.is_atomic or mark in before.items())
+        ]
         present = now.keys() | before.keys()
         gone = self._handled.keys() - present
-        unreadable = [error for error in errors if error.path not in self._closed]
-        self._handled.update({file: now[file] for file in changed})
-        for file in gone:
-            del self._handled[file]
-        due = self._afresh or changed or gone or unreadable
-        self._seen, self._closed, self._afresh = now, {error.path for error in errors}, False
-        return Round(sorted(changed), list(present), unreadable) if due else None
-
-    def _look(self) -> tuple[dict[Path, Stamp | None], list[Unreadable]]:
-        errors: list[Unreadable] = []
-        files = find_files(self._paths, on_error=errors.append)
-        return {file: Stamp.of(file) for file in files}, errors
+        unreadable = [error for error in errors if str(error.path) not in self._closed]
+        self._handled.update({item.address: now[item.address] for item in changed})
+        for address in gone:
+            del self._handled[address]
+        closed = {str(error.path) for error in errors}
+        due = self._afresh or changed or gone or closed != self._closed
+        self._seen, self._closed, self._afresh = now, closed, False
+        return Round(changed, present, unreadable) if due else None

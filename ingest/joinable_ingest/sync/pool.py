@@ -4,17 +4,22 @@ import os
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
+from itertools import groupby
 from queue import SimpleQueue
 
+from joinable_ingest.sources.files import LocalFile
+from joinable_ingest.sources.source import Item
 from joinable_ingest.sync import reader as program
 from joinable_ingest.sync.reader import Outcome, Reader
 
 LEAST_BYTES = 2**23  # Less is read in the time that a process takes to start.
 
+REMOTE_THREADS = 8
+
+_SMALL_OBJECT_BYTES = 2**21
 _BATCH_BYTES = 2**20
 _BATCH_FILES = 100
 _AHEAD_BYTES_A_JOB = 2**25
@@ -25,16 +30,42 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def read_all(
-    reader: Reader, files: Sequence[tuple[Path, int]], jobs: int
-) -> Generator[Outcome, None, None]:
-    """What each file holds, in order. A file comes with its size in bytes."""
+def read_all(reader: Reader, items: Sequence[Item], jobs: int) -> Generator[Outcome, None, None]:
+    """What each item holds, in order."""
+    for way, alike in groupby(items, _way_to_read):
+        yield from way(reader, list(alike), jobs)
+
+
+def _way_to_read(item: Item) -> Callable[[Reader, list[Item], int], Iterator[Outcome]]:
+    if isinstance(item, LocalFile):
+        return _in_processes
+    return (
+        _in_threads if item.is_remote_file and item.size_bytes < _SMALL_OBJECT_BYTES else _in_turn
+    )
+
+
+def _in_turn(reader: Reader, items: list[Item], jobs: int) -> Iterator[Outcome]:
+    return map(reader.read, items)
+
+
+def _in_threads(reader: Reader, items: list[Item], jobs: int) -> Iterator[Outcome]:
+    """A small object's time goes on waiting for the store."""
+    with ThreadPoolExecutor(REMOTE_THREADS, "joinable-fetch") as threads:
+        started: deque[Future[Outcome]] = deque()
+        for item in items:
+            started.append(threads.submit(reader.read, item))
+            if len(started) > REMOTE_THREADS:
+                yield started.popleft().result()
+        yield from (outcome.result() for outcome in started)
+
+
+def _in_processes(reader: Reader, files: list[Item], jobs: int) -> Iterator[Outcome]:
     batches = deque(_batches(files))
-    if min(jobs, len(batches)) < 2 or sum(size for _, size in files) < LEAST_BYTES:
-        yield from (reader.read(file) for file, _ in files)
+    if min(jobs, len(batches)) < 2 or sum(file.size_bytes for file in files) < LEAST_BYTES:
+        yield from map(reader.read, files)
         return
     jobs = min(jobs, len(batches))
-    started: deque[tuple[list[Path], int, Future[bytes | None]]] = deque()
+    started: deque[tuple[list[Item], int, Future[bytes | None]]] = deque()
 
     def has_room(size: int) -> bool:
         ahead = size + sum(size for _, size, _ in started)
@@ -52,14 +83,14 @@ def read_all(
             )
 
 
-def _batches(files: Sequence[tuple[Path, int]]) -> Iterator[tuple[list[Path], int]]:
-    batch, total = list[Path](), 0
-    for file, size in files:
-        if batch and (total + size > _BATCH_BYTES or len(batch) == _BATCH_FILES):
+def _batches(files: Sequence[Item]) -> Iterator[tuple[list[Item], int]]:
+    batch, total = list[Item](), 0
+    for file in files:
+        if batch and (total + file.size_bytes > _BATCH_BYTES or len(batch) == _BATCH_FILES):
             yield batch, total
             batch, total = [], 0
         batch.append(file)
-        total += size
+        total += file.size_bytes
     if batch:
         yield batch, total
 

@@ -4,7 +4,7 @@ import gc
 import marshal
 import os
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -14,7 +14,9 @@ from joinable_index.changes import Labels
 from joinable_index.definition import Definition
 from joinable_index.signature import Signature
 from joinable_index.values.profiles import Profile
-from joinable_ingest.sources.files import read_packed
+from joinable_ingest.cleaning.dialect import Selection
+from joinable_ingest.sources.files import LocalFile
+from joinable_ingest.sources.source import Item
 from joinable_ingest.tables import Dialect, Table, Unreadable
 from joinable_ingest.writes import Write
 
@@ -27,12 +29,14 @@ class ReadTable(NamedTuple):
     values: int
     empty_columns: int
     warnings: list[str]
+    unread: str | None
     writes: list[Write]
 
     @classmethod
     def of(cls, table: Table, ttl: float | None) -> Self:
         values = sum(len(column.values) for column in table.columns)
-        return cls(table.name, values, len(table.empty), table.warnings, list(table.writes(ttl)))
+        writes = list(table.writes(ttl))
+        return cls(table.name, values, len(table.empty), table.warnings, table.unread, writes)
 
 
 Outcome = list[ReadTable] | Unreadable
@@ -46,17 +50,17 @@ class Reader(NamedTuple):
     ttl: float | None
     definition: Definition | None
 
-    def read(self, file: Path) -> Outcome:
+    def read(self, item: Item) -> Outcome:
         try:
-            tables = read_packed(file, self.root, self.dialect)
-            return [ReadTable.of(table, self.ttl) for table in tables]
+            return [ReadTable.of(table, self.ttl) for table in item.read(self.dialect)]
         except Unreadable as error:
             return error
 
-    def request(self, files: list[Path]) -> bytes:
+    def request(self, files: list[Item]) -> bytes:
         stored = self.definition.to_json() if self.definition else None
-        settings = str(self.root or "."), _dialect_fields(self.dialect), stored
-        return marshal.dumps((*settings, list(map(str, files))))
+        *rules, selection = _dialect_fields(self.dialect)
+        settings = str(self.root or "."), rules, tuple(selection), stored
+        return marshal.dumps((*settings, [str(file.label) for file in files]))
 
     def outcomes(self, reply: bytes) -> list[Outcome]:
         return [
@@ -76,9 +80,10 @@ class Reader(NamedTuple):
 
 
 def _reply(request: bytes) -> bytes:
-    root, dialect, stored, files = marshal.loads(request)
+    root, rules, selection, stored, files = marshal.loads(request)
     definition = stored and Definition.from_json(stored)
-    reader = Reader(Path(root), Dialect(*dialect), None, definition)
+    dialect = replace(Dialect(*rules), selection=Selection(*selection))
+    reader = Reader(Path(root), dialect, None, definition)
 
     def plain(write: Write) -> object:
         values: Any = write.values
@@ -90,7 +95,7 @@ def _reply(request: bytes) -> bytes:
             (str(outcome.path), outcome.reason)
             if isinstance(outcome, Unreadable)
             else [(*head, list(map(plain, writes))) for *head, writes in outcome]
-            for outcome in map(reader.read, map(Path, files))
+            for outcome in (reader.read(LocalFile(Path(file), root)) for file in files)
         ]
     )
 

@@ -1,4 +1,4 @@
-"""What one pass over some files did."""
+"""What one pass over some sources did. A dataset, or a database's table, counts as a file."""
 
 from dataclasses import dataclass, field
 
@@ -15,6 +15,7 @@ class Report:
     empty_columns: int = 0
     unchanged_files: int = 0
     lost_columns: int = 0
+    replaced_parts: int = 0
     pruned_files: int = 0
     pruned_columns: int = 0
     unpruned_files: int = 0

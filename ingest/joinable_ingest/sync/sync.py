@@ -1,16 +1,17 @@
-"""One pass over some files: the writes that bring an index in step with them.
+"""One pass over some sources: the writes that bring an index in step with them.
 
-For each file, in an order that may be cut short anywhere:
+For each item (a file, a dataset or a database's table), in an order that may be cut short anywhere:
 
 1. Record an entry with its old and new columns and no digest. No column is now unaccounted for,
-   and the file will be read again whatever it holds by then.
+   and the item will be read again whatever it holds by then.
 2. Write its columns, and delete those that it lost.
 3. Once those writes are confirmed, record the entry with its digest.
 """
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -19,16 +20,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from joinable_index.definition import Definition
-from joinable_ingest.sources.disk import Stamp, digest_of, is_deleted, mount_of
+from joinable_ingest.sources.disk import mount_of
+from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sync.manifest import Entry, Manifest
-from joinable_ingest.sync.pool import cores, read_all
+from joinable_ingest.sync.pool import REMOTE_THREADS, cores, read_all
 from joinable_ingest.sync.reader import Outcome, Reader
 from joinable_ingest.sync.report import Report
-from joinable_ingest.tables import Dialect, Unreadable, table_name
+from joinable_ingest.tables import Dialect, Unreadable
 from joinable_ingest.writes import Write
 
 # Raise this when a reader comes to give other columns, values or profiles for the same bytes.
-READERS_VERSION = 3
+READERS_VERSION = 4
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -48,12 +50,10 @@ class Rules:
 
 
 class _Due(NamedTuple):
-    """A file that must be read, as it stood before that."""
+    """An item that must be read, with its entry as it stood before that."""
 
-    file: Path
-    name: str
+    item: Item
     entry: Entry
-    stamp: Stamp | None
 
 
 class Sync:
@@ -75,68 +75,75 @@ class Sync:
         self._confirmed_at = time.monotonic()
         self._mount_of = cache(mount_of)
 
-    def updates(self, files: Sequence[Path], on_file: Callable[[Path], None]) -> Iterator[Write]:
-        """The writes of new and changed files. `on_file` hears of each file that is done."""
-        names = [table_name(file, self._rules.root) for file in files]
-        known = [entry for name in names if (entry := self._entries.get(name))]
+    def updates(self, items: Sequence[Item], on_item: Callable[[Item], None]) -> Iterator[Write]:
+        """The writes of new and changed items. `on_item` hears of each that is done."""
+        known = [entry for item in items if (entry := self._entries.get(item.name))]
         absent = self._manifest.absent([id for entry in known for id in entry.ids])
+        standing = {
+            item: entry
+            for item in items
+            if (entry := self._entries.get(item.name)) and self._stands(entry, absent)
+        }
         due: list[_Due] = []
-        for file, name in zip(files, names, strict=True):
-            if changed := self._compare(file, name, absent):
-                due.append(changed)
+        for item, entry in zip(items, self._as_they_are(items, standing), strict=True):
+            if (old := standing.get(item)) and old.digest == entry.digest:
+                self._report.unchanged_files += 1
+                if (entry := replace(entry, ids=old.ids)) != old:
+                    self._unconfirmed[item.name] = entry
+                on_item(item)
             else:
-                on_file(file)
-        rules = self._rules
+                due.append(_Due(item, entry))
+        rules, named = self._rules, {item.name for item in items}
         reader = Reader(rules.root, rules.dialect, rules.ttl, self._definition)
-        sized = [(one.file, one.stamp.size_bytes if one.stamp else 0) for one in due]
-        with closing(read_all(reader, sized, rules.jobs or cores())) as outcomes:
+        with closing(
+            read_all(reader, [one.item for one in due], rules.jobs or cores())
+        ) as outcomes:
             for one, outcome in zip(due, outcomes, strict=True):
-                yield from self._take(one, outcome)
-                on_file(one.file)
+                yield from self._take(one, outcome, named)
+                on_item(one.item)
                 if time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS:
                     self._confirm()
         self._confirm()
 
-    def removals(self, paths: Iterable[Path], spared: Iterable[Path] = ()) -> Iterator[Write]:
-        """The deletes for files that are gone from those of `paths` that can be listed."""
-        folders = [Path(os.path.realpath(path)) for path in paths if _can_list(path)]
-        present = set(map(_whereabouts, spared))
+    def removals(self, sources: Sequence[Source], present: Container[str]) -> Iterator[Write]:
+        """The deletes for the items that are surely gone from these sources."""
         for name, entry in list(self._entries.items()):
-            file = Path(entry.path)
-            if file in present or not any(map(file.is_relative_to, folders)):
-                continue
-            if is_deleted(file):
-                yield from self._remove(name, entry)
+            if entry.path not in present and any(one.is_gone(entry.path) for one in sources):
+                yield from self._prune(name, entry)
         self._confirm()
 
-    def _remove(self, name: str, entry: Entry) -> Iterator[Write]:
+    def _prune(self, name: str, entry: Entry) -> Iterator[Write]:
         if not self._rules.prune:
             self._report.unpruned_files += 1
-        elif not os.path.ismount(entry.mount) and not self._rules.force:
+        elif entry.mount and not os.path.ismount(entry.mount) and not self._rules.force:
             warning = f"Kept, as the disk at {entry.mount} is not mounted. --force prunes it."
             self._report.warnings.append((name, warning))
         else:
-            self._manifest.record({name: replace(entry, digest=None)})
-            yield from (Write(id, None, "delete") for id in entry.ids)
-            self._unconfirmed[name] = None
+            yield from self._remove(name, entry)
             self._report.pruned_files += 1
             self._report.pruned_columns += len(entry.ids)
 
-    def _compare(self, file: Path, name: str, absent: set[str]) -> _Due | None:
-        old, path, stamp = self._entries.get(name), _whereabouts(file), Stamp.of(file)
-        trusted = stamp if stamp and stamp.is_old() else None
-        new = Entry(str(path), self._mount_of(path.parent), [], self._recipe, stamp=trusted)
-        standing = old if old and self._stands(old, absent) else None
-        if standing and trusted and (standing.path, standing.stamp) == (new.path, trusted):
-            digest = standing.digest
-        else:
-            digest = digest_of(file, stamp) if stamp else None
-        if not standing or standing.digest != digest:
-            return _Due(file, name, replace(new, digest=digest), stamp)
-        self._report.unchanged_files += 1
-        if (new := replace(new, ids=standing.ids, digest=digest)) != standing:
-            self._unconfirmed[name] = new
-        return None
+    def _remove(self, name: str, entry: Entry) -> Iterator[Write]:
+        self._manifest.record({name: replace(entry, digest=None)})
+        yield from (Write(id, None, "delete") for id in entry.ids)
+        self._unconfirmed[name] = None
+        del self._entries[name]
+
+    def _as_they_are(self, items: Sequence[Item], standing: dict[Item, Entry]) -> Iterator[Entry]:
+        """Each item's entry. Its digest is taken only where its stamp does not vouch for it."""
+
+        def entry_of(item: Item) -> Entry:
+            old, stamp, address = standing.get(item), item.stamp(), item.address
+            is_vouched = old and stamp and (old.path, old.stamp) == (address, stamp)
+            digest = old.digest if old and is_vouched else item.digest()
+            mount = "" if "://" in address else self._mount_of(Path(f"{address}_").parent)
+            return Entry(address, mount, [], self._recipe, digest, stamp)
+
+        if not any(item.is_remote_file for item in items):
+            yield from map(entry_of, items)
+            return
+        with ThreadPoolExecutor(REMOTE_THREADS) as threads:
+            yield from threads.map(entry_of, items)
 
     def _stands(self, entry: Entry, absent: set[str]) -> bool:
         """Whether the same bytes would need no write. Only a write renews a lifetime."""
@@ -144,27 +151,45 @@ class Sync:
             return False
         return bool(entry.digest) and entry.recipe == self._recipe and absent.isdisjoint(entry.ids)
 
-    def _take(self, due: _Due, tables: Outcome) -> Iterator[Write]:
+    def _take(self, due: _Due, tables: Outcome, named: Container[str]) -> Iterator[Write]:
         if isinstance(tables, Unreadable):
             self._report.skipped.append(tables)
             return
-        file, name, new, stamp = due
+        item, new = due
         ids = dict.fromkeys(write.id for table in tables for write in table.writes)
-        lost = self._lost(name, new, ids)
-        if Stamp.of(file) != stamp:  # What was read may not be what was digested.
+        lost = self._lost(item, new, ids)
+        # The tables of a database file that were not read keep what they had.
+        if unread := tuple(f"{table.name}#" for table in tables if table.unread is not None):
+            ids |= dict.fromkeys(id for id in lost if id.startswith(unread))
+            lost = [id for id in lost if id not in ids]
+        failed = [Unreadable(table.name, table.unread) for table in tables if table.unread]
+        self._report.skipped += failed
+        if failed or item.has_changed():  # What was read may not be what was digested.
             new = replace(new, digest=None)
-        self._manifest.record({name: Entry(new.path, new.mount, [*ids, *lost])})
+        self._manifest.record({item.name: Entry(new.path, new.mount, [*ids, *lost])})
         for table in tables:
-            self._report.count(table)
-            yield from table.writes
+            if table.unread is None:
+                self._report.count(table)
+                yield from table.writes
         yield from (Write(id, None, "delete") for id in lost)
+        yield from self._parts_replaced_by(item, named)
         self._report.read_files += 1
         self._report.lost_columns += len(lost)
-        self._unconfirmed[name] = replace(new, ids=list(ids))
+        self._unconfirmed[item.name] = replace(new, ids=list(ids))
 
-    def _lost(self, name: str, new: Entry, ids: dict[str, None]) -> list[str]:
+    def _parts_replaced_by(self, item: Item, named: Container[str]) -> Iterator[Write]:
+        """A dataset takes the place of the tables that were made of its files one by one."""
+        if item.address.endswith("/"):
+            for name, entry in list(self._entries.items()):
+                path = entry.path.removeprefix(item.address)
+                if path and path != entry.path and name not in named and item.replaces(path):
+                    yield from self._remove(name, entry)
+                    self._report.replaced_parts += 1
+
+    def _lost(self, item: Item, new: Entry, ids: dict[str, None]) -> list[str]:
+        name, is_dataset = item.name, item.address.endswith("/")
         if (old := self._entries.get(name)) is None:
-            return self._manifest.unrecorded(name, ids)
+            return self._manifest.unrecorded(name, ids, item.replaces if is_dataset else None)
         if old.path != new.path and old.digest != new.digest and os.path.lexists(old.path):
             warning = (
                 f"It replaces the table of the same name from {old.path}. To keep both, give a "
@@ -179,15 +204,3 @@ class Sync:
         self._entries.update({name: entry for name, entry in self._unconfirmed.items() if entry})
         self._unconfirmed = {}
         self._confirmed_at = time.monotonic()
-
-
-def _whereabouts(file: Path) -> Path:
-    return Path(os.path.realpath(file.parent), file.name)
-
-
-def _can_list(folder: Path) -> bool:
-    try:
-        os.scandir(folder).close()
-    except OSError:
-        return False
-    return True

@@ -203,5 +203,5 @@ def _by_shard(columns: Iterable[Column]) -> Iterator[tuple[Shard, dict[Entry, Co
 
 def _in_table_order(found: tuple[Address, Profile | None]) -> tuple[object, ...]:
     (_, entry), profile = found
-    source, name, _ = parts_of(entry.labels.table or entry.id)
+    source, name, *_ = parts_of(entry.labels.table or entry.id)
     return source, name, profile.position if profile else 0, entry.id

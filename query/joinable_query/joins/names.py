@@ -46,9 +46,12 @@ _GLUED_KEY_WORDS = sorted((_KEY_WORDS | _LAST_KEY_WORDS) - _NEVER_GLUED)
 _KEY_ENDING = re.compile(f"(.+?)({'|'.join(_GLUED_KEY_WORDS)})")
 _KEY_BEGINNING = re.compile("(id|cod)(.{4,})")
 _FILE_ENDING = re.compile(
-    r"(\.(csv|tsv|tab|psv|txt|jsonl?|ndjson|xml|parquet|pq|xls[xmb]?|ods|gz|zip))+$", re.IGNORECASE
+    r"(\.(csv|tsv|tab|psv|txt|jsonl?|ndjson|xml|parquet|pq|xls[xmb]?|ods|orc|arrows?|feather|ipc"
+    r"|avro|gz|zstd?|bz2|xz|zip))+$",
+    re.IGNORECASE,
 )
-_IN_DATABASE = re.compile(r"(.*?\.(?:sqlite3?|db))/(.+)", re.IGNORECASE | re.DOTALL).fullmatch
+_IN_DATABASE = re.compile(r"(.*?\.(?:sqlite3?|duckdb|d?db))/(.+)", re.I | re.S).fullmatch
+_ON_SERVER = re.compile(r"((?:postgresql|mysql)://[^/]*/[^/]*)/(.+)", re.DOTALL).fullmatch
 _DERIVING_ENDINGS = ("r", "er", "ee", "or", "able")
 _SHORTEST_ABBREVIATION = 3
 _LONGEST_ENDING = 3
@@ -77,14 +80,29 @@ class TableId(NamedTuple):
     source: str
     name: str
     in_database: bool
+    schema: str = ""
 
 
 @lru_cache(65_536)
 def parts_of(table: str) -> TableId:
-    if (found := _IN_DATABASE(table)) and not _FILE_ENDING.search(table):
-        return TableId(found[1], found[2], True)
+    found = _ON_SERVER(table) or (None if _FILE_ENDING.search(table) else _IN_DATABASE(table))
+    if found:
+        source, name = found.groups()
+        has_schemas = source.startswith("postgresql:") or source.lower().endswith(
+            ("duckdb", ".ddb")
+        )
+        schema, _, rest = name.partition(".")
+        return (
+            TableId(source, rest, True, schema)
+            if has_schemas and rest
+            else TableId(source, name, True)
+        )
     source, _, name = table.rpartition("/")
     return TableId(source, name, False)
+
+
+def is_on_server(table: str) -> bool:
+    return bool(_ON_SERVER(table))
 
 
 def is_role_of(name: Name, table: Words) -> bool:
@@ -102,8 +120,8 @@ def _are_people(word: str) -> bool:
 
 def short_name(table: str) -> str:
     """What people call a table: `orders` for `shop/orders.csv` and `shop.sqlite/orders`."""
-    last = parts_of(table).name
-    return _FILE_ENDING.sub("", last) or last or table
+    _, last, in_database, _ = parts_of(table)
+    return last if in_database else _FILE_ENDING.sub("", last) or last or table
 
 
 @lru_cache(65_536)

@@ -12,6 +12,7 @@ from joinable_index.values.vocabulary import vocabulary
 from joinable_query.joins import sql
 from joinable_query.joins.columns import Column, Table, read_tables
 from joinable_query.joins.composite import CompositeLink, composite_links
+from joinable_query.joins.declared import DeclaredLink, declared_links
 from joinable_query.joins.evidence import Link, probability
 from joinable_query.joins.links import candidate_links, chosen
 from joinable_query.joins.names import short_name
@@ -28,6 +29,7 @@ class Relationship:
     """The child's columns refer to the parent's, which are unique. `on` is the SQL condition.
 
     `near_miss` names the change without which the values do not match, and which `on` makes.
+    A key that its database has `declared` comes with its `orphans`: the values with no parent.
     """
 
     child: str
@@ -40,6 +42,8 @@ class Relationship:
     reasons: tuple[str, ...]
     on: str
     near_miss: str | None = None
+    declared: bool = False
+    orphans: int | None = None
 
     @property
     def sql(self) -> str:
@@ -58,7 +62,7 @@ class Relationship:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        fields: list[Any] = [data.get(name) for name in cls.__slots__]
+        fields: list[Any] = [({"declared": False} | data).get(name) for name in cls.__slots__]
         return cls(*(tuple(v) if isinstance(v, list) else v for v in fields))  # type: ignore[arg-type]
 
 
@@ -107,7 +111,18 @@ def relationships_among(store: Store, tables: Sequence[Table], least: float) -> 
     ]
     found += [_near_miss(one) for one in near if _rounded(one.confidence) >= least]
     found += [one for one in map(_composite, composites) if one.confidence >= least]
-    return sorted(found, key=lambda r: (-r.confidence, r.child, r.child_columns, r.parent))
+    declared = list(map(_declared, declared_links(tables)))
+    settled = {(one.child, frozenset(one.child_columns)) for one in declared}
+    ends = {frozenset(_ends(one)) for one in declared}
+    found = declared + [
+        one
+        for one in found
+        if (one.child, frozenset(one.child_columns)) not in settled
+        and frozenset(_ends(one)) not in ends
+    ]
+    return sorted(
+        found, key=lambda r: (-r.confidence, not r.declared, r.child, r.child_columns, r.parent)
+    )
 
 
 def single_links(store: Store, tables: Sequence[Table]) -> list[tuple[Link, float]]:
@@ -119,6 +134,21 @@ def _single(link: Link, confidence: float) -> Relationship:
     ends = (link.child,), (link.parent,)
     unique = bool(link.child.unique and link.parent.unique)
     return _relationship(*ends, confidence, link.coverage, unique, reasons_of(link))
+
+
+def _declared(link: DeclaredLink) -> Relationship:
+    coverage = 1 - (link.orphans or 0) / max(link.values, 1)
+    unique = any(column.unique for column in link.children)
+    one = _relationship(link.children, link.parents, 1.0, coverage, unique, link.reasons)
+    on = sql.declared_condition(one.child, one.child_columns, one.parent, one.parent_columns)
+    return replace(one, on=on, declared=True, orphans=link.orphans)
+
+
+def _ends(link: Relationship) -> list[tuple[str, frozenset[str]]]:
+    return [
+        (link.child, frozenset(link.child_columns)),
+        (link.parent, frozenset(link.parent_columns)),
+    ]
 
 
 def _better(near: list[NearLink], singles: list[tuple[Link, float]]) -> list[NearLink]:

@@ -1,16 +1,18 @@
 """Joins as SQL. Every name is quoted, so none can act as anything but a name."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from joinable_index.values.loose import Loose, replacements
-from joinable_query.joins.names import parts_of, short_name
+from joinable_query.joins.names import is_on_server, parts_of, short_name
 
 if TYPE_CHECKING:
     from joinable_query.joins.columns import Column
     from joinable_query.joins.relationships import Relationship
 
 _MOST_NESTED = 12  # Older SQLite parses about 30 calls inside each other.
+_MYSQL_TYPES = {"AS VARCHAR": "AS CHAR", "AS BIGINT": "AS SIGNED"}
 _SPACES = dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | dict.fromkeys("\u200b\ufeff\xad\u200e", "")
 
 
@@ -31,10 +33,19 @@ def aliases(child: str, parent: str) -> tuple[str, str]:
 
 def condition(children: Sequence["Column"], parents: Sequence["Column"]) -> str:
     names = aliases(children[0].table.id, parents[0].table.id)
-    return " AND ".join(
+    on = " AND ".join(
         f"{_side(names[0], child, parent)} = {_side(names[1], parent, child)}"
         for child, parent in zip(children, parents, strict=True)
     )
+    return _in_dialect(on, [children[0].table.id, parents[0].table.id])
+
+
+def declared_condition(child: str, columns: Sequence[str], parent: str, keys: Sequence[str]) -> str:
+    """The database compares these itself, so nothing needs bridging."""
+    one, other = map(quoted, aliases(child, parent))
+    pairs = zip(map(quoted, columns), map(quoted, keys), strict=True)
+    on = " AND ".join(f"{one}.{own} = {other}.{key}" for own, key in pairs)
+    return _in_dialect(on, [child, parent])
 
 
 def loose_condition(child: "Column", parent: "Column", *looses: Loose | None) -> str:
@@ -42,7 +53,8 @@ def loose_condition(child: "Column", parent: "Column", *looses: Loose | None) ->
     names = aliases(child.table.id, parent.table.id)
     zeros = any(one and one.zeros for one in looses)
     ends = zip(names, (child, parent), looses, strict=True)
-    return " = ".join(_loose_side(*end, zeros) for end in ends)
+    on = " = ".join(_loose_side(*end, zeros) for end in ends)
+    return _in_dialect(on, [child.table.id, parent.table.id])
 
 
 def select(first: str, links: Sequence["Relationship"]) -> str:
@@ -54,8 +66,8 @@ def select(first: str, links: Sequence["Relationship"]) -> str:
         ends = list(zip((link.child, link.parent), aliases(link.child, link.parent), strict=True))
         here, there = ends if link.child == at else ends[::-1]
         if len(lines) == 1:
-            lines.append(f"FROM {_source(*here, qualified)}")
-        lines.append(f"JOIN {_source(*there, qualified)} ON {link.on}")
+            lines.append(f"FROM {_in_dialect(_source(*here, qualified), tables)}")
+        lines.append(f"JOIN {_in_dialect(_source(*there, qualified), tables)} ON {link.on}")
         at = there[0]
     return "\n".join(lines)
 
@@ -74,14 +86,29 @@ def lines(links: Iterable["Relationship"]) -> Iterator[str]:
         yield f"-- {one_line(about)}\n{link.sql};\n\n"
 
 
+def _in_dialect(sql: str, tables: Iterable[str]) -> str:
+    """MySQL would take a name in double quotes for text, and casts to other types."""
+    if not all(table.startswith("mysql://") for table in tables):
+        return sql
+
+    def translated(found: re.Match[str]) -> str:
+        if (token := found[0]).startswith('"'):
+            return "`" + token[1:-1].replace('""', '"').replace("`", "``") + "`"
+        return _MYSQL_TYPES.get(token, token.replace("\\", "\\\\"))
+
+    return re.sub(r"""(?:"[^"]*")+|(?:'[^']*')+|AS VARCHAR|AS BIGINT""", translated, sql)
+
+
 def _source(table: str, alias: str, qualified: bool) -> str:
     """A database's table goes by its name there, and a file by its path, which DuckDB reads."""
-    source, name, in_database = parts_of(table)
+    source, name, in_database, schema = parts_of(table)
+    steps = [schema, name] if schema else [name]
     if not in_database:
-        name, database = table, ""
-    else:
-        database = f"{quoted(short_name(source).rpartition('.')[0])}." if qualified else ""
-    return database + quoted(name) + ("" if name == alias else f" AS {quoted(alias)}")
+        steps = [name := table]
+    elif qualified:
+        database = source.rpartition("/")[2]
+        steps.insert(0, database if is_on_server(table) else database.rpartition(".")[0])
+    return ".".join(map(quoted, steps)) + ("" if name == alias else f" AS {quoted(alias)}")
 
 
 def _side(alias: str, column: "Column", other: "Column") -> str:

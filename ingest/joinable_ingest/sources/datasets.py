@@ -1,0 +1,213 @@
+"""Which files of a folder are tables of their own, and which are together one table."""
+
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from xxhash import xxh3_64_intdigest, xxh3_128_hexdigest
+
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.table import Table, Unreadable
+from joinable_ingest.formats.contents import read_part
+from joinable_ingest.formats.detection import Format, is_clutter, is_table_file, named_format
+from joinable_ingest.sources.disk import Stamp
+from joinable_ingest.sources.folders import File, Folder
+from joinable_ingest.sources.source import Item, sentence
+
+# As Spark, Hadoop, Dask, Hive, DuckDB, pyarrow, Trino and polars name the files that they write.
+_PART = re.compile(
+    r"part(-([mr]-)?\d+|-[0-9a-f]{8}|\.\d+)([-_.].*)?|\d{6}_\d+(_copy_\d+)?(\..*)?"
+    r"|(data_\d+|[0-9a-f]{32}-\d+|\d{8})(\.\w+)?\.parquet|\d{8}_\d{6}_\d{5}_.*",
+    re.DOTALL,
+)
+_PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
+_ICEBERG_METADATA = re.compile(r".*\.metadata\.json(\.gz)?", re.DOTALL)
+_HIVE_DELTA = re.compile(r"(delete_)?delta_\d{7}_\d{7}(_\d+)?")
+_NULL = "__HIVE_DEFAULT_PARTITION__"
+_NEVER_PARTS = (Format.SQLITE, Format.DUCKDB, Format.WORKBOOK, Format.ZIP, Format.XML)
+
+
+def items_in(folder: Folder) -> Iterator[Item | Unreadable]:
+    """Each dataset below a folder, and each table file that belongs to none."""
+    try:
+        dataset = dataset_in(folder)
+    except OSError as error:
+        yield Unreadable(folder.label, sentence(error.strerror or error))
+        return
+    if dataset:
+        yield dataset
+    if not dataset or isinstance(dataset, PartitionedTable):
+        yield from _others(folder, dataset, "")
+
+
+def table_files(folder: Folder) -> Iterator[File | Unreadable]:
+    """Each table file below a folder, with no regard for datasets."""
+    try:
+        yield from map(folder.file, filter(is_table_file, folder.file_names))
+    except OSError as error:
+        yield Unreadable(folder.label, sentence(error.strerror or error))
+        return
+    for name, inner in folder.folders.items():
+        if not is_clutter(name):
+            yield from table_files(inner)
+
+
+def dataset_in(folder: Folder) -> Item | None:
+    """A partition that cannot be listed raises `OSError`: the rest would be half a table."""
+    inner = folder.folders
+    if "_delta_log" in inner:
+        from joinable_ingest.sources.delta import DeltaTable
+
+        return DeltaTable(folder)
+    if "metadata" in inner and any(map(_ICEBERG_METADATA.fullmatch, inner["metadata"].file_names)):
+        from joinable_ingest.sources.iceberg import IcebergTable
+
+        return IcebergTable(folder)
+    if ".hoodie" in inner or ("snapshot" in inner and "manifest" in inner and "schema" in inner):
+        return _Unsupported(folder, "Hudi" if ".hoodie" in inner else "Paimon")
+    try:
+        parts = list(_parts(folder, "", {}))
+    except _Transactional:
+        return _Unsupported(folder, "transactional Hive")
+    except _Unrelated:
+        return None
+    return PartitionedTable(folder, parts) if parts else None
+
+
+class Dataset(Item):
+    """A folder that is one table."""
+
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(folder.name, folder.address)
+        self.folder, self.label = folder, folder.label
+
+    def replaces(self, path: str) -> bool:
+        return True
+
+
+class _Part(NamedTuple):
+    path: str
+    file: File
+    partition: Mapping[str, str | None]
+
+
+class PartitionedTable(Dataset):
+    """Files of rows, whose `key=value` folders give further columns."""
+
+    is_atomic = False
+
+    def __init__(self, folder: Folder, parts: list[_Part]) -> None:
+        super().__init__(folder)
+        self._parts = {part.path: part for part in parts}
+        self.size_bytes = sum(part.file.size_bytes for part in parts)
+
+    def has(self, path: str) -> bool:
+        return path in self._parts
+
+    def replaces(self, path: str) -> bool:
+        *folders, name = path.split("/")
+        is_partitioned = all(map(_PARTITION.fullmatch, folders))
+        return self.has(path) or (is_partitioned and bool(folders or _PART.fullmatch(name)))
+
+    def mark(self) -> Hashable:
+        return xxh3_64_intdigest(
+            ascii([(p.path, p.file.mark()) for p in self._parts.values()]).encode()
+        )
+
+    def stamp(self) -> Stamp | None:
+        trusted = all(part.file.stamp() for part in self._parts.values())
+        return Stamp(self.size_bytes, hash(self.mark()), 0) if trusted else None
+
+    def digest(self) -> str | None:
+        digests = {path: part.file.digest() for path, part in self._parts.items()}
+        return xxh3_128_hexdigest(ascii(digests).encode()) if all(digests.values()) else None
+
+    def has_changed(self) -> bool:
+        return any(part.file.has_changed() for part in self._parts.values())
+
+    def tables(self, dialect: Dialect) -> list[Table]:
+        from joinable_ingest.columns.arrow_builder import ArrowBuilder
+        from joinable_ingest.formats.parts import Part
+
+        builder, layouts = ArrowBuilder(dialect), []
+        for path, file, partition in self._parts.values():
+            try:
+                with file.opened() as (data, on_disk):
+                    read_part(data, file.name, dialect, on_disk, part := Part(builder, partition))
+            except (InvalidInput, OSError) as error:
+                reason = sentence(getattr(error, "strerror", None) or error)
+                raise InvalidInput(f"Part {path!r:.200}: {reason}") from None
+            layouts += [part.names] if part.names else []
+        if layouts and not set.intersection(*layouts):
+            builder.warnings.append(
+                "Its parts share no column. If they have no header, give --header none; if they "
+                "are different tables, name each file."
+            )
+        return [builder.table(self.name, cuts=True)]
+
+
+class _Unsupported(Dataset):
+    def __init__(self, folder: Folder, kind: str) -> None:
+        super().__init__(folder)
+        self._kind = kind
+
+    def tables(self, dialect: Dialect) -> list[Table]:
+        raise InvalidInput(
+            f"It is a {self._kind} table, whose files also hold deleted rows. Export it as Parquet."
+        )
+
+
+class _Transactional(Exception):
+    pass
+
+
+class _Unrelated(Exception):
+    """The `key=value` folders hold different tables, as `orders.csv` beside `users.csv`."""
+
+
+def _parts(folder: Folder, path: str, partition: Mapping[str, str | None]) -> Iterator[_Part]:
+    if any(map(_HIVE_DELTA.fullmatch, folder.folders)):
+        raise _Transactional
+    if path and ("_delta_log" in folder.folders or "metadata" in folder.folders):
+        raise _Unrelated
+    names = [name for name in folder.file_names if _may_be_part(name)]
+    if not path:
+        is_part = _is_generated if "_SUCCESS" in folder.file_names else _PART.fullmatch
+        names = list(filter(is_part, names))
+    elif len({re.sub(r"\d+", "", name) for name in names if not _is_generated(name)}) > 1:
+        raise _Unrelated
+    yield from (_Part(path + name, folder.file(name), partition) for name in names)
+    for name, inner in folder.folders.items():
+        if (found := _PARTITION.fullmatch(name)) and not is_clutter(name):
+            key, value = map(unquote, found.groups())
+            deeper = {**partition, key: None if value == _NULL else value}
+            yield from _parts(inner, f"{path}{name}/", deeper)
+
+
+def _may_be_part(name: str) -> bool:
+    if name.startswith("_") or is_clutter(name) or named_format(name) in _NEVER_PARTS:
+        return False
+    return is_table_file(name) or bool(
+        _PART.fullmatch(name) and re.fullmatch(r"[^.]*(\.gz)?", name)
+    )
+
+
+def _is_generated(name: str) -> bool:
+    return bool(_PART.fullmatch(name) or re.search(r"[0-9a-f]{8}-?[0-9a-f]{4}", name))
+
+
+def _others(folder: Folder, dataset: Item | None, path: str) -> Iterator[Item | Unreadable]:
+    """Beside a dataset's parts, a name that begins with `_` is its writer's own."""
+    parts = dataset if isinstance(dataset, PartitionedTable) else None
+    for name in filter(is_table_file, folder.file_names):
+        if not (parts and (name.startswith("_") or parts.has(path + name))):
+            yield folder.file(name)
+    for name, inner in folder.folders.items():
+        if is_clutter(name) or name == "_temporary":
+            continue
+        if parts and _PARTITION.fullmatch(name):
+            yield from _others(inner, parts, f"{path}{name}/")
+        elif not (parts and name.startswith("_")):
+            yield from items_in(inner)

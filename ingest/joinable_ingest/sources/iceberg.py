@@ -1,0 +1,101 @@
+"""An Iceberg table at its current snapshot, through pyiceberg and with no catalog."""
+
+import gzip
+import re
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from joinable_index.errors import InvalidInput
+from joinable_ingest.extras import required
+from joinable_ingest.sources.datasets import Dataset
+from joinable_ingest.sources.folders import File, Folder
+from joinable_ingest.sources.source import sentence
+
+_METADATA = re.compile(r"v?(\d+).*\.metadata\.json(?:\.gz)?", re.DOTALL)
+
+
+class IcebergTable(Dataset):
+    """The current metadata file is the one named, or else the one with the highest number."""
+
+    def __init__(self, folder: Folder, metadata_name: str | None = None) -> None:
+        super().__init__(folder)
+        self._named = metadata_name
+
+    def digest(self) -> str | None:
+        with suppress(InvalidInput, OSError):
+            return self._current().digest()
+        return None
+
+    def mark(self) -> Hashable:
+        with suppress(OSError):
+            return hash(tuple(self.folder.folders["metadata"].file_names))
+        return None
+
+    def batches(self) -> Iterator[Any]:
+        required("pyiceberg", "iceberg")
+        with self._current().opened() as (file, _):
+            data = file.read()
+        try:
+            yield from self._scan(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
+        except InvalidInput:
+            raise
+        except Exception as error:  # Its errors have no common base.
+            raise InvalidInput(
+                f"pyiceberg cannot read this Iceberg table: {sentence(error)} Compact the table, "
+                "or export it as Parquet."
+            ) from None
+
+    def _current(self) -> File:
+        folder = self.folder.folders["metadata"]
+        if self._named:
+            return folder.file(self._named)
+        numbered = [(int(n[1]), n[0]) for n in map(_METADATA.fullmatch, folder.file_names) if n]
+        numbers = [number for number, _ in numbered]
+        # A commit that lost a race repeats a number, and a table made anew repeats the first.
+        if not numbers or numbers.count(max(numbers)) > 1 or numbers.count(0) > 1:
+            raise InvalidInput(
+                "Only its catalog knows which metadata file is current. Name that file, as in "
+                "TABLE/metadata/00007-….metadata.json."
+            )
+        return folder.file(max(numbered)[1])
+
+    def _scan(self, stored: bytes) -> Iterator[Any]:
+        from pyiceberg.expressions import AlwaysTrue
+        from pyiceberg.io.pyarrow import ArrowScan, schema_to_pyarrow
+        from pyiceberg.table import DataScan
+        from pyiceberg.table.metadata import TableMetadataUtil
+
+        from joinable_ingest.columns.arrow_builder import no_rows
+
+        metadata = TableMetadataUtil.parse_raw(stored.decode())
+        files = _files_below(self.folder, metadata.location)
+        scan = DataScan(metadata, files)
+        rows = ArrowScan(metadata, files, scan.projection(), AlwaysTrue())
+        yield no_rows(schema_to_pyarrow(scan.projection()))
+        for task in scan.plan_files():  # Given all at once, it would hold many files in memory.
+            yield from rows.to_record_batches([task])
+
+
+def _files_below(folder: Folder, written_at: str) -> Any:
+    """Metadata names files by where they were written. They are read from where the table is now.
+
+    So a copied table is read from the copy, and its metadata cannot send us to another host.
+    """
+    from pyiceberg.io.pyarrow import PyArrowFile, PyArrowFileIO
+
+    filesystem, top = folder.filesystem()
+
+    def path_of(location: str) -> str:
+        return re.sub(r"^\w+:/*|^/+", "", location).rstrip("/")
+
+    class Files(PyArrowFileIO):  # type: ignore[misc]
+        def new_input(self, location: str) -> PyArrowFile:
+            before, found, path = path_of(location).partition(f"{path_of(written_at)}/")
+            if before or not found or ".." in path.split("/"):
+                raise InvalidInput(
+                    "Some of its files lie outside its folder. Export the table as Parquet."
+                )
+            return PyArrowFile(location, top + path, filesystem)
+
+    return Files()

@@ -1,0 +1,208 @@
+"""`mysql://HOST:PORT/DATABASE`: the tables of MySQL or MariaDB, streamed row by row."""
+
+import configparser
+import datetime as dt
+import os
+import ssl
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Selection
+from joinable_ingest.columns.arrow_text import TEXT, TYPED, each_distinct, plain_numbers
+from joinable_ingest.columns.declared import quoted
+from joinable_ingest.columns.fields import spelled
+from joinable_ingest.extras import required
+from joinable_ingest.sources.database import Database, ForeignKey, Relation
+from joinable_ingest.sources.source import Source, sentence
+from joinable_ingest.sources.url import DatabaseUrl, Url
+
+_BATCH_ROWS = 4_096
+_NO_SUCH_TABLE = 1146
+_OPTIONS = {"user", "password", "unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "charset"}
+_FIXES = {
+    (1044, 1045, 1698): "Check the user, and the password in the URL, MYSQL_PWD or ~/.my.cnf.",
+    (1142, 1143): "Grant SELECT on it, or leave it out with --exclude-table.",
+    (1049, 2003, 2006, 2013): "Check the address, and that the server is up.",
+}
+# A change's time has whole seconds, so the mark moves once more when that second is over.
+_RELATIONS = """
+    SELECT table_schema, table_name, table_type = 'VIEW', CONCAT_WS(' ', create_time, update_time,
+        update_time > NOW() - INTERVAL 2 SECOND)
+    FROM information_schema.tables
+    WHERE table_schema = DATABASE() AND table_type <> 'SEQUENCE' ORDER BY 2
+"""
+_COLUMNS = """
+    SELECT column_name, data_type FROM information_schema.columns
+    WHERE table_schema = DATABASE() AND table_name = BINARY %s AND privileges LIKE '%%select%%'
+    ORDER BY ordinal_position
+"""
+_KEYS = """
+    SELECT constraint_name, referenced_table_schema, referenced_table_name, column_name,
+        referenced_column_name
+    FROM information_schema.key_column_usage
+    WHERE table_schema = DATABASE() AND table_name = BINARY %s AND referenced_table_name IS NOT NULL
+    ORDER BY constraint_name, ordinal_position
+"""
+
+
+def _time(text: str) -> str:
+    with suppress(ValueError):
+        return spelled(dt.time.fromisoformat(text))
+    return text
+
+
+_REAL_DATE = "IF(DAYOFYEAR({0}) > 0 AND YEAR({0}) > 0, {0}, NULL)"  # Not 0000-00-00.
+_Reading = tuple[str, Callable[[Any], Any]]
+_KINDS: dict[str, _Reading] = {
+    # Adding 0 takes off the zeros of ZEROFILL, and makes a number of bits.
+    "tinyint smallint mediumint int bigint bit year": ("{} + 0", lambda cells: cells.cast(TEXT)),
+    "decimal": ("{} + 0", lambda cells: plain_numbers(cells.cast(TEXT))),
+    "float double": ("{}", lambda cells: cells.cast(TEXT).cast(pa.float64())),
+    "date": (_REAL_DATE, lambda cells: cells.cast(TEXT).cast(pa.date32())),
+    "datetime": (_REAL_DATE, lambda cells: cells.cast(TEXT).cast(pa.timestamp("us"))),
+    "timestamp": (
+        _REAL_DATE,
+        lambda cells: cells.cast(TEXT).cast(pa.timestamp("us")).cast(pa.timestamp("us", "UTC")),
+    ),
+    "time": ("{}", lambda cells: each_distinct(cells.cast(TEXT), _time)),
+    "binary varbinary tinyblob blob mediumblob longblob vector geometry point linestring polygon "
+    "multipoint multilinestring multipolygon geometrycollection geomcollection": (
+        "{}",
+        lambda cells: cells,
+    ),
+}
+_BY_NAME = {name: reading for names, reading in _KINDS.items() for name in names.split()}
+_AS_TEXT: _Reading = ("{}", lambda cells: cells.cast(TEXT))
+
+
+def open_source(url: Url, selection: Selection) -> Source:
+    return MySQL(DatabaseUrl.of(url), selection)
+
+
+class MySQL(Database):
+    quote = "`"
+
+    def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
+        super().__init__(url, selection)
+        if not url.database:
+            raise InvalidInput("Name the database, as in mysql://USER@HOST:PORT/DATABASE.")
+        if not url.options.keys() <= _OPTIONS:
+            raise InvalidInput(f"A MySQL URL takes only the options {', '.join(sorted(_OPTIONS))}.")
+        self._driver = required("pymysql", "mysql")
+        self.errors = self._driver.Error
+
+    def connect(self) -> Any:
+        url, usual = self.url, _client_settings()
+        given = {"user": url.user, "password": url.password, "host": url.host, "port": url.port}
+        settings = usual | {key: value for key, value in given.items() if value} | url.options
+        tls = None
+        if authority := settings.get("ssl_ca"):
+            tls = ssl.create_default_context(cafile=authority)
+            if certificate := settings.get("ssl_cert"):
+                tls.load_cert_chain(certificate, settings.get("ssl_key"))
+        connection = self._driver.connect(
+            host=settings.get("host", "localhost"), port=int(settings.get("port", 3306)),
+            user=settings.get("user"), password=settings.get("password", "").encode(),
+            database=url.database, unix_socket=settings.get("unix_socket"), ssl=tls,
+            connect_timeout=10, read_timeout=600, program_name="joinable", use_unicode=False,
+            conv=self._driver.converters.encoders, cursorclass=self._driver.cursors.SSCursor,
+        )  # fmt: skip
+        self.prefix = url.shown(connection.host, connection.port)
+        cursor = connection.cursor()
+        cursor.execute("SET time_zone = '+00:00', net_write_timeout = 600, lock_wait_timeout = 30")
+        with suppress(self.errors):  # Only MySQL has it, and would keep a change's time for a day.
+            cursor.execute("SET information_schema_stats_expiry = 0")
+        return connection
+
+    def id_of(self, relation: Relation) -> str:
+        server = self.prefix.removesuffix(self.url.database)
+        return f"{server}{relation.schema}/{relation.name}"
+
+    def is_open(self, connection: Any) -> bool:
+        return bool(connection.open)
+
+    def begin(self, cursor: Any) -> None:
+        cursor.execute("START TRANSACTION READ ONLY")
+
+    def relations(self, cursor: Any) -> list[Relation]:
+        found = _texts(cursor, _RELATIONS)
+        return [
+            Relation(self.url.database, n, is_view == "1", mark) for _, n, is_view, mark in found
+        ]
+
+    def is_gone(self, address: str) -> bool:
+        """The listing also lacks the tables on which this user has no right."""
+        if not super().is_gone(address):
+            return False
+        table = quoted(address.removeprefix(f"{self.prefix}/"), self.quote)
+        with suppress(InvalidInput), self.transaction() as cursor:
+            try:
+                _texts(cursor, f"SELECT 1 FROM {table} LIMIT 0")
+            except self.errors as error:
+                return bool(error.args[0] == _NO_SUCH_TABLE)
+        return False
+
+    def foreign_keys(self, cursor: Any, relation: Relation) -> list[ForeignKey]:
+        keys: defaultdict[tuple[str, Relation], list[list[str]]] = defaultdict(list)
+        for key, schema, parent, *pair in _texts(cursor, _KEYS, relation.name):
+            keys[key, Relation(schema, parent)].append(pair)
+        return [
+            ForeignKey([own for own, _ in pairs], parent, [theirs for _, theirs in pairs])
+            for (_, parent), pairs in keys.items()
+        ]
+
+    def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
+        found = _texts(cursor, _COLUMNS, relation.name)
+        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind in found}
+        selected = [
+            select.format(quoted(name, self.quote)) for name, (select, _) in columns.items()
+        ]
+        cursor.execute(f"SELECT {', '.join(selected) or '*'} FROM {self.sql_name(relation)}")
+        yield _batch(columns, [])
+        while rows := cursor.fetchmany(_BATCH_ROWS):
+            yield _batch(columns, rows)
+
+    def explain(self, error: Any) -> str:
+        code, said = (0, *error.args)[-2:] if error.args else (0, "the connection is closed")
+        fix = next((fix for codes, fix in _FIXES.items() if code in codes), "")
+        return f"MySQL says: {sentence(said)} {fix}".strip()
+
+
+def _batch(columns: dict[str, _Reading], rows: list[tuple[bytes | None, ...]]) -> Any:
+    fields, arrays = [], []
+    by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
+    for (name, reading), cells in zip(columns.items(), by_column, strict=True):
+        try:
+            arrays.append(reading[1](pa.array(cells, pa.large_binary())))
+        except pa.ArrowException:
+            raise InvalidInput(f"A cell of {name!r} is not what its type says.") from None
+        typed = None if reading is _AS_TEXT else TYPED
+        fields.append(pa.field(name, arrays[-1].type, metadata=typed))
+    return pa.record_batch(arrays, schema=pa.schema(fields))
+
+
+def _texts(cursor: Any, query: str, *parameters: str) -> list[list[str]]:
+    cursor.execute(query, parameters or None)
+    return [[(cell or b"").decode() for cell in row] for row in cursor.fetchall()]
+
+
+def _client_settings() -> dict[str, str]:
+    """As the mysql command finds them: its variables, and over those its option file."""
+    variables = {"password": "MYSQL_PWD", "host": "MYSQL_HOST", "port": "MYSQL_TCP_PORT"}
+    found = {key: os.environ[name] for key, name in variables.items() if name in os.environ}
+    parser = configparser.RawConfigParser(allow_no_value=True, strict=False)
+    try:
+        parser.read(Path("~/.my.cnf").expanduser())
+    except (configparser.Error, UnicodeError):  # Its words would quote a line of the file.
+        raise InvalidInput("~/.my.cnf cannot be parsed. Mend it.") from None
+    for key, value in parser.items("client") if parser.has_section("client") else ():
+        if value:
+            is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+            found[key.replace("-", "_")] = value[1:-1] if is_quoted else value
+    return found

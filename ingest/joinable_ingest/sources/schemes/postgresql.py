@@ -1,0 +1,217 @@
+"""`postgresql://HOST:PORT/DATABASE`: tables streamed by COPY, and parsed by Arrow."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from pyarrow import csv
+
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import Selection
+from joinable_ingest.columns.arrow_text import TEXT, TYPED, each_distinct, plain_numbers
+from joinable_ingest.columns.declared import quoted
+from joinable_ingest.columns.fields import spelled
+from joinable_ingest.extras import required
+from joinable_ingest.formats.records import leaves
+from joinable_ingest.sources.database import Database, ForeignKey, Relation
+from joinable_ingest.sources.source import Source, sentence
+from joinable_ingest.sources.url import DatabaseUrl, Url
+
+_BATCH_BYTES = 2**22
+_DEFAULTS = {
+    "fallback_application_name": "joinable",
+    "client_encoding": "UTF8",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "3",
+}
+# All of it is local to the transaction, so that a connection pooler passes nothing on.
+_BEGIN = """
+    SET TRANSACTION READ ONLY; SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO';
+    SET LOCAL extra_float_digits = 3; SET LOCAL lock_timeout = '30s';
+    SET LOCAL synchronize_seqscans = off
+"""
+# A partitioned table is one table. A standby counts no changes, but its log position moves.
+_RELATIONS = """
+    SELECT n.nspname, c.relname, c.relkind IN ('v', 'm', 'f'), concat_ws(' ', c.xmin, (
+        SELECT string_agg(a.xmin::text, ' ') FROM pg_attribute a WHERE a.attrelid = c.oid
+    ), (
+        SELECT concat(sum(pg_relation_filenode(p.id)::bigint), ' ', sum(
+            pg_stat_get_tuples_inserted(p.id) + pg_stat_get_tuples_updated(p.id)
+            + pg_stat_get_tuples_deleted(p.id)))
+        FROM (SELECT c.oid UNION SELECT relid FROM pg_partition_tree(c.oid)) p (id)
+    ), CASE WHEN pg_is_in_recovery() THEN pg_last_wal_replay_lsn() END)
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
+        AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
+    ORDER BY 1, 2
+"""
+_COLUMNS = """
+    SELECT attname, has_column_privilege(attrelid, attnum, 'SELECT') FROM pg_attribute
+    WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+"""
+_TYPES = """
+    SELECT oid, CASE typcategory WHEN 'A' THEN 'array' ELSE typname END
+    FROM pg_type WHERE oid = ANY(%s)
+"""
+_KEYS = """
+    SELECT
+        ARRAY(SELECT attname FROM unnest(k.conkey) WITH ORDINALITY u (n, at) JOIN pg_attribute
+            ON attrelid = k.conrelid AND attnum = n ORDER BY at)::text[],
+        s.nspname, p.relname,
+        ARRAY(SELECT attname FROM unnest(k.confkey) WITH ORDINALITY u (n, at) JOIN pg_attribute
+            ON attrelid = k.confrelid AND attnum = n ORDER BY at)::text[]
+    FROM pg_constraint k JOIN pg_class p ON p.oid = k.confrelid
+        JOIN pg_namespace s ON s.oid = p.relnamespace
+    WHERE k.contype = 'f' AND k.conrelid = %s::regclass AND k.conparentid = 0 ORDER BY k.conname
+"""
+
+
+class _Type(NamedTuple):
+    """How a column is selected, what Arrow parses it as, and what is then left to do."""
+
+    select: str = "{}"
+    parsed: Any = TEXT
+    finish: Callable[[Any], Any] | None = None
+    is_typed: bool = True
+
+
+def _elements(texts: Any) -> Any:
+    def listed(text: str | None) -> list[str]:
+        found = leaves(json.loads(text or "[]", parse_float=Decimal))
+        return [one if isinstance(one, str) else spelled(one) for _, one in found]
+
+    return pa.array(map(listed, texts.to_pylist()), pa.list_(TEXT))
+
+
+_IN_RANGE = "CASE WHEN {0} >= '0001-01-01' AND {0} < '10000-01-01' THEN {0} END"
+_NUMBER = _Type("NULLIF({}::numeric, 'NaN')", finish=plain_numbers)
+_OTHER = _Type(is_typed=False)
+_BY_NAME = {
+    **dict.fromkeys(["int2", "int4", "int8", "oid"], _Type(parsed=pa.int64())),
+    "float4": _Type(parsed=pa.float32()),
+    "float8": _Type(parsed=pa.float64()),
+    "numeric": _NUMBER,
+    "money": _NUMBER,
+    "bool": _Type(parsed=pa.bool_()),
+    "date": _Type(_IN_RANGE, pa.date32()),
+    "timestamp": _Type(_IN_RANGE, pa.timestamp("us")),
+    "timestamptz": _Type(_IN_RANGE, pa.timestamp("us", "UTC")),
+    "time": _Type("{} + interval '0'", pa.time64("us")),  # That makes 24:00 midnight.
+    "interval": _Type(  # A year is twelve months of 30 days, as it is for Arrow's intervals.
+        "((extract(epoch FROM {0}) - extract(year FROM {0}) * 453600) * 1e6)::int8",
+        pa.int64(),
+        lambda cells: cells.cast(pa.duration("us")),
+    ),
+    "uuid": _Type(),
+    "bpchar": _Type("{}::text", is_typed=False),
+    "bytea": _Type(
+        "encode({}, 'hex')", finish=lambda hex: each_distinct(hex, bytes.fromhex, pa.large_binary())
+    ),
+    "array": _Type("to_json({})", finish=_elements, is_typed=False),
+}
+
+
+def open_source(url: Url, selection: Selection) -> Source:
+    return PostgreSQL(DatabaseUrl.of(url), selection)
+
+
+class PostgreSQL(Database):
+    def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
+        super().__init__(url, selection)
+        self._driver = required("psycopg", "postgresql")
+        self.errors = self._driver.Error
+
+    def connect(self) -> Any:
+        url = self.url
+        given = {"host": url.host, "port": url.port, "dbname": url.database, "user": url.user}
+        settings = {key: v for key, v in (given | {"password": url.password}).items() if v}
+        waiting = {"connect_timeout": os.environ.get("PGCONNECT_TIMEOUT", "10")}
+        info = self._driver.conninfo.make_conninfo(**_DEFAULTS | waiting | settings | url.options)
+        connection = self._driver.connect(info, prepare_threshold=None)
+        self.prefix = url.shown(connection.info.host, connection.info.port, connection.info.dbname)
+        return connection
+
+    def is_open(self, connection: Any) -> bool:
+        return not connection.closed
+
+    def begin(self, cursor: Any) -> None:
+        cursor.execute(_BEGIN)
+
+    def relations(self, cursor: Any) -> list[Relation]:
+        return [Relation(*row) for row in cursor.execute(_RELATIONS)]
+
+    def foreign_keys(self, cursor: Any, relation: Relation) -> list[ForeignKey]:
+        found = cursor.execute(_KEYS, [self.sql_name(relation)])
+        return [ForeignKey(own, Relation(schema, name), keys) for own, schema, name, keys in found]
+
+    def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
+        source = self.sql_name(relation)
+        allowed = dict(cursor.execute(_COLUMNS, [source]).fetchall())
+        names = [name for name in allowed if allowed[name]] or list(allowed)
+        if closed := [name for name in allowed if name not in names]:
+            warnings.append(f"This user may not read the columns {', '.join(map(repr, closed))}.")
+        if not names:
+            return
+        # A result has the type on which a domain is built.
+        cursor.execute(f"SELECT {', '.join(map(quoted, names))} FROM {source} LIMIT 0")
+        oids = [column.type_code for column in cursor.description]
+        known = dict(cursor.execute(_TYPES, [oids]).fetchall())
+        types = [_BY_NAME.get(known[oid], _OTHER) for oid in oids]
+        selected = (kind.select.format(quoted(n)) for n, kind in zip(names, types, strict=True))
+        query = f"COPY (SELECT {', '.join(selected)} FROM {source}) TO STDOUT (FORMAT csv)"
+        with cursor.copy(query) as rows:
+            block = bytearray()
+            for row in rows:
+                block += row
+                if len(block) >= _BATCH_BYTES:
+                    yield _parsed(block, names, types)
+                    block = bytearray()
+        yield _parsed(block, names, types)
+
+    def explain(self, error: Any) -> str:
+        said = re.sub(
+            r"^connection failed: |connection to server .*? failed: |FATAL: +", "", str(error)
+        )
+        if re.search("password|pg_hba|role .* does not exist", said):
+            fix = "Check the user, and the password in the URL, PGPASSWORD or ~/.pgpass."
+        elif error.sqlstate == "42501":
+            fix = "Grant SELECT on it, or leave it out with --exclude-table."
+        elif isinstance(error, self._driver.OperationalError):
+            fix = "Check the address, and that the server is up."
+        else:
+            fix = ""
+        return f"PostgreSQL says: {sentence(said)} {fix}".strip()
+
+
+def _parsed(block: bytearray, names: list[str], types: list[_Type]) -> Any:
+    kinds = {str(place): kind.parsed for place, kind in enumerate(types)}
+    table = pa.schema(kinds).empty_table()
+    if block:
+        try:
+            table = csv.read_csv(
+                pa.py_buffer(block),
+                csv.ReadOptions(
+                    use_threads=False, block_size=len(block) + 1,
+                    column_names=list(kinds)
+                ),
+                csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
+                csv.ConvertOptions(
+                    column_types=kinds, null_values=[""], strings_can_be_null=True,
+                    true_values=["t"], false_values=["f"],
+                ),
+            )  # fmt: skip
+        except pa.ArrowException:
+            raise InvalidInput(
+                "A cell is not what its type says. Read it through a view."
+            ) from None
+    fields, arrays = [], []
+    for name, kind, column in zip(names, types, table.columns, strict=True):
+        cells = column.combine_chunks()
+        arrays.append(kind.finish(cells) if kind.finish else cells)
+        fields.append(pa.field(name, arrays[-1].type, metadata=TYPED if kind.is_typed else None))
+    return pa.record_batch(arrays, schema=pa.schema(fields))

@@ -1,0 +1,76 @@
+"""A source's URL, taken apart so that its password is never shown."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import unquote
+
+from joinable_index.errors import InvalidInput
+
+_ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "s3a": "s3", "s3n": "s3"}
+# `pathlib` makes one slash of two, and SQLAlchemy and JDBC add to the scheme.
+_URL = re.compile(
+    r"\s*(?:jdbc:)?(?P<scheme>[a-z][a-z0-9]+)(?:\+\w+)?:(?P<slashes>//?)(?P<rest>.*)", re.I | re.S
+)
+_SECRET = re.compile(r"(?<=:)[^\s]*(?=@)|(?:(?<=password=)|(?<=pwd=)).*", re.I | re.S)
+_HOST = re.compile(r"(\[[^\]]*\]|[^:]*)(?::(\d{0,5}))?")
+
+
+def redacted(text: object) -> str:
+    """For a path that does not exist, which may be a connection string of some other form."""
+    return _SECRET.sub("***", str(text))
+
+
+@dataclass(frozen=True, slots=True)
+class Url:
+    """`rest` is all that follows the scheme, as typed."""
+
+    scheme: str
+    rest: str = field(repr=False)
+
+    @classmethod
+    def of(cls, text: str) -> Self | None:
+        """None for a path."""
+        if not (found := _URL.fullmatch(text)):
+            return None
+        scheme = found["scheme"].lower()
+        return cls(_ALIASES.get(scheme, scheme), found["rest"])
+
+
+@dataclass(frozen=True, slots=True)
+class DatabaseUrl:
+    """What a URL leaves out is empty, and comes from the driver's variables and files."""
+
+    scheme: str
+    user: str
+    password: str = field(repr=False)
+    host: str
+    port: str
+    database: str
+    table: str
+    options: dict[str, str] = field(repr=False)
+
+    @classmethod
+    def of(cls, url: Url) -> Self:
+        """A password may have any character as it is, since the last `@` ends it."""
+        base, *query = re.split(r"\?(?=\w+=)", url.rest, maxsplit=1)
+        login, _, place = base.rpartition("@")
+        user, _, password = login.partition(":")
+        server, database, table = [*place.split("/", 2), "", ""][:3]
+        pairs = [pair.partition("=") for part in query for pair in part.split("&")]
+        options = {key: unquote(value) for key, _, value in pairs if key}
+        host = _HOST.fullmatch(server)
+        if not host or int(host[2] or 0) > 65_535 or not all(map(str.isidentifier, options)):
+            raise InvalidInput(
+                f"A database's URL is {url.scheme}://USER:PASSWORD@HOST:PORT/DATABASE. "
+                "Write any ? or & of a password as %3F or %26."
+            )
+        parts = user, password, host[1].strip("[]"), host[2] or "", database, table
+        user, password, name, port, database, table = map(unquote, parts)
+        return cls(url.scheme, user, password, name, port, database, table, options)
+
+    def shown(self, host: str = "", port: object = "", database: str = "") -> str:
+        """Without user, password and options."""
+        host, port = (host or self.host).lower(), port or self.port
+        host = "localhost" if host.startswith("/") else f"[{host}]" if ":" in host else host
+        return f"{self.scheme}://{host}{f':{port}' if port else ''}/{database or self.database}"

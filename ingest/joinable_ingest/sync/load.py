@@ -1,0 +1,78 @@
+"""Bringing an index or a topic in step with some sources: `index` and `publish`."""
+
+import os
+from collections.abc import Callable, Generator, Iterable
+from typing import Self
+
+from joinable_index.definition import Definition
+from joinable_index.errors import InvalidInput
+from joinable_ingest.sources.files import LocalSource, Location
+from joinable_ingest.sources.locations import list_all, source_at
+from joinable_ingest.sources.source import Item
+from joinable_ingest.sync.manifest import Manifest
+from joinable_ingest.sync.polling import Round
+from joinable_ingest.sync.report import Report
+from joinable_ingest.sync.sync import Rules, Sync
+from joinable_ingest.writes import Write
+
+
+class Load:
+    """Making one lists the sources, so that a mistyped one fails before an index is created."""
+
+    def __init__(
+        self, locations: Iterable[Location], rules: Rules, *, may_be_empty: bool = False
+    ) -> None:
+        self.rules = rules
+        self.sources = [source_at(one, rules.root, rules.dialect.selection) for one in locations]
+        items, unreadable = list_all(self.sources)
+        self.everything = Round(items, {item.address for item in items}, unreadable)
+        try:
+            self._check(may_be_empty)
+        except InvalidInput:
+            self.close()
+            raise
+
+    @property
+    def is_remote(self) -> bool:
+        return not all(isinstance(source, LocalSource) for source in self.sources)
+
+    def writes(
+        self,
+        manifest: Manifest,
+        flush: Callable[[], None],
+        report: Report,
+        definition: Definition | None = None,
+        work: Round | None = None,
+        on_item: Callable[[Item], None] = lambda _: None,
+    ) -> Generator[Write, None, None]:
+        """The writes for everything, or for one round of a watch."""
+        work = work or self.everything
+        report.skipped += work.unreadable
+        sync = Sync(manifest, flush, self.rules, report, definition)
+        yield from sync.updates(work.changed, on_item)
+        yield from sync.removals(self.sources, work.present)
+
+    def close(self) -> None:
+        for source in self.sources:
+            source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _check(self, may_be_empty: bool) -> None:
+        items, _, unreadable = self.everything
+        paths = [source.path for source in self.sources if isinstance(source, LocalSource)]
+        if self.is_remote and unreadable and not items:
+            raise unreadable[0]
+        if paths and not self.is_remote and not any(map(os.path.lexists, paths)):
+            label = self.sources[0].label
+            raise InvalidInput(f"There is no file or folder {label}. Check the path.")
+        if self.sources and not (items or unreadable or may_be_empty or self.rules.prune):
+            raise InvalidInput(
+                f"Found no table in {self.sources[0].label}. Check the address and the patterns."
+                if self.is_remote
+                else "Found no table file there. Hidden ones are passed over."
+            )

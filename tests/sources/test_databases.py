@@ -1,0 +1,224 @@
+import datetime as dt
+import sqlite3
+import uuid
+from decimal import Decimal
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import joinable
+from joinable_ingest.sources.schemes.postgresql import PostgreSQL
+from lakehouse import domains, stored
+from waiting import eventually
+
+TOKEN = uuid.UUID("a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11")
+CELLS = {
+    "price": Decimal("12.50"), "token": TOKEN, "code": "ab", "mood": "glad", "big": 2**63 - 1,
+    "moment": dt.datetime(2024, 3, 1, 10, 30, tzinfo=dt.UTC), "day": dt.date(2024, 3, 1),
+    "naive": dt.datetime(2024, 3, 1, 10, 30, 0, 500_000), "ratio": 0.1, "note": 'a,"b"\nc',
+    "clock": dt.time(10, 30), "raw": b"\1\2",
+}  # fmt: skip
+EXPECTED = {name: {joinable.normalise(cell)} for name, cell in CELLS.items()}
+TYPED = f"""
+    CREATE TABLE t (price decimal(8, 2), token uuid, code char(5), mood {{}}, big bigint,
+        moment {{}}, day date, naive {{}}, ratio float4, note text, clock time, raw {{}});
+    INSERT INTO t VALUES (12.50, '{TOKEN}', 'ab', 'glad', {2**63 - 1}, '2024-03-01 12:30:00{{}}',
+        '2024-03-01', '2024-03-01 10:30:00.5', 0.1, 'a,"b"\nc', '10:30', {{}});
+    INSERT INTO t (note) VALUES (NULL)
+"""
+ENUM = "CREATE TYPE mood AS ENUM ('glad');"
+SHOP = """
+    CREATE TABLE people (id int PRIMARY KEY, name text);
+    CREATE TABLE slots (a int, b int, PRIMARY KEY (a, b));
+    CREATE TABLE visits (x int, p int, q int, FOREIGN KEY (x) REFERENCES people (id),
+        FOREIGN KEY (p, q) REFERENCES slots (a, b));
+    INSERT INTO people VALUES (1, 'Ada'), (2, 'Bo'); INSERT INTO slots VALUES (1, 1), (2, 2);
+    INSERT INTO visits VALUES (1, 1, 1), (2, 2, 2), (2, NULL, NULL);
+"""
+ORPHANS = "INSERT INTO visits VALUES (7, 1, 2), (8, 1, 1)"
+
+
+@pytest.fixture(params=["postgresql", "mariadb"])
+def database(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_a_value_is_the_same_from_every_source(postgresql, mariadb, lake):
+    postgresql.run(
+        ENUM + TYPED.format("mood", "timestamptz", "timestamp", "bytea", "+02", r"'\x0102'")
+    )
+    types = "enum('glad')", "timestamp NULL", "datetime(6)", "blob"
+    mariadb.run("SET time_zone = '+02:00';" + TYPED.format(*types, "", "x'0102'"))
+    with duckdb.connect("d.duckdb") as file:
+        file.execute(
+            ENUM + TYPED.format("mood", "timestamptz", "timestamp", "blob", "+02", r"'\x01\x02'")
+        )
+    pq.write_table(pa.Table.from_pylist([CELLS]), "t.parquet")
+    for source in (postgresql.url, mariadb.url, "d.duckdb", "t.parquet"):
+        assert list(domains(source).values()) == [EXPECTED], source
+
+
+def test_postgresql_has_types_of_its_own(postgresql):
+    postgresql.run("""
+        CREATE DOMAIN amount AS numeric;
+        CREATE TABLE "a ""b"" %s" (n amount, "tags%" int[], day date,
+            yes bool, span interval, one text);
+        INSERT INTO "a ""b"" %s" VALUES (1e3, '{1,NULL,2}', 'infinity', true, '1 day', '\\.'),
+            ('NaN', NULL, '2024-01-01', NULL, NULL, NULL);
+        CREATE TABLE p (n int) PARTITION BY RANGE (n); CREATE TABLE nothing ();
+        CREATE TABLE p1 PARTITION OF p FOR VALUES FROM (0) TO (9); INSERT INTO p VALUES (4)
+    """)
+    span = {joinable.normalise(dt.timedelta(1))}
+    odd = {"n": {"1000"}, "tags%": {"1", "2"}, "day": {"2024-01-01"}, "yes": {"true"}}
+    tables = {'a "b" %s': odd | {"span": span, "one": {"\\."}}, "p": {"n": {"4"}}, "nothing": {}}
+    assert domains(postgresql.url) == {postgresql.id + name: one for name, one in tables.items()}
+
+
+def test_mysql_zero_dates_are_no_values_and_zerofill_is_a_number(mariadb):
+    mariadb.run("""
+        SET sql_mode = ''; CREATE TABLE `a``%` (d date, n int(5) zerofill, b bit(3));
+        INSERT INTO `a``%` VALUES ('0000-00-00', 7, 5), ('2024-00-10', 7, 5), ('2024-01-10', 7, 5)
+    """)
+    expected = {"d": {"2024-01-10"}, "n": {"7"}, "b": {"5"}}
+    assert domains(mariadb.url) == {mariadb.id + "a`%": expected}
+
+
+def declared(index):
+    links = [link for link in index.relationships() if link.declared]
+    return {(link.child_columns, link.parent_columns): link.orphans for link in links}
+
+
+def test_declared_keys_are_reported_with_their_orphans_and_their_sql_runs(
+    database, index, cli, on_redis
+):
+    database.run(SHOP)
+    index.index(database.url)
+    assert declared(index) == {(("x",), ("id",)): 0, (("p", "q"), ("a", "b")): 0}
+    links = [link for link in index.relationships() if link.declared]
+    assert sorted(len(database.run(link.sql)) for link in links) == [2, 3]
+    is_mysql = database.url.startswith("mysql")
+    unchecked = "foreign_key_checks = 0" if is_mysql else "session_replication_role = replica"
+    database.run(f"SET {unchecked}; {ORPHANS}")
+    index.index(database.url)
+    assert declared(index) == {(("x",), ("id",)): 2, (("p", "q"), ("a", "b")): 1}
+    assert "[declared, 2 orphans]" in cli("relationships").out
+
+
+def test_database_files_declare_keys_too(lake, index):
+    with duckdb.connect("shop.duckdb") as file:
+        file.execute(SHOP + "CREATE SCHEMA s; CREATE TABLE s.t AS SELECT 1 AS n")
+        file.execute("CREATE VIEW secret AS FROM read_text('shop.duckdb')")
+    report = index.index("shop.duckdb", views=True)
+    assert [error.path for error in report.skipped] == ["shop.duckdb/secret"]
+    assert {"shop.duckdb/s.t#n", "shop.duckdb/people#id"} < (before := stored(index))
+    assert set(declared(index).values()) == {0}
+    index.index("shop.duckdb", tables="people")
+    assert stored(index) == before
+    with sqlite3.connect("shop.sqlite") as file:
+        file.executescript(SHOP + ORPHANS)
+    index.index("shop.sqlite")
+    links = index.relationships(["shop.sqlite/visits", "shop.sqlite/people"])
+    assert [(link.declared, link.orphans, link.coverage) for link in links][0] == (True, 2, 0.5)
+
+
+def test_patterns_choose_tables_and_prune_takes_only_dropped_ones(database, cli, on_redis, index):
+    database.run(SHOP + "CREATE VIEW names AS SELECT name FROM people")
+
+    def tables(*options):
+        assert cli("index", database.url, *options).status == 0
+        return {id.removeprefix(database.id).partition("#")[0] for id in stored(index)}
+
+    assert tables("--table", "*S", "--exclude-table", "vis*") == {"slots"}
+    assert tables() == {"slots", "people", "visits"}
+    database.run("DROP TABLE visits")
+    assert tables("--views", "--table", "names", "--prune") == {"slots", "people", "names"}
+    found = cli("search", f"{database.url}/names", "--column", "name", "--json")
+    assert found.scores == {f"{database.id}people#name": 1.0}
+    assert "several tables" in cli("search", database.url).error
+
+
+def test_a_closed_table_is_named_and_kept_while_the_rest_go_on(postgresql, index, monkeypatch):
+    postgresql.run(SHOP)
+    index.index(postgresql.url)
+    before, user = stored(index), f"u{uuid.uuid4().hex[:8]}"
+    postgresql.run(f"CREATE USER {user} PASSWORD 'a@b/c'; GRANT SELECT ON visits, people TO {user}")
+    place = postgresql.url.partition("@")[2]
+    monkeypatch.setenv("PGPASSWORD", "a@b/c")
+    for url in (f"postgres://{user}@{place}", f"postgresql+psycopg://{user}:a@b/c@{place}"):
+        report = index.index(url, prune=True)
+        assert [error.path for error in report.skipped] == [f"{postgresql.id}slots"]
+        assert "permission denied" in report.skipped[0].reason
+        assert (report.tables, stored(index)) == (2, before)
+        monkeypatch.setenv("PGPASSWORD", "wrong")
+
+
+def test_a_mysql_table_that_is_hidden_from_the_user_is_not_pruned(
+    mariadb, index, monkeypatch, tmp_path
+):
+    mariadb.run(SHOP)
+    index.index(mariadb.url)
+    before, user = stored(index), f"u{uuid.uuid4().hex[:8]}"
+    mariadb.run(f"CREATE USER {user} IDENTIFIED BY 'p#é'; GRANT SELECT ON people TO {user}")
+    (tmp_path / ".my.cnf").write_text(f'[client]\nuser={user}\npassword="p#é"\n')
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert index.index(mariadb.id, prune=True).tables == 1
+    assert stored(index) == before
+
+
+def test_a_dropped_connection_leaves_the_old_domains_and_prunes_nothing(
+    postgresql, index, monkeypatch
+):
+    postgresql.run(SHOP + "CREATE TABLE gone AS SELECT 1 AS n")
+    index.index(postgresql.url)
+    postgresql.run("DROP TABLE gone; UPDATE people SET name = 'Cy'")
+    before, batches = stored(index), PostgreSQL.batches
+
+    def cut(self, cursor, relation, warnings):
+        if relation.name == "people":
+            postgresql.run(
+                f"SELECT pg_terminate_backend({cursor.connection.info.backend_pid}, 5000)"
+            )
+        return batches(self, cursor, relation, warnings)
+
+    monkeypatch.setattr(PostgreSQL, "batches", cut)
+    report = index.index(postgresql.url, prune=True)
+    assert (len(report.skipped), report.tables, stored(index)) == (1, 2, before)
+    assert index.search(["Ada"]).hits
+
+
+def test_wrong_credentials_get_one_line_without_the_password(database, cli, on_redis):
+    scheme, place = database.url.partition("://")[0], database.url.partition("@")[2]
+    for url in (
+        f"{scheme}://nobody:hunter2@{place}",
+        f"{scheme}://{place}?user=nobody&password=hunter2",
+    ):
+        for command in ("index", "search"):
+            line = cli(command, url).error
+            assert "Check the user" in line and "hunter2" not in line
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "oracle://u:hunter2@127.0.0.1/db", "postgresql://u:hunter2/db", "s3://key:hunter2@bucket",
+        "postgresql:/u:hunter2@127.0.0.1:1/db", "host=127.0.0.1 password=hunter2",
+        "u:hunter2@127.0.0.1/db", "mysql://u:hunter2?x=1@127.0.0.1:1/db",
+    ],
+)  # fmt: skip
+def test_no_mistyped_source_shows_its_password(source, cli, on_redis):
+    assert "hunter2" not in cli("index", source).error + cli("search", source).error
+
+
+def test_a_missing_driver_is_named_with_its_install_command(cli, on_redis, monkeypatch):
+    monkeypatch.setitem(__import__("sys").modules, "psycopg", None)
+    assert "pip install 'joinable[postgresql]'" in cli("index", "postgresql://127.0.0.1:1/x").error
+
+
+def test_a_watch_follows_a_database(database, python, on_redis, index):
+    database.run(SHOP)
+    watch = python("-m", "joinable", "index", database.url, "--watch", "--watch-interval", 0.1)
+    watch.wait_for("Indexed 7 columns")
+    database.run("UPDATE people SET name = 'Cy'")
+    eventually(lambda: index.search(["Cy"]).hits, 60)
