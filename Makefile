@@ -5,7 +5,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: demo test test-cluster pipeline lint java databases
+.PHONY: demo test test-cluster pipeline follow-demo lint java databases
 
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
@@ -23,6 +23,10 @@ test-cluster: $(VENV)/.installed-dev java
 
 pipeline: $(VENV)/.installed java
 	$(BIN)/joinable local $(ARGS)
+
+follow-demo: $(VENV)/.installed java databases
+	@$(BIN)/python -m pip install --quiet --editable '.[postgresql]'
+	@$(BIN)/python examples/follow_postgresql.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

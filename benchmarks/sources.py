@@ -83,7 +83,7 @@ def write_everywhere(tables, place, postgresql):
 
     def from_duckdb(name):
         with duckdb.connect(here / "t.duckdb", read_only=True) as file:
-            return file.execute(f"FROM {name}").to_arrow_table()
+            return file.sql(f"FROM {name}").to_arrow_table()
 
     def from_postgresql(name):
         with psycopg.connect(postgresql.url(place)) as server:

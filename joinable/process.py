@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 from joinable.index import Index
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from joinable.web.backend import Backend
     from joinable_index.broker import Broker
     from joinable_ingest.streams.lag import Lag
+    from joinable_ingest.streams.rows.head import Reading
 
+_UPKEEP_SECONDS = 30
 _LAG_SECONDS = 2
 _RECALL_SECONDS = 15
 
@@ -39,6 +42,16 @@ class Process(ExitStack):
 
         assert self._broker
         self.roles["ingest worker"] = IngestWorker(self._index.store, self._broker)
+
+    def add_follower(self, topics: Iterable[str], reading: "Reading", registry: str | None) -> None:
+        from joinable_ingest.streams.rows.follower import Follower
+
+        assert self._broker
+        self.roles["follower"] = Follower(
+            self._index.store, self._broker, topics, reading, registry
+        )
+        # A folder has no monitor of its own, and its partitions must follow its columns' growth.
+        self.roles["upkeep"] = Periodic(partial(self._index.write, ()), _UPKEEP_SECONDS)
 
     def add_query_worker(self, reply_topics: Iterable[str] = ()) -> None:
         from joinable_query.worker import QueryWorker

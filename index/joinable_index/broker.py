@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -94,6 +94,10 @@ class Broker:
     def replies_topic(self) -> str:
         return f"{self.prefix}.replies"
 
+    @property
+    def own_topics(self) -> list[str]:
+        return list(self._topic_configs(()))
+
     def group(self, role: str, index_name: str) -> str:
         return f"{self.prefix}.{role}.{index_name}"
 
@@ -129,14 +133,16 @@ class Broker:
         }
         return self._client(KafkaConsumer, **{**defaults, **settings})
 
-    def subscribe(self, consumer: Any, topic: str, listener: Any) -> None:
+    def subscribe(self, consumer: Any, topics: Sequence[str], listener: Any) -> None:
         """Join the consumer's group at the next poll. On failure the consumer is closed."""
         try:
-            with self.reaching(f"read {topic}"):
-                consumer.subscribe([topic], listener=listener)
+            with self.reaching(f"read {', '.join(topics):.300}"):
+                consumer.subscribe(list(topics), listener=listener)
                 # This loads the topic's metadata. A leader that joins without it gives nobody
                 # a partition, and notices only when its metadata has aged.
-                consumer.end_offsets([TopicPartition(topic, 0)], 1_000 * self.connect_seconds)
+                consumer.end_offsets(
+                    [TopicPartition(one, 0) for one in topics], 1_000 * self.connect_seconds
+                )
         except Unavailable:
             consumer.close(autocommit=False, timeout_ms=1_000 * CLOSE_SECONDS)
             raise
@@ -159,6 +165,11 @@ class Broker:
         if len(ids) < len(configs):
             raise Unavailable(f"The topic {min(set(configs) - set(ids))} is being deleted.")
         return ids
+
+    def existing(self, admin: Any, topics: Sequence[str]) -> dict[str, str]:
+        """The id of each of these topics that exists."""
+        with self.reaching("find its topics"):
+            return _existing(admin, topics) if topics else {}
 
     def is_compacted(self, admin: Any, topic: str) -> bool:
         """False also where this client may not read the topic's settings."""

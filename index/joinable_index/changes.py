@@ -77,6 +77,7 @@ class Domain:
     expires_ms: int = 0
     profile: Profile | None = None
     unread: int | None = None
+    keeps_rows: bool = False
 
     @property
     def size(self) -> int:
@@ -116,6 +117,9 @@ class Change:
     replayed: bool = False
     restored_expiry_ms: int = 0
     profile: Profile | None = None
+    # What an `add` takes out in the same step, and whether the stored row hashes outlast it.
+    removed: Signature | None = None
+    keeps_rows: bool = False
 
     def checked(self, definition: Definition) -> "Change":
         """Refuse a bad change, and cut its signature down to what the index stores."""
@@ -161,7 +165,8 @@ class Change:
         if domain and self._only_labels():
             # It must not count as a later write, or it would beat replayed and imported values.
             labels, profile = self.labels.over(domain.labels), self.profile or domain.profile
-            return State(replace(domain, labels=labels, profile=profile), history)
+            domain = replace(domain, labels=labels, profile=profile, keeps_rows=self.keeps_rows)
+            return State(domain, history)
         was_logged = bool(history and history.origin.log)
         history = History(version if self.version is None else self.version, self.origin)
         if self.signature is None:
@@ -169,13 +174,18 @@ class Change:
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
             domain = None
         if self.op != "remove":
-            return State(self._written_over(domain, self.signature, definition), history)
+            domain = self._written_over(domain, self.signature, definition)
+            if domain and self.removed:
+                domain = self._removed_from(domain, self.removed, definition)
+            return State(
+                domain and replace(domain, keeps_rows=True) if self.keeps_rows else domain, history
+            )
         domain = domain and self._removed_from(domain, self.signature, definition)
         return State(domain, history) if domain or was_logged else _deleted(history)
 
     def _only_labels(self) -> bool:
         adds_nothing = self.op == "add" and not (self.signature and self.signature.size)
-        return adds_nothing and self.version is None and not self.ttl_seconds
+        return adds_nothing and self.version is None and not (self.ttl_seconds or self.removed)
 
     def _is_part_of(self, history: History) -> bool:
         """A restored domain can be ahead of the log position that was restored with it."""

@@ -2,6 +2,8 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+_FRESHNESS_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 3_600)
+
 INGEST_EVENTS = Counter(
     "joinable_ingest_events_total",
     "Domain events read from Kafka, by outcome: applied, stale or dead_letter.",
@@ -11,7 +13,7 @@ INGEST_FRESHNESS = Histogram(
     "joinable_ingest_freshness_seconds",
     "Time from an event's timestamp until searches see it.",
     ["index"],
-    buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 3_600),
+    buckets=_FRESHNESS_SECONDS,
 )
 CONSUMER_LAG = Gauge(
     "joinable_consumer_lag_records",
@@ -22,6 +24,28 @@ LOST_RECORDS = Counter(
     "joinable_ingest_lost_records_total",
     "Records that the index needed and Kafka no longer had.",
     ["index"],
+)
+FOLLOW_RECORDS = Counter(
+    "joinable_follow_records_total",
+    "Records read from a followed topic, by outcome: applied or dead_letter.",
+    ["index", "topic", "outcome"],
+)
+FOLLOW_LAG = Gauge(
+    "joinable_follow_lag_records",
+    "Records of a partition of a followed topic that its table does not hold yet.",
+    ["index", "topic", "partition"],
+)
+FOLLOW_FRESHNESS = Histogram(
+    "joinable_follow_freshness_seconds",
+    "Time from the timestamp of a batch's first row until the batch is stored.",
+    ["index"],
+    buckets=_FRESHNESS_SECONDS,
+)
+FOLLOW_ROWS = Gauge("joinable_follow_rows", "Rows in a followed table.", ["index", "topic"])
+FOLLOW_STATE = Gauge(
+    "joinable_follow_state_bytes",
+    "The size of a followed table's rows and counts, to which Redis adds about a third.",
+    ["index", "topic"],
 )
 QUERIES = Counter(
     "joinable_queries_total",

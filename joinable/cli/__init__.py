@@ -9,6 +9,7 @@ import typer
 
 from joinable.cli import (
     backups,
+    follow,
     letters,
     likeness,
     loading,
@@ -53,6 +54,8 @@ for _command in (
     backups.import_,
     trial.local,
     loading.publish,
+    follow.follow,
+    follow.unfollow,
     workers.serve,
     mcp.mcp,
     workers.ingest_worker,

@@ -91,7 +91,7 @@ def serve(
             process.add_ingest_worker()
             process.add_query_worker(reply_topics or ())
         process.add_api(access, watch.trigger, kafka.timeout)
-        _run(process)
+        run_process(process)
 
 
 def ingest_worker(
@@ -104,7 +104,7 @@ def ingest_worker(
     access, broker = listening.probes(), kafka.broker()
     with place.open(creation) as index, Process(index, broker, access) as process:
         process.add_ingest_worker()
-        _run(process)
+        run_process(process)
 
 
 def query_worker(
@@ -122,7 +122,7 @@ def query_worker(
     access, broker = listening.probes(), kafka.broker()
     with place.open(creation) as index, Process(index, broker, access) as process:
         process.add_query_worker(reply_topics or ())
-        _run(process)
+        run_process(process)
 
 
 def monitor(
@@ -135,10 +135,10 @@ def monitor(
     access, broker = listening.probes(), kafka.broker() if kafka.hosts else None
     with place.open(creation) as index, Process(index, broker, access) as process:
         process.add_monitor(watch.trigger, watch.duty)
-        _run(process)
+        run_process(process)
 
 
-def _run(process: "Process") -> None:
+def run_process(process: "Process") -> None:
     from joinable.service import Service
 
     if process.url:

@@ -3,7 +3,7 @@
 import sys
 
 from joinable.local.databases import mariadbd, postgres
-from joinable.local.jars import KAFKA_VERSION, java, kafka_jars
+from joinable.local.jars import KAFKA_VERSION, debezium_jars, java, kafka_jars
 from joinable.local.s3 import weed
 from joinable_index.errors import Unavailable
 
@@ -12,7 +12,7 @@ try:
 except Unavailable as error:
     sys.exit(str(error))
 
-for find in (postgres, mariadbd, weed) if "--all" in sys.argv else ():
+for find in (postgres, mariadbd, weed, debezium_jars) if "--all" in sys.argv else ():
     try:
         print(f"Found {find()}")
     except Unavailable as error:

@@ -14,13 +14,18 @@ from joinable.local.supervisor import FileLock
 from joinable_index.errors import Unavailable
 
 KAFKA_VERSION = "4.3.2"
+DEBEZIUM_VERSION = "3.7.1.Final"
+
+Artifacts = list[tuple[str, str, str]]
 
 _LEAST_JAVA = 17
-_ARTIFACTS = (
-    ("org.apache.kafka", "kafka_2.13", KAFKA_VERSION),
-    ("org.apache.logging.log4j", "log4j-core", "2.25.5"),
-    ("org.apache.logging.log4j", "log4j-slf4j-impl", "2.25.5"),
-)
+_LOGGING = [("org.apache.logging.log4j", n, "2.25.5") for n in ("log4j-core", "log4j-slf4j-impl")]
+_KAFKA = [("org.apache.kafka", "kafka_2.13", KAFKA_VERSION), *_LOGGING]
+_DEBEZIUM = [
+    ("org.apache.kafka", "connect-runtime", KAFKA_VERSION),
+    ("io.debezium", "debezium-connector-postgres", DEBEZIUM_VERSION),
+    *_LOGGING,
+]
 _HOW_TO_INSTALL = (
     "On Debian or Ubuntu run `sudo apt-get install default-jre-headless maven`; "
     "on macOS run `brew install openjdk maven`."
@@ -43,23 +48,31 @@ def java() -> str:
 
 
 def kafka_jars() -> Path:
+    return _jars(f"kafka-{KAFKA_VERSION}", _KAFKA)
+
+
+def debezium_jars() -> Path:
+    return _jars(f"debezium-{DEBEZIUM_VERSION}", _DEBEZIUM)
+
+
+def _jars(name: str, artifacts: Artifacts) -> Path:
     """The folder of jars in the user's cache. It appears whole or not at all."""
     cache = cache_folder()
-    jars = cache / f"kafka-{KAFKA_VERSION}"
+    jars = cache / name
     if not jars.is_dir():
         cache.mkdir(parents=True, exist_ok=True)
         with FileLock.at(cache / "fetch.lock") as lock, lock.held():
             if not jars.is_dir():
-                _fetch(jars)
+                _fetch(jars, artifacts)
     return jars
 
 
-def _fetch(jars: Path) -> None:
+def _fetch(jars: Path, artifacts: Artifacts) -> None:
     maven = shutil.which("mvn")
     if not maven:
         raise Unavailable(f"A local Kafka needs Maven once, to fetch its jars. {_HOW_TO_INSTALL}")
     with tempfile.TemporaryDirectory(dir=jars.parent) as project:
-        Path(project, "pom.xml").write_text(_pom())
+        Path(project, "pom.xml").write_text(_pom(artifacts))
         fetch = subprocess.run(
             [maven, "-B", "--quiet", "--strict-checksums", "dependency:copy-dependencies"],
             cwd=project, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace",
@@ -67,15 +80,15 @@ def _fetch(jars: Path) -> None:
         if fetch.returncode:
             reason = (fetch.stdout + fetch.stderr).strip().partition("\n[ERROR] \n")[0]
             raise Unavailable(
-                "Maven could not fetch Kafka. Check the network, or the proxy and mirror in "
+                f"Maven could not fetch {jars.name}. Check the network, or the proxy and mirror in "
                 f"~/.m2/settings.xml, and try again. It said:\n{last_lines(reason)}"
             )
         Path(project, "target", "dependency").rename(jars)
 
 
-def _pom() -> str:
+def _pom(artifacts: Artifacts) -> str:
     coordinates = "<groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>".format
-    needs = "".join(f"<dependency>{coordinates(*jar)}</dependency>" for jar in _ARTIFACTS)
+    needs = "".join(f"<dependency>{coordinates(*jar)}</dependency>" for jar in artifacts)
     return (
         f"<project><modelVersion>4.0.0</modelVersion>{coordinates('joinable', 'kafka', 1)}"
         f"<dependencies>{needs}</dependencies></project>"

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from joinable.local.jars import java, kafka_jars
 from joinable.local.process import LOOPBACK, ServerProcess, free_port
 
-_LOGGING = """\
+LOGGING = """\
 appender.out.type=Console
 appender.out.name=out
 appender.out.layout.type=PatternLayout
@@ -19,7 +19,7 @@ logger.start.level=INFO
 """
 _STARTED = b"Kafka Server started"
 # The serial collector starts sooner, and leaves the cores to the clients.
-_JAVA_OPTIONS = ("-Xmx512m", "-XX:+UseSerialGC", "-Dlog4j2.configurationFile=log4j2.properties")
+JAVA_OPTIONS = ("-Xmx512m", "-XX:+UseSerialGC", "-Dlog4j2.configurationFile=log4j2.properties")
 
 
 class LocalKafka(ServerProcess):
@@ -47,10 +47,10 @@ class LocalKafka(ServerProcess):
             return None
 
     def _prepare(self) -> list[str]:
-        launcher = [java(), *_JAVA_OPTIONS, "-cp", str(kafka_jars() / "*")]
+        launcher = [java(), *JAVA_OPTIONS, "-cp", str(kafka_jars() / "*")]
         settings = "".join(f"{key}={value}\n" for key, value in self._settings().items())
         (self.folder / "server.properties").write_text(settings)
-        (self.folder / "log4j2.properties").write_text(_LOGGING)
+        (self.folder / "log4j2.properties").write_text(LOGGING)
         (self.folder / "controller.port").write_text(str(self.controller_port))
         if not (self.folder / "data" / "meta.properties").exists():
             self._format(launcher)

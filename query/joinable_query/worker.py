@@ -109,7 +109,7 @@ class QueryWorker:
             enable_auto_commit=True,
             auto_commit_interval_ms=1_000,
         )
-        self._broker.subscribe(consumer, self._broker.queries_topic, membership)
+        self._broker.subscribe(consumer, [self._broker.queries_topic], membership)
         try:
             found_id: str | None = topic_id
             checked_at = time.monotonic()

@@ -120,7 +120,7 @@ def test_database_files_declare_keys_too(lake, index):
         file.executescript(SHOP + ORPHANS)
     index.index("shop.sqlite")
     links = index.relationships(["shop.sqlite/visits", "shop.sqlite/people"])
-    assert [(link.declared, link.orphans, link.coverage) for link in links][0] == (True, 2, 0.5)
+    assert [(link.declared, link.orphans, link.coverage) for link in links[:1]] == [(True, 2, 0.5)]
 
 
 def test_patterns_choose_tables_and_prune_takes_only_dropped_ones(database, cli, on_redis, index):

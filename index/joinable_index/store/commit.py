@@ -29,12 +29,18 @@ class Commit:
     expected: dict[str, dict[str, bytes]] = field(default_factory=dict)
     commands: dict[tuple[str, str], list[Argument]] = field(default_factory=dict)
 
+    dropped: list[str] = field(default_factory=list)
+
     def expect(self, key: str, name: str, value: bytes | None) -> None:
         self.expected.setdefault(key, {})[name] = value or b""
 
     def do(self, command: str, key: str, *arguments: Argument) -> None:
         """The arguments of one command and key are sent together, in the order of first use."""
         self.commands.setdefault((command, key), []).extend(arguments)
+
+    def drop(self, key: str) -> None:
+        """Delete a key, before any of the commands."""
+        self.dropped.append(key)
 
     def run(self, shard: Shard) -> tuple[bytes | None, bytes]:
         """Returns the new manifest and the layout. Raises `Fenced` if another writer came first."""
@@ -55,6 +61,7 @@ class Commit:
                 for at in range(0, len(pages), _CALL_PAGES):
                     numbered = _numbered(pages[at : at + _CALL_PAGES], at)
                     shard.run("stage", int(self.frees), name, STAGED_MS, *numbered)
+            steps += [word for key in self.dropped for word in ("UNLINK", key, 0)]
             for (command, key), arguments in self.commands.items():
                 steps += _steps(command, key, arguments)
             lists = " ".join(names), " ".join(self.retired)

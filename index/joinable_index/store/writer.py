@@ -137,7 +137,7 @@ class Writer:
         """Where a further piece will do, only the values that the changes name are looked up."""
         named: defaultdict[str, list[Signature]] = defaultdict(list)
         for change in changes:
-            named[change.id] += [change.signature] if change.signature else []
+            named[change.id] += filter(None, (change.signature, change.removed))
         numbers = numbers_in(snapshot, [entries[id] for id in named])
         if len(numbers) < len(named):
             raise Damaged("")
@@ -241,7 +241,8 @@ def _record(
     stored, profile = (one.domain and one.domain.profile for one in (was, state))
     if profile and profile.row_hashes:
         commit.do("HSET", "row_hashes", id, profile.row_hashes)
-    elif stored and stored is not profile:  # One that stays was read without its row hashes.
+    elif stored and stored is not profile and not (state.domain and state.domain.keeps_rows):
+        # A profile that stays was read without its row hashes.
         commit.do("HDEL", "row_hashes", id)
 
 

@@ -40,9 +40,15 @@ def hashed_by(rules: Rules, values: Values, seed: int) -> Hashes:
     return distinct(np.concatenate([merged, *fresh]))
 
 
-def cell_hashes(texts: list[str], *, seed: int = 0, keep_case: bool = False) -> Hashes:
+def cell_hashes(
+    texts: list[str],
+    *,
+    seed: int = 0,
+    keep_case: bool = False,
+    version: int = NORMALISATION_VERSION,
+) -> Hashes:
     """One hash for each of these texts, in their order. It is 0 for one that is no value."""
-    rules = Rules(keep_case, NORMALISATION_VERSION)
+    rules = Rules(keep_case, version)
     if len(texts) < _FEWEST_FOR_BUFFERS or not (buffer := Texts.of_list(texts)):
         return _hash_of_each(texts, seed, rules)
     (digests, plain), hashes = buffer.hashed(seed, keep_case), np.empty(len(texts), np.uint64)

@@ -7,6 +7,7 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import combinations, count, islice
 from typing import Any, NamedTuple
 
@@ -182,21 +183,51 @@ class RowLog:
     def _keys(
         self, profiles: Mapping[int, Profile], respelled: Sequence[Respelled]
     ) -> Iterator[CompositeKey]:
-        places = [
-            at
-            for at, profile in profiles.items()
-            if at < LEADING_COLUMNS and not profile.nulls and 1 < profile.distinct < self.rows
-        ]
-        if len(places) < 2 or self.rows > MOST_ROWS:
-            return
-        codes = {at: self._columns[at].codes(self.rows) for at in places}
-        wanted = min(max(_FEWEST_KEYS, _SPARE_TUPLES // self.rows), MOST_KEYS)
-        hashes: dict[int, Rows] = {}
-        for positions in islice(_minimal_keys(codes), wanted):
-            for at in set(positions) - hashes.keys():
-                hashes[at] = _hashes(self._columns[at].cells(), respelled[at])
-            tuples = tuple_hashes([hashes[at][codes[at]] for at in positions])
-            yield CompositeKey(positions, distinct(tuples)[:KEY_TUPLES])
+        codes = {at: self._columns[at].codes(self.rows) for at in _key_places(profiles, self.rows)}
+
+        @cache
+        def hashes(at: int) -> Rows:
+            return _hashes(self._columns[at].cells(), respelled[at])[codes[at]]
+
+        return _composite_keys(codes, hashes, self.rows)
+
+
+def hashed_rows(
+    cells: np.ndarray, profiles: Mapping[int, Profile], *, is_whole: bool
+) -> dict[int, RowHashes]:
+    """As `RowLog.hashed`, for rows of value hashes. A mere sample of the rows proves no key."""
+    profiles = {at: profile for at, profile in profiles.items() if profile.kind != "decimal"}
+    if len(profiles) < 2:
+        return {}
+    short = cells.astype(np.uint32) | (cells != NULL)
+    sample, keys = short[:: stride_for(len(short))], list[CompositeKey]()
+    if is_whole:
+        places = _key_places(profiles, len(cells))
+        codes = {at: np.unique(cells[:, at], return_inverse=True)[1] for at in places}
+        keys = list(_composite_keys(codes, short.T.__getitem__, len(cells)))
+    reading = xxh3_64_intdigest(sample.tobytes())
+    return {
+        at: RowHashes(reading, sample[:, at].copy(), [k for k in keys if k.positions[0] == at])
+        for at in profiles
+    }
+
+
+def _key_places(profiles: Mapping[int, Profile], rows: int) -> list[int]:
+    places = [
+        at
+        for at, profile in profiles.items()
+        if at < LEADING_COLUMNS and not profile.nulls and 1 < profile.distinct < rows
+    ]
+    return places if len(places) > 1 and rows <= MOST_ROWS else []
+
+
+def _composite_keys(
+    codes: Mapping[int, Any], hashes: Callable[[int], Rows], rows: int
+) -> Iterator[CompositeKey]:
+    wanted = min(max(_FEWEST_KEYS, _SPARE_TUPLES // max(rows, 1)), MOST_KEYS)
+    for positions in islice(_minimal_keys(codes), wanted):
+        tuples = tuple_hashes(list(map(hashes, positions)))
+        yield CompositeKey(positions, distinct(tuples)[:KEY_TUPLES])
 
 
 def _minimal_keys(codes: Mapping[int, Rows]) -> Iterator[tuple[int, ...]]:

@@ -73,7 +73,7 @@ def _unindented(cells: Packed, data: bytes, delimiter: str) -> Packed | list[str
 
     It also honours a quote after those spaces, which Arrow does not. None where that is in doubt.
     """
-    if not len(places := cells.starting_with(" ")):
+    if not len(places := cells.starting_with(" ")) or _indents_only_in_quotes(data, delimiter):
         return cells
     marks, indented = (delimiter, "\n"), cells.take(places)
     if any(cell.lstrip(" ").startswith('"') for cell in indented):
@@ -86,6 +86,20 @@ def _unindented(cells: Packed, data: bytes, delimiter: str) -> Packed | list[str
     if not is_seen('"'):
         return [cell.lstrip(" ") for cell in cells.to_list()]
     return None if is_seen("") else cells
+
+
+def _indents_only_in_quotes(data: bytes, delimiter: str) -> bool:
+    """Quotes can be counted if each that opens begins a cell, or doubles the one before it."""
+    if b'"' not in data:
+        return False
+    codes = np.frombuffer(data, np.uint8)
+    is_quote, is_mark = codes == ord('"'), (codes == ord(delimiter)) | (codes == ord("\n"))
+    quotes = is_quote.nonzero()[0]
+    before = quotes[::2] - 1
+    indents = (is_mark[:-1] & (codes[1:] == ord(" "))).nonzero()[0]
+    return bool(
+        (is_mark[before] | is_quote[before]).all() and (quotes.searchsorted(indents) % 2).all()
+    )
 
 
 def _recoded(cells: list[str], picks: Counts) -> Coded:

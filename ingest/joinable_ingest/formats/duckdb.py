@@ -43,6 +43,7 @@ def read_duckdb(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
     except duckdb.Error as error:
         raise InvalidInput(_why_closed(str(error))) from None
     with closing(database):
+        database.execute("SET enable_progress_bar = false")  # It would go to standard output.
         listed = database.execute(_TABLES).fetchall()
         for schema, table, is_view in listed:
             id = _table_id(name, schema, table)
@@ -70,9 +71,7 @@ def _batches(database: Any, schema: str, table: str) -> Iterator[Any]:
         else quoted(column)
         for column, kind, *_ in database.execute(f"DESCRIBE {source}").fetchall()
     ]
-    reader = database.execute(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(
-        BATCH_ROWS
-    )
+    reader = database.sql(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(BATCH_ROWS)
     yield no_rows(reader.schema)
     yield from reader
 

@@ -41,7 +41,7 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
             max_partition_fetch_bytes=4 * 2**20,
             fetch_max_bytes=8 * 2**20,
         )
-        broker.subscribe(self._consumer, self._topic, self)
+        broker.subscribe(self._consumer, [self._topic], self)
 
     def on_partitions_revoked(self, revoked: Any) -> None:
         self.joined = self.aligned = False

@@ -29,6 +29,7 @@ class DeadLetter(NamedTuple):
     value: bytes | None
     error: str
     reason: str
+    topic: str = ""
 
 
 class Outcome(NamedTuple):
@@ -61,11 +62,11 @@ def dead_letters(broker: Broker) -> Iterator[DeadLetter]:
             value = b""
         seen.add(source)
         headers = dict(record.headers)
-        error, reason = (
+        error, reason, topic = (
             (headers.get(name) or b"").decode(errors="replace")
-            for name in ("joinable_error", "joinable_reason")
+            for name in ("joinable_error", "joinable_reason", "joinable_topic")
         )
-        yield DeadLetter(source, record.key, value, error, reason)
+        yield DeadLetter(source, record.key, value, error, reason, topic)
 
 
 def replay(store: Store, broker: Broker, letters: Iterable[DeadLetter]) -> list[Outcome]:
@@ -78,6 +79,10 @@ def replay(store: Store, broker: Broker, letters: Iterable[DeadLetter]) -> list[
     outcomes = []
     with closing(Publisher(broker)) as publisher:
         for letter in letters:
+            if letter.topic not in ("", broker.domains_topic):
+                reason = f"It is a row of {letter.topic}. Mend it at its source."
+                outcomes.append(Outcome(letter.source, letter.key, "invalid", reason))
+                continue
             outcomes.append(outcome := _judged(store, letter))
             if outcome.verdict == "sent":
                 source = letter.source

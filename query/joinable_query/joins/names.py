@@ -52,6 +52,7 @@ _FILE_ENDING = re.compile(
 )
 _IN_DATABASE = re.compile(r"(.*?\.(?:sqlite3?|duckdb|d?db))/(.+)", re.I | re.S).fullmatch
 _ON_SERVER = re.compile(r"((?:postgresql|mysql)://[^/]*/[^/]*)/(.+)", re.DOTALL).fullmatch
+_DEBEZIUM_TOPIC = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
 _DERIVING_ENDINGS = ("r", "er", "ee", "or", "able")
 _SHORTEST_ABBREVIATION = 3
 _LONGEST_ENDING = 3
@@ -97,6 +98,8 @@ def parts_of(table: str) -> TableId:
             if has_schemas and rest
             else TableId(source, name, True)
         )
+    if (found := _DEBEZIUM_TOPIC(table)) and not _FILE_ENDING.search(table):
+        return TableId(found[1], found[3], True, found[2])
     source, _, name = table.rpartition("/")
     return TableId(source, name, False)
 

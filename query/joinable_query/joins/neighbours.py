@@ -59,7 +59,7 @@ def _near(store: Store, tables: Sequence[str], least_confidence: float) -> list[
     least = checked_number(least_confidence, "least_confidence", 0, 1)
     names = {known_table(store, table).table for table in tables}
     for table in read_tables(store, sorted(names)):
-        prefix = table.source and f"{table.source}/"
+        prefix = table.source and table.id[: len(table.source) + 1]
         if len(siblings := table_names(store, prefix, limit=_MOST_SIBLINGS + 1)) <= _MOST_SIBLINGS:
             names.update(siblings)
         names.update(linked_tables(store, table, _MOST_LINKED))

@@ -106,8 +106,9 @@ def _source(table: str, alias: str, qualified: bool) -> str:
     if not in_database:
         steps = [name := table]
     elif qualified:
+        is_file = "/" in table and not is_on_server(table)
         database = source.rpartition("/")[2]
-        steps.insert(0, database if is_on_server(table) else database.rpartition(".")[0])
+        steps.insert(0, database.rpartition(".")[0] if is_file else database)
     return ".".join(map(quoted, steps)) + ("" if name == alias else f" AS {quoted(alias)}")
 
 

@@ -1,0 +1,67 @@
+"""PostgreSQL, Debezium, Kafka and a follower, without Docker. `make follow-demo` runs this."""
+
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
+
+import psycopg
+
+import joinable
+from joinable.local import LocalKafka, LocalRedis
+from joinable.local.databases import LocalPostgreSQL
+from joinable.local.debezium import LocalDebezium
+
+SHOP = """
+    CREATE TABLE customers (id int PRIMARY KEY, city text);
+    CREATE TABLE orders (id int PRIMARY KEY, customer_id int, total numeric(8, 2));
+    INSERT INTO customers VALUES (101, 'Oslo'), (102, 'Lima'), (103, 'Oslo'), (104, 'Cairo');
+    INSERT INTO orders VALUES (1, 101, 12.50), (2, 103, 8), (3, 101, 30), (4, 104, 4.25)
+"""
+CITIES = ["Oslo", "Lima", "Cairo", "Hanoi"]
+CHANGES = [
+    "INSERT INTO customers VALUES (105, 'Hanoi')",
+    "UPDATE customers SET city = 'Quito' WHERE id = 102",
+    "CREATE TABLE refunds (id int PRIMARY KEY, customer_id int);"
+    " INSERT INTO refunds VALUES (1, 103), (2, 105), (3, 103)",
+    "DELETE FROM customers WHERE id = 104",
+]
+
+
+def answers(index):
+    hits = [f"{hit.id} has {hit.score:.0%} of {CITIES}" for hit in index.search(CITIES, 0.1).hits]
+    return hits + [f"{link.on}, {link.coverage:.0%} found" for link in index.relationships()]
+
+
+def show_when(index, is_new):
+    started = time.monotonic()
+    while not is_new(now := answers(index)):
+        if time.monotonic() - started > 90:
+            sys.exit("The answers did not change.")
+        time.sleep(0.02)
+    print(f"  after {time.monotonic() - started:.1f} s:", *now, sep="\n    ", flush=True)
+    return now
+
+
+with ExitStack() as stack:
+
+    def start(kind, *settings):
+        return stack.enter_context(kind(stack.enter_context(TemporaryDirectory()), *settings))
+
+    print("Starting PostgreSQL, Kafka, Redis and Debezium ...", flush=True)
+    postgresql, kafka, redis = start(LocalPostgreSQL), start(LocalKafka), start(LocalRedis)
+    database = stack.enter_context(psycopg.connect(postgresql.url(), autocommit=True))
+    database.execute(SHOP)
+    start(LocalDebezium, kafka.hosts, postgresql, {"shop": {"database.dbname": "postgres"}})
+    index = stack.enter_context(joinable.open(redis.url))
+    command = ["joinable", "follow", "shop.*", "--kafka", kafka.hosts, "--index", redis.url]
+    print("$", *command, flush=True)
+    follower = subprocess.Popen([sys.executable, "-m", *command, "--log-level", "warning"])
+    stack.enter_context(follower)
+    stack.callback(follower.terminate)
+    shown = show_when(index, lambda now: len(now) > 1)
+    for change in CHANGES:
+        print(change, flush=True)
+        database.execute(change)
+        shown = show_when(index, shown.__ne__)

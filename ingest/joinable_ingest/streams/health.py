@@ -1,0 +1,34 @@
+"""A worker's readiness, and what it says while it waits out an outage."""
+
+import logging
+import threading
+import time
+
+from joinable_index.errors import Unavailable
+
+_REMINDER_SECONDS = 30.0
+
+
+class Health:
+    """`ready` is set while the worker can do its work, and `last_beat` is when its loop turned."""
+
+    def __init__(self, title: str, logger: logging.Logger) -> None:
+        self.ready = threading.Event()
+        self.last_beat = time.monotonic()
+        self.failed_at = 0.0
+        self.warned_at: float | None = None
+        self._title, self._logger = title, logger
+
+    def note_outage(self, error: Exception) -> None:
+        self.ready.clear()
+        self.failed_at = time.monotonic()
+        if self.warned_at is None or self.last_beat - self.warned_at >= _REMINDER_SECONDS:
+            self.warned_at = self.last_beat
+            cause = error if isinstance(error, Unavailable) else type(error).__name__
+            self._logger.warning("%s waits, and loses nothing: %s", self._title, cause)
+
+    def note_health(self) -> None:
+        if self.warned_at is not None:
+            self.warned_at = None
+            self._logger.info("%s goes on.", self._title)
+        self.ready.set()

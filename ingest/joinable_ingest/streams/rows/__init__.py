@@ -1,0 +1,1 @@
+"""Following topics of rows: messages become rows, rows become counts, and counts change domains."""

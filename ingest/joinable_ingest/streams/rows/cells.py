@@ -1,0 +1,130 @@
+"""A batch of rows as a matrix of hashed cells, made a column at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from itertools import chain, compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from joinable_index import limits
+from joinable_index.arrays import Hashes
+from joinable_index.definition import Definition
+from joinable_index.errors import LimitExceeded
+from joinable_index.values import cell_hashes
+from joinable_index.values.profiles import Spelling
+from joinable_ingest.columns.builder import column_name
+from joinable_ingest.columns.fields import spelled
+from joinable_ingest.formats.records import leaves
+from joinable_ingest.streams.rows.logical_types import UNAVAILABLE, is_unavailable
+
+MOST_COLUMNS = 1_000
+NULL, UNCHANGED = np.uint64(0), np.uint64(1)
+
+_NONE = type(None)
+_NESTED = frozenset({dict, list})
+_UNAVAILABLE_BASE64 = "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="
+
+
+class ColumnCells(NamedTuple):
+    """The values of one column: `rows[n]` has `texts[n]`. A list gives a row several."""
+
+    rows: np.ndarray
+    texts: list[str]
+    hashes: Hashes
+    saved: set[Spelling]
+
+
+class Cells(NamedTuple):
+    """`unchanged` has, for a field, the rows in which Debezium left its value out."""
+
+    columns: dict[str, ColumnCells]
+    unchanged: dict[str, list[int]]
+
+
+def cells_of(
+    rows: Sequence[dict[str, Any]], definition: Definition, is_wanted: Callable[[str], bool]
+) -> Cells:
+    """Raises `InvalidInput` if any row is bad."""
+    found, every = Cells({}, {}), np.arange(len(rows))
+    fields = dict.fromkeys(chain.from_iterable(rows))
+    check_width(len(fields))
+    paths: defaultdict[str, list[tuple[Any, list[Any]]]] = defaultdict(list)
+    for field in fields:
+        cells, name = [row.get(field) for row in rows], column_name(field) or "value"
+        kinds = set(map(type, cells))
+        if _may_be_unavailable(cells, kinds):
+            found.unchanged[name] = [at for at, cell in enumerate(cells) if is_unavailable(cell)]
+            for at in found.unchanged[name]:
+                cells[at] = None
+        if _NESTED.isdisjoint(kinds):
+            paths[name].append((every, cells))
+            continue
+        inner: defaultdict[str, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
+        for at, cell in enumerate(cells):
+            for path, leaf in leaves(cell, name) if cell is not None else ():
+                inner[path][0].append(at)
+                inner[path][1].append(leaf)
+        for path, pair in inner.items():
+            paths[column_name(path)].append(pair)
+    check_width(len(wanted := list(filter(is_wanted, paths))))
+    for path in wanted:
+        numbers = np.concatenate([numbers for numbers, _ in paths[path]])
+        cells = [cell for _, cells in paths[path] for cell in cells]
+        found.columns[path] = _hashed(numbers, cells, definition)
+    return found
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise LimitExceeded(
+            f"It would give the table over {MOST_COLUMNS:,} columns, which is the limit. If some "
+            "field's keys are data, leave it out with --exclude-column."
+        )
+
+
+def _may_be_unavailable(cells: list[Any], kinds: set[type]) -> bool:
+    if str in kinds and (UNAVAILABLE in cells or _UNAVAILABLE_BASE64 in cells):
+        return True
+    return not kinds.isdisjoint((bytes, list, dict))
+
+
+def _hashed(rows: np.ndarray, cells: list[Any], definition: Definition) -> ColumnCells:
+    kinds = set(map(type, cells))
+    if _NONE in kinds:
+        rows, cells = _only(rows, cells, [cell is not None for cell in cells])
+        kinds.remove(_NONE)
+    if kinds <= {str, int}:
+        texts = list(map(str.strip, map(str, cells) if int in kinds else cells))
+    else:
+        texts = [_text(cell) for cell in cells]
+    # An overlong cell is no key, and should not cost the rest of its row.
+    if not all(texts) or max(map(len, texts), default=0) > limits.VALUE_CHARS:
+        rows, texts = _only(rows, texts, [0 < len(one) <= limits.VALUE_CHARS for one in texts])
+    hashing = definition.hashing
+    hashes = cell_hashes(
+        texts, seed=hashing.seed, keep_case=hashing.keep_case, version=definition.normalisation
+    )
+    if not hashes.all():
+        (rows, texts), hashes = (
+            _only(rows, texts, (hashes != NULL).tolist()),
+            hashes[hashes != NULL],
+        )
+    ways: dict[type, Spelling] = {str: "quoted", Decimal: "float", float: "float", bytes: "binary"}
+    return ColumnCells(rows, texts, hashes, {ways[kind] for kind in kinds if kind in ways})
+
+
+def _only(rows: np.ndarray, cells: list[Any], chosen: list[bool]) -> tuple[np.ndarray, list[Any]]:
+    return rows[np.array(chosen, bool)], list(compress(cells, chosen))
+
+
+def _text(cell: object) -> str:
+    """The common types are spelled here, at a tenth of the cost of the general way."""
+    if type(cell) is str:
+        return cell.strip()
+    if type(cell) is bool:
+        return "true" if cell else "false"
+    if type(cell) is Decimal and "E" not in (text := str(cell)) and cell:
+        return text.rstrip("0").rstrip(".") if "." in text else text
+    return "" if isinstance(cell, bytes) and 2 * len(cell) > limits.VALUE_CHARS else spelled(cell)

@@ -1,0 +1,135 @@
+"""Bringing a followed table's domains in step with its state.
+
+The table's commits form a log, in which each shard of the index has a position. A commit's
+differences are written only where that position is just before it. Wherever it is anything
+else, after a crash or a failover, the columns are written whole from their counts.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from joinable_index.arrays import Hashes
+from joinable_index.catalogue import stored_table
+from joinable_index.changes import Change, Labels, Op, Origin, now_ms
+from joinable_index.signature import Signature
+from joinable_index.store import Span, Store
+from joinable_index.store.server import Fenced
+from joinable_index.values.row_hashes import KEY_TUPLES
+from joinable_ingest.columns.row_log import hashed_rows
+from joinable_ingest.streams.rows.state import Difference, TableState
+
+_SAMPLE_PAGES = 100
+
+
+class Domains:
+    def __init__(self, store: Store, state: TableState) -> None:
+        self._store, self._state, self._head = store, state, state.head
+        self._definition, self._log = store.definition, f"rows:{state.topic}"
+
+    def positions(self) -> set[int]:
+        found = self._store.each(lambda shard: shard.command("HGET", "positions", self._log))
+        return {int(position or 0) for position in found}
+
+    def are_in_step(self) -> bool:
+        return self.positions() == {self._head.commits}
+
+    def mark_stale(self, differences: Mapping[int, Difference]) -> None:
+        """The index keeps a sample of a long column, to which no difference can be applied."""
+        for place, (entered, left, _) in differences.items():
+            column = self._head.columns[place]
+            most = column.counts.records + len(left)
+            column.stale |= bool(len(entered) + len(left)) and most > self._definition.keep
+
+    def write(self, differences: Mapping[int, Difference]) -> None:
+        """The differences of the commit that was just made."""
+        changes = [
+            self._amendment(place, difference)
+            for place, difference in differences.items()
+            if not (column := self._head.columns[place]).stale
+            and (column.counts.records or len(difference.left))
+        ]
+        if not all(self._write(changes, self._head.commits - 1)):
+            self.rebuild(anew=True)  # Another history of the table has been there.
+
+    def rebuild(self, *, anew: bool = False) -> None:
+        """Write every column whole. A shard that has the last commit passes over that."""
+        head = self._head
+        if anew or max(self.positions()) > head.commits:
+            head.commits = max(head.commits, *self.positions())
+            self._state.commit()
+        changes = [self._whole(place) for place in range(len(head.columns))]
+        known = {change.id for change in changes}
+        stored = stored_table(self._store, self._state.topic).columns
+        changes += [self._change(one.id, "delete") for one in stored if one.id not in known]
+        self._write_if_current(changes, 0)
+
+    def refresh(self) -> None:
+        """Write what differences cannot carry: long columns, and the hashes of whole rows."""
+        head = self._head
+        sizes = {
+            one.column: one.size for one in stored_table(self._store, self._state.topic).columns
+        }
+        rows, changes = self._row_hashes(), []
+        head.commits += 1  # The changes are those of the commit that follows.
+        for place, column in enumerate(head.columns):
+            # A column may also have been deleted by hand, and then have had values added.
+            if column.stale or sizes.get(column.name, 0) != column.counts.records:
+                changes.append(self._whole(place, rows.get(place, b"")))
+            elif column.counts.records:
+                changes.append(self._amendment(place, Difference(), rows.get(place, b"")))
+            column.stale = False
+        head.commits -= 1
+        self._state.commit()
+        self._write(changes, head.commits - 1)
+
+    def _row_hashes(self) -> dict[int, bytes]:
+        head = self._head
+        if not head.keyed.records:
+            return {}
+        is_short = head.rows == head.keyed.records <= KEY_TUPLES
+        cells = self._state.some_rows(None if is_short else _SAMPLE_PAGES)
+        filled = [at for at, column in enumerate(head.columns) if 0 < column.filled <= head.rows]
+        found = hashed_rows(cells, {at: head.profile(at) for at in filled}, is_whole=is_short)
+        return {place: rows.to_bytes() for place, rows in found.items()}
+
+    def _amendment(self, place: int, difference: Difference, rows: bytes | None = None) -> Change:
+        entered = self._definition.with_meaning(
+            self._signature(difference.entered), difference.texts
+        )
+        left = self._signature(difference.left) if len(difference.left) else None
+        return replace(self._described(place, "add", entered, rows), removed=left)
+
+    def _whole(self, place: int, rows: bytes | None = None) -> Change:
+        name = self._head.columns[place].name
+        id, signature = f"{self._state.topic}#{name}", self._signature(self._state.values(place))
+        if not signature.size:
+            return self._change(id, "delete")
+        if self._definition.semantic:  # The values' text is gone, so their vector is kept.
+            stored = self._store.domain(id)
+            signature = self._definition.with_meaning(signature, [name])
+            signature = replace(signature, vector=stored.signature.vector) if stored else signature
+        return self._described(place, "upsert", signature, rows)
+
+    def _described(self, place: int, op: Op, signature: Signature, rows: bytes | None) -> Change:
+        topic, name = self._state.topic, self._head.columns[place].name
+        profile = replace(self._head.profile(place), row_hashes=rows or b"")
+        labels = Labels(topic, name, profile.distinct == profile.rows - profile.nulls)
+        change = self._change(f"{topic}#{name}", op)
+        return replace(
+            change, signature=signature, labels=labels, profile=profile, keeps_rows=rows is None
+        )
+
+    def _change(self, id: str, op: Op) -> Change:
+        return Change(id, op, origin=Origin(now_ms(), self._log, self._head.commits - 1))
+
+    def _signature(self, hashes: Hashes) -> Signature:
+        return Signature(len(hashes), hashes, hashing=self._definition.hashing)
+
+    def _write_if_current(self, changes: Iterable[Change], start: int) -> None:
+        if not self._state.is_current():
+            raise Fenced("The table changed while it was being read.")
+        self._write(changes, start)
+
+    def _write(self, changes: Iterable[Change], start: int) -> list[bool]:
+        checked = [change.checked(self._definition) for change in changes]
+        return self._store.write(checked, Span(self._log, start, self._head.commits))

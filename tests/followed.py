@@ -1,0 +1,64 @@
+"""Looking at a followed table, and feeding one without Kafka's consumer in between."""
+
+import json
+from types import SimpleNamespace
+
+from joinable_index.catalogue import columns_in
+from joinable_index.values.hashing import hashed
+from joinable_ingest.streams.member import Run
+from joinable_ingest.streams.rows.head import Reading
+from joinable_ingest.streams.rows.table import FollowedTable, Log
+
+
+def entries(index, table):
+    return [entry for shard in index.store.shards for entry in columns_in(shard, [table])]
+
+
+def held(index, table):
+    """The hashes of each column that the index has."""
+    domains = {entry.labels.column: index.store.domain(entry.id) for entry in entries(index, table)}
+    return {name: set(one.signature.hashes.tolist()) for name, one in domains.items() if one}
+
+
+def hashes(columns):
+    found = {name: set(hashed(list(values)).tolist()) for name, values in columns.items()}
+    return {name: values for name, values in found.items() if values}
+
+
+def selected(database, table):
+    """What `SELECT DISTINCT` gives for each column."""
+    cursor = database.connection.execute(f"SELECT * FROM {table}")
+    names, rows = [column.name for column in cursor.description], cursor.fetchall()
+
+    def flat(cells):
+        return [one for cell in cells for one in (cell if isinstance(cell, list) else [cell])]
+
+    return hashes({name: flat(row[at] for row in rows) for at, name in enumerate(names)})
+
+
+def envelope(op, after=None, lsn=0):
+    return {"before": None, "after": after, "source": {"lsn": lsn}, "op": op, "ts_ms": 1}
+
+
+class Partition:
+    """The records of one partition, and the table that takes them."""
+
+    def __init__(self, index, dead_letters=None, reading=None, registry=None):
+        self.records, self.index = [], index
+        self.table = FollowedTable(index.store, "t", reading or Reading(), registry)
+        self.dead_letters = dead_letters
+
+    def add(self, key, value, headers=()):
+        key, value = (
+            one if isinstance(one, bytes | None) else json.dumps(one).encode()
+            for one in (key, value)
+        )
+        place = {"topic": "t", "partition": 0, "offset": len(self.records), "timestamp": 1}
+        self.records.append(SimpleNamespace(**place, key=key, value=value, headers=list(headers)))
+
+    def take(self, batch=10**6):
+        log = Log("id", lambda _: {0: 0})
+        while (start := self.table.open("id").head.positions.get("0", 0)) < len(self.records):
+            run = self.records[start : start + batch]
+            self.table.take({0: Run(start, start + len(run), run)}, log, self.dead_letters)
+        return held(self.index, "t")
