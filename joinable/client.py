@@ -12,22 +12,25 @@ from typing import TYPE_CHECKING, Any
 from joinable.verbs import Verbs
 from joinable_index import limits, minhash
 from joinable_index.broker import EXCHANGE_BYTES, Broker
+from joinable_index.catalogue import StoredTable
 from joinable_index.errors import InvalidInput, error_for
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.meaning.vectors import sample_of
 from joinable_index.messages import encoded
 from joinable_index.signature import Hashing, Signature
+from joinable_index.stats import Stats
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
 from joinable_ingest.streams.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import PairPage
-from joinable_query.joins.query_table import Profiled
+from joinable_query.joins.query_table import Profiled, texts_of
 from joinable_query.joins.relationships import Relationship
 from joinable_query.joins.table_results import TableResult
 from joinable_query.options import Options, checked_names, no_query_values
 from joinable_query.requester import Requester, RequestTooLarge
 from joinable_query.requests import fields_of
 from joinable_query.results import Result
+from joinable_query.similar import Similar
 from joinable_query.tuner import Tuning
 
 if TYPE_CHECKING:
@@ -93,8 +96,7 @@ class Client(Verbs):
     def tune(
         self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
     ) -> Tuning:
-        asked = {"op": "tune", "recall": recall, "k": k, "measure": measure, "sample": sample}
-        reply = _unless_error(self._ask(asked, Options()))
+        reply = self._request(op="tune", recall=recall, k=k, measure=measure, sample=sample)
         return Tuning(**{name: reply[name] for name in Tuning.__slots__})
 
     def relationships(
@@ -108,8 +110,40 @@ class Client(Verbs):
         names = None if tables is None else sorted(checked_names(tables, "tables"))
         asked = {"op": "relationships", "tables": names, "least_confidence": least}
         asked |= {} if around is None else {"around": limits.checked_name(around, "table name")}
-        reply = _unless_error(self._ask(asked, Options()))
+        reply = self._request(**asked)
         return list(map(Relationship.from_dict, reply["relationships"]))
+
+    def join_path(
+        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
+    ) -> list[Relationship]:
+        least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
+        start, end = (limits.checked_name(one, "table name") for one in (start, end))
+        reply = self._request(op="join-path", start=start, end=end, least_confidence=least)
+        return list(map(Relationship.from_dict, reply["relationships"]))
+
+    def similar(
+        self,
+        columns: Mapping[str, Values] | None = None,
+        limit: int = 10,
+        *,
+        table: str | None = None,
+    ) -> Similar:
+        limit = limits.checked_integer(limit, "limit", 1, limits.HITS)
+        asked = {"op": "similar", "limit": limit, "table": table}
+        if columns is None:
+            return Similar.from_dict(self._request(**asked))
+        texts = texts_of(columns)
+
+        def request(sent: list[Fields]) -> Fields:
+            # Only the worker knows whether the index is semantic, so samples go in any case.
+            named = zip(texts.items(), sent, strict=True)
+            listed = [{"name": n, "sample": sample_of(v), **fields} for (n, v), fields in named]
+            return asked | {"columns": listed}
+
+        return Similar.from_dict(self._ask_with(list(texts.values()), request, Options()))
+
+    def stats(self) -> Stats:
+        return Stats.from_dict(self._request(op="stats"))
 
     def flush(self) -> None:
         """Wait until Kafka has confirmed every write so far. Raises if it rejected any."""
@@ -131,6 +165,13 @@ class Client(Verbs):
         if isinstance(values, Iterator):
             values = portable(values)  # It may have to be signed twice.
         return Result.from_dict(self._ask_with([values], lambda sent: sent[0], options))
+
+    def _table(self, table: str) -> StoredTable:
+        name = limits.checked_name(table, "table name")
+        return StoredTable.from_dict(self._request(op="table", table=name))
+
+    def _request(self, **fields: Any) -> Fields:
+        return _unless_error(self._ask(fields, Options()))
 
     def _search_id(self, id: str, options: Options) -> Result:
         return Result.from_dict(_unless_error(self._ask({"id": id}, options)))

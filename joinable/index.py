@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from joinable.local.embedded import EmbeddedServer
 from joinable.verbs import Verbs
 from joinable_index.audit import Audit, audit
 from joinable_index.backup import Exported, Imported, export_index, import_index, normalisation_of
+from joinable_index.catalogue import StoredTable, known_table
 from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
 from joinable_index.limits import CACHE_BYTES, LEAST_CONFIDENCE
@@ -23,7 +24,7 @@ from joinable_index.stats import Stats, eviction_warnings, stats_of
 from joinable_index.store import Server, Store
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
-from joinable_ingest.writes import Write, tagging
+from joinable_ingest.writes import Write
 from joinable_query import tuner
 from joinable_query.joins.neighbours import join_path, related
 from joinable_query.joins.pairs import PairPage, pair_page
@@ -34,7 +35,7 @@ from joinable_query.joins.table_search import search_table
 from joinable_query.options import Options
 from joinable_query.results import Result
 from joinable_query.search import search
-from joinable_query.similar import Similar, similar, stored_columns
+from joinable_query.similar import Similar, similar
 from joinable_query.tuner import Tuning
 
 if TYPE_CHECKING:
@@ -127,7 +128,6 @@ class Index(Verbs):
     def join_path(
         self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
     ) -> list[Relationship]:
-        """The links that lead from one table to another, in order. Empty if none do."""
         return join_path(self.store, start, end, least_confidence)
 
     def similar(
@@ -137,19 +137,10 @@ class Index(Verbs):
         *,
         table: str | None = None,
     ) -> Similar:
-        """The tables most like these columns, or like the indexed `table`, which is left out."""
-        store = self.store
+        store, signed = self.store, None
         if columns is not None:
             signed = {name: store.definition.sign(v) for name, v in texts_of(columns).items()}
-        elif table is not None:
-            signed = stored_columns(store, table)
-        else:
-            raise InvalidInput("Give similar some columns, or the name of an indexed table.")
         return similar(store, signed, limit, table)
-
-    def tag(self, table: str, tags: Sequence[str]) -> None:
-        """Replace a table's tags. They outlast new values."""
-        self.write(tagging(self.store, table, tags))
 
     def tune(
         self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
@@ -209,6 +200,9 @@ class Index(Verbs):
         self, options: Options, least_size: int, cursor: str | None, keys: bool
     ) -> PairPage:
         return pair_page(self.store, options, least_size, cursor, keys=keys)
+
+    def _table(self, table: str) -> StoredTable:
+        return known_table(self.store, table)
 
     def _search_id(self, id: str, options: Options) -> Result:
         return search(self.store, id, options)

@@ -8,19 +8,30 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from joinable.web.replies import ErrorReply
+from joinable_index.catalogue import StoredTable
 from joinable_index.messages import WIRE_FORMAT
+from joinable_index.stats import Stats
 from joinable_ingest.streams.events import DomainEvent
 from joinable_query import requests
 from joinable_query.joins.pairs import PairPage
 from joinable_query.joins.relationships import Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.results import Result
+from joinable_query.similar import Similar
 from joinable_query.tuner import Tuning
 
 _MESSAGES: dict[str, Any] = {
     "domain-event": DomainEvent | None,
     "search-request": requests.Request,
-    "search-reply": Result | TableResult | Relationships | PairPage | Tuning | ErrorReply,
+    "search-reply": Result
+    | TableResult
+    | Relationships
+    | PairPage
+    | Tuning
+    | Similar
+    | StoredTable
+    | Stats
+    | ErrorReply,
 }
 _REQUEST_HEADERS = {
     requests.CORRELATION_HEADER: "Any bytes, echoed in the reply.",

@@ -3,17 +3,19 @@
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+from joinable_index.catalogue import StoredTable
 from joinable_index.changes import Labels
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE, checked_name
 from joinable_index.signature import Signature
+from joinable_index.stats import Stats
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
-from joinable_ingest.writes import Write
+from joinable_ingest.writes import Write, tagging
 from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.joins.query_table import Profiled, profiled
 from joinable_query.joins.relationships import Relationship
@@ -21,6 +23,7 @@ from joinable_query.joins.table_results import TableResult
 from joinable_query.near_misses import add_near_misses, search_with_near_misses
 from joinable_query.options import Options
 from joinable_query.results import Result
+from joinable_query.similar import Similar
 from joinable_query.tuner import Tuning
 
 
@@ -139,6 +142,32 @@ class Verbs(ABC):
     ) -> list[Relationship]:
         """How tables join, best first: all, or among `tables`, or from and to the one `around`."""
 
+    @abstractmethod
+    def join_path(
+        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
+    ) -> list[Relationship]:
+        """The links that lead from one table to another, in order. Empty if none do."""
+
+    @abstractmethod
+    def similar(
+        self,
+        columns: Mapping[str, Values] | None = None,
+        limit: int = 10,
+        *,
+        table: str | None = None,
+    ) -> Similar:
+        """The tables most like these columns, or like the indexed `table`, which is left out."""
+
+    def tags(self, table: str) -> list[str]:
+        return self._table(table).tags
+
+    def tag(self, table: str, tags: Sequence[str]) -> None:
+        """Replace a table's tags. They outlast new values."""
+        self.write(tagging(self._table(table), tags))
+
+    @abstractmethod
+    def stats(self) -> Stats: ...
+
     def pairs(
         self, threshold: float = 0.7, measure: str = "containment", **options: Any
     ) -> Iterator[Pair]:
@@ -190,6 +219,9 @@ class Verbs(ABC):
 
     @abstractmethod
     def _search(self, values: Values | Signature, options: Options) -> Result: ...
+
+    @abstractmethod
+    def _table(self, table: str) -> StoredTable: ...
 
     @abstractmethod
     def _search_id(self, id: str, options: Options) -> Result: ...

@@ -14,8 +14,8 @@ from joinable_index.store import Store
 from joinable_index.store.building import written
 from joinable_index.store.commit import Commit
 from joinable_index.store.entries import Entry, listed
+from joinable_index.store.faults import Fenced
 from joinable_index.store.segment import Damaged
-from joinable_index.store.server import Fenced
 from joinable_index.store.shard import Outrun, Shard, numbers_in
 from joinable_index.store.snapshot import Snapshot
 

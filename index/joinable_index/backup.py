@@ -19,6 +19,7 @@ from joinable_index.errors import InvalidInput, JoinableError, Mismatch
 from joinable_index.partitions import MOST_PARTITIONS
 from joinable_index.signature import Signature
 from joinable_index.store import Span, Store
+from joinable_index.store.uploads import open_uploads
 from joinable_index.store.writer import batches
 from joinable_index.values.profiles import Profile
 
@@ -56,7 +57,7 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
         "exported_ms": now_ms(),
         "definition": json.loads(store.definition.to_json(FORMAT_VERSION)),
         "partitions": store.layout().wanted,
-        "positions": store.positions(),
+        "positions": _positions_to_resume(store),
     }
     digest, domains, tombstones = xxh3_128(), 0, 0
     with _replacing(Path(path)) as file:
@@ -76,6 +77,20 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
     return Exported(domains, tombstones)
 
 
+def _positions_to_resume(store: Store) -> dict[str, int]:
+    """Before the first piece of each split domain that was under way."""
+    before, positions, after = store.each(open_uploads), store.positions(), store.each(open_uploads)
+    for log, offset in (start for own in before + after for start in own.values()):
+        positions[log] = min(offset, positions.get(log, 0))
+    return positions
+
+
+def coverage_of(path: str | os.PathLike[str]) -> tuple[int, dict[str, int]]:
+    """When an export was made, and from which offset on it needs each log."""
+    with _reading(Path(path)) as export:
+        return export.exported_ms, export.positions
+
+
 def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
     """Check all of a file, then store what is newer than the index's own. Safe to do again."""
     domains = tombstones = skipped = 0
@@ -86,6 +101,11 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
                 "%s has an older normalisation than this index, so its values with odd spaces, "
                 "wide characters or UUIDs may not be found. Index those tables again.",
                 path,
+            )
+        if export.positions and store.shards[0].command("HGET", "state", "lost"):
+            logging.getLogger("joinable").warning(
+                "Workers have already read past a gap in the log, so a domain that they added to "
+                "may lack its older values. To be sure, stop them and import into a new --name."
             )
         for batch in batches(export.changes(store.definition)):
             for change, applied in zip(batch, store.write(batch), strict=True):
@@ -139,6 +159,7 @@ class _Export:
         with self._parsing(1):
             self.definition = Definition.from_json(json.dumps(header["definition"]))
             self.partitions = _whole(header, "partitions", MOST_PARTITIONS)
+            self.exported_ms = _whole(header, "exported_ms")
             offsets = header["positions"]
             self.positions = {limits.checked_name(k, "log"): _whole(offsets, k) for k in offsets}
 
@@ -205,7 +226,7 @@ class _Export:
 def _entry(id: str, state: State) -> dict[str, Any]:
     fields: dict[str, Any] = {"id": id}
     if state.history:
-        version, (written_ms, log, offset) = state.history
+        version, (written_ms, log, offset), _ = state.history
         fields |= {"version": version, "written_ms": written_ms}
         fields |= {"log": log, "offset": offset} if log else {}
     if domain := state.domain:

@@ -3,21 +3,20 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.admin import ConfigResource
 from kafka.errors import (
     KafkaError,
     MessageSizeTooLargeError,
     RecordListTooLargeError,
-    TopicAlreadyExistsError,
 )
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, Unavailable
+from joinable_index.kafka import topics
 
 # The largest request or reply. A request this large holds three million value hashes.
 EXCHANGE_BYTES = 32 * 2**20
@@ -133,15 +132,15 @@ class Broker:
         }
         return self._client(KafkaConsumer, **{**defaults, **settings})
 
-    def subscribe(self, consumer: Any, topics: Sequence[str], listener: Any) -> None:
+    def subscribe(self, consumer: Any, names: Sequence[str], listener: Any) -> None:
         """Join the consumer's group at the next poll. On failure the consumer is closed."""
         try:
-            with self.reaching(f"read {', '.join(topics):.300}"):
-                consumer.subscribe(list(topics), listener=listener)
+            with self.reaching(f"read {', '.join(names):.300}"):
+                consumer.subscribe(list(names), listener=listener)
                 # This loads the topic's metadata. A leader that joins without it gives nobody
                 # a partition, and notices only when its metadata has aged.
                 consumer.end_offsets(
-                    [TopicPartition(one, 0) for one in topics], 1_000 * self.connect_seconds
+                    [TopicPartition(one, 0) for one in names], 1_000 * self.connect_seconds
                 )
         except Unavailable:
             consumer.close(autocommit=False, timeout_ms=1_000 * CLOSE_SECONDS)
@@ -166,17 +165,10 @@ class Broker:
             raise Unavailable(f"The topic {min(set(configs) - set(ids))} is being deleted.")
         return ids
 
-    def existing(self, admin: Any, topics: Sequence[str]) -> dict[str, str]:
+    def existing(self, admin: Any, names: Sequence[str]) -> dict[str, str]:
         """The id of each of these topics that exists."""
         with self.reaching("find its topics"):
-            return _existing(admin, topics) if topics else {}
-
-    def is_compacted(self, admin: Any, topic: str) -> bool:
-        """False also where this client may not read the topic's settings."""
-        with suppress(KafkaError, KeyError):
-            found = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
-            return "compact" in found["topic"][topic]["cleanup.policy"]["value"]
-        return False
+            return _existing(admin, names) if names else {}
 
     @contextmanager
     def reaching(self, purpose: str) -> Iterator[None]:
@@ -186,32 +178,27 @@ class Broker:
         except (KafkaError, OSError) as error:
             raise Unavailable(
                 f"Cannot use Kafka at {self.hosts} to {purpose} ({type(error).__name__}). "
-                "Check that it runs, and the address, certificates, password, permissions and "
-                "replication."
+                f"{fix_for(error)}"
             ) from error
 
-    def _topic_configs(self, reply_topics: Iterable[str]) -> dict[str, dict[str, str]]:
+    def _topic_configs(self, reply_topics: Iterable[str]) -> dict[str, topics.Wishes]:
         # Compaction would drop `add` events and all but the last piece of a split domain.
-        log = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-        large = {"max.message.bytes": str(EXCHANGE_BYTES + _ENVELOPE_BYTES)}
-        hour = "3600000"
-        brief = {"cleanup.policy": "delete", "retention.ms": hour, "segment.ms": hour, **large}
+        kept = {"cleanup.policy": ["delete"]}
+        log = {**kept, "retention.ms": ["-1"], "retention.bytes": ["-1"]}
+        sizes = EXCHANGE_BYTES + _ENVELOPE_BYTES, 20 * 2**20, 8 * 2**20, 2 * 2**20
+        large = {"max.message.bytes": list(map(str, sizes))}
+        hours = [str(count * 3_600_000) for count in (1, 4, 24)]
+        brief = {**kept, "retention.ms": hours, "segment.ms": hours, **large}
         return {
             **dict.fromkeys([self.queries_topic, self.replies_topic, *reply_topics], brief),
             self.domains_topic: log,
             self.dead_letters_topic: {**log, **large},
         }
 
-    def _create(self, admin: Any, topic: str, configs: dict[str, str]) -> None:
-        shape = {
-            "num_partitions": 1 if topic == self.dead_letters_topic else self.partitions,
-            "replication_factor": self.replication or -1,
-            "configs": configs,
-        }
-        try:
-            admin.create_topics({topic: shape})
-        except TopicAlreadyExistsError:
-            return  # Another worker was quicker.
+    def _create(self, admin: Any, topic: str, wishes: topics.Wishes) -> None:
+        partitions = 1 if topic == self.dead_letters_topic else self.partitions
+        shape = {"num_partitions": partitions, "replication_factor": self.replication or -1}
+        topics.create(admin, topic, shape, wishes)
 
     def _client(self, kind: Any, **settings: Any) -> Any:
         _keep_secrets_out_of_logs()
@@ -240,6 +227,20 @@ def checked_topic(name: object, what: str) -> str:
     return name
 
 
+def fix_for(error: Exception) -> str:
+    name = type(error).__name__
+    if "Authorization" in name:
+        what = "its consumer group" if name.startswith("Group") else "the topic"
+        return f"This user lacks a right on {what}; `joinable doctor` lists what it has."
+    if "Authentication" in name or "Sasl" in name:
+        return "Check --kafka-user, --kafka-password and --kafka-mechanism."
+    if "NotEnoughReplicas" in name:
+        return "Fewer brokers are in sync than min.insync.replicas. Bring one back."
+    return (
+        "Check that it runs, and the address, certificates, password, permissions and replication."
+    )
+
+
 def close_producer(producer: Any, seconds: float = CLOSE_SECONDS) -> None:
     """Close within a bounded time. `close` alone raises, and stays open, if Kafka is away."""
     try:
@@ -254,9 +255,8 @@ def _names_a_host(address: str) -> bool:
     return match is not None and int(match[1] or 1) in range(1, 65_536)
 
 
-def _existing(admin: Any, topics: Iterable[str]) -> dict[str, str]:
-    described = admin.describe_topics(list(topics))
-    return {topic["name"]: str(topic["topic_id"]) for topic in described if topic["partitions"]}
+def _existing(admin: Any, names: Iterable[str]) -> dict[str, str]:
+    return {name: str(one["topic_id"]) for name, one in topics.described(admin, names).items()}
 
 
 def _keep_secrets_out_of_logs() -> None:

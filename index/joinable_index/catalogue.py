@@ -1,9 +1,9 @@
 """The tables that an index holds: those of its domains that were written with a table's name."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Self
 
 from joinable_index.errors import UnknownDomain
 from joinable_index.limits import checked_name
@@ -31,6 +31,14 @@ class StoredTable:
     table: str
     columns: list[StoredColumn]
     tags: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        columns = [StoredColumn(*map(one.get, StoredColumn.__slots__)) for one in data["columns"]]
+        return cls(data["table"], columns, data["tags"])
 
 
 def table_names(store: Store, prefix: str = "", after: str = "", limit: int = 100) -> list[str]:

@@ -37,6 +37,11 @@ class Origin(NamedTuple):
             return self.offset > other.offset
         return self.timestamp_ms > other.timestamp_ms
 
+    def is_beside(self, other: "Origin") -> bool:
+        """Whether the two are in different partitions of one topic."""
+        topic = self.log.rpartition(":")[0]
+        return self.log != other.log and bool(topic) and topic == other.log.rpartition(":")[0]
+
 
 class Labels(NamedTuple):
     """What a writer says about a domain besides its values. None means not said."""
@@ -85,10 +90,14 @@ class Domain:
 
 
 class History(NamedTuple):
-    """What is remembered of an id's last write, even after a delete."""
+    """What is remembered of an id's last write, even after a delete.
+
+    `only_amends` says that the origin's log has only added and removed values so far.
+    """
 
     version: int | None
     origin: Origin
+    only_amends: bool = False
 
 
 class State(NamedTuple):
@@ -162,13 +171,18 @@ class Change:
                 return None
         elif self.replayed and history and not self.origin.follows(history.origin):
             return None
+        elif history and not self.replayed and self._is_overtaken(history):
+            return self._amending_late(state, definition) if history.only_amends else None
         if domain and self._only_labels():
             # It must not count as a later write, or it would beat replayed and imported values.
             labels, profile = self.labels.over(domain.labels), self.profile or domain.profile
             domain = replace(domain, labels=labels, profile=profile, keeps_rows=self.keeps_rows)
             return State(domain, history)
         was_logged = bool(history and history.origin.log)
-        history = History(version if self.version is None else self.version, self.origin)
+        continues = not history or history.only_amends or history.origin.log != self.origin.log
+        version = version if self.version is None else self.version
+        amends = self.op in ("add", "remove") and continues and version is None
+        history = History(version, self.origin, amends)
         if self.signature is None:
             return State(None, history) if was_logged else _deleted(history)
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
@@ -186,6 +200,19 @@ class Change:
     def _only_labels(self) -> bool:
         adds_nothing = self.op == "add" and not (self.signature and self.signature.size)
         return adds_nothing and self.version is None and not (self.ttl_seconds or self.removed)
+
+    def _is_overtaken(self, history: History) -> bool:
+        """Adding partitions moves an id, and its old partition may be read after its new one."""
+        ours, theirs = self.origin, history.origin
+        return ours.is_beside(theirs) and ours.timestamp_ms < theirs.timestamp_ms
+
+    def _amending_late(self, state: State, definition: Definition) -> State | None:
+        """The newer writes were meant to build on this one, so its values join theirs."""
+        if self.signature is None:
+            return None
+        late = replace(self, op="remove" if self.op == "remove" else "add")
+        after = late.applied_to(State(state.domain, None), definition)
+        return after and State(after.domain, state.history)
 
     def _is_part_of(self, history: History) -> bool:
         """A restored domain can be ahead of the log position that was restored with it."""

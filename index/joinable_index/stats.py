@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from joinable_index.errors import Unavailable
 from joinable_index.partitions import Held, Layout, drift
@@ -51,6 +51,11 @@ class Stats:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        fields: dict[str, Any] = {name: data[name] for name in cls.__slots__}
+        return cls(**fields | {"partitions": [PartitionStats(**p) for p in data["partitions"]]})
+
 
 class _Counters(NamedTuple):
     layout: Layout
@@ -71,12 +76,7 @@ def stats_of(store: Store) -> Stats:
     partitions = _partitions(layout, [held for shard in shards for held in shard.held])
     depths = [partition.domains for partition in partitions]
     warnings = [f"Shard {at} is left out of these figures. {why}" for at, why in failures.items()]
-    if lost := max(shard.lost_records for shard in shards):
-        warnings.append(
-            f"Kafka had already dropped {lost:,} records that the index needed, so domains may be "
-            "missing or stale. Publish the tables again or import a backup; check --repair then "
-            "ends this warning."
-        )
+    warnings += _lost_warnings(max(shard.lost_records for shard in shards))
     if store.definition.normalisation < NORMALISATION_VERSION:
         warnings.append(OLDER_RULES)
     return Stats(
@@ -95,9 +95,23 @@ def stats_of(store: Store) -> Stats:
     )
 
 
+def lost_warnings(store: Store) -> list[str]:
+    counts = store.each(lambda shard: int(shard.command("HGET", "state", "lost") or 0))
+    return _lost_warnings(max(counts))
+
+
+def _lost_warnings(lost: int) -> list[str]:
+    warning = (
+        f"Kafka had already dropped {lost:,} records that the index needed, so domains may be "
+        "missing or stale. Publish the tables again or import a backup; check --repair then "
+        "ends this warning."
+    )
+    return [warning] if lost else []
+
+
 def eviction_warnings(store: Store) -> list[str]:
     try:
-        policies = {str(node.get("maxmemory_policy")) for node in store.server.memory()}
+        policies = {str(node.get("maxmemory_policy")) for node in store.server.info("memory")}
     except Unavailable:
         return []  # A node is away, or this user may not ask.
     return [

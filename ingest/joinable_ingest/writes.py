@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from joinable_index.catalogue import known_table
+from joinable_index.catalogue import StoredTable
 from joinable_index.changes import Change, Labels, Op
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.signature import Signature
-from joinable_index.store import Store
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
 
@@ -48,9 +47,7 @@ class Write:
         )
 
 
-def tagging(store: Store, table: str, tags: Sequence[str]) -> list[Write]:
+def tagging(table: StoredTable, tags: Sequence[str]) -> list[Write]:
     """The writes that replace a table's tags. Adding no values changes only a column's labels."""
     labels = Labels(tags=(tags,) if isinstance(tags, str) else tuple(tags or ()))
-    return [
-        Write(column.id, (), "add", labels=labels) for column in known_table(store, table).columns
-    ]
+    return [Write(column.id, (), "add", labels=labels) for column in table.columns]

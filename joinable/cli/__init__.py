@@ -9,6 +9,7 @@ import typer
 
 from joinable.cli import (
     backups,
+    doctor,
     follow,
     letters,
     likeness,
@@ -49,6 +50,7 @@ for _command in (
     loading.delete,
     upkeep.stats,
     upkeep.check,
+    doctor.doctor,
     upkeep.repartition,
     backups.export,
     backups.import_,

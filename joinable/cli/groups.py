@@ -78,7 +78,7 @@ class Creation:
 @dataclass(frozen=True, repr=False)
 class Place:
     location: Annotated[
-        str, option("--index", "A folder, or a redis://, rediss:// or unix:// URL.", "PLACE")
+        str, option("--index", "A folder, or the URL of a Redis or its Sentinels.", "PLACE")
     ] = ".joinable"
     name: Annotated[str, option("--name", "Which of several indexes in that place.", "NAME")] = (
         "default"

@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from joinable.cli import options, terminal
-from joinable.cli.groups import Place
+from joinable.cli.groups import Kafka, Place
 from joinable.cli.options import option
 from joinable.cli.reading import Reading
 from joinable.cli.searching import Part, chosen_table
+from joinable.cli.target import reach
 
 if TYPE_CHECKING:
     from joinable_query.similar import Similar
 
 
 def similar(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="SOURCE", help="A table's path or URL.")],
     place: Place,
+    kafka: Kafka,
     reading: Reading,
     sheet: Part = None,
     limit: Annotated[int, option("--limit", "The most tables to show.", "N")] = 10,
@@ -25,7 +28,7 @@ def similar(
     """Rank the indexed tables by how like this one they are, and suggest tags for it."""
     table = chosen_table(file, sheet, None, reading)
     columns = {column.name: column.values for column in table.columns}
-    with place.open() as index:
+    with reach(context, place, kafka) as index:
         found = index.similar(columns, limit, table=table.name)
     if json:
         terminal.show_json(found.to_dict())
@@ -36,12 +39,14 @@ def similar(
 
 
 def tag(
+    context: typer.Context,
     table: Annotated[str, typer.Argument(metavar="TABLE", help="An indexed table.")],
     place: Place,
+    kafka: Kafka,
     tags: Annotated[list[str] | None, typer.Argument(metavar="TAG", help="None clears.")] = None,
 ) -> None:
     """Replace a table's tags."""
-    with place.open() as index:
+    with reach(context, place, kafka) as index:
         index.tag(table, tags or ())
     terminal.say(f"{table} has {'the tags ' + ', '.join(tags) if tags else 'no tags'}.")
 

@@ -37,8 +37,12 @@ def check(
     json: options.Json = False,
 ) -> None:
     """Verify the stored pages, and check that they agree with the list of columns."""
+    from joinable_index.stats import lost_warnings
+
     with place.open() as index:
         report = index.check(repair=repair)
+        for warning in lost_warnings(index.store):
+            terminal.note("Warning", warning)
     if json:
         terminal.show_json({"domains": report.domains, "problems": report.problems})
     else:

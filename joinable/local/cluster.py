@@ -58,7 +58,7 @@ class LocalCluster:
             if not self._formed:
                 self._form()
                 self._formed = True
-            _wait(lambda: all(map(_serves, self.nodes)))
+            wait_until(lambda: all(map(_serves, self.nodes)))
         except BaseException:
             self.stop()
             raise
@@ -85,12 +85,12 @@ class LocalCluster:
             for other, bus_port in zip(self.nodes[:at], self._bus_ports, strict=False):
                 command(node, "CLUSTER", "MEET", LOOPBACK, other.port, bus_port)
         ids = [command(node, "CLUSTER", "MYID") for node in self.nodes]
-        _wait(lambda: all(id in _view(node) for node in self.nodes for id in ids))
+        wait_until(lambda: all(id in _view(node) for node in self.nodes for id in ids))
         replicas = self.nodes[count:]
         for at, node in enumerate(replicas):
             command(node, "CLUSTER", "REPLICATE", ids[at % count])
-        _wait(lambda: all(command(node, "ROLE")[3] == b"connected" for node in replicas))
-        _wait(lambda: all(_view(node).count(b"slave") == len(replicas) for node in self.nodes))
+        wait_until(lambda: all(command(node, "ROLE")[3] == b"connected" for node in replicas))
+        wait_until(lambda: all(_view(node).count(b"slave") == len(replicas) for node in self.nodes))
 
 
 def command(node: LocalRedis, *words: bytes | str | int) -> Any:
@@ -110,7 +110,7 @@ def _serves(node: LocalRedis) -> bool:
     return b"cluster_state:ok" in facts and b"cluster_slots_ok:%d" % SLOTS in facts
 
 
-def _wait(condition: Callable[[], bool]) -> None:
+def wait_until(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _FORMING_SECONDS
     while not condition():
         if time.monotonic() > deadline:

@@ -23,7 +23,10 @@ JAVA_OPTIONS = ("-Xmx512m", "-XX:+UseSerialGC", "-Dlog4j2.configurationFile=log4
 
 
 class LocalKafka(ServerProcess):
-    """Topics last as long as `folder`. `properties` add to or replace the broker's settings."""
+    """Topics last as long as `folder`. `properties` add to or replace the broker's settings.
+
+    With `joining`, it is a further broker of that one's cluster. Classes in `folder` can be loaded.
+    """
 
     title = "Kafka"
 
@@ -33,11 +36,14 @@ class LocalKafka(ServerProcess):
         *,
         port: int | None = None,
         properties: Mapping[str, object] | None = None,
+        joining: "LocalKafka | None" = None,
     ) -> None:
         super().__init__(folder, port)
         self.hosts = f"{LOOPBACK}:{self.port}"
         self.controller_port = self._stored_controller_port() or free_port()
         self.properties = dict(properties or {})
+        self._first = joining or self
+        self._cluster_id = f"{uuid.uuid4().hex[:21]}A"
 
     def _stored_controller_port(self) -> int | None:
         """Formatting writes the port into the log, so a folder must keep the one it began with."""
@@ -47,7 +53,7 @@ class LocalKafka(ServerProcess):
             return None
 
     def _prepare(self) -> list[str]:
-        launcher = [java(), *JAVA_OPTIONS, "-cp", str(kafka_jars() / "*")]
+        launcher = [java(), *JAVA_OPTIONS, "-cp", f"{kafka_jars() / '*'}{os.pathsep}."]
         settings = "".join(f"{key}={value}\n" for key, value in self._settings().items())
         (self.folder / "server.properties").write_text(settings)
         (self.folder / "log4j2.properties").write_text(LOGGING)
@@ -57,11 +63,12 @@ class LocalKafka(ServerProcess):
         return [*launcher, "kafka.Kafka", "server.properties"]
 
     def _settings(self) -> dict[str, object]:
-        controller = f"{LOOPBACK}:{self.controller_port}"
+        controller = f"{LOOPBACK}:{self._first.controller_port}"
+        is_first, listener = self._first is self, f"PLAINTEXT://{self.hosts}"
         return {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "listeners": f"PLAINTEXT://{self.hosts},CONTROLLER://{controller}",
+            "process.roles": "broker,controller" if is_first else "broker",
+            "node.id": 1 if is_first else self.port,
+            "listeners": f"{listener},CONTROLLER://{controller}" if is_first else listener,
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.bootstrap.servers": controller,
             "log.dirs": "data",
@@ -77,10 +84,9 @@ class LocalKafka(ServerProcess):
         }
 
     def _format(self, launcher: list[str]) -> None:
-        tool = [*launcher, "kafka.tools.StorageTool", "format", "--standalone"]
-        self._run(
-            [*tool, f"--cluster-id={uuid.uuid4().hex[:21]}A", "--config", "server.properties"]
-        )
+        role = "--standalone" if self._first is self else "--no-initial-controllers"
+        options = role, f"--cluster-id={self._first._cluster_id}", "--config", "server.properties"
+        self._run([*launcher, "kafka.tools.StorageTool", "format", *options])
 
     def _ready(self) -> bool:
         # The port opens before the broker takes requests, so only the log can tell.

@@ -9,6 +9,7 @@ from joinable.web.domains import WRITE_ROUTE, written
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import FileName, Reading
+from joinable_index.catalogue import known_table
 from joinable_index.errors import InvalidInput
 from joinable_ingest.tables import one_table, read_upload
 from joinable_ingest.writes import tagging
@@ -46,4 +47,4 @@ def put_tags(
     """Replace a table's tags with those given."""
     if body.strip():
         raise InvalidInput("Tags go in the address, as ?tag=a&tag=b. Send no body.")
-    return written(backend, tagging(backend.index.store, table, tag or ()))
+    return written(backend, tagging(known_table(backend.index.store, table), tag or ()))

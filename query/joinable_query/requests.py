@@ -5,17 +5,19 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from joinable_index.catalogue import StoredTable, known_table
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE, checked_name
 from joinable_index.meaning.vectors import SAMPLE_VALUES
 from joinable_index.messages import Cell, ColumnMessage, Message, ProfileFields, parsed
 from joinable_index.signature import Signature
+from joinable_index.stats import Stats, stats_of
 from joinable_index.store import Store
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
-from joinable_query.joins.neighbours import related
+from joinable_query.joins.neighbours import join_path, related
 from joinable_query.joins.pairs import PairPage, pair_page
-from joinable_query.joins.query_table import QueryColumn, profiled
+from joinable_query.joins.query_table import QueryColumn, profiled, texts_of
 from joinable_query.joins.relationships import Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.joins.table_search import search_table
@@ -23,6 +25,7 @@ from joinable_query.near_misses import Search, add_near_misses, search_with_near
 from joinable_query.options import Options
 from joinable_query.results import Result
 from joinable_query.search import search
+from joinable_query.similar import Similar, similar
 from joinable_query.tuner import Tuning, tune
 
 # The first three are Spring Kafka's, so that its ReplyingKafkaTemplate works as it is.
@@ -101,10 +104,7 @@ class TableRequest(_Asking):
     trivial: bool = Field(False, description="Also list the matches that look like chance.")
 
     def answer(self, store: Store) -> TableResult:
-        if any((one.values is None) == (one.signature is None) for one in self.columns):
-            raise InvalidInput("Give each column exactly one of values and signature.")
-        if len({one.name for one in self.columns}) < len(self.columns):
-            raise InvalidInput("Some of the table's columns have the same name. Rename them.")
+        _check_columns(self.columns)
         options, query = self.options(), []
         given = {one.name: Profile.from_dict(one.profile) for one in self.columns if one.profile}
         cells = {one.name: one.values for one in self.columns if one.values is not None}
@@ -156,7 +156,63 @@ class TuneRequest(Message):
         return tune(store, self.recall, self.k, self.measure, self.sample)
 
 
-Request = SearchRequest | TableRequest | RelationshipsRequest | PairsRequest | TuneRequest
+class SimilarRequest(Message):
+    """The tables most like some columns, or like an indexed table, and the tags they suggest."""
+
+    op: Literal["similar"] = "similar"
+    columns: list[TableColumn] | None = Field(None, min_length=1, fail_fast=True)
+    table: str | None = Field(None, description="An indexed table, which is left out.")
+    limit: int = 10
+
+    def answer(self, store: Store) -> Similar:
+        if self.columns is None:
+            return similar(store, None, self.limit, self.table)
+        _check_columns(self.columns)
+        options = Options(measure="combined" if store.definition.semantic else "jaccard")
+        cells = {one.name: one.values for one in self.columns if one.values is not None}
+        signed = {name: store.definition.sign(v) for name, v in (cells and texts_of(cells)).items()}
+        for one in self.columns:
+            if one.signature is not None:
+                signature = Signature.from_text(one.signature)
+                signed[one.name] = _signed(store, signature, one.sample, options)
+        return similar(store, signed, self.limit, self.table)
+
+
+class DescribeRequest(Message):
+    """An indexed table's columns and tags."""
+
+    op: Literal["table"] = "table"
+    table: str
+
+    def answer(self, store: Store) -> StoredTable:
+        return known_table(store, self.table)
+
+
+class PathRequest(Message):
+    """The relationships that lead from one table to another, in order."""
+
+    op: Literal["join-path"] = "join-path"
+    start: str
+    end: str
+    least_confidence: float = LEAST_CONFIDENCE
+
+    def answer(self, store: Store) -> Relationships:
+        return Relationships(join_path(store, self.start, self.end, self.least_confidence))
+
+
+class StatsRequest(Message):
+    """What the index holds, and its warnings."""
+
+    op: Literal["stats"] = "stats"
+
+    def answer(self, store: Store) -> Stats:
+        return stats_of(store)
+
+
+Request = (
+    SearchRequest | TableRequest | RelationshipsRequest | PairsRequest | TuneRequest
+    | SimilarRequest | DescribeRequest | PathRequest | StatsRequest
+)  # fmt: skip
 
 _BY_OP: dict[str, type[Request]] = {
     kind.model_fields["op"].default: kind for kind in get_args(Request)
@@ -168,6 +224,13 @@ def request_in(data: bytes) -> Request:
     if not isinstance(op := given.get("op", "search"), str) or op not in _BY_OP:
         raise InvalidInput(f"The field op must be one of {', '.join(_BY_OP)}.")
     return _BY_OP[op].from_fields(given)
+
+
+def _check_columns(columns: list[TableColumn]) -> None:
+    if any((one.values is None) == (one.signature is None) for one in columns):
+        raise InvalidInput("Give each column exactly one of values and signature.")
+    if len({one.name for one in columns}) < len(columns):
+        raise InvalidInput("Some of the table's columns have the same name. Rename them.")
 
 
 def _searcher(store: Store, sample: list[str] | None) -> Search:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from joinable_index.catalogue import known_table, stored_table
+from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
 from joinable_index.signature import Signature
 from joinable_index.store import Store
@@ -53,12 +54,30 @@ class Similar:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        def table(one: dict[str, Any]) -> SimilarTable:
+            matching = [
+                Matched(pair["column"], Hit.from_dict(pair["hit"])) for pair in one["matching"]
+            ]
+            return SimilarTable(one["table"], one["score"], matching, one["tags"])
+
+        tables = list(map(table, data["tables"]))
+        return cls(tables, data["measure"], data["suggested_tags"], data["warnings"])
+
 
 def similar(
-    store: Store, columns: Mapping[str, Signature], limit: int = 10, own_table: str | None = None
+    store: Store,
+    columns: Mapping[str, Signature] | None,
+    limit: int = 10,
+    own_table: str | None = None,
 ) -> Similar:
     """A first round of searches picks the tables, and a second compares those in full."""
     checked_integer(limit, "limit", 1, 200)
+    if columns is None:
+        if own_table is None:
+            raise InvalidInput("Give similar some columns, or the name of an indexed table.")
+        columns = stored_columns(store, own_table)
     options = _BY_MEANING if store.definition.semantic else _BY_VALUES
     options = replace(options, exclude_tables=[own_table] if own_table else [])
     hits, warnings = _hits_by_table(store, columns, options)

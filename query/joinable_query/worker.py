@@ -23,6 +23,7 @@ from joinable_index.broker import (
     Record,
     checked_topic,
     close_producer,
+    fix_for,
 )
 from joinable_index.changes import now_ms
 from joinable_index.errors import (
@@ -97,7 +98,8 @@ class QueryWorker:
                 try:
                     self._serve(admin, stop)
                 except (Unavailable, KafkaError) as error:
-                    logger.warning("Queries wait for Kafka (%s).", type(error).__name__)
+                    fix = error if isinstance(error, Unavailable) else fix_for(error)
+                    logger.warning("Queries wait for Kafka (%s). %s", type(error).__name__, fix)
                     stop.wait(1)
 
     def _serve(self, admin: Any, stop: threading.Event) -> None:

@@ -9,7 +9,8 @@ from itertools import chain
 from joinable_index.errors import Unavailable
 from joinable_index.store import keys
 from joinable_index.store.contents import Contents
-from joinable_index.store.server import Argument, Fenced
+from joinable_index.store.faults import Fenced
+from joinable_index.store.server import Argument
 from joinable_index.store.shard import Shard
 
 STAGED_MS = 30_000

@@ -10,6 +10,7 @@ from joinable_index.values.profiles import Profile
 
 # serial, revision, size, churn, expiry, whole, version, time, offset, and the next two lengths
 _HEAD = struct.Struct("<5q?3qHB")
+_ONLY_AMENDS = -2  # In place of the version, where any negative number stands for none.
 
 
 class Entry(NamedTuple):
@@ -34,14 +35,15 @@ class Entry(NamedTuple):
         *figures, version, timestamp_ms, offset, log_bytes, profile_bytes = _HEAD.unpack_from(data)
         middle = _HEAD.size + log_bytes
         origin = Origin(timestamp_ms, data[_HEAD.size : middle].decode(), offset)
-        history = History(None if version < 0 else version, origin)
+        history = History(None if version < 0 else version, origin, version == _ONLY_AMENDS)
         profile, labels = data[middle : middle + profile_bytes], data[middle + profile_bytes :]
         return cls(id, history, *figures, labels_in(labels), profile)  # type: ignore[call-arg]
 
     def to_bytes(self) -> bytes:
-        version, (timestamp_ms, log, offset) = self.history
+        version, (timestamp_ms, log, offset), only_amends = self.history
+        unversioned = _ONLY_AMENDS if only_amends else -1
         head = _HEAD.pack(
-            *self[2:8], -1 if version is None else version, timestamp_ms, offset,
+            *self[2:8], unversioned if version is None else version, timestamp_ms, offset,
             len(logged := log.encode()), len(self.stored_profile),
         )  # fmt: skip
         return head + logged + self.stored_profile + labels_bytes(self.labels)

@@ -17,8 +17,8 @@ from joinable_index.store import grouping
 from joinable_index.store.building import merged
 from joinable_index.store.commit import Commit
 from joinable_index.store.contents import MOST_PIECES
+from joinable_index.store.faults import Fenced
 from joinable_index.store.segment import Segment
-from joinable_index.store.server import Fenced
 from joinable_index.store.shard import Outrun, Shard
 from joinable_index.store.snapshot import Snapshot, View
 

@@ -18,8 +18,8 @@ from joinable_index.errors import Mismatch
 from joinable_index.store import format_1
 from joinable_index.store.cache import Cache
 from joinable_index.store.commit import Commit
+from joinable_index.store.faults import Fenced, Unreachable
 from joinable_index.store.merges import Merger
-from joinable_index.store.server import Fenced, Unreachable
 from joinable_index.store.shard import Keyspace, Shard
 from joinable_index.store.writer import Writer, batches
 

@@ -13,26 +13,18 @@ from redis.backoff import NoBackoff
 from redis.cluster import ClusterNode, RedisCluster
 from redis.retry import Retry
 
-from joinable_index.errors import IndexMissing, InvalidInput, JoinableError, Mismatch, Unavailable
+from joinable_index.errors import InvalidInput
+from joinable_index.store import sentinel
+from joinable_index.store.faults import FAULTS, Unreachable, explained, is_demoted, patience_seconds
 from joinable_index.store.scripts import script
 
-SCHEMES = ("redis://", "rediss://", "unix://")
+SCHEMES = ("redis://", "rediss://", "unix://", *sentinel.SCHEMES)
 
 Argument = bytes | str | int | float
 T = TypeVar("T")
 
 _RECONNECT_SECONDS = 2.0
-_BUSY_SECONDS = 60.0  # While the server loads its data, or a slot moves.
-_FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 _SCAN_KEYS = 5_000
-
-
-class Fenced(Unavailable):
-    """Another writer came first; this write must start again."""
-
-
-class Unreachable(Unavailable):
-    """The server, or the node of a cluster that was needed, does not answer."""
 
 
 class _Cluster(RedisCluster):
@@ -57,8 +49,10 @@ class _Cluster(RedisCluster):
 class Server:
     """Every script is safe to send twice, so each is sent again after a broken connection."""
 
-    def __init__(self, url: str, revive: Callable[[], None] | None = None) -> None:
-        self._revive = revive
+    def __init__(
+        self, url: str, revive: Callable[[], None] | None = None, *, is_patient: bool = True
+    ) -> None:
+        self._revive, self._is_patient = revive, is_patient
         self._reconnect_seconds = _RECONNECT_SECONDS if revive else 0.0
         self._down: set[Argument] = set()
         self._spares: list[Any] = []
@@ -67,13 +61,20 @@ class Server:
             parts = urlsplit(url)
             user, at, hosts = parts.netloc.rpartition("@")
             self.address = hosts or parts.path
+            self.sentinels = sentinel.Sentinels(url) if url.startswith(sentinel.SCHEMES) else None
             urls = [url.replace(parts.netloc, user + at + host, 1) for host in hosts.split(",")]
-            seeds = {seed: redis.Redis.from_url(seed, **_settings()) for seed in urls}
+            seeds = {} if self.sentinels else {seed: _client_for(seed) for seed in urls}
+        except InvalidInput:
+            raise
         except (ValueError, TypeError):
             raise InvalidInput(
                 "The Redis URL cannot be read. Write it as redis://[user:password@]host:port/db."
             ) from None
-        self._client: Any = self.patiently(lambda: self._connect(seeds))
+        if self.sentinels:
+            self._move_to(primary := self.patiently(self.sentinels.primary_url))
+            self.sentinels.watch(primary, self._move_to)
+        else:
+            self._client: Any = self.patiently(lambda: self._connect(seeds))
         self.clustered = isinstance(self._client, RedisCluster)
         self._reconnect_seconds = _RECONNECT_SECONDS
 
@@ -91,7 +92,7 @@ class Server:
         def exchange() -> list[Any]:
             try:
                 return self._exchange(lead[0], commands)
-            except _FAULTS:
+            except FAULTS:
                 if not self.clustered:
                     raise
             self._evaluate("command", (*lead, "EXISTS", "state"))  # This finds the shard's node.
@@ -103,27 +104,27 @@ class Server:
         """Do some work while a look-up is on its way. A look-up that fails replies None."""
         if self.clustered:
             return None, None
-        connection, done = None, None
+        connection, done, spares = None, None, self._spares
         try:
-            connection = self._spare_connection()
+            connection = self._spare_connection(spares)
             connection.send_packed_command([command], check_health=False)
             done = work()
             reply = connection.read_response()
         except BaseException as failure:
             if connection:
                 connection.disconnect()
-            if isinstance(failure, _FAULTS):
+            if isinstance(failure, FAULTS):
                 return None, None
             raise
         finally:
             if connection:
-                self._spares.append(connection)
+                spares.append(connection)
         return done, reply
 
-    def _spare_connection(self) -> Any:
+    def _spare_connection(self, spares: list[Any]) -> Any:
         """The pool takes longer to lend one than Redis takes to answer."""
         with suppress(IndexError):
-            while (connection := self._spares.pop()).pid != os.getpid():
+            while (connection := spares.pop()).pid != os.getpid():
                 pass  # A fork must not speak on its parent's.
             return connection
         return self._client.connection_pool.get_connection()
@@ -138,20 +139,20 @@ class Server:
             if cursor == b"0":
                 return
 
-    def memory(self) -> list[dict[str, Any]]:
-        """`INFO memory` of the server, or of each primary that answers."""
+    def info(self, section: str) -> list[dict[str, Any]]:
+        """`INFO` of the server, or of each primary that answers. Not every user may ask."""
         if not self.clustered:
-            return [self.patiently(lambda: self._client.info("memory"))]
+            return [self.patiently(lambda: self._client.info(section))]
         reports = []
         for node in self._client.get_primaries():
-            with suppress(*_FAULTS):
-                reports.append(self._client.get_redis_connection(node).info("memory"))
+            with suppress(*FAULTS):
+                reports.append(self._client.get_redis_connection(node).info(section))
         return reports
 
     def find(self, pattern: str, *fields: str) -> list[bytes] | None:
         """Some fields of any hash whose key matches, on any primary that answers."""
         for node in self._client.get_primaries():
-            with suppress(*_FAULTS):
+            with suppress(*FAULTS):
                 client = self._client.get_redis_connection(node)
                 for key in client.scan_iter(pattern, _SCAN_KEYS):
                     if all(found := client.hmget(key, fields)):
@@ -160,6 +161,8 @@ class Server:
 
     def close(self) -> None:
         self._revive = None
+        if self.sentinels:
+            self.sentinels.close()
         self._client.close()
 
     def patiently(self, action: Callable[[], T], reconnect: bool = True) -> T:
@@ -167,11 +170,15 @@ class Server:
         while True:
             try:
                 return action()
-            except _FAULTS as fault:
+            except FAULTS as fault:
+                if is_demoted(fault) and not self.clustered:
+                    # The address may lead to the new primary by now, but no old connection does.
+                    self._spares = []
+                    self._client.connection_pool.disconnect(inuse_connections=False)
                 failing_since = failing_since or time.monotonic()
-                patience = self._patience_seconds(fault, self._reconnect_seconds * reconnect)
-                if time.monotonic() - failing_since >= patience:
-                    raise self._explained(fault) from None
+                patience = patience_seconds(fault, self._reconnect_seconds * reconnect)
+                if time.monotonic() - failing_since >= patience * self._is_patient:
+                    raise explained(fault, self.address, self.clustered) from None
                 if self._revive and isinstance(fault, exceptions.ConnectionError):
                     self._revive()
             time.sleep(pause)
@@ -202,19 +209,27 @@ class Server:
         finally:
             client.connection_pool.release(connection)
 
+    def _move_to(self, url: str) -> None:
+        """Calls that are under way end on the old client, which is then collected."""
+        self._client, self._spares = _client_for(url), []
+
     def _connect(self, seeds: dict[str, redis.Redis]) -> redis.Redis | RedisCluster:
         """A client for the first address that answers, or for the cluster that it belongs to."""
         (url, client), *others = seeds.items()
         try:
-            facts: Any = client.info("cluster")
+            mode = _mode_of(client)
         except (exceptions.ConnectionError, exceptions.TimeoutError):
             if not others:
                 raise
             return self._connect(dict(others))
-        if not facts.get("cluster_enabled") and "," not in self.address:
+        if mode == b"sentinel":
+            raise InvalidInput(
+                f"{self.address} is a Sentinel. Write it as redis+sentinel://HOST:PORT/SERVICE."
+            )
+        if mode != b"cluster" and "," not in self.address:
             return client
         client.close()
-        if not facts.get("cluster_enabled"):
+        if mode != b"cluster":
             raise InvalidInput(
                 f"Redis at {self.address} is no cluster. Only a cluster's URL names several hosts."
             )
@@ -229,49 +244,6 @@ class Server:
         except exceptions.NoScriptError:
             return self._client.execute_command("EVAL", source, 2, *arguments)
 
-    def _patience_seconds(self, fault: Exception, reconnect_seconds: float) -> float:
-        busy = exceptions.BusyLoadingError | exceptions.TryAgainError | exceptions.AskError
-        if isinstance(fault, busy):
-            return _BUSY_SECONDS
-        if isinstance(fault, exceptions.ClusterError) and "TTL exhausted" in str(fault):
-            return _BUSY_SECONDS
-        if isinstance(fault, exceptions.AuthenticationError | exceptions.TimeoutError):
-            return 0
-        if isinstance(fault, exceptions.ResponseError):
-            failing_over = exceptions.ClusterDownError | exceptions.ReadOnlyError
-            return reconnect_seconds if isinstance(fault, failing_over) else 0
-        return reconnect_seconds
-
-    def _explained(self, fault: Exception) -> JoinableError:
-        where, text = f"Redis at {self.address}", str(fault).rstrip(".")
-        if text.startswith("FENCED"):
-            return Fenced("Another writer came first. Try again.")
-        if text.startswith("NOINDEX"):
-            return IndexMissing(f"{where} no longer holds the index. Write the domains again.")
-        if text.startswith("REDEFINED"):
-            return Mismatch(
-                "The index was made again, or upgraded, since it was opened. Open it again."
-            )
-        if isinstance(fault, exceptions.OutOfMemoryError) or "OOM command" in text:
-            return Unavailable(f"{where} is out of memory. Raise maxmemory or delete domains.")
-        if isinstance(fault, exceptions.AuthenticationError | exceptions.NoPermissionError):
-            return Unavailable(
-                f"{where} refuses access: {text}. Check the URL's user and password."
-            )
-        if isinstance(fault, exceptions.ClusterDownError):
-            return Unreachable(
-                f"The cluster at {self.address} is down: {text}. Bring its failed nodes back; with "
-                "cluster-require-full-coverage no, the others go on serving."
-            )
-        if isinstance(fault, exceptions.ResponseError):
-            return Unavailable(f"{where} refuses the work: {text}.")
-        if self.clustered:
-            return Unreachable(
-                f"Cannot reach a node of the cluster at {self.address}: {text}. Start it again, "
-                "or wait for a replica to take over."
-            )
-        return Unreachable(f"Cannot reach {where}: {text}. Check the URL and that it is running.")
-
 
 def encoded(*words: Argument) -> bytes:
     """A command in Redis's protocol."""
@@ -282,11 +254,27 @@ def encoded(*words: Argument) -> bytes:
     return b"".join(parts)
 
 
+def _mode_of(client: Any) -> bytes:
+    """Any user may send HELLO, while INFO is among the dangerous commands. A proxy may lack it."""
+    try:
+        reply = client.execute_command("HELLO", 2)
+    except exceptions.ResponseError:
+        with suppress(exceptions.ResponseError):
+            return b"cluster" if client.info("cluster").get("cluster_enabled") else b""
+        return b""
+    return bytes(dict(zip(reply[::2], reply[1::2], strict=True))[b"mode"])
+
+
+def _client_for(url: str) -> redis.Redis:
+    return redis.Redis.from_url(url, **_settings())
+
+
 def _settings() -> dict[str, Any]:
     return {
         "protocol": 2,
         "retry": Retry(NoBackoff(), 0),
         "socket_connect_timeout": 3,
         "socket_timeout": 20,
+        "socket_keepalive": True,
         "max_connections": 10_000,
     }

@@ -17,8 +17,9 @@ from joinable_index.signature import Signature
 from joinable_index.store import keys
 from joinable_index.store.cache import Cache
 from joinable_index.store.entries import Entry
+from joinable_index.store.faults import Unreachable
 from joinable_index.store.segment import Damaged, Segment
-from joinable_index.store.server import Argument, Server, Unreachable, encoded
+from joinable_index.store.server import Argument, Server, encoded
 from joinable_index.store.signatures import signatures
 from joinable_index.store.snapshot import Snapshot
 

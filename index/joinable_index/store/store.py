@@ -22,9 +22,10 @@ from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
 from joinable_index.limits import CACHE_BYTES, checked_integer
 from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
 from joinable_index.store.cache import Cache
+from joinable_index.store.faults import Unreachable
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate
-from joinable_index.store.server import Server, Unreachable
+from joinable_index.store.server import Server
 from joinable_index.store.shard import Keyspace, Shard
 from joinable_index.store.slots import key_prefixes, state_pattern
 from joinable_index.store.snapshot import Snapshot
@@ -62,6 +63,7 @@ class Store:
         name: str = "default",
         *,
         create: bool = True,
+        migrates: bool = True,
         partitions: int | None = None,
         cache_bytes: int = CACHE_BYTES,
         **settings: Any,
@@ -96,7 +98,8 @@ class Store:
                 f"The index has partitions={wanted}, not {partitions}. Leave partitions out, or "
                 "change their count with repartition."
             )
-        migrate(store._places, store._creation[0], cache)
+        if migrates:
+            migrate(store._places, store._creation[0], cache)
         if create and len(store.shards) > 1:
             with suppress(Unreachable):  # The other shards can still be searched.
                 store.ensure()

@@ -19,10 +19,10 @@ from joinable_index.signature import LAST_HASH, Signature
 from joinable_index.store.building import Piece, written
 from joinable_index.store.commit import Commit
 from joinable_index.store.entries import Entry
+from joinable_index.store.faults import Fenced
 from joinable_index.store.merges import Merger
 from joinable_index.store.profiles import profile_bytes
 from joinable_index.store.segment import Damaged
-from joinable_index.store.server import Fenced
 from joinable_index.store.shard import Outrun, Shard, numbers_in
 from joinable_index.store.signatures import held_among, sketch_of, sketches
 from joinable_index.store.snapshot import Snapshot
@@ -96,7 +96,7 @@ class Writer:
         if extended := [
             change
             for change, is_due in zip(changes, due, strict=True)
-            if is_due and change.op in _EXTENDING and before.get(change.id, _ABSENT).domain
+            if is_due and _builds_on(change, before.get(change.id, _ABSENT))
         ]:
             before |= self._with_values(
                 self._shard.snapshot_of(manifest, layout), extended, entries
@@ -216,6 +216,13 @@ class Writer:
         for revision, (sign, hashes) in enumerate(changed, old.revision + 1):
             entry = Entry(blank.id, blank.history, old.serial, revision, size, churn, *figures)
             yield Piece(entry, LAST_HASH, sign, True, hashes, *rest)
+
+
+def _builds_on(change: Change, state: State) -> bool:
+    """An upsert does only if it may have been overtaken by additions from another partition."""
+    domain, history = state
+    is_late = history and history.only_amends and change.origin.is_beside(history.origin)
+    return bool(domain and (change.op in _EXTENDING or (is_late and change.signature)))
 
 
 def _record(

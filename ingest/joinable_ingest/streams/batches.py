@@ -1,7 +1,6 @@
 """A run of records from one partition, read into changes and stored in a safe order."""
 
 import logging
-from collections.abc import Sequence
 
 from joinable_index import metrics
 from joinable_index.broker import Record
@@ -10,6 +9,7 @@ from joinable_index.errors import InvalidInput
 from joinable_index.store import Span, Store
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.events import event_in, id_of
+from joinable_ingest.streams.member import Run
 from joinable_ingest.streams.origins import Place, Replay, log_name
 from joinable_ingest.streams.pieces import Piece
 
@@ -25,16 +25,16 @@ class Rewound(Exception):
 class Batch:
     """Making one parses and signs the records, and stages the pieces of split domains."""
 
-    def __init__(self, store: Store, topic_id: str, start: int, records: Sequence[Record]) -> None:
-        self.partition = records[0].partition
-        self.span = Span(log_name(topic_id, self.partition), start, records[-1].offset + 1)
+    def __init__(self, store: Store, topic_id: str, partition: int, run: Run) -> None:
+        self.partition = partition
+        self.span = Span(log_name(topic_id, partition), run.start, run.end)
         self._store = store
         self._topic_id = topic_id
         self._changes: list[Change] = []
         self._letters: list[Letter] = []
         self._removals: dict[int, tuple[Record, bytes | None]] = {}
         self._uploads: list[tuple[str, str]] = []
-        for record in records:
+        for record in run.records:
             self._read(record)
 
     def commit(self, dead_letters: DeadLetters) -> None:
@@ -87,6 +87,8 @@ class Batch:
         uploads = self._store.uploads
         if uploads.finished(id, piece.upload):
             return None
+        if piece.number == 0:
+            uploads.begin(id, piece.upload, self.span.log, record.offset)
         uploads.put(id, piece.upload, piece.number, record.value or b"")
         if not piece.is_last or (id, piece.upload) in self._uploads:
             return None

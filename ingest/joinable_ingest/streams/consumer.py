@@ -4,41 +4,43 @@ import logging
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, suppress
 
+from kafka import TopicPartition
 from kafka.errors import KafkaError
 
 from joinable_index import metrics
-from joinable_index.broker import POLL_MS, Broker, Record
+from joinable_index.broker import POLL_MS, Broker
 from joinable_index.errors import IndexMissing, Unavailable
+from joinable_index.kafka.topics import log_warnings, settings_of
 from joinable_index.store import LogGap, Store
-from joinable_ingest.streams.assignment import Assignment
 from joinable_ingest.streams.batches import Batch, Rewound
 from joinable_ingest.streams.dead_letters import DeadLetters
+from joinable_ingest.streams.health import Health
+from joinable_ingest.streams.member import Member, Run
+from joinable_ingest.streams.origins import log_name
 
 logger = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 1_000
 _CHECK_SECONDS = 1.0
-_REMINDER_SECONDS = 30.0
 
 
-class IngestWorker:
-    """Any number may run for one index. `ready` is set while this one can do its work.
+class IngestWorker(Health):
+    """Any number may run for one index.
 
     Every failure has one cure: stop reading, then go on from the positions in Redis.
     """
 
     def __init__(self, store: Store, broker: Broker) -> None:
-        self.ready = threading.Event()
-        self.last_beat = time.monotonic()
+        super().__init__("Ingest", logger)
         self._store = store
         self._broker = broker
-        self._assignment: Assignment | None = None
-        self._writing: tuple[Batch, Future[None]] | None = None
+        self._member: Member | None = None
+        self._topic_id = ""
+        self._writing: tuple[TopicPartition, Batch, Future[None]] | None = None
         self._index_missing = False
-        self._checked_at = self._failed_at = 0.0
-        self._warned_at: float | None = None
+        self._checked_at = 0.0
         # A counter must be seen at zero, or Prometheus misses its first rise.
         for outcome in ("applied", "stale", "dead_letter"):
             metrics.INGEST_EVENTS.labels(store.name, outcome)
@@ -50,14 +52,16 @@ class IngestWorker:
             closing(DeadLetters(self._broker)) as self._dead_letters,
             ThreadPoolExecutor(1, "joinable-ingest-writer") as self._writer,
         ):
-            self._inspect_topic()
+            self._current_topic_id()
+            topic = self._broker.domains_topic
+            for warning in log_warnings(topic, settings_of(self._admin, topic)):
+                logger.warning(warning)
             try:
                 while not stop.is_set():
                     self.last_beat = time.monotonic()
                     self._guarded_turn(stop)
             finally:
                 self.ready.clear()
-                self._abandon()
                 self._leave()
 
     def _guarded_turn(self, stop: threading.Event) -> None:
@@ -71,129 +75,117 @@ class IngestWorker:
             self._index_missing = True
             self._abandon()
         except (Unavailable, KafkaError) as error:
-            self._abandon()
-            self._note_outage(error)
-            if self._assignment is None:
+            self.note_outage(error)
+            # A consumer that has raised may never recover.
+            (self._leave if isinstance(error, KafkaError) else self._abandon)()
+            if self._member is None:
                 stop.wait(POLL_MS / 1_000)
 
     def _turn(self, stop: threading.Event) -> None:
-        if self._assignment is None:
-            self._assignment = Assignment(self._store, self._broker, self._topic_id())
-        assignment = self._assignment
-        if self._writing and self._writing[1].done():
+        member = self._member or self._join()
+        if self._writing and self._writing[2].done():
             self._settle()
-        polled = self._poll(assignment)
+        polled = member.poll()
         check_due = self.last_beat - self._checked_at >= _CHECK_SECONDS
         if check_due:
             self._checked_at = self.last_beat
-        elif not assignment.joined:
+        elif not member.joined:
             return  # A join that completes between two polls is lost, and starts over.
         # Fetches go by name, so only its id shows that these records are from the same topic.
-        if (polled or check_due or not assignment.aligned) and self._is_replaced(assignment):
+        if (polled or check_due or member.is_held) and self._current_topic_id() != self._topic_id:
+            topic = self._broker.domains_topic
+            logger.warning("%s was made anew. Reading it from its start.", topic)
+            self._leave()
             return
-        if not assignment.aligned:
-            self._align(assignment)
+        if member.is_held:
+            self._align(member)
             return
-        for records in polled:
-            self._ingest(assignment, records, stop)
+        for partition, run in polled.items():
+            self._ingest(partition, run, stop)
         if check_due:
-            if assignment.is_rewound():
-                raise Rewound
-            assignment.report()
+            self._check(member)
         if not polled:
             self._settle()
             # Just after a failure, an empty poll may only mean that the retry has not come yet.
-            if self.last_beat - self._failed_at >= _CHECK_SECONDS:
-                self._note_health()
+            if self.last_beat - self.failed_at >= _CHECK_SECONDS:
+                self.note_health()
 
-    def _poll(self, assignment: Assignment) -> list[list[Record]]:
-        try:
-            return assignment.poll()
-        except KafkaError:
-            # A consumer that has raised may never recover.
-            self._abandon()
-            self._leave()
-            raise
-
-    def _is_replaced(self, assignment: Assignment) -> bool:
-        if replaced := self._topic_id() != assignment.topic_id:
-            logger.warning(
-                "%s was made anew. Reading it from its start.", self._broker.domains_topic
-            )
-            self._abandon()
-            self._leave()
-        return replaced
-
-    def _align(self, assignment: Assignment) -> None:
+    def _align(self, member: Member) -> None:
+        """Go to where the index says each partition stands."""
         self._settle()
         if self._index_missing:
             self._store.ensure()
             self._index_missing = False
-        if assignment.joined:
-            assignment.align()
-            if self._warned_at is None:  # After an outage, only work done shows that it is over.
-                self.ready.set()
+        with member.placing() as partitions:
+            positions = self._store.positions()
+            for partition in partitions:
+                log = log_name(self._topic_id, partition.partition)
+                if lost := member.go_to(partition, position := positions.get(log, 0)):
+                    logger.error(
+                        "Partition %d of %s starts at offset %d, but the index needs it from %d: "
+                        "%d records are lost. Publish the domains again, and keep the log longer.",
+                        partition.partition, partition.topic, position + lost, position, lost,
+                    )  # fmt: skip
+                    self._store.skip_to(log, position + lost)
+                    metrics.LOST_RECORDS.labels(self._store.name).inc(lost)
+                    member.go_to(partition, position + lost)
+        # After an outage, only work done shows that it is over.
+        if not member.is_held and self.warned_at is None:
+            self.ready.set()
 
-    def _ingest(self, assignment: Assignment, records: list[Record], stop: threading.Event) -> None:
+    def _ingest(self, partition: TopicPartition, run: Run, stop: threading.Event) -> None:
         """Parse each batch while the one before it is being written."""
-        partition = records[0].partition
-        records = [record for record in records if record.offset >= assignment.cursors[partition]]
-        for first in range(0, len(records), _BATCH_RECORDS):
+        for part in run.split(_BATCH_RECORDS):
             if stop.is_set():
                 return
-            run = records[first : first + _BATCH_RECORDS]
-            batch = Batch(self._store, assignment.topic_id, assignment.cursors[partition], run)
+            batch = Batch(self._store, self._topic_id, partition.partition, part)
             self._settle()
-            self._writing = batch, self._writer.submit(batch.commit, self._dead_letters)
-            assignment.cursors[partition] = batch.span.end
+            self._writing = partition, batch, self._writer.submit(batch.commit, self._dead_letters)
+
+    def _check(self, member: Member) -> None:
+        """Notice a Redis that has lost writes which it had confirmed, and report progress."""
+        stored, positions = dict(member.stored), self._store.positions()
+        for partition, offset in stored.items():
+            if positions.get(log_name(self._topic_id, partition.partition), 0) < offset:
+                raise Rewound
+        for partition, lag in member.report().items():
+            metrics.CONSUMER_LAG.labels(self._store.name, partition.partition).set(lag)
 
     def _settle(self) -> None:
         """Wait for the batch that is being written, and raise what it raised."""
-        if self._writing and self._assignment:
-            (batch, written), self._writing = self._writing, None
+        if self._writing and self._member:
+            (partition, batch, written), self._writing = self._writing, None
             while not wait([written], _CHECK_SECONDS).done:
                 self.last_beat = time.monotonic()
             self.last_beat = time.monotonic()
             written.result()
-            self._assignment.stored[batch.partition] = batch.span.end
-            self._note_health()
+            self._member.stored[partition] = batch.span.end
+            self.note_health()
 
     def _abandon(self) -> None:
         """Let the batch in hand finish or fail, and drop whatever was read after it."""
         try:
             self._settle()
-        except (Unavailable, LogGap, Rewound):
+        except (Unavailable, Rewound):
             logger.info("A batch was not stored, and will be read again.")
-        if self._assignment:
-            self._assignment.hold()
+        if self._member:
+            self._member.hold()
+
+    def _join(self) -> Member:
+        self._topic_id, topics = self._current_topic_id(), [self._broker.domains_topic]
+        group = self._broker.group("ingest", self._store.name)
+        self._member = Member(self._broker, group, topics, self._forget)
+        return self._member
+
+    def _forget(self, partition: TopicPartition) -> None:
+        with suppress(KeyError):
+            metrics.CONSUMER_LAG.remove(self._store.name, partition.partition)
 
     def _leave(self) -> None:
-        assignment, self._assignment = self._assignment, None
-        if assignment:
-            assignment.close()
+        self._abandon()
+        member, self._member = self._member, None
+        if member:
+            member.close()
 
-    def _inspect_topic(self) -> None:
-        self._topic_id()
-        if self._broker.is_compacted(self._admin, self._broker.domains_topic):
-            logger.warning(
-                "%s is compacted, which drops add events and pieces of split domains. "
-                "Set its cleanup.policy to delete.",
-                self._broker.domains_topic,
-            )
-
-    def _topic_id(self) -> str:
+    def _current_topic_id(self) -> str:
         return self._broker.topic_ids(self._admin)[self._broker.domains_topic]
-
-    def _note_outage(self, error: Exception) -> None:
-        self.ready.clear()
-        self._failed_at = time.monotonic()
-        if self._warned_at is None or self.last_beat - self._warned_at >= _REMINDER_SECONDS:
-            self._warned_at = self.last_beat
-            cause = error if isinstance(error, Unavailable) else type(error).__name__
-            logger.warning("Ingest waits, and loses nothing: %s", cause)
-
-    def _note_health(self) -> None:
-        if self._warned_at is not None:
-            self._warned_at = None
-            logger.info("Ingest goes on.")
-        self.ready.set()

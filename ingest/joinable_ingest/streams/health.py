@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 
+from joinable_index.broker import fix_for
 from joinable_index.errors import Unavailable
 
 _REMINDER_SECONDS = 30.0
@@ -24,7 +25,8 @@ class Health:
         self.failed_at = time.monotonic()
         if self.warned_at is None or self.last_beat - self.warned_at >= _REMINDER_SECONDS:
             self.warned_at = self.last_beat
-            cause = error if isinstance(error, Unavailable) else type(error).__name__
+            is_ours = isinstance(error, Unavailable)
+            cause = error if is_ours else f"{type(error).__name__}. {fix_for(error)}"
             self._logger.warning("%s waits, and loses nothing: %s", self._title, cause)
 
     def note_health(self) -> None:

@@ -1,8 +1,8 @@
 """A member of a consumer group that reads each of its partitions from where Redis says."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
@@ -21,6 +21,13 @@ class Run(NamedTuple):
     start: int
     end: int
     records: Sequence[Record]
+
+    def split(self, most_records: int) -> Iterator["Run"]:
+        start = self.start
+        for first in range(0, len(self.records) or 1, most_records):
+            some = self.records[first : first + most_records]
+            is_last = first + most_records >= len(self.records)
+            yield Run(start, start := self.end if is_last else some[-1].offset + 1, some)
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -42,6 +49,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._cursors: dict[Any, int] = {}
         self._committed: dict[Any, int] = {}
         self._on_revoked = on_revoked
+        # Unless `most_records` is given a fetch is taken whole, so no partition is left waiting.
         self._consumer = broker.consumer(
             group,
             auto_offset_reset="none",
@@ -57,7 +65,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         return list(self._consumer.assignment())
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self.joined = False
+        self.joined, self.stored = False, {}
         for partition in revoked:
             self._on_revoked(partition)
 
@@ -69,9 +77,18 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def hold(self) -> None:
         """Stop reading, and stay in the group."""
-        self.is_held, self._cursors, self.stored = True, {}, {}
+        self.is_held, self._cursors = True, {}
         with suppress(IllegalStateError, KeyError):  # The group changes on another thread.
             self._consumer.pause(*self._consumer.assignment())
+
+    @contextmanager
+    def placing(self) -> Iterator[list[Any]]:
+        """The partitions to place. The hold ends unless the group changed meanwhile."""
+        cursors, was_joined = self._cursors, self.joined
+        yield self.partitions if was_joined else []
+        self.is_held = False
+        if not (was_joined and self.joined and cursors is self._cursors):
+            self.hold()
 
     def pause(self, partition: Any) -> None:
         self._cursors.pop(partition, None)

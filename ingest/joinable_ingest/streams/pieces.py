@@ -10,6 +10,7 @@ from joinable_index.errors import InvalidInput
 from joinable_index.messages import check_size
 
 PIECE_BYTES = 960_000  # With the longest id, still under Kafka's default of 1 MiB a record.
+RECORD_BYTES = PIECE_BYTES + 40_000
 MOST_PIECES = 4_096
 PIECE_HEADERS = ("joinable_upload", "joinable_piece", "joinable_pieces")
 

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from kafka.errors import KafkaError
+from kafka.partitioner import murmur2
 
-from joinable_index.broker import TOO_LARGE, Broker, close_producer
+from joinable_index.broker import TOO_LARGE, Broker, close_producer, fix_for
 from joinable_index.errors import JoinableError, LimitExceeded, Unavailable
 from joinable_ingest.streams.events import event_of
-from joinable_ingest.streams.pieces import PIECE_BYTES, cut
+from joinable_ingest.streams.pieces import PIECE_BYTES, RECORD_BYTES, cut
 from joinable_ingest.writes import Write
 
 _IN_FLIGHT_BYTES = 16 * 2**20
@@ -49,6 +50,10 @@ class Publisher:
         """Send an event that is already encoded and checked."""
         topic, shared = self._broker.domains_topic, list(headers)
         with self._lock, self._broker.reaching(f"write to {topic}"):
+            if partition is None and len(event or b"") > PIECE_BYTES:
+                # The pieces stay together, even if partitions are added meanwhile.
+                count = len(self._producer.partitions_for(topic))
+                partition = (murmur2(id.encode()) & 0x7FFFFFFF) % count
             for value, piece in cut(event):
                 future = self._producer.send(topic, value, id.encode(), shared + piece, partition)
                 size_bytes = len(value or b"") + _RECORD_OVERHEAD_BYTES
@@ -90,6 +95,8 @@ class Publisher:
         if isinstance(error, TOO_LARGE):
             return LimitExceeded(
                 f"{what}: it is too large for {self._broker.domains_topic}. "
-                f"Set the topic's max.message.bytes above {PIECE_BYTES + 40_000:,}."
+                f"Set the topic's max.message.bytes above {RECORD_BYTES:,}."
             )
-        return Unavailable(f"{what} ({type(error).__name__}). Writing again is safe.")
+        return Unavailable(
+            f"{what} ({type(error).__name__}). Writing again is safe. {fix_for(error)}"
+        )

@@ -13,7 +13,7 @@ from joinable_index.catalogue import stored_table
 from joinable_index.changes import Change, Labels, Op, Origin, now_ms
 from joinable_index.signature import Signature
 from joinable_index.store import Span, Store
-from joinable_index.store.server import Fenced
+from joinable_index.store.faults import Fenced
 from joinable_index.values.row_hashes import KEY_TUPLES
 from joinable_ingest.columns.row_log import hashed_rows
 from joinable_ingest.streams.rows.state import Difference, TableState
@@ -54,13 +54,13 @@ class Domains:
     def rebuild(self, *, anew: bool = False) -> None:
         """Write every column whole. A shard that has the last commit passes over that."""
         head = self._head
+        stored = [column.id for column in stored_table(self._store, self._state.topic).columns]
+        known = [f"{self._state.topic}#{column.name}" for column in head.columns]
         if anew or max(self.positions()) > head.commits:
-            head.commits = max(head.commits, *self.positions())
+            head.commits = max(head.commits, *self.positions(), *self._written({*stored, *known}))
             self._state.commit()
         changes = [self._whole(place) for place in range(len(head.columns))]
-        known = {change.id for change in changes}
-        stored = stored_table(self._store, self._state.topic).columns
-        changes += [self._change(one.id, "delete") for one in stored if one.id not in known]
+        changes += [self._change(id, "delete") for id in set(stored).difference(known)]
         self._write_if_current(changes, 0)
 
     def refresh(self) -> None:
@@ -81,6 +81,11 @@ class Domains:
         head.commits -= 1
         self._state.commit()
         self._write(changes, head.commits - 1)
+
+    def _written(self, ids: Iterable[str]) -> list[int]:
+        """An import may bring columns that are newer than the position that came with them."""
+        origins = (e.history.origin for id in ids for e in self._store.shard_of(id).entries([id]))
+        return [origin.offset + 1 for origin in origins if origin.log == self._log]
 
     def _row_hashes(self) -> dict[int, bytes]:
         head = self._head

@@ -17,8 +17,9 @@ from kafka.errors import KafkaError
 from joinable_index import metrics
 from joinable_index.broker import POLL_MS, Broker
 from joinable_index.errors import IndexMissing, InvalidInput, Unavailable
+from joinable_index.kafka.topics import log_warnings, settings_of
 from joinable_index.store import LogGap, Store
-from joinable_index.store.server import Fenced
+from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters
 from joinable_ingest.streams.health import Health
 from joinable_ingest.streams.member import Member, Run
@@ -51,7 +52,7 @@ class Follower(Health):
         self._member: Member | None = None
         self._tables: dict[str, FollowedTable] = {}
         self._topic_ids: dict[str, str] = {}
-        self._checked_at = 0.0
+        self._checked_at, self._has_warned = 0.0, False
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set. Raises Unavailable only if a server is away at the start."""
@@ -111,9 +112,9 @@ class Follower(Health):
             log = Log(self._topic_ids[topic], partial(member.offsets_at, topic))
             self._stand(member, topic, self._tables[topic].take(runs, log, self._dead_letters))
         if member.joined and (is_due or member.is_held):
-            for topic in {partition.topic for partition in member.partitions}:
-                self._stand(member, topic, self._tables[topic].maintain(self._topic_ids[topic]))
-            member.is_held = False
+            with member.placing() as partitions:
+                for topic in {partition.topic for partition in partitions}:
+                    self._stand(member, topic, self._tables[topic].maintain(self._topic_ids[topic]))
             self._report(member)
             self.note_health()
 
@@ -128,7 +129,7 @@ class Follower(Health):
     def _note_loss(self, partition: Any, count: int, head: Head) -> None:
         """The start of a compacted topic holds only rows that were replaced."""
         is_new = str(partition.partition) not in head.positions
-        if is_new and self._broker.is_compacted(self._admin, partition.topic):
+        if is_new and settings_of(self._admin, partition.topic).get("cleanup.policy") == "compact":
             return
         logger.error(
             "Kafka has dropped %d records of %s, partition %d, that its table needs, so rows may "
@@ -158,6 +159,12 @@ class Follower(Health):
         self._leave()
         for topic in topic_ids.keys() - self._tables.keys():
             logger.info("Following %s.", topic)
+            for warning in log_warnings(topic, settings_of(self._admin, topic), holds_rows=True)[
+                :1
+            ]:
+                # Debezium's topics are made alike, so one warning stands for all.
+                logger.log(logging.DEBUG if self._has_warned else logging.WARNING, warning)
+                self._has_warned = True
             self._tables[topic] = FollowedTable(self._store, topic, self._reading, self._registry)
         self._tables = {topic: self._tables[topic] for topic in topic_ids}
         if topic_ids:

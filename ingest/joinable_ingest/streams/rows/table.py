@@ -11,7 +11,7 @@ from joinable_index import limits, metrics
 from joinable_index.changes import now_ms
 from joinable_index.errors import InvalidInput, Mismatch, UnknownDomain
 from joinable_index.store import Store
-from joinable_index.store.server import Fenced
+from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run
 from joinable_ingest.streams.rows.cells import Cells, cells_of, check_width

@@ -1,0 +1,1 @@
+"""The connections, topics and messages that ingest and query share."""

@@ -1,0 +1,1 @@
+"""Checking a set-up against what production needs. Nothing here changes a server."""
