@@ -1,8 +1,11 @@
 # From the project's top folder: docker build -f deploy/Dockerfile -t joinable .
 FROM python:3.11-slim AS build
 COPY . /source
+# Build with --build-arg EXTRAS=all to read databases and lakehouse tables from the image too.
+ARG EXTRAS=avro
 RUN python -m venv /opt/joinable \
-    && /opt/joinable/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+    && /opt/joinable/bin/pip install --no-cache-dir \
+        --constraint /source/constraints.txt "/source[$EXTRAS]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/joinable /opt/joinable

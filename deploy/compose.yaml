@@ -27,6 +27,9 @@ services:
   query-worker:
     <<: *role
     command: [query-worker]
+  follower:
+    <<: *role
+    command: [follow, "cdc.*"]  # Your topics of rows.
   monitor:
     <<: *role
     command: [monitor]

@@ -127,3 +127,39 @@ tests:
             exp_annotations:
               summary: Searches miss matches that an exact search finds.
               runbook: docs/runbook.md#joinablerecalllow
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_follow_lag_records{index="a",topic="t",partition="0"}', values: 50000x60}
+    alert_rule_test:
+      - {alertname: JoinableFollowerBehind, eval_time: 9m}
+      - alertname: JoinableFollowerBehind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a, topic: t}
+            exp_annotations:
+              summary: A followed table stays far behind its topic.
+              runbook: docs/runbook.md#joinablefollowerbehind
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_follow_records_total{index="a",topic="t",outcome="dead_letter"}', values: 0x9 1x60}
+    alert_rule_test:
+      - {alertname: JoinableBadRows, eval_time: 9m}
+      - alertname: JoinableBadRows
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a, topic: t}
+            exp_annotations:
+              summary: Rows that cannot be read went to the dead-letter topic.
+              runbook: docs/runbook.md#joinablebadrows
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_follow_state_bytes{index="a",topic="t"}', values: 3e9x60}
+    alert_rule_test:
+      - {alertname: JoinableRowStateLarge, eval_time: 29m}
+      - alertname: JoinableRowStateLarge
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: info, index: a, topic: t}
+            exp_annotations:
+              summary: A followed table's row state is over 2 GiB.
+              runbook: docs/runbook.md#joinablerowstatelarge

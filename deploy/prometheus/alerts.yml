@@ -83,3 +83,26 @@ groups:
         annotations:
           summary: Searches miss matches that an exact search finds.
           runbook: docs/runbook.md#joinablerecalllow
+      - alert: JoinableFollowerBehind
+        expr: >-
+          sum by (index, topic) (max by (index, topic, partition) (min_over_time(joinable_follow_lag_records[5m]))) > 10000
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: A followed table stays far behind its topic.
+          runbook: docs/runbook.md#joinablefollowerbehind
+      - alert: JoinableBadRows
+        expr: >-
+          sum by (index, topic) (increase(joinable_follow_records_total{outcome="dead_letter"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Rows that cannot be read went to the dead-letter topic.
+          runbook: docs/runbook.md#joinablebadrows
+      - alert: JoinableRowStateLarge
+        expr: >-
+          max by (index, topic) (joinable_follow_state_bytes) > 2 * 1024 ^ 3
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: A followed table's row state is over 2 GiB.
+          runbook: docs/runbook.md#joinablerowstatelarge

@@ -10,7 +10,7 @@ scrape_configs:
       credentials_file: /run/secrets/read_key
     # Compose gives a service's name one address for each of its replicas.
     dns_sd_configs:
-      - names: [api, ingest-worker, query-worker, monitor]
+      - names: [api, ingest-worker, query-worker, follower, monitor]
         type: A
         port: 8000
         refresh_interval: 15s

@@ -236,9 +236,7 @@ def fix_for(error: Exception) -> str:
         return "Check --kafka-user, --kafka-password and --kafka-mechanism."
     if "NotEnoughReplicas" in name:
         return "Fewer brokers are in sync than min.insync.replicas. Bring one back."
-    return (
-        "Check that it runs, and the address, certificates, password, permissions and replication."
-    )
+    return "Check that it runs, and the address, protocol, certificates, password and permissions."
 
 
 def close_producer(producer: Any, seconds: float = CLOSE_SECONDS) -> None:

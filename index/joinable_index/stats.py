@@ -54,7 +54,8 @@ class Stats:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         fields: dict[str, Any] = {name: data[name] for name in cls.__slots__}
-        return cls(**fields | {"partitions": [PartitionStats(**p) for p in data["partitions"]]})
+        fields["partitions"] = [PartitionStats(**one) for one in data["partitions"]]
+        return cls(**fields)
 
 
 class _Counters(NamedTuple):

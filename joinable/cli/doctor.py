@@ -30,7 +30,7 @@ def doctor(
         terminal.show_json({"findings": [finding._asdict() for finding in findings]})
     for level, message in [] if json else findings:
         terminal.say_wrapped(f"{level + ':':9}{message}", 100, 0, 9)
-    raise typer.Exit(any(finding.level == "error" for finding in findings))
+    raise typer.Exit(1 if any(finding.level == "error" for finding in findings) else 0)
 
 
 def _findings(place: Place, kafka: Kafka, export: Path | None) -> Iterator[Finding]:

@@ -35,6 +35,11 @@ class LocalSentinel(ExitStack):
         _, port = command(self._sentinel, "SENTINEL", "get-master-addr-by-name", SERVICE)
         return next(node for node in self.nodes if node.port == int(port))
 
+    def is_switching(self) -> bool:
+        return b"failover_in_progress" in b" ".join(
+            command(self._sentinel, "SENTINEL", "master", SERVICE)
+        )
+
     def can_fail_over(self) -> bool:
         for fields in command(self._sentinel, "SENTINEL", "replicas", SERVICE):
             replica = dict(zip(fields[::2], fields[1::2], strict=True))

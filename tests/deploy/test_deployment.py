@@ -12,6 +12,7 @@ import yaml
 
 import joinable
 from joinable.local.process import free_port
+from pipeline import Topics
 from serving import READ_KEY, WRITE_KEY, client_of, role
 from waiting import eventually
 
@@ -109,7 +110,10 @@ def test_the_roles_run_feed_the_dashboard_show_lag_and_drain(
     with (
         client_of(roles["api"].url, WRITE_KEY) as api,
         joinable.connect(kafka.hosts, prefix=prefix) as client,
+        Topics(client.broker) as topics,
     ):
+        topics.admin.create_topics({f"cdc.{prefix}": {"num_partitions": 1}})
+        topics.send(f"cdc.{prefix}", "1", {"city": "Oslo"})
 
         def all_have_data():
             assert api.put("/v1/domains/a", json={"values": [1, 2]}).status_code == 202

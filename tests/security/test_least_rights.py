@@ -93,6 +93,7 @@ def flags(hosted, prefix, user, password=PASSWORD):
     return (
         *("--kafka", hosted.scram, "--prefix", prefix, "--kafka-user", user),
         *("--kafka-password", password, "--kafka-mechanism", "SCRAM-SHA-512"),
+        *("--kafka-protocol", "SASL_PLAINTEXT"),
     )
 
 

@@ -18,12 +18,13 @@ def test_each_question_has_one_answer_on_both(index, client, ingesting, answerin
     columns = {name: values for name, *values in zip(*rows, strict=True)}
     for ask in (
         lambda one: one.tags(MENU),
-        lambda one: one.similar(columns).tags,
+        lambda one: one.similar(columns).suggested_tags,
         lambda one: one.similar(table=link.child).tables,
         lambda one: one.search_table(lake / link.child).tables,
         lambda one: one.join_path(link.child, MENU),
         lambda one: one.stats().partitions,
     ):
-        assert ask(client) == ask(index) != []
+        assert ask(client) == ask(index)
+        assert ask(index)
     with pytest.raises(joinable.JoinableError, match="absent"):
         client.tags("absent")

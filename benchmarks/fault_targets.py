@@ -1,0 +1,169 @@
+"""The servers and workers of the fault run, and the ways to strike each."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+
+import redis
+
+from fault_load import OUTAGES, ROW_TOPICS, Wrong
+from joinable.local import LocalKafka
+from joinable.local.cluster import command, wait_until
+from joinable.local.process import free_port
+from joinable.local.proxy import LocalProxy
+from joinable.local.sentinel import LocalSentinel
+
+ROLES = {
+    "an ingest worker": ["ingest-worker"],
+    "a query worker": ["query-worker"],
+    "a follower": ["follow", *ROW_TOPICS],
+    "a monitor": ["monitor"],
+}
+# Ingest workers that no longer compare their place in the log with the one that Redis holds.
+UNGUARDED = """
+from joinable.cli import main
+from joinable_index.store import Span, Store
+from joinable_ingest.streams.consumer import IngestWorker
+IngestWorker._check, write = lambda *_: None, Store.write
+Store.write = lambda self, changes, span=None, **more: write(
+    self, changes, span and Span(span.log, 0, span.end), **more
+)
+main()
+"""
+
+
+class Worker:
+    def __init__(self, arguments, log):
+        self.arguments, self.log, self.lock = arguments, log, threading.Lock()
+        self.start()
+
+    @property
+    def pid(self):
+        return self.process.pid
+
+    def start(self):
+        with self.log.open("a") as log:
+            self._from = log.tell()
+            self.process = subprocess.Popen(self.arguments, stdout=log, stderr=log)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def is_ready(self):
+        """A worker may end only at its start, where a server that is away is an error."""
+        has_ended, was_ready = self.process.poll() is not None, b"Ready:" in self._output()
+        if has_ended and (was_ready or b"Traceback" in self._output()):
+            raise Wrong(f"A worker ended by itself:\n{self._output().decode()[-3000:]}")
+        if has_ended:
+            self.start()
+        return was_ready
+
+    def _output(self):
+        with self.log.open("rb") as log:
+            log.seek(self._from)
+            return log.read()
+
+
+class Targets(ExitStack):
+    """Two workers of each role. The first is never killed, so that a leak would show in it."""
+
+    def __init__(self, folder, is_guarded):
+        super().__init__()
+        self._folder, self._is_guarded = Path(folder), is_guarded
+        self._kafka_lock, self._redis_lock = threading.Lock(), threading.Lock()
+
+    def start(self):
+        self.proxy = self.enter_context(LocalProxy(port := free_port()))
+        self.hosts = f"127.0.0.1:{self.proxy.port}"
+        advertised = {"advertised.listeners": f"PLAINTEXT://{self.hosts}"}
+        self.kafka = LocalKafka(self._folder / "kafka", port=port, properties=advertised)
+        self.callback(self.kafka.start().kill)
+        self.redis = self.enter_context(LocalSentinel(self._folder))
+
+    def start_workers(self):
+        launch = ["-m", "joinable"] if self._is_guarded else ["-c", UNGUARDED]
+        where = ["--index", self.redis.url, "--kafka", self.hosts]
+        self.workers = {
+            role: [
+                Worker([sys.executable, *launch, *words, *where], self._folder / f"{words[0]}{n}")
+                for n in range(2)
+            ]
+            for role, words in ROLES.items()
+        }
+        for pair in self.workers.values():
+            for worker in pair:
+                self.callback(worker.kill)
+
+    def faults(self, index, rng):
+        """Each kind, with the lock of what it strikes and whether Redis may lose writes by it."""
+        seconds = rng.choice([0.3, 1, 2, 4, 8])  # A group gives a silent member six.
+        kinds = {}
+        for role, pair in self.workers.items():
+            either = rng.choice(pair)
+            kinds[f"Kill {role}"] = partial(_restart, pair[1]), pair[1].lock, False
+            kinds[f"Pause {role}"] = partial(_pause, either, seconds), either.lock, False
+        primary, of_kafka, of_redis = self.redis.primary, self._kafka_lock, self._redis_lock
+        return kinds | {
+            "Kill the broker": (partial(_restart, self.kafka), of_kafka, False),
+            "Pause the broker": (partial(_pause, self.kafka, seconds), of_kafka, False),
+            "Cut Kafka's connections": (self.proxy.cut, None, False),
+            "Kill Redis": (partial(_restart, primary), of_redis, True),
+            "Pause Redis": (partial(_pause, primary, seconds), of_redis, True),
+            "Cut Redis's connections": (partial(_cut, primary), None, False),
+            "Fail over, losing writes": (self._fail_over, of_redis, True),
+            "Repartition": (partial(_repartition, index, rng.randint(2, 16)), None, False),
+        }
+
+    def are_ready(self):
+        workers = [one for pair in self.workers.values() for one in pair]
+        return sum(worker.is_ready() for worker in workers) == len(workers)
+
+    def is_replicated(self):
+        """Sentinel would attach a former primary too, but only after ten seconds or more."""
+        primary = self.redis.primary
+        [replica] = set(self.redis.nodes) - {primary}
+        with suppress(redis.RedisError):
+            if (role := command(replica, "ROLE"))[0] == b"master" and not self.redis.is_switching():
+                command(replica, "REPLICAOF", "127.0.0.1", primary.port)
+            return role[0] == b"slave" and role[3] == b"connected"
+        return False
+
+    def _fail_over(self):
+        wait_until(lambda: self.is_replicated() and self.redis.can_fail_over())
+        primary = self.redis.primary
+        [replica] = set(self.redis.nodes) - {primary}
+        command(replica, "CONFIG", "SET", "masterauth", "wrong")
+        command(primary, "CLIENT", "KILL", "TYPE", "replica")
+        time.sleep(1.5)
+        primary.kill()
+        command(replica, "CONFIG", "SET", "masterauth", "")
+        wait_until(lambda: self.redis.primary is replica)
+        primary.start()
+
+
+def _restart(target):
+    target.kill()
+    target.start()
+
+
+def _pause(target, seconds):
+    os.kill(pid := target.pid, signal.SIGSTOP)
+    time.sleep(seconds)
+    os.kill(pid, signal.SIGCONT)
+
+
+def _cut(node):
+    with suppress(redis.RedisError):
+        command(node, "CLIENT", "KILL", "TYPE", "normal")
+
+
+def _repartition(index, partitions):
+    with suppress(*OUTAGES):
+        index.repartition(partitions)
