@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from joinable_index import minhash
 from joinable_index.arrays import mix
 from joinable_index.families.asymmetric import padded
+from joinable_index.sketches import minhash
 from joinable_index.values import hashed
 from lakes import LAKE_HELP, read_lake, some_ids, true_overlaps
 

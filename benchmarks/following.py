@@ -23,7 +23,7 @@ import joinable
 from joinable.local import LocalKafka, LocalRedis
 from joinable.local.databases import LocalPostgreSQL
 from joinable.local.debezium import LocalDebezium
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_index.values.hashing import hashed
 from joinable_ingest.streams.rows.state import TableState
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from joinable_index.families.cross_polytope import vertices
 from joinable_index.meaning.vectors import Vector
-from joinable_query import semantic
+from joinable_query.search import semantic
 from lakes import LAKE_HELP, read_lake, some_ids
 from timing import embedded, p50, timed
 

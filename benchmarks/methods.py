@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from joinable_index.measures import MEASURES
-from joinable_query.planner import Plan
+from joinable_index.sketches.measures import MEASURES
+from joinable_query.search.planner import Plan
 from lakes import LAKE_HELP, accuracy, read_lake, some_ids, true_overlaps
 from timing import embedded, p50, timed
 

@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import skew
 
-from joinable_index.repartition import publish
-from joinable_index.stats import stats_of
-from joinable_query.candidates import gather
-from joinable_query.options import Options
-from joinable_query.planner import Plan
+from joinable_index.operations.repartition import publish
+from joinable_index.operations.stats import stats_of
+from joinable_query.search.candidates import gather
+from joinable_query.search.options import Options
+from joinable_query.search.planner import Plan
 from lakes import LAKE_HELP, accuracy, read_lake, some_ids, true_matches, true_overlaps
 from timing import embedded
 

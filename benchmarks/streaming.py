@@ -10,7 +10,7 @@ from itertools import cycle
 from kafka import TopicPartition
 
 import joinable
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from lakes import LAKE_HELP, read_lake, some_ids
 from pipeline import running_pipeline
 from timing import p50, p99, timed

@@ -15,11 +15,11 @@ from joinable_index.errors import (
 
 if TYPE_CHECKING:
     from joinable import estimate
-    from joinable.client import Client, connect
-    from joinable.index import Index, open
-    from joinable.signing import sign
-    from joinable_index.changes import Labels
-    from joinable_index.signature import Signature
+    from joinable.api.client import Client, connect
+    from joinable.api.index import Index, open
+    from joinable.api.signing import sign
+    from joinable_index.sketches.signature import Signature
+    from joinable_index.store.changes import Labels
     from joinable_index.values import normalise
     from joinable_index.values.profiles import Profile
     from joinable_ingest.columns.table import Unreadable
@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from joinable_query.joins.pairs import Pair
     from joinable_query.joins.relationships import Relationship
     from joinable_query.joins.table_results import TableResult
-    from joinable_query.results import Hit, NearMiss, Result
-    from joinable_query.similar import Similar
-    from joinable_query.tuner import Tuning
+    from joinable_query.meaning.similar import Similar
+    from joinable_query.search.results import Hit, NearMiss, Result
+    from joinable_query.tuning.tuner import Tuning
 
 __all__ = [
     "Client",
@@ -66,27 +66,27 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Client": "joinable.client",
-    "Hit": "joinable_query.results",
-    "Index": "joinable.index",
-    "Labels": "joinable_index.changes",
-    "NearMiss": "joinable_query.results",
+    "Client": "joinable.api.client",
+    "Hit": "joinable_query.search.results",
+    "Index": "joinable.api.index",
+    "Labels": "joinable_index.store.changes",
+    "NearMiss": "joinable_query.search.results",
     "Pair": "joinable_query.joins.pairs",
     "Profile": "joinable_index.values.profiles",
     "Relationship": "joinable_query.joins.relationships",
     "Report": "joinable_ingest.sync.report",
-    "Result": "joinable_query.results",
-    "Signature": "joinable_index.signature",
-    "Similar": "joinable_query.similar",
+    "Result": "joinable_query.search.results",
+    "Signature": "joinable_index.sketches.signature",
+    "Similar": "joinable_query.meaning.similar",
     "TableResult": "joinable_query.joins.table_results",
-    "Tuning": "joinable_query.tuner",
+    "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
     "Write": "joinable_ingest.writes",
-    "connect": "joinable.client",
+    "connect": "joinable.api.client",
     "normalise": "joinable_index.values",
-    "open": "joinable.index",
+    "open": "joinable.api.index",
     "read_tables": "joinable_ingest.sources.locations",
-    "sign": "joinable.signing",
+    "sign": "joinable.api.signing",
 }
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for a lazy one.

@@ -1,6 +1,6 @@
 """Estimates from two signatures, with no index: `joinable.estimate.overlap(a, b)`."""
 
-from joinable_index.cardinality import (
+from joinable_index.sketches.cardinality import (
     Estimate,
     difference,
     distinct_count,

@@ -3,7 +3,7 @@
 import json
 from types import SimpleNamespace
 
-from joinable_index.catalogue import columns_in
+from joinable_index.store.catalogue import columns_in
 from joinable_index.values.hashing import hashed
 from joinable_ingest.streams.member import Run
 from joinable_ingest.streams.rows.head import Reading

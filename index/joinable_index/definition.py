@@ -13,7 +13,7 @@ from joinable_index.errors import InvalidInput, Mismatch
 from joinable_index.limits import checked_integer, checked_name
 from joinable_index.meaning.embedding import DEFAULT_MODEL, embedder
 from joinable_index.meaning.vectors import Vector, sample_of
-from joinable_index.signature import HASH_NAME, Hashing, Signature
+from joinable_index.sketches.signature import HASH_NAME, Hashing, Signature
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
 
 FORMAT_VERSION = 2

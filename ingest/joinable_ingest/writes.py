@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from joinable_index.catalogue import StoredTable
-from joinable_index.changes import Change, Labels, Op
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
+from joinable_index.store.catalogue import StoredTable
+from joinable_index.store.changes import Change, Labels, Op
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
 

@@ -3,27 +3,13 @@
 import gc
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from joinable.cli import (
-    backups,
-    doctor,
-    follow,
-    letters,
-    likeness,
-    loading,
-    mcp,
-    profiling,
-    relationships,
-    searching,
-    terminal,
-    trial,
-    upkeep,
-    workers,
-)
-from joinable.cli.groups import with_groups
+from joinable.cli.options.groups import with_groups
+from joinable.cli.output import terminal
 from joinable_index.errors import JoinableError
 
 # Imports and searches make many objects and few cycles.
@@ -38,34 +24,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _command in (
-    trial.demo,
-    loading.index,
-    relationships.relationships,
-    searching.search,
-    likeness.similar,
-    likeness.tag,
-    profiling.pairs,
-    profiling.tune,
-    loading.delete,
-    upkeep.stats,
-    upkeep.check,
-    doctor.doctor,
-    upkeep.repartition,
-    backups.export,
-    backups.import_,
-    trial.local,
-    loading.publish,
-    follow.follow,
-    follow.unfollow,
-    workers.serve,
-    mcp.mcp,
-    workers.ingest_worker,
-    workers.query_worker,
-    workers.monitor,
-    letters.dead_letters,
-):
-    app.command(_command.__name__.strip("_").replace("_", "-"))(with_groups(_command))
+# In the order of --help. Each is the function of its name, in the module of that name.
+_COMMANDS = (
+    "demo", "index", "relationships", "search", "similar", "tag", "pairs", "tune", "delete",
+    "stats", "check", "doctor", "repartition", "export", "import_", "local", "publish", "follow",
+    "unfollow", "serve", "mcp", "ingest_worker", "query_worker", "monitor", "dead_letters",
+)  # fmt: skip
+
+for _name in _COMMANDS:
+    _command = getattr(import_module(f"{__name__}.{_name}"), _name)
+    app.command(_name.strip("_").replace("_", "-"))(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:

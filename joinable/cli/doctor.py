@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from joinable.cli import options, terminal
-from joinable.cli.groups import Kafka, Place
-from joinable.cli.options import option
+from joinable.cli.options.declaration import Json, option
+from joinable.cli.options.index import Place
+from joinable.cli.options.kafka import Kafka
+from joinable.cli.output import terminal
 from joinable.doctor.findings import Finding, error, ok, warning
 from joinable_index.errors import InvalidInput, JoinableError
 
@@ -20,7 +21,7 @@ def doctor(
     export: Annotated[
         Path | None, option("--export", "Check that the log reaches back to this export.", "FILE")
     ] = None,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
     """Check Redis and Kafka, and print each finding with its fix. It changes nothing."""
     if export and not kafka.hosts:

@@ -1,14 +1,14 @@
-"""`follow` and `unfollow`: keeping the tables of row topics indexed."""
+"""The `follow` command."""
 
 from typing import Annotated
 
 import typer
 
-from joinable.cli import terminal
-from joinable.cli.groups import Creation, Kafka, Place
-from joinable.cli.logs import Logs
-from joinable.cli.options import option
-from joinable.cli.workers import Listening, run_process
+from joinable.cli.options.declaration import option
+from joinable.cli.options.index import Creation, Place
+from joinable.cli.options.kafka import Kafka
+from joinable.cli.options.serving import Listening
+from joinable.cli.serving.logs import Logs
 
 
 def follow(
@@ -34,7 +34,7 @@ def follow(
     ] = None,
 ) -> None:
     """Keep the tables of topics of rows indexed, such as Debezium's."""
-    from joinable.process import Process
+    from joinable.cli.serving.process import Process
     from joinable_ingest.streams.rows.head import Reading
 
     logs.start()
@@ -42,17 +42,4 @@ def follow(
     reading = Reading(append, tuple(columns or ()), tuple(exclude_columns or ()))
     with place.open(creation) as index, Process(index, broker, access) as process:
         process.add_follower(topics, reading, registry)
-        run_process(process)
-
-
-def unfollow(
-    topics: Annotated[list[str], typer.Argument(metavar="TOPIC", help="Followed topics.")],
-    place: Place,
-) -> None:
-    """Remove followed tables from the index, and free their rows' state."""
-    from joinable_ingest.streams.rows import table
-
-    with place.open() as index:
-        for topic in topics:
-            table.unfollow(index.store, topic)
-            terminal.say(f"Unfollowed {topic}. Naming it to `joinable follow` reads it again.")
+        process.run()

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from joinable.cli.groups import Place
+from joinable.cli.options.index import Place
 from joinable_index.errors import InvalidInput
 
 

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from joinable.cli import options, terminal
-from joinable.cli.groups import Kafka, Place
-from joinable.cli.options import option
-from joinable.cli.target import reach
+from joinable.cli.options.declaration import Json, option
+from joinable.cli.options.index import Place
+from joinable.cli.options.kafka import Kafka
+from joinable.cli.options.target import reach
+from joinable.cli.output import terminal
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE
 
@@ -28,15 +29,15 @@ def relationships(
         float, option("--least-confidence", "Leave out links that are less sure.", "0..1")
     ] = LEAST_CONFIDENCE,
     reasons: Annotated[bool, option("--reasons", "Say why, under each link.")] = False,
-    json: options.Json = False,
+    json: Json = False,
     sql: Annotated[bool, option("--sql", "Print a query for each link.")] = False,
     mermaid: Annotated[bool, option("--mermaid", "Print a Mermaid diagram.")] = False,
     dot: Annotated[bool, option("--dot", "Print a Graphviz graph.")] = False,
     dbt: Annotated[bool, option("--dbt", "Print dbt tests.")] = False,
 ) -> None:
     """Show how the indexed tables join: which columns refer to which keys."""
-    from joinable.cli.links import show_relationships
-    from joinable_query.joins.formats import FORMATS
+    from joinable.cli.output.relationships import show_relationships
+    from joinable_query.output.formats import FORMATS
 
     flags = {"json": json, "sql": sql, "mermaid": mermaid, "dot": dot, "dbt": dbt}
     format, *more = [name for name, given in flags.items() if given] or [""]

@@ -10,11 +10,11 @@ from kafka.admin import OffsetSpec
 from kafka.errors import KafkaError
 
 from joinable.doctor.findings import Finding, error, ok, warning
-from joinable_index.backup import coverage_of
-from joinable_index.broker import EXCHANGE_BYTES, Broker
-from joinable_index.changes import now_ms
+from joinable_index.kafka.broker import EXCHANGE_BYTES, Broker
 from joinable_index.kafka.topics import described, log_warnings, settings_of
+from joinable_index.operations.backup import coverage_of
 from joinable_index.store import Store
+from joinable_index.store.changes import now_ms
 from joinable_ingest.streams.origins import log_name
 from joinable_ingest.streams.pieces import RECORD_BYTES
 from joinable_ingest.streams.rows.table import followed

@@ -7,7 +7,7 @@ from typing import Any
 from joinable.doctor.findings import Finding, error, ok, warning
 from joinable_index.definition import FORMAT_VERSION, format_of
 from joinable_index.errors import JoinableError, Unavailable
-from joinable_index.stats import stats_of
+from joinable_index.operations.stats import stats_of
 from joinable_index.store import Server, Store
 from joinable_index.store.faults import FAULTS
 from joinable_index.store.shard import Keyspace

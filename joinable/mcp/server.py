@@ -11,10 +11,10 @@ from mcp.server.mcpserver.exceptions import ToolError
 from mcp.types import ToolAnnotations
 from pydantic import Field
 
-from joinable.index import Index
-from joinable_index.catalogue import stored_table, table_names
+from joinable.api.index import Index
 from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
+from joinable_index.store.catalogue import stored_table, table_names
 from joinable_query.joins import sql
 
 P = ParamSpec("P")

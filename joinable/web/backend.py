@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from fastapi import Depends, Request
 
-from joinable.index import Index
-from joinable.service import Role
-from joinable.verbs import Verbs
-from joinable_index.schedule import DEFAULT_TRIGGER
+from joinable.api.base import BaseIndex
+from joinable.api.index import Index
+from joinable.service.runner import Role
+from joinable_index.partitions.schedule import DEFAULT_TRIGGER
 from joinable_ingest.writes import Write
 
 if TYPE_CHECKING:
     from joinable_ingest.streams.lag import Lag
-    from joinable_query.quality import RecallSample
+    from joinable_query.tuning.recall import RecallSample
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Backend:
 
     index: Index
     roles: Mapping[str, Role] = field(default_factory=dict)
-    log: Verbs | None = None
+    log: BaseIndex | None = None
     lag: "Lag | None" = None
     recall: "RecallSample | None" = None
     trigger: float = DEFAULT_TRIGGER

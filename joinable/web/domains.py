@@ -9,10 +9,10 @@ from pydantic import BaseModel
 from joinable.web.backend import Backend, Using
 from joinable.web.guard import READING, WRITING, Body
 from joinable.web.replies import json_body, reply
-from joinable_index.catalogue import StoredColumn
 from joinable_index.errors import InvalidInput, LimitExceeded, UnknownDomain
+from joinable_index.kafka.messages import parsed
 from joinable_index.limits import checked_name
-from joinable_index.messages import parsed
+from joinable_index.store.catalogue import StoredColumn
 from joinable_ingest.streams.events import DomainEvent
 from joinable_ingest.writes import Write
 

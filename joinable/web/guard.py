@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from joinable.web.access import Access, Right
 from joinable.web.replies import Refusal, error_reply
-from joinable_index import metrics
+from joinable_index.operations import metrics
 
 _BODY_SECONDS = 120
 _HEADERS = {

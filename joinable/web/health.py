@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from joinable.web.backend import Backend, Using
 from joinable.web.guard import READING
 from joinable.web.replies import reply
-from joinable_index import metrics
 from joinable_index.errors import JoinableError
-from joinable_index.stats import Stats, stats_of
+from joinable_index.operations import metrics
+from joinable_index.operations.stats import Stats, stats_of
 from joinable_index.store.shard import Shard
 
 STUCK_SECONDS = 120

@@ -8,9 +8,9 @@ from joinable.web.backend import Using
 from joinable.web.guard import READING, Body
 from joinable.web.replies import json_body, reply
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_query.joins.formats import FORMATS
 from joinable_query.joins.relationships import Relationships
-from joinable_query.requests import RelationshipsRequest
+from joinable_query.output.formats import FORMATS
+from joinable_query.worker.requests import RelationshipsRequest
 
 router = APIRouter(prefix="/v1/relationships", tags=["relationships"], dependencies=READING)
 

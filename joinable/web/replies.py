@@ -6,7 +6,7 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from joinable_index.errors import InvalidInput, JoinableError, Mismatch, Unavailable, UnknownDomain
-from joinable_index.messages import encoded
+from joinable_index.kafka.messages import encoded
 
 _STATUSES = ((UnknownDomain, 404), (Mismatch, 409), (InvalidInput, 422), (Unavailable, 503))
 _MEANINGS = {

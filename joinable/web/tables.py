@@ -11,10 +11,10 @@ from joinable.web.domains import WRITE_ROUTE, Written, written
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import Reading, ReadTable
-from joinable_index.catalogue import StoredTable, known_table, stored_table, table_names
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
+from joinable_index.store.catalogue import StoredTable, known_table, stored_table, table_names
 from joinable_ingest.formats.detection import is_table_file
 from joinable_ingest.tables import read_upload
 from joinable_ingest.writes import Write

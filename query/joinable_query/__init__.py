@@ -1,1 +1,1 @@
-"""The way out: the planner, scoring, requests and the servers that answer them."""
+"""The way out: searches, relationships, and the worker that answers them."""

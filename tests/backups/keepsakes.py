@@ -16,10 +16,10 @@ import redis
 
 import joinable
 from joinable.local import LocalRedis
-from joinable_index.backup import export_index
-from joinable_index.changes import Change, Labels, Origin
 from joinable_index.definition import FORMAT_VERSION
+from joinable_index.operations.backup import export_index
 from joinable_index.store import Span
+from joinable_index.store.changes import Change, Labels, Origin
 from shop import save_csv, shop
 
 FOLDER = Path(__file__).parent / "format-1"

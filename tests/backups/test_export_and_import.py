@@ -8,11 +8,12 @@ import pytest
 from xxhash import xxh3_128_hexdigest
 
 import joinable
-from joinable.cli import backups
-from joinable.cli.groups import Creation, Place
-from joinable_index.backup import Exported, Imported, export_index, import_index
-from joinable_index.changes import Change, Origin
+from joinable.cli.export import export
+from joinable.cli.import_ import import_
+from joinable.cli.options.index import Creation, Place
+from joinable_index.operations.backup import Exported, Imported, export_index, import_index
 from joinable_index.store import Span
+from joinable_index.store.changes import Change, Origin
 from oracle import assert_holds
 
 DOMAINS = {f"c{n}\n“{n}”": range(n, 40 * n + 5) for n in range(20)}
@@ -187,11 +188,11 @@ def test_the_import_command_gives_a_new_index_the_files_settings(redis_url, name
     with joinable.open(redis_url, name=name, **settings) as index:
         index.upsert_many(DOMAINS.items())
         definition = asdict(index.store.definition)
-    backups.export(file, Place(redis_url, name))
+    export(file, Place(redis_url, name))
     new = Place(redis_url, f"{name}.new")
     with pytest.raises(joinable.Mismatch, match=r"too little.*keep=64"):
-        backups.import_(file, new, Creation(keep=128))
-    backups.import_(file, new, Creation(shards=4))
+        import_(file, new, Creation(keep=128))
+    import_(file, new, Creation(shards=4))
     with new.open() as index:
         assert asdict(index.store.definition) == definition | {"shards": 4}
         assert index.store.layout().wanted == 4

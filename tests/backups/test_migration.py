@@ -16,7 +16,7 @@ from test_stored_formats import assert_whole
 
 import joinable
 from joinable.local import LocalRedis
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from oracle import assert_holds
 from pipeline import Topics
 from segments import kill_at

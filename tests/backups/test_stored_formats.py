@@ -8,7 +8,7 @@ import pytest
 
 import joinable
 from joinable.local import LocalRedis
-from joinable_index.backup import import_index, settings_for
+from joinable_index.operations.backup import import_index, settings_for
 from joinable_ingest.sync.index_manifest import IndexManifest
 from oracle import assert_holds, scores
 from shop import SHOP_KEYS, profiles_of, profiles_read, save_csv, shop, spelled

@@ -4,9 +4,9 @@ import joinable
 from joinable.local import LocalRedis
 from joinable.local.cluster import command
 from joinable.local.process import free_port
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import Topics, running
 
 

@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 
 import joinable
-from joinable.cli.intake import Intake
+from joinable.cli.loading.loader import Loader
 from joinable.local import LocalRedis
 from joinable_ingest.sources import disk
 from joinable_ingest.sources.files import LocalSource
@@ -162,7 +162,7 @@ def test_a_pass_cut_short_at_any_write_leaves_no_orphan_and_no_stale_value(cli, 
         cli("index", "shelf")
         (shelf / "teas.csv").write_text("tea,leaf,price\nrooibos,red,low\n")
         taken = count()
-        Intake([shelf], Rules()).run(
+        Loader([shelf], Rules()).run(
             index,
             IndexManifest(index.store),
             stopping=lambda: next(taken) >= cut,  # noqa: B023
@@ -176,7 +176,7 @@ def test_a_pass_cut_short_at_any_write_leaves_no_orphan_and_no_stale_value(cli, 
 def test_an_interrupted_pass_keeps_its_progress(cli, shelf, index, monkeypatch):
     monkeypatch.setattr(sync, "_CHECKPOINT_SECONDS", 0)
     taken = count()
-    Intake([shelf], Rules()).run(index, IndexManifest(index.store), stopping=taken.__next__)
+    Loader([shelf], Rules()).run(index, IndexManifest(index.store), stopping=taken.__next__)
     assert "1 unchanged file" in cli("index", "shelf").out
     assert held(index) == ALL
 

@@ -3,12 +3,12 @@ import threading
 
 import pytest
 
-from joinable.service import RoleFailed, Service
+from joinable.service.runner import RoleFailed, Service
 from joinable_index.errors import Unavailable
 
 STUCK = """
 import threading
-from joinable.service import Service
+from joinable.service.runner import Service
 
 class Stuck:
     ready = threading.Event()

@@ -6,9 +6,9 @@ from topology import holder
 import joinable
 from joinable.local import LocalRedis
 from joinable.local.cluster import command
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from oracle import assert_holds, brute_force, scores
 from pipeline import Topics, running
 from waiting import eventually

@@ -6,9 +6,10 @@ import pytest
 
 import joinable
 from joinable.local import LocalRedis
-from joinable_index import changes, upkeep
-from joinable_index.monitor import Monitor
-from joinable_index.upkeep import Upkeep
+from joinable_index.operations import maintenance
+from joinable_index.operations.maintenance import Maintenance
+from joinable_index.operations.monitor import Monitor
+from joinable_index.store import changes
 from oracle import assert_holds, brute_force, scores
 from pipeline import running
 from waiting import eventually
@@ -22,7 +23,7 @@ def columns(stem, count, least, most):
 
 
 def balance(index):
-    Upkeep(index.store).balance(lambda: True, quiet=True)
+    Maintenance(index.store).balance(lambda: True, quiet=True)
     return index.stats()
 
 
@@ -71,7 +72,7 @@ def test_sizes_that_swing_back_are_not_followed_at_once(index):
 
 
 def test_only_one_holds_the_lease_until_it_resigns(index):
-    first, second = Upkeep(index.store), Upkeep(index.store)
+    first, second = Maintenance(index.store), Maintenance(index.store)
     assert (first.lead(), second.lead(), first.lead()) == (True, False, True)
     first.resign()
     eventually(second.lead, 1)
@@ -115,7 +116,11 @@ def test_domains_end_with_their_lifetime_unless_refreshed_and_free_their_memory(
     start_ms = changes.now_ms()
 
     def wind_to(seconds):
-        for module in ("joinable_index.changes", upkeep.__name__, "joinable_query.scoring"):
+        for module in (
+            "joinable_index.store.changes",
+            maintenance.__name__,
+            "joinable_query.search.scoring",
+        ):
             monkeypatch.setattr(f"{module}.now_ms", lambda: start_ms + 1_000 * seconds)
 
     domains = {f"c{number}": ["shared", number] for number in range(100)}

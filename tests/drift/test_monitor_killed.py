@@ -3,7 +3,7 @@
 import pytest
 
 import joinable
-from joinable_index.monitor import Monitor
+from joinable_index.operations.monitor import Monitor
 from joinable_index.store import grouping
 from oracle import assert_holds, brute_force, scores
 from pipeline import running

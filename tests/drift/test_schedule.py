@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joinable_index.partitions import (
+from joinable_index.partitions.layout import (
     Histogram,
     Layout,
     equal_false_positives,
     successor,
     worst_false_positives,
 )
-from joinable_index.schedule import Schedule
+from joinable_index.partitions.schedule import Schedule
 
 HOUR_MS = 3_600_000
 

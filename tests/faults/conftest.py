@@ -6,7 +6,7 @@ from scene import Model, Scene
 
 import joinable
 from joinable.local import LocalRedis
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from kafka import TopicPartition
 from scene import QUERY, Model, Scene
 
 from joinable.local import LocalKafka
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from oracle import scores
 from waiting import eventually
 

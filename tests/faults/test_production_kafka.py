@@ -8,7 +8,7 @@ from scene import QUERY, Scene
 
 import joinable
 from joinable.local import LocalKafka
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_ingest.streams.rows.follower import Follower
 from oracle import assert_holds, scores

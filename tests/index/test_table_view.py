@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import joinable
-from joinable_query.spreadsheet import lines, table_rows
+from joinable_query.output.spreadsheet import lines, table_rows
 
 TOWNS, RIVERS = [f"town {n}" for n in range(40)], ["Ob", "Po", "Ur"]
 

@@ -1,8 +1,8 @@
 import pytest
 
 import joinable
-from joinable_index.changes import Change, Origin
 from joinable_index.store import LogGap, Span
+from joinable_index.store.changes import Change, Origin
 from oracle import assert_holds, scores
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from test_outputs import in_duckdb, written
 
-from joinable_query import near_misses
+from joinable_query.search import near_misses
 from shop import put, save_sqlite, words
 
 COUNTIES = [state * 1_000 + county for state in (1, 4, 6, 8) for county in range(1, 40, 2)]

@@ -10,9 +10,9 @@ import duckdb
 import pytest
 import yaml
 
+from joinable_query.clues.names import short_name
 from joinable_query.joins import sql
-from joinable_query.joins.formats import FORMATS
-from joinable_query.joins.names import short_name
+from joinable_query.output.formats import FORMATS
 from shop import draws, put, rows_of, save_csv, save_sqlite, shop, words
 
 HOSTILE = [

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from joinable import Profile
-from joinable_query.joins.chance import Shapes, are_chance, is_chance, surprise
+from joinable_query.clues.chance import Shapes, are_chance, is_chance, surprise
 from shop import draws, shop, words
 
 COUNTER = {"id": range(1, 5_001), "word": words(5_000, 7)}

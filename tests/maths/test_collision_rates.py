@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from joinable_index.families import bands
-from joinable_index.minhash import MOST_ROWS, rows_of
+from joinable_index.sketches.minhash import MOST_ROWS, rows_of
 from joinable_index.values import hashed
 
 PAIRS = 300

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joinable_index.partitions import MOST_PARTITIONS, Histogram, Layout, drift, equi_depth
+from joinable_index.partitions.layout import MOST_PARTITIONS, Histogram, Layout, drift, equi_depth
 
 bins = st.dictionaries(st.integers(1, 10_000), st.integers(1, 500), min_size=1, max_size=9)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from xxhash import xxh3_64_intdigest
 
 from joinable_index.errors import InvalidInput, Mismatch
-from joinable_index.signature import Hashing, Signature
+from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import hashed, normalise
 
 # Stored indexes and other producers rely on these vectors: a change needs a new format version.

@@ -1,7 +1,7 @@
 import pytest
 from scipy.integrate import quad
 
-from joinable_index.tuning import best_bands
+from joinable_index.partitions.band_tuning import best_bands
 
 ROWS, WIDTHS = 256, (1, 2, 4, 8)
 OPTIONS = [(b, r) for r in WIDTHS for b in range(1, ROWS // r + 1)]

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 import joinable
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import running
 from serving import served
 from waiting import eventually

@@ -7,7 +7,7 @@ import pytest
 
 import joinable
 from joinable import estimate
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 
 TRIALS = 1_000
 

@@ -5,10 +5,10 @@ from itertools import permutations
 import pytest
 
 import joinable
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.tables import read_tables
-from joinable_query.joins import graphviz
-from joinable_query.worker import QueryWorker
+from joinable_query.output import graphviz
+from joinable_query.worker.consumer import QueryWorker
 from oracle import MEASURES, brute_force, scores
 from pipeline import running
 from serving import served

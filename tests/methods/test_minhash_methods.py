@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import joinable
-from joinable_index import minhash
 from joinable_index.families import asymmetric
+from joinable_index.sketches import minhash
 from oracle import brute_force, scores
 
 

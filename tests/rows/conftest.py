@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.rows.follower import Follower
 from pipeline import Topics, running
 

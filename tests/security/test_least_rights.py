@@ -12,11 +12,11 @@ from joinable.local import LocalKafka, LocalRedis
 from joinable.local.cluster import command
 from joinable.local.jars import kafka_jars
 from joinable.local.process import free_port
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
 from joinable_index.kafka.topics import settings_of
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_ingest.streams.rows.follower import Follower
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import Topics, found, running
 from waiting import eventually
 

@@ -4,10 +4,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from joinable.client import connect
-from joinable_index.broker import Broker
+from joinable.api.client import connect
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import Topics, running
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import joinable
-from joinable.client import connect
+from joinable.api.client import connect
 from joinable_index.errors import (
     InvalidInput,
     JoinableError,
@@ -19,9 +19,9 @@ from joinable_index.errors import (
     Unavailable,
     UnknownDomain,
 )
-from joinable_index.signature import Hashing, Signature
+from joinable_index.sketches.signature import Hashing, Signature
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.worker import QueryWorker
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import found, running, size_of
 
 TYPED = ["Oslo", "OSLO", dt.date(2024, 2, 29), Decimal("1.50"), np.int64(7), float("nan"), 10**30]

@@ -4,7 +4,7 @@ import json
 
 from kafka import TopicPartition
 
-from joinable_index.signature import Hashing, Signature
+from joinable_index.sketches.signature import Hashing, Signature
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_ingest.streams.pieces import Piece
 from pipeline import counted, found, running, size_of

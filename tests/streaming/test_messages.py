@@ -11,16 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from joinable_index import limits
-from joinable_index.broker import Broker
-from joinable_index.changes import Origin
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
-from joinable_index.messages import encoded
-from joinable_index.signature import Hashing, Signature
+from joinable_index.kafka.broker import Broker
+from joinable_index.kafka.messages import encoded
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.store.changes import Origin
 from joinable_ingest.streams.events import DomainEvent, event_of
 from joinable_ingest.writes import Write
-from joinable_query.options import Options
-from joinable_query.requests import SearchRequest, fields_of
+from joinable_query.search.options import Options
+from joinable_query.worker.option_fields import fields_of, options_in
+from joinable_query.worker.requests import SearchRequest
 
 
 def change_of(data, **settings):
@@ -90,7 +91,8 @@ def test_too_many_values_are_refused_on_both_sides(monkeypatch):
 def test_a_request_carries_every_option():
     assert {field.name for field in dataclasses.fields(Options)} <= set(SearchRequest.model_fields)
     options = Options(0.3, None, "containment", True, True, [], ["t"], ["i"], True)
-    assert SearchRequest.from_json(encoded(fields_of(options))).options() == options
+    sent = encoded(fields_of(options, SearchRequest))
+    assert options_in(SearchRequest.from_json(sent), Options) == options
 
 
 def test_the_models_describe_themselves_as_json_schema():

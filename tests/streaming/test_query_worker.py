@@ -2,10 +2,10 @@
 
 import json
 
-from joinable_index.changes import now_ms
-from joinable_index.signature import Hashing, Signature
-from joinable_query import worker
-from joinable_query.worker import QueryWorker
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.store.changes import now_ms
+from joinable_query.worker import consumer
+from joinable_query.worker.consumer import QueryWorker
 from pipeline import counted, running
 
 
@@ -80,7 +80,7 @@ def test_a_reply_too_large_becomes_an_error_and_stops_no_later_one(
 ):
     index.upsert_many((f"d{n}", ["x"]) for n in range(200))
     topics.configure(broker.replies_topic, "max.message.bytes", 2_000)
-    monkeypatch.setattr(worker, "EXCHANGE_BYTES", 15_000)
+    monkeypatch.setattr(consumer, "EXCHANGE_BYTES", 15_000)
     for key, limit in (("for joinable", None), ("for the topic", 100), ("small", 1)):
         topics.request({"values": ["x"], "limit": limit}, key=key)
     answers = replies(topics, 3)

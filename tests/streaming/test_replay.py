@@ -7,10 +7,10 @@ import typer
 from typer.testing import CliRunner
 
 import joinable
-from joinable.cli import letters
-from joinable.cli.groups import with_groups
-from joinable_index.changes import TOMBSTONE_MS, now_ms
-from joinable_index.signature import Hashing, Signature
+from joinable.cli.dead_letters import dead_letters
+from joinable.cli.options.groups import with_groups
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.store.changes import TOMBSTONE_MS, now_ms
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_ingest.streams.pieces import cut
 from joinable_ingest.streams.replay import dead_letters, replay
@@ -23,7 +23,7 @@ GOOD = '{"values": ["x"], "version": 5}'
 @pytest.fixture
 def command(broker, redis_url, name):
     app = typer.Typer()
-    app.command()(with_groups(letters.dead_letters))
+    app.command()(with_groups(dead_letters))
     where = ["--kafka", broker.hosts, "--prefix", broker.prefix, "--index", redis_url]
 
     def run(*arguments):

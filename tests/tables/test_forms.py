@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from joinable.cli.reading import Reading
+from joinable.cli.options.reading import Reading
 from joinable_index.errors import InvalidInput
 from joinable_ingest.columns.builder import Canonical, TableBuilder
 from joinable_ingest.formats.delimited import read_delimited, read_value_list

@@ -14,10 +14,10 @@ import pytest
 import joinable
 from joinable import schemas
 from joinable.local import LocalRedis
-from joinable_index import metrics
-from joinable_index.broker import Broker
+from joinable_index.kafka.broker import Broker
+from joinable_index.operations import metrics
 from joinable_ingest.streams.consumer import IngestWorker
-from joinable_query.quality import RecallSample
+from joinable_query.tuning.recall import RecallSample
 from pipeline import running
 from segments import views_of
 from serving import served

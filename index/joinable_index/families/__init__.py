@@ -7,7 +7,7 @@ import numpy as np
 from joinable_index.arrays import NO_HASHES, Hashes, distinct
 from joinable_index.definition import Definition
 from joinable_index.families import asymmetric, bands, cross_polytope
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 
 # The value buckets are not among these: their keys are a signature's hashes, and are kept apart.
 FAMILIES: tuple[Callable[[Signature, Definition], Hashes], ...] = (

@@ -10,7 +10,7 @@ import numpy as np
 from joinable_index.arrays import NO_HASHES, Hashes, Rows, mix
 from joinable_index.definition import Definition
 from joinable_index.families import bands
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 
 WIDTHS = (1, 2)
 

@@ -11,7 +11,7 @@ import numpy as np
 from joinable_index.arrays import NO_HASHES, Counts, Floats, Hashes, mix
 from joinable_index.definition import Definition
 from joinable_index.meaning.vectors import Vector
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 
 HASHES = 48
 PROBES = 6

@@ -14,7 +14,7 @@ from joinable_index.arrays import (
     distinct,
     run_starts,
 )
-from joinable_index.partitions import Layout
+from joinable_index.partitions.layout import Layout
 from joinable_index.store.contents import BLOBS, PIECE, Contents
 from joinable_index.store.entries import Entry
 from joinable_index.store.grouping import groups_of

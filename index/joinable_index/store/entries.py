@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple, Self
 
-from joinable_index.changes import History, Labels, Origin, now_ms
+from joinable_index.store.changes import History, Labels, Origin, now_ms
 from joinable_index.store.names import labels_bytes, labels_in
 from joinable_index.store.profiles import profile_from
 from joinable_index.values.profiles import Profile

@@ -4,9 +4,9 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 
-from joinable_index.changes import Change, Origin
 from joinable_index.errors import InvalidInput
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
+from joinable_index.store.changes import Change, Origin
 from joinable_index.store.names import labels_in
 from joinable_index.store.profiles import profile_from
 from joinable_index.store.shard import Keyspace

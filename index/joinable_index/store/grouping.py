@@ -3,7 +3,7 @@
 import numpy as np
 
 from joinable_index.arrays import Counts
-from joinable_index.partitions import Layout
+from joinable_index.partitions.layout import Layout
 from joinable_index.store.contents import weights_of
 
 # A search pays a little for each segment, so below this weight skipping one saves nothing.

@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 from weakref import WeakKeyDictionary
 
 from joinable_index.errors import JoinableError
-from joinable_index.partitions import Layout
+from joinable_index.partitions.layout import Layout
 from joinable_index.store import grouping
 from joinable_index.store.building import merged
 from joinable_index.store.commit import Commit

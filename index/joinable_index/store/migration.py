@@ -12,11 +12,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from joinable_index.changes import Change
 from joinable_index.definition import FORMAT_VERSION, Definition, fingerprint, format_of
 from joinable_index.errors import Mismatch
 from joinable_index.store import format_1
 from joinable_index.store.cache import Cache
+from joinable_index.store.changes import Change
 from joinable_index.store.commit import Commit
 from joinable_index.store.faults import Fenced, Unreachable
 from joinable_index.store.merges import Merger

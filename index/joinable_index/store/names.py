@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from joinable_index.changes import Labels
+from joinable_index.store.changes import Labels
 
 ID, TABLE, COLUMN, UNIQUE = range(4)
 

@@ -9,13 +9,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from joinable_index.changes import Domain, State
 from joinable_index.definition import Definition
 from joinable_index.errors import Unavailable
-from joinable_index.partitions import Held, Layout
-from joinable_index.signature import Signature
+from joinable_index.partitions.layout import Held, Layout
+from joinable_index.sketches.signature import Signature
 from joinable_index.store import keys
 from joinable_index.store.cache import Cache
+from joinable_index.store.changes import Domain, State
 from joinable_index.store.entries import Entry
 from joinable_index.store.faults import Unreachable
 from joinable_index.store.segment import Damaged, Segment

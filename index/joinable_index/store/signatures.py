@@ -8,7 +8,7 @@ import numpy as np
 from joinable_index.arrays import NO_COUNTS, NO_HASHES, Counts, Hashes, contained, distinct
 from joinable_index.definition import Definition
 from joinable_index.families import bands
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 from joinable_index.store.postings import Postings
 from joinable_index.store.segment import Segment
 from joinable_index.store.snapshot import Snapshot

@@ -21,8 +21,8 @@ from joinable_index.arrays import (
     run_starts,
     without,
 )
-from joinable_index.partitions import Held, Layout
-from joinable_index.signature import LAST_HASH
+from joinable_index.partitions.layout import Held, Layout
+from joinable_index.sketches.signature import LAST_HASH
 from joinable_index.store.contents import PIECE, weights_of
 from joinable_index.store.names import ID, name_rows
 from joinable_index.store.postings import Postings

@@ -10,7 +10,6 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from joinable_index.changes import Change, Domain
 from joinable_index.definition import (
     FORMAT_VERSION,
     Definition,
@@ -20,8 +19,9 @@ from joinable_index.definition import (
 )
 from joinable_index.errors import IndexMissing, InvalidInput, Mismatch
 from joinable_index.limits import CACHE_BYTES, checked_integer
-from joinable_index.partitions import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
+from joinable_index.partitions.layout import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
 from joinable_index.store.cache import Cache
+from joinable_index.store.changes import Change, Domain
 from joinable_index.store.faults import Unreachable
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import NO_HASHES, Hashes, distinct, without
-from joinable_index.changes import TOMBSTONE_MS, Change, Domain, Refused, State, now_ms
 from joinable_index.errors import Unavailable
 from joinable_index.families import band_keys
-from joinable_index.partitions import Layout
-from joinable_index.signature import LAST_HASH, Signature
+from joinable_index.partitions.layout import Layout
+from joinable_index.sketches.signature import LAST_HASH, Signature
 from joinable_index.store.building import Piece, written
+from joinable_index.store.changes import TOMBSTONE_MS, Change, Domain, Refused, State, now_ms
 from joinable_index.store.commit import Commit
 from joinable_index.store.entries import Entry
 from joinable_index.store.faults import Fenced

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from joinable_index.changes import Labels
 from joinable_index.errors import InvalidInput
+from joinable_index.store.changes import Labels
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 

@@ -1,12 +1,13 @@
-"""The program that opens a workbook, and writes its sheets' rows to standard output.
+"""The program that opens a workbook, and writes its sheets' rows as lines of JSON.
 
 Calamine lays each sheet out as a full grid, and ends its process when memory is refused. So it
 gets a process of its own, with a cap. This file imports nothing of ours, to start quickly.
 """
 
-import pickle
+import json
 import sys
 from contextlib import suppress
+from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -14,7 +15,13 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 
 def _send(kind: str, content: object = None) -> None:
-    pickle.dump((kind, content), sys.stdout.buffer)
+    print(json.dumps([kind, content], default=_tagged))
+
+
+def _tagged(cell: date | time | timedelta) -> tuple[str, object]:
+    if isinstance(cell, timedelta):
+        return "timedelta", cell // timedelta.resolution
+    return type(cell).__name__, cell.isoformat()
 
 
 def _send_sheets(path: Path, most_cells: int) -> str:

@@ -1,10 +1,11 @@
 """Excel and OpenDocument workbooks: a table for each sheet."""
 
-import pickle
+import json
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import date, datetime, time, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -22,6 +23,12 @@ from joinable_ingest.formats.unsupported import locked, why_no_workbook
 SHEET_CELLS = 50_000_000
 MEMORY_BYTES = 3 * 2**30
 _PROGRAM = Path(__file__).with_name("sheet_process.py")
+_PARSERS: dict[str, Callable[[Any], object]] = {
+    "date": date.fromisoformat,
+    "datetime": datetime.fromisoformat,
+    "time": time.fromisoformat,
+    "timedelta": lambda microseconds: timedelta(microseconds=microseconds),
+}
 
 
 class _Damaged(InvalidInput):
@@ -47,7 +54,7 @@ def read_workbook(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
                     rows = _with_dates(rows, ranges, first_column, dated.shift_days)
                 if first := next(rows, None):
                     yield grid_table(chain([first], rows), f"{name}/{sheet}", dialect)
-        except (EOFError, pickle.UnpicklingError):
+        except json.JSONDecodeError:
             raise _refusal("large" if process.wait() == -signal.SIGABRT else "damaged") from None
         except _Damaged as error:
             raise why_no_workbook(path) or error from None
@@ -58,9 +65,13 @@ def read_workbook(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
 def _rows(pipe: IO[bytes]) -> Iterator[list[str]]:
     while batch := _received(pipe):
         for row in batch:
-            cells = [cell if isinstance(cell, str) else Canonical(spelled(cell)) for cell in row]
+            cells = [cell if isinstance(cell, str) else _typed(cell) for cell in row]
             if any(map(str.strip, cells)):
                 yield cells
+
+
+def _typed(cell: Any) -> Canonical:
+    return Canonical(spelled(_PARSERS[cell[0]](cell[1]) if isinstance(cell, list) else cell))
 
 
 def _with_dates(
@@ -78,7 +89,7 @@ def _with_dates(
 
 
 def _received(pipe: IO[bytes]) -> Any:
-    kind, content = pickle.load(pipe)
+    kind, content = json.loads(pipe.readline())
     if kind not in ("sheet", "rows", "done"):
         raise _refusal(kind)
     return content

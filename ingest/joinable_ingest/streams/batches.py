@@ -2,11 +2,11 @@
 
 import logging
 
-from joinable_index import metrics
-from joinable_index.broker import Record
-from joinable_index.changes import Change, Origin, Refused, now_ms
 from joinable_index.errors import InvalidInput
+from joinable_index.kafka.broker import Record
+from joinable_index.operations import metrics
 from joinable_index.store import Span, Store
+from joinable_index.store.changes import Change, Origin, Refused, now_ms
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.events import event_in, id_of
 from joinable_ingest.streams.member import Run

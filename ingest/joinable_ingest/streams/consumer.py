@@ -9,10 +9,10 @@ from contextlib import closing, suppress
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
-from joinable_index import metrics
-from joinable_index.broker import POLL_MS, Broker
 from joinable_index.errors import IndexMissing, Unavailable
+from joinable_index.kafka.broker import POLL_MS, Broker
 from joinable_index.kafka.topics import log_warnings, settings_of
+from joinable_index.operations import metrics
 from joinable_index.store import LogGap, Store
 from joinable_ingest.streams.batches import Batch, Rewound
 from joinable_ingest.streams.dead_letters import DeadLetters

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from joinable_index.broker import TOO_LARGE, Broker, Headers, Record, close_producer
 from joinable_index.errors import InvalidInput
+from joinable_index.kafka.broker import TOO_LARGE, Broker, Headers, Record, close_producer
 from joinable_ingest.streams.origins import Place
 from joinable_ingest.streams.pieces import PIECE_HEADERS, cut
 

@@ -6,17 +6,17 @@ from typing import Any, Literal
 from pydantic import Field
 
 from joinable_index import limits
-from joinable_index.changes import Change, Labels, Origin, no_values
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
-from joinable_index.messages import (
+from joinable_index.kafka.messages import (
     ColumnMessage,
     ProfileFields,
     check_size,
     check_value_count,
     encoded,
 )
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
+from joinable_index.store.changes import Change, Labels, Origin, no_values
 from joinable_index.values import portable
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write

@@ -4,8 +4,8 @@ import logging
 import threading
 import time
 
-from joinable_index.broker import fix_for
 from joinable_index.errors import Unavailable
+from joinable_index.kafka.broker import fix_for
 
 _REMINDER_SECONDS = 30.0
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from joinable_index import metrics
-from joinable_index.broker import CLOSE_SECONDS, Broker
 from joinable_index.errors import Unavailable
+from joinable_index.kafka.broker import CLOSE_SECONDS, Broker
+from joinable_index.operations import metrics
 from joinable_index.store import Store
 from joinable_ingest.streams.origins import log_name
 

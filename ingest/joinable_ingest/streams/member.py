@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
 
-from joinable_index.broker import CLOSE_SECONDS, POLL_MS, Broker, Record
+from joinable_index.kafka.broker import CLOSE_SECONDS, POLL_MS, Broker, Record
 
 logger = logging.getLogger(__name__)
 

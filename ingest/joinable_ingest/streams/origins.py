@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-from joinable_index.broker import Headers, Record
-from joinable_index.changes import TOMBSTONE_MS, Change, History, Origin, State
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
+from joinable_index.kafka.broker import Headers, Record
+from joinable_index.store.changes import TOMBSTONE_MS, Change, History, Origin, State
 
 # Older than this, a letter may have outlived the memory of a delete. A day is left for lag.
 REPLAYABLE_MS = TOMBSTONE_MS - 86_400_000

@@ -5,9 +5,9 @@ import uuid
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
-from joinable_index.broker import Headers, Record
 from joinable_index.errors import InvalidInput
-from joinable_index.messages import check_size
+from joinable_index.kafka.broker import Headers, Record
+from joinable_index.kafka.messages import check_size
 
 PIECE_BYTES = 960_000  # With the longest id, still under Kafka's default of 1 MiB a record.
 RECORD_BYTES = PIECE_BYTES + 40_000

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from kafka.errors import KafkaError
 from kafka.partitioner import murmur2
 
-from joinable_index.broker import TOO_LARGE, Broker, close_producer, fix_for
 from joinable_index.errors import JoinableError, LimitExceeded, Unavailable
+from joinable_index.kafka.broker import TOO_LARGE, Broker, close_producer, fix_for
 from joinable_ingest.streams.events import event_of
 from joinable_ingest.streams.pieces import PIECE_BYTES, RECORD_BYTES, cut
 from joinable_ingest.writes import Write

@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 
 from kafka import TopicPartition
 
-from joinable_index.broker import POLL_MS, Broker, Record
-from joinable_index.changes import now_ms
 from joinable_index.errors import InvalidInput, Unavailable
-from joinable_index.messages import check_size
+from joinable_index.kafka.broker import POLL_MS, Broker, Record
+from joinable_index.kafka.messages import check_size
 from joinable_index.store import Store
+from joinable_index.store.changes import now_ms
 from joinable_ingest.streams.events import event_in, id_of
 from joinable_ingest.streams.origins import Place, is_superseded
 from joinable_ingest.streams.pieces import Piece

@@ -10,9 +10,9 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from joinable_index.changes import Labels
 from joinable_index.definition import Definition
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
+from joinable_index.store.changes import Labels
 from joinable_index.values.profiles import Profile
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.sources.files import LocalFile

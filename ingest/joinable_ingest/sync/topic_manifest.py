@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from joinable_index.broker import Broker
 from joinable_index.errors import InvalidInput
+from joinable_index.kafka.broker import Broker
 from joinable_ingest.sync.manifest import Manifest
 
 _SET_UP = """

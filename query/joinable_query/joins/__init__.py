@@ -1,1 +1,1 @@
-"""How tables join: pairs, relationships, table ranking, and their SQL and diagrams."""
+"""How tables join: relationships and their SQL, table ranking, and pairs."""

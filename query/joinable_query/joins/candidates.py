@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from joinable_index import estimates
 from joinable_index.arrays import NO_HASHES, Counts, contained, distinct
-from joinable_index.signature import Signature
+from joinable_index.sketches import estimates
+from joinable_index.sketches.signature import Signature
+from joinable_query.clues.names import beginnings
 from joinable_query.joins.columns import Column
-from joinable_query.joins.names import beginnings
 
 _PROBES = 16
 _NEAREST = 24

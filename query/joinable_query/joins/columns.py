@@ -8,17 +8,17 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from joinable_index.arrays import NO_HASHES, NO_NUMBERS, Hashes, contained
-from joinable_index.catalogue import columns_in
-from joinable_index.signature import Hashing, Signature
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store import Store
+from joinable_index.store.catalogue import columns_in
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 from joinable_index.values.loose import Loose
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import RowHashes
-from joinable_index.values.vocabulary import vocabulary
-from joinable_query.joins.chance import is_counter
-from joinable_query.joins.names import Name, Words, agreement, column_name, parts_of, table_words
+from joinable_query.clues.chance import is_counter
+from joinable_query.clues.names import Name, Words, agreement, column_name, parts_of, table_words
 
 NEARLY_UNIQUE = 0.98
 

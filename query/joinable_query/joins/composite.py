@@ -11,8 +11,9 @@ import numpy as np
 
 from joinable_index.arrays import NO_NUMBERS, Rows, contained, distinct
 from joinable_index.values.row_hashes import NULL, CompositeKey, tuple_hashes
+from joinable_query.clues.chance import surprise_of_count
+from joinable_query.clues.names import agreement
 from joinable_query.joins.candidates import Parents
-from joinable_query.joins.chance import surprise_of_count
 from joinable_query.joins.columns import Column, Table, read_row_hashes
 from joinable_query.joins.evidence import (
     HOPELESS_ODDS,
@@ -23,7 +24,6 @@ from joinable_query.joins.evidence import (
     rarity,
     same_layout,
 )
-from joinable_query.joins.names import agreement
 
 _LEAST_COVERAGE = 0.9
 _CLEAN_FIT, _OTHER_FIT = 0.7, 0.3

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from operator import mul
 
 from joinable_index.arrays import contained
-from joinable_query.joins.chance import number_at, surprise, surprise_of_text
+from joinable_query.clues.chance import number_at, surprise, surprise_of_text
+from joinable_query.clues.names import agreement, is_numbered, is_role_of
 from joinable_query.joins.columns import Column, Table
-from joinable_query.joins.names import agreement, is_numbered, is_role_of
 
 LEAST_COVERAGE = 0.7
 HOPELESS_ODDS = -3.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from joinable_index.arrays import NO_HASHES, Hashes, contained
 from joinable_index.values.row_hashes import NULL
+from joinable_query.clues.names import Name, agreement
 from joinable_query.joins.candidates import Parents, shared_values
 from joinable_query.joins.columns import Column, Table, read_row_hashes
 from joinable_query.joins.evidence import (
@@ -22,7 +23,6 @@ from joinable_query.joins.evidence import (
     same_layout,
     weigh,
 )
-from joinable_query.joins.names import Name, agreement
 
 _RARE = 0.6
 _UNNAMED_CONFIDENCE = 0.89

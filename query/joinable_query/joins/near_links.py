@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import Hashes, contained, distinct
-from joinable_index.signature import Hashing, Signature
+from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes
 from joinable_index.values.loose import PUNCTUATION, Loose
 from joinable_query.joins.candidates import Parents, shared_values

@@ -8,10 +8,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from joinable_index.catalogue import known_table, table_names
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_number
 from joinable_index.store import Store
+from joinable_index.store.catalogue import known_table, table_names
 from joinable_query.joins.columns import read_tables
 from joinable_query.joins.relationships import Relationship, relationships, relationships_among
 from joinable_query.joins.table_search import linked_tables

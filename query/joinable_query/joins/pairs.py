@@ -9,8 +9,8 @@ import numpy as np
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE, checked_integer
-from joinable_index.measures import is_symmetric
-from joinable_index.signature import MOST_VALUES, Signature
+from joinable_index.sketches.measures import is_symmetric
+from joinable_index.sketches.signature import MOST_VALUES, Signature
 from joinable_index.store import Store
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
@@ -18,8 +18,8 @@ from joinable_index.store.snapshot import Snapshot
 from joinable_query.joins.columns import read_tables
 from joinable_query.joins.evidence import LEAST_COVERAGE
 from joinable_query.joins.relationships import single_links
-from joinable_query.options import Options
-from joinable_query.search import search
+from joinable_query.search.column_search import search
+from joinable_query.search.options import PairOptions
 
 KEY_THRESHOLD = 0.95
 KEY_LEAST_SIZE = 10
@@ -61,28 +61,26 @@ class PairPage:
         return cls(pairs, data["cursor"], data["done"], data["warnings"])
 
 
-def pair_page(
-    store: Store, options: Options, least_size: int, cursor: str | None, *, keys: bool = False
-) -> PairPage:
+def pair_page(store: Store, options: PairOptions) -> PairPage:
     """With `keys`, the columns of tables are paired by their relationships, on the first page.
 
     A domain with no table has no name or folder to go by, so containment alone pairs it. So it
     does where the threshold allows more orphans than a relationship may have, unless by chance.
     """
-    checked_integer(least_size, "least_size", 1, MOST_VALUES)
-    options = replace(options, unique=True) if keys else options
-    if not keys or options.measure != "containment":
-        return _join_page(store, options, least_size, cursor, keys=False)
+    checked_integer(options.least_size, "least_size", 1, MOST_VALUES)
+    options = replace(options, unique=True) if options.keys else options
+    if not options.keys or options.measure != "containment":
+        return _join_page(store, replace(options, keys=False))
     options.require_fit(store.definition)
     page = PairPage([], None, 1.0, [])
-    if cursor or options.threshold < LEAST_COVERAGE or any(store.each(_has_bare_domains)):
-        page = _join_page(store, options, least_size, cursor, keys=True)
-    if cursor is None:
-        page.pairs[:0] = _foreign_keys(store, options, least_size)
+    if options.cursor or options.threshold < LEAST_COVERAGE or any(store.each(_has_bare_domains)):
+        page = _join_page(store, options)
+    if options.cursor is None:
+        page.pairs[:0] = _foreign_keys(store, options)
     return page
 
 
-def _foreign_keys(store: Store, options: Options, least_size: int) -> Iterator[Pair]:
+def _foreign_keys(store: Store, options: PairOptions) -> Iterator[Pair]:
     tables = read_tables(store, None if options.tables is None else sorted(options.tables))
     admitted = [table for table in tables if table.id not in options.exclude_tables]
     for link, confidence in sorted(single_links(store, admitted), key=lambda one: -one[1]):
@@ -91,7 +89,7 @@ def _foreign_keys(store: Store, options: Options, least_size: int) -> Iterator[P
             confidence >= LEAST_CONFIDENCE
             and parent.unique
             and link.coverage >= options.threshold
-            and min(child.size, parent.size) >= least_size
+            and min(child.size, parent.size) >= options.least_size
             and all(options.admits(column.id, column.table.id) for column in (child, parent))
         ):
             yield Pair(child.id, parent.id, link.coverage, round(link.shared), link.exact)
@@ -102,21 +100,19 @@ def _has_bare_domains(shard: Shard) -> bool:
     return bool(domains > shard.command("ZCARD", "columns"))
 
 
-def _join_page(
-    store: Store, options: Options, least_size: int, cursor: str | None, *, keys: bool
-) -> PairPage:
+def _join_page(store: Store, options: PairOptions) -> PairPage:
     """A domain keeps its serial until it is written anew, so one that stays is met once."""
-    place, first = _position(store, cursor)
+    place, first = _position(store, options.cursor)
     shard, options = store.shards[place], replace(options, limit=None, explain=False)
     ids, done, end = shard.read(lambda snapshot: _from_serial(snapshot, first))
-    entries = [e for e in shard.entries(list(ids)) if e.is_live and e.size >= least_size]
+    entries = [e for e in shard.entries(list(ids)) if e.is_live and e.size >= options.least_size]
     wanted = [entry for entry in entries if options.admits(entry.id, entry.labels.table)]
     signed = {entry.id: (entry, signature) for entry, signature in shard.signed(wanted)}
     page = PairPage([], None, 1.0, [])
     for id, serial in ids.items():
         done, first = done + 1, serial + 1
         if id in signed:
-            _add_pairs(page, store, *signed[id], options, least_size, keys)
+            _add_pairs(page, store, *signed[id], options)
         if len(page.pairs) >= _PAGE_PAIRS:
             break
     if done >= end:
@@ -139,15 +135,10 @@ def _from_serial(snapshot: Snapshot, first: int) -> tuple[dict[str, int], int, i
 
 
 def _add_pairs(
-    page: PairPage,
-    store: Store,
-    left: Entry,
-    signature: Signature,
-    options: Options,
-    least: int,
-    keys: bool,
+    page: PairPage, store: Store, left: Entry, signature: Signature, options: PairOptions
 ) -> None:
     id, (table, column, _, _) = left.id, left.labels
+    least, keys = options.least_size, options.keys
     result = search(
         store, signature, replace(options, name=column) if keys else options, judged=keys
     )

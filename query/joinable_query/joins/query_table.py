@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values, normalise, portable
 from joinable_index.values.cleaning import cleaned
 from joinable_index.values.profiles import Profile

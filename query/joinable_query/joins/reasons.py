@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from joinable_query.clues.names import short_name
 from joinable_query.joins.columns import Column
 from joinable_query.joins.composite import CompositeLink
 from joinable_query.joins.evidence import Link
-from joinable_query.joins.names import short_name
 
 
 def reasons_of(link: Link) -> Iterator[str]:

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
-from joinable_index.catalogue import tables_named
 from joinable_index.limits import LEAST_CONFIDENCE, checked_number
+from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store import Store
-from joinable_index.values.vocabulary import vocabulary
+from joinable_index.store.catalogue import tables_named
+from joinable_query.clues.names import short_name
 from joinable_query.joins import sql
 from joinable_query.joins.columns import Column, Table, read_tables
 from joinable_query.joins.composite import CompositeLink, composite_links
 from joinable_query.joins.declared import DeclaredLink, declared_links
 from joinable_query.joins.evidence import Link, probability
 from joinable_query.joins.links import candidate_links, chosen
-from joinable_query.joins.names import short_name
 from joinable_query.joins.near_links import NearLink, near_links
 from joinable_query.joins.reasons import composite_reasons, reasons_of
-from joinable_query.options import checked_names
+from joinable_query.search.options import checked_names
 
 _SURE = 0.8
 _NEARLY_AS_SURE = 0.05

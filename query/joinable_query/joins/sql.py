@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from joinable_index.values.loose import Loose, replacements
-from joinable_query.joins.names import is_on_server, parts_of, short_name
+from joinable_query.clues.names import is_on_server, parts_of, short_name
 
 if TYPE_CHECKING:
     from joinable_query.joins.columns import Column

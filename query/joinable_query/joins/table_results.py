@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from joinable_query.results import Hit
+from joinable_query.search.results import Hit
 
 Direction = Literal["refers-to", "referred-by", "shares"]
 

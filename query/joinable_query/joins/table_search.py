@@ -6,21 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from joinable_index.arrays import contained
-from joinable_index.catalogue import stored_table
 from joinable_index.limits import checked_name
+from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store import Store
-from joinable_index.values.vocabulary import vocabulary
-from joinable_query.joins.chance import is_chance
+from joinable_index.store.catalogue import stored_table
+from joinable_query.clues.chance import is_chance
+from joinable_query.clues.names import parts_of
 from joinable_query.joins.columns import Column, Table, read_columns, read_signatures, read_tables
 from joinable_query.joins.evidence import HOPELESS_ODDS, LEAST_COVERAGE, Link, probability, weigh
 from joinable_query.joins.links import keys_among, link_of
-from joinable_query.joins.names import parts_of
 from joinable_query.joins.query_table import QueryColumn
 from joinable_query.joins.reasons import reasons_of
 from joinable_query.joins.table_results import ColumnPair, Direction, TableMatch, TableResult
-from joinable_query.options import Options
-from joinable_query.results import Hit
-from joinable_query.search import search
+from joinable_query.search.column_search import search
+from joinable_query.search.options import Options, TableOptions
+from joinable_query.search.results import Hit
 
 _HITS_PER_COLUMN = 10_000
 _NO_KEY_ODDS = -3.0
@@ -48,16 +48,9 @@ class _Match:
 Found = list[tuple[Column, Hit, bool]]
 
 
-def search_table(
-    store: Store,
-    query: Sequence[QueryColumn],
-    options: Options,
-    *,
-    trivial: bool = False,
-    table: str | None = None,
-) -> TableResult:
+def search_table(store: Store, query: Sequence[QueryColumn], options: TableOptions) -> TableResult:
     """`options.limit` counts tables. A domain with no table stands for one, under its id."""
-    excluded = sorted(options.exclude_tables)[:_MOST_OWN_CANDIDATES]
+    excluded, table = sorted(options.exclude_tables)[:_MOST_OWN_CANDIDATES], options.table
     own = (
         _indexed_as(store, query, excluded) if table is None else checked_name(table, "table name")
     )
@@ -72,12 +65,12 @@ def search_table(
     for match in _matches(store, mine, found, by_meaning=options.by_meaning):
         tables[match.hit.table or match.hit.id].append(match)
     evidence = {name: _evidence(matches, options) for name, matches in tables.items()}
-    shown = [name for name, ms in tables.items() if trivial or not all(m.hit.chance for m in ms)]
+    shown = [t for t, ms in tables.items() if options.trivial or not all(m.hit.chance for m in ms)]
     if mine.id in shown and not options.by_meaning:
         evidence[mine.id] = max(evidence.values())  # Unless it is left out, a table finds itself.
     shown.sort(key=lambda t: (-evidence[t], t != mine.id, -max(m.odds for m in tables[t]), t))
     listed = [
-        TableMatch(name, evidence[name], _pairs(tables[name], trivial))
+        TableMatch(name, evidence[name], _pairs(tables[name], options.trivial))
         for name in shown[: options.limit]
     ]
     return TableResult(listed, len(shown), len(tables) - len(shown), warnings)
@@ -86,8 +79,8 @@ def search_table(
 def linked_tables(store: Store, table: Table, most: int) -> list[str]:
     """The tables that an indexed one is likeliest to have a link with, either way."""
     query = [QueryColumn(c.name, c.signature, c.profile) for c in table.columns if c.signature]
-    options = Options(LEAST_COVERAGE, most, exclude_tables=[table.id])
-    result = search_table(store, query, options, table=table.id)
+    options = TableOptions(LEAST_COVERAGE, most, exclude_tables=[table.id], table=table.id)
+    result = search_table(store, query, options)
     linked = [pair for one in result.tables for pair in one.pairs if pair.direction != "shares"]
     return [pair.hit.table for pair in linked if pair.hit.table]
 
@@ -270,7 +263,7 @@ def _evidence(matches: list[_Match], options: Options) -> float:
     return sum(weight * share**at for at, weight in enumerate(sorted(best.values(), reverse=True)))
 
 
-def _pairs(matches: list[_Match], trivial: bool) -> list[ColumnPair]:
+def _pairs(matches: list[_Match], with_chance: bool) -> list[ColumnPair]:
     return [
         ColumnPair(
             match.column.name, match.hit, match.hit.chance,
@@ -278,5 +271,5 @@ def _pairs(matches: list[_Match], trivial: bool) -> list[ColumnPair]:
             match.link.coverage, list(reasons_of(match.link)),
         )
         for match in sorted(matches, key=lambda match: (match.hit.chance, -match.odds))
-        if trivial or not match.hit.chance
+        if with_chance or not match.hit.chance
     ]  # fmt: skip

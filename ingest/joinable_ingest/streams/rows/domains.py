@@ -9,10 +9,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from joinable_index.arrays import Hashes
-from joinable_index.catalogue import stored_table
-from joinable_index.changes import Change, Labels, Op, Origin, now_ms
-from joinable_index.signature import Signature
+from joinable_index.sketches.signature import Signature
 from joinable_index.store import Span, Store
+from joinable_index.store.catalogue import stored_table
+from joinable_index.store.changes import Change, Labels, Op, Origin, now_ms
 from joinable_index.store.faults import Fenced
 from joinable_index.values.row_hashes import KEY_TUPLES
 from joinable_ingest.columns.row_log import hashed_rows

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
-from joinable_index.broker import Record
 from joinable_index.errors import InvalidInput, JoinableError
+from joinable_index.kafka.broker import Record
 from joinable_ingest.streams.rows.logical_types import Decoder, connect_decoder
 from joinable_ingest.streams.rows.registry import FRAME_BYTES, Registry
 

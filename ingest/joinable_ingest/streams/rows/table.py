@@ -7,10 +7,11 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
-from joinable_index import limits, metrics
-from joinable_index.changes import now_ms
+from joinable_index import limits
 from joinable_index.errors import InvalidInput, Mismatch, UnknownDomain
+from joinable_index.operations import metrics
 from joinable_index.store import Store
+from joinable_index.store.changes import now_ms
 from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run

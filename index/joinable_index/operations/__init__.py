@@ -1,0 +1,1 @@
+"""Looking after an index: the monitor, checks, backups, statistics and metrics."""

@@ -1,0 +1,1 @@
+"""Size partitions: their bounds, their drift, and the bands that suit each."""

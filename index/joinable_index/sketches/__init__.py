@@ -1,0 +1,1 @@
+"""Signatures, and what can be estimated from them. Nothing here knows a server."""

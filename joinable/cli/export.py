@@ -1,0 +1,21 @@
+"""The `export` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from joinable.cli.options.index import Place
+from joinable.cli.output import terminal
+
+
+def export(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The file to write or replace.", readable=False)
+    ],
+    place: Place,
+) -> None:
+    """Save the index to a file. Searches and writes go on meanwhile."""
+    with place.open() as index:
+        done = index.export(file)
+    terminal.say(f"Exported {terminal.count_entries(done.domains, done.tombstones)} to {file}.")

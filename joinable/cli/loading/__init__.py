@@ -1,0 +1,1 @@
+"""What `index` and `publish` share: reading sources once, or watching them."""

@@ -1,0 +1,24 @@
+"""The `monitor` command."""
+
+from joinable.cli.options.index import Creation, Place
+from joinable.cli.options.kafka import Kafka
+from joinable.cli.options.serving import Listening, Monitoring
+from joinable.cli.serving.logs import Logs
+
+
+def monitor(
+    place: Place,
+    creation: Creation,
+    monitoring: Monitoring,
+    kafka: Kafka,
+    listening: Listening,
+    logs: Logs,
+) -> None:
+    """Repartition as sizes drift, remove expired columns, and report recall and lag."""
+    from joinable.cli.serving.process import Process
+
+    logs.start()
+    access, broker = listening.probes(), kafka.broker() if kafka.hosts else None
+    with place.open(creation) as index, Process(index, broker, access) as process:
+        process.add_monitor(monitoring.trigger, monitoring.duty)
+        process.run()

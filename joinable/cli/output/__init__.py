@@ -1,0 +1,1 @@
+"""Answers and summaries, laid out for a person at a terminal."""

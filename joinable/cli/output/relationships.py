@@ -1,0 +1,84 @@
+"""Relationships, laid out for a person at a terminal."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from joinable.cli.output import terminal
+from joinable_query.clues.names import parts_of
+from joinable_query.joins.relationships import Relationship, table_labels
+
+_WIDTH = 80
+_COLUMN_WIDTH = 36
+
+
+def show_relationships(links: Sequence[Relationship], *, reasons: bool = False) -> None:
+    """Under a heading for each folder or database, within which tables go by their short names."""
+    by_source: defaultdict[str, list[Relationship]] = defaultdict(list)
+    for link in sorted(links, key=lambda link: (-float(_sure(link)), link.child)):
+        by_source[_source(link.child)].append(link)
+    for source, own in by_source.items():
+        labels = {t: name for t, name in table_labels(own).items() if _source(t) == source}
+        if source:
+            terminal.say_wrapped(f"In {source}:", _WIDTH)
+        if reasons:
+            _show_with_reasons(own, labels)
+        else:
+            _show_rows(own, labels)
+    terminal.say(f"{terminal.count(len(links), 'relationship')}.")
+
+
+def _show_rows(links: Sequence[Relationship], labels: dict[str, str]) -> None:
+    """A row that is too long takes a second line, so that names stay whole."""
+    from rich.cells import cell_len
+
+    rows = [("Sure", "Column", "Refers to")]
+    for link in links:
+        child, parent = map(terminal.plain, _ends(link, labels))
+        rows.append((_sure(link), child, parent + _note(link)))
+    width = min(max(cell_len(child) for _, child, _ in rows), _COLUMN_WIDTH)
+    for sure, child, parent in rows:
+        line = f"{sure}  {child}{' ' * (width - cell_len(child))}  {parent}"
+        if cell_len(line) <= _WIDTH:
+            terminal.say(line)
+        else:
+            terminal.say_wrapped(f"{sure}  {child}", _WIDTH, 0, 6)
+            indent = max(min(width + 8, _WIDTH - cell_len(parent)), 10)
+            terminal.say_wrapped(parent, _WIDTH, indent, indent)
+    terminal.say()
+
+
+def _show_with_reasons(links: Sequence[Relationship], labels: dict[str, str]) -> None:
+    for link in links:
+        child, parent = _ends(link, labels)
+        terminal.say_wrapped(f"{_sure(link)}  {child} -> {parent}, {link.kind}", _WIDTH, 0, 6)
+        terminal.say_wrapped(" ".join(link.reasons), _WIDTH, 6, 6)
+        terminal.say()
+
+
+def _source(table: str) -> str:
+    return parts_of(table).source
+
+
+def _sure(link: Relationship) -> str:
+    return "1.00" if link.declared else f"{min(link.confidence, 0.99):.2f}"
+
+
+def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
+    ends = (link.child, link.child_columns), (link.parent, link.parent_columns)
+    return [
+        f"{labels[table]}.{columns[0]}"
+        if table in labels and len(columns) == 1
+        else f"{labels.get(table, table)} ({', '.join(columns)})"
+        for table, columns in ends
+    ]
+
+
+def _note(link: Relationship) -> str:
+    notes = ["1:1"] if link.kind == "one-to-one" else []
+    notes += ["near miss"] if link.near_miss else []
+    notes += ["declared"] if link.declared else []
+    if link.orphans:
+        notes.append(terminal.count(link.orphans, "orphan"))
+    elif link.coverage < 1:
+        notes.append(f"{min(round(100 * link.coverage), 99)}% found")
+    return f"  [{', '.join(notes)}]" if notes else ""

@@ -1,0 +1,110 @@
+"""Putting together the roles of one process. Each imports its libraries only when it is added."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
+
+from joinable.api.index import Index
+from joinable.service.periodic import Periodic
+from joinable.service.runner import Role, Service
+from joinable.web.access import Access
+from joinable_query.tuning.recall import RecallSample
+
+if TYPE_CHECKING:
+    from joinable.web.backend import Backend
+    from joinable_index.kafka.broker import Broker
+    from joinable_ingest.streams.lag import Lag
+    from joinable_ingest.streams.rows.head import Reading
+
+log = logging.getLogger("joinable")
+
+_MAINTENANCE_SECONDS = 30
+_LAG_SECONDS = 2
+_RECALL_SECONDS = 15
+
+
+class Process(ExitStack):
+    """With `probes`, it serves its health and metrics there."""
+
+    def __init__(
+        self, index: Index, broker: "Broker | None" = None, probes: Access | None = None
+    ) -> None:
+        super().__init__()
+        self.roles: dict[str, Role] = {}
+        self.url: str | None = None
+        self._index, self._broker = index, broker
+        self._lag: Lag | None = None
+        self._recall: RecallSample | None = None
+        if probes:
+            self._listen(self._backend(), probes, api=False)
+
+    def add_ingest_worker(self) -> None:
+        from joinable_ingest.streams.consumer import IngestWorker
+
+        assert self._broker
+        self.roles["ingest worker"] = IngestWorker(self._index.store, self._broker)
+
+    def add_follower(self, topics: Iterable[str], reading: "Reading", registry: str | None) -> None:
+        from joinable_ingest.streams.rows.follower import Follower
+
+        assert self._broker
+        self.roles["follower"] = Follower(
+            self._index.store, self._broker, topics, reading, registry
+        )
+        # A folder has no monitor of its own, and its partitions must follow its columns' growth.
+        self.roles["maintenance"] = Periodic(partial(self._index.write, ()), _MAINTENANCE_SECONDS)
+
+    def add_query_worker(self, reply_topics: Iterable[str] = ()) -> None:
+        from joinable_query.worker.consumer import QueryWorker
+
+        assert self._broker
+        self.roles["query worker"] = QueryWorker(self._index.store, self._broker, reply_topics)
+
+    def add_monitor(self, trigger: float, duty: float) -> None:
+        from joinable_index.operations.monitor import Monitor
+
+        self.roles["monitor"] = Monitor(self._index.store, trigger=trigger, duty=duty)
+        self._recall = RecallSample(self._index.store)
+        self.roles["recall sampler"] = Periodic(self._recall.measure, _RECALL_SECONDS)
+        self._watch_lag()
+
+    def add_api(self, access: Access, trigger: float, timeout_seconds: float) -> None:
+        self._watch_lag()
+        backend = self._backend()
+        backend.trigger = trigger
+        if self._broker:
+            from joinable.api.client import Client
+
+            backend.log = self.enter_context(Client(self._broker, timeout_seconds))
+        self._listen(backend, access, api=True)
+
+    def run(self) -> None:
+        if self.url:
+            log.info("Listening at %s", self.url)
+        with Service(self.roles) as service:
+            if service.wait_ready():
+                log.info("Ready: %s.", ", ".join(self.roles))
+            service.wait()
+        log.info("Stopped.")
+
+    def _watch_lag(self) -> None:
+        if self._broker and not self._lag:
+            from joinable_ingest.streams.lag import Lag
+
+            lag = self._lag = Lag(self._index.store, self._broker)
+            self.roles["lag watch"] = Periodic(
+                lag.measure, _LAG_SECONDS, vital=True, close=lag.close
+            )
+
+    def _backend(self) -> "Backend":
+        from joinable.web.backend import Backend
+
+        return Backend(self._index, self.roles, lag=self._lag, recall=self._recall)
+
+    def _listen(self, backend: "Backend", access: Access, *, api: bool) -> None:
+        from joinable.web.server import WebServer
+
+        server = self.roles["web server"] = WebServer(backend, access, api=api)
+        self.url = server.url

@@ -1,0 +1,1 @@
+"""Running the roles of a long-lived process, each on a thread."""

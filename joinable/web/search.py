@@ -1,0 +1,92 @@
+"""The routes that search."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from joinable.web.backend import Using
+from joinable.web.guard import READING, Body
+from joinable.web.replies import FILE_BODY, json_body, reply
+from joinable.web.uploads import FileName, Reading
+from joinable_index.errors import InvalidInput
+from joinable_index.operations import metrics
+from joinable_ingest.tables import one_table, read_upload
+from joinable_query.joins.table_results import TableResult
+from joinable_query.output import spreadsheet
+from joinable_query.search.results import Result
+from joinable_query.worker.requests import SearchRequest
+
+router = APIRouter(prefix="/v1", tags=["search"], dependencies=READING)
+
+Format = Annotated[Literal["json", "csv"], Query()]
+ALSO_CSV: dict[int | str, dict[str, object]] = {200: {"content": {"text/csv": {}}}}
+
+
+@router.post(
+    "/search",
+    response_model=Result,
+    responses=ALSO_CSV,
+    openapi_extra=json_body(SearchRequest.model_json_schema()),
+)
+def search_column(backend: Using, body: Body, format: Format = "json") -> Response:
+    """Find the columns that match some values, a signature or an indexed domain."""
+    store = backend.index.store
+    with _counted(store.name):
+        result = SearchRequest.from_json(body).answer(store)
+    return _csv(spreadsheet.result_rows(result)) if format == "csv" else reply(result.to_dict())
+
+
+@router.post(
+    "/search/table", response_model=TableResult, responses=ALSO_CSV, openapi_extra=FILE_BODY
+)
+def search_table(
+    backend: Using,
+    body: Body,
+    dialect: Reading,
+    filename: FileName = "upload",
+    sheet: str | None = None,
+    column: Annotated[str | None, Query(description="Search with this column alone.")] = None,
+    threshold: float = 0.5,
+    limit: int = 100,
+    measure: str = "containment",
+    exact: bool = False,
+    trivial: bool = False,
+    format: Format = "json",
+) -> Response:
+    """Find the tables that an uploaded table joins with."""
+    table = one_table(read_upload(body, filename, dialect), sheet, column)
+    columns = table.columns if column is None else [table.column(column)]
+    with _counted(backend.index.store.name):
+        result = backend.index.search_table(
+            {one.name: one.values for one in columns},
+            threshold,
+            limit,
+            trivial=trivial or column is not None,
+            profiles={one.name: one.profile for one in columns},
+            table=table.name,
+            measure=measure,
+            exact=exact,
+        )
+    result.warnings[:0] = table.warnings
+    return _csv(spreadsheet.table_rows(result)) if format == "csv" else reply(result.to_dict())
+
+
+def _csv(rows: Iterator[spreadsheet.Row]) -> Response:
+    return Response("".join(spreadsheet.lines(rows)), media_type="text/csv")
+
+
+@contextmanager
+def _counted(index: str) -> Iterator[None]:
+    started, outcome = time.monotonic(), "failed"
+    try:
+        yield
+        outcome = "answered"
+    except InvalidInput:
+        outcome = "refused"
+        raise
+    finally:
+        metrics.QUERIES.labels(index, outcome).inc()
+        metrics.QUERY_DURATION.labels(index).observe(time.monotonic() - started)

@@ -1,0 +1,1 @@
+"""What names and chance say about an overlap, for searches and relationships alike."""

@@ -1,0 +1,1 @@
+"""Answers in other tools' languages: Mermaid, Graphviz, dbt and CSV."""

@@ -1,0 +1,1 @@
+"""Searching with one column. `column_search` calls the other steps in their order."""

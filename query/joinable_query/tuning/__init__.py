@@ -1,0 +1,1 @@
+"""Measuring recall, and choosing the MinHash bands that reach a wanted one."""

@@ -1,0 +1,243 @@
+"""The query worker: answers the requests on the queries topic."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from kafka import ConsumerRebalanceListener
+from kafka.errors import KafkaError
+
+from joinable_index.errors import (
+    InvalidInput,
+    JoinableError,
+    LimitExceeded,
+    Mismatch,
+    Unavailable,
+)
+from joinable_index.kafka.broker import (
+    CLOSE_SECONDS,
+    EXCHANGE_BYTES,
+    POLL_MS,
+    TOO_LARGE,
+    Broker,
+    Headers,
+    Record,
+    checked_topic,
+    close_producer,
+    fix_for,
+)
+from joinable_index.kafka.messages import encoded
+from joinable_index.operations import metrics
+from joinable_index.store import Store
+from joinable_index.store.changes import now_ms
+from joinable_query.worker import requests
+
+logger = logging.getLogger(__name__)
+
+LIFETIME_MS = 60_000  # Of a request that names no deadline.
+
+_CHECK_SECONDS = 2.0
+_IN_FLIGHT_BYTES = 2 * EXCHANGE_BYTES
+
+
+class _Route(NamedTuple):
+    topic: str
+    partition: int | None
+    key: bytes | None
+    headers: Headers
+
+
+class _Sent(NamedTuple):
+    route: _Route
+    size_bytes: int
+    is_last_try: bool
+    future: Any
+
+
+class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    joined = False
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        """Nothing is held for a partition, so nothing is given back."""
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self.joined = True
+
+
+class QueryWorker:
+    """Any number may run for one index. Replies go to the replies topic or `reply_topics`."""
+
+    def __init__(self, store: Store, broker: Broker, reply_topics: Iterable[str] = ()) -> None:
+        self.ready = threading.Event()
+        self.last_beat = time.monotonic()
+        self._store = store
+        self._broker = broker
+        self._reply_topics = {checked_topic(topic, "reply topic") for topic in reply_topics}
+        if self._reply_topics & {broker.domains_topic, broker.queries_topic}:
+            raise InvalidInput("Replies cannot go to the domains or queries topic. Choose another.")
+        self._reply_topics.add(broker.replies_topic)
+        self._in_flight: deque[_Sent] = deque()
+        self._in_flight_bytes = 0
+        self._durations = metrics.QUERY_DURATION.labels(store.name)
+
+    def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set. Raises Unavailable only if Kafka is away at the start."""
+        with ExitStack() as stack:
+            admin = stack.enter_context(self._broker.admin())
+            self._queries_id(admin)
+            self._producer = self._broker.producer(ordered=False, timeout_seconds=5)
+            stack.callback(close_producer, self._producer)
+            stack.callback(self._settle, 0)
+            while not stop.is_set():
+                self.last_beat = time.monotonic()
+                try:
+                    self._serve(admin, stop)
+                except (Unavailable, KafkaError) as error:
+                    fix = error if isinstance(error, Unavailable) else fix_for(error)
+                    logger.warning("Queries wait for Kafka (%s). %s", type(error).__name__, fix)
+                    stop.wait(1)
+
+    def _serve(self, admin: Any, stop: threading.Event) -> None:
+        """Answer requests until told to stop, or until the queries topic is another one."""
+        topic_id, membership = self._queries_id(admin), _Membership()
+        # Offsets are committed by the next poll, so only for requests that were answered.
+        consumer = self._broker.consumer(
+            self._broker.group("query", self._store.name),
+            enable_auto_commit=True,
+            auto_commit_interval_ms=1_000,
+        )
+        self._broker.subscribe(consumer, [self._broker.queries_topic], membership)
+        try:
+            found_id: str | None = topic_id
+            checked_at = time.monotonic()
+            while not stop.is_set() and found_id in (topic_id, None):
+                self.last_beat = time.monotonic()
+                for records in consumer.poll(POLL_MS).values():
+                    for record in records:
+                        self._answer(record)
+                self._settle(_IN_FLIGHT_BYTES)
+                if self.last_beat - checked_at >= _CHECK_SECONDS:
+                    found_id, checked_at = self._queries_id_if_reachable(admin), time.monotonic()
+                if membership.joined and found_id:
+                    self.ready.set()
+        finally:
+            self.ready.clear()
+            with suppress(KafkaError):
+                consumer.close(autocommit=stop.is_set(), timeout_ms=1_000 * CLOSE_SECONDS)
+
+    def _queries_id(self, admin: Any) -> str:
+        return self._broker.topic_ids(admin, self._reply_topics)[self._broker.queries_topic]
+
+    def _queries_id_if_reachable(self, admin: Any) -> str | None:
+        try:
+            return self._queries_id(admin)
+        except Unavailable as error:
+            if self.ready.is_set():
+                logger.warning("Queries wait: %s", error)
+            self.ready.clear()
+            return None
+
+    def _answer(self, record: Record) -> None:
+        self.last_beat = started = time.monotonic()
+        headers = dict(record.headers)
+        echo = headers.get(requests.CORRELATION_HEADER)
+        echoed = [] if echo is None else [(requests.CORRELATION_HEADER, echo)]
+        route = _Route(self._broker.replies_topic, None, record.key, echoed)
+        if _is_expired(record, headers.get(requests.DEADLINE_HEADER)):
+            metrics.QUERIES.labels(self._store.name, "expired").inc()
+            return
+        try:
+            route = route._replace(topic=self._reply_topic(headers))
+            route = route._replace(partition=self._reply_partition(headers, route.topic))
+            outcome, reply = "answered", self._search(record.value or b"")
+        except JoinableError as error:
+            outcome = "refused" if isinstance(error, InvalidInput) else "failed"
+            reply = self._error_reply(error)
+        except Exception:  # One request must not end the service for all the others.
+            logger.exception("A search failed at offset %d.", record.offset)
+            outcome = "failed"
+            reply = self._error_reply(JoinableError("The search failed. See the worker's log."))
+        metrics.QUERIES.labels(self._store.name, outcome).inc()
+        self._durations.observe(time.monotonic() - started)
+        self._send(route, reply)
+        self._settle(_IN_FLIGHT_BYTES)
+
+    def _search(self, data: bytes) -> bytes:
+        reply = encoded(requests.request_in(data).answer(self._store).to_dict())
+        if len(reply) > EXCHANGE_BYTES:
+            raise _too_large(len(reply), f"the limit is {EXCHANGE_BYTES:,}")
+        return reply
+
+    def _error_reply(self, error: JoinableError) -> bytes:
+        details: dict[str, Any] = {"code": error.code, "message": str(error)}
+        if isinstance(error, Mismatch):
+            details["hashing"] = asdict(self._store.definition.hashing)
+        return encoded({"error": details})
+
+    def _reply_topic(self, headers: dict[str, bytes | None]) -> str:
+        if (named := headers.get(requests.REPLY_TOPIC_HEADER)) is None:
+            return self._broker.replies_topic
+        if (topic := named.decode(errors="replace")) not in self._reply_topics:
+            raise InvalidInput(
+                f"Replies may not go to {topic!a:.100}. Add it to the worker's reply topics."
+            )
+        return topic
+
+    def _reply_partition(self, headers: dict[str, bytes | None], topic: str) -> int | None:
+        if (named := headers.get(requests.REPLY_PARTITION_HEADER)) is None:
+            return None
+        with self._broker.reaching(f"find {topic}"):
+            partitions = self._producer.partitions_for(topic)
+        if len(named) != 4 or (partition := int.from_bytes(named)) not in partitions:
+            raise InvalidInput(
+                f"{requests.REPLY_PARTITION_HEADER} must be 4 bytes, big-endian, "
+                f"and below {len(partitions)}."
+            )
+        return partition
+
+    def _send(self, route: _Route, reply: bytes, *, is_last_try: bool = False) -> None:
+        try:
+            future = self._producer.send(
+                route.topic, reply, route.key, route.headers, route.partition
+            )
+        except (KafkaError, ValueError) as error:  # ValueError: the topic has just been deleted.
+            self._note_undelivered(route, error)
+            return
+        self._in_flight.append(_Sent(route, len(reply), is_last_try, future))
+        self._in_flight_bytes += len(reply)
+
+    def _settle(self, room_bytes: int) -> None:
+        """Look at the replies that Kafka has dealt with, and wait for more if too many are out."""
+        while self._in_flight and (
+            self._in_flight[0].future.is_done or self._in_flight_bytes > room_bytes
+        ):
+            sent = self._in_flight.popleft()
+            self._in_flight_bytes -= sent.size_bytes
+            try:
+                sent.future.get(2 * CLOSE_SECONDS)
+            except KafkaError as error:
+                self._note_undelivered(sent.route, error)
+                if isinstance(error, TOO_LARGE) and not sent.is_last_try:
+                    refusal = _too_large(sent.size_bytes, f"{sent.route.topic} takes fewer")
+                    self._send(sent.route, self._error_reply(refusal), is_last_try=True)
+
+    def _note_undelivered(self, route: _Route, error: Exception) -> None:
+        metrics.UNDELIVERED_REPLIES.labels(self._store.name).inc()
+        logger.warning("%s did not take a reply (%s).", route.topic, type(error).__name__)
+
+
+def _is_expired(record: Record, deadline: bytes | None) -> bool:
+    if deadline and deadline.isdigit() and len(deadline) < 20:
+        return int(deadline) < now_ms()
+    return 0 < record.timestamp < now_ms() - LIFETIME_MS
+
+
+def _too_large(size_bytes: int, limit: str) -> LimitExceeded:
+    return LimitExceeded(
+        f"The reply has {size_bytes:,} bytes and {limit}. Lower the limit or raise the threshold."
+    )
