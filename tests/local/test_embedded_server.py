@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 import redis
-from processes import python_process, running, supervisors
 
 from joinable.local import EmbeddedServer
 from joinable_index.errors import JoinableError
+from processes import python_process, running, supervisors
 from waiting import eventually
 
 USER = """

@@ -6,12 +6,12 @@ import pytest
 import redis
 from kafka import KafkaAdminClient
 from kafka.admin import NewTopic
-from processes import python_process, running
 
 import joinable
 from joinable.local import LocalKafka, LocalRedis
 from joinable.local.jars import kafka_jars
 from joinable_index.errors import JoinableError
+from processes import python_process, running
 from waiting import eventually
 
 OWNER = """

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, create_model
@@ -41,14 +40,9 @@ def options_in(request: Message, kind: type[Kind]) -> Kind:
 def fields_of(options: Options, request: type[Message]) -> dict[str, Any]:
     """Those that this request takes. Defaults are left out, which older workers may not know."""
     chosen = {}
-    for name, default in _defaults(type(options), request).items():
-        if (value := getattr(options, name)) != default:
+    for one in fields(options):
+        name, default, value = one.name, one.default, getattr(options, one.name)
+        if value != (frozenset() if default == () else default) and name in request.model_fields:
             plain = list if isinstance(value, frozenset) else bool if default is False else None
             chosen[name] = plain(value) if plain else value
     return chosen
-
-
-@cache
-def _defaults(kind: type[Options], request: type[Message]) -> dict[str, Any]:
-    defaults, names = kind(), (one.name for one in fields(kind))
-    return {name: getattr(defaults, name) for name in names if name in request.model_fields}

@@ -46,7 +46,9 @@ Sample = Annotated[
 
 
 if TYPE_CHECKING:  # A type checker cannot see fields that are made at run time.
-    _SearchFields = _TableFields = _PairFields = Message
+    _SearchFields = Message
+    _TableFields = Message
+    _PairFields = Message
 else:
     _SearchFields = message_for(Options)
     _TableFields, _PairFields = message_for(TableOptions, "name"), message_for(PairOptions, "name")

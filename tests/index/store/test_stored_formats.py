@@ -1,0 +1,89 @@
+import gzip
+import shutil
+import subprocess
+import sys
+
+import pytest
+import stored_formats
+
+import joinable
+from joinable.local import LocalRedis
+from joinable_index.operations.backup import import_index, settings_for
+from joinable_ingest.sync.index_manifest import IndexManifest
+from oracle import assert_holds, scores
+from shop import SHOP_KEYS, profiles_of, profiles_read, save_csv, shop, spelled
+
+PROFILES = list(stored_formats.SETTINGS)
+
+
+def assert_whole(index, profile):
+    domains, store = stored_formats.domains_of(profile), index.store
+    assert store.definition.profile == profile
+    assert store.definition.shards == stored_formats.SETTINGS[profile]["shards"]
+    assert_holds(index, domains)
+    assert scores(index.search(["oslo", "bergen", "TROMSØ", "Bodø"], 0.9)) == {"ports": 1.0}
+    assert scores(index.search(range(300), 0.9)) == {"numbers": 1.0}
+    assert index.search(["yes"]).total == len(domains) - len(stored_formats.DOMAINS)
+    assert store.domain("ports").labels == stored_formats.LABELS
+    assert (
+        store.domain("towns").expires_ms
+        == stored_formats.WRITTEN_MS + 1000 * stored_formats.TTL_SECONDS
+    )
+    assert store.positions() == {stored_formats.LOG: 4}
+    index.upsert("ports", ["late"], version=7)
+    index.upsert("gone", ["late"], version=3)
+    index.upsert("new", ["yes"])
+    assert_holds(index, domains | {"new": ["yes"]})
+
+
+@pytest.mark.parametrize("binary", [None, "redis-server"], ids=["valkey", "redis"])
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_index_opens_whole(tmp_path, version, profile, binary):
+    if binary and not shutil.which(binary):
+        pytest.skip("redis-server is not installed")
+    with LocalRedis(tmp_path, binary=binary) as server:
+        stored_formats.load(server.url, profile, version)
+        with joinable.open(server.url, name=profile, create=False) as index:
+            assert_whole(index, profile)
+
+
+def test_a_stored_index_has_relationships_and_gets_profiles_from_its_unchanged_files(tmp_path):
+    def digests():
+        return {name: entry.digest for name, entry in IndexManifest(index.store).entries().items()}
+
+    folder = save_csv(tmp_path / "shop", shop())
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "shop")
+        with joinable.open(server.url, name="shop", create=False) as index:
+            assert not any(profiles_of(index).values())
+            assert spelled(index.relationships()) == {key for key in SHOP_KEYS if "+" not in key}
+            before = digests()
+            command = ["-m", "joinable", "index", ".", "--index", server.url, "--name", "shop"]
+            subprocess.run([sys.executable, *command], cwd=folder, check=True)
+            assert digests() == before
+            assert profiles_of(index) == profiles_read(folder)
+            assert spelled(index.relationships()) == SHOP_KEYS
+
+
+def test_an_index_of_format_2_keeps_its_profiles(tmp_path):
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "shop", 2)
+        with joinable.open(server.url, name="shop", create=False) as index:
+            assert spelled(index.relationships()) == SHOP_KEYS
+
+
+def test_the_stored_index_has_a_hot_bucket():
+    assert b":hot:" in gzip.decompress(
+        (stored_formats.FOLDER / "default.keys.json.gz").read_bytes()
+    )
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_export_imports_whole(another, file, version, profile):
+    packed = stored_formats.FOLDER.with_name(f"format-{version}") / f"{profile}.export.jsonl.gz"
+    file.write_bytes(gzip.decompress(packed.read_bytes()))
+    index = another(**settings_for(file))
+    assert import_index(index.store, file).tombstones == 1
+    assert_whole(index, profile)
