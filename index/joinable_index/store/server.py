@@ -233,7 +233,7 @@ class Server:
             raise InvalidInput(
                 f"Redis at {self.address} is no cluster. Only a cluster's URL names several hosts."
             )
-        return _Cluster.from_url(url, require_full_coverage=False, **_settings())
+        return _Cluster.from_url(url, require_full_coverage=False, **_settings(url))
 
     def _evaluate(self, name: str, arguments: Sequence[Argument]) -> Any:
         source, digest = script(name)
@@ -266,15 +266,15 @@ def _mode_of(client: Any) -> bytes:
 
 
 def _client_for(url: str) -> redis.Redis:
-    return redis.Redis.from_url(url, **_settings())
+    return redis.Redis.from_url(url, **_settings(url))
 
 
-def _settings() -> dict[str, Any]:
+def _settings(url: str) -> dict[str, Any]:
     return {
         "protocol": 2,
         "retry": Retry(NoBackoff(), 0),
         "socket_connect_timeout": 3,
         "socket_timeout": 20,
-        "socket_keepalive": True,
+        **({} if url.startswith("unix://") else {"socket_keepalive": True}),
         "max_connections": 10_000,
     }
