@@ -226,9 +226,9 @@ class _Export:
 def _entry(id: str, state: State) -> dict[str, Any]:
     fields: dict[str, Any] = {"id": id}
     if state.history:
-        version, (written_ms, log, offset), _ = state.history
+        version, (written_ms, log, offset), only_amends = state.history
         fields |= {"version": version, "written_ms": written_ms}
-        fields |= {"log": log, "offset": offset} if log else {}
+        fields |= {"log": log, "offset": offset, "only_amends": only_amends or None} if log else {}
     if domain := state.domain:
         fields |= domain.labels._asdict()
         fields |= {"expires_ms": domain.expires_ms or None, "signature": domain.signature.to_text()}
@@ -250,6 +250,7 @@ def _change(fields: dict[str, Any]) -> Change:
         Labels(fields.get("table"), fields.get("column"), unique, tags),
         origin=Origin(_whole(fields, "written_ms"), log, _whole(fields, "offset")),
         restored_expiry_ms=_whole(fields, "expires_ms"),
+        restored_amends=fields.get("only_amends") is True,
         profile=Profile.from_dict(fields["profile"]) if "profile" in fields else None,
     )
 

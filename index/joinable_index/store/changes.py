@@ -125,6 +125,7 @@ class Change:
     origin: Origin = field(default_factory=lambda: Origin(now_ms()))
     replayed: bool = False
     restored_expiry_ms: int = 0
+    restored_amends: bool = False
     profile: Profile | None = None
     # What an `add` takes out in the same step, and whether the stored row hashes outlast it.
     removed: Signature | None = None
@@ -232,7 +233,7 @@ class Change:
         domain = None
         if self.signature:
             domain = Domain(self.signature, self.labels, self.restored_expiry_ms, self.profile)
-        return State(domain, History(version, self.origin))
+        return State(domain, History(version, self.origin, self.restored_amends))
 
     def _written_over(
         self, old: Domain | None, signature: Signature, definition: Definition

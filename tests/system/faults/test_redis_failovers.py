@@ -50,7 +50,8 @@ def test_writes_lost_in_a_sentinel_failover_come_back(broker, tmp_path, model, b
             if blow == signal.SIGSTOP:
                 os.kill(pid, signal.SIGCONT)  # It takes itself for the primary still.
             scene.await_log(worker, "Redis has lost writes")
-        scene.publish()
+            scene.publish()
+            scene.topics.await_ingest(index)
         scene.assert_current()
         assert scene.dead_letters() == []
 
@@ -66,7 +67,8 @@ def test_writes_lost_in_a_cluster_failover_come_back(broker, tmp_path, model):
         with scene.reader.excusing(data_loss=True):
             primary.kill()
             scene.await_log(worker, "Redis has lost writes")
-        scene.publish()
+            scene.publish()
+            scene.topics.await_ingest(index)
         scene.assert_current()
 
 
