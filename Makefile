@@ -5,7 +5,12 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: demo test test-cluster pipeline follow-demo lint java databases
+QUICK := tests/api tests/index/values tests/index/sketches tests/ingest/cleaning \
+	tests/ingest/formats/test_formats.py tests/query/joins tests/project/test_layout.py
+ON_CLUSTER := -m 'not heavy' tests/api tests/index/store/test_segments.py \
+	tests/index/operations/test_checking.py tests/query/joins/test_table_view.py
+
+.PHONY: demo test test-quick test-cluster pipeline follow-demo lint java databases
 
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
@@ -14,12 +19,15 @@ test: $(VENV)/.installed-dev java databases
 	$(BIN)/python -m joinable.local --all
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 ifndef ARGS
-	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/index
+	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 $(ON_CLUSTER)
 endif
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n 2 -m 'not heavy' $(QUICK) $(ARGS)
 
 test-cluster: $(VENV)/.installed-dev java
 	$(BIN)/python -m joinable.local
-	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/index tests/streaming tests/backups $(ARGS)
+	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 tests/api tests/index tests/ingest/streams tests/query/worker $(ARGS)
 
 pipeline: $(VENV)/.installed java
 	$(BIN)/joinable local $(ARGS)

@@ -1,4 +1,4 @@
-# docs/deployment.md says how to start this. Every published port is on loopback.
+# docs/how-to/deployment.md says how to start this. Every published port is on loopback.
 name: joinable
 
 x-role: &role

@@ -34,6 +34,12 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["JOINABLE_PORT"] = "0"
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"kafka", "postgresql", "mariadb", "bucket", "data"} & set(item.fixturenames):
+            item.add_marker("heavy")
+
+
 @pytest.fixture(scope="session")
 def redis_url(tmp_path_factory):
     binary = os.environ.get("JOINABLE_TEST_REDIS_SERVER")
@@ -86,7 +92,7 @@ def program():
     def find(name):
         if not (path := shutil.which(name)):
             missing = pytest.fail if os.environ.get("JOINABLE_TEST_SKIP_NOTHING") else pytest.skip
-            missing(f"{name} is not on the PATH; docs/development.md says what to install")
+            missing(f"{name} is not on the PATH; CONTRIBUTING.md says what to install")
         return path
 
     return find

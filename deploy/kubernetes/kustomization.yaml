@@ -1,4 +1,4 @@
-# Set your image and brokers here, and make the Secret as docs/deployment.md shows.
+# Set your image and brokers here, and make the Secret as docs/how-to/deployment.md shows.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

@@ -14,7 +14,7 @@ tests:
           - exp_labels: {severity: warning, job: joinable}
             exp_annotations:
               summary: A joinable process does not answer.
-              runbook: docs/runbook.md#joinableprocessdown
+              runbook: docs/how-to/runbook.md#joinableprocessdown
   - interval: 1m
     input_series:
       - {series: 'joinable_partition_drift_ratio{index="a"}', values: 0x9 stale}
@@ -26,7 +26,7 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: No monitor reports.
-              runbook: docs/runbook.md#joinablemonitorabsent
+              runbook: docs/how-to/runbook.md#joinablemonitorabsent
   - interval: 1m
     input_series:
       - {series: 'joinable_consumer_lag_records{index="a",partition="0"}', values: 5000x60}
@@ -38,7 +38,7 @@ tests:
           - exp_labels: {severity: critical, index: a}
             exp_annotations:
               summary: The index stays far behind the log.
-              runbook: docs/runbook.md#joinableingestbehind
+              runbook: docs/how-to/runbook.md#joinableingestbehind
   - interval: 1m
     input_series:
       - {series: 'joinable_consumer_lag_records{index="a",partition="0"}', values: 0x9 3x60}
@@ -50,7 +50,7 @@ tests:
           - exp_labels: {severity: critical, index: a}
             exp_annotations:
               summary: Records wait, and no worker takes them.
-              runbook: docs/runbook.md#joinableingeststalled
+              runbook: docs/how-to/runbook.md#joinableingeststalled
   - interval: 1m
     input_series:
       - {series: 'joinable_ingest_events_total{index="a",outcome="dead_letter"}', values: 0x9 4x60}
@@ -62,7 +62,7 @@ tests:
           - exp_labels: {severity: warning, index: a}
             exp_annotations:
               summary: Bad records went to the dead-letter topic.
-              runbook: docs/runbook.md#joinabledeadletters
+              runbook: docs/how-to/runbook.md#joinabledeadletters
   - interval: 1m
     input_series:
       - {series: 'joinable_index_warnings{index="a"}', values: 0x9 1x60}
@@ -74,7 +74,7 @@ tests:
           - exp_labels: {severity: critical, index: a}
             exp_annotations:
               summary: A shard is away, records were lost, or Redis may evict.
-              runbook: docs/runbook.md#joinableindexwarning
+              runbook: docs/how-to/runbook.md#joinableindexwarning
   - interval: 1m
     input_series:
       - {series: 'joinable_queries_total{index="a",outcome="failed"}', values: 0x9 100+100x60}
@@ -86,7 +86,7 @@ tests:
           - exp_labels: {severity: critical, index: a}
             exp_annotations:
               summary: Over 5% of searches fail or expire.
-              runbook: docs/runbook.md#joinablesearchesfailing
+              runbook: docs/how-to/runbook.md#joinablesearchesfailing
   - interval: 1m
     input_series:
       - {series: 'joinable_query_duration_seconds_bucket{index="a",le="0.5"}', values: 0x70}
@@ -100,7 +100,7 @@ tests:
           - exp_labels: {severity: warning, index: a}
             exp_annotations:
               summary: The slowest 1% of searches take over half a second.
-              runbook: docs/runbook.md#joinablesearchesslow
+              runbook: docs/how-to/runbook.md#joinablesearchesslow
   - interval: 1m
     input_series:
       - {series: 'joinable_partition_drift_ratio{index="a"}', values: 1.5x90}
@@ -114,7 +114,7 @@ tests:
           - exp_labels: {severity: info, index: a}
             exp_annotations:
               summary: The partitions stay far from equal depths.
-              runbook: docs/runbook.md#joinabledrifthigh
+              runbook: docs/how-to/runbook.md#joinabledrifthigh
   - interval: 1m
     input_series:
       - {series: 'joinable_sampled_recall_ratio{index="a"}', values: 1x9 0.8x60}
@@ -126,7 +126,7 @@ tests:
           - exp_labels: {severity: warning, index: a}
             exp_annotations:
               summary: Searches miss matches that an exact search finds.
-              runbook: docs/runbook.md#joinablerecalllow
+              runbook: docs/how-to/runbook.md#joinablerecalllow
   - interval: 1m
     input_series:
       - {series: 'joinable_follow_lag_records{index="a",topic="t",partition="0"}', values: 50000x60}
@@ -138,7 +138,7 @@ tests:
           - exp_labels: {severity: critical, index: a, topic: t}
             exp_annotations:
               summary: A followed table stays far behind its topic.
-              runbook: docs/runbook.md#joinablefollowerbehind
+              runbook: docs/how-to/runbook.md#joinablefollowerbehind
   - interval: 1m
     input_series:
       - {series: 'joinable_follow_records_total{index="a",topic="t",outcome="dead_letter"}', values: 0x9 1x60}
@@ -150,7 +150,7 @@ tests:
           - exp_labels: {severity: warning, index: a, topic: t}
             exp_annotations:
               summary: Rows that cannot be read went to the dead-letter topic.
-              runbook: docs/runbook.md#joinablebadrows
+              runbook: docs/how-to/runbook.md#joinablebadrows
   - interval: 1m
     input_series:
       - {series: 'joinable_follow_state_bytes{index="a",topic="t"}', values: 3e9x60}
@@ -162,4 +162,4 @@ tests:
           - exp_labels: {severity: info, index: a, topic: t}
             exp_annotations:
               summary: A followed table's row state is over 2 GiB.
-              runbook: docs/runbook.md#joinablerowstatelarge
+              runbook: docs/how-to/runbook.md#joinablerowstatelarge

@@ -8,7 +8,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A joinable process does not answer.
-          runbook: docs/runbook.md#joinableprocessdown
+          runbook: docs/how-to/runbook.md#joinableprocessdown
       - alert: JoinableMonitorAbsent
         expr: >-
           absent(joinable_partition_drift_ratio)
@@ -16,7 +16,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: No monitor reports.
-          runbook: docs/runbook.md#joinablemonitorabsent
+          runbook: docs/how-to/runbook.md#joinablemonitorabsent
       - alert: JoinableIngestBehind
         expr: >-
           sum by (index) (max by (index, partition) (min_over_time(joinable_consumer_lag_records[5m]))) > 1000
@@ -24,7 +24,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The index stays far behind the log.
-          runbook: docs/runbook.md#joinableingestbehind
+          runbook: docs/how-to/runbook.md#joinableingestbehind
       - alert: JoinableIngestStalled
         expr: >-
           sum by (index) (joinable_consumer_lag_records) > 0
@@ -33,14 +33,14 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Records wait, and no worker takes them.
-          runbook: docs/runbook.md#joinableingeststalled
+          runbook: docs/how-to/runbook.md#joinableingeststalled
       - alert: JoinableDeadLetters
         expr: >-
           sum by (index) (increase(joinable_ingest_events_total{outcome="dead_letter"}[15m])) > 0
         labels: {severity: warning}
         annotations:
           summary: Bad records went to the dead-letter topic.
-          runbook: docs/runbook.md#joinabledeadletters
+          runbook: docs/how-to/runbook.md#joinabledeadletters
       - alert: JoinableIndexWarning
         expr: >-
           max by (index) (joinable_index_warnings) > 0
@@ -48,7 +48,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A shard is away, records were lost, or Redis may evict.
-          runbook: docs/runbook.md#joinableindexwarning
+          runbook: docs/how-to/runbook.md#joinableindexwarning
       - alert: JoinableSearchesFailing
         expr: >-
           sum by (index) (rate(joinable_queries_total{outcome=~"failed|expired"}[5m]))
@@ -57,7 +57,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Over 5% of searches fail or expire.
-          runbook: docs/runbook.md#joinablesearchesfailing
+          runbook: docs/how-to/runbook.md#joinablesearchesfailing
       - alert: JoinableSearchesSlow
         expr: >-
           histogram_quantile(0.99, sum by (index, le) (rate(joinable_query_duration_seconds_bucket[5m]))) > 0.5
@@ -65,7 +65,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The slowest 1% of searches take over half a second.
-          runbook: docs/runbook.md#joinablesearchesslow
+          runbook: docs/how-to/runbook.md#joinablesearchesslow
       - alert: JoinableDriftHigh
         expr: >-
           max by (index) (joinable_partition_drift_ratio / joinable_partition_drift_trigger_ratio) > 2
@@ -74,7 +74,7 @@ groups:
         labels: {severity: info}
         annotations:
           summary: The partitions stay far from equal depths.
-          runbook: docs/runbook.md#joinabledrifthigh
+          runbook: docs/how-to/runbook.md#joinabledrifthigh
       - alert: JoinableRecallLow
         expr: >-
           min by (index) (joinable_sampled_recall_ratio) < 0.95
@@ -82,7 +82,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Searches miss matches that an exact search finds.
-          runbook: docs/runbook.md#joinablerecalllow
+          runbook: docs/how-to/runbook.md#joinablerecalllow
       - alert: JoinableFollowerBehind
         expr: >-
           sum by (index, topic) (max by (index, topic, partition) (min_over_time(joinable_follow_lag_records[5m]))) > 10000
@@ -90,14 +90,14 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A followed table stays far behind its topic.
-          runbook: docs/runbook.md#joinablefollowerbehind
+          runbook: docs/how-to/runbook.md#joinablefollowerbehind
       - alert: JoinableBadRows
         expr: >-
           sum by (index, topic) (increase(joinable_follow_records_total{outcome="dead_letter"}[15m])) > 0
         labels: {severity: warning}
         annotations:
           summary: Rows that cannot be read went to the dead-letter topic.
-          runbook: docs/runbook.md#joinablebadrows
+          runbook: docs/how-to/runbook.md#joinablebadrows
       - alert: JoinableRowStateLarge
         expr: >-
           max by (index, topic) (joinable_follow_state_bytes) > 2 * 1024 ^ 3
@@ -105,4 +105,4 @@ groups:
         labels: {severity: info}
         annotations:
           summary: A followed table's row state is over 2 GiB.
-          runbook: docs/runbook.md#joinablerowstatelarge
+          runbook: docs/how-to/runbook.md#joinablerowstatelarge

@@ -6,24 +6,56 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "index/joinable_index": {"joinable_index"},
-    "ingest/joinable_ingest": {"joinable_index", "joinable_ingest"},
-    "query/joinable_query": {"joinable_index", "joinable_query"},
+from joinable.cli import app
+
+ROOT = Path(__file__).parents[2]
+# A part may import only the parts before it, and the packages that its own may use.
+PARTS = {
+    "index/joinable_index": "errors limits arrays values sketches meaning definition families "
+    "partitions store operations kafka",
+    "ingest/joinable_ingest": "extras writes cleaning columns formats sources tables sync streams",
+    "query/joinable_query": "clues search joins meaning tuning output worker",
+    "joinable": "estimate local service demo api doctor web mcp schemas cli __main__",
 }
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAY_USE = {
+    "joinable_index": set(),
+    "joinable_ingest": {"joinable_index"},
+    "joinable_query": {"joinable_index"},
+    "joinable": {"joinable_index", "joinable_ingest", "joinable_query"},
+}
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_run_one_way(package):
-    imported = set()
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                imported |= {name.partition(".")[0] for name in names}
-    assert {name for name in imported if name.startswith("joinable")} == MAY_IMPORT[package]
+def imported_by(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            lead = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (f"{lead}{alias.name}.".split(".")[:2] for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", PARTS)
+def test_imports_run_one_way(folder):
+    package, parts = ROOT / folder, PARTS[folder].split()
+    for file in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own = parts.index(file.relative_to(package).parts[0].removesuffix(".py"))
+        for top, part in imported_by(file):
+            if top == package.name:
+                assert part not in parts[own + 1 :], f"{file} imports {part}"
+            elif top in MAY_USE:
+                assert top in MAY_USE[package.name], f"{file} imports {top}"
+
+
+@pytest.mark.parametrize("folder", PARTS)
+def test_each_folder_and_module_states_its_job(folder):
+    for file in (ROOT / folder).rglob("*.py"):
+        assert ast.get_docstring(ast.parse(file.read_text(encoding="utf-8"))), file
+        assert file.with_name("__init__.py").exists(), file
+
+
+def test_each_command_has_the_module_of_its_name():
+    for command in app.registered_commands:
+        module = command.callback.__module__.removeprefix("joinable.cli.")
+        assert module.rstrip("_") == command.name.replace("-", "_")
 
 
 def anchors(page):
@@ -33,7 +65,8 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_each_page_is_in_the_readme_and_its_links_lead_somewhere(page):
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in readme
     for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path

@@ -10,7 +10,7 @@ from typer.main import get_command
 from joinable.cli import app
 
 PROJECT = Path(__file__).parents[2]
-MANUAL = (PROJECT / "docs/command-line.md").read_text(encoding="utf-8")
+MANUAL = (PROJECT / "docs/reference/command-line.md").read_text(encoding="utf-8")
 COMMANDS = get_command(app).commands
 
 
@@ -46,9 +46,8 @@ def test_the_search_in_the_manual_prints_what_is_shown(cli, indexed):
     assert cli(*command.split()).out.split() == shown.split()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/relationships.md"])
-def test_the_relationships_on_a_page_are_what_the_command_prints(cli, indexed, page):
-    text = (PROJECT / page).read_text(encoding="utf-8")
+def test_the_relationships_in_the_manual_are_what_the_command_prints(cli, indexed):
+    text = (PROJECT / "docs/reference/relationships.md").read_text(encoding="utf-8")
     command, shown = re.search(r"\$ joinable (relationships .*)\n([^`]*)```", text).groups()
     assert cli(*command.split()).out == shown
 

@@ -162,10 +162,14 @@ def test_the_published_schemas_are_current_and_fit_real_messages(index):
 def test_every_metric_and_route_is_documented(http):
     families = [m.describe()[0] for name, m in vars(metrics).items() if name.isupper()]
     assert [
-        f.name for f in families if f"`{f.name}" not in (DOCS / "monitoring.md").read_text()
+        f.name
+        for f in families
+        if f"`{f.name}" not in (DOCS / "reference/monitoring.md").read_text()
     ] == []
     paths = http.get("/openapi.json").json()["paths"]
-    assert [path for path in paths if f"{path}`" not in (DOCS / "http.md").read_text()] == []
+    assert [
+        path for path in paths if f"{path}`" not in (DOCS / "reference/http.md").read_text()
+    ] == []
 
 
 def test_schemathesis_finds_no_server_error(http, index, tmp_path):

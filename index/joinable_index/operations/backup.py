@@ -1,4 +1,4 @@
-"""Export and import: an index's signatures in one file. `docs/backups.md` gives the format."""
+"""Export and import: an index's signatures in one file. The manual gives its format."""
 
 import json
 import logging

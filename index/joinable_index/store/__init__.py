@@ -1,4 +1,4 @@
-"""The index in Redis. `docs/architecture.md` lists its keys and explains segments."""
+"""The index in Redis. `docs/how-it-works/storage.md` lists its keys and explains segments."""
 
 from joinable_index.store.server import Server
 from joinable_index.store.store import Store

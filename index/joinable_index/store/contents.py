@@ -1,4 +1,4 @@
-"""All that a segment holds, and its pages. `docs/architecture.md` describes the layout.
+"""All that a segment holds, and its pages. `docs/how-it-works/storage.md` describes the layout.
 
 A segment holds *pieces*. A domain is written as one piece, and each later `add` or `remove` is a
 further one with the same serial. The piece of the highest revision says what the domain is now.

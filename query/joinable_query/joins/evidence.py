@@ -1,7 +1,7 @@
 """What speaks for and against one column referring to another.
 
 Each clue has a strength, mostly from 0 to 1, and a weight. Their products add up to the log-odds
-of the link. `docs/relationships.md` explains each clue, and the benchmark leaves each out in turn.
+of the link. `docs/how-it-works/evidence.md` explains each clue, and the benchmark leaves out each.
 """
 
 import math

@@ -19,7 +19,7 @@ from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.store.changes import Origin
 from joinable_ingest.streams.events import DomainEvent, event_of
 from joinable_ingest.writes import Write
-from joinable_query.search.options import Options
+from joinable_query.search.options import Keywords, Options
 from joinable_query.worker.option_fields import fields_of, options_in
 from joinable_query.worker.requests import SearchRequest
 
@@ -117,3 +117,9 @@ def test_bad_broker_settings_are_refused(settings):
 
 def test_a_broker_does_not_show_its_options():
     assert "hunter2" not in repr(Broker("127.0.0.1:1", options={"sasl_plain_password": "hunter2"}))
+
+
+def test_the_keywords_of_a_search_are_its_options():
+    assert Keywords.__annotations__ | {"threshold": float, "limit": int | None} == (
+        Options.__annotations__
+    )

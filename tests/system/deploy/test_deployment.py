@@ -48,7 +48,7 @@ def test_each_alert_is_tested_and_has_an_action(program):
     command = [program("promtool"), "test", "rules", "alerts.test.yml"]
     done = subprocess.run(command, cwd=DEPLOY / "prometheus", capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    entries = (DEPLOY.parent / "docs/runbook.md").read_text().split("\n## ")[1:]
+    entries = (DEPLOY.parent / "docs/how-to/runbook.md").read_text().split("\n## ")[1:]
     tests = loaded("prometheus/alerts.test.yml")["tests"]
     assert (
         [rule["alert"] for rule in loaded("prometheus/alerts.yml")["groups"][0]["rules"]]
