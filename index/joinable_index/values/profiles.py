@@ -52,7 +52,7 @@ _without_zeros = partial(re.compile(r"\.0+").sub, "")
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """`docs/reference/relationships.md` defines each field. `rows` is 0 where only the values are known."""
+    """The manual defines each field. `rows` is 0 where only the values are known."""
 
     kind: Kind
     distinct: int

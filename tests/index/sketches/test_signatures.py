@@ -27,7 +27,7 @@ def sign(values, **hashing):
 
 
 def documented_bytes(texts, seed, keep_case, keep, row_count):
-    """docs/reference/signatures.md in plain integers, as a producer in another language would write it."""
+    """The manual's format in plain integers, as a producer in another language would write it."""
     hashes = sorted({xxh3_64_intdigest(text.encode(), seed) for text in texts})
     rows = []
     for word in range(1, row_count + 1):

@@ -159,9 +159,8 @@ class Follower(Health):
         self._leave()
         for topic in topic_ids.keys() - self._tables.keys():
             logger.info("Following %s.", topic)
-            for warning in log_warnings(topic, settings_of(self._admin, topic), holds_rows=True)[
-                :1
-            ]:
+            settings = settings_of(self._admin, topic)
+            for warning in log_warnings(topic, settings, holds_rows=True):
                 # Debezium's topics are made alike, so one warning stands for all.
                 logger.log(logging.DEBUG if self._has_warned else logging.WARNING, warning)
                 self._has_warned = True
