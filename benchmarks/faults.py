@@ -27,7 +27,7 @@ from fault_targets import Targets
 BURST = 14
 PROBES = 24  # Enough ids to fall into each partition.
 GIVE_UP_SECONDS = 120
-MOST_GROWTH = 1.25
+MOST_GROWTH, SPARE_THREADS = 1.2, 4
 
 
 class Run:
@@ -85,11 +85,14 @@ class Run:
         self.load.due = acknowledged
         return seconds
 
-    def megabytes(self):
-        def resident(pid):
-            return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid)])) / 1e3
-
-        return {role: resident(pair[0].pid) for role, pair in self.targets.workers.items()}
+    def usage(self):
+        """The megabytes and the threads of each worker that is never killed."""
+        found = {}
+        for role, (worker, _) in self.targets.workers.items():
+            listed = subprocess.check_output(["ps", "-o", "rss=,nlwp=", "-p", str(worker.pid)])
+            kilobytes, threads = map(int, listed.split())
+            found[role] = round(kilobytes / 1e3), threads
+        return found
 
     def finish(self):
         self.load.stop.set()
@@ -156,21 +159,21 @@ def main():
         alone = given.alone * list(targets.faults(run.index, run.rng))
         while (left := given.faults - len(alone) - run.struck.total()) > 0:
             run.strike(min(left, BURST))
-            print(f"{run.struck.total()} faults: {run.megabytes()}", flush=True)
+            print(f"{run.struck.total()} faults: {run.usage()}", flush=True)
             if not early and run.struck.total() >= given.faults / 4:
-                early = run.megabytes()
+                early = run.usage()
         for kind in alone:
             run.strike(1, kind)
-        late = run.megabytes()
+        late = run.usage()
         run.finish()
     print("| Fault | Times | Recovery, median s | Worst s |\n|---|--:|--:|--:|")
     for kind, seconds in run.recoveries.items():
         times, median = run.struck[kind] or len(seconds), statistics.median(seconds)
         print(f"| {kind} | {times} | {median:.1f} | {max(seconds):.1f} |")
     for role, before in early.items():
-        print(f"Memory of {role}: {before:.0f} MB after a quarter, {late[role]:.0f} MB at the end.")
-        if late[role] > MOST_GROWTH * before:
-            raise Wrong(f"The memory of {role} grew.")
+        print(f"MB and threads of {role}: {before} after a quarter, {late[role]} at the end.")
+        if late[role][0] > MOST_GROWTH * before[0] or late[role][1] > before[1] + SPARE_THREADS:
+            raise Wrong(f"The memory or the threads of {role} grew.")
     print(f"No promise was broken by {run.struck.total():,} faults: {dict(run.load.counts)}")
 
 

@@ -143,7 +143,7 @@ class Broker:
                     [TopicPartition(one, 0) for one in names], 1_000 * self.connect_seconds
                 )
         except Unavailable:
-            consumer.close(autocommit=False, timeout_ms=1_000 * CLOSE_SECONDS)
+            close_consumer(consumer)
             raise
 
     def create_topics(self, reply_topics: Iterable[str] = ()) -> None:
@@ -214,8 +214,16 @@ class Broker:
             **settings,
             **self.options,
         }
+        known, client = wanted.keys() & kind.DEFAULT_CONFIG.keys(), kind.__new__(kind)
         with self.reaching("connect"):
-            return kind(**{name: wanted[name] for name in wanted if name in kind.DEFAULT_CONFIG})
+            try:
+                client.__init__(**{name: wanted[name] for name in known})
+            except BaseException:
+                # A client that fails to connect would leave its thread and sockets behind.
+                if network := getattr(client, "_client", None):
+                    network.close()
+                raise
+        return client
 
 
 def checked_topic(name: object, what: str) -> str:
@@ -237,6 +245,14 @@ def fix_for(error: Exception) -> str:
     if "NotEnoughReplicas" in name:
         return "Fewer brokers are in sync than min.insync.replicas. Bring one back."
     return "Check that it runs, and the address, protocol, certificates, password and permissions."
+
+
+def close_consumer(consumer: Any, *, commit: bool = False) -> None:
+    """`close` alone raises, and keeps its thread, if it cannot leave its group."""
+    try:
+        consumer.close(autocommit=commit, timeout_ms=1_000 * CLOSE_SECONDS)
+    except KafkaError:
+        consumer._client.close()
 
 
 def close_producer(producer: Any, seconds: float = CLOSE_SECONDS) -> None:

@@ -71,10 +71,10 @@ class Server:
                 "The Redis URL cannot be read. Write it as redis://[user:password@]host:port/db."
             ) from None
         if self.sentinels:
-            self._move_to(primary := self.patiently(self.sentinels.primary_url))
+            self._client: Any = _client_for(primary := self.patiently(self.sentinels.primary_url))
             self.sentinels.watch(primary, self._move_to)
         else:
-            self._client: Any = self.patiently(lambda: self._connect(seeds))
+            self._client = self.patiently(lambda: self._connect(seeds))
         self.clustered = isinstance(self._client, RedisCluster)
         self._reconnect_seconds = _RECONNECT_SECONDS
 
@@ -171,10 +171,9 @@ class Server:
             try:
                 return action()
             except FAULTS as fault:
-                if is_demoted(fault) and not self.clustered:
+                if is_demoted(fault) and not self.clustered and hasattr(self, "_client"):
                     # The address may lead to the new primary by now, but no old connection does.
-                    self._spares = []
-                    self._client.connection_pool.disconnect(inuse_connections=False)
+                    self._hang_up(self._client)
                 failing_since = failing_since or time.monotonic()
                 patience = patience_seconds(fault, self._reconnect_seconds * reconnect)
                 if time.monotonic() - failing_since >= patience * self._is_patient:
@@ -211,7 +210,16 @@ class Server:
 
     def _move_to(self, url: str) -> None:
         """Calls that are under way end on the old client, which is then collected."""
-        self._client, self._spares = _client_for(url), []
+        old, self._client = self._client, _client_for(url)
+        self._hang_up(old)
+
+    def _hang_up(self, client: Any) -> None:
+        """Close the connections that are not in use."""
+        spares, self._spares = self._spares, []
+        with suppress(IndexError):
+            while True:
+                client.connection_pool.release(spares.pop())
+        client.connection_pool.disconnect(inuse_connections=False)
 
     def _connect(self, seeds: dict[str, redis.Redis]) -> redis.Redis | RedisCluster:
         """A client for the first address that answers, or for the cluster that it belongs to."""

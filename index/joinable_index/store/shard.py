@@ -1,7 +1,8 @@
 """One shard of an index, and everything that reads it."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -31,6 +32,7 @@ _CALL_PAGES = 64
 _CALL_ROW_HASHES = 16
 
 _READ_VALUES = 4_000_000
+_SWEEP_SECONDS = 30
 _ATTEMPTS = 50
 
 
@@ -95,6 +97,8 @@ class Shard(Keyspace):
         self._ask_state = encoded("HMGET", self._lead[0], "fingerprint", "manifest", "layout")
         self._segments: dict[str, Segment] = {}
         self._latest: tuple[bytes | None, bytes, Snapshot] | None = None
+        self._unlisted: set[str] = set()
+        self._swept_at = time.monotonic()
         self._is_quiet = False
         self._lock = threading.Lock()
 
@@ -132,6 +136,7 @@ class Shard(Keyspace):
             gone = [view.segment.name for view in self._latest[2].views] if self._latest else []
             self._latest, self._is_quiet = (manifest, layout, snapshot), False
         self.forget(name for name in gone if name not in segments)
+        self._sweep(segments)
         return snapshot
 
     def segment(self, name: str, pages: Sequence[bytes] = ()) -> Segment:
@@ -147,6 +152,18 @@ class Shard(Keyspace):
         for name in segments:
             self._segments.pop(name, None)
             self.cache.discard(name)
+            self._unlisted.add(name)
+
+    def _sweep(self, listed: Container[str]) -> None:
+        """Free the segments that no snapshot came to list, and pages that late readers brought."""
+        if (now := time.monotonic()) - self._swept_at < _SWEEP_SECONDS:
+            return
+        self._swept_at, before, self._unlisted = now, self._unlisted, set()
+        for name in before.copy():
+            if name not in listed:
+                self._segments.pop(name, None)
+                self.cache.discard(name)
+        self._unlisted.update(name for name in self._segments.copy() if name not in listed)
 
     def layout(self) -> Layout:
         return Layout.from_json(self.command("HGET", "state", "layout"))

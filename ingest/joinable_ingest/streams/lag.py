@@ -6,7 +6,7 @@ from typing import Any
 from kafka import TopicPartition
 
 from joinable_index.errors import Unavailable
-from joinable_index.kafka.broker import CLOSE_SECONDS, Broker
+from joinable_index.kafka.broker import Broker, close_consumer
 from joinable_index.operations import metrics
 from joinable_index.store import Store
 from joinable_ingest.streams.origins import log_name
@@ -43,7 +43,7 @@ class Lag:
         if not self._clients:
             admin = self._open.enter_context(self._broker.admin())
             consumer = self._broker.consumer()
-            self._open.callback(consumer.close, timeout_ms=1_000 * CLOSE_SECONDS)
+            self._open.callback(close_consumer, consumer)
             self._clients = admin, consumer
         (admin, consumer), topic = self._clients, self._broker.domains_topic
         topic_id = self._broker.topic_ids(admin)[topic]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
 
-from joinable_index.kafka.broker import CLOSE_SECONDS, POLL_MS, Broker, Record
+from joinable_index.kafka.broker import POLL_MS, Broker, Record, close_consumer
 
 logger = logging.getLogger(__name__)
 
@@ -160,8 +160,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             if stored := self._own():
                 self._consumer.commit(_as_offsets(stored), timeout_ms=1_000)
         self.on_partitions_revoked(self.partitions)
-        with suppress(KafkaError):
-            self._consumer.close(autocommit=False, timeout_ms=1_000 * CLOSE_SECONDS)
+        close_consumer(self._consumer)
 
     def _position(self, partition: Any, start: int) -> int:
         """The consumer passes over markers and aborted records, which it never returns."""

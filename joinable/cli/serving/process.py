@@ -1,7 +1,9 @@
 """Putting together the roles of one process. Each imports its libraries only when it is added."""
 
+import gc
 import logging
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("joinable")
 
 _MAINTENANCE_SECONDS = 30
+_COLLECT_SECONDS = 30
 _LAG_SECONDS = 2
 _RECALL_SECONDS = 15
 
@@ -86,7 +89,10 @@ class Process(ExitStack):
         with Service(self.roles) as service:
             if service.wait_ready():
                 log.info("Ready: %s.", ", ".join(self.roles))
-            service.wait()
+            # The command collects garbage so seldom that a failed client would linger for hours.
+            gc.freeze()
+            while service.wait_until(_after(_COLLECT_SECONDS)):
+                gc.collect()
         log.info("Stopped.")
 
     def _watch_lag(self) -> None:
@@ -108,3 +114,8 @@ class Process(ExitStack):
 
         server = self.roles["web server"] = WebServer(backend, access, api=api)
         self.url = server.url
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    due = time.monotonic() + seconds
+    return lambda: time.monotonic() >= due

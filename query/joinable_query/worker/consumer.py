@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ from joinable_index.kafka.broker import (
     Headers,
     Record,
     checked_topic,
+    close_consumer,
     close_producer,
     fix_for,
 )
@@ -127,8 +128,7 @@ class QueryWorker:
                     self.ready.set()
         finally:
             self.ready.clear()
-            with suppress(KafkaError):
-                consumer.close(autocommit=stop.is_set(), timeout_ms=1_000 * CLOSE_SECONDS)
+            close_consumer(consumer, commit=stop.is_set())
 
     def _queries_id(self, admin: Any) -> str:
         return self._broker.topic_ids(admin, self._reply_topics)[self._broker.queries_topic]

@@ -14,7 +14,13 @@ from kafka import TopicPartition
 from kafka.errors import KafkaError
 
 from joinable_index.errors import LimitExceeded, Unavailable
-from joinable_index.kafka.broker import CLOSE_SECONDS, POLL_MS, TOO_LARGE, Broker, close_producer
+from joinable_index.kafka.broker import (
+    POLL_MS,
+    TOO_LARGE,
+    Broker,
+    close_consumer,
+    close_producer,
+)
 from joinable_index.store.changes import now_ms
 from joinable_query.worker import requests
 
@@ -36,7 +42,7 @@ class Requester:
             self._producer = broker.producer(ordered=False)
             stack.callback(close_producer, self._producer, 0.1)
             self._consumer = broker.consumer()
-            stack.callback(self._consumer.close, timeout_ms=1_000 * CLOSE_SECONDS)
+            stack.callback(close_consumer, self._consumer)
             self._partitions = sorted(self._producer.partitions_for(broker.queries_topic))
             self._reply_partition = self._listen()
             self._clients = stack.pop_all()

@@ -146,3 +146,17 @@ def test_a_commit_that_is_sent_twice_counts_once(index, monkeypatch):
 def test_the_budget_must_be_a_number_of_bytes(opener):
     with pytest.raises(joinable.InvalidInput, match="cache_bytes"):
         opener(cache_bytes=-1)
+
+
+def test_segments_that_a_reader_met_and_never_saw_listed_are_freed(opener, monkeypatch):
+    monkeypatch.setattr("joinable_index.store.shard._SWEEP_SECONDS", 0)
+    writer, reader = opener(shards=1), opener()
+    [shard] = reader.store.shards
+    for turn in range(20):
+        writer.upsert("a", [turn])
+        shard.segment(shard.state()[0].split()[-1].decode())  # As a search that was outrun does.
+    for turn in range(3):
+        writer.upsert("a", [turn])
+        writer.store.merge()
+        reader.search([turn])
+    assert len(shard._segments) < 10

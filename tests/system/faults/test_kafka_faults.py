@@ -1,10 +1,14 @@
 """A Kafka that restarts, and a log that is read again, replaced or cut short."""
 
+import threading
+
 import pytest
 from kafka import TopicPartition
 from scene import QUERY, Model, Scene
 
+from joinable import Unavailable
 from joinable.local import LocalKafka
+from joinable.local.process import free_port
 from joinable_index.kafka.broker import Broker
 from oracle import scores
 from waiting import eventually
@@ -58,3 +62,12 @@ def test_a_log_that_no_longer_reaches_back_is_reported_and_the_rest_is_read(scen
     scene.assert_current()
     eventually(lambda: "ERROR" in scene.log(worker))
     assert "3 records are lost" in scene.log(worker)
+
+
+@pytest.mark.parametrize("kind", ["admin", "consumer", "producer"])
+def test_a_client_that_cannot_connect_leaves_no_thread(kind):
+    broker = Broker(f"127.0.0.1:{free_port()}", connect_seconds=0.1)
+    before = set(threading.enumerate())
+    with pytest.raises(Unavailable):
+        getattr(broker, kind)()
+    eventually(lambda: set(threading.enumerate()) <= before, 5)
