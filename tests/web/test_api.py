@@ -160,7 +160,8 @@ def test_the_published_schemas_are_current_and_fit_real_messages(index):
 
 
 def test_every_metric_and_route_is_documented(http):
-    families = [m.describe()[0] for name, m in vars(metrics).items() if name.isupper()]
+    public = [m for name, m in vars(metrics).items() if name.isupper() and name[0] != "_"]
+    families = [metric.describe()[0] for metric in public]
     assert [
         f.name
         for f in families

@@ -46,9 +46,13 @@ Sample = Annotated[
 
 
 if TYPE_CHECKING:  # A type checker cannot see fields that are made at run time.
-    _SearchFields = Message
-    _TableFields = Message
-    _PairFields = Message
+
+    class _SearchFields(Message): ...
+
+    class _TableFields(Message): ...
+
+    class _PairFields(Message): ...
+
 else:
     _SearchFields = message_for(Options)
     _TableFields, _PairFields = message_for(TableOptions, "name"), message_for(PairOptions, "name")

@@ -3,14 +3,14 @@
 import pytest
 
 import joinable
-from shop import profiles_of, profiles_read, shop
+from shop import profiles_of, profiles_read, put, save_csv, shop
 
 ID = "orders.csv#customer_id"
 
 
 @pytest.fixture
-def read(links_of, tmp_path):
-    links_of(shop())
+def read(index, tmp_path):
+    put(index, save_csv(tmp_path / "lake", shop()))
     return profiles_read(tmp_path / "lake")
 
 

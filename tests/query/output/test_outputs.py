@@ -12,7 +12,7 @@ import yaml
 
 from joinable_query.clues.names import short_name
 from joinable_query.joins import sql
-from joinable_query.output.formats import FORMATS
+from outputs import in_duckdb, written
 from shop import draws, put, rows_of, save_csv, save_sqlite, shop, words
 
 HOSTILE = [
@@ -37,10 +37,6 @@ SAVED_OTHERWISE = {
 }
 
 
-def written(format, links):
-    return "".join(FORMATS[format](links))
-
-
 def joined_rows(link, tables):
     def tuples(table, names):
         columns = tables[short_name(table)]
@@ -48,15 +44,6 @@ def joined_rows(link, tables):
 
     keys = tuples(link.parent, link.parent_columns)
     return sum(map(keys.count, tuples(link.child, link.child_columns)))
-
-
-def in_duckdb(tables):
-    database = duckdb.connect()
-    for name, table in tables.items():
-        listed = ", ".join(f"UNNEST(?) AS {sql.quoted(column)}" for column in table)
-        cells = list(map(list, table.values()))
-        database.execute(f"CREATE TABLE {sql.quoted(name)} AS SELECT {listed}", cells)
-    return database
 
 
 def assert_runs(links, tables, path):

@@ -5,9 +5,9 @@ import uuid
 from contextlib import closing
 
 import pytest
-from test_outputs import in_duckdb, written
 
 from joinable_query.search import near_misses
+from outputs import in_duckdb, written
 from shop import put, save_sqlite, words
 
 COUNTIES = [state * 1_000 + county for state in (1, 4, 6, 8) for county in range(1, 40, 2)]
@@ -74,7 +74,7 @@ def test_measurements_and_numbered_ids_are_no_near_miss(index):
 
 def test_a_search_that_succeeds_tries_no_change(index, monkeypatch):
     index.upsert_many([("plain", COUNTIES), ("padded", PADDED)])
-    monkeypatch.setattr(near_misses, "_near_misses", lambda *_, **__: pytest.fail("It tried."))
+    monkeypatch.setattr(near_misses, "near_misses_of", lambda *_, **__: pytest.fail("It tried."))
     assert index.search(COUNTIES).warnings == index.search(PADDED).warnings == []
 
 
