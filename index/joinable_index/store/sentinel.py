@@ -17,6 +17,8 @@ SCHEMES = ("redis+sentinel://", "rediss+sentinel://")
 
 _PORT = 26_379
 _ASK_SECONDS = 0.5
+_ADDRESS_OF = "SENTINEL", "GET-MASTER-ADDR-BY-NAME"
+_SHARED = ("ssl_", "socket_")  # The options that hold for the Sentinels too.
 
 
 class Sentinels:
@@ -30,12 +32,13 @@ class Sentinels:
             raise InvalidInput("A Sentinel URL names its service: redis+sentinel://HOST:PORT/NAME.")
         options, scheme = dict(parse_qsl(parts.query)), parts.scheme.partition("+")[0]
         own = {name: options.pop(f"sentinel_{name}", None) for name in ("username", "password")}
-        self.service, self._query = unquote(service), f"?{urlencode(options)}"
-        self._around = f"{scheme}://{login}{at}", f"/{database}{self._query}"
+        self.service = unquote(service)
+        self._around = f"{scheme}://{login}{at}", f"/{database}?{urlencode(options)}"
+        shared = {name: value for name, value in options.items() if name.startswith(_SHARED)}
         self._closed = threading.Event()
-        self.clients = [
+        self.clients: list[Any] = [
             redis.Redis.from_url(
-                f"{scheme}://{_with_port(host)}{self._query}",
+                f"{scheme}://{_with_port(host)}?{urlencode(shared)}",
                 **own, protocol=2, retry=Retry(NoBackoff(), 0), socket_timeout=2,
                 socket_connect_timeout=1,
             )
@@ -47,8 +50,10 @@ class Sentinels:
         views, fault = [], exceptions.RedisError()
         for client in self.clients:
             try:
-                view: Any = client.sentinel_master(self.service)
-                views.append((int(view["config-epoch"]), view["ip"], view["port"]))
+                view = client.sentinel_master(self.service)
+                # The view keeps the old address until every replica has followed the new primary.
+                if found := client.execute_command(*_ADDRESS_OF, self.service):
+                    views.append((int(view["config-epoch"]), found[0].decode(), int(found[1])))
             except exceptions.RedisError as error:
                 fault = error
         if not views:

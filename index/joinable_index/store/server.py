@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import redis
 from redis import exceptions
@@ -61,6 +61,7 @@ class Server:
             parts = urlsplit(url)
             user, at, hosts = parts.netloc.rpartition("@")
             self.address = hosts or parts.path
+            _check_options(url)
             self.sentinels = sentinel.Sentinels(url) if url.startswith(sentinel.SCHEMES) else None
             urls = [url.replace(parts.netloc, user + at + host, 1) for host in hosts.split(",")]
             seeds = {} if self.sentinels else {seed: _client_for(seed) for seed in urls}
@@ -271,6 +272,23 @@ def _mode_of(client: Any) -> bytes:
             return b"cluster" if client.info("cluster").get("cluster_enabled") else b""
         return b""
     return bytes(dict(zip(reply[::2], reply[1::2], strict=True))[b"mode"])
+
+
+def _check_options(url: str) -> None:
+    """redis-py would find a wrong one only as it connects."""
+    scheme = urlsplit(url).scheme.removesuffix("+sentinel")
+    for name, value in parse_qsl(urlsplit(url).query):
+        if name.startswith("sentinel_") and url.startswith(sentinel.SCHEMES):
+            continue
+        pool = redis.ConnectionPool.from_url(f"{scheme}:///0?{urlencode({name: value})}")
+        try:
+            is_usable = pool.make_connection() and not pool.get_encoder().decode_responses
+        except (TypeError, AttributeError, exceptions.RedisError):
+            is_usable = False
+        if not is_usable:
+            raise InvalidInput(
+                f"A {scheme}:// URL cannot have the option {name!r:.40} here. Leave it out."
+            )
 
 
 def _client_for(url: str) -> redis.Redis:

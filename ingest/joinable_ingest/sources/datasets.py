@@ -1,7 +1,8 @@
 """Which files of a folder are tables of their own, and which are together one table."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -24,6 +25,7 @@ _PART = re.compile(
 )
 _PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 _ICEBERG_METADATA = re.compile(r".*\.metadata\.json(\.gz)?", re.DOTALL)
+_DELTA_COMMIT = re.compile(r"\d{20}\..*")
 _HIVE_DELTA = re.compile(r"(delete_)?delta_\d{7}_\d{7}(_\d+)?")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _NEVER_PARTS = (Format.SQLITE, Format.DUCKDB, Format.WORKBOOK, Format.ZIP, Format.XML)
@@ -74,6 +76,21 @@ def dataset_in(folder: Folder) -> Item | None:
     except _Unrelated:
         return None
     return PartitionedTable(folder, parts) if parts else None
+
+
+def check_outside_snapshots(path: str, names_in: Callable[[str], Iterable[str]]) -> None:
+    """Refuse a folder of a Delta or Iceberg table's files, some of which hold deleted rows."""
+    table, _, name = path.rpartition("/")
+    if not table or not (name == "data" or _PARTITION.fullmatch(name)):
+        return
+    for folder, kind in ("_delta_log", _DELTA_COMMIT), ("metadata", _ICEBERG_METADATA):
+        with suppress(OSError):
+            if any(map(kind.fullmatch, names_in(f"{table}/{folder}"))):
+                raise InvalidInput(
+                    "It is part of a Delta or Iceberg table, and its files may hold deleted rows. "
+                    f"Name the table's own folder, {table.rpartition('/')[2]!r:.200}."
+                )
+    check_outside_snapshots(table, names_in)
 
 
 class Dataset(Item):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 from joinable_index.errors import InvalidInput
 from joinable_ingest.extras import required
@@ -31,7 +32,9 @@ class DeltaTable(Dataset):
         from joinable_ingest.columns.arrow_builder import no_rows
 
         deltalake, address = required("deltalake", "delta"), self.address
-        uri = Path(address).as_uri() if address.startswith("/") else address
+        uri = Path(address).as_uri() if address.startswith("/") else quote(address, ":/=")
+        if unquote(address) != address:
+            raise InvalidInput("deltalake misreads the % in its path. Rename the folder.")
         try:
             table = deltalake.DeltaTable(uri, storage_options=self.folder.storage_options())
             reader = pa.RecordBatchReader.from_stream(table.scan())

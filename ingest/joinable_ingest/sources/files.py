@@ -12,7 +12,12 @@ from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.table import Table, Unreadable
 from joinable_ingest.formats.delimited import read_value_list
-from joinable_ingest.sources.datasets import dataset_in, items_in, table_files
+from joinable_ingest.sources.datasets import (
+    check_outside_snapshots,
+    dataset_in,
+    items_in,
+    table_files,
+)
 from joinable_ingest.sources.disk import Stamp, digest_of, is_deleted
 from joinable_ingest.sources.folders import File, Folder
 from joinable_ingest.sources.source import Item, Source
@@ -37,6 +42,7 @@ class LocalSource(Source):
         if self.path == STDIN:
             yield _ValueList("stdin")
         elif os.path.isdir(self.path):  # noqa: PTH112 (`Path.is_dir` raises where it is denied.)
+            check_outside_snapshots(os.path.realpath(self.path), os.listdir)
             yield from items_in(LocalFolder(self.path, self._root))
         elif self.path.name.endswith(".metadata.json") and self.path.parent.name == "metadata":
             from joinable_ingest.sources.iceberg import IcebergTable

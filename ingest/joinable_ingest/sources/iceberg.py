@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,11 @@ from joinable_ingest.sources.folders import File, Folder
 from joinable_ingest.sources.source import sentence
 
 _METADATA = re.compile(r"v?(\d+).*\.metadata\.json(?:\.gz)?", re.DOTALL)
+_UUID = re.compile(rb'"table-uuid"\s*:\s*"([^"]*)"')
+_AMBIGUOUS = (
+    "Only its catalog knows which metadata file is current. Name that file, as in "
+    "TABLE/metadata/00007-….metadata.json."
+)
 
 
 class IcebergTable(Dataset):
@@ -24,7 +30,8 @@ class IcebergTable(Dataset):
 
     def digest(self) -> str | None:
         with suppress(InvalidInput, OSError):
-            return self._current().digest()
+            oldest, current = self._oldest_and_current()
+            return (digest := current.digest()) and f"{oldest.name.rpartition('/')[2]} {digest}"
         return None
 
     def mark(self) -> Hashable:
@@ -34,10 +41,12 @@ class IcebergTable(Dataset):
 
     def batches(self) -> Iterator[Any]:
         required("pyiceberg", "iceberg")
-        with self._current().opened() as (file, _):
-            data = file.read()
+        oldest, current = map(_contents, self._oldest_and_current())
+        # Where old metadata is deleted, a dropped table's numbers may lie above a new one's.
+        if _UUID.findall(oldest) != _UUID.findall(current):
+            raise InvalidInput(_AMBIGUOUS)
         try:
-            yield from self._scan(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
+            yield from self._scan(current)
         except InvalidInput:
             raise
         except Exception as error:  # Its errors have no common base.
@@ -46,19 +55,16 @@ class IcebergTable(Dataset):
                 "or export it as Parquet."
             ) from None
 
-    def _current(self) -> File:
+    def _oldest_and_current(self) -> tuple[File, File]:
         folder = self.folder.folders["metadata"]
         if self._named:
-            return folder.file(self._named)
+            return folder.file(self._named), folder.file(self._named)
         numbered = [(int(n[1]), n[0]) for n in map(_METADATA.fullmatch, folder.file_names) if n]
         numbers = [number for number, _ in numbered]
         # A commit that lost a race repeats a number, and a table made anew repeats the first.
         if not numbers or numbers.count(max(numbers)) > 1 or numbers.count(0) > 1:
-            raise InvalidInput(
-                "Only its catalog knows which metadata file is current. Name that file, as in "
-                "TABLE/metadata/00007-….metadata.json."
-            )
-        return folder.file(max(numbered)[1])
+            raise InvalidInput(_AMBIGUOUS)
+        return folder.file(min(numbered)[1]), folder.file(max(numbered)[1])
 
     def _scan(self, stored: bytes) -> Iterator[Any]:
         from pyiceberg.expressions import AlwaysTrue
@@ -75,6 +81,15 @@ class IcebergTable(Dataset):
         yield no_rows(schema_to_pyarrow(scan.projection()))
         for task in scan.plan_files():  # Given all at once, it would hold many files in memory.
             yield from rows.to_record_batches([task])
+
+
+def _contents(metadata: File) -> bytes:
+    with metadata.opened() as (file, _):
+        data = file.read()
+    try:
+        return gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
+    except (OSError, EOFError, zlib.error):
+        raise InvalidInput(f"Its metadata file {metadata.name!r:.200} is damaged.") from None
 
 
 def _files_below(folder: Folder, written_at: str) -> Any:

@@ -13,6 +13,7 @@ _URL = re.compile(
     r"\s*(?:jdbc:)?(?P<scheme>[a-z][a-z0-9]+)(?:\+\w+)?:(?P<slashes>//?)(?P<rest>.*)", re.I | re.S
 )
 _SECRET = re.compile(r"(?<=:)[^\s]*(?=@)|(?:(?<=password=)|(?<=pwd=)).*", re.I | re.S)
+_STRAY_PASSWORD = re.compile("password=|pwd=", re.I)
 _HOST = re.compile(r"(\[[^\]]*\]|[^:]*)(?::(\d{0,5}))?")
 
 
@@ -60,7 +61,13 @@ class DatabaseUrl:
         pairs = [pair.partition("=") for part in query for pair in part.split("&")]
         options = {key: unquote(value) for key, _, value in pairs if key}
         host = _HOST.fullmatch(server)
-        if not host or int(host[2] or 0) > 65_535 or not all(map(str.isidentifier, options)):
+        shown = [server, database, table, *(v for k, v in options.items() if "password" not in k)]
+        if (
+            not host
+            or int(host[2] or 0) > 65_535
+            or not all(map(str.isidentifier, options))
+            or any(map(_STRAY_PASSWORD.search, shown))
+        ):
             raise InvalidInput(
                 f"A database's URL is {url.scheme}://USER:PASSWORD@HOST:PORT/DATABASE. "
                 "Write any ? or & of a password as %3F or %26."

@@ -85,6 +85,38 @@ def test_mysql_zero_dates_are_no_values_and_zerofill_is_a_number(mariadb):
     assert domains(mariadb.url) == {mariadb.id + "a`%": expected}
 
 
+def test_a_mysql_float_keeps_all_of_its_digits(mariadb):
+    mariadb.run("CREATE TABLE t (n float); INSERT INTO t VALUES (1234567), (1234568), (52.520008)")
+    assert domains(mariadb.url) == {mariadb.id + "t": {"n": {"1234567", "1234568", "52.520008"}}}
+
+
+def test_an_element_of_an_array_equals_the_same_value_in_a_column(postgresql):
+    postgresql.run(
+        ENUM + TYPED.format("mood", "timestamptz", "timestamp", "bytea", "+02", r"'\x0102'")
+    )
+    postgresql.run("ALTER TABLE t ADD e interval DEFAULT '1 day', ADD yes bool DEFAULT true")
+    arrays = ", ".join(f"ARRAY[{name}, NULL] AS {name}" for name in [*CELLS, "e", "yes"])
+    postgresql.run(f"CREATE TABLE u AS SELECT {arrays} FROM t; INSERT INTO u (e) VALUES ('{{}}')")
+    plain, listed = domains(postgresql.url).values()
+    assert listed == plain
+
+
+def test_rows_hidden_by_a_policy_are_warned_of_and_never_empty_a_table(postgresql, index):
+    postgresql.run(SHOP)
+    index.index(postgresql.url)
+    before, user = stored(index), f"u{uuid.uuid4().hex[:8]}"
+    postgresql.run(f"""
+        CREATE USER {user} PASSWORD 'p'; GRANT SELECT ON people TO {user};
+        ALTER TABLE people ENABLE ROW LEVEL SECURITY
+    """)
+    url = f"postgresql://{user}:p@{postgresql.url.partition('@')[2]}/people"
+    assert "Row-level security" in index.index(url).skipped[0].reason
+    assert stored(index) == before
+    postgresql.run("CREATE POLICY first ON people USING (id = 1)")
+    [table] = joinable.read_tables(url)
+    assert "Row-level security" in table.warnings[0] and len(table.columns[0].values) == 1
+
+
 def declared(index):
     links = [link for link in index.relationships() if link.declared]
     return {(link.child_columns, link.parent_columns): link.orphans for link in links}
@@ -104,6 +136,14 @@ def test_declared_keys_are_reported_with_their_orphans_and_their_sql_runs(
     index.index(database.url)
     assert declared(index) == {(("x",), ("id",)): 2, (("p", "q"), ("a", "b")): 1}
     assert "[declared, 2 orphans]" in cli("relationships").out
+
+
+def test_a_listing_shows_schemas_and_its_names_can_be_asked_for(postgresql, cli, on_redis):
+    postgresql.run(SHOP + "CREATE SCHEMA crm; ALTER TABLE people SET SCHEMA crm")
+    cli("index", postgresql.url)
+    for name in ("people", "crm.people"):
+        listed = cli("relationships", "--around", name).out
+        assert "public.visits.x  crm.people.id" in listed and "slots" not in listed
 
 
 def test_database_files_declare_keys_too(lake, index):
@@ -161,7 +201,9 @@ def test_a_mysql_table_that_is_hidden_from_the_user_is_not_pruned(
     index.index(mariadb.url)
     before, user = stored(index), f"u{uuid.uuid4().hex[:8]}"
     mariadb.run(f"CREATE USER {user} IDENTIFIED BY 'p#é'; GRANT SELECT ON people TO {user}")
-    (tmp_path / ".my.cnf").write_text(f'[client]\nuser={user}\npassword="p#é"\n')
+    (tmp_path / ".my.cnf").write_text(
+        f'!includedir /none\n[client]\nquick\n  user={user} # me\n    password="p#é" # mine\n'
+    )
     monkeypatch.setenv("HOME", str(tmp_path))
     assert index.index(mariadb.id, prune=True).tables == 1
     assert stored(index) == before
@@ -205,6 +247,8 @@ def test_wrong_credentials_get_one_line_without_the_password(database, cli, on_r
         "oracle://u:hunter2@127.0.0.1/db", "postgresql://u:hunter2/db", "s3://key:hunter2@bucket",
         "postgresql:/u:hunter2@127.0.0.1:1/db", "host=127.0.0.1 password=hunter2",
         "u:hunter2@127.0.0.1/db", "mysql://u:hunter2?x=1@127.0.0.1:1/db",
+        "mysql://127.0.0.1:1/db;password=hunter2", "mysql://127.0.0.1:1/db?ssl&password=hunter2",
+        "postgresql://127.0.0.1:1/db?sslmode=disable?password=hunter2",
     ],
 )  # fmt: skip
 def test_no_mistyped_source_shows_its_password(source, cli, on_redis):

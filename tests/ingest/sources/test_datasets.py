@@ -193,6 +193,43 @@ def test_iceberg_metadata_of_two_histories_is_refused(lake):
         domains("w")
 
 
+def test_the_leftovers_of_a_dropped_iceberg_table_are_not_taken_for_the_new_one(lake):
+    iceberg_table(lake / "w", "t", ROWS)
+    first, last = sorted(Path("w/t/metadata").glob("*.metadata.json"))
+    first.unlink()
+    last.rename(last.with_name("00005-dropped.metadata.json"))
+    iceberg_table(lake / "w", "t", ROWS.slice(0, 1))
+    with pytest.raises(joinable.Unreadable, match="Name that file"):
+        domains("w")
+
+
+def test_a_folder_inside_a_table_with_snapshots_is_refused(lake, bucket):
+    write_deltalake("w/d", ROWS.slice(0, 2), partition_by=["key"])
+    iceberg_table(lake / "w", "i", ROWS)
+    write("w/plain/data/t.parquet", n=[1])
+    write("w/plain/metadata/t.parquet", n=[1])
+    bucket.upload(lake / "w", "w")
+    for top in ("w", f"{bucket.url}/w"):
+        assert len(domains(f"{top}/plain/data")) == 1
+        for inner in ("d/key=k1", "i/data"):
+            with pytest.raises(joinable.Unreadable, match="own folder"):
+                domains(f"{top}/{inner}")
+
+
+@pytest.mark.parametrize("name", ["a b", "a#b", "a?b", "é+="])
+def test_a_delta_table_in_a_bucket_may_have_punctuation_in_its_name(lake, bucket, name):
+    write_deltalake("d", ROWS.slice(0, 50))
+    bucket.upload(lake / "d", name)
+    assert domains(bucket.url) == {f"{bucket.url}/{name}": KEPT}
+
+
+def test_a_delta_path_that_its_library_would_misread_is_refused():
+    write_deltalake("d", ROWS)
+    Path("d").rename("a%41")
+    with pytest.raises(joinable.Unreadable, match="Rename the folder"):
+        domains("a%41")
+
+
 def test_a_second_run_reads_only_the_changed_snapshot(sales, lake, index, monkeypatch):
     write_deltalake("w/d", ROWS)
     table = iceberg_table(lake / "w", "i", ROWS)

@@ -5,6 +5,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import redis
 from scene import Scene
 
 import joinable
@@ -132,3 +133,14 @@ def test_a_sentinel_url_that_is_wrong_says_how(tmp_path):
             joinable.open(servers.url.replace("+sentinel", "").removesuffix("/joinable"))
         with pytest.raises(joinable.Unavailable, match="No such master"):
             joinable.open(f"{servers.url}-other")
+        with pytest.raises(joinable.InvalidInput, match="option 'timeout'"):
+            joinable.open(f"{servers.url}?timeout=5")
+        with joinable.open(f"{servers.url}?db=1") as index:
+            index.upsert("a", [1])
+        assert "db1" in redis.Redis.from_url(servers.primary.url).info("keyspace")
+
+
+@pytest.mark.parametrize("option", ["ssl_cert_reqs=none", "timeout=5", "decode_responses=True"])
+def test_an_option_that_cannot_work_is_named(option):
+    with pytest.raises(joinable.InvalidInput, match=option.partition("=")[0]):
+        joinable.open(f"redis://127.0.0.1:1?{option}")

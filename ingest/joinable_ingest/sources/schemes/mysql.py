@@ -3,6 +3,7 @@
 import configparser
 import datetime as dt
 import os
+import re
 import ssl
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from joinable_ingest.sources.url import DatabaseUrl, Url
 _BATCH_ROWS = 4_096
 _NO_SUCH_TABLE = 1146
 _OPTIONS = {"user", "password", "unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "charset"}
+_OPTION_VALUE = re.compile(r"""(["'])(?P<quoted>.*?)\1\s*(#.*)?|(?P<bare>[^#]*?)\s*(#.*)?""")
 _FIXES = {
     (1044, 1045, 1698): "Check the user, and the password in the URL, MYSQL_PWD or ~/.my.cnf.",
     (1142, 1143): "Grant SELECT on it, or leave it out with --exclude-table.",
@@ -63,7 +65,9 @@ _KINDS: dict[str, _Reading] = {
     # Adding 0 takes off the zeros of ZEROFILL, and makes a number of bits.
     "tinyint smallint mediumint int bigint bit year": ("{} + 0", lambda cells: cells.cast(TEXT)),
     "decimal": ("{} + 0", lambda cells: plain_numbers(cells.cast(TEXT))),
-    "float double": ("{}", lambda cells: cells.cast(TEXT).cast(pa.float64())),
+    "double": ("{}", lambda cells: cells.cast(TEXT).cast(pa.float64())),
+    # As it is, the server would send only six digits.
+    "float": ("{} + 0e0", lambda cells: cells.cast(TEXT).cast(pa.float64()).cast(pa.float32())),
     "date": (_REAL_DATE, lambda cells: cells.cast(TEXT).cast(pa.date32())),
     "datetime": (_REAL_DATE, lambda cells: cells.cast(TEXT).cast(pa.timestamp("us"))),
     "timestamp": (
@@ -198,11 +202,14 @@ def _client_settings() -> dict[str, str]:
     found = {key: os.environ[name] for key, name in variables.items() if name in os.environ}
     parser = configparser.RawConfigParser(allow_no_value=True, strict=False)
     try:
-        parser.read(Path("~/.my.cnf").expanduser())
+        with suppress(OSError), Path("~/.my.cnf").expanduser().open(encoding="utf-8-sig") as file:
+            # An indent means nothing there, and files that it includes are not read.
+            parser.read_file(line for line in map(str.strip, file) if not line.startswith("!"))
     except (configparser.Error, UnicodeError):  # Its words would quote a line of the file.
         raise InvalidInput("~/.my.cnf cannot be parsed. Mend it.") from None
-    for key, value in parser.items("client") if parser.has_section("client") else ():
-        if value:
-            is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-            found[key.replace("-", "_")] = value[1:-1] if is_quoted else value
+    for key, text in parser.items("client") if parser.has_section("client") else ():
+        if text and (value := _OPTION_VALUE.fullmatch(text)):
+            found[key.replace("-", "_")] = value["quoted"] or value["bare"] or ""
+    if not found.get("port", "0").isdecimal():
+        raise InvalidInput("The port in ~/.my.cnf or MYSQL_TCP_PORT is not a number. Mend it.")
     return found

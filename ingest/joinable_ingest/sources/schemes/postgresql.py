@@ -55,8 +55,9 @@ _COLUMNS = """
     WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum
 """
 _TYPES = """
-    SELECT oid, CASE typcategory WHEN 'A' THEN 'array' ELSE typname END
-    FROM pg_type WHERE oid = ANY(%s)
+    SELECT t.oid, coalesce(e.typname, t.typname), t.typcategory = 'A' FROM pg_type t
+        LEFT JOIN pg_type e ON e.oid = t.typelem AND t.typcategory = 'A'
+    WHERE t.oid = ANY(%s)
 """
 _KEYS = """
     SELECT
@@ -83,7 +84,9 @@ class _Type(NamedTuple):
 def _elements(texts: Any) -> Any:
     def listed(text: str | None) -> list[str]:
         found = leaves(json.loads(text or "[]", parse_float=Decimal))
-        return [one if isinstance(one, str) else spelled(one) for _, one in found]
+        return [
+            one if isinstance(one, str) else spelled(one) for _, one in found if one is not None
+        ]
 
     return pa.array(map(listed, texts.to_pylist()), pa.list_(TEXT))
 
@@ -112,8 +115,22 @@ _BY_NAME = {
     "bytea": _Type(
         "encode({}, 'hex')", finish=lambda hex: each_distinct(hex, bytes.fromhex, pa.large_binary())
     ),
-    "array": _Type("to_json({})", finish=_elements, is_typed=False),
 }
+
+
+def _array_of(element: _Type | None) -> _Type:
+    """Each element is read as it would be in a column of its own."""
+    if not element:
+        return _Type("to_json({})", finish=_elements, is_typed=False)
+
+    def finish(texts: Any) -> Any:
+        lists = _elements(texts)
+        cells = lists.values.cast(element.parsed)
+        cells = element.finish(cells) if element.finish else cells
+        return pa.ListArray.from_arrays(lists.offsets, cells)
+
+    each = f"SELECT json_agg(({element.select.format('e')})::text) FROM unnest({{}}) e"
+    return _Type(f"({each})", finish=finish, is_typed=element.is_typed)
 
 
 def open_source(url: Url, selection: Selection) -> Source:
@@ -157,11 +174,19 @@ class PostgreSQL(Database):
             warnings.append(f"This user may not read the columns {', '.join(map(repr, closed))}.")
         if not names:
             return
+        if cursor.execute("SELECT row_security_active(%s::regclass)", [source]).fetchone()[0]:
+            fix = "Give the user a policy, or BYPASSRLS."
+            if not cursor.execute(f"SELECT FROM {source} LIMIT 1").fetchall():
+                raise InvalidInput(f"Row-level security shows this user no row of it. {fix}")
+            warnings.append(f"Row-level security may hide some of its rows from this user. {fix}")
         # A result has the type on which a domain is built.
         cursor.execute(f"SELECT {', '.join(map(quoted, names))} FROM {source} LIMIT 0")
         oids = [column.type_code for column in cursor.description]
-        known = dict(cursor.execute(_TYPES, [oids]).fetchall())
-        types = [_BY_NAME.get(known[oid], _OTHER) for oid in oids]
+        known = {
+            oid: _array_of(_BY_NAME.get(name)) if is_array else _BY_NAME.get(name, _OTHER)
+            for oid, name, is_array in cursor.execute(_TYPES, [oids])
+        }
+        types = [known[oid] for oid in oids]
         selected = (kind.select.format(quoted(n)) for n, kind in zip(names, types, strict=True))
         query = f"COPY (SELECT {', '.join(selected)} FROM {source}) TO STDOUT (FORMAT csv)"
         with cursor.copy(query) as rows:

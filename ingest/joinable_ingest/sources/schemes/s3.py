@@ -15,7 +15,7 @@ from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.table import Unreadable
 from joinable_ingest.sources.aws import Account
-from joinable_ingest.sources.datasets import dataset_in, items_in
+from joinable_ingest.sources.datasets import check_outside_snapshots, dataset_in, items_in
 from joinable_ingest.sources.disk import Stamp
 from joinable_ingest.sources.folders import File, Folder
 from joinable_ingest.sources.iceberg import IcebergTable
@@ -63,6 +63,7 @@ class Bucket(Source):
             if "/" in self._path and (info := store.files.get_file_info(self._path)).is_file:
                 yield _Object(store, info)
                 return
+        check_outside_snapshots(self._path, store.names_in)
         self._listed = store.listing(self._path)
         yield from items_in(self._listed)
 
@@ -82,6 +83,10 @@ class _Store:
         self.account = Account.of(bucket)
         self.files = self.account.filesystem()
         self.has_failed = False
+
+    def names_in(self, path: str) -> list[str]:
+        found = self.files.get_file_info(fs.FileSelector(path, allow_not_found=True))
+        return [info.base_name for info in found]
 
     def listing(self, path: str) -> "_Prefix":
         """All of it or an error. pyarrow asks for one page after another."""

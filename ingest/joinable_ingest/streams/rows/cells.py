@@ -49,7 +49,8 @@ def cells_of(
     """Raises `InvalidInput` if any row is bad."""
     found, every = Cells({}, {}), np.arange(len(rows))
     fields = dict.fromkeys(chain.from_iterable(rows))
-    check_width(len(fields))
+    if len(fields) > MOST_COLUMNS:
+        fields = _wanted_fields(rows, is_wanted)
     paths: defaultdict[str, list[tuple[Any, list[Any]]]] = defaultdict(list)
     for field in fields:
         cells, name = [row.get(field) for row in rows], column_name(field) or "value"
@@ -74,6 +75,21 @@ def cells_of(
         cells = [cell for _, cells in paths[path] for cell in cells]
         found.columns[path] = _hashed(numbers, cells, definition)
     return found
+
+
+def _wanted_fields(
+    rows: Sequence[dict[str, Any]], is_wanted: Callable[[str], bool]
+) -> dict[str, None]:
+    """Where keys are data, a pass over the rows for each of them would take too long."""
+    fields, paths = dict[str, None](), set[str]()
+    for field, cell in chain.from_iterable(map(dict.items, rows)):
+        found = leaves(cell, column_name(field) or "value") if cell is not None else ()
+        wanted = set(filter(is_wanted, (column_name(path) for path, _ in found)))
+        if wanted or is_unavailable(cell):
+            fields[field] = None
+            paths |= wanted
+            check_width(len(paths))
+    return fields
 
 
 def check_width(columns: int) -> None:

@@ -82,8 +82,8 @@ class Messages:
         if key.startswith(_SCHEMA_START) and (at := key.find(_PAYLOAD)) > 0:
             if (key := key[at + len(_PAYLOAD) : -1]) == b"null":
                 return NO_KEY
-        elif self._registry and self._registry.frames(key):
-            key = key[FRAME_BYTES:]
+        elif self._registry:
+            key = self._registry.unframed(key)
         return xxh3_64_intdigest(key) or 1
 
     def _decoded(self, value: bytes) -> tuple[Any, bool]:

@@ -6,8 +6,10 @@ import json
 import urllib.error
 import urllib.request
 from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
 from http.client import HTTPException
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from joinable_index.errors import InvalidInput, Unavailable
@@ -18,6 +20,14 @@ FRAME_BYTES = 5  # A zero, and the schema's id.
 
 _NO_SUCH_SCHEMA = 40403
 _SECONDS = 10
+_LONG_BYTES = 8
+
+
+class _Reader(NamedTuple):
+    """A record's `name` stays the same from one version of its schema to the next."""
+
+    name: bytes
+    read: Callable[[bytes], Any]
 
 
 class Registry:
@@ -36,30 +46,39 @@ class Registry:
             raise InvalidInput("A schema registry's URL is http[s]://[USER:PASSWORD@]HOST:PORT.")
         self._login = login and f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
         self._avro = required("fastavro", "avro")
-        self._readers: dict[bytes, Callable[[bytes], Any]] = {}
+        self._readers: dict[bytes, _Reader] = {}
         self._unknown: set[bytes] = set()
 
     def decoded(self, message: bytes) -> Any:
         """Raises `InvalidInput` for the message's fault, and `Unavailable` for the registry's."""
+        return self._reader_of(message).read(message[FRAME_BYTES:])
+
+    def unframed(self, key: bytes) -> bytes:
+        """A key as it is under every version of its schema."""
+        frame, body = key[:FRAME_BYTES], key[FRAME_BYTES:]
+        if key[0] or not body or not any(frame) or frame in self._unknown:
+            return key
+        try:
+            reader = self._reader_of(key)
+        except InvalidInput:
+            self._unknown.add(frame)
+            return key
+        if len(key) == _LONG_BYTES:  # A plain binary number starts with a zero too.
+            try:
+                reader.read(body)
+            except Exception:  # Parsers raise nearly anything.
+                return key
+        return reader.name + body
+
+    def _reader_of(self, message: bytes) -> _Reader:
         if (frame := message[:FRAME_BYTES]) not in self._readers:
             self._readers[frame] = self._reader(int.from_bytes(frame))
-        return self._readers[frame](message[FRAME_BYTES:])
+        return self._readers[frame]
 
-    def frames(self, key: bytes) -> bool:
-        """Whether a key is Avro. A plain binary number starts with a zero too."""
-        if key[0] or len(key) <= FRAME_BYTES or not any(frame := key[:FRAME_BYTES]):
-            return False
-        if frame not in self._readers and frame not in self._unknown:
-            try:
-                self._readers[frame] = self._reader(int.from_bytes(frame))
-            except InvalidInput:
-                self._unknown.add(frame)
-        return frame in self._readers
-
-    def _reader(self, id: int) -> Callable[[bytes], Any]:
+    def _reader(self, id: int) -> _Reader:
         found = self._get(f"/schemas/ids/{id}")
         if (kind := found.get("schemaType", "AVRO")) == "JSON":
-            return json.loads
+            return _Reader(b"", partial(json.loads, parse_float=Decimal))
         if kind != "AVRO":
             raise InvalidInput(f"Its schema is {kind!r:.20}. Send Avro or JSON.")
         schema, decoder = self._parsed(found, {}, {})
@@ -70,7 +89,8 @@ class Registry:
                 raise InvalidInput(f"It is longer than schema {id} says. Check the registry's URL.")
             return decoder(value) if decoder and value is not None else value
 
-        return read
+        name = schema.get("name", "") if isinstance(schema, dict) else ""
+        return _Reader(f"{name}\0".encode(), read)
 
     def _parsed(
         self, found: Any, types: dict[str, Any], decoders: dict[str, Decoder | None]
@@ -79,8 +99,13 @@ class Registry:
             if other["name"] not in types:
                 path = f"/subjects/{quote(other['subject'], safe='')}/versions/{other['version']:d}"
                 self._parsed(self._get(path), types, decoders)
-        schema = json.loads(found["schema"])
-        return self._avro.parse_schema(schema, types), avro_decoder(schema, decoders)
+        try:
+            schema = json.loads(found["schema"])
+            return self._avro.parse_schema(schema, types), avro_decoder(schema, decoders)
+        except Exception as error:  # Its errors have no common base.
+            raise InvalidInput(
+                f"fastavro refuses its schema: {error!s:.200}. Register one that is valid."
+            ) from None
 
     def _get(self, path: str) -> Any:
         request = urllib.request.Request(self._url + path)

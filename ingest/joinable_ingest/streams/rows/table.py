@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from joinable_index import limits
@@ -15,7 +15,7 @@ from joinable_index.store.changes import now_ms
 from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run
-from joinable_ingest.streams.rows.cells import Cells, cells_of, check_width
+from joinable_ingest.streams.rows.cells import MOST_COLUMNS, Cells, cells_of, check_width
 from joinable_ingest.streams.rows.domains import Domains
 from joinable_ingest.streams.rows.head import Head, Reading
 from joinable_ingest.streams.rows.messages import Event, Messages, NeedsRegistry
@@ -43,7 +43,7 @@ class FollowedTable:
     ) -> None:
         self.topic, self._store, self._reading = topic, store, reading.of(topic)
         self._messages = Messages(registry, uses_keys=not reading.append)
-        self._is_wanted = cache(partial(reading.wants, topic))
+        self._is_wanted = lru_cache(10 * MOST_COLUMNS)(partial(reading.wants, topic))
         self._refresh_at, self._refreshed = 0.0, -1
         self._signs: object = None
         for outcome in ("applied", "dead_letter"):

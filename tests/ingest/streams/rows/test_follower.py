@@ -90,6 +90,8 @@ REPLIES = {
     "/schemas/ids/1": {"schema": json.dumps(ROW), "references": REFERENCES},
     "/subjects/place/versions/1": {"schema": json.dumps(PLACE)},
     **{f"/schemas/ids/{id}": {"schema": '"long"'} for id in (2, 3)},
+    "/schemas/ids/4": {"schema": "{}", "schemaType": "JSON"},
+    "/schemas/ids/5": {"schema": '{"type": "nonsense"}'},
 }
 
 
@@ -123,6 +125,20 @@ def framed(id, schema, value):
     fastavro.parse_schema(PLACE, named := {})
     fastavro.schemaless_writer(body := io.BytesIO(), fastavro.parse_schema(schema, named), value)
     return b"\0" + id.to_bytes(4) + body.getvalue()
+
+
+def test_binary_keys_and_long_decimals_stay_apart_beside_a_registry(
+    topics, follow, index, registry
+):
+    topic, registry.is_up = create(topics, "t"), True
+    follow([topic], None, f"http://me:s%40f@127.0.0.1:{registry.server_port}")
+    prices = [f"12345678901234567.8{n}" for n in range(1, 5)]
+    topics.send(topic, b"\0\0\0\0\5key", b"\0\0\0\0\5row")
+    for number, price in enumerate(prices, 1):
+        row = b'\0\0\0\0\4{"price": %s}' % price.encode()
+        topics.send(topic, (number * 2**24 + 5).to_bytes(8), row)
+    eventually(lambda: held(index, topic) == hashes({"price": map(Decimal, prices)}))
+    assert len(topics.read(topics.broker.dead_letters_topic, 1)) == 1
 
 
 def test_avro_waits_for_its_registry_and_a_key_outlasts_its_schema(

@@ -167,3 +167,10 @@ def test_unfollowing_frees_the_state_until_the_topic_is_named_again(log, index, 
     assert "not followed" in cli("unfollow", "other").error
     tables.follow_again(index.store, "t")
     assert log.take() == hashes({"a": [1, 2]})
+
+
+def test_excluded_fields_count_against_no_limit(index, letters):
+    log = Partition(index, letters, Reading(exclude_columns=("k_*",)))
+    for n in range(1_200):
+        log.add(n, {"id": n, f"k_{n}": 1, "to": {"city": "Oslo"}})
+    assert log.take() == hashes({"id": range(1_200), "to.city": ["Oslo"]})
