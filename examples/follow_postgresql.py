@@ -17,8 +17,9 @@ SHOP = """
     CREATE TABLE customers (id int PRIMARY KEY, city text);
     CREATE TABLE orders (id int PRIMARY KEY, customer_id int, total numeric(8, 2));
     INSERT INTO customers VALUES (101, 'Oslo'), (102, 'Lima'), (103, 'Oslo'), (104, 'Cairo');
-    INSERT INTO orders VALUES (1, 101, 12.50), (2, 103, 8), (3, 101, 30), (4, 104, 4.25)
+    INSERT INTO orders VALUES (1, 101, 12.50), (2, 103, 8), (3, 102, 30), (4, 104, 4.25)
 """
+CONNECTOR = {"database.dbname": "postgres", "topic.creation.default.cleanup.policy": "compact"}
 CITIES = ["Oslo", "Lima", "Cairo", "Hanoi"]
 CHANGES = [
     "INSERT INTO customers VALUES (105, 'Hanoi')",
@@ -30,7 +31,7 @@ CHANGES = [
 
 
 def answers(index):
-    hits = [f"{hit.id} has {hit.score:.0%} of {CITIES}" for hit in index.search(CITIES, 0.1).hits]
+    hits = [f"{hit.id} has {hit.score:.0%} of the cities" for hit in index.search(CITIES, 0.1).hits]
     return hits + [f"{link.on}, {link.coverage:.0%} found" for link in index.relationships()]
 
 
@@ -53,7 +54,8 @@ with ExitStack() as stack:
     postgresql, kafka, redis = start(LocalPostgreSQL), start(LocalKafka), start(LocalRedis)
     database = stack.enter_context(psycopg.connect(postgresql.url(), autocommit=True))
     database.execute(SHOP)
-    start(LocalDebezium, kafka.hosts, postgresql, {"shop": {"database.dbname": "postgres"}})
+    print(f"{SHOP}\nWe ask how the tables join, and which column has {', '.join(CITIES)}.\n")
+    start(LocalDebezium, kafka.hosts, postgresql, {"shop": CONNECTOR})
     index = stack.enter_context(joinable.open(redis.url))
     command = ["joinable", "follow", "shop.*", "--kafka", kafka.hosts, "--index", redis.url]
     print("$", *command, flush=True)

@@ -23,7 +23,10 @@ def relationships(
         option("--table", "Only among these tables, folders or databases. Repeatable.", "TABLE"),
     ] = None,
     around: Annotated[
-        str | None, option("--around", "Only the links from and to this table.", "TABLE")
+        str | None,
+        option(
+            "--around", "Only the links from and to this table, by its id or short name.", "TABLE"
+        ),
     ] = None,
     least_confidence: Annotated[
         float, option("--least-confidence", "Leave out links that are less sure.", "0..1")
@@ -57,6 +60,7 @@ def relationships(
             terminal.say("--table needs both ends of a link. For one table's links, use --around.")
         elif not links:
             terminal.say("A lower --least-confidence shows the doubtful ones.")
+            terminal.say("A link needs 70% of a column's values; `search` finds smaller overlaps.")
         elif not reasons:
             terminal.say("--reasons says why, --sql gives the joins, and --mermaid draws them.")
 

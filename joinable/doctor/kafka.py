@@ -17,6 +17,7 @@ from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
 from joinable_ingest.streams.origins import log_name
 from joinable_ingest.streams.pieces import RECORD_BYTES
+from joinable_ingest.streams.rows.head import Head
 from joinable_ingest.streams.rows.table import followed
 
 _HOUR_MS = 3_600_000
@@ -36,20 +37,32 @@ def check_kafka(
             else:
                 yield _missing(admin, topic)
         yield from _roles(broker, found)
-        yield from _groups(admin, broker, name)
+        yield from _group(admin, broker.group("ingest", name), "ingest worker", "ingest-worker")
+        yield from _group(admin, broker.group("query", name), "query worker", "query-worker")
         if log := found.get(broker.domains_topic):
             if store:
+                yield from _fed(admin, log, broker.group("ingest", name), store)
                 yield from _reach(admin, log, _positions_in(log, store.positions()), "The index")
             if export:
                 yield from _export(admin, log, export)
-        heads = followed(store) if store else {}
-        for topic, head in heads.items():
-            if not (log := described(admin, [topic]).get(topic)):
-                yield warning(f"The followed topic {topic} is gone. Run: joinable unfollow {topic}")
-                continue
-            yield from map(warning, log_warnings(topic, settings_of(admin, topic), holds_rows=True))
-            positions = {int(number): at for number, at in head.positions.items()}
-            yield from _reach(admin, log, positions, "Its table")
+        if store and (heads := followed(store)):
+            yield from _group(admin, broker.group("follow", name), "follower", "follow")
+            yield from _followed(admin, heads)
+
+
+def _followed(admin: Any, heads: Mapping[str, Head]) -> Iterator[Finding]:
+    """Debezium's topics are made alike, so one warning stands for all that expire."""
+    expiring = []
+    for topic, head in heads.items():
+        if not (log := described(admin, [topic]).get(topic)):
+            yield warning(f"The followed topic {topic} is gone. Run: joinable unfollow {topic}")
+            continue
+        expiring += log_warnings(topic, settings_of(admin, topic), holds_rows=True)
+        positions = {int(number): at for number, at in head.positions.items()}
+        yield from _reach(admin, log, positions, "Its table")
+    if expiring:
+        more = f" Further followed topics that expire: {len(expiring) - 1}." if expiring[1:] else ""
+        yield warning(expiring[0] + more)
 
 
 def _missing(admin: Any, topic: str) -> Finding:
@@ -112,17 +125,30 @@ def _roles(broker: Broker, topics: Mapping[str, Any]) -> Iterator[Finding]:
         yield ok(f"This user's rights on the topics let it {', '.join(allowed)}.")
 
 
-def _groups(admin: Any, broker: Broker, name: str) -> Iterator[Finding]:
-    for role in ("ingest", "query"):
-        group, found = broker.group(role, name), None
-        with suppress(KafkaError):
-            found = admin.describe_groups([group])[group]
-        if not found or "Authorization" in str(found.get("error")):
-            yield warning(f"This user cannot see the group {group}. A worker needs READ on it.")
-        elif found["members"]:
-            yield ok(f"Running {role} workers: {len(found['members'])}.")
-        else:
-            yield warning(f"No {role} worker runs. Start one with `joinable {role}-worker`.")
+def _group(admin: Any, group: str, role: str, command: str) -> Iterator[Finding]:
+    found = None
+    with suppress(KafkaError):
+        found = admin.describe_groups([group])[group]
+    if not found or "Authorization" in str(found.get("error")):
+        yield warning(f"This user cannot see the group {group}. Each {role} needs READ on it.")
+    elif found["members"]:
+        yield ok(f"Running {role}s: {len(found['members'])}.")
+    else:
+        yield warning(f"No {role} runs. Start one with `joinable {command}`.")
+
+
+def _fed(admin: Any, log: Any, group: str, store: Store) -> Iterator[Finding]:
+    """Workers tell Kafka of an offset only after their own index has stored it."""
+    told = {}
+    with suppress(KafkaError):
+        told = admin.list_group_offsets(group).get(group, {})
+    stored = _positions_in(log, store.positions())
+    own = (at for at in told if at.topic == log["name"])
+    if any(told[at].offset > stored.get(at.partition, 0) for at in own):
+        yield warning(
+            "The ingest workers have stored records that this index lacks. Unless it is catching "
+            "up after a loss, they write to another: give the --index that they have."
+        )
 
 
 def _positions_in(log: Any, positions: Mapping[str, int]) -> dict[int, int]:

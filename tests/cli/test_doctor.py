@@ -6,8 +6,11 @@ from joinable.local.cluster import command
 from joinable.local.process import free_port
 from joinable_index.kafka.broker import Broker
 from joinable_ingest.streams.consumer import IngestWorker
+from joinable_ingest.streams.rows.follower import Follower
+from joinable_ingest.streams.rows.table import followed
 from joinable_query.worker.consumer import QueryWorker
 from pipeline import Topics, running
+from waiting import eventually
 
 
 @pytest.fixture
@@ -35,6 +38,30 @@ def test_a_sound_set_up_has_nothing_to_mend(doctor, server, kafka, prefix):
         running(QueryWorker(index.store, broker)),
     ):
         assert [one for one in doctor("--json").json["findings"] if one["level"] != "ok"] == []
+
+
+def test_an_index_that_the_workers_do_not_feed_is_noticed(doctor, server, kafka, prefix):
+    broker = Broker(kafka.hosts, prefix, 1)
+    joinable.open(server.url).close()
+    with (
+        joinable.open(f"{server.url}/1") as other,
+        running(IngestWorker(other.store, broker)),
+        joinable.connect(kafka.hosts, prefix=prefix) as client,
+    ):
+        client.upsert("a", [1])
+        eventually(lambda: "they write to another" in words(doctor()))
+        assert "they write to another" not in words(doctor("--index", f"{server.url}/1"))
+
+
+def test_followed_tables_need_a_follower(doctor, server, kafka, prefix):
+    broker, names = Broker(kafka.hosts, prefix, 1), [f"{prefix}-{n}" for n in range(3)]
+    with broker.admin() as admin:
+        admin.create_topics({name: {"num_partitions": 1} for name in names})
+    with joinable.open(server.url) as index, running(Follower(index.store, broker, names)):
+        eventually(lambda: len(followed(index.store)) == 3)
+        assert "Running followers: 1" in words(doctor())
+    said = words(doctor())
+    assert ("No follower runs" in said, said.count("Compact it instead")) == (True, 1)
 
 
 def test_it_makes_no_key_topic_or_folder(doctor, cli, server, kafka, prefix, lake):

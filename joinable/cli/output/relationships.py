@@ -17,7 +17,7 @@ def show_relationships(links: Sequence[Relationship], *, reasons: bool = False) 
     for link in sorted(links, key=lambda link: (-float(_sure(link)), link.child)):
         by_source[_source(link.child)].append(link)
     for source, own in by_source.items():
-        labels = {t: name for t, name in table_labels(own).items() if _source(t) == source}
+        labels = _labels(own, source)
         if source:
             terminal.say_wrapped(f"In {source}:", _WIDTH)
         if reasons:
@@ -25,6 +25,15 @@ def show_relationships(links: Sequence[Relationship], *, reasons: bool = False) 
         else:
             _show_rows(own, labels)
     terminal.say(f"{terminal.count(len(links), 'relationship')}.")
+
+
+def _labels(links: Sequence[Relationship], source: str) -> dict[str, str]:
+    """Where a database's tables lie in several schemas, each is shown with its own."""
+    labels = {t: name for t, name in table_labels(links).items() if _source(t) == source}
+    parts = {table: parts_of(table) for table in labels}
+    if len({one.schema for one in parts.values()}) < 2:
+        return labels
+    return {table: f"{one.schema}.{one.name}".removeprefix(".") for table, one in parts.items()}
 
 
 def _show_rows(links: Sequence[Relationship], labels: dict[str, str]) -> None:

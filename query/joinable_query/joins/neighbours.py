@@ -9,15 +9,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_number
+from joinable_index.limits import checked_name, checked_number
 from joinable_index.store import Store
-from joinable_index.store.catalogue import known_table, table_names
+from joinable_index.store.catalogue import known_table, stored_table, table_names
+from joinable_query.clues.names import short_name
 from joinable_query.joins.columns import read_tables
 from joinable_query.joins.relationships import Relationship, relationships, relationships_among
 from joinable_query.joins.table_search import linked_tables
 
 _MOST_SIBLINGS = 200
 _MOST_LINKED = 100
+_MOST_NAMED = 10_000
 
 
 def related(
@@ -28,6 +30,7 @@ def related(
         return relationships(store, tables, least_confidence)
     if tables is not None:
         raise InvalidInput("Give either tables or around, and not both.")
+    around = _id_of(store, around)
     found = _near(store, [around], least_confidence)
     return [link for link in found if around in (link.child, link.parent)]
 
@@ -53,6 +56,15 @@ def join_path(store: Store, start: str, end: str, least_confidence: float) -> li
                 costs[other], paths[other] = further, [*paths[table], link]
                 heapq.heappush(waiting, (further, other))
     return paths.get(end, [])
+
+
+def _id_of(store: Store, name: str) -> str:
+    """The name that a listing shows will do, if only one table has it."""
+    if stored_table(store, checked_name(name, "table name")).columns:
+        return name
+    tables = table_names(store, limit=_MOST_NAMED + 1)
+    found = [table for table in tables if name in (short_name(table), table.rpartition("/")[2])]
+    return found[0] if len(found) == 1 and len(tables) <= _MOST_NAMED else name
 
 
 def _near(store: Store, tables: Sequence[str], least_confidence: float) -> list[Relationship]:

@@ -81,7 +81,9 @@ def path(first: str, links: Sequence["Relationship"]) -> str | None:
 
 def lines(links: Iterable["Relationship"]) -> Iterator[str]:
     for link in links:
-        about = f"{link.child} to {link.parent}: {link.kind}, confidence {link.confidence:.2f}"
+        sure = 1 if link.declared else min(link.confidence, 0.99)
+        about = f"{link.child} to {link.parent}: {link.kind}, confidence {sure:.2f}"
+        about += ", with orphans that only a LEFT JOIN keeps" if link.coverage < 1 else ""
         about += f", a near miss that needs {link.near_miss}" if link.near_miss else ""
         yield f"-- {one_line(about)}\n{link.sql};\n\n"
 
