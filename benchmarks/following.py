@@ -147,10 +147,10 @@ def rate(broker, url, records=100_000):
         )
 
 
-def growth(broker, url, records=1_000_000):
+def growth(broker, url, records=2_000_000):
     topic = filled(broker, "plain JSON", range(records))
     (counts, times), cell_bytes = progress(broker, url, topic, records)
-    for low, high in [(50_000, 150_000), (records - 100_000, records)]:
+    for low, high in [(50_000, 150_000), (950_000, 1_050_000), (records - 100_000, records)]:
         start, end = np.interp([low, high], counts, times)
         print(f"Rows {low:,} to {high:,}: {1e6 * (end - start) / (high - low):.0f} µs a row")
     print(f"{cell_bytes:.1f} bytes a cell", flush=True)

@@ -24,9 +24,7 @@ def relationships(
     ] = None,
     around: Annotated[
         str | None,
-        option(
-            "--around", "Only the links from and to this table, by its id or short name.", "TABLE"
-        ),
+        option("--around", "Only the links from and to this table.", "TABLE"),
     ] = None,
     least_confidence: Annotated[
         float, option("--least-confidence", "Leave out links that are less sure.", "0..1")

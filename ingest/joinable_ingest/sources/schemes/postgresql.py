@@ -83,10 +83,8 @@ class _Type(NamedTuple):
 
 def _elements(texts: Any) -> Any:
     def listed(text: str | None) -> list[str]:
-        found = leaves(json.loads(text or "[]", parse_float=Decimal))
-        return [
-            one if isinstance(one, str) else spelled(one) for _, one in found if one is not None
-        ]
+        found = (one for _, one in leaves(json.loads(text or "[]", parse_float=Decimal)))
+        return [one if isinstance(one, str) else spelled(one) for one in found if one is not None]
 
     return pa.array(map(listed, texts.to_pylist()), pa.list_(TEXT))
 
@@ -104,7 +102,11 @@ _BY_NAME = {
     "date": _Type(_IN_RANGE, pa.date32()),
     "timestamp": _Type(_IN_RANGE, pa.timestamp("us")),
     "timestamptz": _Type(_IN_RANGE, pa.timestamp("us", "UTC")),
-    "time": _Type("{} + interval '0'", pa.time64("us")),  # That makes 24:00 midnight.
+    "time": _Type(  # The sum makes 24:00 midnight.
+        "(extract(epoch FROM {} + interval '0') * 1e6)::int8",
+        pa.int64(),
+        lambda cells: cells.cast(pa.time64("us")),
+    ),
     "interval": _Type(  # A year is twelve months of 30 days, as it is for Arrow's intervals.
         "((extract(epoch FROM {0}) - extract(year FROM {0}) * 453600) * 1e6)::int8",
         pa.int64(),
