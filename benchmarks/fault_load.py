@@ -22,12 +22,14 @@ class Load:
     """`states` has each state of each domain, from before its first write: a bit for each value of
     the universe, and a count of other values. A state is noted before it is sent."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, failovers):
         self.seed, self.stop, self.counts = seed, threading.Event(), Counter()
         self.states = defaultdict(lambda: [(0, 0)])
         self.acknowledged = {}
         # For each domain, the oldest state that an answer may show. None while Redis may forget.
         self.due = {}
+        # Sentinel also fails over unasked, and Redis may then forget as well.
+        self.failovers, self.known_failovers = failovers, 0
 
     def write_domains(self, client):
         rng, versions = random.Random(self.seed), itertools.count(1)
@@ -64,19 +66,22 @@ class Load:
             self.counts["row changes"] += len(sent)
 
     def search(self, index, name):
-        rng, seen = random.Random(f"{self.seed}{name}"), {}
+        rng, seen, known = random.Random(f"{self.seed}{name}"), {}, 0
         while not self.stop.wait(0.1):
-            query, threshold, due = _some(rng), rng.choice([0.001, 0.1, 0.5]), self.due
+            query, threshold = _some(rng), rng.choice([0.001, 0.1, 0.5])
+            seen = seen if known == self.known_failovers else {}
+            known, due = self.known_failovers, self.due
             try:
                 hits = index.search(query, threshold, None).hits
             except OUTAGES:
                 self.counts["searches refused"] += 1
                 continue
-            if due is None or self.due is None:
+            if due is None or self.due is None or self.failovers() != known:
                 due, seen = {}, {}
             shown = self._judge(hits, query, threshold, lambda id, d=due, s=seen: _most(id, d, s))
             seen = shown if due else {}
             self.counts["answers"] += 1
+            self.counts["answers held to acknowledged writes"] += bool(due)
 
     def require_final(self, index):
         for id, states in self.states.items():

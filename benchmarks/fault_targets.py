@@ -60,7 +60,8 @@ class Worker:
         """A worker may end only at its start, where a server that is away is an error."""
         has_ended, was_ready = self.process.poll() is not None, b"Ready:" in self._output()
         if has_ended and (was_ready or b"Traceback" in self._output()):
-            raise Wrong(f"A worker ended by itself:\n{self._output().decode()[-3000:]}")
+            status, output = self.process.returncode, self._output().decode()[-3000:]
+            raise Wrong(f"A worker ended by itself, with status {status}:\n{output}")
         if has_ended:
             self.start()
         return was_ready

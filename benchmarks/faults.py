@@ -32,7 +32,8 @@ MOST_GROWTH, SPARE_THREADS = 1.2, 4
 
 class Run:
     def __init__(self, targets, seed):
-        self.targets, self.rng, self.load = targets, random.Random(seed), Load(seed)
+        self.targets, self.rng = targets, random.Random(seed)
+        self.load = Load(seed, targets.redis.failovers)
         self.struck, self.recoveries, self._marks = Counter(), defaultdict(list), itertools.count()
         keep = targets.enter_context
         self.index = keep(joinable.open(targets.redis.url))
@@ -76,13 +77,18 @@ class Run:
 
     def recover(self):
         started, acknowledged = time.monotonic(), dict(self.load.acknowledged)
+        servers, failovers = self.targets.redis, self.load.known_failovers
         self._await(self._marked())
         seconds = time.monotonic() - started
         self._await(self.targets.are_ready)
-        self._await(self.targets.is_replicated)
-        if self.load.due is None:  # A failover may have ended after the first mark.
+        while True:
+            self._await(lambda: not servers.is_switching() and self.targets.is_replicated())
+            if failovers == (failovers := servers.failovers()):
+                break
+            self._await(self._marked())  # The failover may have ended after the last mark.
+        if self.load.due is None:
             self._await(self._marked())
-        self.load.due = acknowledged
+        self.load.due, self.load.known_failovers = acknowledged, failovers
         return seconds
 
     def usage(self):

@@ -35,6 +35,11 @@ class LocalSentinel(ExitStack):
         _, port = command(self._sentinel, "SENTINEL", "get-master-addr-by-name", SERVICE)
         return next(node for node in self.nodes if node.port == int(port))
 
+    def failovers(self) -> int:
+        """A count that rises whenever a replica is promoted."""
+        fields = command(self._sentinel, "SENTINEL", "master", SERVICE)
+        return int(fields[fields.index(b"config-epoch") + 1])
+
     def is_switching(self) -> bool:
         return b"failover_in_progress" in b" ".join(
             command(self._sentinel, "SENTINEL", "master", SERVICE)
