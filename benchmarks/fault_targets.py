@@ -25,15 +25,25 @@ ROLES = {
     "a follower": ["follow", *ROW_TOPICS],
     "a monitor": ["monitor"],
 }
-# Ingest workers that no longer compare their place in the log with the one that Redis holds.
+# Ingest workers that go by their own record of their place in the log, and not by Redis's.
+# They share it in a file, so that neither an outage nor a rebalance leads them back.
 UNGUARDED = """
+import json, sys
 from joinable.cli import main
 from joinable_index.store import Span, Store
-from joinable_ingest.streams.consumer import IngestWorker
-IngestWorker._check, write = lambda *_: None, Store.write
-Store.write = lambda self, changes, span=None, **more: write(
-    self, changes, span and Span(span.log, 0, span.end), **more
-)
+record, write = open(sys.argv.pop(1), "a+"), Store.write
+
+def unchecked_write(self, changes, span=None, **more):
+    applied = write(self, changes, span and Span(span.log, 0, span.end), **more)
+    if span:
+        print(json.dumps([span.log, span.end]), file=record, flush=True)
+    return applied
+
+def recorded_positions(self):
+    with open(record.name) as lines:
+        return dict(sorted(json.loads(line) for line in lines if line.endswith("\\n")))
+
+Store.write, Store.positions = unchecked_write, recorded_positions
 main()
 """
 
@@ -89,7 +99,8 @@ class Targets(ExitStack):
         self.redis = self.enter_context(LocalSentinel(self._folder))
 
     def start_workers(self):
-        launch = ["-m", "joinable"] if self._is_guarded else ["-c", UNGUARDED]
+        unguarded = ["-c", UNGUARDED, str(self._folder / "positions")]
+        launch = ["-m", "joinable"] if self._is_guarded else unguarded
         where = ["--index", self.redis.url, "--kafka", self.hosts]
         self.workers = {
             role: [
@@ -143,10 +154,19 @@ class Targets(ExitStack):
         command(replica, "CONFIG", "SET", "masterauth", "wrong")
         command(primary, "CLIENT", "KILL", "TYPE", "replica")
         time.sleep(1.5)
+        if not self._is_guarded:
+            # A worker records a write before it begins the next, so of many some are recorded.
+            wait_until(lambda: len(_written_once(primary) - _written_once(replica)) > 2)
         primary.kill()
         command(replica, "CONFIG", "SET", "masterauth", "")
         wait_until(lambda: self.redis.primary is replica)
         primary.start()
+
+
+def _written_once(node):
+    """The domains whose loss no later write can hide."""
+    [entries] = command(node, "KEYS", "*:entries")
+    return {id for id in command(node, "HKEYS", entries) if id.startswith(b"once")}
 
 
 def _restart(target):

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
 Headers = list[tuple[str, bytes]]
 
 _ENVELOPE_BYTES = 2**20  # Room for a record's key and headers.
+_SPREAD_SECONDS = 10  # For news of a topic to reach every broker.
 _CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 _CHOICES = {
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
@@ -160,9 +162,12 @@ class Broker:
                 for topic in missing:
                     self._create(admin, topic, configs[topic])
                 admin.wait_for_topics(missing)
-                ids = _existing(admin, configs)
+                ids |= _once_known(admin, missing)
         if len(ids) < len(configs):
-            raise Unavailable(f"The topic {min(set(configs) - set(ids))} is being deleted.")
+            raise Unavailable(
+                f"Kafka has made the topic {min(set(configs) - set(ids))}, but does not list it. "
+                "It may have been deleted again, or a broker may be far behind. Try again."
+            )
         return ids
 
     def existing(self, admin: Any, names: Sequence[str]) -> dict[str, str]:
@@ -271,6 +276,15 @@ def _names_a_host(address: str) -> bool:
 
 def _existing(admin: Any, names: Iterable[str]) -> dict[str, str]:
     return {name: str(one["topic_id"]) for name, one in topics.described(admin, names).items()}
+
+
+def _once_known(admin: Any, names: Sequence[str]) -> dict[str, str]:
+    """The ids of topics just made. Any broker may answer, and each learns of them in its time."""
+    ids, deadline = _existing(admin, names), time.monotonic() + _SPREAD_SECONDS
+    while len(ids) < len(names) and time.monotonic() < deadline:
+        time.sleep(0.05)
+        ids |= _existing(admin, names)
+    return ids
 
 
 def _keep_secrets_out_of_logs() -> None:

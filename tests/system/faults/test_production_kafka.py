@@ -132,3 +132,20 @@ def test_one_of_three_brokers_is_killed(index, redis_url, tmp_path, model, cli):
         scene.assert_current()
         assert scores(scene.client.search(QUERY)).keys() == model.domains.keys()
         assert "has 2 of 3 replicas in sync" in cli("doctor", "--kafka", broker.hosts).out
+
+
+def test_a_new_topic_is_awaited_where_a_broker_does_not_know_it_yet(kafka, prefix, monkeypatch):
+    broker, late_answers = Broker(kafka.hosts, prefix=prefix), iter(range(3))
+    with broker.admin() as admin:
+        wait, describe = admin.wait_for_topics, admin.describe_topics
+
+        def lagging(topics):
+            return describe(topics) if next(late_answers, None) is None else []
+
+        def wait_and_then_lag(topics):
+            wait(topics)
+            monkeypatch.setattr(admin, "describe_topics", lagging)
+
+        monkeypatch.setattr(admin, "wait_for_topics", wait_and_then_lag)
+        assert broker.topic_ids(admin).keys() == set(broker.own_topics)
+    assert next(late_answers, None) is None
