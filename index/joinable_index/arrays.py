@@ -60,3 +60,23 @@ def mix(words: Hashes) -> Hashes:
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return words ^ (words >> np.uint64(31))
+
+
+def sorted_with_order(keys: Hashes) -> tuple[Counts, Hashes]:
+    """A stable argsort of hashes, and the hashes in that order.
+
+    A plain sort is many times faster than an argsort, so each key carries its own place.
+    """
+    low_bits = np.uint64(2 ** len(keys).bit_length() - 1)
+    words = keys & ~low_bits
+    words |= np.arange(len(keys), dtype=np.uint64)
+    words.sort()
+    words &= low_bits
+    order = words.view(np.int64)
+    ordered = keys.take(order)
+    if len(wrong := (ordered[1:] < ordered[:-1]).nonzero()[0]):  # Only their low bits differ.
+        heads = distinct(ordered[wrong] & ~low_bits)
+        at = ranges(ordered.searchsorted(heads), ordered.searchsorted(heads | low_bits, "right"))
+        mended = at[ordered[at].argsort(kind="stable")]
+        order[at], ordered[at] = order[mended], ordered[mended]
+    return order, ordered

@@ -15,9 +15,12 @@ from joinable_index.meaning.embedding import DEFAULT_MODEL, embedder
 from joinable_index.meaning.vectors import Vector, sample_of
 from joinable_index.sketches.signature import HASH_NAME, Hashing, Signature
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
+from joinable_index.values.cells import Hasher
 
 FORMAT_VERSION = 2
 MOST_KEPT = 16_000_000
+# A column that may be a key is kept whole up to this size, which one line of an export holds.
+MOST_KEY_VALUES = 25_000_000
 MOST_PADDING = 10_000_000
 MOST_SHARDS = 1_024
 
@@ -104,6 +107,9 @@ class Definition:
     def hashing(self) -> Hashing:
         return Hashing(self.seed, self.keep_case)
 
+    def hasher(self) -> Hasher:
+        return Hasher(self.seed, self.keep_case, self.normalisation)
+
     @cached_property
     def stores_bands(self) -> bool:
         """Beside value buckets, wide bands serve only the minhash method, which can make them."""
@@ -113,6 +119,12 @@ class Definition:
     def stores_rows(self) -> bool:
         """Whether even a domain that is kept whole may have MinHash rows."""
         return self.stores_bands or bool(self.padding)
+
+    @cached_property
+    def key_keep(self) -> int:
+        """How many hashes of a key are kept. Whoever lowered `keep` wants no more than that."""
+        is_usual = self.profile == "default" and self.keep >= _PROFILES["default"]["keep"]
+        return MOST_KEY_VALUES if is_usual else self.keep
 
     def sign(self, values: Values | Signature, *, meaning: bool = True) -> Signature:
         """The whole signature of some values. One that is given keeps its hashes."""
@@ -130,7 +142,7 @@ class Definition:
             return signature
         return replace(signature, vector=Vector.of(sample, self.model).to_bytes())
 
-    def storable(self, signature: Signature) -> Signature:
+    def storable(self, signature: Signature, *, is_key: bool = False) -> Signature:
         """Cut a signature down to what this index stores, or refuse one that holds too little."""
         self.hashing.require(signature.hashing)
         signature = signature.under(self.normalisation)
@@ -143,11 +155,13 @@ class Definition:
             Vector.from_bytes(signature.vector).require(self.model)
         elif signature.vector:
             signature = replace(signature, vector=b"")
-        if not (self.stores_rows or len(signature.rows) or signature.size > self.keep):
+        is_whole_key = is_key and signature.whole and signature.size <= self.key_keep
+        keep = self.key_keep if is_whole_key else self.keep
+        if not (self.stores_rows or len(signature.rows) or signature.size > keep):
             return signature
         is_banded = self.stores_bands and signature.size >= self.banded_from
-        needs_rows = self.padding or is_banded or signature.size > self.keep
-        return signature.sketched(self.keep, self.rows if needs_rows else 0)
+        needs_rows = self.padding or is_banded or signature.size > keep
+        return signature.sketched(keep, self.rows if needs_rows else 0)
 
 
 def format_of(stored_json: bytes) -> object:

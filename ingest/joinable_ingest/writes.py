@@ -1,15 +1,18 @@
 """A write as a user gives it: still values, not yet hashed under any index's settings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, field, replace
 
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.sketches.signature import Signature
 from joinable_index.store.catalogue import StoredTable
 from joinable_index.store.changes import Change, Labels, Op
-from joinable_index.values import Values
+from joinable_index.values import Values, portable
+from joinable_index.values.cells import Hasher
+from joinable_index.values.packed import Packed
 from joinable_index.values.profiles import Profile
+from joinable_index.values.row_counts import RowCounts
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +42,26 @@ class Write:
         signature = (
             None if self.op == "delete" else definition.sign(values, meaning=self.op != "remove")
         )
-        return self.signed(signature)
+        change = self.signed(signature)
+        if self.profile and self.profile.row_counts and isinstance(values, list | Set):
+            return replace(change, profile=_counted_under(definition, self.profile, values))
+        return change
 
     def signed(self, signature: Signature | None) -> Change:
         return Change(
             self.id, self.op, signature, self.version, self.labels, self.ttl, profile=self.profile
         )
+
+
+def _counted_under(definition: Definition, profile: Profile, values: Values) -> Profile:
+    """A reader that knew no index listed its row counts by the usual hashes."""
+    if not (hasher := definition.hasher()).digest:
+        return profile
+    if (counts := RowCounts.from_bytes(profile.row_counts)).hashing:
+        return profile
+    cells = Packed.of(portable(values))
+    moved = counts.rehashed(Hasher().values(cells)[0], hasher.values(cells)[0], hasher.digest)
+    return replace(profile, row_counts=moved.to_bytes() if moved else b"")
 
 
 def tagging(table: StoredTable, tags: Sequence[str]) -> list[Write]:

@@ -18,7 +18,7 @@ from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write, tagging
 from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.joins.query_table import Profiled, profiled
-from joinable_query.joins.relationships import Relationship
+from joinable_query.joins.relationships import Relationship, Relationships
 from joinable_query.joins.table_near_misses import add_near_misses
 from joinable_query.joins.table_results import TableResult
 from joinable_query.meaning.similar import Similar
@@ -94,7 +94,7 @@ class BaseIndex(ABC):
 
     def search_table(
         self,
-        columns: Mapping[str, Values] | str | os.PathLike[str],
+        columns: Mapping[str, Values] | str | os.PathLike[str] | Any,
         threshold: float = 0.5,
         limit: int | None = 100,
         *,
@@ -105,8 +105,8 @@ class BaseIndex(ABC):
     ) -> TableResult:
         """List the tables that this one joins with, the likeliest first. Takes `search`'s options.
 
-        A path or URL may stand for the columns. `table` is its own id, and `profiles` make up for
-        columns given as distinct values.
+        A path, a URL or a frame may stand for the columns. `table` is its own id, and `profiles`
+        make up for columns given as distinct values.
         """
         chosen = TableOptions(threshold, limit, table=table, trivial=trivial, **options)
         if isinstance(columns, str | os.PathLike):
@@ -117,10 +117,16 @@ class BaseIndex(ABC):
             profiles = {column.name: column.profile for column in read.columns}
             table = table or read.name
             chosen = replace(chosen, table=table, exclude_tables=[*chosen.exclude_tables, table])
+        elif not isinstance(columns, Mapping):
+            from joinable_ingest.sources.frames import frame_table, is_frame
+
+            if is_frame(columns):
+                read = frame_table(columns)
+                columns = {column.name: column.values for column in read.columns}
+                profiles = {one.name: one.profile for one in read.columns} | dict(profiles or {})
         query = profiled(columns, profiles or {})
         return add_near_misses(self._search_table(query, chosen), self._search, query, chosen)
 
-    @abstractmethod
     def relationships(
         self,
         tables: Iterable[str] | None = None,
@@ -128,7 +134,24 @@ class BaseIndex(ABC):
         *,
         around: str | None = None,
     ) -> list[Relationship]:
-        """How tables join, best first: all, or among `tables`, or from and to the one `around`."""
+        """How tables join, best first: all, or among `tables`, or from and to the one `around`.
+
+        A link that could not be tested gives a RuntimeWarning.
+        """
+        found = self.relationship_report(tables, least_confidence, around=around)
+        for warning in found.warnings:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        return found.relationships
+
+    @abstractmethod
+    def relationship_report(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> Relationships:
+        """As `relationships`, with the warnings as data."""
 
     @abstractmethod
     def join_path(

@@ -24,7 +24,7 @@ from joinable_ingest.streams.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.joins.pairs import PairPage
 from joinable_query.joins.query_table import Profiled, texts_of
-from joinable_query.joins.relationships import Relationship
+from joinable_query.joins.relationships import Relationship, Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.meaning.similar import Similar
 from joinable_query.search.options import (
@@ -89,7 +89,7 @@ class Client(BaseIndex):
 
     def publish(
         self,
-        *sources: str | os.PathLike[str],
+        *sources: str | os.PathLike[str] | Mapping[str, Any],
         state: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> "Report":
@@ -106,19 +106,18 @@ class Client(BaseIndex):
         reply = self._request(op="tune", recall=recall, k=k, measure=measure, sample=sample)
         return Tuning(**{name: reply[name] for name in Tuning.__slots__})
 
-    def relationships(
+    def relationship_report(
         self,
         tables: Iterable[str] | None = None,
         least_confidence: float = LEAST_CONFIDENCE,
         *,
         around: str | None = None,
-    ) -> list[Relationship]:
+    ) -> Relationships:
         least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
         names = None if tables is None else sorted(checked_names(tables, "tables"))
         asked = {"op": "relationships", "tables": names, "least_confidence": least}
         asked |= {} if around is None else {"around": limits.checked_name(around, "table name")}
-        reply = self._request(**asked)
-        return list(map(Relationship.from_dict, reply["relationships"]))
+        return Relationships.from_dict(self._request(**asked))
 
     def join_path(
         self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE

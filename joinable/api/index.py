@@ -34,7 +34,7 @@ from joinable_ingest.writes import Write
 from joinable_query.joins.neighbours import join_path, related
 from joinable_query.joins.pairs import PairPage, pair_page
 from joinable_query.joins.query_table import Profiled, QueryColumn, texts_of
-from joinable_query.joins.relationships import Relationship
+from joinable_query.joins.relationships import Relationship, Relationships
 from joinable_query.joins.table_results import TableResult
 from joinable_query.joins.table_search import search_table
 from joinable_query.meaning.similar import Similar, similar
@@ -86,8 +86,13 @@ class Index(BaseIndex):
             buffer.drain()
         self._maintenance.after_stream()
 
-    def index(self, *sources: str | os.PathLike[str], **options: Any) -> "Report":
-        """Read the new and changed tables of paths and URLs. Takes the options of the command."""
+    def index(
+        self, *sources: str | os.PathLike[str] | Mapping[str, Any], **options: Any
+    ) -> "Report":
+        """Read the new and changed tables of paths and URLs, and frames by their tables' ids.
+
+        Takes the options of the command.
+        """
         from joinable.api.loading import load
         from joinable_ingest.sync.index_manifest import IndexManifest
 
@@ -122,13 +127,13 @@ class Index(BaseIndex):
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
-    def relationships(
+    def relationship_report(
         self,
         tables: Iterable[str] | None = None,
         least_confidence: float = LEAST_CONFIDENCE,
         *,
         around: str | None = None,
-    ) -> list[Relationship]:
+    ) -> Relationships:
         return related(self.store, tables, least_confidence, around)
 
     def join_path(

@@ -1,6 +1,6 @@
 """`Index.index` and `Client.publish`: the commands of those names, for a program."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ def load(
     target: BaseIndex,
     manifest: Manifest,
     definition: Definition | None,
-    sources: Sequence[Location],
+    sources: Sequence[Location | Mapping[str, Any]],
     *,
     root: Location | None = None,
     schemas: Patterns = None,

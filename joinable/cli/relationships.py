@@ -47,7 +47,10 @@ def relationships(
     if tables and around is not None:
         raise InvalidInput("Give either --table or --around, and not both.")
     with reach(context, place, kafka) as target:
-        links = target.relationships(tables or None, least_confidence, around=around)
+        found = target.relationship_report(tables or None, least_confidence, around=around)
+    links = found.relationships
+    for warning in found.warnings:
+        terminal.note("Warning", warning)
     if format == "json":
         terminal.show_json([link.to_dict() for link in links])
     elif format:

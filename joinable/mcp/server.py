@@ -1,7 +1,7 @@
 """The tools that an assistant asks before it writes SQL."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import wraps
 from importlib.metadata import version
 from typing import Annotated, Any, ParamSpec
@@ -80,9 +80,11 @@ def make_server(index: Index) -> MCPServer:
 
         Give `tables` (ids, or a folder or database) for the links among them, or `around` for
         those from and to one table. With neither, the whole index is compared, which is slower.
+        Unless a link is `exact`, its coverage and orphans are estimates.
         """
-        links = index.relationships(tables, least_confidence, around=around)
-        return {"relationships": [link.to_dict() for link in links[:limit]], "total": len(links)}
+        found = index.relationship_report(tables, least_confidence, around=around)
+        shown = replace(found, relationships=found.relationships[:limit])
+        return shown.to_dict() | {"total": len(found.relationships)}
 
     @tool
     def join_path(start: str, end: str, least_confidence: Share = LEAST_CONFIDENCE) -> Answer:

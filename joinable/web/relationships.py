@@ -29,8 +29,9 @@ def get_relationships(
 ) -> Response:
     """Which columns refer to which keys, best first."""
     among = [*(table or ()), *(tables or ())] or None
-    links = backend.index.relationships(among, least_confidence, around=around)
-    return _written(Relationships(links), format)
+    return _written(
+        backend.index.relationship_report(among, least_confidence, around=around), format
+    )
 
 
 @router.post(

@@ -10,7 +10,7 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
 from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values
-from joinable_index.values.profiles import CASES, KINDS, SPELLINGS
+from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place
 
 WIRE_FORMAT = 1
 
@@ -28,6 +28,16 @@ _PROFILE = {
         "case": {"enum": list(CASES)},
         "spelling": {"type": "array", "items": {"enum": list(SPELLINGS)}},
         "row_hashes": {"type": "string", "contentEncoding": "base64"},
+        "normalised": {"type": "integer"},
+        "row_counts": {"type": "string", "contentEncoding": "base64"},
+        "type": {"type": "string"},
+        "place": {
+            "type": "object",
+            "properties": {name: {"type": "string"} for name in Place._fields},
+            "required": list(Place._fields),
+            "additionalProperties": False,
+        },
+        "empty_columns": {"type": "array", "items": {"type": "string"}},
     },
     "required": ["kind", "distinct"],
     "additionalProperties": False,

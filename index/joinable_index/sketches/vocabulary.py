@@ -14,12 +14,11 @@ from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes, hashed
 from joinable_index.values.profiles import (
     CODE_LETTERS,
-    FLAGS,
-    PLACEHOLDERS,
     Profile,
     integer_shape,
     magnitude,
 )
+from joinable_index.values.traits import FLAGS, PLACEHOLDERS
 
 _INTEGERS = range(-100, 100_000)
 _MOST_LOOKED_UP = 4_096

@@ -11,7 +11,7 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.meaning.vectors import Vector
 from joinable_index.sketches.signature import Signature
-from joinable_index.values.profiles import Profile
+from joinable_index.values.profiles import NEARLY_UNIQUE, Profile
 
 # Users write the first four.
 # A restore brings an id's state from a backup, with the version and origin of its last write.
@@ -139,16 +139,16 @@ class Change:
             version = limits.checked_integer(version, "version", 0, limits.VERSION)
         if ttl is not None:
             ttl = limits.checked_number(ttl, "ttl", 0.001, limits.TTL_SECONDS)
+        labels, profile = self.labels.checked(), self.profile and self.profile.checked()
+        if profile and profile.rows and labels.unique is None:
+            labels = labels._replace(unique=profile.distinct == profile.rows - profile.nulls)
         if signature is not None:
             if not signature.size and self.op in ("upsert", "restore"):
                 raise no_values(self.id)
             if self.op == "remove":
                 signature = _removable(signature, definition)
             else:
-                signature = definition.storable(signature)
-        labels, profile = self.labels.checked(), self.profile and self.profile.checked()
-        if profile and profile.rows and labels.unique is None:
-            labels = labels._replace(unique=profile.distinct == profile.rows - profile.nulls)
+                signature = definition.storable(signature, is_key=may_be_key(labels, profile))
         given = self.signature, self.labels, self.profile, self.version, self.ttl_seconds
         if all(map(is_, (signature, labels, profile, version, ttl), given)):
             return self
@@ -263,12 +263,13 @@ class Change:
         return self._changed(old, rest, definition)
 
     def _changed(self, old: Domain, signature: Signature, definition: Definition) -> Domain:
-        if old.unread is None:
-            signature = definition.storable(signature)
         # A profile describes the whole column, so other values outdate the old one.
         profile = self.profile or (old.profile if signature.size == old.signature.size else None)
-        expires_ms = self._expiry_ms() or old.expires_ms
-        return Domain(signature, self.labels.over(old.labels), expires_ms, profile, old.unread)
+        labels, expires_ms = self.labels.over(old.labels), self._expiry_ms() or old.expires_ms
+        if old.unread is None:
+            is_key = may_be_key(labels, profile) or len(old.signature.hashes) > definition.keep
+            signature = definition.storable(signature, is_key=is_key)
+        return Domain(signature, labels, expires_ms, profile, old.unread)
 
     def _expiry_ms(self) -> int:
         return self.origin.timestamp_ms + round(1000 * self.ttl_seconds) if self.ttl_seconds else 0
@@ -280,6 +281,14 @@ class Refused(InvalidInput):
     def __init__(self, change: Change, message: str) -> None:
         super().__init__(message)
         self.change = change
+
+
+def may_be_key(labels: Labels, profile: Profile | None) -> bool:
+    """Whether a column could be either end of a join by key, so that all its hashes matter."""
+    if not profile:
+        return labels.unique is not False
+    is_distinct = profile.distinct >= NEARLY_UNIQUE * (profile.rows - profile.nulls)
+    return profile.kind in ("integer", "uuid") or (profile.kind == "text" and is_distinct)
 
 
 def _merged(old: Domain, added: Signature) -> Signature:

@@ -54,7 +54,7 @@ class Entry(NamedTuple):
 
     @property
     def profile(self) -> Profile | None:
-        """Without its row hashes."""
+        """Without the facts that are stored apart."""
         return profile_from(self.stored_profile, self.size)
 
     @property

@@ -8,7 +8,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from joinable_index.arrays import NO_COUNTS, NO_HASHES, Counts, Hashes, distinct, ranges, run_starts
+from joinable_index.arrays import (
+    NO_COUNTS,
+    NO_HASHES,
+    Counts,
+    Hashes,
+    ranges,
+    run_starts,
+    sorted_with_order,
+)
 
 # With its header, a string of this length just fits one of the allocator's size classes.
 PAGE_BYTES = 16_300
@@ -73,7 +81,7 @@ class Postings:
     @classmethod
     def of(cls, keys: Hashes, places: Places) -> Self:
         """From pairs in which each key's places already ascend."""
-        order, keys = _stably_sorted(keys)
+        order, keys = sorted_with_order(keys)
         is_first = np.append(run_starts(keys), True)
         starts = is_first.nonzero()[0]
         return cls(keys.take(starts[:-1]), starts.astype(np.int32), places.take(order))
@@ -219,23 +227,6 @@ def _reaching(hits: Counts, least: int, also: Counts | None) -> Counts:
     if also is not None:
         reaching[also] = True
     return reaching.nonzero()[0]
-
-
-def _stably_sorted(keys: Hashes) -> tuple[Counts, Hashes]:
-    """A plain sort is many times faster than an argsort, so each key carries its own place."""
-    low_bits = np.uint64(2 ** len(keys).bit_length() - 1)
-    words = keys & ~low_bits
-    words |= np.arange(len(keys), dtype=np.uint64)
-    words.sort()
-    words &= low_bits
-    order = words.view(np.int64)
-    ordered = keys.take(order)
-    if len(wrong := (ordered[1:] < ordered[:-1]).nonzero()[0]):  # Only their low bits differ.
-        heads = distinct(ordered[wrong] & ~low_bits)
-        at = ranges(ordered.searchsorted(heads), ordered.searchsorted(heads | low_bits, "right"))
-        mended = at[ordered[at].argsort(kind="stable")]
-        order[at], ordered[at] = order[mended], ordered[mended]
-    return order, ordered
 
 
 NO_POSTINGS = Postings(NO_HASHES, np.zeros(1, np.int32), np.empty(0, np.uint16))

@@ -1,10 +1,13 @@
-"""The bytes of a stored profile."""
+"""The bytes of a stored profile: a short record that searches read, and its further facts."""
 
+import json
+import struct
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Profile
+from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place, Profile
 
 # `size` is the domain's when the profile was written, and 0 stands for no profile.
 STORED = np.dtype(
@@ -24,6 +27,30 @@ STORED = np.dtype(
     ]
 )
 
+# A mark that no row hashes begin with, and the bytes of the names and of the row counts.
+_FACTS_HEAD = struct.Struct("<BII")
+_FACTS_MARK = 0x80
+
+
+def facts_bytes(profile: Profile) -> bytes:
+    """Row hashes that come alone are stored as they are."""
+    named = [profile.normalised, profile.type, profile.place, profile.empty_columns]
+    if not any(named) and not profile.row_counts:
+        return profile.row_hashes
+    names = json.dumps(named, separators=(",", ":")).encode()
+    head = _FACTS_HEAD.pack(_FACTS_MARK, len(names), len(profile.row_counts))
+    return b"".join((head, names, profile.row_counts, profile.row_hashes))
+
+
+def _facts_from(data: bytes) -> tuple[Any, ...]:
+    if not data or data[0] != _FACTS_MARK:
+        return (data,)
+    _, name_bytes, count_bytes = _FACTS_HEAD.unpack_from(data)
+    counts_at = _FACTS_HEAD.size + name_bytes
+    normalised, kind, place, empty = json.loads(data[_FACTS_HEAD.size : counts_at])
+    counts, rows = data[counts_at : counts_at + count_bytes], data[counts_at + count_bytes :]
+    return rows, normalised, counts, kind, place and Place(*place), tuple(empty)
+
 
 def profile_bytes(profile: Profile, size: int) -> bytes:
     fields = {name: getattr(profile, name, size) for name in STORED.names or ()}
@@ -32,7 +59,7 @@ def profile_bytes(profile: Profile, size: int) -> bytes:
     return np.array(tuple(fields.values()), STORED).tobytes()
 
 
-def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None) -> Profile | None:
+def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> Profile | None:
     """None where a domain of this size has no profile."""
     if not data:
         return None
@@ -44,7 +71,7 @@ def profile_from(data: bytes | None, size: int, row_hashes: bytes | None = None)
     spelling = tuple(one for at, one in enumerate(SPELLINGS) if bits >> at & 1) if bits else ()
     return Profile(
         KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
-        round(high, 2), tuple(codes.tolist()), CASES[case], spelling, row_hashes or b"",
+        round(high, 2), tuple(codes.tolist()), CASES[case], spelling, *_facts_from(facts or b""),
     )  # fmt: skip
 
 

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from typing import Any, TypeVar, cast
 
@@ -19,17 +18,19 @@ from joinable_index.store.cache import Cache
 from joinable_index.store.changes import Domain, State
 from joinable_index.store.entries import Entry
 from joinable_index.store.faults import Unreachable
+from joinable_index.store.profiles import profile_from
 from joinable_index.store.segment import Damaged, Segment
 from joinable_index.store.server import Argument, Server, encoded
 from joinable_index.store.signatures import signatures
 from joinable_index.store.snapshot import Snapshot
+from joinable_index.values.profiles import Profile
 
 T = TypeVar("T")
 
 # These keep each call to a few milliseconds of the server's time.
 _CALL_FIELDS = 2_000
 _CALL_PAGES = 64
-_CALL_ROW_HASHES = 16
+_CALL_FACTS = 16
 
 _READ_VALUES = 4_000_000
 _SWEEP_SECONDS = 30
@@ -180,8 +181,13 @@ class Shard(Keyspace):
         stored = self.whole_hash("entries").items()
         return [Entry.from_bytes(id.decode(), data) for id, data in stored]
 
-    def row_hashes(self, ids: Sequence[str]) -> list[bytes | None]:
-        return self.fields("row_hashes", ids, _CALL_ROW_HASHES)
+    def profiles(self, entries: Sequence[Entry]) -> list[Profile | None]:
+        """The profiles of these domains, with all their facts."""
+        stored = self.fields("row_hashes", [entry.id for entry in entries], _CALL_FACTS)
+        return [
+            profile_from(entry.stored_profile, entry.size, facts)
+            for entry, facts in zip(entries, stored, strict=True)
+        ]
 
     def signed(self, entries: Sequence[Entry]) -> Iterator[tuple[Entry, Signature]]:
         """Each domain with its signature, in any order. One that changes meanwhile is read anew."""
@@ -215,8 +221,7 @@ class Shard(Keyspace):
             yield from ((e.id, State(None, e.history)) for e in entries if not e.serial)
             unseen = dict.fromkeys(entry.id for entry in entries if entry.serial)
             for entry, signature in self.signed(entries):
-                if profile := entry.profile:
-                    profile = replace(profile, row_hashes=self.row_hashes([entry.id])[0] or b"")
+                profile = self.profiles([entry])[0] if entry.stored_profile else None
                 del unseen[entry.id]
                 domain = Domain(signature, entry.labels, entry.expires_ms, profile)
                 yield entry.id, State(domain, entry.history)
@@ -232,7 +237,7 @@ class Shard(Keyspace):
             entries = sorted(entries, key=lambda entry: numbers.get(entry.id, -1))
         start = values = 0
         for at, entry in enumerate(entries, 1):
-            values += min(entry.size, self.definition.keep) + self.definition.rows
+            values += (entry.size if entry.whole else self.definition.keep) + self.definition.rows
             if values >= _READ_VALUES or at == len(entries):
                 yield entries[start:at]
                 start, values = at, 0

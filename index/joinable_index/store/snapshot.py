@@ -154,6 +154,12 @@ class Snapshot:
         return max((view.held.upper for view in self.views), default=0)
 
     @cached_property
+    def has_samples(self) -> bool:
+        """Whether some domain may be kept only in part."""
+        cutoffs = (view.segment.pieces["cutoff"][view.places] for view in self.views)
+        return any((own < np.uint64(LAST_HASH)).any() for own in cutoffs)
+
+    @cached_property
     def is_plain(self) -> bool:
         return all(view.is_plain for view in self.views)
 

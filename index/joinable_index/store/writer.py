@@ -21,7 +21,7 @@ from joinable_index.store.commit import Commit
 from joinable_index.store.entries import Entry
 from joinable_index.store.faults import Fenced
 from joinable_index.store.merges import Merger
-from joinable_index.store.profiles import profile_bytes
+from joinable_index.store.profiles import facts_bytes, profile_bytes
 from joinable_index.store.segment import Damaged
 from joinable_index.store.shard import Outrun, Shard, numbers_in
 from joinable_index.store.signatures import held_among, sketch_of, sketches
@@ -164,7 +164,8 @@ class Writer:
     def _may_amend(self, entry: Entry, signatures: Sequence[Signature]) -> bool:
         """A domain is written whole again once it has changed by as many values as it has."""
         definition, changed = self._definition, sum(signature.size for signature in signatures)
-        fits = entry.size + changed <= definition.keep and entry.churn + changed <= entry.size
+        keep = definition.key_keep if entry.size > definition.keep else definition.keep
+        fits = entry.size + changed <= keep and entry.churn + changed <= entry.size
         return fits and entry.whole and not definition.stores_rows
 
     def _fill(
@@ -246,10 +247,10 @@ def _record(
     elif was.due_ms:
         commit.do("ZREM", "due", id)
     stored, profile = (one.domain and one.domain.profile for one in (was, state))
-    if profile and profile.row_hashes:
-        commit.do("HSET", "row_hashes", id, profile.row_hashes)
+    if profile and (facts := facts_bytes(profile)):
+        commit.do("HSET", "row_hashes", id, facts)
     elif stored and stored is not profile and not (state.domain and state.domain.keeps_rows):
-        # A profile that stays was read without its row hashes.
+        # A profile that stays was read without its facts.
         commit.do("HDEL", "row_hashes", id)
 
 

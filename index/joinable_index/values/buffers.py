@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from joinable_index import limits
-from joinable_index.arrays import Counts, Hashes, Mask
+from joinable_index.arrays import NO_COUNTS, NO_HASHES, Counts, Hashes, Mask
 from joinable_index.values.cleaning import UUID_LENGTHS
 from joinable_index.values.xxh3 import digests
 
@@ -38,6 +38,14 @@ _UUID_STARTS = {
     )
     for keep_case in (False, True)
 }
+_MOMENTS = [
+    b"0000-00-00" + gap + b"00:00:00" + fraction + zone
+    for gap in (b"T", b" ")
+    for fraction in (b"", b".000000")
+    for zone in (b"", b"Z")
+]
+_AS_DIGIT = bytes.maketrans(b"123456789", b"0" * 9)
+_AS_HEX = bytes.maketrans(b"x0123456789abcdefABCDEF", b"?" + b"x" * 22)
 _ARROW_OFFSETS = {"string": np.int32, "large_string": np.int64}
 
 
@@ -66,6 +74,8 @@ class Texts(NamedTuple):
     def hashed(self, seed: int, keep_case: bool) -> tuple[Hashes, Mask]:
         """The hashes of the plain cells, and which cells those are."""
         data, starts, stops = self
+        if not len(starts):
+            return NO_HASHES, np.zeros(0, bool)
         marks = np.frombuffer(data.translate(_MARKS), np.uint8)
         firsts, lasts = marks.take(starts), marks.take(stops - 1)
         plain = (firsts | lasts) & _BLANK == 0
@@ -83,8 +93,9 @@ class Texts(NamedTuple):
                 plain[at[found & mark > 0]] = False
         self._rule_out_uuids(plain, firsts, keep_case)
         for pair in (b"  ", b'="'):
-            if pair[:1] in data:
-                plain[self._holders_of(pair)] = False
+            plain[self.holders_of(pair)] = False
+        if present & _SIGN:
+            data = self._with_plain_moments(plain, (is_number & ~plain).nonzero()[0])
         if len(data) > limits.VALUE_CHARS:
             plain &= stops - starts <= limits.VALUE_CHARS
         if not plain.all():
@@ -96,7 +107,29 @@ class Texts(NamedTuple):
             signs = _UUID_STARTS[bool(keep_case)].take(lengths[at], mode="clip")
             plain[at[firsts[at] & signs > 0]] = False
 
-    def _holders_of(self, pair: bytes) -> Counts:
+    def _with_plain_moments(self, plain: Mask, at: Counts) -> bytes:
+        """Mark the moments that at most need a T for their space, and give the data with it."""
+        starts = self.starts[at]
+        lengths, fits = self.stops[at] - starts, np.zeros(len(at), bool)
+        for template in _MOMENTS:
+            own = (lengths == len(template)).nonzero()[0]
+            fits[own] |= fit_template(self.data, starts[own], template)
+        if not fits.any():
+            return self.data
+        at, starts, data = at[fits], starts[fits], np.frombuffer(self.data, np.uint8).copy()
+        ends, seconds = windows(data, "S8"), windows(data, "S19")[starts]
+        is_due = (ends[starts + 11] != b"00:00:00") | (lengths[fits] > len(_MOMENTS[0]))
+        is_due &= (windows(data, "S7")[starts + 19] != b".000000") & (seconds >= b"0001")
+        try:
+            seconds[is_due].astype("M8[s]")
+        except ValueError:  # An impossible one stays as it is written.
+            return self.data
+        plain[at[is_due]], data[starts[is_due] + 10] = True, ord("T")
+        return data.tobytes()
+
+    def holders_of(self, pair: bytes) -> Counts:
+        if pair[:1] not in self.data:
+            return NO_COUNTS
         data = np.frombuffer(self.data, np.uint8)
         found = ((data[:-1] == pair[0]) & (data[1:] == pair[1])).nonzero()[0]
         holders: Counts = self.stops.searchsorted(found, "right")
@@ -105,6 +138,22 @@ class Texts(NamedTuple):
     def decoded(self, chosen: Mask) -> list[str]:
         bounds = zip(self.starts[chosen].tolist(), self.stops[chosen].tolist(), strict=True)
         return [self.data[start:stop].decode(errors="surrogateescape") for start, stop in bounds]
+
+
+def windows(data: Any, kind: str) -> np.ndarray:
+    """The bytes from each place on, as one item of this type. Zeros follow the last."""
+    width = np.dtype(kind).itemsize
+    return np.ndarray(len(data) + 1, kind, b"".join((memoryview(data), bytes(width))), strides=(1,))
+
+
+def fit_template(data: bytes, starts: Counts, template: bytes) -> Mask:
+    """Marks the places where a template fits: 0 is any digit, or else x any hexadecimal one."""
+    if not len(starts):
+        return np.zeros(0, bool)
+    found = windows(data, kind := f"S{len(template)}")[starts].tobytes()
+    shapes = found.translate(_AS_HEX if b"x" in template else _AS_DIGIT)
+    fits: Mask = np.frombuffer(shapes, kind) == template
+    return fits
 
 
 def arrow_texts(values: Any) -> Iterator[Texts] | None:

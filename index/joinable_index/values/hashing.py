@@ -50,10 +50,10 @@ def cell_hashes(
     """One hash for each of these texts, in their order. It is 0 for one that is no value."""
     rules = Rules(keep_case, version)
     if len(texts) < _FEWEST_FOR_BUFFERS or not (buffer := Texts.of_list(texts)):
-        return _hash_of_each(texts, seed, rules)
+        return hash_of_each(texts, seed, rules)
     (digests, plain), hashes = buffer.hashed(seed, keep_case), np.empty(len(texts), np.uint64)
     hashes[plain] = digests
-    hashes[~plain] = _hash_of_each(_others(texts, plain), seed, rules)
+    hashes[~plain] = hash_of_each(_others(texts, plain), seed, rules)
     return hashes
 
 
@@ -70,10 +70,14 @@ def _hashes_of(cells: list[Any] | Texts, seed: int, rules: Rules) -> Hashes:
     return np.append(hashes, _hashes_one_by_one(others, seed, rules)) if others else hashes
 
 
-def _hash_of_each(texts: list[str], seed: int, rules: Rules) -> Hashes:
+def hash_of_each(texts: list[str], seed: int, rules: Rules) -> Hashes:
+    """Halving finds the few texts that are no value, whose hash is 0."""
     if len(hashes := _hashes_one_by_one(texts, seed, rules)) == len(texts):
         return hashes
-    return np.array([_hashes_one_by_one([text], seed, rules).sum() for text in texts], np.uint64)
+    if not len(hashes):
+        return np.zeros(len(texts), np.uint64)
+    halves = texts[: len(texts) // 2], texts[len(texts) // 2 :]
+    return np.concatenate([hash_of_each(half, seed, rules) for half in halves])
 
 
 def _others(cells: list[str], plain: Mask) -> list[str]:

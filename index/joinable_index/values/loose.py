@@ -7,14 +7,14 @@ of its hashes is kept, and it never counts towards a score.
 import re
 import struct
 import unicodedata
-from collections.abc import Set
+from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from xxhash import xxh32_intdigest
 
-from joinable_index.arrays import Hashes, distinct
+from joinable_index.arrays import NO_HASHES, Hashes, distinct
 from joinable_index.values.hashing import hashed
 from joinable_index.values.packed import END, Packed, joined
 
@@ -28,6 +28,7 @@ _HEAD = struct.Struct("<QHI?HH")  # The first four fields, the marks' bytes, and
 _FEWEST_VALUES = 3
 _MOST_MEAN_CHARS = 32
 _MOST_ACCENTED_VALUES = 10_000  # Beyond ASCII, a value takes several times as long.
+_MOST_PROSE_VALUES, _PROSE_SPACES = 2**15, 3  # A long column of sentences is no key.
 _MOST_REPLACED = 40
 _tokens = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL).finditer
 _leading_zeros = re.compile(f"{END}0+(?=[^{END}])")
@@ -67,30 +68,14 @@ class Loose(NamedTuple):
     marks: str
     hashes: Hashes
 
-    @classmethod
-    def of(cls, cells: Set[str], *, numeric: bool, is_key: bool) -> Self | None:
-        """None where the loose form is the column's own, or the column is prose or costs much."""
-        if len(cells) < _FEWEST_VALUES:
-            return None
-        if len(text := END + joined(cells)) > _MOST_MEAN_CHARS * len(cells):
-            return None
-        if len(cells) > _MOST_ACCENTED_VALUES and not text.isascii():
-            return None
-        prefix = marks = ""
-        if not numeric:
-            if prefix := _prefix_of(text, len(cells)):
-                text = text.replace(END + prefix, END)
-            text = _replaced(text, marks := _marks_in(text))
-        text, zeros = _leading_zeros.subn(END, text) if f"{END}0" in text else (text, 0)
-        if not (prefix or marks or zeros) or not len(hashes := _hashes_in(text)):
-            return None
-        digest = (
-            xxh32_intdigest(_replaced(prefix, _marks_in(prefix)).casefold().encode())
-            if prefix
-            else 0
-        )
-        kept = hashes[: KEY_HASHES if is_key else OTHER_HASHES]
-        return cls(len(hashes), len(prefix), digest, bool(zeros), marks, kept)
+    @property
+    def changes_cells(self) -> bool:
+        return bool(self.prefix_chars or self.marks or self.zeros)
+
+    def cut(self, *, is_key: bool) -> Self | None:
+        """As it is stored, which it is only if it differs from the column and has values."""
+        kept = self.hashes[: KEY_HASHES if is_key else OTHER_HASHES]
+        return self._replace(hashes=kept) if self.changes_cells and len(kept) else None
 
     def to_bytes(self) -> bytes:
         marks = self.marks.encode()
@@ -112,18 +97,102 @@ class Loose(NamedTuple):
         return cls(size, prefix_chars, digest, zeros, marks, hashes)
 
 
-def _prefix_of(text: str, count: int) -> str:
+class LooseSampler:
+    """Makes a column's loose form from its distinct cells, which may come in several runs.
+
+    A later run may lack the prefix of the first, so each is sampled with it and without.
+    """
+
+    def __init__(self) -> None:
+        self._prefix: str | None = None
+        self._runs: list[tuple[Loose, Loose]] = []
+        self._cells, self._is_hopeless = 0, False
+
+    def add(self, cells: Collection[str], *, numeric: bool, is_only: bool = False) -> None:
+        text = END + joined(cells)
+        is_prose = len(cells) > _MOST_PROSE_VALUES and text.count(" ") > _PROSE_SPACES * len(cells)
+        if is_only or len(cells) > _MOST_ACCENTED_VALUES:
+            fits = is_worth_loosening(len(cells), len(text) - 1 - len(cells), text.isascii())
+            self._is_hopeless |= is_prose or not fits
+        if self._is_hopeless:
+            return
+        prefix = self._prefix
+        if prefix is None:
+            prefix = self._prefix = "" if numeric else prefix_of(text, len(cells))
+        elif prefix and text.count(END + prefix) < len(cells):
+            prefix = self._prefix = ""
+        with_prefix = _sample(text, prefix, numeric=numeric, is_only=is_only)
+        bare = _sample(text, "", numeric=numeric) if prefix and not is_only else with_prefix
+        self._runs.append((with_prefix, bare))
+        self._cells += len(cells)
+
+    def add_integers(self, least_hashes: Hashes, count: int) -> None:
+        """Plain integers that were never text, and that loosening leaves as they are."""
+        self._prefix, self._cells = "", self._cells + count
+        self._runs.append((run := Loose(count, 0, 0, False, "", least_hashes[:KEY_HASHES]), run))
+
+    @property
+    def changes_cells(self) -> bool:
+        return not self._is_hopeless and any(run.changes_cells for run, _ in self._runs)
+
+    def sample(self, distinct_cells: int, *, is_key: bool) -> Loose | None:
+        """None where the loose form is the column's own, or the column is prose or costs much."""
+        if not self.changes_cells:
+            return None
+        runs = [with_prefix if self._prefix else bare for with_prefix, bare in self._runs]
+        if len(runs) > 1:
+            hashes = distinct(np.concatenate([run.hashes for run in runs]))
+            size = distinct_cells * sum(run.size for run in runs) // self._cells
+            marks = marks_in("".join(run.marks for run in runs))
+            zeros = any(run.zeros for run in runs)
+            runs = [
+                runs[0]._replace(
+                    size=max(size, len(hashes)), zeros=zeros, marks=marks, hashes=hashes
+                )
+            ]
+        return runs[0].cut(is_key=is_key)
+
+
+def is_worth_loosening(cells: int, chars: int, is_ascii: bool) -> bool:
+    is_costly = cells > _MOST_ACCENTED_VALUES and not is_ascii
+    return cells >= _FEWEST_VALUES and chars + cells < _MOST_MEAN_CHARS * cells and not is_costly
+
+
+def loosened(text: str, prefix: str, *, numeric: bool) -> tuple[str, str, bool]:
+    """Cells between `END`s in their loose form, the marks that went, and whether zeros did."""
+    text, marks = text.replace(END + prefix, END) if prefix else text, ""
+    if not numeric:
+        text = _replaced(text, marks := marks_in(text))
+    text, zeros = _leading_zeros.subn(END, text) if f"{END}0" in text else (text, 0)
+    return text, marks, bool(zeros)
+
+
+def prefix_digest(prefix: str) -> int:
+    return xxh32_intdigest(_replaced(prefix, marks_in(prefix)).casefold().encode()) if prefix else 0
+
+
+def _sample(text: str, prefix: str, *, numeric: bool, is_only: bool = False) -> Loose:
+    text, marks, zeros = loosened(text, prefix, numeric=numeric)
+    hashes = _hashes_in(text) if prefix or marks or zeros or not is_only else NO_HASHES
+    return Loose(
+        len(hashes), len(prefix), prefix_digest(prefix), zeros, marks, hashes[:KEY_HASHES].copy()
+    )
+
+
+def prefix_of(text: str, count: int) -> str:
     """The longest that all cells have, that has a letter, and that ends before a word or number."""
     first, prefix = text[1 : min(text.index(END, 1), _MOST_MEAN_CHARS)], ""
     last = text[text.rindex(END, 0, -1) + 1 :]
     for end in token_ends(first)[:-1] if first[:1] == last[:1] else ():
         if not last.startswith(start := first[:end]) or text.count(END + start) < count:
             break
-        prefix = start if any(map(str.isalpha, start)) and not start[-1].isdigit() else prefix
+        if any(map(str.isalpha, start)) and not start[-1].isdigit():
+            more = rf"[^\W\d_]|{END}" if start[-1].isalpha() else END
+            prefix = prefix if re.search(f"{END}{re.escape(start)}(?:{more})", text) else start
     return prefix
 
 
-def _marks_in(text: str) -> str:
+def marks_in(text: str) -> str:
     if text.isascii():
         return "".join(filter(text.__contains__, PUNCTUATION))
     codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")

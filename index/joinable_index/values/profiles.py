@@ -1,23 +1,21 @@
-"""A column's profile: what tells a key from a count or a flag. It holds no cell's text."""
+"""A column's profile: the facts that a reader notes besides its values. It holds no cell's text."""
 
 import base64
 import math
-import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Set
-from dataclasses import asdict, dataclass, field
-from functools import partial
-from typing import Any, Literal, Self, get_args
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
 from joinable_index.arrays import Counts, distinct
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_integer, checked_number
-from joinable_index.values.cleaning import cleaned_cells, may_need_cleaning
-from joinable_index.values.packed import END, Packed, joined, longer_than, short_cells
+from joinable_index.limits import checked_integer, checked_name, checked_number
+from joinable_index.values import traits
+from joinable_index.values.packed import Packed
+from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import RowHashes
-from joinable_index.values.shapes import ISO_DATE, Shape
+from joinable_index.values.tally import census_of
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
 Case = Literal["none", "lower", "upper", "mixed", "title"]
@@ -28,31 +26,58 @@ CASES: tuple[Case, ...] = get_args(Case)
 SPELLINGS: tuple[Spelling, ...] = get_args(Spelling)
 
 CODE_LETTERS = (1, 2, 3)
-FLAGS = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "x"})
-# What exports write for a null. They stay values, but say nothing of a column's kind.
-PLACEHOLDERS = frozenset({"na", "n/a", "nan", "null", "none", "nil", "unknown", "-", "?", r"\n"})
+# A key may have a few duplicates, and still be meant as one.
+NEARLY_UNIQUE = 0.98
+TYPE_CHARS = 200
+MOST_EMPTY_COLUMNS = 1_000
 
-_SPELLED_PLACEHOLDERS = {spell(text) for text in PLACEHOLDERS for spell in (str, str.upper)} | {
-    "NaN",
-    *map(str.title, PLACEHOLDERS),
-}
+# For each combination of traits, how many of a column's distinct cells have it.
+Census = Mapping[int, int]
+
 _STRAY_SHARE = 0.05
-_GLANCE_CHARS = 256
-_LONG_CHARS = 2_048
+_MOST_FLAGS = 4
 _MOST = 2**48
-_SHAPES: dict[Kind, Shape] = {
-    "integer": Shape(r"-?\d{1,18}+(?:\.0++)?+"),
-    "decimal": Shape(r"[-+]?(?:\d{1,18}+(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+"),
-    "date": Shape(ISO_DATE),
-    "uuid": Shape(r"(?i:(?:[{(]|urn:uuid:|0x)?[0-9a-f]{8}(?:-?[0-9a-f]{4}){4}[0-9a-f]{8}[})]?)"),
+_BLOCK_VALUES = 2**20
+_KIND_TRAITS: dict[Kind, int] = {
+    "integer": traits.INTEGER,
+    "decimal": traits.DECIMAL,
+    "date": traits.DATE,
+    "uuid": traits.UUID,
 }
-_DASHED_UUID = Shape(r"[0-9a-fA-F]{8}-[^\0]{27}")
-_without_zeros = partial(re.compile(r"\.0+").sub, "")
+# The traits that show each spelling, and the kinds for which it matters.
+_SPELLING_TRAITS: dict[Spelling, tuple[int, tuple[Kind, ...]]] = {
+    "padded": (traits.PADDED, KINDS),
+    "quoted": (traits.QUOTED, ("integer", "decimal")),
+    "float": (traits.FLOAT | traits.POINTED, ("integer",)),
+    "timed": (traits.TIMED, ("date",)),
+    "spaced": (traits.SPACED, KINDS),
+    "formula": (traits.FORMULA, KINDS),
+    "bare": (traits.BARE, ("uuid",)),
+    "binary": (traits.BINARY, ("uuid",)),
+}
+_IN_BASE64 = ("row_hashes", "row_counts")
+
+
+class Place(NamedTuple):
+    """Where a table lives. `source` is its folder, workbook or database."""
+
+    source: str
+    schema: str
+    name: str
+
+    @classmethod
+    def of_path(cls, path: str) -> Self:
+        """For a table that is no database's, and so has no schema."""
+        source, _, name = path.rpartition("/")
+        return cls(source, "", name)
 
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """The manual defines each field. `rows` is 0 where only the values are known."""
+    """The manual defines each field. `rows` is 0 where only the values are known.
+
+    Equal profiles describe the same cells, wherever and in whatever type those are stored.
+    """
 
     kind: Kind
     distinct: int
@@ -66,6 +91,11 @@ class Profile:
     case: Case = "none"
     spelling: tuple[Spelling, ...] = ()
     row_hashes: bytes = field(default=b"", repr=False)
+    normalised: int = field(default=0, compare=False)
+    row_counts: bytes = field(default=b"", repr=False, compare=False)
+    type: str = field(default="", compare=False)
+    place: Place | None = field(default=None, compare=False)
+    empty_columns: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(
@@ -79,27 +109,35 @@ class Profile:
         """The profile of a column with these distinct, trimmed cells, which were `saved` so."""
         if not isinstance(values, Set) or not isinstance(next(iter(values), ""), str):
             raise InvalidInput("A profile is made from a set of text. Give set(map(str, values)).")
-        telling = values if values.isdisjoint(_SPELLED_PLACEHOLDERS) else _telling(values)
-        text, shape = joined(telling), dict[str, Any]()
-        if may_need_cleaning(text):
-            saved = [*saved, "formula" if text.startswith('="') or '\0="' in text else "spaced"]
-            if _hides_figures(text[:_GLANCE_CHARS]) and (odd := cleaned_cells(text)):
-                text = joined(telling := {odd.get(c, c) for c in telling} - {""} or telling)
-        kind, fitting = _kind_of(telling, text)
-        if kind == "integer":
-            shape = integer_shape(_integers(fitting))
-        elif kind in ("text", "uuid", "boolean"):
-            short = short_cells(telling, CODE_LETTERS[-1])
-            shape = {"codes": code_counts(short), "case": _case_of(text)}
-        spelling = _spelling_of(telling, text, kind, set(saved))
-        return cls(kind, len(values), rows, nulls, position, **shape, spelling=spelling)
+        packed = values if isinstance(values, Packed) else Packed.of(values)
+        found = [traits.traits_of(piece) for piece in packed.pieces()]
+        bits, integers = (np.concatenate(own) for own in list(zip(*found, strict=True))[:2])
+        census = census_of(bits | np.uint32(saved_traits(saved)))
+        integers = distinct(integers[bits & traits.INTEGER > 0])
+        shape = shape_of(census, integer_shape(integers) if len(integers) else {})
+        return cls(distinct=len(values), rows=rows, nulls=nulls, position=position, **shape)
+
+    @property
+    def repeats(self) -> int:
+        """How many filled rows repeat a cell as it is written."""
+        return max(self.rows - self.nulls - self.distinct, 0)
+
+    @property
+    def normalised_repeats(self) -> int | None:
+        """How many repeat a value once it is normalised. None if no reader counted that."""
+        return max(self.rows - self.nulls - self.normalised, 0) if self.normalised else None
+
+    def without_facts(self) -> Self:
+        """With only what a search judges a column by."""
+        return self.__class__(*(getattr(self, f.name) for f in fields(self) if f.name not in FACTS))
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that events and exports carry."""
-        row_hashes = base64.b64encode(self.row_hashes).decode()
-        fields = asdict(self) | {"codes": list(self.codes), "spelling": list(self.spelling)}
-        fields["row_hashes"] = row_hashes
-        return {name: value for name, value in fields.items() if value != ""}
+        """The object that events and exports carry. It leaves out the facts that are unknown."""
+        found = {one.name: getattr(self, one.name) for one in fields(self)}
+        found |= {name: base64.b64encode(found[name]).decode() for name in _IN_BASE64}
+        found |= {name: list(found[name]) for name in ("codes", "spelling", "empty_columns")}
+        found["place"] = self.place and self.place._asdict()
+        return {name: value for name, value in found.items() if value or name not in FACTS}
 
     @classmethod
     def from_dict(cls, given: object) -> Self:
@@ -110,12 +148,15 @@ class Profile:
                 f"A profile is an object with kind and distinct, and may have only the fields "
                 f"{', '.join(names)}."
             )
-        fields = dict(given)
-        try:
-            fields["row_hashes"] = base64.b64decode(given.get("row_hashes", ""), validate=True)
-        except (ValueError, TypeError):
-            raise InvalidInput("A profile's row_hashes must be base64. Leave them out.") from None
-        return cls(**fields).checked()
+        found = dict(given)
+        for name in _IN_BASE64:
+            try:
+                found[name] = base64.b64decode(given.get(name, ""), validate=True)
+            except (ValueError, TypeError):
+                raise InvalidInput(f"A profile's {name} must be base64. Leave them out.") from None
+        if isinstance(place := given.get("place"), dict) and place.keys() == {*Place._fields}:
+            found["place"] = Place(**place)
+        return cls(**found).checked()
 
     def checked(self) -> Self:
         for name, known in (("kind", KINDS), ("case", CASES)):
@@ -128,6 +169,9 @@ class Profile:
             raise InvalidInput(f"A profile's spelling must list some of {', '.join(SPELLINGS)}.")
         if self.row_hashes:
             RowHashes.from_bytes(self.row_hashes)
+        if self.row_counts:
+            RowCounts.from_bytes(self.row_counts)
+        self._check_names()
 
         def whole(name: str, most: int) -> int:
             return checked_integer(getattr(self, name), f"A profile's {name}", 0, most)
@@ -140,13 +184,33 @@ class Profile:
         rows = whole("rows", _MOST)
         if real("low", -20, 20, 2) > real("high", -20, 20, 2):
             raise InvalidInput("A profile's low must not be above its high.")
-        return type(self)(
+        return self.__class__(
             self.kind, whole("distinct", _MOST), rows, whole("nulls", rows),
             whole("position", 2**32 - 1), real("density", 0, 1, 4), real("low", -20, 20, 2),
             real("high", -20, 20, 2),
             tuple(checked_integer(n, "Each of a profile's codes", 0, 26**3) for n in self.codes),
             self.case, tuple(one for one in SPELLINGS if one in self.spelling), self.row_hashes,
+            whole("normalised", _MOST), self.row_counts, self.type, self.place,
+            tuple(self.empty_columns),
         )  # fmt: skip
+
+    def _check_names(self) -> None:
+        if not isinstance(self.type, str) or len(self.type) > TYPE_CHARS:
+            raise InvalidInput(f"A profile's type must be text of at most {TYPE_CHARS} characters.")
+        if not isinstance(self.place, Place | None):
+            raise InvalidInput("A profile's place must have a source, a schema and a name.")
+        empty = self.empty_columns
+        if not isinstance(empty, list | tuple) or len(empty) > MOST_EMPTY_COLUMNS:
+            raise InvalidInput(
+                f"A profile's empty_columns must list at most {MOST_EMPTY_COLUMNS:,} names."
+            )
+        for name in (self.type, *(self.place or ()), *empty):
+            if name != "":
+                checked_name(name, "name in a profile")
+
+
+# The fields that a writer may not know. They are stored apart, and read only where they are needed.
+FACTS = ("row_hashes", "normalised", "row_counts", "type", "place", "empty_columns")
 
 
 def magnitude(number: float) -> float:
@@ -156,73 +220,53 @@ def magnitude(number: float) -> float:
 
 def integer_shape(ordered: Counts) -> dict[str, Any]:
     """The mean of 1 / gap is the density that a stray large value does not spoil."""
-    density = float((1 / np.diff(ordered)).mean()) if len(ordered) > 1 else 1.0
+    blocks = (ordered[at : at + _BLOCK_VALUES + 1] for at in range(0, len(ordered), _BLOCK_VALUES))
+    closeness = sum(float((1 / (block[1:] - block[:-1])).sum()) for block in blocks)
+    density = closeness / (len(ordered) - 1) if len(ordered) > 1 else 1.0
     low, high = magnitude(int(ordered[0])), magnitude(int(ordered[-1]))
     return {"density": round(density, 4), "low": low, "high": high}
 
 
-def code_counts(values: Iterable[str]) -> tuple[int, ...]:
-    """How many of the values are one, two and three Latin letters."""
-    codes = {value.lower() for value in values if value.isascii() and value.isalpha()}
-    lengths = Counter(map(len, codes))
-    return tuple(lengths[letters] for letters in CODE_LETTERS)
+def saved_traits(saved: Iterable[Spelling]) -> int:
+    return sum({_SPELLING_TRAITS[one][0] for one in saved})
 
 
-def _telling(values: Set[str]) -> Set[str]:
-    if isinstance(values, Packed) and len(values) > len(_SPELLED_PLACEHOLDERS):
-        return values.without(_SPELLED_PLACEHOLDERS)
-    return values - _SPELLED_PLACEHOLDERS or values
+def shape_of(census: Census, numbers: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that say what a column's cells look like. `numbers` is its `integer_shape`."""
+    kind, present = kind_of(census), 0
+    for own in census:
+        present |= own
+    spelling = (
+        one for one, (bits, kinds) in _SPELLING_TRAITS.items() if present & bits and kind in kinds
+    )
+    shape: dict[str, Any] = {"kind": kind, "spelling": tuple(spelling)}
+    if kind == "integer":
+        shape |= numbers
+    elif kind in ("text", "uuid", "boolean"):
+        counts = (_cells_with(census, code) for code in traits.CODES)
+        shape["codes"] = tuple(min(count, 26**n) for n, count in enumerate(counts, 1))
+        shape["case"] = _case_of(present)
+    return shape
 
 
-def _hides_figures(start: str) -> bool:
-    """Words are text however they are cleaned, so only a column of figures is worth it."""
-    return may_need_cleaning(start) and sum(map(str.isdigit, start)) >= sum(map(str.isalpha, start))
+def kind_of(census: Census) -> Kind:
+    telling = sum(census.values()) - _cells_with(census, traits.PLACEHOLDER)
+    if not telling:
+        return "text"
+    if telling <= _MOST_FLAGS and _cells_with(census, traits.FLAG) == telling:
+        return "boolean"
+    least = telling - int(_STRAY_SHARE * telling)
+    fitting = (kind for kind, own in _KIND_TRAITS.items() if _cells_with(census, own) >= least)
+    return next(fitting, "text")
 
 
-def _kind_of(values: Collection[str], text: str) -> tuple[Kind, str]:
-    """The kind, and those of the joined values that are of it."""
-    if len(values) <= 4 and {value.lower() for value in values} <= FLAGS:
-        return "boolean", text
-    for kind, shape in _SHAPES.items():
-        if kind == "decimal" and _is_plainly_decimal(text):
-            return kind, text
-        if (fitting := shape.fitting(text, int(_STRAY_SHARE * len(values)))) is not None:
-            return kind, fitting
-    return "text", text
+def _cells_with(census: Census, trait: int) -> int:
+    return sum([count for own, count in census.items() if own & trait])
 
 
-def _is_plainly_decimal(text: str) -> bool:
-    """Long columns of measurements are common, and a glance and their alphabet tell them."""
-    start = text[: text.rfind(END, 0, _LONG_CHARS) + 1]
-    if len(text) < _LONG_CHARS or not _SHAPES["decimal"].fitting(start):
-        return False
-    return not text.encode(errors="replace").translate(None, b"0123456789.-\0")
-
-
-def _spelling_of(
-    values: Set[str], text: str, kind: Kind, saved: set[Spelling]
-) -> tuple[Spelling, ...]:
-    found = {
-        "padded": "padded" in saved,
-        "quoted": "quoted" in saved and kind in ("integer", "decimal"),
-        "float": kind == "integer" and ("float" in saved or "." in text),
-        "timed": kind == "date" and any(longer_than(values, len("2000-01-01"))),
-        "spaced": "spaced" in saved,
-        "formula": "formula" in saved,
-        "bare": kind == "uuid" and not _DASHED_UUID.fits_all(values),
-        "binary": kind == "uuid" and "binary" in saved,
-    }
-    return tuple(one for one in SPELLINGS if found[one])
-
-
-def _integers(text: str) -> Counts:
-    whole = _without_zeros(text) if "." in text else text
-    return distinct(np.fromstring(whole.replace(END, " "), np.int64, sep=" "))
-
-
-def _case_of(text: str) -> Case:
-    if text.islower():
-        return "lower"
-    if text.isupper():
+def _case_of(present: int) -> Case:
+    if not present & traits.UPPER:
+        return "lower" if present & traits.LOWER else "none"
+    if not present & traits.LOWER:
         return "upper"
-    return "none" if text == text.lower() else "title" if text.istitle() else "mixed"
+    return "mixed" if present & traits.UNTITLED else "title"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from joinable_index.arrays import Rows, mix
+from joinable_index.arrays import NO_NUMBERS, Rows, mix
 from joinable_index.errors import InvalidInput
 from joinable_index.values.loose import Loose
 
@@ -110,6 +110,9 @@ class RowHashes(NamedTuple):
         if not (is_known and within_limits and fit) or len(references) > MOST_REFERENCES:
             raise _damaged()
         return cls(reading, cells, keys, loose, references)
+
+
+NO_ROWS = RowHashes(0, NO_NUMBERS)
 
 
 def tuple_hashes(columns: Sequence[Rows]) -> Rows:

@@ -15,7 +15,8 @@ Words = Any  # Arrays of numbers that are unsigned, 64 bits wide, and wrapping a
 
 _SECRET = bytes.fromhex(
     "b8fe6c3923a44bbe7c01812cf721ad1cded46de9839097db7240a4a4b7b3671f"
-    "cb79e64eccc0e578825ad07dccff7221b8084674f743248e"
+    "cb79e64eccc0e578825ad07dccff7221b8084674f743248ee03590e6813a264c"
+    "3c2852bb91c300cb88d0658b1b532ea371644897a20df94e3819ef46a9deacd8"
 )
 _PRIMES = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9
 _MIXERS = 0x165667919E3779F9, 0x9FB21C651E98DF25
@@ -66,11 +67,13 @@ def _up_to_16(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words
     return _avalanche(lengths.view(np.uint64) + low.byteswap() + high + _folded(low, high))
 
 
-def _up_to_32(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words:
-    total = lengths.view(np.uint64) * _PRIMES[0]
-    for places, at in ((starts, 0), (starts + lengths - 16, 16)):
-        low = words[places] ^ (_secret(at) + seed) % 2**64
-        total += _folded(low, words[places + 8] ^ (_secret(at + 8) - seed) % 2**64)
+def _up_to_96(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words:
+    """For texts that all need the same number of steps, of 16 bytes from either end."""
+    total, stops = lengths.view(np.uint64) * _PRIMES[0], starts + lengths
+    for step in range(0, (int(lengths[0]) + 1) // 2, 16):
+        for places, at in ((starts + step, 2 * step), (stops - step - 16, 2 * step + 16)):
+            low = words[places] ^ (_secret(at) + seed) % 2**64
+            total += _folded(low, words[places + 8] ^ (_secret(at + 8) - seed) % 2**64)
     return _avalanche(total)
 
 
@@ -95,5 +98,7 @@ _FORMULAS: tuple[tuple[int, int, Callable[[Words, Counts, Counts, int], Words]],
     (1, 3, _up_to_3),
     (4, 8, _up_to_8),
     (9, 16, _up_to_16),
-    (17, 32, _up_to_32),
+    (17, 32, _up_to_96),
+    (33, 64, _up_to_96),
+    (65, 96, _up_to_96),
 )

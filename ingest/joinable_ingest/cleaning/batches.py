@@ -1,33 +1,17 @@
 """Some rows of a table, as the `csv` module or a sheet gives them, or as Arrow does."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
+import pyarrow.compute as pc
 
-from joinable_index.arrays import Counts
-from joinable_index.values.packed import END, Packed, joined
+from joinable_index.values.packed import END, joined
+from joinable_ingest.cleaning.arrays import mask_of, number_array, packed, text_array
 
 Row = Sequence[str]
 
 _MOST_SAYING = 1_000
-
-
-class Coded(NamedTuple):
-    """A column of some rows, in which row n has the cell `cells[picks[n]]`."""
-
-    cells: list[str] | Packed
-    picks: Counts
-
-    def at(self, rows: slice) -> list[str]:
-        picks = self.picks[rows]
-        if isinstance(self.cells, Packed):
-            return self.cells.take(picks)
-        return list(map(self.cells.__getitem__, picks.tolist()))
-
-    def only(self, rows: np.ndarray) -> "Coded":
-        used, renumbered = np.unique(self.picks[rows], return_inverse=True)
-        return Coded(list(map(list(self.cells).__getitem__, used.tolist())), renumbered)
 
 
 class ByRow:
@@ -55,38 +39,33 @@ class ByRow:
 
 
 class ByColumn:
-    def __init__(self, columns: Sequence[Coded]) -> None:
+    """Arrow arrays of text, with no null."""
+
+    def __init__(self, columns: Sequence[Any]) -> None:
         self.columns = columns
 
     def __len__(self) -> int:
-        return len(self.columns[0].picks)
+        return len(self.columns[0])
 
     def slice(self, rows: slice) -> list[Row]:
-        return list(zip(*(column.at(rows) for column in self.columns), strict=True))
+        return list(zip(*(column[rows].to_pylist() for column in self.columns), strict=True))
 
     def column(self, place: int) -> list[str]:
         if place >= len(self.columns):
             return [""] * len(self)
-        cells, picks = self.columns[place]
-        return list(map(list(cells).__getitem__, picks.tolist()))
+        return packed(self.columns[place]).to_list()
 
     def rows_with(self, place: int, cells: set[str]) -> list[int]:
         if place >= len(self.columns):
             return []
-        own, picks = self.columns[place]
-        if own.isdisjoint(cells) if isinstance(own, Packed) else cells.isdisjoint(own):
-            return []
-        found = [at for at, cell in enumerate(own) if cell in cells]
-        return np.isin(picks, found).nonzero()[0].tolist()
+        return mask_of(pc.is_in(self.columns[place], text_array(cells))).nonzero()[0].tolist()
 
     def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
-        if place >= len(self.columns) or not (found := _saying(self.columns[place].cells, words)):
-            return []
-        return np.isin(self.columns[place].picks, found).nonzero()[0].tolist()
+        return _saying(packed(self.columns[place]), words) if place < len(self.columns) else []
 
     def without(self, rows: Collection[int]) -> Self:
-        kept = np.delete(np.arange(len(self)), list(rows))
-        return type(self)([column.only(kept) for column in self.columns])
+        kept = number_array(np.delete(np.arange(len(self)), list(rows)))
+        return type(self)([column.take(kept) for column in self.columns])
 
 
 Batch = ByRow | ByColumn

@@ -1,13 +1,17 @@
 """What a user can settle about the reading of tables."""
 
 import codecs
+import os
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
+
+if TYPE_CHECKING:
+    from joinable_index.definition import Definition
 
 MOST_SKIPPED_ROWS = 10_000
 
@@ -47,6 +51,17 @@ def _matches(names: Iterable[str], patterns: Collection[str]) -> bool:
     )
 
 
+class Signing(NamedTuple):
+    """Given an index's `definition`, a reader makes signatures, and need not keep any text."""
+
+    definition: "Definition | None" = None
+    threads: int | None = None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass(frozen=True, slots=True)
 class Dialect:
     """What a user says about how tables are written. None leaves it to the reader.
@@ -66,6 +81,7 @@ class Dialect:
     units: str | None = None
     serials: str | None = None
     selection: Selection = Selection()  # noqa: RUF009 (It is immutable.)
+    signing: Signing = field(default=Signing(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.dates not in {None, "dmy", "mdy"}:

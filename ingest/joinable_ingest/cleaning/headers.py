@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
 from joinable_index.values.cleaning import cleaned
-from joinable_index.values.profiles import PLACEHOLDERS
+from joinable_index.values.traits import PLACEHOLDERS
 from joinable_ingest.cleaning.dates import date_parts
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.numerals import looks_numeric

@@ -6,8 +6,8 @@ from collections.abc import Set
 from itertools import filterfalse
 
 from joinable_index.values.packed import joined
-from joinable_index.values.profiles import PLACEHOLDERS
 from joinable_index.values.shapes import ISO_DATE, Shape
+from joinable_index.values.traits import PLACEHOLDERS
 
 _DAY_ZERO = dt.datetime(1899, 12, 30)
 _SERIAL = r"[1-6]\d{4}(?:\.\d++)?+"  # From 1927 to 2091.

@@ -104,23 +104,28 @@ def respell(
     return respelled, warnings
 
 
-def with_serials_as_dates(
-    title: str, values: Set[str], changes: dict[str, str], dialect: Dialect, warnings: list[str]
-) -> Set[str]:
-    """A finished column, typed cells included. What changes is added to `changes`."""
+def may_respell(title: str, cells: Set[str], dialect: Dialect, *, is_text: bool) -> bool:
+    """Whether the rest of the table could make some of these cells change, or cause a warning."""
+    changes, warnings = respell([(title, cells)], dialect) if is_text else ({}, [])
+    return bool(serials_as_dates(title, cells, dialect, warnings) or changes.get(title) or warnings)
+
+
+def serials_as_dates(
+    title: str, values: Set[str], dialect: Dialect, warnings: list[str]
+) -> dict[str, str]:
+    """The date for each cell of a finished column that is a spreadsheet's count of days."""
     found, among_dates = (
         ({}, False) if dialect.serials == "numbers" else serials.serials_in(title, values)
     )
     if found and (among_dates or dialect.serials):
-        changes.update(found)
-        return {found.get(cell, cell) for cell in values}
+        return found
     if found:
         warnings.append(
             f"In column {title!r:.60}, the numbers may be a spreadsheet's serial dates "
             f"({min(found)} for {found[min(found)]}), and were left as written. "
             "Give --serials dates or --serials numbers."
         )
-    return values
+    return {}
 
 
 class _Prepared(NamedTuple):

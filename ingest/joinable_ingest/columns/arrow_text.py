@@ -10,17 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from joinable_index import limits
-from joinable_index.values.packed import END, Packed
-from joinable_ingest.columns.fields import spelled
+from joinable_index.values.profiles import TYPE_CHARS
+from joinable_ingest.cleaning.arrays import NOTHING, TEXT, text_array, text_scalar
+from joinable_ingest.columns.spelling import spelled
 
-TEXT = pa.large_string()
 # Marks a field of text that was typed in its source, and so is never read as a local spelling.
 TYPED = {b"joinable": b"typed"}
 
-_FEWEST_PACKED = 400  # Fewer cells are handled faster one by one.
+_OWN_TYPE = b"joinable.type"
 _DAYS_A_MONTH = 30
 _UUID_DASHES = [8, 12, 16, 20]
-_NO_TEXT = pa.scalar(None, TEXT)
+_NO_TEXT, _MINUS_ZERO, _UTC = pa.nulls(1, TEXT)[0], text_scalar("-0"), text_scalar("Z")
 
 
 def is_text(kind: Any) -> bool:
@@ -61,29 +61,31 @@ def plain_numbers(texts: Any) -> Any:
     odd = pc.invert(pc.ascii_is_decimal(pc.replace_substring(pc.ascii_ltrim(texts, "-"), ".", "")))
     short = pc.ascii_rtrim(pc.ascii_rtrim(texts, "0"), ".")
     plain = pc.if_else(pc.match_substring(texts, "."), short, texts)
-    if pc.any(odd := pc.or_(odd, pc.equal(plain, "-0")).fill_null(False)).as_py():
+    if pc.any(odd := pc.or_(odd, pc.equal(plain, _MINUS_ZERO))).as_py():
+        odd = pc.and_kleene(odd, texts.is_valid())
         respelled = each_distinct(texts.filter(odd), lambda text: spelled(Decimal(text)))
         return pc.replace_with_mask(plain, odd, respelled)
     return plain
 
 
-def each_distinct(cells: Any, change: Callable[[Any], object], kind: Any = TEXT) -> Any:
+def each_distinct(cells: Any, change: Callable[[Any], Any], kind: Any = TEXT) -> Any:
     """The cells after a change that needs Python, which sees each of them once and no null."""
     coded = cells.dictionary_encode()
-    return pa.array(map(change, coded.dictionary.to_pylist()), kind).take(coded.indices)
+    changed = list(map(change, coded.dictionary.to_pylist()))
+    return (text_array(changed) if kind == TEXT else pa.array(changed, kind)).take(coded.indices)
 
 
-def unpacked(texts: Any) -> Packed | list[str]:
-    """Distinct, filled cells, in one buffer where that pays."""
-    if len(texts) >= _FEWEST_PACKED:
-        nothing, end = pa.scalar("", TEXT), pa.scalar(END, TEXT)
-        _, offsets, data = pc.binary_join_element_wise(texts, nothing, end).buffers()
-        ends = np.frombuffer(offsets, np.int64, len(texts) + 1)
-        joined = data.slice(0, int(ends[-1])).to_pybytes()
-        if joined.count(END.encode()) == len(texts):
-            return Packed(joined, ends[1:] - 1)
-    cells: list[str] = texts.to_pylist()
-    return cells
+def typed_field(name: str, kind: Any, own_type: str, *, is_spelled: bool = False) -> Any:
+    """A field that says what its source calls its type."""
+    return pa.field(name, kind, metadata={_OWN_TYPE: own_type} | (TYPED if is_spelled else {}))
+
+
+def source_type(field: Any, leaf: Any) -> str:
+    """What the source calls a column's type, or else Arrow's name for it in any layout."""
+    leaf = getattr(leaf, "value_type", leaf)
+    own = (field.metadata or {}).get(_OWN_TYPE)
+    name = "string" if is_text(leaf) else str(leaf).removeprefix("large_").removesuffix("_view")
+    return (name if own is None else own.decode(errors="replace").replace("\0", ""))[:TYPE_CHARS]
 
 
 def _moments(cells: Any) -> Any:
@@ -92,7 +94,7 @@ def _moments(cells: Any) -> Any:
     texts = pc.replace_substring(_in_range(naive.cast(TEXT)), " ", "T")
     texts = pc.replace_substring(texts, ".000000", "")
     if cells.type.tz:
-        return pc.binary_join_element_wise(texts, pa.scalar("", TEXT), pa.scalar("Z", TEXT))
+        return pc.binary_join_element_wise(texts, NOTHING, _UTC)
     return pc.replace_substring(texts, "T00:00:00", "")
 
 

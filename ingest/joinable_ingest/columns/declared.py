@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from joinable_index.arrays import NO_NUMBERS
-from joinable_index.values.row_hashes import MOST_REFERENCES, Reference, RowHashes
-from joinable_ingest.columns.builder import column_name
+from joinable_index.values.row_hashes import MOST_REFERENCES, NO_ROWS, Reference, RowHashes
+from joinable_ingest.columns.spelling import column_name
 from joinable_ingest.columns.table import Column, Table
 
 
@@ -46,7 +45,7 @@ def with_references(table: Table, references: Iterable[Reference]) -> Table:
         if not own or not (profile := column.profile):
             return column
         stored = profile.row_hashes
-        rows = RowHashes.from_bytes(stored) if stored else RowHashes(0, NO_NUMBERS)
+        rows = RowHashes.from_bytes(stored) if stored else NO_ROWS
         stored = rows._replace(references=own[:MOST_REFERENCES]).to_bytes()
         return replace(column, profile=replace(profile, row_hashes=stored))
 

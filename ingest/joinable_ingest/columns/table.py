@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from joinable_index.errors import InvalidInput
+from joinable_index.sketches.signature import Signature
 from joinable_index.store.changes import Labels
-from joinable_index.values.profiles import Profile
+from joinable_index.values.profiles import Place, Profile
 from joinable_ingest.writes import Write
 
 
@@ -22,18 +23,27 @@ class Unreadable(InvalidInput):
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`values` are the distinct cells, trimmed but not normalised; `rows` counts filled cells."""
+    """`values` are the distinct cells, trimmed but not normalised; `rows` counts filled cells.
+
+    A column that was read for an index has a `signature`, and only some of its `values`.
+    """
 
     id: str
     name: str
     values: Set[str]
     rows: int
     profile: Profile | None = field(default=None, compare=False)
+    signature: Signature | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def size(self) -> int:
+        """How many different cells it has."""
+        return self.profile.distinct if self.signature and self.profile else len(self.values)
 
     @property
     def unique(self) -> bool:
         """Whether every filled cell differs, as in a key."""
-        return len(self.values) == self.rows
+        return self.size == self.rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +73,19 @@ class Table:
         names = ", ".join(repr(column.name) for column in found or self.columns)
         raise InvalidInput(f"{self.name} has no column {name!r}. Choose one of: {names}.")
 
+    def renamed(self, name: str) -> "Table":
+        """The one table of a file goes by the file's name."""
+        place = Place.of_path(name)
+        columns = [
+            replace(
+                one,
+                id=f"{name}#{one.name}",
+                profile=one.profile and replace(one.profile, place=place),
+            )
+            for one in self.columns
+        ]
+        return replace(self, name=name, columns=columns)
+
     def with_sets(self) -> "Table":
         """The table with each column's values in a plain set, where a reader left them packed."""
         columns = [
@@ -75,7 +98,8 @@ class Table:
         """An upsert for each column."""
         for column in self.columns:
             labels = Labels(self.name, column.name, column.unique)
-            yield Write(column.id, column.values, labels=labels, ttl=ttl, profile=column.profile)
+            values = column.signature or column.values
+            yield Write(column.id, values, labels=labels, ttl=ttl, profile=column.profile)
 
 
 def _loose(name: str) -> str:

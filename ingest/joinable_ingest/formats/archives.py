@@ -59,7 +59,7 @@ class _Metered(io.RawIOBase):
 
 
 class _ShortLines(io.RawIOBase):
-    """Unpacked text. A line is held whole, so a small archive could fill memory with one."""
+    """A file's text. A line is held whole, so one with no end could fill memory."""
 
     def __init__(self, source: BinaryIO) -> None:
         self._source = source
@@ -72,7 +72,9 @@ class _ShortLines(io.RawIOBase):
         data = self._source.read(len(buffer))
         self._unbroken = 0 if b"\n" in data or b"\r" in data else self._unbroken + len(data)
         if self._unbroken > LINE_BYTES:
-            raise LimitExceeded(f"A line is over {LINE_BYTES >> 20} MiB, which is the limit.")
+            raise LimitExceeded(
+                f"A line is over {LINE_BYTES >> 20} MiB, which is the limit. Check its line ends."
+            )
         buffer[: len(data)] = data
         return len(data)
 

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from joinable_ingest.columns.arrow_builder import no_rows
+from joinable_ingest.columns.builder import no_rows
 
 
 def orc_batches(file: BinaryIO) -> Iterator[Any]:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from joinable_index.errors import InvalidInput, LimitExceeded
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.builder import arrow_table
 from joinable_ingest.columns.table import Table, Unreadable
 from joinable_ingest.formats import archives, detection
 from joinable_ingest.formats.delimited import read_delimited
@@ -49,7 +50,7 @@ class _Input:
         return self.inner(archives.decompressed(format, self.file, self.allowance), self.name)
 
     def text(self) -> BinaryIO:
-        return archives.short_lines(self.file) if self.depth else self.file
+        return archives.short_lines(self.file)
 
 
 def read_contents(file: BinaryIO, name: str, dialect: Dialect, path: Path | None) -> list[Table]:
@@ -72,6 +73,7 @@ def read_upload(data: bytes, filename: str, dialect: Dialect | None = None) -> l
 def read_part(file: BinaryIO, name: str, dialect: Dialect, path: Path | None, part: "Part") -> None:
     """Add one file's rows to its dataset. Writers leave empty files for empty partitions."""
     _add_part(_whole(file, name, dialect, path), part)
+    part.finish()
 
 
 def _whole(file: BinaryIO, name: str, dialect: Dialect, path: Path | None) -> _Input:
@@ -87,8 +89,13 @@ def _tables(given: _Input) -> list[Table]:
     if not tables:
         raise InvalidInput("It holds no table.")
     # A DuckDB table keeps its name whatever else the file comes to hold.
-    keeps_name = len(tables) > 1 or format is Format.DUCKDB or format in archives.DECODERS
-    return tables if keeps_name else [_renamed(tables[0], given.name)]
+    keeps_name = (
+        len(tables) > 1
+        or tables[0].name == given.name
+        or format is Format.DUCKDB
+        or format in archives.DECODERS
+    )
+    return tables if keeps_name else [tables[0].renamed(given.name)]
 
 
 def _add_part(given: _Input, part: "Part") -> None:
@@ -134,7 +141,7 @@ def _read(format: Format, given: _Input) -> Iterator[Table]:
     file, name, dialect = given.file, given.name, given.dialect
     match format:
         case Format.TEXT:
-            yield from read_delimited(given.text(), name, dialect, detection.usual_delimiter(name))
+            yield read_delimited(given.text(), name, dialect, detection.usual_delimiter(name))
         case Format.JSON:
             from joinable_ingest.formats.json_paths import read_json
 
@@ -146,8 +153,6 @@ def _read(format: Format, given: _Input) -> Iterator[Table]:
         case _ if format in archives.DECODERS:
             yield from _tables(given.decompressed(format))
         case _ if format in _IN_BATCHES:
-            from joinable_ingest.columns.arrow_builder import arrow_table
-
             yield arrow_table(name, _batches(format, given), dialect)
         case _:
             with _on_disk(given) as path:
@@ -213,8 +218,3 @@ def _on_disk(given: _Input) -> Iterator[Path]:
         with (path := Path(folder, "table")).open("wb") as copy:
             shutil.copyfileobj(given.file, copy)
         yield path
-
-
-def _renamed(table: Table, name: str) -> Table:
-    columns = [replace(column, id=f"{name}#{column.name}") for column in table.columns]
-    return replace(table, name=name, columns=columns)

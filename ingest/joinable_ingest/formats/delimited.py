@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import sys
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, tee
 from typing import BinaryIO
@@ -14,51 +13,59 @@ from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.table import Table
+from joinable_ingest.formats import blocks
+from joinable_ingest.formats.archives import short_lines
 from joinable_ingest.formats.delimiters import NO_DELIMITER, delimiter_of, unsplit_warnings
-from joinable_ingest.formats.grid import SAMPLE_ROWS, Grid, SinkMaker, filled
+from joinable_ingest.formats.grid import SAMPLE_ROWS, Grid, filled
 from joinable_ingest.formats.text import Lines
 
 _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
-_BLOCK_CHARS = 2**24
-# Shorter blocks are parsed before Arrow has started, or before it is imported.
-_LEAST_BLOCK_CHARS = {True: 2**12, False: 2**19}
+_BLOCK_CHARS = 2**23
+_LEAST_BLOCK_CHARS = 2**10  # A shorter one is parsed before Arrow has started.
 _MOST_QUOTED_LINES = 1_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
 
 def read_delimited(
-    file: BinaryIO,
-    name: str,
-    dialect: Dialect,
-    usual_delimiter: str = ",",
-    sink: SinkMaker = TableBuilder,
-) -> Iterator[Table]:
+    file: BinaryIO, name: str, dialect: Dialect, usual_delimiter: str = ","
+) -> Table:
     """The one table in a stream of text, which need not seek."""
+    builder = TableBuilder(dialect)
+    _, delimiter = add_delimited(file, builder, usual_delimiter)
+    table = builder.table(name)
+    if delimiter == NO_DELIMITER and dialect.header is None and table.columns:
+        table.warnings.extend(unsplit_warnings(table.columns[0].values))
+    return table
+
+
+def add_delimited(
+    file: BinaryIO, builder: TableBuilder, usual_delimiter: str
+) -> tuple[list[str], str]:
+    """Give a builder the rows and warnings of one file. Returns its titles and its delimiter."""
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
-    text = Lines(file, dialect.encoding)
-    rows = _Rows(text, _delimiter(text, dialect, usual_delimiter))
-    grid = Grid(rows.sample(), rows.until(math.inf), dialect, typed=False, sink=sink)
+    text = Lines(file, builder.dialect.encoding)
+    rows = _Rows(text, _delimiter(text, builder.dialect, usual_delimiter))
+    grid = Grid(rows.sample(), rows.until(math.inf), builder)
     rows.add_rest(grid)
-    table = grid.table(name, semicolons=rows.delimiter == ";")
-    table.warnings[:0] = text.warnings
-    if rows.delimiter == NO_DELIMITER and dialect.header is None and table.columns:
-        table.warnings.extend(unsplit_warnings(table.columns[0].values))
-    yield table
+    warnings = [*text.warnings, *grid.finish()]
+    builder.warnings += [one for one in warnings if one not in builder.warnings]
+    builder.semicolons |= rows.delimiter == ";"
+    return grid.titles, rows.delimiter
 
 
-def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Table]:
+def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     """A table of the one column `value`, from text with a value on each line."""
-    text = Lines(file, dialect.encoding)
-    builder, lines = TableBuilder(["value"], dialect), filter(str.strip, text)
+    text, builder = Lines(short_lines(file), dialect.encoding), TableBuilder(dialect)
+    columns, lines = builder.named(["value"]), filter(None, map(str.strip, text))
     while batch := list(islice(lines, _BATCH_LINES)):
-        builder.add_column(0, batch)
-        builder.rows += len(batch)
+        builder.add_rows(columns, [batch], has_types=False)
     if not builder.rows:
         raise InvalidInput("It is empty.")
-    yield builder.table(name, text.warnings)
+    builder.warnings += text.warnings
+    return builder.table(name)
 
 
 def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:
@@ -118,13 +125,11 @@ class _Rows:
     def add_rest(self, grid: Grid) -> None:
         while block := self._next_block():
             last_line = self._line + block.count("\n")
-            if len(block) >= _LEAST_BLOCK_CHARS["pyarrow" in sys.modules]:
-                from joinable_ingest.formats.blocks import parse_block
-
-                if columns := parse_block(block, self.delimiter, self._width):
-                    grid.add_coded(columns)
-                    self._line = last_line
-                    continue
+            is_long = len(block) >= _LEAST_BLOCK_CHARS
+            if is_long and (columns := blocks.parse_block(block, self.delimiter, self._width)):
+                grid.add_columns(columns)
+                self._line = last_line
+                continue
             self._text.put_back(block)
             grid.add_rows(self.until(last_line + (block[-1] != "\n")))
 

@@ -5,10 +5,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from joinable_index.errors import InvalidInput
+from joinable_index.values.profiles import Place
 from joinable_index.values.row_hashes import Reference
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.arrow_builder import BATCH_ROWS, arrow_table, no_rows
+from joinable_ingest.columns.arrow_text import typed_field
+from joinable_ingest.columns.builder import arrow_table, no_rows
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
 from joinable_ingest.columns.table import Table
 from joinable_ingest.extras import required
@@ -22,6 +26,7 @@ _SETTINGS = {
     # Its cache would otherwise grow with the file, up to most of the machine's memory.
     "memory_limit": "512MB",
 }
+_BATCH_ROWS = 2_048  # One of DuckDB's own vectors. The builder gathers them by their bytes.
 _TABLES = """
     SELECT table_schema, table_name, table_type = 'VIEW' FROM information_schema.tables
     WHERE table_catalog = current_database() ORDER BY 1, 2
@@ -51,7 +56,8 @@ def read_duckdb(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
                 yield Table(id, 0, [], unread="")
                 continue
             try:
-                read = arrow_table(id, _batches(database, schema, table), dialect, cuts=True)
+                batches, place = _batches(database, schema, table), Place(name, schema, table)
+                read = arrow_table(id, batches, dialect, cuts=True, place=place)
                 siblings = {one[1].casefold(): one[1] for one in listed if one[0] == schema}
                 yield with_references(read, _references(database, name, schema, table, siblings))
             except (duckdb.Error, OSError) as error:
@@ -65,14 +71,16 @@ def _table_id(name: str, schema: str, table: str) -> str:
 
 def _batches(database: Any, schema: str, table: str) -> Iterator[Any]:
     source = f"{quoted(schema)}.{quoted(table)}"
+    described = [found[:2] for found in database.execute(f"DESCRIBE {source}").fetchall()]
     columns = [
         f"CAST({quoted(column)} AS VARCHAR) AS {quoted(column)}"
         if kind in _AS_TEXT
         else quoted(column)
-        for column, kind, *_ in database.execute(f"DESCRIBE {source}").fetchall()
+        for column, kind in described
     ]
-    reader = database.sql(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(BATCH_ROWS)
-    yield no_rows(reader.schema)
+    reader = database.sql(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(_BATCH_ROWS)
+    fields = zip(reader.schema, described, strict=True)
+    yield no_rows(pa.schema([typed_field(f.name, f.type, own) for f, (_, own) in fields]))
     yield from reader
 
 

@@ -26,16 +26,16 @@ def read_json(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     encoding = dialect.encoding or marked if marked == "utf-8" else marked
     try:
         try:
-            paths = _gathered(_streamed_events(file, encoding))
+            paths = _gathered(_streamed_events(file, encoding), dialect)
         except ijson.JSONError:
-            paths = _gathered(_lenient_events(file, encoding))
+            paths = _gathered(_lenient_events(file, encoding), dialect)
     except UnicodeError:
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
-    return paths_table(name, paths.top.fields(), dialect)
+    return paths_table(name, paths, paths.top.fields())
 
 
-def _gathered(events: Iterable[Event]) -> Paths:
-    paths = Paths()
+def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
+    paths = Paths(dialect)
     step, around = paths.top, list[Step]()
     for event, value in events:
         if event == "map_key":

@@ -1,4 +1,4 @@
-"""Parquet, a batch of rows at a time."""
+"""Parquet, in batches of a bounded size."""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -6,18 +6,31 @@ from typing import Any, BinaryIO
 import pyarrow.parquet as pq
 
 from joinable_index.errors import LimitExceeded
-from joinable_ingest.columns.arrow_builder import BATCH_ROWS, no_rows
+from joinable_ingest.columns.builder import BATCH_BYTES, no_rows
 
 GROUP_BYTES = 4 * 2**30
 CELLS = 10**10
 
+_FEW_ROWS = 256
+
 
 def parquet_batches(file: BinaryIO) -> Iterator[Any]:
-    source = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
-    _check_size(source.metadata)
-    yield no_rows(source.schema_arrow)
-    for group in range(source.num_row_groups):
-        yield from source.iter_batches(BATCH_ROWS, row_groups=[group], use_threads=False)
+    metadata = pq.read_metadata(file)
+    _check_size(metadata)
+    yield no_rows(pq.ParquetFile(file, metadata=metadata).schema_arrow)
+    for number in range(metadata.num_row_groups):
+        group = metadata.row_group(number)
+        chunks = [group.column(at) for at in range(group.num_columns)]
+        texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
+        # The pages' size says nothing of what a dictionary or a shared prefix unpacks to.
+        has_prefixes = any("DELTA_BYTE_ARRAY" in chunk.encodings for chunk in texts)
+        coded = [c.path_in_schema for c in texts if c.has_dictionary_page and not has_prefixes]
+        size = sum(chunk.total_uncompressed_size + 8 * chunk.num_values for chunk in chunks)
+        rows = _FEW_ROWS if has_prefixes else BATCH_BYTES * group.num_rows // max(size, 1)
+        source = pq.ParquetFile(
+            file, metadata=metadata, read_dictionary=coded, buffer_size=2**16, pre_buffer=False
+        )
+        yield from source.iter_batches(max(rows, 1), row_groups=[number], use_threads=False)
 
 
 def _check_size(metadata: Any) -> None:

@@ -1,34 +1,31 @@
 """The files of a dataset as one table, each with the columns that its folders' names give."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO
 
 import ijson
+import numpy as np
 import pyarrow as pa
 
-from joinable_ingest.cleaning.batches import Coded
-from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.arrow_builder import ArrowBuilder
-from joinable_ingest.columns.arrow_text import TEXT
-from joinable_ingest.columns.table import Table
-from joinable_ingest.formats.delimited import read_delimited
+from joinable_ingest.cleaning.arrays import number_array, text_array
+from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.cells import Cells
+from joinable_ingest.formats.delimited import add_delimited
 from joinable_ingest.formats.records import record_batches
+
+_PIECE_ROWS = 2**20
 
 
 class Part:
     """Takes one file's rows into the builder of the whole. `partition` is the same for each."""
 
-    def __init__(self, builder: ArrowBuilder, partition: Mapping[str, str | None]) -> None:
-        self._builder, self._partition = builder, partition
+    def __init__(self, builder: TableBuilder, partition: Mapping[str, str | None]) -> None:
+        self._builder, self._partition, self._first_row = builder, partition, builder.rows
         self.names: set[str] = set()
 
     def add(self, batches: Iterable[Any]) -> None:
         for batch in batches:
-            self.names.update(own := batch.schema.names)
-            for name, value in self._partition.items():
-                if name not in own:
-                    batch = batch.append_column(name, pa.repeat(pa.scalar(value, TEXT), len(batch)))
+            self.names.update(batch.schema.names)
             self._builder.add(batch)
 
     def add_json(self, file: BinaryIO) -> None:
@@ -37,33 +34,17 @@ class Part:
         self.add(record_batches(records))
 
     def add_delimited(self, file: BinaryIO, usual_delimiter: str) -> None:
-        def sink(header: Sequence[str], _: Dialect) -> _Rows:
-            return _Rows(self, self._builder, header)
+        titles, _ = add_delimited(file, self._builder, usual_delimiter)
+        self.names.update(titles or [""])
 
-        [notes] = read_delimited(file, "", self._builder.dialect, usual_delimiter, sink)
-        self._builder.warnings += [w for w in notes.warnings if w not in self._builder.warnings]
-
-
-class _Rows:
-    """Turns the rows of a delimited file into batches. Its table has only the warnings."""
-
-    def __init__(self, part: Part, builder: ArrowBuilder, header: Sequence[str]) -> None:
-        self._part, self._builder, self.rows = part, builder, 0
-        self._header = [title.strip() for title in header]
-        self._add([pa.array([], TEXT)] * len(header))
-
-    def add(self, rows: Sequence[Sequence[str]], *, typed: bool) -> None:
-        self._add([pa.array(cells, TEXT) for cells in zip_longest(*rows)])
-
-    def add_coded(self, columns: Sequence[Coded]) -> None:
-        self._add([pa.array(list(cells), TEXT).take(picks) for cells, picks in columns])
-
-    def table(self, name: str, warnings: Iterable[str], *, semicolons: bool) -> Table:
-        self._builder.semicolons |= semicolons
-        return Table(name, self.rows, [], warnings=list(warnings))
-
-    def _add(self, columns: list[Any]) -> None:
-        if columns:
-            self.rows += len(columns[0])
-            names = (self._header + [""] * len(columns))[: len(columns)]
-            self._part.add([pa.record_batch(columns, names=names)])
+    def finish(self) -> None:
+        """Give the file's rows the cells of its partition, in the columns that it lacks."""
+        builder = self._builder
+        missing = [name for name in self._partition if self.names and name not in self.names]
+        for name, column in zip(missing, builder.named(missing), strict=True):
+            cell = text_array([self._partition[name] or ""])
+            for row in range(self._first_row, builder.rows, _PIECE_ROWS):
+                picks = number_array(np.zeros(min(builder.rows - row, _PIECE_ROWS), np.int32))
+                cells = pa.DictionaryArray.from_arrays(picks, cell)
+                builder.put(column, Cells.of_typed(cells, row, is_spelled=False))
+                builder.advance(0)

@@ -7,14 +7,15 @@ from typing import BinaryIO
 
 from joinable_index.errors import LimitExceeded
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.fields import Field, fields_table
+from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.cells import python_cells
 from joinable_ingest.columns.nesting import check_depth, check_path_count
-from joinable_ingest.columns.row_log import RowLog
 from joinable_ingest.columns.table import Table
 
 TOKEN_BYTES = 16 * 2**20
 _BLOCK_BYTES = 2**18
 _REMEMBERED_CELLS = 500_000
+_WAITING_CELLS, _WAITING_CHARS = 4_096, 2**20
 
 
 class Blocks:
@@ -40,43 +41,61 @@ class Blocks:
 class Paths:
     """The tree of the paths met so far. A list adds no step, so its items share a path."""
 
-    def __init__(self) -> None:
-        self.top = Step(self, None)
-        self.count = 0
-        self.cells = 0
+    def __init__(self, dialect: Dialect) -> None:
+        self.builder = TableBuilder(dialect)
+        self.count = self.remembered_cells = 0
+        self.top = Step(self, None, "")
 
 
-class Step(Field):
+class Step:
     """The end of one path, with the values found there.
 
     `records` counts the objects or elements at this path. `by_record` has the value that each of
     the parent's gave this step, and is None once one has given several.
     """
 
-    def __init__(self, paths: Paths, parent: "Step | None") -> None:
-        super().__init__()
+    def __init__(self, paths: Paths, parent: "Step | None", key: str) -> None:
         self.children: dict[str, Step] = {}
-        self._paths = paths
+        self.paths, self.parent = paths, parent
         self._depth: int = parent._depth + 1 if parent else 0
-        self.parent = parent
-        self.records = 0
+        self.column = paths.builder.new_column(key)
+        self.records = self.filled = self._chars = 0
         self.by_record: dict[int, object] | None = {} if parent else None
+        self._waiting: list[object] = []
 
     def take(self, cell: object) -> None:
-        self.add(cell)
+        if isinstance(cell, str):
+            self.filled += bool(cell) and not cell.isspace()
+            self._chars += len(cell)
+        else:
+            self.filled += cell is not None and cell == cell  # NaN differs from itself.
         if self.by_record is not None and self.parent:
-            self._paths.cells += 1
-            if self.parent.records in self.by_record or self._paths.cells > _REMEMBERED_CELLS:
-                self.by_record = None
-            else:
+            self.paths.remembered_cells += 1
+            is_full = self.paths.remembered_cells > _REMEMBERED_CELLS
+            if self.parent.records not in self.by_record and not is_full:
                 self.by_record[self.parent.records] = cell
+                return
+            self._waiting, self.by_record = list(self.by_record.values()), None
+        self._waiting.append(cell)
+        if len(self._waiting) >= _WAITING_CELLS or self._chars >= _WAITING_CHARS:
+            self.hand_over()
+            self.paths.builder.advance(0)
+
+    def hand_over(self, record: "Step | None" = None) -> None:
+        """Give the builder the values so far. Those of a `record`'s own keys go row by row."""
+        cells, row = [*self._waiting, *(self.by_record or {}).values()], None
+        if record and record is self.parent and self.by_record:
+            cells, row = list(map(self.by_record.get, range(1, record.records + 1))), 0
+        for some in python_cells(cells, row, has_types=True):
+            self.paths.builder.put(self.column, some)
+        self._waiting, self._chars = [], 0
 
     def child(self, key: str) -> "Step":
         if (step := self.children.get(key)) is None:
             check_depth(self._depth + 1)
-            self._paths.count += 1
-            check_path_count(self._paths.count)
-            step = self.children[key] = Step(self._paths, self)
+            self.paths.count += 1
+            check_path_count(self.paths.count)
+            step = self.children[key] = Step(self.paths, self, key)
         return step
 
     def fields(self, name: str = "") -> Iterator[tuple[str, "Step"]]:
@@ -87,16 +106,20 @@ class Step(Field):
             yield from step.fields(f"{name}.{key}" if name else key or "value")
 
 
-def paths_table(name: str, steps: Iterable[tuple[str, Step]], dialect: Dialect) -> Table:
-    """The kind of record that holds most of the values stands for the table's rows."""
-    named, log = list(steps), RowLog()
+def paths_table(name: str, paths: Paths, steps: Iterable[tuple[str, Step]]) -> Table:
+    """The kind of record that holds most of the values stands for the table's rows.
+
+    Nested data has no count of rows, so those records or its fullest column stand for that.
+    """
+    named, builder = list(steps), paths.builder
     cells: Counter[Step] = Counter()
     for _, step in named:
-        if step.parent and step.by_record:
+        if step.parent and step.by_record and step.parent.records <= _REMEMBERED_CELLS:
             cells[step.parent] += len(step.by_record)
-    for record, _ in cells.most_common(1):
-        log.begin_batch(record.records)
-        for place, (_, step) in enumerate(named):
-            if step.parent is record and step.by_record and record.records <= _REMEMBERED_CELLS:
-                log.add(place, list(map(step.by_record.get, range(1, record.records + 1))))
-    return fields_table(name, named, dialect, log)
+    record = max(cells, key=cells.__getitem__, default=None)
+    for title, step in named:
+        step.column.title = title
+        step.hand_over(record)
+    builder.columns = [step.column for _, step in named]
+    builder.rows = max([step.filled for _, step in named] + [record.records if record else 0])
+    return builder.table(name)

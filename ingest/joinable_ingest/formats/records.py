@@ -5,8 +5,8 @@ from collections.abc import Container, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from joinable_ingest.columns.fields import spelled
 from joinable_ingest.columns.nesting import check_depth, check_path_count
+from joinable_ingest.columns.spelling import spelled
 
 _BATCH_RECORDS = 4_096
 _NESTED = frozenset({dict, list, tuple})
@@ -43,6 +43,11 @@ def record_batches(records: Iterable[object], maps: Container[str] = ()) -> Iter
         yield pa.record_batch(list(arrays), schema=pa.schema(fields))
 
 
+def record_column(name: str, cells: list[Any]) -> Iterator[tuple[Any, Any]]:
+    """The Arrow field and array of each column in one field of some records."""
+    return _columns([{name: cell} for cell in cells], (), set())
+
+
 def _columns(
     records: list[Any], maps: Container[str], paths: set[str]
 ) -> Iterator[tuple[Any, Any]]:
@@ -71,7 +76,8 @@ def _columns(
 def _column(name: str, cells: list[Any]) -> tuple[Any, Any]:
     import pyarrow as pa
 
-    from joinable_ingest.columns.arrow_text import TEXT, TYPED
+    from joinable_ingest.cleaning.arrays import TEXT
+    from joinable_ingest.columns.arrow_text import TYPED
 
     kinds = set(map(type, cells)) - {type(None)}
     if len(kinds) == 1 and kinds <= {str, float, bytes}:

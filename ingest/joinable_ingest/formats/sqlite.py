@@ -1,20 +1,20 @@
 """SQLite files, read-only. Only stored cells are read, so no SQL of the file's own is run."""
 
 import sqlite3
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_index.values.profiles import TYPE_CHARS, Place
 from joinable_index.values.row_hashes import Reference
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
-from joinable_ingest.columns.fields import Field, fields_table
-from joinable_ingest.columns.row_log import RowLog
 from joinable_ingest.columns.table import Table
 
+_BATCH_ROWS = 512
 _COMPUTED = 2  # The mark of a generated column that is not stored.
 _TABLES = r"""
     SELECT name FROM sqlite_master
@@ -32,7 +32,7 @@ def read_sqlite(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
             tables = [table for (table,) in database.execute(_TABLES)]
             for table in tables:
                 if dialect.selection.has("main", table, is_view=False):
-                    read = _table(database, table, f"{name}/{table}", dialect)
+                    read = _table(database, Place(name, "main", table), dialect)
                     yield with_references(read, _references(database, table, name, tables))
                 else:
                     yield Table(f"{name}/{table}", 0, [], unread="")
@@ -49,21 +49,17 @@ def _address(path: Path) -> str:
     return f"{path.as_uri()}?mode=ro&immutable={int(at_rest)}"
 
 
-def _table(database: sqlite3.Connection, table: str, name: str, dialect: Dialect) -> Table:
-    columns = database.execute(f"PRAGMA table_xinfo({quoted(table)})")
-    fields = {column[1]: Field() for column in columns if column[6] != _COMPUTED}
-    cursor = database.execute(f"SELECT {', '.join(map(quoted, fields))} FROM {quoted(table)}")
-    log = RowLog()
-    while batch := cursor.fetchmany(256):
-        log.begin_batch(len(batch))
-        columns_of_batch = zip(fields.values(), zip(*batch, strict=True), strict=True)
-        for place, (field, cells) in enumerate(columns_of_batch):
-            log.add(place, cells)
-            for cell, count in Counter(cells).items():
-                # A stored picture is no key, and should not cost the rest of the database.
-                if not isinstance(cell, bytes) or 2 * len(cell) <= limits.VALUE_CHARS:
-                    field.add(cell, count)
-    return fields_table(name, fields.items(), dialect, log, log.rows)
+def _table(database: sqlite3.Connection, place: Place, dialect: Dialect) -> Table:
+    described = database.execute(f"PRAGMA table_xinfo({quoted(place.name)})")
+    types = {column[1]: column[2] for column in described if column[6] != _COMPUTED}
+    builder = TableBuilder(dialect)
+    columns = builder.named(types)
+    for column in columns:
+        column.type = types[column.title][:TYPE_CHARS]
+    cursor = database.execute(f"SELECT {', '.join(map(quoted, types))} FROM {quoted(place.name)}")
+    while batch := cursor.fetchmany(_BATCH_ROWS):
+        builder.add_rows(columns, zip(*batch, strict=True), has_types=True)
+    return builder.table(f"{place.source}/{place.name}", place)
 
 
 def _references(

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
@@ -23,7 +24,9 @@ _WINDOWS_1252 = {
 }
 _BLOCK_CHARS = 2**16
 _START_BYTES = 1024
-_has_stand_in = re.compile(r"[\udc80-\udcff]").search
+_NAMED_LINES = 3
+_FEW_STRAYS = 8  # Too few to tell one code page from another.
+_stand_ins = re.compile(r"[\udc80-\udcff]").findall
 
 
 class _Resumed(io.RawIOBase):
@@ -53,7 +56,24 @@ class Lines:
         whole = io.BufferedReader(_Resumed(start, file), _BLOCK_CHARS)
         self._text = io.TextIOWrapper(whole, self._stated or "utf-8", errors)
         self._ahead = io.StringIO()
-        self.warnings: list[str] = []
+        self._lines_read = self._wide_chars = self._stray_lines = 0
+        self._first_stray_lines: list[int] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the lines that have been read."""
+        if not self._guessed:
+            return []
+        name, more = self._guessed.replace("cp125", "Windows-125"), self._stray_lines - _NAMED_LINES
+        lines = (
+            f"line{'s' * (self._stray_lines > 1)} {', '.join(map(str, self._first_stray_lines))}"
+        )
+        lines += f" and {more:,} more" * (more > 0)
+        if self._guessed == WESTERN and self._wide_chars:
+            said = f"It is UTF-8 but for some bytes in {lines}, which were read as {name}."
+        else:
+            said = f"It is not UTF-8, and was read as {name} (see {lines})."
+        return [f"{said} If that is wrong, give --encoding."]
 
     def __iter__(self) -> Iterator[str]:
         while (line := self._ahead.readline()) or self._read_ahead():
@@ -78,11 +98,13 @@ class Lines:
 
     def _next_block(self) -> str:
         try:
-            return self._checked(self._text.read(_BLOCK_CHARS) + self._text.readline())
+            block = self._checked(self._text.read(_BLOCK_CHARS) + self._text.readline())
         except UnicodeError:
             raise InvalidInput(
                 f"It is not valid {self._stated}. Give the right --encoding."
             ) from None
+        self._lines_read += block.count("\n")
+        return block
 
     def _checked(self, block: str) -> str:
         if "\0" in block:
@@ -90,21 +112,31 @@ class Lines:
                 "It holds NUL bytes, so it is not plain text. Save it as CSV; or, if it is "
                 "UTF-16 without a mark, give --encoding utf-16-le."
             )
+        if block.isascii():
+            return block
         try:
-            block.isascii() or block.encode()
+            block.encode()
         except UnicodeEncodeError:
             return "".join(self._in_code_page(list(io.StringIO(block))))
+        self._wide_chars += _wide_chars(block)
         return block
 
     def _in_code_page(self, lines: list[str]) -> list[str]:
+        """Text in an old code page is hardly ever valid UTF-8, so what is valid is meant so."""
+        strays = {at: len(found) for at, found in enumerate(map(_stand_ins, lines)) if found}
+        self._wide_chars += sum(map(_wide_chars, lines)) - sum(strays.values())
+        self._stray_lines += len(strays)
+        self._first_stray_lines += [
+            self._lines_read + at + 1 for at in islice(strays, _NAMED_LINES)
+        ]
+        del self._first_stray_lines[_NAMED_LINES:]
         if self._guessed is None:
-            invalid = list(filter(_has_stand_in, lines))
-            mostly_utf8 = sum(not line.isascii() for line in lines) > 2 * len(invalid)
-            self._guessed = WESTERN if mostly_utf8 else code_page(b"".join(map(_raw, invalid)))
-            name = self._guessed.replace("cp125", "Windows-125")
-            self.warnings.append(
-                f"It is not UTF-8, and was read as {name}. If that is wrong, give --encoding."
-            )
+            valid_lines = sum(not line.isascii() for line in lines) - len(strays)
+            stray_bytes = sum(strays.values())
+            is_utf8 = valid_lines > len(strays) or self._wide_chars > 2 * stray_bytes
+            is_utf8 |= bool(self._wide_chars) and stray_bytes <= _FEW_STRAYS
+            invalid = b"".join(_raw(lines[at]) for at in strays)
+            self._guessed = WESTERN if is_utf8 else code_page(invalid)
         return [self._decoded(line, self._guessed) for line in lines]
 
     @staticmethod
@@ -114,6 +146,10 @@ class Lines:
                 return _raw(line).decode(guess)
         # Byte by byte, as such files are often UTF-8 with a few rows pasted in.
         return line.translate(_WINDOWS_1252)
+
+
+def _wide_chars(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore"))
 
 
 def _raw(line: str) -> bytes:

@@ -23,7 +23,7 @@ def read_xml(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     """A column for the text of each element path, and one for each attribute."""
     encoding = _encoding(file.read(200), dialect)
     try:
-        elements = _Elements(blocks := Blocks(file, encoding))
+        elements = _Elements(blocks := Blocks(file, encoding), dialect)
         parser = DefusedXMLParser(target=elements)
         for place, block in enumerate(blocks):
             parser.feed(block if place else block.lstrip())
@@ -36,7 +36,7 @@ def read_xml(file: BinaryIO, name: str, dialect: Dialect) -> Table:
         raise InvalidInput(f"It is not well-formed XML: {error}.") from None
     except (UnicodeError, LookupError):
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
-    return paths_table(name, _fields(elements.paths.top), dialect)
+    return paths_table(name, elements.paths, _fields(elements.paths.top))
 
 
 def _encoding(start: bytes, dialect: Dialect) -> str:
@@ -50,9 +50,9 @@ def _encoding(start: bytes, dialect: Dialect) -> str:
 class _Elements:
     """Takes the parser's events."""
 
-    def __init__(self, blocks: Blocks) -> None:
+    def __init__(self, blocks: Blocks, dialect: Dialect) -> None:
         self._blocks = blocks
-        self.paths = Paths()
+        self.paths = Paths(dialect)
         self._steps = [self.paths.top]
         self._texts = [""]
 

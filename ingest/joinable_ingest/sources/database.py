@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from joinable_index.errors import InvalidInput
+from joinable_index.values.profiles import Place
 from joinable_index.values.row_hashes import Reference
 from joinable_ingest.cleaning.dialect import Dialect, Selection
-from joinable_ingest.columns.arrow_builder import arrow_table
+from joinable_ingest.columns.builder import arrow_table
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
 from joinable_ingest.columns.table import Table
 from joinable_ingest.sources.source import Item, Source
@@ -141,9 +142,10 @@ class _Table(Item):
 
     def tables(self, dialect: Dialect) -> list[Table]:
         database, warnings = self._database, list[str]()
+        place = Place(database.prefix, *self._relation[:2])
         with database.transaction() as cursor:
             with closing(database.batches(cursor, self._relation, warnings)) as batches:  # type: ignore[type-var]
-                table = arrow_table(self.name, batches, dialect, cuts=True)
+                table = arrow_table(self.name, batches, dialect, cuts=True, place=place)
             keys = database.foreign_keys(cursor, self._relation)
         table = replace(table, warnings=[*warnings, *table.warnings])
         return [with_references(table, map(self._reference, keys))]

@@ -145,10 +145,10 @@ class PartitionedTable(Dataset):
         return any(part.file.has_changed() for part in self._parts.values())
 
     def tables(self, dialect: Dialect) -> list[Table]:
-        from joinable_ingest.columns.arrow_builder import ArrowBuilder
+        from joinable_ingest.columns.builder import TableBuilder
         from joinable_ingest.formats.parts import Part
 
-        builder, layouts = ArrowBuilder(dialect), []
+        builder, layouts = TableBuilder(dialect, cuts=True), []
         for path, file, partition in self._parts.values():
             try:
                 with file.opened() as (data, on_disk):
@@ -162,7 +162,7 @@ class PartitionedTable(Dataset):
                 "Its parts share no column. If they have no header, give --header none; if they "
                 "are different tables, name each file."
             )
-        return [builder.table(self.name, cuts=True)]
+        return [builder.table(self.name)]
 
 
 class _Unsupported(Dataset):

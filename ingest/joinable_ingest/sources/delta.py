@@ -29,7 +29,7 @@ class DeltaTable(Dataset):
     def batches(self) -> Iterator[Any]:
         import pyarrow as pa
 
-        from joinable_ingest.columns.arrow_builder import no_rows
+        from joinable_ingest.columns.builder import no_rows
 
         deltalake, address = required("deltalake", "delta"), self.address
         uri = Path(address).as_uri() if address.startswith("/") else quote(address, ":/=")

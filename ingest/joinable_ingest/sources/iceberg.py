@@ -72,7 +72,7 @@ class IcebergTable(Dataset):
         from pyiceberg.table import DataScan
         from pyiceberg.table.metadata import TableMetadataUtil
 
-        from joinable_ingest.columns.arrow_builder import no_rows
+        from joinable_ingest.columns.builder import no_rows
 
         metadata = TableMetadataUtil.parse_raw(stored.decode())
         files = _files_below(self.folder, metadata.location)

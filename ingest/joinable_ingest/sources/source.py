@@ -54,7 +54,7 @@ class Item:
         return False
 
     def tables(self, dialect: Dialect) -> list[Table]:
-        from joinable_ingest.columns.arrow_builder import arrow_table
+        from joinable_ingest.columns.builder import arrow_table
 
         return [arrow_table(self.name, self.batches(), dialect, cuts=True)]
 

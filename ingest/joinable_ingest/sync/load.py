@@ -1,14 +1,15 @@
 """Bringing an index or a topic in step with some sources: `index` and `publish`."""
 
 import os
-from collections.abc import Callable, Generator, Iterable
-from typing import Self
+from collections.abc import Callable, Generator, Iterable, Mapping
+from typing import Any, Self
 
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import LocalSource, Location
+from joinable_ingest.sources.frames import Frames, is_frame
 from joinable_ingest.sources.locations import list_all, source_at
-from joinable_ingest.sources.source import Item
+from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sync.manifest import Manifest
 from joinable_ingest.sync.polling import Round
 from joinable_ingest.sync.report import Report
@@ -20,10 +21,14 @@ class Load:
     """Making one lists the sources, so that a mistyped one fails before an index is created."""
 
     def __init__(
-        self, locations: Iterable[Location], rules: Rules, *, may_be_empty: bool = False
+        self,
+        locations: Iterable[Location | Mapping[str, Any]],
+        rules: Rules,
+        *,
+        may_be_empty: bool = False,
     ) -> None:
         self.rules = rules
-        self.sources = [source_at(one, rules.root, rules.dialect.selection) for one in locations]
+        self.sources = [_source_of(one, rules) for one in locations]
         items, unreadable = list_all(self.sources)
         self.everything = Round(items, {item.address for item in items}, unreadable)
         try:
@@ -71,8 +76,18 @@ class Load:
             label = self.sources[0].label
             raise InvalidInput(f"There is no file or folder {label}. Check the path.")
         if self.sources and not (items or unreadable or may_be_empty or self.rules.prune):
+            if isinstance(self.sources[0], Frames):
+                raise InvalidInput("The mapping holds no frame. Give each table's id and frame.")
             raise InvalidInput(
                 f"Found no table in {self.sources[0].label}. Check the address and the patterns."
                 if self.is_remote
                 else "Found no table file there. Hidden ones are passed over."
             )
+
+
+def _source_of(given: Location | Mapping[str, Any], rules: Rules) -> Source:
+    if is_frame(given):
+        raise InvalidInput('A frame needs an id for its table. Give {"orders": frame}.')
+    if isinstance(given, Mapping):
+        return Frames(given)
+    return source_at(given, rules.root, rules.dialect.selection)

@@ -26,10 +26,6 @@ _AHEAD_BYTES_A_JOB = 2**25
 _AHEAD_BATCHES_A_JOB = 32
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def read_all(reader: Reader, items: Sequence[Item], jobs: int) -> Generator[Outcome, None, None]:
     """What each item holds, in order."""
     for way, alike in groupby(items, _way_to_read):

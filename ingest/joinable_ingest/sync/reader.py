@@ -5,16 +5,15 @@ import marshal
 import os
 import sys
 from dataclasses import fields, replace
-from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from joinable_index.definition import Definition
 from joinable_index.sketches.signature import Signature
-from joinable_index.store.changes import Labels
-from joinable_index.values.profiles import Profile
-from joinable_ingest.cleaning.dialect import Selection
+from joinable_index.store.changes import Labels, may_be_key
+from joinable_index.values.profiles import Place, Profile
+from joinable_ingest.cleaning.dialect import Selection, Signing
 from joinable_ingest.sources.files import LocalFile
 from joinable_ingest.sources.source import Item
 from joinable_ingest.tables import Dialect, Table, Unreadable
@@ -34,7 +33,7 @@ class ReadTable(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, ttl: float | None) -> Self:
-        values = sum(len(column.values) for column in table.columns)
+        values = sum(column.size for column in table.columns)
         writes = list(table.writes(ttl))
         return cls(table.name, values, len(table.empty), table.warnings, table.unread, writes)
 
@@ -43,12 +42,11 @@ Outcome = list[ReadTable] | Unreadable
 
 
 class Reader(NamedTuple):
-    """Given the index's `definition`, another process sends back signatures in place of values."""
+    """Where the dialect has an index's definition, writes have signatures in place of values."""
 
     root: Path | None
     dialect: Dialect
     ttl: float | None
-    definition: Definition | None
 
     def read(self, item: Item) -> Outcome:
         try:
@@ -57,9 +55,9 @@ class Reader(NamedTuple):
             return error
 
     def request(self, files: list[Item]) -> bytes:
-        stored = self.definition.to_json() if self.definition else None
-        *rules, selection = _dialect_fields(self.dialect)
-        settings = str(self.root or "."), rules, tuple(selection), stored
+        *rules, selection, (definition, threads) = _dialect_fields(self.dialect)
+        stored = definition and definition.to_json()
+        settings = str(self.root or "."), rules, tuple(selection), stored, threads
         return marshal.dumps((*settings, [str(file.label) for file in files]))
 
     def outcomes(self, reply: bytes) -> list[Outcome]:
@@ -75,20 +73,28 @@ class Reader(NamedTuple):
         return table._replace(writes=[self._write(*write) for write in plain[-1]])
 
     def _write(self, id: str, values: Any, labels: Any, profile: Any) -> Write:
-        values = Signature.from_bytes(values) if self.definition else values
-        return Write(id, values, labels=Labels(*labels), ttl=self.ttl, profile=Profile(*profile))
+        values = Signature.from_bytes(values) if isinstance(values, bytes) else values
+        *head, place, empty = profile
+        facts = Profile(*head, Place(*place), empty)  # type: ignore[call-arg]
+        return Write(id, values, labels=Labels(*labels), ttl=self.ttl, profile=facts)
 
 
 def _reply(request: bytes) -> bytes:
-    root, rules, selection, stored, files = marshal.loads(request)
+    root, rules, selection, stored, threads, files = marshal.loads(request)
     definition = stored and Definition.from_json(stored)
-    dialect = replace(Dialect(*rules), selection=Selection(*selection))
-    reader = Reader(Path(root), dialect, None, definition)
+    dialect = replace(
+        Dialect(*rules), selection=Selection(*selection), signing=Signing(definition, threads)
+    )
+    reader = Reader(Path(root), dialect, None)
 
     def plain(write: Write) -> object:
         values: Any = write.values
-        values = definition.storable(definition.sign(values)).to_bytes() if stored else [*values]
-        return write.id, values, tuple(write.labels), _profile_fields(write.profile)
+        if definition:
+            is_key = may_be_key(write.labels, write.profile)
+            values = definition.storable(values, is_key=is_key).to_bytes()
+        *head, place, empty = _profile_fields(write.profile)
+        profile = *head, tuple(place), empty
+        return write.id, values if definition else [*values], tuple(write.labels), profile
 
     return marshal.dumps(
         [
@@ -115,7 +121,6 @@ def receive(pipe: Any) -> bytes:
 
 def _serve() -> None:
     """Ends with its parent, whose pipes close. Whatever a library prints must stay out of them."""
-    import_module("pyarrow.csv")  # With that done, it pays for short files too.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     gc.freeze()

@@ -20,17 +20,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from joinable_index.definition import Definition
+from joinable_ingest.cleaning.dialect import Signing, cores
 from joinable_ingest.sources.disk import mount_of
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sync.manifest import Entry, Manifest
-from joinable_ingest.sync.pool import REMOTE_THREADS, cores, read_all
+from joinable_ingest.sync.pool import REMOTE_THREADS, read_all
 from joinable_ingest.sync.reader import Outcome, Reader
 from joinable_ingest.sync.report import Report
 from joinable_ingest.tables import Dialect, Unreadable
 from joinable_ingest.writes import Write
 
 # Raise this when a reader comes to give other columns, values or profiles for the same bytes.
-READERS_VERSION = 4
+READERS_VERSION = 5
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -94,7 +95,8 @@ class Sync:
             else:
                 due.append(_Due(item, entry))
         rules, named = self._rules, {item.name for item in items}
-        reader = Reader(rules.root, rules.dialect, rules.ttl, self._definition)
+        dialect = replace(rules.dialect, signing=Signing(self._definition, rules.jobs))
+        reader = Reader(rules.root, dialect, rules.ttl)
         with closing(
             read_all(reader, [one.item for one in due], rules.jobs or cores())
         ) as outcomes:

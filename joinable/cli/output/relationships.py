@@ -60,7 +60,8 @@ def _show_with_reasons(links: Sequence[Relationship], labels: dict[str, str]) ->
     for link in links:
         child, parent = _ends(link, labels)
         terminal.say_wrapped(f"{_sure(link)}  {child} -> {parent}, {link.kind}", _WIDTH, 0, 6)
-        terminal.say_wrapped(" ".join(link.reasons), _WIDTH, 6, 6)
+        lost = [f"An inner join loses {link.lost_rows}."] if link.lost_rows else []
+        terminal.say_wrapped(" ".join([*link.reasons, *lost]), _WIDTH, 6, 6)
         terminal.say()
 
 
@@ -87,7 +88,10 @@ def _note(link: Relationship) -> str:
     notes += ["near miss"] if link.near_miss else []
     notes += ["declared"] if link.declared else []
     if link.orphans:
-        notes.append(terminal.count(link.orphans, "orphan"))
+        notes.append(("" if link.exact else "about ") + terminal.count(link.orphans, "orphan"))
     elif link.coverage < 1:
-        notes.append(f"{min(round(100 * link.coverage), 99)}% found")
+        notes.append(f"about {min(round(100 * link.coverage), 99)}% found")
+    elif not link.exact:
+        notes.append("not tested" if link.orphans is None else "estimated")
+    notes += [f"loses {link.lost_rows}"] if link.lost_rows else []
     return f"  [{', '.join(notes)}]" if notes else ""

@@ -10,7 +10,7 @@ const input = byId("centre");
 
 const load = newestOnly(
   (around) => call("GET", "relationships", { query: { around } }),
-  ({ relationships }, centre) => show(centre, relationships),
+  ({ relationships, warnings }, centre) => show(centre, relationships, warnings),
   () => show(null, []),
 );
 
@@ -34,13 +34,13 @@ export function showRelationships(table) {
   else location.hash = "relationships";
 }
 
-function show(centre, links) {
+function show(centre, links, warnings = []) {
   const cards = new Map(links.slice(0, MOST_LISTED).map((link) => [link, card(link)]));
   const others = (end, far) => Map.groupBy(links.filter((l) => l[end] === centre && l[far] !== centre), (l) => l[far]);
   const sides = [[...others("parent", "child")], [...others("child", "parent")]];
   const cut = links.length > MOST_LISTED || sides.some((side) => side.length > MOST_DRAWN);
   byId("relationships-summary").textContent = centre === null ? "" :
-    `${centre} has ${count(links.length, "relationship")}.${cut ? " The surest are shown." : ""}`;
+    [`${centre} has ${count(links.length, "relationship")}.${cut ? " The surest are shown." : ""}`, ...warnings].join(" ");
   byId("links").replaceChildren(...cards.values());
   byId("diagram").hidden = !links.length;
   const own = links.filter((link) => link.child === link.parent);
@@ -82,14 +82,21 @@ function box(table, links, cards) {
   return element("div", { className: "entity" }, element("button", name, table.split("/").pop()), keys);
 }
 
+function lostRows({ row_coverage: kept, rows_exact: exact }) {
+  if (kept === null || kept === 1) return "";
+  const share = kept > 0.99 ? "under 1%" : `${exact ? "" : "about "}${percent(1 - kept)}`;
+  return `an inner join loses ${share} of rows`;
+}
+
 function card(link) {
   const end = (table, columns) => `${table} (${columns.join(", ")})`;
   const sure = percent(Math.min(link.confidence, 0.99));
+  const notes = [`${sure} sure`, link.kind, link.near_miss && "near miss", !link.exact && "estimated", lostRows(link)];
   return element(
     "article",
     { className: "card", tabIndex: -1 },
     element("h3", {}, `${end(link.child, link.child_columns)} → ${end(link.parent, link.parent_columns)}`),
-    element("p", { className: "quiet" }, `${sure} sure, ${link.kind}${link.near_miss ? ", near miss" : ""}`),
+    element("p", { className: "quiet" }, notes.filter(Boolean).join(", ")),
     element("ul", {}, link.reasons.map((reason) => element("li", {}, reason))),
     element("pre", {}, link.sql),
   );

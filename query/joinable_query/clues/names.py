@@ -129,7 +129,12 @@ def short_name(table: str) -> str:
 
 @lru_cache(65_536)
 def table_words(table: str) -> Words:
-    words = _words(short_name(table))
+    return name_words(short_name(table))
+
+
+def name_words(name: str) -> Words:
+    """The words of a table's own name that tell it from others."""
+    words = _words(name)
     return tuple(word for word in words if word not in _FILLERS and not word.isdigit()) or words
 
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from joinable_index.arrays import NO_HASHES, Counts, contained, distinct
-from joinable_index.sketches import estimates
 from joinable_index.sketches.signature import Signature
 from joinable_query.clues.names import beginnings
 from joinable_query.joins.columns import Column
@@ -63,6 +62,10 @@ class Parents:
             places = places[found >= _LEAST_PROBES_FOUND * known]
         yield from (self._columns[at] for at in places.tolist() if at != place)
 
+    def named_like(self, place: int) -> list[Column]:
+        """Those whose own name, or whose table's, has a word of this column's."""
+        return [self._columns[at] for at in distinct(self._by_name(place)).tolist() if at != place]
+
     def _by_value(self, heads: np.ndarray, place: int) -> Counts:
         middles = self._entries.searchsorted(heads | np.uint64(place))
         around = middles[:, None] + np.arange(-_NEAREST, _NEAREST)
@@ -79,24 +82,6 @@ class Parents:
             middle = bisect_left(named, place)
             found += named[max(middle - _NEAREST, 0) : middle + _NEAREST]
         return np.array(found, np.int64)
-
-
-def shared_values(child: Signature, parent: Signature) -> tuple[float, bool]:
-    """How many values two columns share, and whether that is exact."""
-    if child.whole and parent.whole:
-        fewer, more = sorted((child.hashes, parent.hashes), key=len)
-        return int(np.count_nonzero(contained(fewer, more))), True
-    if not len(child.hashes) or not len(parent.hashes):
-        rows = min(len(child.rows), len(parent.rows))
-        equal = np.array([np.count_nonzero(child.rows[:rows] == parent.rows[:rows])])
-        overlaps = estimates.from_rows(equal, max(rows, 1), child.size, np.array([parent.size]))
-        return float(overlaps.best[0]), False
-    if by_bitmap := estimates.from_bitmap(child, parent):
-        return by_bitmap[0], False
-    hits, compared, population = np.array([estimates.sample_of(child, parent)]).T
-    most = np.array([min(child.size, parent.size)])
-    best, low, high = estimates.from_samples(hits, compared, population, most)
-    return float(best[0]), bool(low[0] == high[0])
 
 
 def _probes_of(signature: Signature) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Columns as the evidence sees them: their names, profiles and values, read from the index."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
-from joinable_index.arrays import NO_HASHES, NO_NUMBERS, Hashes, contained
+from joinable_index.arrays import NO_HASHES, Hashes, contained
 from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store import Store
@@ -15,12 +15,19 @@ from joinable_index.store.catalogue import columns_in
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 from joinable_index.values.loose import Loose
-from joinable_index.values.profiles import Profile
-from joinable_index.values.row_hashes import RowHashes
+from joinable_index.values.profiles import NEARLY_UNIQUE, Place, Profile
+from joinable_index.values.row_counts import RowCounts
+from joinable_index.values.row_hashes import NO_ROWS, RowHashes
 from joinable_query.clues.chance import is_counter
-from joinable_query.clues.names import Name, Words, agreement, column_name, parts_of, table_words
-
-NEARLY_UNIQUE = 0.98
+from joinable_query.clues.names import (
+    Name,
+    Words,
+    agreement,
+    column_name,
+    name_words,
+    parts_of,
+    table_words,
+)
 
 _CALENDAR_DAYS = 365
 
@@ -32,25 +39,31 @@ class Address(NamedTuple):
 
 @dataclass(eq=False)
 class Table:
-    """A query's `id` may be empty, and it is not `placed` unless the index knows its folder."""
+    """A query's `id` may be empty, and it is not `placed` unless the index knows its folder.
+
+    Where no reader has said what its `place` is, that is guessed from the id.
+    """
 
     id: str
     placed: bool = True
+    place: Place | None = None
     columns: list["Column"] = field(default_factory=list, repr=False)
     names: set[str] = field(default_factory=set, repr=False)
 
     @cached_property
     def source(self) -> str:
         """The folder, database or workbook that holds it."""
-        return parts_of(self.id).source
+        return self.place.source if self.place else parts_of(self.id).source
 
     @cached_property
     def in_database(self) -> bool:
-        return parts_of(self.id).in_database
+        return bool(self.place.schema) if self.place else parts_of(self.id).in_database
 
     @cached_property
     def words(self) -> Words:
-        return table_words(self.id)
+        return (
+            name_words(self.place.name) if self.place and self.in_database else table_words(self.id)
+        )
 
 
 class Column:
@@ -77,6 +90,7 @@ class Column:
         self.number_share = 0.0
         self.strays: Hashes = NO_HASHES
         self.row_hashes: RowHashes | None = None
+        self.row_counts: RowCounts | None = None
         self.loose: Loose | None = None
         table.columns.append(self)
         table.names.add(name.casefold())
@@ -91,11 +105,19 @@ class Column:
         self.number_share = known.number_share(hashes) if self.profile.kind == "text" else 0.0
         self.strays = known.strays(hashes, self.profile)
 
+    def set_facts(self, profile: Profile | None, hashing: int) -> None:
+        """`hashing` names the index's settings, under which row counts must have been listed."""
+        rows, counts = (profile.row_hashes, profile.row_counts) if profile else (b"", b"")
+        self.row_hashes = RowHashes.from_bytes(rows) if rows else NO_ROWS
+        if counts and (listed := RowCounts.from_bytes(counts)).hashing == hashing:
+            self.row_counts = listed
+
     def loosened(self, loose: Loose, hashing: Hashing) -> "Column":
         """A stand-in that has the loose form's values, and is in no table's list."""
         other, own = copy(self), self.profile
         for cached in ("may_be_key", "is_primary"):
             vars(other).pop(cached, None)
+        other.row_counts = None
         other.loose, other._profiled = loose, self._profiled and own.kind == "integer"
         other.unique = self.unique and loose.size >= self.size
         other.set_values(Signature(loose.size, loose.hashes, hashing=hashing))
@@ -145,8 +167,15 @@ class Column:
 
 def read_tables(store: Store, names: Sequence[str] | None) -> list[Table]:
     """These tables, or all, with the values of each column that could be part of a link."""
-    found = store.each(lambda shard: [Address(shard, e) for e in columns_in(shard, names)])
-    columns = _columns_of(chain.from_iterable(found))
+
+    def described(shard: Shard) -> Iterator[tuple[Address, Profile | None]]:
+        entries = columns_in(shard, names)
+        return zip((Address(shard, e) for e in entries), shard.profiles(entries), strict=True)
+
+    profiles = dict(chain.from_iterable(store.each(described)))
+    columns, hashing = _columns_of(profiles), store.definition.hasher().digest
+    for column in columns:
+        column.set_facts(profiles[column.address] if column.address else None, hashing)
     read_signatures(c for c in columns if c.profile.kind != "decimal" or c.words.keyed)
     return list(dict.fromkeys(column.table for column in columns))
 
@@ -157,7 +186,7 @@ def read_columns(store: Store, ids: Iterable[str]) -> list[Column]:
     for id in ids:
         by_shard.setdefault(store.shard_of(id), []).append(id)
     found = (Address(shard, e) for shard, own in by_shard.items() for e in shard.entries(own))
-    return _columns_of(address for address in found if address.entry.is_live)
+    return _columns_of({one: one.entry.profile for one in found if one.entry.is_live})
 
 
 def read_signatures(columns: Iterable[Column]) -> None:
@@ -170,21 +199,22 @@ def read_signatures(columns: Iterable[Column]) -> None:
 
 def read_row_hashes(columns: Iterable[Column]) -> None:
     for shard, own in _by_shard(c for c in columns if c.row_hashes is None and c.profile.rows):
-        stored = shard.row_hashes([entry.id for entry in own])
-        for column, data in zip(own.values(), stored, strict=True):
-            column.row_hashes = RowHashes.from_bytes(data) if data else RowHashes(0, NO_NUMBERS)
+        hashing = shard.definition.hasher().digest
+        for column, profile in zip(own.values(), shard.profiles(list(own)), strict=True):
+            column.set_facts(profile, hashing)
 
 
-def _columns_of(addresses: Iterable[Address]) -> list[Column]:
+def _columns_of(profiles: Mapping[Address, Profile | None]) -> list[Column]:
     """In the order of their tables."""
     tables: dict[str, Table] = {}
+    places = {a.entry.labels.table: one.place for a, one in profiles.items() if one and one.place}
     columns, unprofiled = [], []
-    for address, profile in sorted(((a, a.entry.profile) for a in addresses), key=_in_table_order):
+    for address, profile in sorted(profiles.items(), key=_in_table_order):
         entry = address.entry
         table, name, unique, _ = entry.labels
         table = table or entry.id
         name = name or entry.id.removeprefix(f"{table}#")
-        home = tables.get(table) or tables.setdefault(table, Table(table))
+        home = tables.get(table) or tables.setdefault(table, Table(table, place=places.get(table)))
         columns.append(Column(home, entry.id, name, entry.size, unique, profile))
         columns[-1].address = address
         if not profile:

@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import NO_NUMBERS, Rows, contained, distinct
-from joinable_index.values.row_hashes import NULL, CompositeKey, tuple_hashes
+from joinable_index.values.row_hashes import (
+    KEY_TUPLES,
+    NULL,
+    SAMPLE_ROWS,
+    CompositeKey,
+    tuple_hashes,
+)
 from joinable_query.clues.chance import surprise_of_count
 from joinable_query.clues.names import agreement
 from joinable_query.joins.candidates import Parents
 from joinable_query.joins.columns import Column, Table, read_row_hashes
+from joinable_query.joins.coverage import Coverage
 from joinable_query.joins.evidence import (
     HOPELESS_ODDS,
     distance,
@@ -54,6 +61,7 @@ class CompositeLink:
     sampled: int
     unique: bool
     clues: dict[str, float]
+    coverage: Coverage
 
     @property
     def odds(self) -> float:
@@ -130,8 +138,8 @@ def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Co
     clues = _clues(children, key, own_keys)
     if log_odds(clues | {"rare_values": _CLEAN_FIT}) < HOPELESS_ODDS:
         return None
-    tuples = _sampled_tuples(children)
-    tuples = tuples[tuples <= key.stored.cutoff]
+    rows = _sampled_rows(children)
+    tuples = distinct(rows := rows[rows <= key.stored.cutoff])
     shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)
     # Where a key has nearly every combination of its values, any pair of columns will fit it.
     filled = min(key.columns[0].profile.rows / math.prod(c.size for c in key.columns), 1)
@@ -144,7 +152,12 @@ def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Co
     clues["orphans"] = orphan_doubt(shared, sampled - shared)
     unique = any(set(own.columns) <= set(children) for own in own_keys)
     unique |= any(column.unique for column in children)
-    return CompositeLink(children, key.columns, shared, sampled, unique, clues)
+    is_exact = children[0].profile.rows <= SAMPLE_ROWS and len(key.stored.tuples) < KEY_TUPLES
+    # A sample does not show how many different combinations the child has.
+    orphans = sampled - shared if is_exact or shared == sampled else None
+    by_rows = float(contained(rows, key.stored.tuples).mean())
+    coverage = Coverage(shared / sampled, orphans, is_exact, by_rows, is_exact)
+    return CompositeLink(children, key.columns, shared, sampled, unique, clues, coverage)
 
 
 def _clues(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> dict[str, float]:
@@ -163,13 +176,13 @@ def _clues(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> dict[
     }
 
 
-def _sampled_tuples(columns: tuple[Column, ...]) -> Rows:
-    """Empty if the columns are from different readings of their table."""
+def _sampled_rows(columns: tuple[Column, ...]) -> Rows:
+    """The tuple of each filled row. Empty if the columns are from different readings."""
     samples = [column.row_hashes for column in columns if column.row_hashes]
     if len({(one.reading, len(one.cells)) for one in samples}) != 1:
         return NO_NUMBERS
     cells = np.array([one.cells for one in samples])
-    return distinct(tuple_hashes(list(cells[:, (cells != NULL).all(axis=0)])))
+    return tuple_hashes(list(cells[:, (cells != NULL).all(axis=0)]))
 
 
 def _agreement(child: Column, parent: Column) -> float:

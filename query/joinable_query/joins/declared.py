@@ -4,29 +4,31 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from joinable_index.values.row_hashes import Reference
-from joinable_query.joins.candidates import shared_values
 from joinable_query.joins.columns import Column, Table, read_row_hashes, read_signatures
+from joinable_query.joins.coverage import Coverage, coverage_of, overlap_of
+
+_UNKNOWN = Coverage(1.0, None, False)
 
 
 class DeclaredLink(NamedTuple):
-    """`orphans` is how many of the child's `values` the parent lacks, or None if nobody counted."""
+    """`values` is how many different values, or combinations of them, the child has."""
 
     children: list[Column]
     parents: list[Column]
     values: int
-    orphans: int | None
-    is_exact: bool = True
+    coverage: Coverage
 
     @property
     def reasons(self) -> tuple[str, ...]:
-        if self.orphans is None:
+        _, orphans, is_exact, *_ = self.coverage
+        if orphans is None:
             count = "Its orphans could not be counted."
-        elif self.orphans:
-            about = "" if self.is_exact else "About "
-            verb = "has" if self.orphans == 1 else "have"
-            count = f"{about}{self.orphans:,} of its {self.values:,} values {verb} no parent."
+        elif orphans:
+            about = "" if is_exact else "About "
+            verb = "has" if orphans == 1 else "have"
+            count = f"{about}{orphans:,} of its {self.values:,} values {verb} no parent."
         else:
-            count = f"Every {'' if self.is_exact else 'sampled '}value has its parent."
+            count = "Every value has its parent." if is_exact else "A sample shows no orphan."
         return "The database declares this key.", count
 
 
@@ -45,10 +47,19 @@ def declared_links(tables: Sequence[Table]) -> Iterator[DeclaredLink]:
 
 def _counted(children: list[Column], parents: list[Column], key: Reference) -> DeclaredLink:
     if len(children) > 1:
-        return DeclaredLink(children, parents, key.combinations or 0, key.orphans)
+        if key.orphans is None:
+            return DeclaredLink(children, parents, 0, _UNKNOWN)
+        share = 1 - key.orphans / max(values := key.combinations or 0, 1)
+        is_known = not key.orphans or values == children[0].profile.rows
+        coverage = Coverage(share, key.orphans, True, share if is_known else None, is_known)
+        return DeclaredLink(children, parents, values, coverage)
     (child,), (parent,) = children, parents
     read_signatures([child, parent])
-    if not child.signature or not parent.signature:
-        return DeclaredLink(children, parents, child.size, None)
-    shared, exact = shared_values(child.signature, parent.signature)
-    return DeclaredLink(children, parents, child.size, max(round(child.size - shared), 0), exact)
+    overlap = child.signature and parent.signature and overlap_of(child.signature, parent.signature)
+    if not overlap or not overlap.is_tested:
+        return DeclaredLink(children, parents, child.size, _UNKNOWN)
+    # An estimate accuses a declared key only where it rules out that every value is there.
+    shared = child.size if overlap.most >= child.size else overlap.shared
+    return DeclaredLink(
+        children, parents, child.size, coverage_of(child, parent, shared, overlap.is_exact)
+    )

@@ -10,8 +10,9 @@ import numpy as np
 from joinable_index.arrays import NO_HASHES, Hashes, contained
 from joinable_index.values.row_hashes import NULL
 from joinable_query.clues.names import Name, agreement
-from joinable_query.joins.candidates import Parents, shared_values
+from joinable_query.joins.candidates import Parents
 from joinable_query.joins.columns import Column, Table, read_row_hashes
+from joinable_query.joins.coverage import overlap_of
 from joinable_query.joins.evidence import (
     HOPELESS_ODDS,
     LEAST_COVERAGE,
@@ -40,6 +41,23 @@ def candidate_links(columns: Sequence[Column], sentinels: Hashes) -> list[Link]:
         blanks = sentinels[contained(sentinels, child.signature.hashes)]
         links += _hopeful_links(child, parents.of(place), blanks)
     return with_hierarchies(links)
+
+
+def untested_pairs(columns: Sequence[Column]) -> Iterator[tuple[Column, Column]]:
+    """Children and parents whose names agree, but of which too little is kept to compare."""
+    if not any(column.signature and not column.signature.whole for column in columns):
+        return
+    keys = keys_among(columns)
+    parents = Parents(columns, keys.__contains__)
+    for place, child in enumerate(columns):
+        for parent in parents.named_like(place) if child.profile.kind != "boolean" else ():
+            if not child.signature or not parent.signature or parent.signature.whole:
+                continue
+            overlap = overlap_of(child.signature, parent.signature)
+            if not overlap.is_tested and overlap.most >= LEAST_COVERAGE * child.size:
+                hoped = weigh(child, parent, child.size, 0, False)
+                if hoped.odds > 0 and hoped.clues["names"] >= 0.7:
+                    yield child, parent
 
 
 def _hopeful_links(child: Column, parents: Iterable[Column], blanks: Hashes) -> Iterator[Link]:
@@ -80,7 +98,9 @@ def link_of(child: Column, parent: Column, blanks: Hashes) -> Link | None:
         return None
     if parent.size < LEAST_COVERAGE * (child.size - len(blanks)):
         return None
-    shared, exact = shared_values(child.signature, parent.signature)
+    shared, _, exact, is_tested = overlap_of(child.signature, parent.signature)
+    if not is_tested:
+        return None
     missing = child.size - shared
     if missing and len(blanks):
         missing = max(missing - np.count_nonzero(~contained(blanks, parent.signature.hashes)), 0)

@@ -10,8 +10,9 @@ from joinable_index.arrays import Hashes, contained, distinct
 from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes
 from joinable_index.values.loose import PUNCTUATION, Loose
-from joinable_query.joins.candidates import Parents, shared_values
+from joinable_query.joins.candidates import Parents
 from joinable_query.joins.columns import Column, Table, read_row_hashes
+from joinable_query.joins.coverage import overlap_of
 from joinable_query.joins.evidence import LEAST_COVERAGE, Link, distance, weigh
 from joinable_query.joins.links import chosen, keys_among
 
@@ -101,7 +102,7 @@ def _gainful(child: Column, parent: Column, *originals: Column) -> Iterator[tupl
     ours, theirs = (column.signature for column in originals)
     if not _is_founded(link, _SAME_NAME) or not ours or not theirs:
         return
-    written = shared_values(ours, theirs)[0] / ours.size
+    written = overlap_of(ours, theirs).shared / ours.size
     by_luck = not exact and written > 0.5 and (coverage - written) * found < _FEWEST_SAMPLED_GAINS
     if coverage - written >= max((1 - written) / 2, _LEAST_GAIN) and not by_luck:
         yield link, written

@@ -14,7 +14,12 @@ from joinable_index.store import Store
 from joinable_index.store.catalogue import known_table, stored_table, table_names
 from joinable_query.clues.names import short_name
 from joinable_query.joins.columns import read_tables
-from joinable_query.joins.relationships import Relationship, relationships, relationships_among
+from joinable_query.joins.relationships import (
+    Relationship,
+    Relationships,
+    relationships,
+    relationships_among,
+)
 from joinable_query.joins.table_search import linked_tables
 
 _MOST_SIBLINGS = 200
@@ -24,21 +29,20 @@ _MOST_NAMED = 10_000
 
 def related(
     store: Store, tables: Iterable[str] | None, least_confidence: float, around: str | None
-) -> list[Relationship]:
+) -> Relationships:
     """The links among some tables, or else those from and to one."""
     if around is None:
         return relationships(store, tables, least_confidence)
     if tables is not None:
         raise InvalidInput("Give either tables or around, and not both.")
     around = _id_of(store, around)
-    found = _near(store, [around], least_confidence)
-    return [link for link in found if around in (link.child, link.parent)]
+    return _near(store, [around], least_confidence, around)
 
 
 def join_path(store: Store, start: str, end: str, least_confidence: float) -> list[Relationship]:
     """The surest short chain of links, in order. It is empty if there is none."""
     edges: defaultdict[str, list[tuple[str, Relationship]]] = defaultdict(list)
-    for link in _near(store, [start, end], least_confidence):
+    for link in _near(store, [start, end], least_confidence).relationships:
         edges[link.child].append((link.parent, link))
         edges[link.parent].append((link.child, link))
     if start == end:
@@ -67,7 +71,9 @@ def _id_of(store: Store, name: str) -> str:
     return found[0] if len(found) == 1 and len(tables) <= _MOST_NAMED else name
 
 
-def _near(store: Store, tables: Sequence[str], least_confidence: float) -> list[Relationship]:
+def _near(
+    store: Store, tables: Sequence[str], least_confidence: float, around: str | None = None
+) -> Relationships:
     least = checked_number(least_confidence, "least_confidence", 0, 1)
     names = {known_table(store, table).table for table in tables}
     for table in read_tables(store, sorted(names)):
@@ -75,4 +81,4 @@ def _near(store: Store, tables: Sequence[str], least_confidence: float) -> list[
         if len(siblings := table_names(store, prefix, limit=_MOST_SIBLINGS + 1)) <= _MOST_SIBLINGS:
             names.update(siblings)
         names.update(linked_tables(store, table, _MOST_LINKED))
-    return relationships_among(store, read_tables(store, sorted(names)), least)
+    return relationships_among(store, read_tables(store, sorted(names)), least, around)

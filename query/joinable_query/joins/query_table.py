@@ -1,7 +1,6 @@
 """The table that a user searches with, as values and profiles."""
 
 from collections.abc import Iterator, Mapping, Set, Sized
-from dataclasses import replace
 from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
@@ -51,7 +50,7 @@ def profiled(columns: Mapping[str, Values], given: Mapping[str, Profile | None])
             if not profile:
                 nulls = _nulls(column) if len(values) < rows else 0
                 profile = Profile.of(values, rows, nulls, position)
-            found[name] = values, replace(profile, row_hashes=b"").checked()
+            found[name] = values, profile.without_facts().checked()
     return found
 
 

@@ -34,7 +34,8 @@ def reasons_of(link: Link) -> Iterator[str]:
 def composite_reasons(link: CompositeLink) -> Iterator[str]:
     found = "All" if link.shared == link.sampled else f"{link.shared:,} of"
     table = short_name(link.parents[0].table.id)
-    yield f"{found} {link.sampled:,} combinations in a sample of rows are in {table}."
+    sampled = "" if link.coverage.is_exact else " in a sample of rows"
+    yield f"{found} {link.sampled:,} combinations{sampled} are in {table}."
     yield f"{' and '.join(column.name for column in link.parents)} are unique together."
     names = link.clues["names"]
     yield "The names agree." if names >= 0.7 else "The names do not all agree."
@@ -62,6 +63,8 @@ def _coverage(link: Link) -> str:
         return f"{counted}."
     if not (orphans := round(link.missing)):
         return f"{counted}; the rest stand for no value, as 0 or N/A do."
+    if blanks := size - shared - orphans:
+        return f"{counted}; of the other {size - shared:,}, {blanks:,} may stand for no value."
     return f"{counted}; {orphans:,} {'is an orphan' if orphans == 1 else 'are orphans'}."
 
 
@@ -73,6 +76,11 @@ def _uniqueness(parent: Column) -> str:
     if not parent.unique:
         repeats = parent.filled_rows - parent.size
         return f"{parent.name} is nearly unique: a join repeats rows for {repeats:,} of its rows."
+    if (repeats := parent.filled_rows - parent.size) > 0 and not parent.loose:
+        return (
+            f"{parent.name} is unique as written, but in {repeats:,} of its rows it is another "
+            "row's value in another spelling."
+        )
     return f"{parent.name} is unique{' and looks like the key' if parent.is_primary else ''}."
 
 

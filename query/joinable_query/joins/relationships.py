@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+from joinable_index.definition import MOST_KEY_VALUES
 from joinable_index.limits import LEAST_CONFIDENCE, checked_number
 from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store import Store
@@ -13,15 +14,19 @@ from joinable_query.clues.names import short_name
 from joinable_query.joins import sql
 from joinable_query.joins.columns import Column, Table, read_tables
 from joinable_query.joins.composite import CompositeLink, composite_links
+from joinable_query.joins.coverage import Coverage, coverage_of
 from joinable_query.joins.declared import DeclaredLink, declared_links
 from joinable_query.joins.evidence import Link, probability
-from joinable_query.joins.links import candidate_links, chosen
+from joinable_query.joins.links import candidate_links, chosen, untested_pairs
 from joinable_query.joins.near_links import NearLink, near_links
 from joinable_query.joins.reasons import composite_reasons, reasons_of
 from joinable_query.search.options import checked_names
 
 _SURE = 0.8
 _NEARLY_AS_SURE = 0.05
+_MOST_WARNINGS = 20
+# What the reply of an earlier release leaves out.
+_UNSAID = {"declared": False, "exact": False, "rows_exact": False}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +34,9 @@ class Relationship:
     """The child's columns refer to the parent's, which are unique. `on` is the SQL condition.
 
     `near_miss` names the change without which the values do not match, and which `on` makes.
-    A key that its database has `declared` comes with its `orphans`: the values with no parent.
+    `orphans` are the child's values with no parent. They and `coverage` are estimates unless the
+    link is `exact`. `row_coverage` is the share of the child's filled rows that find a parent, and
+    is an estimate unless `rows_exact`.
     """
 
     child: str
@@ -44,6 +51,9 @@ class Relationship:
     near_miss: str | None = None
     declared: bool = False
     orphans: int | None = None
+    exact: bool = True
+    row_coverage: float | None = None
+    rows_exact: bool = False
 
     @property
     def sql(self) -> str:
@@ -54,7 +64,21 @@ class Relationship:
     def label(self) -> str:
         """The columns, for a diagram."""
         ends = dict.fromkeys(map(", ".join, (self.child_columns, self.parent_columns)))
-        return " → ".join(ends) + (", near miss" if self.near_miss else "")
+        return (
+            " → ".join(ends)
+            + (", near miss" if self.near_miss else "")
+            + ("" if self.exact else ", estimated")
+        )
+
+    @property
+    def lost_rows(self) -> str | None:
+        """The share of the child's filled rows that an inner join would lose, if any, in words."""
+        if self.row_coverage is None or self.row_coverage == 1:
+            return None
+        if (percent := 100 * (1 - self.row_coverage)) < 1:
+            return "under 1% of rows"
+        shown = min(round(percent), 99) if self.row_coverage else 100
+        return f"{'' if self.rows_exact else 'about '}{shown}% of rows"
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in (*self.__slots__, "sql")}
@@ -62,18 +86,26 @@ class Relationship:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        fields: list[Any] = [({"declared": False} | data).get(name) for name in cls.__slots__]
+        fields: list[Any] = [(_UNSAID | data).get(name) for name in cls.__slots__]
         return cls(*(tuple(v) if isinstance(v, list) else v for v in fields))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, slots=True)
 class Relationships:
-    """The reply to a request for relationships, best first."""
+    """The reply to a request for relationships, best first. It warns of links it could not test."""
 
     relationships: list[Relationship]
+    warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"relationships": [one.to_dict() for one in self.relationships]}
+        links = [one.to_dict() for one in self.relationships]
+        return {"relationships": links} | ({"warnings": self.warnings} if self.warnings else {})
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        return cls(
+            list(map(Relationship.from_dict, data["relationships"])), data.get("warnings", [])
+        )
 
 
 def table_labels(links: Iterable[Relationship]) -> dict[str, str]:
@@ -85,13 +117,49 @@ def table_labels(links: Iterable[Relationship]) -> dict[str, str]:
 
 def relationships(
     store: Store, tables: Iterable[str] | None = None, least_confidence: float = LEAST_CONFIDENCE
-) -> list[Relationship]:
+) -> Relationships:
     least = checked_number(least_confidence, "least_confidence", 0, 1)
     names = None if tables is None else tables_named(store, sorted(checked_names(tables, "tables")))
     return relationships_among(store, read_tables(store, names), least)
 
 
-def relationships_among(store: Store, tables: Sequence[Table], least: float) -> list[Relationship]:
+def relationships_among(
+    store: Store, tables: Sequence[Table], least: float, around: str | None = None
+) -> Relationships:
+    """With `around`, only those from and to that table."""
+    links = _links_among(store, tables, least)
+    linked = {(one.child, one.child_columns) for one in links}
+    untested = [
+        (one.child, one.child_columns, one.parent, one.parent_columns)
+        for one in links
+        if one.declared and one.orphans is None
+    ]
+    untested += [
+        (child.table.id, (child.name,), parent.table.id, (parent.name,))
+        for child, parent in untested_pairs([c for table in tables for c in table.columns])
+        if (child.table.id, (child.name,)) not in linked
+    ]
+    warnings = [_untested(*ends) for ends in untested if around in (None, ends[0], ends[2])]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [
+            f"{len(warnings) - _MOST_WARNINGS:,} more links could not be tested."
+        ]
+    return Relationships(
+        [one for one in links if around in (None, one.child, one.parent)], warnings
+    )
+
+
+def _untested(child: str, columns: Sequence[str], parent: str, keys: Sequence[str]) -> str:
+    link = f"The link from {child} ({', '.join(columns)}) to {parent} ({', '.join(keys)})"
+    if len(columns) > 1:
+        return f"{link} could not be tested, since its database did not count its orphans."
+    return (
+        f"{link} could not be tested, since the index keeps only a sample of the parent. "
+        f"The default profile and keep hold a key of up to {MOST_KEY_VALUES:,} values whole."
+    )
+
+
+def _links_among(store: Store, tables: Sequence[Table], least: float) -> list[Relationship]:
     singles = single_links(store, tables)
     composites = _needed(composite_links(tables), singles)
     # A nearly unique column gives way to the whole key of which it is a part.
@@ -132,16 +200,16 @@ def single_links(store: Store, tables: Sequence[Table]) -> list[tuple[Link, floa
 
 def _single(link: Link, confidence: float) -> Relationship:
     ends = (link.child,), (link.parent,)
+    coverage = coverage_of(link.child, link.parent, link.shared, link.exact)
     unique = bool(link.child.unique and link.parent.unique)
-    return _relationship(*ends, confidence, link.coverage, unique, reasons_of(link))
+    return _relationship(*ends, confidence, coverage, unique, reasons_of(link))
 
 
 def _declared(link: DeclaredLink) -> Relationship:
-    coverage = 1 - (link.orphans or 0) / max(link.values, 1)
     unique = any(column.unique for column in link.children)
-    one = _relationship(link.children, link.parents, 1.0, coverage, unique, link.reasons)
+    one = _relationship(link.children, link.parents, 1.0, link.coverage, unique, link.reasons)
     on = sql.declared_condition(one.child, one.child_columns, one.parent, one.parent_columns)
-    return replace(one, on=on, declared=True, orphans=link.orphans)
+    return replace(one, on=on, declared=True)
 
 
 def _ends(link: Relationship) -> list[tuple[str, frozenset[str]]]:
@@ -166,7 +234,7 @@ def _near_miss(near: NearLink) -> Relationship:
 
 
 def _composite(link: CompositeLink) -> Relationship:
-    figures = probability(link.odds), link.shared / link.sampled
+    figures = probability(link.odds), link.coverage
     return _relationship(
         link.children, link.parents, *figures, link.unique, composite_reasons(link)
     )
@@ -191,7 +259,7 @@ def _relationship(
     children: Sequence[Column],
     parents: Sequence[Column],
     confidence: float,
-    coverage: float,
+    coverage: Coverage,
     unique: bool,
     reasons: Iterable[str],
 ) -> Relationship:
@@ -201,10 +269,14 @@ def _relationship(
         parents[0].table.id,
         tuple(column.name for column in parents),
         _rounded(confidence),
-        coverage,
+        coverage.values,
         "one-to-one" if unique else "many-to-one",
         tuple(reasons),
         sql.condition(children, parents),
+        orphans=coverage.orphans,
+        exact=coverage.is_exact,
+        row_coverage=coverage.rows,
+        rows_exact=coverage.rows_exact,
     )
 
 

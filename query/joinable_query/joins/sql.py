@@ -84,6 +84,7 @@ def lines(links: Iterable["Relationship"]) -> Iterator[str]:
         sure = 1 if link.declared else min(link.confidence, 0.99)
         about = f"{link.child} to {link.parent}: {link.kind}, confidence {sure:.2f}"
         about += ", with orphans that only a LEFT JOIN keeps" if link.coverage < 1 else ""
+        about += "" if link.exact else ", by an estimate of its coverage"
         about += f", a near miss that needs {link.near_miss}" if link.near_miss else ""
         yield f"-- {one_line(about)}\n{link.sql};\n\n"
 

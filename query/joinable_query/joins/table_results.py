@@ -13,7 +13,8 @@ class ColumnPair:
     """One of the query's columns, and a column that it matches.
 
     The query's column `refers-to` the hit's key, or is `referred-by` the hit, or just `shares`
-    values with it. `coverage` is the share of the referring column's values in the other.
+    values with it. `coverage` is the share of the referring column's values in the other,
+    and is an estimate unless it is `exact`.
     """
 
     column: str
@@ -22,13 +23,14 @@ class ColumnPair:
     direction: Direction = "shares"
     coverage: float = 0.0
     reasons: list[str] = field(default_factory=list)
+    exact: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__} | {"hit": self.hit.to_dict()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        fields = {name: data[name] for name in cls.__slots__}
+        fields = {name: data[name] for name in cls.__slots__ if name in data}
         fields["hit"] = Hit.from_dict(data["hit"])
         return cls(**fields)
 

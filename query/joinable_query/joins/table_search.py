@@ -268,7 +268,7 @@ def _pairs(matches: list[_Match], with_chance: bool) -> list[ColumnPair]:
         ColumnPair(
             match.column.name, match.hit, match.hit.chance,
             "shares" if match.hit.chance else match.direction,
-            match.link.coverage, list(reasons_of(match.link)),
+            match.link.coverage, list(reasons_of(match.link)), match.link.exact,
         )
         for match in sorted(matches, key=lambda match: (match.hit.chance, -match.odds))
         if with_chance or not match.hit.chance

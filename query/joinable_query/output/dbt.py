@@ -64,7 +64,9 @@ def _test(link: Relationship, models: dict[str, str], indent: str, **more: str) 
     fields = {"to": f"ref({models[link.parent]!r})", "field": _expression(link.parent_columns)}
     for name, value in (more | fields).items():
         yield f"{indent}    {name}: {_scalar(value)}\n"
-    if link.coverage < 1:
+    if not link.exact:
+        yield f"{indent}    config: {{severity: warn}}  # Its orphans were only estimated.\n"
+    elif link.coverage < 1:
         yield f"{indent}    config: {{severity: warn}}  # Some values have no parent today.\n"
 
 

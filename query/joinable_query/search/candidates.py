@@ -27,7 +27,7 @@ class Candidates(NamedTuple):
 
 def gather(snapshot: Snapshot, plan: Plan, shard: int) -> Candidates:
     """Partitions matter only where some search in them is not exact, or is to be explained."""
-    is_sampled = len(plan.probes) < plan.signature.size or snapshot.largest > plan.definition.keep
+    is_sampled = len(plan.probes) < plan.signature.size or snapshot.largest > plan.keep
     if is_sampled or plan.by_bands or plan.options.explain:
         return _by_partition(snapshot, plan, shard)
     numbers, hits, _ = snapshot.count_values(plan.probes, plan.hits_needed)

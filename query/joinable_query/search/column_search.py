@@ -97,6 +97,8 @@ def _ask_shards(
 
 
 def _by_values(plan: Plan, judge: Judge | None, snapshot: Snapshot, shard: int) -> _Answer:
+    if snapshot.largest > plan.keep > 0 and not snapshot.has_samples:
+        plan = plan.among_keys()
     candidates = gather(snapshot, plan, shard)
     if not len(candidates.numbers):
         return _Answer(candidates.steps, [])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,11 +36,18 @@ class Plan:
         self.definition = definition
         by_values = options.method == "auto" or options.names_value_buckets(definition)
         self.by_bands = not (by_values and definition.keep)
+        self.keep = definition.keep  # No domain is cut to fewer hashes.
         self.measure = MEASURES[options.measure]
         self.sizes = self.measure.size_range(options.threshold, signature.size)
         wanted = math.ceil(_EXPECTED_HITS * signature.size / self.least_overlap(self.sizes[0]))
         count = signature.size if options.exact else min(max(_PROBES, wanted), _MOST_PROBES)
         self.probes = signature.hashes[: count if definition.keep else 0]
+
+    def among_keys(self) -> "Plan":
+        """For a shard in which every domain beyond `keep` is a key, and is kept whole."""
+        plan = copy(self)
+        plan.keep = self.definition.key_keep
+        return plan
 
     def least_overlap(self, size: int) -> int:
         return self.measure.least_overlap(self.options.threshold, self.signature.size, size)
@@ -57,7 +65,7 @@ class Plan:
     def compared_share(self, held: Held) -> float:
         """The least share of a match's overlap that the value buckets can show."""
         upper = min(held.upper, self.sizes[1])
-        return min(len(self.probes) / self.signature.size, self.definition.keep / upper)
+        return min(len(self.probes) / self.signature.size, self.keep / upper)
 
     def least_hits(self, held: Held) -> int:
         """Domains with fewer hits than this are passed over unseen."""

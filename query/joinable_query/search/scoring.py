@@ -42,7 +42,7 @@ def score(snapshot: Snapshot, plan: Plan, candidates: Candidates, *, profiled: b
     if (wanted := admitted(snapshot, numbers, options)) is not None:
         numbers, sizes, hits = numbers[wanted], sizes[wanted], hits[wanted]
         uncounted = None if uncounted is None else uncounted[wanted]
-    if len(plan.probes) == size and uncounted is None and snapshot.largest <= plan.definition.keep:
+    if len(plan.probes) == size and uncounted is None and snapshot.largest <= plan.keep:
         overlaps = Overlaps(*[hits.astype(float)] * 3)
     else:
         within = (sizes >= plan.sizes[0]) & (sizes <= plan.sizes[1])
@@ -134,7 +134,7 @@ def _second_look(
         probes, query.size, snapshot.hits(numbers, probes), sizes, cutoffs
     )
     # Where all that a domain keeps was compared, it may be the better sample of the two.
-    kept = np.minimum(sizes, plan.definition.keep)
+    kept = np.where(cutoffs == np.uint64(LAST_HASH), sizes, np.minimum(sizes, plan.definition.keep))
     theirs = (cutoffs <= top) & (compared < query.size) & ((sizes < query.size) | (kept == sizes))
     compared, population = np.where(theirs, kept, compared), np.where(theirs, sizes, population)
     overlaps = estimates.from_samples(hits, compared, population, most)

@@ -117,7 +117,7 @@ class RelationshipsRequest(Message):
     least_confidence: float = LEAST_CONFIDENCE
 
     def answer(self, store: Store) -> Relationships:
-        return Relationships(related(store, self.tables, self.least_confidence, self.around))
+        return related(store, self.tables, self.least_confidence, self.around)
 
 
 class PairsRequest(_PairFields):

@@ -5,7 +5,8 @@ import pytest
 
 from joinable.cli.options.reading import Reading
 from joinable_index.errors import InvalidInput
-from joinable_ingest.columns.builder import Canonical, TableBuilder
+from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.spelling import Canonical
 from joinable_ingest.formats.delimited import read_delimited, read_value_list
 from joinable_ingest.formats.grid import grid_table
 from joinable_ingest.tables import Dialect, read_tables
@@ -100,9 +101,9 @@ def test_other_columns_settle_a_doubt():
 
 
 def test_typed_cells_are_never_reread():
-    builder = TableBuilder(dialect=Dialect(decimal="comma"))
-    builder.add_column("typed", ["1.234"], 2, canonical=True)
-    builder.add_column("text", ["1.234"])
+    builder = TableBuilder(Dialect(decimal="comma"))
+    cells = [Canonical("1.234")] * 2, ["1.234", ""]
+    builder.add_rows(builder.named(["typed", "text"]), cells, has_types=False)
     table = builder.table("t")
     assert values_of(table) == {"typed": {"1.234"}, "text": {"1234"}}
     assert [write.labels.unique for write in table.writes()] == [False, True]

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from pyarrow import feather, orc
 
 from joinable import normalise
-from joinable_ingest.columns.arrow_builder import BATCH_ROWS, ArrowBuilder, arrow_table
+from joinable_ingest.cleaning.dialect import Signing
+from joinable_ingest.columns.builder import BATCH_BYTES, TableBuilder, arrow_table
 from joinable_ingest.tables import Dialect, Unreadable, read_upload
 
 RECORDS = [
@@ -82,9 +83,9 @@ def test_an_arrow_cell_is_the_value_of_its_python_twin(cells):
 
 
 def test_repeated_rows_take_no_more_memory():
-    batch = pa.record_batch({"c": [f"value {n % 100}" for n in range(BATCH_ROWS)]})
-    builder, before = ArrowBuilder(Dialect()), pa.total_allocated_bytes()
-    for _ in range(40):
-        builder.add(batch)
-    assert pa.total_allocated_bytes() - before < 3 * batch.nbytes
-    assert builder.table("t").columns[0].rows == 40 * BATCH_ROWS
+    cells = [f"value {n % 100:094}" for n in range(20_000)]
+    builder, before = TableBuilder(Dialect(signing=Signing(threads=1))), pa.total_allocated_bytes()
+    for _ in range(100):
+        builder.add(pa.record_batch({"c": cells}))
+    assert pa.total_allocated_bytes() - before < 6 * BATCH_BYTES
+    assert builder.table("t").columns[0].rows == 2_000_000

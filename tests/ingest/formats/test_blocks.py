@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from joinable_index.values import hashed
-from joinable_index.values.packed import END, Packed, longer_than
+from joinable_index.values.packed import Packed
 from joinable_ingest.formats import blocks, delimited
 from joinable_ingest.tables import Unreadable, read_tables
 
@@ -45,18 +45,13 @@ KINDS = [
 ]
 
 
-def packed(cells):
-    data = "".join(cell + END for cell in cells).encode()
-    return Packed(data, np.flatnonzero(np.frombuffer(data, np.uint8) == 0))
-
-
 @given(st.lists(st.lists(RAW_CELLS, min_size=2, max_size=3), min_size=1, max_size=5))
 def test_a_block_is_read_as_the_csv_module_reads_it_or_is_declined(lines):
     block = "".join(",".join(line) + "\n" for line in lines)
     if (columns := blocks.parse_block(block, ",", len(lines[0]))) is None:
         return
     rows = csv.reader(io.StringIO(block), skipinitialspace=True)
-    found = zip(*([list(cells)[at] for at in picks] for cells, picks in columns), strict=True)
+    found = zip(*(cells.to_pylist() for cells in columns), strict=True)
     assert list(map(list, found)) == [row for row in rows if any(map(str.strip, row))]
 
 
@@ -100,12 +95,9 @@ def test_a_file_gives_the_same_table_with_arrow_and_without(tmp_path, monkeypatc
 
 
 @given(
-    st.sets(st.text("a1 é\u2003", min_size=1, max_size=4), min_size=2), st.text("a1é", max_size=2)
+    st.sets(st.text("a1 é\0\u2003", min_size=1, max_size=4), min_size=2), st.text("a1é", max_size=2)
 )
 def test_packed_cells_behave_as_a_set(cells, other):
-    column, dropped = packed(sorted(cells)), {min(cells), ""}
+    column = Packed.of(sorted(cells))
     assert (set(column), len(column), other in column) == (cells, len(cells), other in cells)
-    assert set(column.without(dropped)) == cells - dropped
-    assert set(longer_than(column, 2)) == {cell for cell in cells if len(cell) > 2}
-    assert column.may_be_padded() or all(cell == cell.strip() for cell in cells)
     assert np.array_equal(hashed(column), hashed(cells))

@@ -14,10 +14,11 @@ from typing import Any
 import pyarrow as pa
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection
-from joinable_ingest.columns.arrow_text import TEXT, TYPED, each_distinct, plain_numbers
+from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
 from joinable_ingest.columns.declared import quoted
-from joinable_ingest.columns.fields import spelled
+from joinable_ingest.columns.spelling import spelled
 from joinable_ingest.extras import required
 from joinable_ingest.sources.database import Database, ForeignKey, Relation
 from joinable_ingest.sources.source import Source, sentence
@@ -40,7 +41,7 @@ _RELATIONS = """
     WHERE table_schema = DATABASE() AND table_type <> 'SEQUENCE' ORDER BY 2
 """
 _COLUMNS = """
-    SELECT column_name, data_type FROM information_schema.columns
+    SELECT column_name, data_type, column_type FROM information_schema.columns
     WHERE table_schema = DATABASE() AND table_name = BINARY %s AND privileges LIKE '%%select%%'
     ORDER BY ordinal_position
 """
@@ -163,14 +164,15 @@ class MySQL(Database):
 
     def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
         found = _texts(cursor, _COLUMNS, relation.name)
-        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind in found}
+        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind, _ in found}
+        types = {name: own_type for name, _, own_type in found}
         selected = [
             select.format(quoted(name, self.quote)) for name, (select, _) in columns.items()
         ]
         cursor.execute(f"SELECT {', '.join(selected) or '*'} FROM {self.sql_name(relation)}")
-        yield _batch(columns, [])
+        yield _batch(columns, types, [])
         while rows := cursor.fetchmany(_BATCH_ROWS):
-            yield _batch(columns, rows)
+            yield _batch(columns, types, rows)
 
     def explain(self, error: Any) -> str:
         code, said = (0, *error.args)[-2:] if error.args else (0, "the connection is closed")
@@ -178,7 +180,9 @@ class MySQL(Database):
         return f"MySQL says: {sentence(said)} {fix}".strip()
 
 
-def _batch(columns: dict[str, _Reading], rows: list[tuple[bytes | None, ...]]) -> Any:
+def _batch(
+    columns: dict[str, _Reading], types: dict[str, str], rows: list[tuple[bytes | None, ...]]
+) -> Any:
     fields, arrays = [], []
     by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
     for (name, reading), cells in zip(columns.items(), by_column, strict=True):
@@ -186,8 +190,8 @@ def _batch(columns: dict[str, _Reading], rows: list[tuple[bytes | None, ...]]) -
             arrays.append(reading[1](pa.array(cells, pa.large_binary())))
         except pa.ArrowException:
             raise InvalidInput(f"A cell of {name!r} is not what its type says.") from None
-        typed = None if reading is _AS_TEXT else TYPED
-        fields.append(pa.field(name, arrays[-1].type, metadata=typed))
+        is_spelled = reading is not _AS_TEXT
+        fields.append(typed_field(name, arrays[-1].type, types[name], is_spelled=is_spelled))
     return pa.record_batch(arrays, schema=pa.schema(fields))
 
 

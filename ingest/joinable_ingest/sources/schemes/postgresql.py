@@ -11,10 +11,11 @@ import pyarrow as pa
 from pyarrow import csv
 
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection
-from joinable_ingest.columns.arrow_text import TEXT, TYPED, each_distinct, plain_numbers
+from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
 from joinable_ingest.columns.declared import quoted
-from joinable_ingest.columns.fields import spelled
+from joinable_ingest.columns.spelling import spelled
 from joinable_ingest.extras import required
 from joinable_ingest.formats.records import leaves
 from joinable_ingest.sources.database import Database, ForeignKey, Relation
@@ -51,7 +52,9 @@ _RELATIONS = """
     ORDER BY 1, 2
 """
 _COLUMNS = """
-    SELECT attname, has_column_privilege(attrelid, attnum, 'SELECT') FROM pg_attribute
+    SELECT attname, has_column_privilege(attrelid, attnum, 'SELECT'),
+        format_type(atttypid, atttypmod)
+    FROM pg_attribute
     WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum
 """
 _TYPES = """
@@ -170,9 +173,10 @@ class PostgreSQL(Database):
 
     def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
         source = self.sql_name(relation)
-        allowed = dict(cursor.execute(_COLUMNS, [source]).fetchall())
-        names = [name for name in allowed if allowed[name]] or list(allowed)
-        if closed := [name for name in allowed if name not in names]:
+        columns = cursor.execute(_COLUMNS, [source]).fetchall()
+        every = {name: own_type for name, _, own_type in columns}
+        names = {name: every[name] for name, is_allowed, _ in columns if is_allowed} or every
+        if closed := [name for name in every if name not in names]:
             warnings.append(f"This user may not read the columns {', '.join(map(repr, closed))}.")
         if not names:
             return
@@ -215,7 +219,7 @@ class PostgreSQL(Database):
         return f"PostgreSQL says: {sentence(said)} {fix}".strip()
 
 
-def _parsed(block: bytearray, names: list[str], types: list[_Type]) -> Any:
+def _parsed(block: bytearray, names: dict[str, str], types: list[_Type]) -> Any:
     kinds = {str(place): kind.parsed for place, kind in enumerate(types)}
     table = pa.schema(kinds).empty_table()
     if block:
@@ -240,5 +244,5 @@ def _parsed(block: bytearray, names: list[str], types: list[_Type]) -> Any:
     for name, kind, column in zip(names, types, table.columns, strict=True):
         cells = column.combine_chunks()
         arrays.append(kind.finish(cells) if kind.finish else cells)
-        fields.append(pa.field(name, arrays[-1].type, metadata=TYPED if kind.is_typed else None))
+        fields.append(typed_field(name, arrays[-1].type, names[name], is_spelled=kind.is_typed))
     return pa.record_batch(arrays, schema=pa.schema(fields))

@@ -1,21 +1,23 @@
 """A batch of rows as a matrix of hashed cells, made a column at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, compress
+from operator import ne
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from joinable_index import limits
-from joinable_index.arrays import Hashes
+from joinable_index.arrays import Rows
 from joinable_index.definition import Definition
 from joinable_index.errors import LimitExceeded
-from joinable_index.values import cell_hashes
-from joinable_index.values.profiles import Spelling
-from joinable_ingest.columns.builder import column_name
-from joinable_ingest.columns.fields import spelled
+from joinable_index.values.cells import HashedCells, Hasher
+from joinable_index.values.packed import Packed
+from joinable_index.values.traits import PADDED
+from joinable_ingest.columns.cells import SAVED_TRAITS
+from joinable_ingest.columns.spelling import column_name, spelled
 from joinable_ingest.formats.records import leaves
 from joinable_ingest.streams.rows.logical_types import UNAVAILABLE, is_unavailable
 
@@ -23,6 +25,7 @@ MOST_COLUMNS = 1_000
 NULL, UNCHANGED = np.uint64(0), np.uint64(1)
 
 _NONE = type(None)
+_JSON_TYPES = {str: "string", int: "integer", Decimal: "number", float: "number", bool: "boolean"}
 _NESTED = frozenset({dict, list})
 _UNAVAILABLE_BASE64 = "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="
 
@@ -32,8 +35,17 @@ class ColumnCells(NamedTuple):
 
     rows: np.ndarray
     texts: list[str]
-    hashes: Hashes
-    saved: set[Spelling]
+    hashed: HashedCells
+    type: str
+
+
+class _Texts(NamedTuple):
+    """`traits` are those that the text does not show."""
+
+    rows: np.ndarray
+    texts: list[str]
+    traits: Rows
+    type: str
 
 
 class Cells(NamedTuple):
@@ -70,10 +82,12 @@ def cells_of(
         for path, pair in inner.items():
             paths[column_name(path)].append(pair)
     check_width(len(wanted := list(filter(is_wanted, paths))))
+    columns = {}
     for path in wanted:
         numbers = np.concatenate([numbers for numbers, _ in paths[path]])
         cells = [cell for _, cells in paths[path] for cell in cells]
-        found.columns[path] = _hashed(numbers, cells, definition)
+        columns[path] = _texts(numbers, cells)
+    found.columns.update(_hashed(columns, definition.hasher()))
     return found
 
 
@@ -106,29 +120,43 @@ def _may_be_unavailable(cells: list[Any], kinds: set[type]) -> bool:
     return not kinds.isdisjoint((bytes, list, dict))
 
 
-def _hashed(rows: np.ndarray, cells: list[Any], definition: Definition) -> ColumnCells:
+def _texts(rows: np.ndarray, cells: list[Any]) -> _Texts:
     kinds = set(map(type, cells))
     if _NONE in kinds:
         rows, cells = _only(rows, cells, [cell is not None for cell in cells])
         kinds.remove(_NONE)
     if kinds <= {str, int}:
-        texts = list(map(str.strip, map(str, cells) if int in kinds else cells))
+        written = list(map(str, cells)) if int in kinds else cells
     else:
-        texts = [_text(cell) for cell in cells]
+        written = [_text(cell) for cell in cells]
+    traits = np.full(len(cells), sum({SAVED_TRAITS.get(kind, 0) for kind in kinds}), np.uint32)
+    if (texts := list(map(str.strip, written))) != written:
+        traits |= np.fromiter(map(ne, texts, written), bool) * np.uint32(PADDED)
     # An overlong cell is no key, and should not cost the rest of its row.
-    if not all(texts) or max(map(len, texts), default=0) > limits.VALUE_CHARS:
-        rows, texts = _only(rows, texts, [0 < len(one) <= limits.VALUE_CHARS for one in texts])
-    hashing = definition.hashing
-    hashes = cell_hashes(
-        texts, seed=hashing.seed, keep_case=hashing.keep_case, version=definition.normalisation
+    if max(map(len, texts), default=0) > limits.VALUE_CHARS:
+        texts = [text if len(text) <= limits.VALUE_CHARS else "" for text in texts]
+    types = {_JSON_TYPES.get(kind, "") for kind in kinds}
+    return _Texts(
+        rows,
+        texts,
+        traits,
+        "number" if len(types) > 1 and "number" in types else max(types, default=""),
     )
-    if not hashes.all():
-        (rows, texts), hashes = (
-            _only(rows, texts, (hashes != NULL).tolist()),
-            hashes[hashes != NULL],
-        )
-    ways: dict[type, Spelling] = {str: "quoted", Decimal: "float", float: "float", bytes: "binary"}
-    return ColumnCells(rows, texts, hashes, {ways[kind] for kind in kinds if kind in ways})
+
+
+def _hashed(columns: dict[str, _Texts], hasher: Hasher) -> Iterator[tuple[str, ColumnCells]]:
+    """All columns are hashed in one go, since most are too short to be worth a go of their own."""
+    every = list(chain.from_iterable(column.texts for column in columns.values()))
+    hashed, start = hasher.cells(Packed.of(every)), 0
+    for name, (rows, texts, traits, kind) in columns.items():
+        own = hashed.at(slice(start, start := start + len(texts)))
+        own.traits[:] |= traits
+        if not own.values.all():
+            (rows, texts), own = (
+                _only(rows, texts, own.values.astype(bool).tolist()),
+                own.at(own.values != NULL),
+            )
+        yield name, ColumnCells(rows, texts, own, kind)
 
 
 def _only(rows: np.ndarray, cells: list[Any], chosen: list[bool]) -> tuple[np.ndarray, list[Any]]:
@@ -138,7 +166,7 @@ def _only(rows: np.ndarray, cells: list[Any], chosen: list[bool]) -> tuple[np.nd
 def _text(cell: object) -> str:
     """The common types are spelled here, at a tenth of the cost of the general way."""
     if type(cell) is str:
-        return cell.strip()
+        return cell
     if type(cell) is bool:
         return "true" if cell else "false"
     if type(cell) is Decimal and "E" not in (text := str(cell)) and cell:

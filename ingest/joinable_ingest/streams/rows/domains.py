@@ -14,11 +14,10 @@ from joinable_index.store import Span, Store
 from joinable_index.store.catalogue import stored_table
 from joinable_index.store.changes import Change, Labels, Op, Origin, now_ms
 from joinable_index.store.faults import Fenced
-from joinable_index.values.row_hashes import KEY_TUPLES
-from joinable_ingest.columns.row_log import hashed_rows
-from joinable_ingest.streams.rows.state import Difference, TableState
-
-_SAMPLE_PAGES = 100
+from joinable_index.values.profiles import Profile
+from joinable_ingest.streams.rows.counts import Difference
+from joinable_ingest.streams.rows.facts import table_facts
+from joinable_ingest.streams.rows.state import TableState
 
 
 class Domains:
@@ -37,7 +36,7 @@ class Domains:
         """The index keeps a sample of a long column, to which no difference can be applied."""
         for place, (entered, left, _) in differences.items():
             column = self._head.columns[place]
-            most = column.counts.records + len(left)
+            most = column.values + len(left)
             column.stale |= bool(len(entered) + len(left)) and most > self._definition.keep
 
     def write(self, differences: Mapping[int, Difference]) -> None:
@@ -46,7 +45,7 @@ class Domains:
             self._amendment(place, difference)
             for place, difference in differences.items()
             if not (column := self._head.columns[place]).stale
-            and (column.counts.records or len(difference.left))
+            and (column.values or len(difference.left))
         ]
         if not all(self._write(changes, self._head.commits - 1)):
             self.rebuild(anew=True)  # Another history of the table has been there.
@@ -64,19 +63,19 @@ class Domains:
         self._write_if_current(changes, 0)
 
     def refresh(self) -> None:
-        """Write what differences cannot carry: long columns, and the hashes of whole rows."""
+        """Write what differences cannot carry: long columns, and each column's facts."""
         head = self._head
         sizes = {
             one.column: one.size for one in stored_table(self._store, self._state.topic).columns
         }
-        rows, changes = self._row_hashes(), []
+        facts, changes = table_facts(self._state, self._definition.hasher()), []
         head.commits += 1  # The changes are those of the commit that follows.
         for place, column in enumerate(head.columns):
             # A column may also have been deleted by hand, and then have had values added.
-            if column.stale or sizes.get(column.name, 0) != column.counts.records:
-                changes.append(self._whole(place, rows.get(place, b"")))
-            elif column.counts.records:
-                changes.append(self._amendment(place, Difference(), rows.get(place, b"")))
+            if column.stale or sizes.get(column.name, 0) != column.values:
+                changes.append(self._whole(place, facts.get(place)))
+            elif column.values:
+                changes.append(self._amendment(place, Difference(), facts.get(place)))
             column.stale = False
         head.commits -= 1
         self._state.commit()
@@ -87,24 +86,16 @@ class Domains:
         origins = (e.history.origin for id in ids for e in self._store.shard_of(id).entries([id]))
         return [origin.offset + 1 for origin in origins if origin.log == self._log]
 
-    def _row_hashes(self) -> dict[int, bytes]:
-        head = self._head
-        if not head.keyed.records:
-            return {}
-        is_short = head.rows == head.keyed.records <= KEY_TUPLES
-        cells = self._state.some_rows(None if is_short else _SAMPLE_PAGES)
-        filled = [at for at, column in enumerate(head.columns) if 0 < column.filled <= head.rows]
-        found = hashed_rows(cells, {at: head.profile(at) for at in filled}, is_whole=is_short)
-        return {place: rows.to_bytes() for place, rows in found.items()}
-
-    def _amendment(self, place: int, difference: Difference, rows: bytes | None = None) -> Change:
+    def _amendment(
+        self, place: int, difference: Difference, facts: Profile | None = None
+    ) -> Change:
         entered = self._definition.with_meaning(
             self._signature(difference.entered), difference.texts
         )
         left = self._signature(difference.left) if len(difference.left) else None
-        return replace(self._described(place, "add", entered, rows), removed=left)
+        return replace(self._described(place, "add", entered, facts), removed=left)
 
-    def _whole(self, place: int, rows: bytes | None = None) -> Change:
+    def _whole(self, place: int, facts: Profile | None = None) -> Change:
         name = self._head.columns[place].name
         id, signature = f"{self._state.topic}#{name}", self._signature(self._state.values(place))
         if not signature.size:
@@ -113,15 +104,15 @@ class Domains:
             stored = self._store.domain(id)
             signature = self._definition.with_meaning(signature, [name])
             signature = replace(signature, vector=stored.signature.vector) if stored else signature
-        return self._described(place, "upsert", signature, rows)
+        return self._described(place, "upsert", signature, facts)
 
-    def _described(self, place: int, op: Op, signature: Signature, rows: bytes | None) -> Change:
+    def _described(self, place: int, op: Op, signature: Signature, facts: Profile | None) -> Change:
         topic, name = self._state.topic, self._head.columns[place].name
-        profile = replace(self._head.profile(place), row_hashes=rows or b"")
+        profile = facts or self._head.profile(place)
         labels = Labels(topic, name, profile.distinct == profile.rows - profile.nulls)
         change = self._change(f"{topic}#{name}", op)
         return replace(
-            change, signature=signature, labels=labels, profile=profile, keeps_rows=rows is None
+            change, signature=signature, labels=labels, profile=profile, keeps_rows=facts is None
         )
 
     def _change(self, id: str, op: Op) -> Change:

@@ -1,19 +1,33 @@
 """What is stored of a followed table besides its rows and counts: one small JSON object."""
 
 import json
-import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
+from joinable_index.arrays import Counts
 from joinable_index.errors import Mismatch
-from joinable_index.values.profiles import SPELLINGS, Case, Kind, Profile, Spelling, magnitude
+from joinable_index.values import traits
+from joinable_index.values.profiles import Profile, integer_shape, magnitude, saved_traits, shape_of
+from joinable_ingest.streams.rows.loose_cells import Loosening
 from joinable_ingest.streams.rows.pages import Extent
 
-FORMAT = 1
+FORMAT = 2
 
-_STRAY_SHARE = 0.05
-_integers_in = re.compile(r"(?m)^-?\d{1,18}$").findall
+_MOSTLY = 0.95
+_KIND_TRAITS = {
+    "integer": traits.INTEGER,
+    "date": traits.DATE,
+    "uuid": traits.UUID,
+    "boolean": traits.FLAG,
+}
+_CASE_TRAITS = {
+    "none": 0,
+    "lower": traits.LOWER,
+    "upper": traits.UPPER,
+    "title": traits.UPPER | traits.LOWER,
+    "mixed": traits.UPPER | traits.LOWER | traits.UNTITLED,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,57 +59,66 @@ class Reading:
 
 
 @dataclass(slots=True)
-class Shape:
-    """What the values that ever entered a column were like. Those that left had no text."""
-
-    kinds: dict[Kind, int] = field(default_factory=dict)
-    ends: list[int] = field(default_factory=list)
-    density: float = 0.0
-    codes: list[int] = field(default_factory=lambda: [0, 0, 0])
-    case: Case = "none"
-    spelling: list[Spelling] = field(default_factory=list)
-
-    def add(self, texts: set[str], saved: set[Spelling]) -> None:
-        new = Profile.of(texts, saved=saved)
-        self.kinds[new.kind] = count = self.kinds.get(new.kind, 0) + len(texts)
-        if new.kind == "integer" and (numbers := list(map(int, _integers_in("\n".join(texts))))):
-            self.ends = [min(numbers + self.ends), max(numbers + self.ends)]
-            self.density += (new.density * (len(numbers) > 1) - self.density) * len(texts) / count
-        self.codes = [a + b for a, b in zip(self.codes, new.codes, strict=True)]
-        if new.case not in ("none", self.case):
-            self.case = new.case if self.case == "none" else "mixed"
-        self.spelling = [one for one in SPELLINGS if one in {*self.spelling, *new.spelling}]
-
-    def profile(self, distinct: int, rows: int, nulls: int, position: int) -> Profile:
-        kind, shape = self._kind(), dict[str, Any]()
-        if kind == "integer" and self.ends:
-            low, high = self.ends
-            # Values that came in order show the density in each batch, and others over the range.
-            density = min(max(self.density, distinct / (high - low + 1)), 1.0)
-            shape = {"density": density, "low": magnitude(low), "high": magnitude(high)}
-        elif kind in ("text", "uuid", "boolean"):
-            codes = tuple(min(count, distinct, 26**n) for n, count in enumerate(self.codes, 1))
-            shape = {"codes": codes, "case": self.case}
-        spelling = tuple(one for one in self.spelling if kind != "text" or one != "quoted")
-        return Profile(kind, distinct, rows, nulls, position, **shape, spelling=spelling)
-
-    def _kind(self) -> Kind:
-        kinds = dict(self.kinds)
-        if kinds.get("decimal", 0) > _STRAY_SHARE * kinds.get("integer", 0):
-            kinds["decimal"] += kinds.pop("integer", 0)
-        kind: Kind = max(kinds, key=kinds.__getitem__, default="text")
-        return kind if kinds.get(kind, 0) >= (1 - _STRAY_SHARE) * sum(kinds.values()) else "text"
-
-
-@dataclass(slots=True)
 class Column:
-    """`filled` counts its cells. A `stale` one waits to be written to the index whole."""
+    """`filled` counts its cells, `cells` the distinct ones, and `values` those once normalised.
+
+    A `stale` column waits to be written to the index whole. `words` is the length of its records,
+    and those without traits count as having `assumed_traits`. `ends` and `density` describe its
+    integers, and are exact only just after a refresh.
+    """
 
     name: str
     counts: Extent = field(default_factory=Extent)
     filled: int = 0
-    shape: Shape = field(default_factory=Shape)
     stale: bool = False
+    cells: int = 0
+    values: int = 0
+    words: int = 7
+    type: str = ""
+    census: dict[int, int] = field(default_factory=dict)
+    assumed_traits: int = 0
+    ends: list[int] = field(default_factory=list)
+    density: float = 0.0
+    loose: Loosening = field(default_factory=Loosening)
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        counts = Extent(**fields.pop("counts"))
+        if shape := fields.pop("shape", None):  # Format 1 knew only what the whole was like.
+            assumed, size = _traits_like(shape), counts.records
+            fields |= {"cells": size, "values": size, "assumed_traits": assumed, "loose": {}}
+            fields |= {"census": {assumed: size} if size else {}}
+            fields |= {"ends": shape["ends"], "density": shape["density"]}
+        fields["census"] = {int(bits): count for bits, count in fields["census"].items()}
+        return cls(counts=counts, loose=Loosening(**fields.pop("loose")), **fields)
+
+    def add_integers(self, ordered: Counts) -> None:
+        if len(ordered):
+            self.density = self.density if self.ends else integer_shape(ordered)["density"]
+            ends = [int(ordered[0]), int(ordered[-1]), *self.ends]
+            self.ends = [min(ends), max(ends)]
+
+    def numbers(self, *, is_exact: bool = False) -> dict[str, Any]:
+        """Its `integer_shape`. The density is never less than that over the whole range."""
+        if not self.ends:
+            return {}
+        (low, high), density = self.ends, self.density
+        if not is_exact and low < high:
+            density = round(min(max(density, (self.values - 1) / (high - low)), 1.0), 4)
+        return {"density": density, "low": magnitude(low), "high": magnitude(high)}
+
+
+def _traits_like(shape: dict[str, Any]) -> int:
+    """The traits that give each of a column's cells the shape that format 1 stored for all."""
+    kinds, total = shape["kinds"], sum(shape["kinds"].values())
+    numbers = kinds.get("integer", 0) + kinds.get("decimal", 0)
+    shares = {
+        traits.DECIMAL: numbers,
+        **{bit: kinds.get(kind, 0) for kind, bit in _KIND_TRAITS.items()},
+        **dict(zip(traits.CODES, shape["codes"], strict=True)),
+    }
+    bits = sum(bit for bit, count in shares.items() if count and count >= _MOSTLY * total)
+    return bits | _CASE_TRAITS[shape["case"]] | saved_traits(shape["spelling"])
 
 
 @dataclass(slots=True)
@@ -103,7 +126,8 @@ class Head:
     """`commits` is also the table's position in the index, once the index has caught up.
 
     `positions` has the next offset of each partition. `moved` has the cells of the last few rows
-    whose key changed, and `truncate` the order and time of the last truncate.
+    whose key changed, and `parked` their records. `truncate` has the order and time of the last
+    truncate.
     """
 
     topic_id: str = ""
@@ -115,23 +139,26 @@ class Head:
     keyed: Extent = field(default_factory=Extent)
     listed: Extent = field(default_factory=Extent)
     moved: dict[str, list[list[int]]] = field(default_factory=dict)
+    parked: dict[str, list[int]] = field(default_factory=dict)
     truncate: list[int] = field(default_factory=list)
     is_unfollowed: bool = False
 
     @property
     def size_bytes(self) -> int:
         """Of its records, to which Redis adds about a third."""
-        values = sum(column.counts.records for column in self.columns)
+        words = sum(column.counts.records * column.words for column in self.columns)
         return (
-            8 * self.keyed.records * (1 + len(self.columns))
-            + 24 * self.listed.records
-            + 12 * values
+            8 * self.keyed.records * (1 + len(self.columns)) + 24 * self.listed.records + 4 * words
         )
 
     def profile(self, place: int) -> Profile:
+        """Without the facts that only a refresh makes."""
         column = self.columns[place]
         rows = max(self.rows, column.filled)  # A list gives a row several cells.
-        return column.shape.profile(column.counts.records, rows, rows - column.filled, place)
+        shape = shape_of(column.census, column.numbers())
+        return Profile(
+            distinct=column.cells, rows=rows, nulls=rows - column.filled, position=place, **shape
+        )
 
     def to_bytes(self) -> bytes:
         def fields(one: Any) -> dict[str, Any]:
@@ -142,13 +169,10 @@ class Head:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         fields = json.loads(data)
-        if fields.pop("format") != FORMAT:
+        if fields.pop("format") > FORMAT:
             raise Mismatch("A newer joinable follows this table. Upgrade joinable.")
         head, reading = cls(**fields), fields["reading"]
         head.reading = Reading(reading.pop("append"), **{n: tuple(v) for n, v in reading.items()})
         head.keyed, head.listed = Extent(**fields["keyed"]), Extent(**fields["listed"])
-        head.columns = [
-            Column(**one | {"counts": Extent(**one["counts"]), "shape": Shape(**one["shape"])})
-            for one in fields["columns"]
-        ]
+        head.columns = list(map(Column.from_fields, fields["columns"]))
         return head

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from joinable_ingest.columns.fields import spelled
+from joinable_ingest.columns.spelling import spelled
 
 # What Debezium sends for a long value that an update left as it was.
 UNAVAILABLE = "__debezium_unavailable_value"

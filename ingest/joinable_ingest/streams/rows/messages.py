@@ -10,6 +10,7 @@ from xxhash import xxh3_64_intdigest
 
 from joinable_index.errors import InvalidInput, JoinableError
 from joinable_index.kafka.broker import Record
+from joinable_index.values.profiles import TYPE_CHARS
 from joinable_ingest.streams.rows.logical_types import Decoder, connect_decoder
 from joinable_ingest.streams.rows.registry import FRAME_BYTES, Registry
 
@@ -47,6 +48,7 @@ class Messages:
         self._registry, self._uses_keys = registry, uses_keys
         self._has_warned = False
         self._wrapping, self._decoder = b"\xff", connect_decoder({})
+        self.types: dict[str, str] = {}  # Of the columns, by the last schema.
 
     def event(self, record: Record) -> Event | None:
         """None for a record that changes nothing. A bad one raises `InvalidInput`."""
@@ -113,8 +115,8 @@ class Messages:
         if (at := value.find(_PAYLOAD)) < 0:
             return False
         try:
-            self._decoder = _decoder_in(value[len(_SCHEMA_START) : at])
-        except (ValueError, KeyError, TypeError):
+            self._decoder, self.types = _schema_in(value[len(_SCHEMA_START) : at])
+        except (ValueError, KeyError, TypeError, AttributeError):
             return False
         self._wrapping = value[: at + len(_PAYLOAD)]
         return True
@@ -162,8 +164,18 @@ class Messages:
 
 
 @lru_cache(64)
-def _decoder_in(schema: bytes) -> Decoder | None:
+def _schema_in(schema: bytes) -> tuple[Decoder | None, dict[str, str]]:
     found = json.loads(schema)
     if "type" not in found:
         raise ValueError
-    return connect_decoder(found)
+    fields = {one["field"]: one for one in found.get("fields", ())}
+    if "after" in fields and "source" in fields:
+        fields = {one["field"]: one for one in fields["after"].get("fields", ())}
+    return connect_decoder(found), {name: _type_of(one) for name, one in fields.items()}
+
+
+def _type_of(field: dict[str, Any]) -> str:
+    """The database's own name where the connector passes it on, and else Connect's."""
+    own = field.get("parameters", {}).get("__debezium.source.column.type")
+    name = str(own or field.get("name") or field["type"])[:TYPE_CHARS]
+    return name if name.isprintable() else ""

@@ -56,14 +56,19 @@ class Pages:
         """Store these in place of all that was taken."""
         self._extent.records += len(records) - self._taken_records
         numbers = _page_of(keys_of(records), self._extent.pages)
-        order = numbers.argsort(kind="stable")
+        order, width = numbers.argsort(kind="stable"), records.shape[1]
         starts = run_starts(numbers := numbers[order]).nonzero()[0]
-        words = np.insert(records[order].ravel(), starts * self._words, self._words)
-        edges = [*(4 * (starts * self._words + np.arange(len(starts)))).tolist(), words.nbytes]
+        words = np.insert(records[order].ravel(), starts * width, width)
+        edges = [*(4 * (starts * width + np.arange(len(starts)))).tolist(), words.nbytes]
         data, written = words.astype("<u4", copy=False).tobytes(), numbers[starts].tolist()
         pages = [data[start:end] for start, end in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
         commit.do("HSET", self._key, *chain.from_iterable(zip(written, pages, strict=True)))
         commit.do("HDEL", self._key, *set(self._taken).difference(written))
+
+    def find(self, keys: Hashes) -> np.ndarray:
+        """The records of each page that these keys lead to, only to be read."""
+        numbers = distinct(_page_of(keys, self._extent.pages)).tolist()
+        return self._records(list(filter(None, self._fetch(numbers))))
 
     def scan(self, most_pages: int | None = None) -> Iterator[np.ndarray]:
         """Every record, in pieces. Keys are hashes, so the first pages are a fair sample."""
@@ -96,7 +101,7 @@ class Pages:
 
 
 def keys_of(records: np.ndarray) -> Hashes:
-    return np.ascontiguousarray(records[:, :2]).view(np.uint64).ravel()
+    return records[:, :2].copy().view(np.uint64).ravel()
 
 
 def as_words(numbers: np.ndarray) -> np.ndarray:

@@ -1,13 +1,13 @@
-"""A followed table's state in Redis: its rows' hashed cells, and a count for each value.
+"""A followed table's state in Redis: its rows' hashed cells, and a count for each distinct cell.
 
 All of it lies in one shard, and changes with the log's positions in one commit, which fails if
 another follower came first. So no record is counted twice, and none is left out.
 """
 
 import secrets
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +15,14 @@ from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_st
 from joinable_index.store import Store
 from joinable_index.store.commit import Commit
 from joinable_ingest.streams.rows.cells import NULL, UNCHANGED, Cells, check_width
+from joinable_ingest.streams.rows.counts import Difference, count_cells, values_in
 from joinable_ingest.streams.rows.head import Column, Head
 from joinable_ingest.streams.rows.messages import NO_KEY, Event
-from joinable_ingest.streams.rows.pages import Extent, Pages, as_words, keys_of
+from joinable_ingest.streams.rows.pages import Extent, Pages, as_words
 
 HEADS, _TOKENS = "followed", "followed_tokens"
 
 _MOST_MOVED = 64
-_MOST_COUNT = 2**32 - 1
-_SAMPLE_TEXTS = 1_000
-
-
-class Difference(NamedTuple):
-    """The values that entered a column and those that left it, with some of the former's text."""
-
-    entered: Hashes = NO_HASHES
-    left: Hashes = NO_HASHES
-    texts: Sequence[str] = ()
 
 
 @dataclass(slots=True)
@@ -72,17 +63,27 @@ class TableState:
         self._commit.frees = True
         for part in ("keyed", "listed", *range(len(head.columns))):
             self._commit.drop(self._key(part))
-        head.rows, head.columns, head.moved = 0, [], {}
+        head.rows, head.columns, head.moved, head.parked = 0, [], {}, {}
         head.keyed, head.listed = Extent(), Extent()
 
     def values(self, place: int) -> Hashes:
-        return distinct(np.concatenate([NO_HASHES, *map(keys_of, self._counts(place).scan())]))
+        return distinct(np.concatenate([NO_HASHES, *map(values_in, self._counts(place).scan())]))
+
+    def records(self, place: int, ids: Hashes | None = None) -> np.ndarray:
+        """Those of all a column's cells, or of at least these."""
+        pages = self._counts(place)
+        return np.concatenate(list(pages.scan())) if ids is None else pages.find(ids)
 
     def some_rows(self, most_pages: int | None) -> np.ndarray:
         return np.concatenate(list(self._keyed().scan(most_pages))).view(np.uint64)[:, 1:]
 
-    def apply(self, events: Sequence[Event], cells: Cells) -> dict[int, Difference]:
-        """`cells` are those of the events that have a row. Gives the changes by column."""
+    def apply(
+        self, events: Sequence[Event], cells: Cells, types: Mapping[str, str]
+    ) -> dict[int, Difference]:
+        """`cells` are those of the events that have a row. Gives the changes by column.
+
+        `types` has what the messages' schema calls each column's type.
+        """
         head = self.head
         places = self._places(cells)
         new = _matrix(events, cells, places)
@@ -92,21 +93,32 @@ class TableState:
         old_cells, old_further = self._swap_rows(events, keys, new, stays)
         further = _of_rows(new.further, stays)
         head.rows += int(stays.sum()) - len(old_cells)
-        differences = {}
+        differences, parked = {}, self._parked()
         for place, (column, came, went) in enumerate(
             zip(head.columns, new.cells[stays].T, old_cells.T, strict=True)
         ):
             came = np.append(came[came != NULL], further[further[:, 1] == place, 2])
             went = np.append(went[went != NULL], old_further[old_further[:, 1] == place, 2])
             column.filled += len(came) - len(went)
-            entered, left = self._count(place, came, went)
-            texts = []
-            if len(entered) and (own := cells.columns.get(column.name)):
-                picks = contained(own.hashes, entered).nonzero()[0].tolist()
-                texts = list(map(own.texts.__getitem__, picks))
-                column.shape.add(set(texts), own.saved)
-            differences[place] = Difference(entered, left, texts[:_SAMPLE_TEXTS])
+            if batch := cells.columns.get(column.name):
+                column.type = types.get(column.name) or column.type or batch.type
+            own = parked[place]
+            differences[place] = count_cells(
+                column, self._counts(place), self._commit, came, went, batch, own
+            )
+        waiting = {tuple(pair) for pairs in head.moved.values() for pair in pairs}
+        head.parked = {f"{at} {id}": parked[at][id] for at, id in waiting}
         return differences
+
+    def _parked(self) -> defaultdict[int, dict[int, list[int]]]:
+        """By column and id, the records of the cells of rows that are or were just moving."""
+        parked: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
+        for at, id in (pair for pairs in self.head.moved.values() for pair in pairs):
+            parked[at][id] = []
+        for key, words in self.head.parked.items():
+            at, id = map(int, key.split())
+            parked[at][id] = words
+        return parked
 
     def _places(self, cells: Cells) -> dict[str, int]:
         columns = self.head.columns
@@ -172,23 +184,6 @@ class TableState:
         self.head.moved = dict(list(moved.items())[-_MOST_MOVED:])
         new.further = np.concatenate([new.further, np.array(inherited, np.uint64).reshape(-1, 3)])
 
-    def _count(self, place: int, came: Hashes, went: Hashes) -> tuple[Hashes, Hashes]:
-        """The values whose count rose from zero, and those whose count fell to it."""
-        values, which = np.unique(np.append(came, went), return_inverse=True)
-        steps = np.bincount(which[: len(came)], minlength=len(values))
-        steps -= np.bincount(which[len(came) :], minlength=len(values))
-        values, steps = values[steps != 0], steps[steps != 0]
-        if not len(values):
-            return NO_HASHES, NO_HASHES
-        records = (pages := self._counts(place)).take(values)
-        spots = np.minimum(values.searchsorted(stored := keys_of(records)), len(values) - 1)
-        is_named, before = values[spots] == stored, np.zeros(len(values), np.int64)
-        before[spots[is_named]] = records[is_named, 2]
-        after = np.minimum(before + steps, _MOST_COUNT)
-        fresh = np.column_stack([as_words(values[after > 0]), after[after > 0].astype(np.uint32)])
-        pages.put(np.concatenate([records[~is_named], fresh]), self._commit)
-        return values[(before == 0) & (after > 0)], values[after <= 0]
-
     def _keyed(self) -> Pages:
         return Pages(
             self._shard, self._key("keyed"), self.head.keyed, 2 + 2 * len(self.head.columns)
@@ -198,7 +193,8 @@ class TableState:
         return Pages(self._shard, self._key("listed"), self.head.listed, 6)
 
     def _counts(self, place: int) -> Pages:
-        return Pages(self._shard, self._key(place), self.head.columns[place].counts, 3)
+        column = self.head.columns[place]
+        return Pages(self._shard, self._key(place), column.counts, column.words)
 
     def _key(self, part: object) -> str:
         return f"rows:{self.topic}:{part}"
@@ -207,9 +203,9 @@ class TableState:
 def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int]) -> _Rows:
     event_of = np.array([at for at, event in enumerate(events) if event.row is not None], np.int64)
     matrix, further = np.zeros((len(events), len(places)), np.uint64), [np.zeros((0, 3), np.uint64)]
-    for name, (rows, _, hashes, _) in cells.columns.items():
+    for name, (rows, _, hashed, _) in cells.columns.items():
         order = rows.argsort(kind="stable")
-        is_first, at, hashes = run_starts(rows[order]), event_of[rows[order]], hashes[order]
+        is_first, at, hashes = run_starts(rows[order]), event_of[rows[order]], hashed.ids[order]
         matrix[at[is_first], places[name]] = hashes[is_first]
         if not is_first.all():
             listed = np.column_stack([at, np.full(len(at), places[name])]).astype(np.uint64)

@@ -150,7 +150,7 @@ class FollowedTable:
         # 1. Bad rows are safe on their own topic before the position passes them.
         dead_letters.deliver(letters)
         # 2. The rows, the counts and the positions are stored together.
-        differences = state.apply(events, cells) if events else {}
+        differences = state.apply(events, cells, self._messages.types) if events else {}
         domains.mark_stale(differences)
         head.positions |= {str(number): run.end for number, run in runs.items()}
         state.commit()

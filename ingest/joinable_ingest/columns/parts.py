@@ -1,0 +1,103 @@
+"""A part of a column: the distinct cells of some of its rows, as text, with their counts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from joinable_index.arrays import Counts, Mask
+from joinable_ingest.cleaning.arrays import (
+    NOTHING,
+    TEXT,
+    lengths_of,
+    mask_of,
+    number_array,
+    numbers_in,
+)
+from joinable_ingest.columns import arrow_text
+from joinable_ingest.columns.cells import Cells
+from joinable_ingest.columns.row_log import Noted
+
+
+@dataclass(slots=True)
+class Part:
+    """`texts` are trimmed and not empty. A noted row has its cell's place, or -1 for none."""
+
+    texts: Any
+    counts: Counts
+    noted: list[Noted]
+    is_text: bool
+    is_padded: bool = False
+
+    @classmethod
+    def of(cls, cells: Cells, step: int) -> Self:
+        """Every `step`-th row of the table is noted."""
+        distinct, codes = _coded(cells.array)
+        counts = np.bincount(codes, minlength=len(distinct))
+        noted = [] if cells.row is None else [Noted.of(codes, cells.row, step)]
+        part = cls(distinct, counts, noted, cells.is_text)
+        if pa.types.is_dictionary(cells.array.type):
+            part.keep(counts > 0)
+        texts = part.texts if part.texts.type == TEXT else arrow_text.as_text(part.texts)
+        texts = texts.fill_null(NOTHING) if texts.null_count else texts
+        texts.validate(full=True)
+        part.texts = pc.utf8_trim_whitespace(texts)
+        lengths = lengths_of(part.texts)
+        part.is_padded = bool(((lengths != lengths_of(texts)) & (lengths > 0)).any())
+        part.keep(lengths > 0)
+        return part
+
+    @classmethod
+    def merged(cls, parts: Sequence[Self]) -> Iterator[Self]:
+        """One part of all the text, and one of all the typed cells."""
+        for is_text in (True, False):
+            own = [part for part in parts if part.is_text == is_text and len(part.counts)]
+            if len(own) < 2:
+                yield from own
+                continue
+            texts, codes = _coded(pa.concat_arrays([part.texts for part in own]))
+            counts = np.bincount(codes, np.concatenate([part.counts for part in own]))
+            places = np.split(codes, np.cumsum([len(part.counts) for part in own[:-1]]))
+            noted = [
+                rows.through(new, -1)
+                for part, new in zip(own, places, strict=True)
+                for rows in part.noted
+            ]
+            yield cls(texts, counts.astype(np.int64), noted, is_text)
+
+    def keep(self, wanted: Mask) -> None:
+        """The rows of the other cells become empty."""
+        if wanted.all():
+            return
+        at, places = wanted.nonzero()[0], np.full(len(wanted), -1, np.int32)
+        places[at] = np.arange(len(at))
+        self.texts, self.counts = self.texts.take(number_array(at)), self.counts[at]
+        self.noted = [rows.through(places, -1) for rows in self.noted]
+
+
+def _coded(array: Any) -> tuple[Any, np.ndarray]:
+    """Some cells, and for each row its place among them."""
+    if pa.types.is_null(array.type):
+        return pa.nulls(1, TEXT), np.zeros(len(array), np.int32)
+    if not pa.types.is_dictionary(array.type):
+        array = _hashable(array).dictionary_encode(null_encoding="encode")
+    distinct, indices = _hashable(array.dictionary), array.indices
+    codes = numbers_in(
+        indices if indices.type == pa.int32() else indices.cast(pa.int32()), np.int32
+    )
+    if indices.null_count:
+        codes = np.where(mask_of(indices.is_valid()), codes, len(distinct))
+        distinct = pa.concat_arrays([distinct, pa.nulls(1, distinct.type)])
+    return distinct, codes
+
+
+def _hashable(cells: Any) -> Any:
+    """In a type that Arrow can tell apart and pick from."""
+    if (kind := cells.type) == TEXT:
+        return cells
+    if kind in (pa.string_view(), pa.float16(), pa.uuid()):
+        return arrow_text.as_text(cells)
+    return cells.cast(pa.large_binary()) if arrow_text.is_binary(kind) else cells

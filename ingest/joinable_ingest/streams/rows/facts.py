@@ -1,0 +1,125 @@
+"""The facts of a followed table that no difference can carry, made afresh from its state."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, Rows, distinct
+from joinable_index.values.cells import Hasher, short_hashes
+from joinable_index.values.loose import Loose, is_worth_loosening
+from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Place, Profile
+from joinable_index.values.row_hashes import KEY_TUPLES, NO_ROWS, RowHashes
+from joinable_index.values.traits import INTEGER, NOT_ASCII
+from joinable_ingest.columns.facts import profile_of, wants_key_sample
+from joinable_ingest.columns.integers import integer_hashes
+from joinable_ingest.columns.row_log import hashed_rows
+from joinable_ingest.streams.rows import counts
+from joinable_ingest.streams.rows.head import Column
+from joinable_ingest.streams.rows.pages import keys_of
+from joinable_ingest.streams.rows.state import TableState
+
+_SAMPLE_PAGES = 100
+# Cells that came a few at a time may have been given a wrong prefix, and are passed over.
+_LEAST_PREFIXED_SHARE = 0.95
+_debezium_topic = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
+
+
+def table_facts(state: TableState, hasher: Hasher) -> dict[int, Profile]:
+    """The whole profile of each column that has values, by its position."""
+    head = state.head
+    found = {
+        at: _column_facts(state, at, hasher) for at, one in enumerate(head.columns) if one.values
+    }
+    row_hashes = _row_hashes(state, {at: profile for at, (profile, _) in found.items()}, hasher)
+    named = _debezium_topic(state.topic)
+    place = Place(*named.groups()) if named else Place.of_path(state.topic)
+    empty = tuple(one.name for one in head.columns if not one.values)[:MOST_EMPTY_COLUMNS]
+    profiles = {}
+    for at, (profile, loose) in found.items():
+        rows = row_hashes.get(at, NO_ROWS)._replace(loose=loose)
+        stored = rows.to_bytes() if at in row_hashes or loose else b""
+        profiles[at] = replace(
+            profile, row_hashes=stored, type=head.columns[at].type, place=place, empty_columns=empty
+        )
+        empty = ()  # The first column names them for all.
+    return profiles
+
+
+def _column_facts(state: TableState, at: int, hasher: Hasher) -> tuple[Profile, Loose | None]:
+    column, rough = state.head.columns[at], state.head.profile(at)
+    may_loosen = column.loose.changes_cells and rough.kind in ("text", "integer")
+    is_plain_key = column.filled == column.values > KEY_TUPLES and not may_loosen
+    if is_plain_key or rough.kind == "decimal":  # Reading all their records would add little.
+        return replace(rough, normalised=column.values), None
+    records = state.records(at)
+    traits = records[:, counts.TRAITS]
+    if is_known := (traits & counts.KNOWN).all():
+        column.ends = []
+        column.add_integers(distinct(_integers_in(records[traits & INTEGER > 0])))
+    numbers = column.numbers(is_exact=is_known)
+    tally = counts.tally_of(records, column)
+    profile, _ = profile_of(tally, 0, numbers, state.head.rows, at, hasher)
+    profile = replace(profile, distinct=column.cells)
+    return profile, _loose(records, column, profile) if may_loosen and is_known else None
+
+
+def _integers_in(records: np.ndarray) -> np.ndarray:
+    return counts.numbers_in(records, counts.NUMBER).view(np.int64)
+
+
+def _loose(records: np.ndarray, column: Column, profile: Profile) -> Loose | None:
+    traits, seen, numeric = records[:, counts.TRAITS], column.loose, profile.kind == "integer"
+    chars = int((traits >> counts.LENGTH_SHIFT).sum())
+    if not is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any()):
+        return None
+    has_prefix = np.zeros(len(records), bool)
+    if seen.prefix_chars and not numeric:
+        has_prefix = records[:, counts.PREFIX] == seen.prefix_digest
+    if has_prefix.mean() >= _LEAST_PREFIXED_SHARE:
+        hashes = counts.numbers_in(records[has_prefix], counts.UNPREFIXED)
+        changes = (
+            seen.prefix_chars,
+            seen.prefix_digest,
+            seen.unprefixed_zeros,
+            seen.unprefixed_marks,
+        )
+    else:
+        hashes = counts.numbers_in(records, counts.NUMBER)
+        integers = _integers_in(records[is_integer := traits & INTEGER > 0])
+        hashes[is_integer] = integer_hashes(integers if numeric else np.abs(integers), 0)
+        changes = 0, 0, seen.zeros, "" if numeric else seen.marks
+        if (short_hashes(hashes) == counts.short_hashes_in(records)).all():
+            return None  # The cells that loosening changed have left.
+    hashes = distinct(hashes[hashes != 0])
+    return Loose(len(hashes), *changes, hashes).cut(is_key=wants_key_sample(profile))
+
+
+def _row_hashes(
+    state: TableState, profiles: dict[int, Profile], hasher: Hasher
+) -> dict[int, RowHashes]:
+    head = state.head
+    if not head.keyed.records:
+        return {}
+    is_short = head.rows == head.keyed.records <= KEY_TUPLES
+    cells = state.some_rows(None if is_short else _SAMPLE_PAGES)
+
+    def hashes_at(at: int, _: int) -> Rows:
+        return (
+            _usual_hashes(state, at, cells[:, at]) if hasher.digest else short_hashes(cells[:, at])
+        )
+
+    flat = {at: one for at, one in profiles.items() if head.columns[at].filled <= head.rows}
+    return hashed_rows(flat, hashes_at, len(cells), 1, is_whole=is_short)
+
+
+def _usual_hashes(state: TableState, at: int, ids: Hashes) -> Rows:
+    """Under other settings than the usual ones, only a cell's record has its short hash."""
+    records = state.records(at, distinct(ids))
+    order, hashes = (
+        keys_of(records).argsort(),
+        np.append(counts.short_hashes_in(records), np.uint32(0)),
+    )
+    places = np.append(order, len(order))[keys_of(records)[order].searchsorted(ids)]
+    found: Rows = hashes[places] * (ids != 0)
+    return found
