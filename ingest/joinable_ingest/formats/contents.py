@@ -141,7 +141,7 @@ def _read(format: Format, given: _Input) -> Iterator[Table]:
     file, name, dialect = given.file, given.name, given.dialect
     match format:
         case Format.TEXT:
-            yield read_delimited(given.text(), name, dialect, detection.usual_delimiter(name))
+            yield from read_delimited(given.text(), name, dialect, detection.usual_delimiter(name))
         case Format.JSON:
             from joinable_ingest.formats.json_paths import read_json
 

@@ -30,14 +30,14 @@ _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
 def read_delimited(
     file: BinaryIO, name: str, dialect: Dialect, usual_delimiter: str = ","
-) -> Table:
+) -> Iterator[Table]:
     """The one table in a stream of text, which need not seek."""
     builder = TableBuilder(dialect)
     _, delimiter = add_delimited(file, builder, usual_delimiter)
     table = builder.table(name)
     if delimiter == NO_DELIMITER and dialect.header is None and table.columns:
         table.warnings.extend(unsplit_warnings(table.columns[0].values))
-    return table
+    yield table
 
 
 def add_delimited(
@@ -56,7 +56,7 @@ def add_delimited(
     return grid.titles, rows.delimiter
 
 
-def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Table:
+def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Table]:
     """A table of the one column `value`, from text with a value on each line."""
     text, builder = Lines(short_lines(file), dialect.encoding), TableBuilder(dialect)
     columns, lines = builder.named(["value"]), filter(None, map(str.strip, text))
@@ -65,7 +65,7 @@ def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     if not builder.rows:
         raise InvalidInput("It is empty.")
     builder.warnings += text.warnings
-    return builder.table(name)
+    yield builder.table(name)
 
 
 def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:

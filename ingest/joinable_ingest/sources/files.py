@@ -129,7 +129,7 @@ class LocalFolder(Folder):
 
 class _ValueList(Item):
     def tables(self, dialect: Dialect) -> list[Table]:
-        return [read_value_list(sys.stdin.buffer, self.name, dialect)]
+        return list(read_value_list(sys.stdin.buffer, self.name, dialect))
 
 
 def find_files(paths: Iterable[Location], *, on_error: OnError = raise_error) -> list[Path]:

@@ -21,10 +21,13 @@ def is_frame(table: object) -> bool:
     return _is_pandas(table) or hasattr(table, "__arrow_c_stream__") or _is_lazy(table)
 
 
-def frame_table(frame: Any, dialect: Dialect | None = None) -> Table:
+def frame_table(frame: Any) -> Table:
     """The columns of a frame that is searched with, and so has no name."""
     _check(frame, "The table")
-    return _Frame("frame", frame).tables(dialect or Dialect())[0]
+    names = list(map(_title, getattr(frame, "column_names", None) or getattr(frame, "columns", ())))
+    if len(set(names)) < len(names):
+        raise InvalidInput("Some of the table's columns have the same name. Rename them.")
+    return _Frame("frame", frame).tables(Dialect())[0]
 
 
 class Frames(Source):

@@ -93,5 +93,5 @@ def _note(link: Relationship) -> str:
         notes.append(f"about {min(round(100 * link.coverage), 99)}% found")
     elif not link.exact:
         notes.append("not tested" if link.orphans is None else "estimated")
-    notes += [f"loses {link.lost_rows}"] if link.lost_rows else []
-    return f"  [{', '.join(notes)}]" if notes else ""
+    lost = f" loses {link.lost_rows}" if link.lost_rows else ""
+    return f"  [{', '.join(notes)}]{lost}" if notes else ""
