@@ -109,6 +109,8 @@ class LooseSampler:
         self._cells, self._is_hopeless = 0, False
 
     def add(self, cells: Collection[str], *, numeric: bool, is_only: bool = False) -> None:
+        if self._is_hopeless:
+            return
         text = END + joined(cells)
         is_prose = len(cells) > _MOST_PROSE_VALUES and text.count(" ") > _PROSE_SPACES * len(cells)
         if is_only or len(cells) > _MOST_ACCENTED_VALUES:

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from joinable_index.arrays import Counts, Hashes, Rows, run_starts, sorted_with_order
-from joinable_index.values.cells import retagged
 
-_GROWTH = 3
+_GROWTH, _FEWEST_MERGED, _MOST_RUNS = 3, 2**20, 64
+_MOST_NARROW = 2**32  # Fewer rows are counted in 32 bits.
 _FEWEST_FOR_PLAIN_SORT = 2_000
-_SCATTERED_KEYS = 2**20  # Bounds the working arrays of a merge.
+_MARK_KEYS, _BLOCK_MARKS = 2**10, 2**7  # A merge takes their product of keys at a time.
 
 
 class Tally(NamedTuple):
-    """Distinct `keys` in ascending order: the ids of cells, the hashes of values, or integers.
+    """Distinct `keys` in ascending order, which are signed numbers or stand for cells.
 
+    A cell's key is its value's hash with its tag in the low half, so spellings lie side by side.
     An array whose items are all alike may be a view of one item, which takes no memory.
     """
 
@@ -26,62 +27,64 @@ class Tally(NamedTuple):
     tags: Rows
 
     @classmethod
-    def of(cls, ids: Hashes, counts: Any, traits: Any, tags: Any) -> Self:
-        """From cells in any order, which may repeat. It may sort `ids` where they are."""
-        if all(map(_is_uniform, (counts, traits, tags))):
-            ids.sort()
-        else:
-            order, ids = _sorted(ids)
-            counts, traits, tags = (
-                a if _is_uniform(a) else a[order] for a in (counts, traits, tags)
-            )
-        if (is_first := run_starts(ids)).all():
-            return cls(ids, counts, traits, tags)
-        at = is_first.nonzero()[0]
-        summed = np.add.reduceat(counts, at, dtype=np.int64)
-        return cls(ids[at], summed, np.bitwise_or.reduceat(traits, at), tags[at])
+    def of(cls, values: Hashes, counts: Any, traits: Rows, tags: Rows) -> Self:
+        """From cells in any order, which may repeat. It may sort `values` where they are."""
+        if not _is_uniform(counts) and counts.sum() < _MOST_NARROW:
+            counts = counts.astype(np.uint32, copy=False)
+        return cls(values if _is_uniform(tags) else values ^ tags, counts, traits, tags)._ordered()
 
     @classmethod
-    def of_integers(cls, numbers: Counts) -> Self:
-        keys = np.sort(numbers)
-        if (is_first := run_starts(keys)).all():
-            counts = uniform(1, len(keys))
-        else:
-            at = is_first.nonzero()[0]
-            keys, counts = keys[at], np.diff(at, append=len(keys)).astype(np.uint32)
-        return cls(keys, counts, uniform(0, len(keys)), uniform(0, len(keys)))
+    def of_numbers(cls, numbers: Counts) -> Self:
+        ones, none = uniform(1, len(numbers)), uniform(0, len(numbers))
+        return cls(numbers.copy(), ones, none, none)._ordered()
 
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
+        """A range of keys at a time, which keeps the work in the processor's cache."""
+        size = sum(len(part.keys) for part in parts)
         if len(parts) == 1:
             return parts[0]
-        keys = np.concatenate([part.keys for part in parts])
-        keys.sort()
-        if overlap := not (is_first := run_starts(keys)).all():
-            keys = keys[is_first]
-        del is_first
-        counts, traits, tags = ([part[field] for part in parts] for field in (1, 2, 3))
-        fits = sum(part.total for part in parts) < 2**32
-        fields = [
-            (counts, np.add, np.uint32 if fits else np.int64),
-            (traits, np.bitwise_or, np.uint32),
-            (tags, np.bitwise_or, np.uint32),
-        ]
-        merged, varied = list[Any](), []
-        for arrays, combine, kind in fields:
-            alike = all(map(_is_uniform, arrays)) and len({int(own[0]) for own in arrays}) == 1
-            if alike and not (overlap and combine is np.add):
-                merged.append(uniform(int(arrays[0][0]), len(keys)))
+        marks = np.sort(np.concatenate([part.keys[_MARK_KEYS::_MARK_KEYS] for part in parts]))
+        marks = marks[_BLOCK_MARKS::_BLOCK_MARKS]
+        cuts = [[0, *part.keys.searchsorted(marks).tolist(), len(part.keys)] for part in parts]
+        wide = np.int64 if sum(part.total for part in parts) >= _MOST_NARROW else np.uint32
+        kinds = parts[0].keys.dtype, wide, np.uint32, np.uint32
+        fields, filled = [uniform(0, size)] * len(kinds), 0
+        for at in range(len(marks) + 1):
+            pieces = [
+                [array[own[at] : own[at + 1]] for array in part]
+                for part, own in zip(parts, cuts, strict=True)
+            ]
+            block = cls(*map(_concatenated, zip(*pieces, strict=True), kinds))._ordered()
+            if len(block.keys):
+                fields = list(map(_appended, fields, block, kinds, [filled] * len(kinds)))
+                filled += len(block.keys)
+        return cls(*(array[:filled] for array in fields))
+
+    def _ordered(self, *, is_nearly: bool = False) -> Self:
+        keys, *others = self
+        if all(map(_is_uniform, others)):
+            keys.sort()
+        else:
+            # A stable sort is quick on what is in order for long stretches.
+            is_stable = is_nearly or keys.dtype != np.uint64
+            if is_stable or len(keys) < _FEWEST_FOR_PLAIN_SORT:
+                keys = keys[order := keys.argsort(kind="stable" if is_stable else None)]
             else:
-                merged.append(np.zeros(len(keys), kind))
-                varied.append((merged[-1], arrays, combine))
-        for number, part in enumerate(parts if varied else ()):
-            for start in range(0, len(part.keys), _SCATTERED_KEYS):
-                some = slice(start, start + _SCATTERED_KEYS)
-                places = keys.searchsorted(part.keys[some])
-                for total, arrays, combine in varied:
-                    total[places] = combine(total[places], arrays[number][some])
-        return cls(keys, *merged)
+                order, keys = sorted_with_order(keys)
+            others = [array if _is_uniform(array) else array.take(order) for array in others]
+        counts, traits, tags = others
+        if (is_first := run_starts(keys)).all():
+            return type(self)(keys, counts, traits, tags)
+        at = is_first.nonzero()[0]
+        if _is_uniform(counts):
+            counts = np.diff(at, append=len(keys)) * int(counts[0])
+            counts = counts.astype(np.uint32) if counts.sum() < _MOST_NARROW else counts
+        else:
+            counts = np.add.reduceat(counts, at, dtype=counts.dtype)
+        traits = traits[: len(at)] if _is_uniform(traits) else np.bitwise_or.reduceat(traits, at)
+        tags = tags[: len(at)] if _is_uniform(tags) else tags[at]
+        return type(self)(keys[at], counts, traits, tags)
 
     @property
     def total(self) -> int:
@@ -90,11 +93,11 @@ class Tally(NamedTuple):
         return int(counts[0]) * len(counts) if _is_uniform(counts) else int(counts.sum())
 
     def by_value(self) -> "Tally":
-        """From the ids of cells to the hashes of values, with a value's spellings made one."""
+        """With the hashes of values for keys, so that a value's spellings are one."""
         if not (self.tags[:1] if _is_uniform(self.tags) else self.tags).any():
             return self
         none = uniform(0, len(self.keys))
-        return Tally.of(retagged(self.keys, self.tags), self.counts, none, none)
+        return Tally(self.keys ^ self.tags, self.counts, none, none)._ordered(is_nearly=True)
 
     def census(self) -> dict[int, int]:
         return census_of(self.traits)
@@ -114,7 +117,9 @@ class Runs:
         with self._lock:
             self._runs.append(tally)
             sizes = [len(run.keys) for run in self._runs]
-            if sum(sizes) <= _GROWTH * max(sizes):
+            if sum(sizes) <= max(_GROWTH * max(sizes), _FEWEST_MERGED) and (
+                len(sizes) < _MOST_RUNS or sum(sizes) > _FEWEST_MERGED
+            ):
                 return
             runs, self._runs = self._runs, []
         merged = Tally.merged(runs)
@@ -147,10 +152,22 @@ def uniform(number: int, length: int) -> Rows:
     return np.ndarray(length, np.uint32, np.uint32(number).tobytes(), strides=(0,))
 
 
-def _sorted(ids: Hashes) -> tuple[Counts, Hashes]:
-    if len(ids) >= _FEWEST_FOR_PLAIN_SORT:
-        return sorted_with_order(ids)
-    return (order := ids.argsort()), ids[order]
+def _concatenated(arrays: Sequence[np.ndarray], kind: Any) -> np.ndarray:
+    filled = [array for array in arrays if len(array)]
+    if all(map(_is_uniform, filled)) and len({int(array[0]) for array in filled}) == 1:
+        return uniform(int(filled[0][0]), sum(map(len, filled)))
+    return np.concatenate(arrays, dtype=kind, casting="unsafe")
+
+
+def _appended(whole: np.ndarray, block: np.ndarray, kind: Any, filled: int) -> np.ndarray:
+    """An array takes memory once an item differs, and then only as far as it is filled."""
+    if _is_uniform(whole):
+        if _is_uniform(block) and (not filled or block[0] == whole[0]):
+            return uniform(int(block[0]), len(whole))
+        first, whole = whole[0], np.empty(len(whole), kind)
+        whole[:filled] = first
+    whole[filled : filled + len(block)] = block
+    return whole
 
 
 def _is_uniform(array: np.ndarray) -> bool:

@@ -40,7 +40,7 @@ def possible_marks(cells: Collection[str]) -> list[str]:
 
 def are_digits(cells: Collection[str]) -> bool:
     if isinstance(cells, Packed):
-        return cells.data.replace(END.encode(), b"").isdigit()
+        return cells.data[:1].isdigit() and cells.data.replace(END.encode(), b"").isdigit()
     return all(map(str.isdigit, cells))
 
 

@@ -6,7 +6,8 @@ held to the end, since the whole table decides how those are read.
 """
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,12 @@ from joinable_index.values.loose import LooseSampler
 from joinable_index.values.profiles import kind_of
 from joinable_index.values.tally import Runs, Tally, census_of
 from joinable_index.values.traits import INTEGER, PADDED
-from joinable_ingest.cleaning.arrays import lengths_of, numbers_in, packed
+from joinable_ingest.cleaning.arrays import NOTHING, lengths_of, numbers_in, packed
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.spellings import may_respell
+from joinable_ingest.columns.arrow_text import as_text
 from joinable_ingest.columns.cells import Cells
-from joinable_ingest.columns.integers import NO_INTEGER, integer_hashes, integer_texts, integers_in
+from joinable_ingest.columns.numbers import INTEGERS, NO_NUMBER, as_cells, as_numbers
 from joinable_ingest.columns.parts import Part
 from joinable_ingest.columns.row_log import Noted, sampled_rows
 
@@ -35,6 +37,8 @@ HELD_CELLS = 2**16
 
 _HELD_BYTES = 2**23
 _HELD_PARTS = 64
+_LEAST_DROPPED = 0.5  # As a share of the room for held text.
+_MOSTLY = 0.8
 _WITNESSES = 1_000
 
 
@@ -45,7 +49,8 @@ class ColumnBuilder:
         self.title, self.type, self.saved, self.was_cut = title, "", 0, False
         self.waiting: list[Cells] = []
         self.held: list[Part] = []
-        self.tallies, self.integers, self.spelled_integers = Runs(), Runs(), Runs()
+        self.tallies, self.spelled_integers = Runs(), Runs()
+        self.integers: Tally | None = None
         self.loose = LooseSampler()
         # A few of the dropped cells, by whether they were text, speak for them in the end.
         self.witnesses: dict[bool, list[str]] = {}
@@ -58,74 +63,114 @@ class ColumnBuilder:
             bool(definition and definition.semantic),
         )
         self._noted_hashes: list[Noted] = []
-        self._noted_integers: list[Noted] = []
-        self._are_integers_text = self._is_undecided = False
+        self._numbers: dict[Any, Runs] = {}
+        self._noted_numbers: dict[Any, list[Noted]] = {}
+        self._are_integers_text = self._is_undecided = self._mostly_differ = False
         self._undecided_cells = 0
         self._lock = threading.Lock()
 
     def absorb(self, batches: Iterable[Cells], step: int, *, is_all: bool = False) -> None:
         """Count these cells, and note those of every `step`-th row."""
         for cells in _joined(batches):
-            if is_all or not self._take_integers(cells, step):
-                part = self._within_limit(Part.of(cells, step))
+            if is_all or not self._take_numbers(cells, step):
+                part = self._within_limit(Part.of(cells, step, mostly_differ=self._mostly_differ))
                 with self._lock:
                     self.saved |= (cells.saved | PADDED * part.is_padded) * bool(len(part.counts))
                     self.held.append(part)
         if not is_all:
             self._make_room()
+        if step > 1:
+            self._thin_notes(step)
+
+    def number_tasks(self) -> Iterator[Callable[[], None]]:
+        """What remains to be done for numbers when the table ends, in any order and on any core.
+
+        They become text now, but for the integers of a long column, which have a quicker way.
+        """
+        for kind, runs in list(self._numbers.items()):
+            del self._numbers[kind]
+            if not (tally := runs.pop()):
+                continue
+            is_text, size = kind == INTEGERS and self._are_integers_text, len(tally.keys)
+            if size <= HELD_CELLS:
+                noted = [_placed(rows, tally.keys) for rows in self._noted_numbers.pop(kind, ())]
+                yield partial(self._add_numbers, tally, kind, slice(None), noted, is_text=is_text)
+            elif kind == INTEGERS:
+                self.integers = tally
+                self._call_witnesses(as_text(as_cells(_spread(tally.keys), kind)), is_text)
+            else:
+                for start in range(0, size, HELD_CELLS):
+                    some = slice(start, start + HELD_CELLS)
+                    yield partial(self._add_numbers, tally, kind, some, [], is_text=is_text)
 
     def last_parts(self) -> list[Part]:
-        """What is still text when the table ends. Integers that stayed few become text too."""
-        if (integers := self.integers.merged()) and len(integers.keys) <= HELD_CELLS:
-            keys, self.integers = integers.keys, Runs()
-            noted = [
-                rows._replace(
-                    cells=np.where(rows.cells == NO_INTEGER, -1, keys.searchsorted(rows.cells))
-                )
-                for rows in self._noted_integers
-            ]
-            counts, self._noted_integers = integers.counts.astype(np.int64), []
-            self.held.append(Part(integer_texts(keys), counts, noted, self._are_integers_text))
-        elif integers:
-            self._call_witnesses(integer_texts(_spread(integers.keys)), self._are_integers_text)
+        """What is still text when the table ends."""
         parts, self.held = list(Part.merged(self.held)), []
         return parts
 
     def count(self, part: Part, hashed: HashedCells) -> None:
         """Tally a part's cells, after which it is no longer needed."""
         counts = part.counts
-        self._noted_hashes += [rows.through(hashed.short, 0) for rows in part.noted]
+        self._noted_hashes.extend([rows.through(hashed.short, 0) for rows in part.noted])
         if not hashed.values.all():
             counts, hashed = counts[hashed.values != 0], hashed.at(hashed.values != 0)
         if len(counts):
-            self.tallies.add(Tally.of(hashed.ids, counts, hashed.traits, hashed.tags))
+            tally = Tally.of(hashed.values, counts, hashed.traits, hashed.tags)
+            self._mostly_differ = len(tally.keys) > _MOSTLY * tally.total
+            self.tallies.add(tally)
         if len(integers := hashed.integers[hashed.traits & INTEGER > 0]):
-            self.spelled_integers.add(Tally.of_integers(integers))
+            self.spelled_integers.add(Tally.of_numbers(integers))
 
     @property
     def has_rows(self) -> bool:
         """Whether its cells line up with the table's rows."""
-        return bool(self._noted_hashes or self._noted_integers)
+        return bool(self._noted_hashes or self._noted_numbers)
 
     def rows(self, count: int, step: int) -> Rows:
         """The short hash of its cell in every `step`-th of the table's rows."""
         noted = list(self._noted_hashes)
-        for rows in (one.thinned(step) for one in self._noted_integers):
-            hashes = integer_hashes(rows.cells, 0) * (rows.cells != NO_INTEGER)
-            noted.append(rows._replace(cells=short_hashes(hashes)))
+        for kind, own in self._noted_numbers.items():
+            for rows in (one.thinned(step) for one in own):
+                is_filled = rows.cells != NO_NUMBER
+                texts = as_text(as_cells(rows.cells * is_filled, kind)).fill_null(NOTHING)
+                hashes = Hasher().values(packed(texts))[0] * is_filled
+                noted.append(rows._replace(cells=short_hashes(hashes)))
         return sampled_rows(noted, count, step)
 
-    def _take_integers(self, cells: Cells, step: int) -> bool:
-        if self._keeps_text or self._is_semantic or (numbers := integers_in(cells.array)) is None:
+    def _take_numbers(self, cells: Cells, step: int) -> bool:
+        if self._keeps_text or self._is_semantic or not (found := as_numbers(cells.array)):
             return False
-        if cells.row is not None:
-            self._noted_integers.append(Noted.of(numbers, cells.row, step))
-        if len(numbers := numbers[numbers != NO_INTEGER] if NO_INTEGER in numbers else numbers):
-            self.integers.add(Tally.of_integers(numbers))
-            with self._lock:
-                self.saved |= cells.saved
-                self._are_integers_text |= cells.is_text
+        kind, numbers = found
+        filled = numbers[numbers != NO_NUMBER] if NO_NUMBER in numbers else numbers
+        if not len(filled):
+            return True
+        with self._lock:
+            runs, self.saved = self._numbers.setdefault(kind, Runs()), self.saved | cells.saved
+            self._are_integers_text |= cells.is_text
+            if cells.row is not None:
+                self._noted_numbers.setdefault(kind, []).append(Noted.of(numbers, cells.row, step))
+        runs.add(Tally.of_numbers(filled))
         return True
+
+    def _add_numbers(
+        self, tally: Tally, kind: Any, some: slice, noted: list[Noted], *, is_text: bool
+    ) -> None:
+        cells, counts = as_cells(tally.keys[some], kind), tally.counts[some].astype(np.int64)
+        part = Part.of_counted(cells, counts, noted, is_text=is_text)
+        if (
+            len(tally.keys) <= HELD_CELLS
+            or _fill([part]) < _LEAST_DROPPED
+            or not self._drop_text(part)
+        ):
+            self.held.append(part)
+
+    def _thin_notes(self, step: int) -> None:
+        """Free the notes of every row, once a table has outgrown the search for its keys."""
+        with self._lock:
+            for notes in (self._noted_hashes, *self._noted_numbers.values()):
+                for at, rows in enumerate(notes):
+                    if rows.step == 1:
+                        notes[at] = rows.thinned(step)
 
     def _within_limit(self, part: Part) -> Part:
         if (
@@ -151,7 +196,7 @@ class ColumnBuilder:
                 return
             taken, self.held = self.held, []
         for part in Part.merged(taken):
-            if _fill([part]) < 0.5 or not self._drop_text(part):
+            if _fill([part]) < _LEAST_DROPPED or not self._drop_text(part):
                 with self._lock:
                     self.held.append(part)
 
@@ -181,6 +226,13 @@ def _fill(parts: list[Part]) -> float:
     """How much of the room for held text these parts take."""
     cells, size = sum(len(part.counts) for part in parts), sum(part.texts.nbytes for part in parts)
     return float(max(cells / HELD_CELLS, size / _HELD_BYTES))
+
+
+def _placed(rows: Noted, ordered: Counts) -> Noted:
+    """With each number's place among these."""
+    return rows._replace(
+        cells=np.where(rows.cells == NO_NUMBER, -1, ordered.searchsorted(rows.cells))
+    )
 
 
 def _spread(numbers: Counts) -> Counts:

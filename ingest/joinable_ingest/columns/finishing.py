@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence, Set
 from dataclasses import dataclass, field, replace
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.spellings import respell, serials_as_dates
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
-from joinable_ingest.columns.integers import Map, integer_hashes
+from joinable_ingest.columns.numbers import Map, integer_hashes
 from joinable_ingest.columns.parts import Part
 from joinable_ingest.columns.row_log import hashed_rows, step_for
 from joinable_ingest.columns.spelling import column_names
@@ -75,6 +76,7 @@ def finished_table(
     semicolons: bool,
 ) -> Table:
     """Fills a table that has only its name, rows and warnings."""
+    list(each(call, [task for builder in builders for task in builder.number_tasks()]))
     titles = column_names([builder.title for builder in builders])
     endings = [
         _Ending(titles[at], at, builders[at], parts, [packed(part.texts) for part in parts])
@@ -148,7 +150,7 @@ def _count_last_parts(endings: list[_Ending], hasher: Hasher) -> None:
 
 def _count_integers(ending: _Ending, hasher: Hasher, each: Map) -> None:
     builder = ending.builder
-    plain, spelled = builder.integers.pop(), builder.spelled_integers.pop()
+    plain, spelled, builder.integers = builder.integers, builder.spelled_integers.pop(), None
     if ordered := [one.keys for one in (plain, spelled) if one]:
         ending.numbers = integer_shape(
             distinct(np.concatenate(ordered)) if ordered[1:] else ordered[0]

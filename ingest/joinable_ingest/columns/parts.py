@@ -24,7 +24,10 @@ from joinable_ingest.columns.row_log import Noted
 
 @dataclass(slots=True)
 class Part:
-    """`texts` are trimmed and not empty. A noted row has its cell's place, or -1 for none."""
+    """`texts` are trimmed and not empty, and seldom repeat.
+
+    A noted row has its cell's place, or -1 for none.
+    """
 
     texts: Any
     counts: Counts
@@ -33,14 +36,21 @@ class Part:
     is_padded: bool = False
 
     @classmethod
-    def of(cls, cells: Cells, step: int) -> Self:
-        """Every `step`-th row of the table is noted."""
-        distinct, codes = _coded(cells.array)
+    def of(cls, cells: Cells, step: int, *, mostly_differ: bool = False) -> Self:
+        """Every `step`-th row is noted. Where cells `mostly_differ`, repeats are not looked for."""
+        if mostly_differ and arrow_text.is_text(cells.array.type):
+            distinct, codes = _hashable(cells.array), np.arange(len(cells.array), dtype=np.int32)
+        else:
+            distinct, codes = _coded(cells.array)
         counts = np.bincount(codes, minlength=len(distinct))
         noted = [] if cells.row is None else [Noted.of(codes, cells.row, step)]
-        part = cls(distinct, counts, noted, cells.is_text)
-        if pa.types.is_dictionary(cells.array.type):
-            part.keep(counts > 0)
+        return cls.of_counted(distinct, counts, noted, is_text=cells.is_text)
+
+    @classmethod
+    def of_counted(cls, cells: Any, counts: Counts, noted: list[Noted], *, is_text: bool) -> Self:
+        """From cells of any type."""
+        part = cls(cells, counts, noted, is_text)
+        part.keep(counts > 0)
         texts = part.texts if part.texts.type == TEXT else arrow_text.as_text(part.texts)
         texts = texts.fill_null(NOTHING) if texts.null_count else texts
         texts.validate(full=True)

@@ -113,7 +113,7 @@ def short_hashes_in(records: np.ndarray) -> Rows:
 
 def tally_of(records: np.ndarray, column: Column) -> Tally:
     counts = records[:, COUNT].astype(np.int64)
-    return Tally.of(keys_of(records), counts, traits_in(records, column), records[:, TAG].copy())
+    return Tally.of(values_in(records), counts, traits_in(records, column), records[:, TAG].copy())
 
 
 def _describe(

@@ -12,7 +12,7 @@ from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Place, Profile
 from joinable_index.values.row_hashes import KEY_TUPLES, NO_ROWS, RowHashes
 from joinable_index.values.traits import INTEGER, NOT_ASCII
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
-from joinable_ingest.columns.integers import integer_hashes
+from joinable_ingest.columns.numbers import integer_hashes
 from joinable_ingest.columns.row_log import hashed_rows
 from joinable_ingest.streams.rows import counts
 from joinable_ingest.streams.rows.head import Column
