@@ -32,6 +32,8 @@ _INLINE_WEIGHT = 2**16
 # While writes go on, merging more at a time and less often costs less.
 _FEWEST_INPUTS = {False: 4, True: 2}
 _FEWEST_LARGE_INPUTS = {False: 8, True: 2}
+# Segments of a few huge domains cost much to merge, and a search gains little by it.
+_BULKY_PIECE_WEIGHT, _FEWEST_BULKY_INPUTS = 2**16, 12
 _MOST_DEAD_SHARE = {False: 0.25, True: 0.1}
 _HELD_SECONDS = 0.2
 
@@ -53,13 +55,16 @@ def next_merge(snapshot: Snapshot, held: Collection[str], *, quiet: bool) -> lis
     views.sort(key=lambda view: view.segment.weight)
     if spent := [view for view in views if _is_spent(snapshot, view)]:
         return spent
-    lanes: defaultdict[int, list[View]] = defaultdict(list)
+    lanes: defaultdict[tuple[int, int], list[View]] = defaultdict(list)
     for view in views:
-        is_large = view.segment.weight >= grouping.LEAST_WEIGHT // 2
-        lanes[snapshot.layout.partition_for(view.held.upper) if is_large else -1].append(view)
-    for partition, lane in lanes.items():
-        fewest = _FEWEST_INPUTS if partition < 0 else _FEWEST_LARGE_INPUTS
-        if inputs := _of_like_weight(lane, fewest[quiet]):
+        partition, fewest = -1, _FEWEST_INPUTS[quiet]
+        if (weight := view.segment.weight) >= grouping.LEAST_WEIGHT // 2:
+            partition = snapshot.layout.partition_for(view.held.upper)
+            is_bulky = weight >= _BULKY_PIECE_WEIGHT * len(view.segment.pieces)
+            fewest = _FEWEST_BULKY_INPUTS if is_bulky else _FEWEST_LARGE_INPUTS[quiet]
+        lanes[partition, fewest].append(view)
+    for (_, fewest), lane in lanes.items():
+        if inputs := _of_like_weight(lane, fewest):
             return inputs
     for view in views:
         is_wasteful = view.dead_weight > _MOST_DEAD_SHARE[quiet] * view.segment.weight

@@ -130,14 +130,19 @@ class Texts(NamedTuple):
     def holders_of(self, pair: bytes) -> Counts:
         if pair[:1] not in self.data:
             return NO_COUNTS
-        data = np.frombuffer(self.data, np.uint8)
-        found = ((data[:-1] == pair[0]) & (data[1:] == pair[1])).nonzero()[0]
-        holders: Counts = self.stops.searchsorted(found, "right")
+        holders: Counts = self.stops.searchsorted(places_of(pair, self.data), "right")
         return holders
 
     def decoded(self, chosen: Mask) -> list[str]:
         bounds = zip(self.starts[chosen].tolist(), self.stops[chosen].tolist(), strict=True)
         return [self.data[start:stop].decode(errors="surrogateescape") for start, stop in bounds]
+
+
+def places_of(pair: bytes, data: bytes) -> Counts:
+    """Where two bytes stand in a row, in no particular order."""
+    word = int.from_bytes(pair, "little")
+    halves = (np.frombuffer(data, "<u2", (len(data) - at) // 2, at) for at in (0, 1))
+    return np.concatenate([2 * (own == word).nonzero()[0] + at for at, own in enumerate(halves)])
 
 
 def windows(data: Any, kind: str) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from joinable_index.values.packed import END, joined
-from joinable_ingest.cleaning.arrays import mask_of, number_array, packed, text_array
+from joinable_ingest.cleaning.arrays import bytes_of, mask_of, number_array, packed, text_array
 
 Row = Sequence[str]
 
@@ -61,7 +61,10 @@ class ByColumn:
         return mask_of(pc.is_in(self.columns[place], text_array(cells))).nonzero()[0].tolist()
 
     def rows_saying(self, place: int, words: Sequence[str]) -> list[int]:
-        return _saying(packed(self.columns[place]), words) if place < len(self.columns) else []
+        if place >= len(self.columns):
+            return []
+        data = bytes_of(cells := self.columns[place])
+        return _saying(packed(cells), words) if any(word.encode() in data for word in words) else []
 
     def without(self, rows: Collection[int]) -> Self:
         kept = number_array(np.delete(np.arange(len(self)), list(rows)))

@@ -149,8 +149,8 @@ class TableBuilder:
                 column.waiting = []
         self._running.append(tasks)
         self._waiting_bytes = 0
-        # A narrow table needs more batches under way to keep each core busy.
-        self._wait(1 + workers // max(len(tasks), 1))
+        # One column may be most of the work, so several batches keep the cores busy.
+        self._wait(max(2, workers // 2, workers // max(len(tasks), 1)))
 
     def _wait(self, most_batches: int) -> None:
         while len(self._running) > most_batches:

@@ -173,10 +173,7 @@ class ColumnBuilder:
                         notes[at] = rows.thinned(step)
 
     def _within_limit(self, part: Part) -> Part:
-        if (
-            part.texts.nbytes <= limits.VALUE_CHARS
-            or lengths_of(part.texts).max(initial=0) <= limits.VALUE_CHARS
-        ):
+        if lengths_of(part.texts).max(initial=0) <= limits.VALUE_CHARS:
             return part
         chars = numbers_in(pc.utf8_length(part.texts), np.int64)
         if (longest := int(chars.max())) > limits.VALUE_CHARS:
@@ -240,11 +237,11 @@ def _spread(numbers: Counts) -> Counts:
 
 
 def _joined(batches: Iterable[Cells]) -> Iterator[Cells]:
-    """Like cells of successive rows become one array. Each dictionary stays by itself."""
+    """Short arrays of like cells from successive rows become one. A dictionary stays by itself."""
     open_runs: dict[object, tuple[Cells, list[Any]]] = {}
     closed = []
     for cells in batches:
-        if pa.types.is_dictionary(cells.array.type):
+        if pa.types.is_dictionary(cells.array.type) or len(cells.array) >= HELD_CELLS:
             yield cells
             continue
         first, arrays = run = open_runs.pop((cells.array.type, *cells[1:]), None) or (cells, [])

@@ -4,8 +4,6 @@ No cell becomes a Python object. Arrow takes only the blocks that it is sure to 
 module does.
 """
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from joinable_index.arrays import Counts
+from joinable_index.values.buffers import places_of
 from joinable_index.values.packed import END
 from joinable_ingest.cleaning.arrays import TEXT, lengths_of, number_array, offsets_of
 
@@ -41,21 +41,34 @@ def parse_block(block: str, delimiter: str, width: int) -> list[Any] | None:
     if len(batches) != 1 or len(table) < 2 or batches[0].column(0)[-1].as_py() != END:
         return None
     columns = batches[0].slice(0, len(table) - 1).columns
-    are_quoted = cache(lambda: _indents_only_in_quotes(data, delimiter))
-    columns = [_unindented(cells, data, delimiter, are_quoted) for cells in columns]
+    indented = list(map(_indented, columns))
+    if (count := sum(map(len, indented))) and count != _quoted_indents(data, delimiter):
+        columns = [
+            _unindented(*own, data, delimiter) for own in zip(columns, indented, strict=True)
+        ]
     return None if any(cells is None for cells in columns) else _without_blank_rows(columns)
 
 
-def _unindented(cells: Any, data: bytes, delimiter: str, are_quoted: Callable[[], bool]) -> Any:
+def _indented(cells: Any) -> Counts:
+    """The places of the cells that begin with a space."""
+    offsets = offsets_of(cells)
+    at = (np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1]) == ord(" ")).nonzero()[0]
+    return at[offsets[at + 1] > offsets[at]] if len(at) else at
+
+
+def _quoted_indents(data: bytes, delimiter: str) -> int:
+    """How many cells begin with a quote and a space."""
+    before = np.frombuffer(data, np.uint8)[places_of(b'" ', data) - 1]
+    return int(np.count_nonzero((before == ord(delimiter)) | (before == ord("\n"))))
+
+
+def _unindented(cells: Any, places: Counts, data: bytes, delimiter: str) -> Any:
     """The `csv` module skips spaces that begin a cell, unless they are inside its quotes.
 
     It also honours a quote after those spaces, which Arrow does not. None where that is in doubt.
     """
-    offsets = offsets_of(cells)
-    is_indented = np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1]) == ord(" ")
-    if not is_indented.any() or are_quoted():
+    if not len(places):
         return cells
-    places = (is_indented & (offsets[1:] > offsets[:-1])).nonzero()[0]
     marks, indented = (delimiter, "\n"), cells.take(number_array(places)).unique().to_pylist()
     if any(cell.lstrip(" ").startswith('"') for cell in indented):
         return None
@@ -67,20 +80,6 @@ def _unindented(cells: Any, data: bytes, delimiter: str, are_quoted: Callable[[]
     if not is_seen('"'):
         return pc.ascii_ltrim(cells, " ")
     return None if is_seen("") else cells
-
-
-def _indents_only_in_quotes(data: bytes, delimiter: str) -> bool:
-    """Quotes can be counted if each that opens begins a cell, or doubles the one before it."""
-    if b'"' not in data:
-        return False
-    codes = np.frombuffer(data, np.uint8)
-    is_quote, is_mark = codes == ord('"'), (codes == ord(delimiter)) | (codes == ord("\n"))
-    quotes = is_quote.nonzero()[0]
-    before = quotes[::2] - 1
-    indents = (is_mark[:-1] & (codes[1:] == ord(" "))).nonzero()[0]
-    return bool(
-        (is_mark[before] | is_quote[before]).all() and (quotes.searchsorted(indents) % 2).all()
-    )
 
 
 def _without_blank_rows(columns: list[Any]) -> list[Any]:

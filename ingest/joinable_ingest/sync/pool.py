@@ -6,19 +6,21 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import groupby
 from queue import SimpleQueue
 
 from joinable_ingest.sources.files import LocalFile
 from joinable_ingest.sources.source import Item
 from joinable_ingest.sync import reader as program
+from joinable_ingest.sync.allocator import SHARED_HEAP
 from joinable_ingest.sync.reader import Outcome, Reader
 
 LEAST_BYTES = 2**23  # Less is read in the time that a process takes to start.
 
 REMOTE_THREADS = 8
 
+_LARGE_BYTES, _FEWEST_FILES_A_JOB = 2**24, 8
 _SMALL_OBJECT_BYTES = 2**21
 _BATCH_BYTES = 2**20
 _BATCH_FILES = 100
@@ -56,11 +58,21 @@ def _in_threads(reader: Reader, items: list[Item], jobs: int) -> Iterator[Outcom
 
 
 def _in_processes(reader: Reader, files: list[Item], jobs: int) -> Iterator[Outcome]:
+    """A file that is much of the whole is read here, by threads, and so has every core."""
+    total = sum(file.size_bytes for file in files)
+    most = max(_LARGE_BYTES, total // (_FEWEST_FILES_A_JOB * jobs))
+    small = [file for file in files if file.size_bytes <= most]
+    is_worth_it = sum(file.size_bytes for file in small) >= max(LEAST_BYTES, total / 10)
+    with closing(_side_by_side(reader, small, jobs if is_worth_it else 1)) as outcomes:
+        for file in files:
+            yield next(outcomes) if file.size_bytes <= most else reader.read(file)
+
+
+def _side_by_side(reader: Reader, files: list[Item], jobs: int) -> Generator[Outcome, None, None]:
     batches = deque(_batches(files))
-    if min(jobs, len(batches)) < 2 or sum(file.size_bytes for file in files) < LEAST_BYTES:
+    if (jobs := min(jobs, len(batches))) < 2:
         yield from map(reader.read, files)
         return
-    jobs = min(jobs, len(batches))
     started: deque[tuple[list[Item], int, Future[bytes | None]]] = deque()
 
     def has_room(size: int) -> bool:
@@ -134,7 +146,7 @@ def _start() -> subprocess.Popen[bytes] | None:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", **SHARED_HEAP},
         )
     except OSError:
         return None

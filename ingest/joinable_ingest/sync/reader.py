@@ -16,6 +16,7 @@ from joinable_index.values.profiles import Place, Profile
 from joinable_ingest.cleaning.dialect import Selection, Signing
 from joinable_ingest.sources.files import LocalFile
 from joinable_ingest.sources.source import Item
+from joinable_ingest.sync.allocator import reuse_freed_memory
 from joinable_ingest.tables import Dialect, Table, Unreadable
 from joinable_ingest.writes import Write
 
@@ -121,6 +122,7 @@ def receive(pipe: Any) -> bytes:
 
 def _serve() -> None:
     """Ends with its parent, whose pipes close. Whatever a library prints must stay out of them."""
+    reuse_freed_memory()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     gc.freeze()

@@ -9,6 +9,7 @@ from joinable.cli.options.loading import Loading
 from joinable.cli.options.reading import Reading
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_ingest.sync.allocator import reuse_freed_memory
 
 if TYPE_CHECKING:
     from joinable.cli.loading.watch import Destination
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 def load(
     paths: list[str], reading: Reading, loading: Loading, destination: "Destination", verb: str
 ) -> None:
+    reuse_freed_memory()
     from joinable.cli.loading.loader import STANDARD_INPUT, Loader
     from joinable.cli.loading.watch import Watcher
     from joinable_ingest.cleaning.dialect import Selection
