@@ -258,7 +258,11 @@ def open(
         if not location.startswith(SCHEMES):
             embedded = _embedded(location, create, settings)
             on_failure.callback(embedded.close)
-        server = Server(embedded.url, embedded.revive) if embedded else Server(location)
+        server = (
+            Server(embedded.url, embedded.revive, folder=str(embedded.folder))
+            if embedded
+            else Server(location)
+        )
         on_failure.callback(server.close)
         settings |= {"partitions": partitions, "cache_bytes": cache_bytes}
         store = Store.open(server, name, create=create, **settings)

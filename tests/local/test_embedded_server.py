@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import redis
 
+import joinable
 from joinable.local import EmbeddedServer
 from joinable_index.errors import JoinableError
 from processes import python_process, running, supervisors
@@ -212,3 +213,21 @@ def test_a_closed_server_is_not_revived(tmp_path):
     server.close()
     with pytest.raises(JoinableError, match="closed"):
         server.revive()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device here is always full")
+def test_a_full_disk_is_named_with_the_folder_and_the_fix(tmp_path):
+    with joinable.open(tmp_path) as index:
+        index.upsert("kept", ["a"])
+    appended = tmp_path / "appendonlydir" / "full.incr.aof"
+    appended.symlink_to("/dev/full")
+    with (tmp_path / "appendonlydir" / "appendonly.aof.manifest").open("a") as manifest:
+        manifest.write(f"file {appended.name} seq 99 type i\n")
+    with joinable.open(tmp_path) as index, pytest.raises(joinable.Unavailable) as failure:
+        index.upsert_many((f"d{n}", range(n, n + 9)) for n in range(3_000))
+    assert f"index in {tmp_path} cannot write to its disk: No space left" in str(failure.value)
+    assert "Free some space" in str(failure.value)
+    appended.unlink()
+    appended.touch()
+    with joinable.open(tmp_path) as index:
+        assert [hit.id for hit in index.search(["a"]).hits] == ["kept"]

@@ -43,17 +43,22 @@ def envelope(op, after=None, lsn=0):
 class Partition:
     """The records of one partition, and the table that takes them."""
 
-    def __init__(self, index, dead_letters=None, reading=None, registry=None):
+    def __init__(self, index, dead_letters=None, reading=None, registry=None, topic="t"):
         self.records, self.index = [], index
-        self.table = FollowedTable(index.store, "t", reading or Reading(), registry)
-        self.dead_letters = dead_letters
+        self.table = FollowedTable(index.store, topic, reading or Reading(), registry)
+        self.dead_letters = dead_letters or SimpleNamespace(deliver=list, forget=list)
 
     def add(self, key, value, headers=()):
         key, value = (
             one if isinstance(one, bytes | None) else json.dumps(one).encode()
             for one in (key, value)
         )
-        place = {"topic": "t", "partition": 0, "offset": len(self.records), "timestamp": 1}
+        place = {
+            "topic": self.table.topic,
+            "partition": 0,
+            "offset": len(self.records),
+            "timestamp": 1,
+        }
         self.records.append(SimpleNamespace(**place, key=key, value=value, headers=list(headers)))
 
     def take(self, batch=10**6):
@@ -61,4 +66,20 @@ class Partition:
         while (start := self.table.open("id").head.positions.get("0", 0)) < len(self.records):
             run = self.records[start : start + batch]
             self.table.take({0: Run(start, start + len(run), run)}, log, self.dead_letters)
-        return held(self.index, "t")
+        return held(self.index, self.table.topic)
+
+
+def refreshed(partition):
+    """The profile of each column by its name, as a follower that has just started leaves it."""
+    index, topic = partition.index, partition.table.topic
+    FollowedTable(index.store, topic, Reading(), None).maintain("id")
+    return profiles_in(index, topic)
+
+
+def profiles_in(index, table):
+    return {
+        entry.labels.column: profile
+        for shard in index.store.shards
+        for entries in [columns_in(shard, [table])]
+        for entry, profile in zip(entries, shard.profiles(entries), strict=True)
+    }

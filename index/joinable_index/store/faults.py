@@ -40,7 +40,8 @@ def patience_seconds(fault: Exception, reconnect_seconds: float) -> float:
     return reconnect_seconds
 
 
-def explained(fault: Exception, address: str, clustered: bool) -> JoinableError:
+def explained(fault: Exception, address: str, clustered: bool, folder: str = "") -> JoinableError:
+    """`folder` is that of an embedded index, whose user knows of no Redis."""
     where, text = f"Redis at {address}", str(fault).rstrip(".")
     if text.startswith("FENCED"):
         return Fenced("Another writer came first. Try again.")
@@ -52,6 +53,8 @@ def explained(fault: Exception, address: str, clustered: bool) -> JoinableError:
         )
     if isinstance(fault, exceptions.OutOfMemoryError) or "OOM command" in text:
         return Unavailable(f"{where} is out of memory. Raise maxmemory or delete domains.")
+    if "MISCONF" in text:
+        return _unwritable(text, where, folder)
     if isinstance(fault, exceptions.BusyLoadingError):
         return Unavailable(f"{where} is still loading its data. Try again when it has finished.")
     if is_demoted(fault):
@@ -78,3 +81,18 @@ def explained(fault: Exception, address: str, clustered: bool) -> JoinableError:
             "or wait for a replica to take over."
         )
     return Unreachable(f"Cannot reach {where}: {text}. Check the URL and that it is running.")
+
+
+def _unwritable(text: str, where: str, folder: str) -> Unavailable:
+    """Redis takes no write once it has failed to save one, and tries again by itself."""
+    said = re.search(r"AOF file: (.*?)(?: script:|$)", text)
+    cause = said[1].rstrip(". ") if said else "its last snapshot failed"
+    if folder:
+        return Unavailable(
+            f"The index in {folder} cannot write to its disk: {cause}. Free some space there, or "
+            "move the folder to a larger disk, and run this again. What was saved before is kept."
+        )
+    return Unavailable(
+        f"{where} cannot write to its disk: {cause}. Free some space in the folder that its "
+        "setting dir names, or mend that folder's permissions. It then takes writes again."
+    )

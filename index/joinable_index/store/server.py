@@ -50,9 +50,14 @@ class Server:
     """Every script is safe to send twice, so each is sent again after a broken connection."""
 
     def __init__(
-        self, url: str, revive: Callable[[], None] | None = None, *, is_patient: bool = True
+        self,
+        url: str,
+        revive: Callable[[], None] | None = None,
+        *,
+        is_patient: bool = True,
+        folder: str = "",
     ) -> None:
-        self._revive, self._is_patient = revive, is_patient
+        self._revive, self._is_patient, self._folder = revive, is_patient, folder
         self._reconnect_seconds = _RECONNECT_SECONDS if revive else 0.0
         self._down: set[Argument] = set()
         self._spares: list[Any] = []
@@ -178,7 +183,7 @@ class Server:
                 failing_since = failing_since or time.monotonic()
                 patience = patience_seconds(fault, self._reconnect_seconds * reconnect)
                 if time.monotonic() - failing_since >= patience * self._is_patient:
-                    raise explained(fault, self.address, self.clustered) from None
+                    raise explained(fault, self.address, self.clustered, self._folder) from None
                 if self._revive and isinstance(fault, exceptions.ConnectionError):
                     self._revive()
             time.sleep(pause)

@@ -160,13 +160,14 @@ def is_worth_loosening(cells: int, chars: int, is_ascii: bool) -> bool:
     return cells >= _FEWEST_VALUES and chars + cells < _MOST_MEAN_CHARS * cells and not is_costly
 
 
-def loosened(text: str, prefix: str, *, numeric: bool) -> tuple[str, str, bool]:
-    """Cells between `END`s in their loose form, the marks that went, and whether zeros did."""
-    text, marks = text.replace(END + prefix, END) if prefix else text, ""
-    if not numeric:
-        text = _replaced(text, marks := marks_in(text))
-    text, zeros = _leading_zeros.subn(END, text) if f"{END}0" in text else (text, 0)
-    return text, marks, bool(zeros)
+def without_marks(text: str) -> tuple[str, str]:
+    """Without accents, punctuation and spaces; and the marks that went."""
+    return _replaced(text, marks := marks_in(text)), marks
+
+
+def without_zeros(text: str) -> str:
+    """Cells between `END`s, without the zeros that lead them."""
+    return _leading_zeros.sub(END, text) if f"{END}0" in text else text
 
 
 def prefix_digest(prefix: str) -> int:
@@ -174,7 +175,9 @@ def prefix_digest(prefix: str) -> int:
 
 
 def _sample(text: str, prefix: str, *, numeric: bool, is_only: bool = False) -> Loose:
-    text, marks, zeros = loosened(text, prefix, numeric=numeric)
+    text = text.replace(END + prefix, END) if prefix else text
+    bare, marks = (text, "") if numeric else without_marks(text)
+    zeros = len(text := without_zeros(bare)) < len(bare)
     hashes = _hashes_in(text) if prefix or marks or zeros or not is_only else NO_HASHES
     return Loose(
         len(hashes), len(prefix), prefix_digest(prefix), zeros, marks, hashes[:KEY_HASHES].copy()

@@ -53,7 +53,8 @@ def _indented(cells: Any) -> Counts:
     """The places of the cells that begin with a space."""
     offsets = offsets_of(cells)
     at = (np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1]) == ord(" ")).nonzero()[0]
-    return at[offsets[at + 1] > offsets[at]] if len(at) else at
+    places: Counts = at[offsets[at + 1] > offsets[at]] if len(at) else at
+    return places
 
 
 def _quoted_indents(data: bytes, delimiter: str) -> int:

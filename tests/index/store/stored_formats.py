@@ -15,6 +15,7 @@ from pathlib import Path
 import redis
 
 import joinable
+from followed import Partition
 from joinable.local import LocalRedis
 from joinable_index.definition import FORMAT_VERSION
 from joinable_index.operations.backup import export_index
@@ -103,10 +104,35 @@ def make_shop(scratch):
     (CURRENT / "shop.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
 
 
+def followed_rows():
+    return [
+        {"id": n, "code": f"{n:05}", "mail": f"User{n}@x.example", "land": ["NO", "SE"][n % 2]}
+        for n in range(1, 61)
+    ]
+
+
+def followed_partition(index):
+    partition = Partition(index)
+    for row in followed_rows():
+        partition.add({"id": row["id"]}, row)
+    return partition
+
+
+def make_followed(scratch):
+    """A topic of rows, with its follower's state."""
+    with LocalRedis(scratch) as server, redis.Redis.from_url(server.url) as client:
+        with joinable.open(server.url, name="followed") as index:
+            (partition := followed_partition(index)).take(batch=25)
+            partition.table.maintain("id")
+        keys = json.dumps(list(commands_for(client))).encode()
+    (CURRENT / "followed.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
+
+
 if __name__ == "__main__":
     CURRENT.mkdir(exist_ok=True)
     for profile in SETTINGS:
         with tempfile.TemporaryDirectory() as folder:
             make(profile, Path(folder))
-    with tempfile.TemporaryDirectory() as folder:
-        make_shop(Path(folder))
+    for maker in (make_shop, make_followed):
+        with tempfile.TemporaryDirectory() as folder:
+            maker(Path(folder))

@@ -1,4 +1,5 @@
 import gzip
+import json
 import shutil
 import subprocess
 import sys
@@ -7,9 +8,11 @@ import pytest
 import stored_formats
 
 import joinable
+from followed import hashes, refreshed
 from joinable.local import LocalRedis
 from joinable_index.operations.backup import import_index, settings_for
 from joinable_ingest.sync.index_manifest import IndexManifest
+from joinable_ingest.tables import read_upload
 from oracle import assert_holds, scores
 from shop import SHOP_KEYS, profiles_of, profiles_read, save_csv, shop, spelled
 
@@ -87,3 +90,46 @@ def test_an_export_imports_whole(another, file, version, profile):
     index = another(**settings_for(file))
     assert import_index(index.store, file).tombstones == 1
     assert_whole(index, profile)
+
+
+def test_an_index_of_format_2_gains_its_facts_when_its_files_are_next_read(tmp_path):
+    folder = save_csv(tmp_path / "shop", shop())
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "shop", 2)
+        with joinable.open(server.url, name="shop", create=False) as index:
+            assert profiles_of(index)["orders.csv#customer_id"].place is None
+            index.index(folder, root=folder)
+            profile = profiles_of(index)["orders.csv#customer_id"]
+            assert (profile.place, bool(profile.row_counts)) == (("", "", "orders.csv"), True)
+            assert spelled(index.relationships()) == SHOP_KEYS
+
+
+def test_a_table_followed_under_format_2_carries_on(tmp_path):
+    rows = {row["id"]: row for row in stored_formats.followed_rows()}
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "followed", 2)
+        with joinable.open(server.url, name="followed", create=False) as index:
+            before, partition = profiles_of(index), stored_formats.followed_partition(index)
+
+            def profiles_after(changes):
+                for id, row in changes.items():
+                    partition.add({"id": id}, row)
+                rows.update(changes)
+                live = list(filter(None, rows.values()))
+                assert partition.take(7) == hashes({n: [row[n] for row in live] for n in live[0]})
+                return refreshed(partition)
+
+            after = profiles_after({1: None, 2: rows[2] | {"mail": "New@x.example"}})
+            for name, profile in after.items():
+                old = before[f"t#{name}"]
+                assert (profile.kind, profile.case, profile.rows) == (old.kind, old.case, 59)
+                assert profile.place == ("", "", "t")
+            assert (after["land"].distinct, after["mail"].repeats) == (2, 0)
+            assert after["land"].row_counts
+            # Once each row has been sent again, nothing tells the table from a new one.
+            for id in list(rows):
+                partition.add({"id": id}, None)
+            partition.take()
+            after = profiles_after({id: row for id, row in rows.items() if row})
+            [fresh] = read_upload(json.dumps(list(filter(None, rows.values()))).encode(), "t.json")
+            assert after == {column.name: column.profile for column in fresh.columns}

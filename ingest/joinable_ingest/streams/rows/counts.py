@@ -21,10 +21,11 @@ from joinable_ingest.streams.rows.loose_cells import loose_cells
 from joinable_ingest.streams.rows.pages import Pages, as_words, keys_of
 
 # `NUMBER` is an integer's own value, and for other text the hash of its loose form.
-# `UNPREFIXED` is that hash without the prefix whose digest is `PREFIX`.
+# `CHANGES` says what loosening took from it. `SHORT` is its hash for rows, if that is another.
+# `UNPREFIXED` is its loose hash without the prefix whose digest is `PREFIX`.
 ID, COUNT, TAG, TRAITS, NUMBER = slice(0, 2), 2, 3, 4, slice(5, 7)
-SHORT, UNPREFIXED, PREFIX = 7, slice(8, 10), 10
-SEEDED_WORDS, PREFIXED_WORDS = 8, 11
+CHANGES, SHORT, UNPREFIXED, PREFIX = 7, 8, slice(9, 11), 11
+_MOST_WORDS = 12
 
 # Above a record's traits lie a bit that says that it has them, and its text's length.
 KNOWN, LENGTH_SHIFT = 1 << 23, 24
@@ -66,7 +67,7 @@ def count_cells(
     is_related = contained(records[:, 0], np.sort(ids.astype(np.uint32)))
     before, others = records[is_related], records[~is_related]
     is_named = contained(stored := keys_of(before), ids)
-    named = np.zeros((len(ids), PREFIXED_WORDS), np.uint32)
+    named = np.zeros((len(ids), _MOST_WORDS), np.uint32)
     named[:, ID] = as_words(ids)
     named[ids.searchsorted(stored[is_named]), : before.shape[1]] = before[is_named]
     for at in (
@@ -80,9 +81,9 @@ def count_cells(
     counts = np.minimum(named[:, COUNT] + steps, _MOST_COUNT)
     named[:, COUNT] = np.maximum(counts, 0)
     after = np.concatenate(
-        [_widened(before[~is_named], column.words), named[counts > 0, : column.words]]
+        [widened(before[~is_named], column.words), named[counts > 0, : column.words]]
     )
-    pages.put(np.concatenate([_widened(others, column.words), after]), commit)
+    pages.put(np.concatenate([widened(others, column.words), after]), commit)
     (old, old_cells), (new, new_cells) = _sizes(before), _sizes(after)
     column.values += len(new) - len(old)
     column.cells += new_cells - old_cells
@@ -133,16 +134,19 @@ def _describe(
     records[at, TRAITS] |= lengths << LENGTH_SHIFT
     records[at, TAG], records[at, SHORT] = cells.tags, cells.short
     if (cells.short != short_hashes(cells.values)).any():
-        column.words = max(column.words, SEEDED_WORDS)
+        column.words = max(column.words, SHORT + 1)
     is_integer = cells.traits & INTEGER > 0
     column.add_integers(distinct(cells.integers[is_integer]))
     loose = loose_cells(texts, cells.traits, column.loose)
     records[at, NUMBER] = as_words(
         np.where(is_integer, cells.integers.view(np.uint64), loose.hashes)
     )
-    if loose.prefix:
-        records[at, UNPREFIXED], records[at, PREFIX] = as_words(loose.unprefixed), loose.prefix
-        column.words = PREFIXED_WORDS
+    records[at, UNPREFIXED], records[at, PREFIX] = as_words(loose.unprefixed), loose.prefixes
+    records[at, CHANGES] = loose.changes
+    if loose.prefixes.any():
+        column.words = _MOST_WORDS
+    elif loose.changes.any():
+        column.words = max(column.words, CHANGES + 1)
     return texts[:_SAMPLE_TEXTS]
 
 
@@ -153,6 +157,6 @@ def _sizes(records: np.ndarray) -> tuple[Hashes, int]:
     return distinct(values), int(is_known.sum()) + older
 
 
-def _widened(records: np.ndarray, words: int) -> np.ndarray:
+def widened(records: np.ndarray, words: int) -> np.ndarray:
     missing = words - records.shape[1]
     return np.pad(records, ((0, 0), (0, missing))) if missing else records

@@ -16,12 +16,11 @@ from joinable_ingest.columns.numbers import integer_hashes
 from joinable_ingest.columns.row_log import hashed_rows
 from joinable_ingest.streams.rows import counts
 from joinable_ingest.streams.rows.head import Column
+from joinable_ingest.streams.rows.loose_cells import CHANGE_BITS
 from joinable_ingest.streams.rows.pages import keys_of
 from joinable_ingest.streams.rows.state import TableState
 
 _SAMPLE_PAGES = 100
-# Cells that came a few at a time may have been given a wrong prefix, and are passed over.
-_LEAST_PREFIXED_SHARE = 0.95
 _debezium_topic = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
 
 
@@ -48,7 +47,7 @@ def table_facts(state: TableState, hasher: Hasher) -> dict[int, Profile]:
 
 def _column_facts(state: TableState, at: int, hasher: Hasher) -> tuple[Profile, Loose | None]:
     column, rough = state.head.columns[at], state.head.profile(at)
-    may_loosen = column.loose.changes_cells and rough.kind in ("text", "integer")
+    may_loosen = column.loose.has_changed and rough.kind in ("text", "integer")
     is_plain_key = column.filled == column.values > KEY_TUPLES and not may_loosen
     if is_plain_key or rough.kind == "decimal":  # Reading all their records would add little.
         return replace(rough, normalised=column.values), None
@@ -73,26 +72,20 @@ def _loose(records: np.ndarray, column: Column, profile: Profile) -> Loose | Non
     chars = int((traits >> counts.LENGTH_SHIFT).sum())
     if not is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any()):
         return None
-    has_prefix = np.zeros(len(records), bool)
-    if seen.prefix_chars and not numeric:
-        has_prefix = records[:, counts.PREFIX] == seen.prefix_digest
-    if has_prefix.mean() >= _LEAST_PREFIXED_SHARE:
-        hashes = counts.numbers_in(records[has_prefix], counts.UNPREFIXED)
-        changes = (
-            seen.prefix_chars,
-            seen.prefix_digest,
-            seen.unprefixed_zeros,
-            seen.unprefixed_marks,
-        )
+    records, prefix = counts.widened(records, counts.PREFIX + 1), [0, 0]
+    for known in () if numeric else seen.prefixes:
+        prefix = known if (records[:, counts.PREFIX] == known[1]).all() else prefix
+    changes = int(np.bitwise_or.reduce(records[:, counts.CHANGES]))
+    zeros, marks = seen.changes(changes >> CHANGE_BITS if any(prefix) else changes % 2**CHANGE_BITS)
+    if any(prefix):
+        hashes = counts.numbers_in(records, counts.UNPREFIXED)
     else:
         hashes = counts.numbers_in(records, counts.NUMBER)
         integers = _integers_in(records[is_integer := traits & INTEGER > 0])
         hashes[is_integer] = integer_hashes(integers if numeric else np.abs(integers), 0)
-        changes = 0, 0, seen.zeros, "" if numeric else seen.marks
-        if (short_hashes(hashes) == counts.short_hashes_in(records)).all():
-            return None  # The cells that loosening changed have left.
     hashes = distinct(hashes[hashes != 0])
-    return Loose(len(hashes), *changes, hashes).cut(is_key=wants_key_sample(profile))
+    loose = Loose(len(hashes), prefix[0], prefix[1], zeros, "" if numeric else marks, hashes)
+    return loose.cut(is_key=wants_key_sample(profile))
 
 
 def _row_hashes(
