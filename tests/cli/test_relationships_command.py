@@ -34,7 +34,22 @@ def test_each_format_is_all_that_is_printed(cli, database, flag, start):
 def test_json_has_the_fields_of_the_contract(cli, database):
     fields = "child child_columns parent parent_columns confidence coverage kind reasons on"
     listed = [list(link) for link in cli("relationships", "--json").json]
-    assert listed == [[*fields.split(), "near_miss", "declared", "orphans", "sql"]] * 5
+    assert (
+        listed
+        == [
+            [
+                *fields.split(),
+                "near_miss",
+                "declared",
+                "orphans",
+                "exact",
+                "row_coverage",
+                "rows_exact",
+                "sql",
+            ]
+        ]
+        * 5
+    )
 
 
 @pytest.mark.parametrize("more", [(), ("--reasons",)])

@@ -64,7 +64,7 @@ def _coverage(link: Link) -> str:
     if not (orphans := round(link.missing)):
         return f"{counted}; the rest stand for no value, as 0 or N/A do."
     if blanks := size - shared - orphans:
-        return f"{counted}; of the other {size - shared:,}, {blanks:,} may stand for no value."
+        return f"{counted}; {size - shared:,} are orphans, of which {blanks:,} may mean no value."
     return f"{counted}; {orphans:,} {'is an orphan' if orphans == 1 else 'are orphans'}."
 
 

@@ -1,5 +1,6 @@
 import json
 
+import pyarrow as pa
 import pytest
 
 import joinable
@@ -41,3 +42,19 @@ def test_another_program_asks_in_plain_json(published, topics, broker, index):
     replies = {r.key: json.loads(r.value) for r in topics.read(broker.replies_topic, 2)}
     assert replies[b"links"]["relationships"] == [x.to_dict() for x in index.relationships()]
     assert replies[b"tables"] == index.search_table({"customer_id": ids}).to_dict()
+
+
+def test_published_frames_bring_their_facts_and_counts_by_rows(
+    client, topics, index, ingesting, answering
+):
+    orders = {"customer_id": [999] * 400 + list(range(100)), "note": [None] * 500}
+    client.publish({"customers": pa.table({"id": range(100)}), "orders": pa.table(orders)})
+    topics.await_ingest(index)
+    [link] = client.relationships()
+    assert (link.orphans, link.exact, link.row_coverage) == (1, True, 0.2)
+    profile = profiles_of(index)["orders#customer_id"]
+    assert (profile.type, profile.place.name, profile.empty_columns) == (
+        "int64",
+        "orders",
+        ("note",),
+    )
