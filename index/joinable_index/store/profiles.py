@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,9 +28,11 @@ STORED = np.dtype(
     ]
 )
 
-# A mark that no row hashes begin with, and the bytes of the names and of the row counts.
-_FACTS_HEAD = struct.Struct("<BII")
+# A mark that no row hashes begin with, and the bytes of the names, the packed part and the counts.
+_FACTS_HEAD = struct.Struct("<BIII")
 _FACTS_MARK = 0x80
+# Row hashes begin with sampled cells, which often repeat. The rest of them would not shrink.
+_PACKED_BYTES, _WINDOW_BITS = 820, -10
 
 
 def facts_bytes(profile: Profile) -> bytes:
@@ -38,17 +41,19 @@ def facts_bytes(profile: Profile) -> bytes:
     if not any(named) and not profile.row_counts:
         return profile.row_hashes
     names = json.dumps(named, separators=(",", ":")).encode()
-    head = _FACTS_HEAD.pack(_FACTS_MARK, len(names), len(profile.row_counts))
-    return b"".join((head, names, profile.row_counts, profile.row_hashes))
+    packed = zlib.compress(names + profile.row_hashes[:_PACKED_BYTES], 1, _WINDOW_BITS)
+    head = _FACTS_HEAD.pack(_FACTS_MARK, len(names), len(packed), len(profile.row_counts))
+    return b"".join((head, packed, profile.row_counts, profile.row_hashes[_PACKED_BYTES:]))
 
 
 def _facts_from(data: bytes) -> tuple[Any, ...]:
     if not data or data[0] != _FACTS_MARK:
         return (data,)
-    _, name_bytes, count_bytes = _FACTS_HEAD.unpack_from(data)
-    counts_at = _FACTS_HEAD.size + name_bytes
-    normalised, kind, place, empty = json.loads(data[_FACTS_HEAD.size : counts_at])
-    counts, rows = data[counts_at : counts_at + count_bytes], data[counts_at + count_bytes :]
+    _, name_bytes, packed_bytes, count_bytes = _FACTS_HEAD.unpack_from(data)
+    rest_at = (counts_at := _FACTS_HEAD.size + packed_bytes) + count_bytes
+    unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
+    normalised, kind, place, empty = json.loads(unpacked[:name_bytes])
+    rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:rest_at]
     return rows, normalised, counts, kind, place and Place(*place), tuple(empty)
 
 

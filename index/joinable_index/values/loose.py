@@ -31,6 +31,7 @@ _MOST_ACCENTED_VALUES = 10_000  # Beyond ASCII, a value takes several times as l
 _MOST_PROSE_VALUES, _PROSE_SPACES = 2**15, 3  # A long column of sentences is no key.
 _MOST_REPLACED = 40
 _tokens = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL).finditer
+_begins_with_letter = re.compile(rf"{END}[^\W\d_]").search
 _leading_zeros = re.compile(f"{END}0+(?=[^{END}])")
 
 
@@ -192,8 +193,9 @@ def prefix_of(text: str, count: int) -> str:
         if not last.startswith(start := first[:end]) or text.count(END + start) < count:
             break
         if any(map(str.isalpha, start)) and not start[-1].isdigit():
-            more = rf"[^\W\d_]|{END}" if start[-1].isalpha() else END
-            prefix = prefix if re.search(f"{END}{re.escape(start)}(?:{more})", text) else start
+            rests = text.replace(END + start, END)
+            is_cut = END * 2 in rests or (start[-1].isalpha() and _begins_with_letter(rests))
+            prefix = prefix if is_cut else start
     return prefix
 
 

@@ -256,8 +256,10 @@ def kind_of(census: Census) -> Kind:
     if telling <= _MOST_FLAGS and _cells_with(census, traits.FLAG) == telling:
         return "boolean"
     least = telling - int(_STRAY_SHARE * telling)
-    fitting = (kind for kind, own in _KIND_TRAITS.items() if _cells_with(census, own) >= least)
-    return next(fitting, "text")
+    for kind, trait in _KIND_TRAITS.items():
+        if _cells_with(census, trait) >= least:
+            return kind
+    return "text"
 
 
 def _cells_with(census: Census, trait: int) -> int:

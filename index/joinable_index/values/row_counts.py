@@ -14,7 +14,7 @@ from joinable_index.arrays import Counts, Hashes, Mask, Rows, contained
 from joinable_index.errors import InvalidInput
 
 # One sampled value stands for this fraction of the rows, which bounds a share's standard error
-# at 0.006. A column of no more rows is counted exactly.
+# at 0.006. A column of no more rows is counted exactly, as is one of half as many values.
 PARTS = 8_192
 
 _HEAD = struct.Struct("<QQQI")  # hashing, usual, step, values
@@ -42,6 +42,8 @@ class RowCounts(NamedTuple):
         """From each of a column's values, in the order of their hashes."""
         some = np.sort(counts[:: len(counts) // _MEDIAN_VALUES + 1])
         usual, step = int(some[len(some) // 2]), -(-int(counts.sum()) // PARTS)
+        if np.count_nonzero(counts != usual) <= PARTS // 2:
+            step = 1
         listed = []
         for start in range(0, len(counts), _BLOCK_VALUES):
             block = slice(start, start + _BLOCK_VALUES)
@@ -83,7 +85,8 @@ class RowCounts(NamedTuple):
 
     def to_bytes(self) -> bytes:
         """Like bytes of the numbers lie together, where they compress well."""
-        gaps = np.diff(self.heads, prepend=np.uint32(0)).astype("<u4")
+        gaps = self.heads.astype("<u4")
+        gaps[1:] -= self.heads[:-1]
         planes = (a.view(np.uint8).reshape(-1, a.itemsize).T for a in (gaps, self.counts))
         packed = zlib.compress(b"".join(plane.tobytes() for plane in planes), 1)
         return _HEAD.pack(self.hashing, self.usual, self.step, len(gaps)) + packed

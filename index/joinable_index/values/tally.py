@@ -31,6 +31,10 @@ class Tally(NamedTuple):
         """From cells in any order, which may repeat. It may sort `values` where they are."""
         if not _is_uniform(counts) and counts.sum() < _MOST_NARROW:
             counts = counts.astype(np.uint32, copy=False)
+        if not _is_uniform(tags) and not np.count_nonzero(tags):
+            tags = uniform(0, len(tags))
+        if not _is_uniform(traits) and not np.count_nonzero(traits != traits[0]):
+            traits = uniform(int(traits[0]), len(traits))
         return cls(values if _is_uniform(tags) else values ^ tags, counts, traits, tags)._ordered()
 
     @classmethod
@@ -94,7 +98,7 @@ class Tally(NamedTuple):
 
     def by_value(self) -> "Tally":
         """With the hashes of values for keys, so that a value's spellings are one."""
-        if not (self.tags[:1] if _is_uniform(self.tags) else self.tags).any():
+        if _is_uniform(self.tags) and not self.tags[0]:
             return self
         none = uniform(0, len(self.keys))
         return Tally(self.keys ^ self.tags, self.counts, none, none)._ordered(is_nearly=True)
@@ -140,7 +144,7 @@ def census_of(traits: Rows) -> dict[int, int]:
     """How many cells have each combination of traits."""
     if not len(traits):
         return {}
-    if _is_uniform(traits) or traits.min() == traits.max():
+    if _is_uniform(traits):
         return {int(traits[0]): len(traits)}
     ordered = np.sort(traits)
     starts = run_starts(ordered).nonzero()[0].tolist()

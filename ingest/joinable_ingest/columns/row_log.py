@@ -54,7 +54,9 @@ class Noted(NamedTuple):
 
     def through(self, numbers: np.ndarray, blank: int) -> Self:
         """With each cell's place replaced by the number there, and -1 by `blank`."""
-        return self._replace(cells=np.append(numbers, numbers.dtype.type(blank))[self.cells])
+        table = np.empty(len(numbers) + 1, numbers.dtype)
+        table[:-1], table[-1] = numbers, blank
+        return type(self)(self.first, self.step, table.take(self.cells))
 
 
 def step_for(rows: int, width: int, position: int = LEADING_COLUMNS) -> int:

@@ -34,6 +34,8 @@ from joinable_ingest.writes import Write
 READERS_VERSION = 5
 
 _CHECKPOINT_SECONDS = 2.0
+# The writes of small files go out together, since an index need not merge what came at once.
+_QUICK_BYTES, _GATHERED_VALUES = 2**22, 1_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,10 +102,17 @@ class Sync:
         with closing(
             read_all(reader, [one.item for one in due], rules.jobs or cores())
         ) as outcomes:
-            for one, outcome in zip(due, outcomes, strict=True):
-                yield from self._take(one, outcome, named)
+            gathered, values = list[Write](), 0
+            for at, (one, outcome) in enumerate(zip(due, outcomes, strict=True), 1):
+                gathered += self._take(one, outcome, named)
                 on_item(one.item)
-                if time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS:
+                values += sum(table.values for table in outcome) if isinstance(outcome, list) else 0
+                is_due = time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS
+                is_next_quick = at < len(due) and 0 < due[at].item.size_bytes < _QUICK_BYTES
+                if is_due or values >= _GATHERED_VALUES or not is_next_quick:
+                    yield from gathered
+                    gathered, values = [], 0
+                if is_due:
                     self._confirm()
         self._confirm()
 
