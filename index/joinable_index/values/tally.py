@@ -39,7 +39,14 @@ class Tally(NamedTuple):
 
     @classmethod
     def of_numbers(cls, numbers: Counts) -> Self:
+        """Numbers of a narrow range are counted, which is quicker than sorting them."""
         ones, none = uniform(1, len(numbers)), uniform(0, len(numbers))
+        if int(numbers.max()) - (least := int(numbers.min())) < len(numbers):
+            at = (counts := np.bincount(numbers - least)).nonzero()[0]
+            if len(at) < len(numbers):
+                return cls(
+                    at + least, counts[at].astype(np.uint32), none[: len(at)], none[: len(at)]
+                )
         return cls(numbers.copy(), ones, none, none)._ordered()
 
     @classmethod

@@ -70,19 +70,32 @@ def _up_to_16(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words
 def _up_to_96(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words:
     """For texts that all need the same number of steps, of 16 bytes from either end."""
     total, stops = lengths.view(np.uint64) * _PRIMES[0], starts + lengths
+    pairs = np.ndarray(len(words) - 8, "V16", words.base, strides=(1,))
     for step in range(0, (int(lengths[0]) + 1) // 2, 16):
         for places, at in ((starts + step, 2 * step), (stops - step - 16, 2 * step + 16)):
-            low = words[places] ^ (_secret(at) + seed) % 2**64
-            total += _folded(low, words[places + 8] ^ (_secret(at + 8) - seed) % 2**64)
+            low, high = pairs[places].view("<u8").reshape(-1, 2).T
+            total += _folded(
+                low ^ (_secret(at) + seed) % 2**64, high ^ (_secret(at + 8) - seed) % 2**64
+            )
     return _avalanche(total)
 
 
 def _folded(one: Words, other: Words) -> Words:
-    """The two halves of the 128-bit product, combined by exclusive or."""
-    (a, b), (c, d) = ((factor >> 32, factor & _LOW) for factor in (one, other))
-    middle = a * d + (b * d >> 32)
-    carry = b * c + (middle & _LOW) >> 32
-    return one * other ^ a * c + (middle >> 32) + carry
+    """The two halves of the 128-bit product, combined by exclusive or. Steps work in place."""
+    a, b, c, d = one >> 32, one & _LOW, other >> 32, other & _LOW
+    middle = b * d
+    middle >>= 32
+    d *= a
+    middle += d
+    b *= c
+    b += middle & _LOW
+    b >>= 32
+    middle >>= 32
+    a *= c
+    a += middle
+    a += b
+    a ^= one * other
+    return a
 
 
 def _avalanche(words: Words) -> Words:

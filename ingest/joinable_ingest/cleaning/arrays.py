@@ -15,6 +15,8 @@ from joinable_index.values.packed import END, Packed
 
 TEXT = pa.large_string()
 
+_PAST_THE_END = 2**62
+
 
 def text_array(cells: Collection[str]) -> Any:
     cells = cells if isinstance(cells, Packed) else Packed.of(cells)
@@ -69,8 +71,8 @@ def packed(texts: Any) -> Packed:
     """The texts must have no null."""
     if not len(texts):
         return Packed(b"", NO_COUNTS)
-    ended = pc.binary_join_element_wise(texts, NOTHING, _END)
+    ended = pc.binary_replace_slice(texts, _PAST_THE_END, _PAST_THE_END, END)
     return Packed(bytes_of(ended), offsets_of(ended)[1:] - 1)
 
 
-NOTHING, _END = text_scalar(""), text_scalar(END)
+NOTHING = text_scalar("")

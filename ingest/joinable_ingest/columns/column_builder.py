@@ -192,7 +192,9 @@ class ColumnBuilder:
             if not is_full and (self._is_undecided or len(self.held) < _HELD_PARTS):
                 return
             taken, self.held = self.held, []
-        for part in Part.merged(taken):
+        for part in Part.merged(
+            taken, mostly_differ=self._mostly_differ and not self._is_undecided
+        ):
             if _fill([part]) < _LEAST_DROPPED or not self._drop_text(part):
                 with self._lock:
                     self.held.append(part)

@@ -38,10 +38,7 @@ class Part:
     @classmethod
     def of(cls, cells: Cells, step: int, *, mostly_differ: bool = False) -> Self:
         """Every `step`-th row is noted. Where cells `mostly_differ`, repeats are not looked for."""
-        if mostly_differ and arrow_text.is_text(cells.array.type):
-            distinct, codes = _hashable(cells.array), np.arange(len(cells.array), dtype=np.int32)
-        else:
-            distinct, codes = _coded(cells.array)
+        distinct, codes = _coded(cells.array, mostly_differ)
         counts = np.bincount(codes, minlength=len(distinct))
         noted = [] if cells.row is None else [Noted.of(codes, cells.row, step)]
         return cls.of_counted(distinct, counts, noted, is_text=cells.is_text)
@@ -61,14 +58,14 @@ class Part:
         return part
 
     @classmethod
-    def merged(cls, parts: Sequence[Self]) -> Iterator[Self]:
+    def merged(cls, parts: Sequence[Self], *, mostly_differ: bool = False) -> Iterator[Self]:
         """One part of all the text, and one of all the typed cells."""
         for is_text in (True, False):
             own = [part for part in parts if part.is_text == is_text and len(part.counts)]
             if len(own) < 2:
                 yield from own
                 continue
-            texts, codes = _coded(pa.concat_arrays([part.texts for part in own]))
+            texts, codes = _coded(pa.concat_arrays([part.texts for part in own]), mostly_differ)
             counts = np.bincount(codes, np.concatenate([part.counts for part in own]))
             places = np.split(codes, np.cumsum([len(part.counts) for part in own[:-1]]))
             noted = [
@@ -88,10 +85,12 @@ class Part:
         self.noted = [rows.through(places, -1) for rows in self.noted]
 
 
-def _coded(array: Any) -> tuple[Any, np.ndarray]:
+def _coded(array: Any, mostly_differ: bool) -> tuple[Any, np.ndarray]:
     """Some cells, and for each row its place among them."""
     if pa.types.is_null(array.type):
         return pa.nulls(1, TEXT), np.zeros(len(array), np.int32)
+    if mostly_differ and arrow_text.is_text(array.type):
+        return _hashable(array), np.arange(len(array), dtype=np.int32)
     if not pa.types.is_dictionary(array.type):
         array = _hashable(array).dictionary_encode(null_encoding="encode")
     distinct, indices = _hashable(array.dictionary), array.indices
