@@ -21,7 +21,7 @@ from joinable_ingest.formats.text import Lines
 
 _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
-_BLOCK_CHARS = 2**23
+_BLOCK_CHARS = 2**22
 _LEAST_BLOCK_CHARS = 2**10  # A shorter one is parsed before Arrow has started.
 _MOST_QUOTED_LINES = 1_000
 _END = "\0"  # No file's text holds this, so it can mark the end.

@@ -21,7 +21,7 @@ def reuse_freed_memory() -> None:
     """
     if sys.platform != "linux":
         return
-    settings = {_TRIM_THRESHOLD: 2**26, _MMAP_THRESHOLD: 2**22, _ARENA_MAX: max(cores() // 2, 1)}
+    settings = {_TRIM_THRESHOLD: 2**27, _MMAP_THRESHOLD: 2**23, _ARENA_MAX: max(cores() // 2, 1)}
     with suppress(AttributeError, OSError):  # Not every C library has it.
         if all(map(ctypes.CDLL(None).mallopt, settings, settings.values())):
             os.environ.update(SHARED_HEAP | os.environ)
