@@ -29,6 +29,7 @@ _FEWEST_VALUES = 3
 _MOST_MEAN_CHARS = 32
 _MOST_ACCENTED_VALUES = 10_000  # Beyond ASCII, a value takes several times as long.
 _MOST_PROSE_VALUES, _PROSE_SPACES = 2**15, 3  # A long column of sentences is no key.
+_TELLING_CHARS = 2**18  # A shorter run says too little of its column.
 _MOST_REPLACED = 40
 _tokens = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL).finditer
 _begins_with_letter = re.compile(rf"{END}[^\W\d_]").search
@@ -114,7 +115,7 @@ class LooseSampler:
             return
         text = END + joined(cells)
         is_prose = len(cells) > _MOST_PROSE_VALUES and text.count(" ") > _PROSE_SPACES * len(cells)
-        if is_only or len(cells) > _MOST_ACCENTED_VALUES:
+        if is_only or len(text) > _TELLING_CHARS:
             fits = is_worth_loosening(len(cells), len(text) - 1 - len(cells), text.isascii())
             self._is_hopeless |= is_prose or not fits
         if self._is_hopeless:

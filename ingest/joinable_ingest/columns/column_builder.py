@@ -18,17 +18,19 @@ from joinable_index import limits
 from joinable_index.arrays import Counts, Rows
 from joinable_index.errors import LimitExceeded
 from joinable_index.meaning.vectors import sample_of
-from joinable_index.values.cells import HashedCells, Hasher, short_hashes
+from joinable_index.values.cells import HashedCells, Hasher
 from joinable_index.values.loose import LooseSampler
+from joinable_index.values.packed import Packed
 from joinable_index.values.profiles import kind_of
 from joinable_index.values.tally import Runs, Tally, census_of
 from joinable_index.values.traits import INTEGER, PADDED
-from joinable_ingest.cleaning.arrays import NOTHING, lengths_of, numbers_in, packed
+from joinable_ingest.cleaning.arrays import lengths_of, numbers_in, packed
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.spellings import may_respell
 from joinable_ingest.columns.arrow_text import as_text
 from joinable_ingest.columns.cells import Cells
-from joinable_ingest.columns.numbers import INTEGERS, NO_NUMBER, as_cells, as_numbers
+from joinable_ingest.columns.number_counter import NumberCounter
+from joinable_ingest.columns.numbers import INTEGERS, as_cells
 from joinable_ingest.columns.parts import Part
 from joinable_ingest.columns.row_log import Noted, sampled_rows
 
@@ -58,21 +60,20 @@ class ColumnBuilder:
         self.meaning: set[str] = set()
         self._dialect, self._hasher, self._cuts = dialect, hasher, cuts
         definition = dialect.signing.definition
-        self._keeps_text, self._is_semantic = (
-            not definition,
-            bool(definition and definition.semantic),
-        )
-        self._noted_hashes: list[Noted] = []
-        self._numbers: dict[Any, Runs] = {}
-        self._noted_numbers: dict[Any, list[Noted]] = {}
-        self._are_integers_text = self._is_undecided = self._mostly_differ = False
-        self._undecided_cells = 0
+        self._keeps_text = not definition
+        self._is_semantic = bool(definition and definition.semantic)
+        self._noted: list[Noted] = []
+        self._numbers = NumberCounter()
+        self._mostly_differ = False
+        # How much of the room is taken by text that must wait for the table's end.
+        self._undecided_fill = 0.0
         self._lock = threading.Lock()
 
     def absorb(self, batches: Iterable[Cells], step: int, *, is_all: bool = False) -> None:
-        """Count these cells, and note those of every `step`-th row."""
+        """Count these cells, and note every `step`-th row. `is_all` says that no more follow."""
+        needs_text = is_all or self._keeps_text or self._is_semantic
         for cells in _joined(batches):
-            if is_all or not self._take_numbers(cells, step):
+            if needs_text or not self._numbers.take(cells, step):
                 part = self._within_limit(Part.of(cells, step, mostly_differ=self._mostly_differ))
                 with self._lock:
                     self.saved |= (cells.saved | PADDED * part.is_padded) * bool(len(part.counts))
@@ -87,21 +88,19 @@ class ColumnBuilder:
 
         They become text now, but for the integers of a long column, which have a quicker way.
         """
-        for kind, runs in list(self._numbers.items()):
-            del self._numbers[kind]
-            if not (tally := runs.pop()):
-                continue
-            is_text, size = kind == INTEGERS and self._are_integers_text, len(tally.keys)
+        self.saved |= self._numbers.saved
+        for kind, tally in self._numbers.tallies():
+            is_text, size = kind == INTEGERS and self._numbers.has_text, len(tally.keys)
             if size <= HELD_CELLS:
-                noted = [_placed(rows, tally.keys) for rows in self._noted_numbers.pop(kind, ())]
-                yield partial(self._add_numbers, tally, kind, slice(None), noted, is_text=is_text)
+                cells, counts = as_cells(tally.keys, kind), tally.counts.astype(np.int64)
+                noted = self._numbers.placed_rows(kind, tally.keys)
+                self.held.append(Part.of_counted(cells, counts, noted, is_text=is_text))
             elif kind == INTEGERS:
                 self.integers = tally
                 self._call_witnesses(as_text(as_cells(_spread(tally.keys), kind)), is_text)
             else:
                 for start in range(0, size, HELD_CELLS):
-                    some = slice(start, start + HELD_CELLS)
-                    yield partial(self._add_numbers, tally, kind, some, [], is_text=is_text)
+                    yield partial(self._spell, tally, kind, slice(start, start + HELD_CELLS))
 
     def last_parts(self) -> list[Part]:
         """What is still text when the table ends."""
@@ -111,7 +110,7 @@ class ColumnBuilder:
     def count(self, part: Part, hashed: HashedCells) -> None:
         """Tally a part's cells, after which it is no longer needed."""
         counts = part.counts
-        self._noted_hashes.extend([rows.through(hashed.short, 0) for rows in part.noted])
+        self._noted.extend([rows.through(hashed.short, 0) for rows in part.noted])
         if not hashed.values.all():
             counts, hashed = counts[hashed.values != 0], hashed.at(hashed.values != 0)
         if len(counts):
@@ -124,50 +123,20 @@ class ColumnBuilder:
     @property
     def has_rows(self) -> bool:
         """Whether its cells line up with the table's rows."""
-        return bool(self._noted_hashes or self._noted_numbers)
+        return bool(self._noted or self._numbers.noted)
 
     def rows(self, count: int, step: int) -> Rows:
         """The short hash of its cell in every `step`-th of the table's rows."""
-        noted = list(self._noted_hashes)
-        for kind, own in self._noted_numbers.items():
-            for rows in (one.thinned(step) for one in own):
-                is_filled = rows.cells != NO_NUMBER
-                texts = as_text(as_cells(rows.cells * is_filled, kind)).fill_null(NOTHING)
-                hashes = Hasher().values(packed(texts))[0] * is_filled
-                noted.append(rows._replace(cells=short_hashes(hashes)))
-        return sampled_rows(noted, count, step)
+        return sampled_rows([*self._noted, *self._numbers.hashed_rows(step)], count, step)
 
-    def _take_numbers(self, cells: Cells, step: int) -> bool:
-        if self._keeps_text or self._is_semantic or not (found := as_numbers(cells.array)):
-            return False
-        kind, numbers = found
-        filled = numbers[numbers != NO_NUMBER] if NO_NUMBER in numbers else numbers
-        if not len(filled):
-            return True
-        with self._lock:
-            runs, self.saved = self._numbers.setdefault(kind, Runs()), self.saved | cells.saved
-            self._are_integers_text |= cells.is_text
-            if cells.row is not None:
-                self._noted_numbers.setdefault(kind, []).append(Noted.of(numbers, cells.row, step))
-        runs.add(Tally.of_numbers(filled))
-        return True
-
-    def _add_numbers(
-        self, tally: Tally, kind: Any, some: slice, noted: list[Noted], *, is_text: bool
-    ) -> None:
-        cells, counts = as_cells(tally.keys[some], kind), tally.counts[some].astype(np.int64)
-        part = Part.of_counted(cells, counts, noted, is_text=is_text)
-        if (
-            len(tally.keys) <= HELD_CELLS
-            or _fill([part]) < _LEAST_DROPPED
-            or not self._drop_text(part)
-        ):
-            self.held.append(part)
+    def _spell(self, numbers: Tally, kind: Any, some: slice) -> None:
+        cells, counts = as_cells(numbers.keys[some], kind), numbers.counts[some].astype(np.int64)
+        self._settle(Part.of_counted(cells, counts, [], is_text=False))
 
     def _thin_notes(self, step: int) -> None:
         """Free the notes of every row, once a table has outgrown the search for its keys."""
         with self._lock:
-            for notes in (self._noted_hashes, *self._noted_numbers.values()):
+            for notes in [self._noted, *list(self._numbers.noted.values())]:
                 for at, rows in enumerate(notes):
                     if rows.step == 1:
                         notes[at] = rows.thinned(step)
@@ -188,24 +157,27 @@ class ColumnBuilder:
 
     def _make_room(self) -> None:
         with self._lock:
-            is_full = _fill(self.held) >= 1 + 2 * self._undecided_cells / HELD_CELLS
-            if not is_full and (self._is_undecided or len(self.held) < _HELD_PARTS):
+            is_full = _fill(self.held) >= 1 + 2 * self._undecided_fill
+            if not is_full and (self._undecided_fill or len(self.held) < _HELD_PARTS):
                 return
             taken, self.held = self.held, []
-        for part in Part.merged(
-            taken, mostly_differ=self._mostly_differ and not self._is_undecided
-        ):
-            if _fill([part]) < _LEAST_DROPPED or not self._drop_text(part):
-                with self._lock:
-                    self.held.append(part)
+        mostly_differ = self._mostly_differ and not self._undecided_fill
+        for part in Part.merged(taken, mostly_differ=mostly_differ):
+            self._settle(part)
 
-    def _drop_text(self, part: Part) -> bool:
-        cells = packed(part.texts)
-        if self._is_undecided or may_respell(
-            self.title, cells, self._dialect, is_text=part.is_text
-        ):
-            self._is_undecided, self._undecided_cells = True, int(_fill([part]) * HELD_CELLS)
-            return False
+    def _settle(self, part: Part) -> None:
+        """Drop a large part's text if nothing could still change it, and else hold the part."""
+        if (fill := _fill([part])) >= _LEAST_DROPPED:
+            if not self._undecided_fill:
+                cells = packed(part.texts)
+                if not may_respell(self.title, cells, self._dialect, is_text=part.is_text):
+                    self._drop_text(part, cells)
+                    return
+            self._undecided_fill = fill
+        with self._lock:
+            self.held.append(part)
+
+    def _drop_text(self, part: Part, cells: Packed) -> None:
         self.count(part, hashed := self._hasher.cells(cells))
         self._call_witnesses(part.texts, part.is_text)
         if (kind := kind_of(census_of(hashed.traits))) in ("text", "integer"):
@@ -214,7 +186,6 @@ class ColumnBuilder:
             self.kept_texts.append(part.texts)
         elif self._is_semantic:
             self.meaning.update(sample_of(cells))
-        return True
 
     def _call_witnesses(self, texts: Any, is_text: bool) -> None:
         if is_text not in self.witnesses:
@@ -225,13 +196,6 @@ def _fill(parts: list[Part]) -> float:
     """How much of the room for held text these parts take."""
     cells, size = sum(len(part.counts) for part in parts), sum(part.texts.nbytes for part in parts)
     return float(max(cells / HELD_CELLS, size / _HELD_BYTES))
-
-
-def _placed(rows: Noted, ordered: Counts) -> Noted:
-    """With each number's place among these."""
-    return rows._replace(
-        cells=np.where(rows.cells == NO_NUMBER, -1, ordered.searchsorted(rows.cells))
-    )
 
 
 def _spread(numbers: Counts) -> Counts:
