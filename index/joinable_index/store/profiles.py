@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place, Profile
+from joinable_index.values.row_counts import outdated
 
 # `size` is the domain's when the profile was written, and 0 stands for no profile.
 STORED = np.dtype(
@@ -46,7 +47,7 @@ def facts_bytes(profile: Profile) -> bytes:
     return b"".join((head, packed, profile.row_counts, profile.row_hashes[_PACKED_BYTES:]))
 
 
-def _facts_from(data: bytes) -> tuple[Any, ...]:
+def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     if not data or data[0] != _FACTS_MARK:
         return (data,)
     _, name_bytes, packed_bytes, count_bytes = _FACTS_HEAD.unpack_from(data)
@@ -54,21 +55,23 @@ def _facts_from(data: bytes) -> tuple[Any, ...]:
     unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
     normalised, kind, place, empty = json.loads(unpacked[:name_bytes])
     rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:rest_at]
+    counts = outdated(counts) if are_older else counts
     return rows, normalised, counts, kind, place and Place(*place), tuple(empty)
 
 
-def profile_bytes(profile: Profile, size: int) -> bytes:
+def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False) -> bytes:
+    """A last byte marks a write that kept the stored facts, and so may have outdated them."""
     fields = {name: getattr(profile, name, size) for name in STORED.names or ()}
     fields |= {"kind": KINDS.index(profile.kind), "case": CASES.index(profile.case)}
     fields["spelling"] = sum(1 << SPELLINGS.index(one) for one in profile.spelling)
-    return np.array(tuple(fields.values()), STORED).tobytes()
+    return np.array(tuple(fields.values()), STORED).tobytes() + b"\1" * has_older_facts
 
 
 def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> Profile | None:
     """None where a domain of this size has no profile."""
     if not data:
         return None
-    [stored] = np.frombuffer(data, STORED).tolist()
+    [stored] = np.frombuffer(data, STORED, 1).tolist()
     written_size, kind, *counts, density, low, high, codes, case, bits = stored
     if written_size != size:
         return None
@@ -76,7 +79,8 @@ def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> P
     spelling = tuple(one for at, one in enumerate(SPELLINGS) if bits >> at & 1) if bits else ()
     return Profile(
         KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
-        round(high, 2), tuple(codes.tolist()), CASES[case], spelling, *_facts_from(facts or b""),
+        round(high, 2), tuple(codes.tolist()), CASES[case], spelling,
+        *_facts_from(facts or b"", len(data) > STORED.itemsize),
     )  # fmt: skip
 
 

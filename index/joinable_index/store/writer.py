@@ -203,7 +203,9 @@ class Writer:
         self, blank: Entry, domain: Domain, old: Entry | None, was: Domain | None, serial: int
     ) -> Iterator[Piece]:
         signature, size = domain.signature, domain.size
-        profile = profile_bytes(domain.profile, size) if domain.profile else b""
+        profile = b""
+        if domain.profile:
+            profile = profile_bytes(domain.profile, size, has_older_facts=domain.keeps_rows)
         figures = domain.expires_ms, signature.whole, domain.labels, profile
         rest = band_keys(signature, self._definition), sketch_of(signature)
         if domain.unread is None or not old or not was:

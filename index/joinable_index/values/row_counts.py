@@ -17,7 +17,7 @@ from joinable_index.errors import InvalidInput
 # at 0.006. A column of no more rows is counted exactly, as is one of half as many values.
 PARTS = 8_192
 
-_HEAD = struct.Struct("<QQQI")  # hashing, usual, step, values
+_HEAD = struct.Struct("<?QQQI")  # is_outdated, hashing, usual, step, values
 _MOST_LISTED = 4 * PARTS
 _MOST_COUNT = 2**48
 _MEDIAN_VALUES = 1_000
@@ -36,6 +36,7 @@ class RowCounts(NamedTuple):
     step: int
     heads: Rows
     counts: Counts
+    is_outdated: bool = False
 
     @classmethod
     def of(cls, hashes: Hashes, counts: Counts, hashing: int) -> Self:
@@ -56,10 +57,8 @@ class RowCounts(NamedTuple):
 
     def add_up_to(self, values: int, rows: int) -> bool:
         """Whether these are all of a column's counts, and neither a sample nor out of date."""
-        return (
-            self.step == 1
-            and self.usual * (values - len(self.counts)) + int(self.counts.sum()) == rows
-        )
+        total = self.usual * (values - len(self.counts)) + int(self.counts.sum())
+        return self.step == 1 and not self.is_outdated and total == rows
 
     def share(self, values: int, lost_values: float, lost: Mask) -> float:
         """The share of rows that are left without some values. `lost` marks the listed ones."""
@@ -89,12 +88,12 @@ class RowCounts(NamedTuple):
         gaps[1:] -= self.heads[:-1]
         planes = (a.view(np.uint8).reshape(-1, a.itemsize).T for a in (gaps, self.counts))
         packed = zlib.compress(b"".join(plane.tobytes() for plane in planes), 1)
-        return _HEAD.pack(self.hashing, self.usual, self.step, len(gaps)) + packed
+        return _HEAD.pack(self.is_outdated, self.hashing, self.usual, self.step, len(gaps)) + packed
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         try:
-            hashing, usual, step, listed = _HEAD.unpack_from(data)
+            is_outdated, hashing, usual, step, listed = _HEAD.unpack_from(data)
             flat = zlib.decompressobj().decompress(data[_HEAD.size :], 12 * _MOST_LISTED)
             planes = np.frombuffer(flat, np.uint8).reshape(12, listed)
         except (struct.error, zlib.error, ValueError):
@@ -108,7 +107,12 @@ class RowCounts(NamedTuple):
             for n in (usual, step, counts.min(initial=1), counts.max(initial=1))
         ):
             raise _damaged()
-        return cls(hashing, usual, step, gaps.cumsum(dtype=np.uint32), counts)
+        return cls(hashing, usual, step, gaps.cumsum(dtype=np.uint32), counts, is_outdated)
+
+
+def outdated(stored: bytes) -> bytes:
+    """Stored counts, marked as made before the column's last change."""
+    return stored and b"\1" + stored[1:]
 
 
 def heads_of(hashes: Hashes) -> Rows:

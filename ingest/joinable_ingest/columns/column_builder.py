@@ -49,6 +49,8 @@ class ColumnBuilder:
 
     def __init__(self, title: str, dialect: Dialect, hasher: Hasher, *, cuts: bool) -> None:
         self.title, self.type, self.saved, self.was_cut = title, "", 0, False
+        # Once words have been dropped, no cell is respelled, so that all are read alike.
+        self.is_as_written = self.has_local_cells = False
         self.waiting: list[Cells] = []
         self.held: list[Part] = []
         self.tallies, self.spelled_integers = Runs(), Runs()
@@ -168,9 +170,11 @@ class ColumnBuilder:
     def _settle(self, part: Part) -> None:
         """Drop a large part's text if nothing could still change it, and else hold the part."""
         if (fill := _fill([part])) >= _LEAST_DROPPED:
-            if not self._undecided_fill:
+            if self.is_as_written or not self._undecided_fill:
                 cells = packed(part.texts)
-                if not may_respell(self.title, cells, self._dialect, is_text=part.is_text):
+                is_local = may_respell(self.title, cells, self._dialect, is_text=part.is_text)
+                if self.is_as_written or not is_local:
+                    self.has_local_cells |= is_local
                     self._drop_text(part, cells)
                     return
             self._undecided_fill = fill
@@ -180,7 +184,10 @@ class ColumnBuilder:
     def _drop_text(self, part: Part, cells: Packed) -> None:
         self.count(part, hashed := self._hasher.cells(cells))
         self._call_witnesses(part.texts, part.is_text)
-        if (kind := kind_of(census_of(hashed.traits))) in ("text", "integer"):
+        kind = kind_of(census_of(hashed.traits))
+        if part.is_text and kind not in ("integer", "decimal", "date"):
+            self.is_as_written = True
+        if kind in ("text", "integer"):
             self.loose.add(cells, numeric=kind == "integer")
         if self._keeps_text:
             self.kept_texts.append(part.texts)

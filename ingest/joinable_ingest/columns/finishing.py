@@ -116,6 +116,14 @@ def finished_table(
 def _settle_spelling(
     endings: list[_Ending], dialect: Dialect, warnings: list[str], *, semicolons: bool
 ) -> None:
+    for ending in (one for one in endings if one.builder.is_as_written):
+        ending.values = ending.texts()
+        if ending.builder.has_local_cells:
+            warnings.append(
+                f"In column {ending.title!r:.60}, many cells look like numbers or dates in a local "
+                "spelling, and were left as written, since many cells before them are other text."
+            )
+    endings = [ending for ending in endings if not ending.builder.is_as_written]
     texts = {ending.title: ending.texts([True]) for ending in endings}
     respelled, doubts = respell(list(texts.items()), dialect, semicolons=semicolons)
     warnings.extend(doubts)

@@ -107,6 +107,8 @@ def _hashable(cells: Any) -> Any:
     """In a type that Arrow can tell apart and pick from."""
     if (kind := cells.type) == TEXT:
         return cells
+    if pa.types.is_decimal(kind) and kind.byte_width < pa.decimal128(1).byte_width:
+        return cells.cast(pa.decimal128(kind.precision, kind.scale))
     if kind in (pa.string_view(), pa.float16(), pa.uuid()):
         return arrow_text.as_text(cells)
     return cells.cast(pa.large_binary()) if arrow_text.is_binary(kind) else cells

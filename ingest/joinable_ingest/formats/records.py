@@ -76,15 +76,17 @@ def _columns(
 def _column(name: str, cells: list[Any]) -> tuple[Any, Any]:
     import pyarrow as pa
 
-    from joinable_ingest.cleaning.arrays import TEXT
+    from joinable_ingest.cleaning.arrays import TEXT, text_array
     from joinable_ingest.columns.arrow_text import TYPED
 
     kinds = set(map(type, cells)) - {type(None)}
-    if len(kinds) == 1 and kinds <= {str, float, bytes}:
+    if kinds == {str}:
+        return pa.field(name, TEXT), text_array([cell or "" for cell in cells])
+    if kinds in ({float}, {bytes}):
         array = pa.array(cells)
         return pa.field(name, array.type), array
     if len(kinds) == 1:
         texts = list(map({cell: spelled(cell) for cell in set(cells)}.__getitem__, cells))
     else:
         texts = [cell if isinstance(cell, str) else spelled(cell) for cell in cells]
-    return pa.field(name, TEXT, metadata=None if str in kinds else TYPED), pa.array(texts, TEXT)
+    return pa.field(name, TEXT, metadata=None if str in kinds else TYPED), text_array(texts)

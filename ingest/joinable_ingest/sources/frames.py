@@ -2,14 +2,18 @@
 
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.builder import no_rows
+from joinable_ingest.columns.spelling import column_name
 from joinable_ingest.columns.table import Table
 from joinable_ingest.formats.records import record_column
 from joinable_ingest.sources.source import Item, Source, sentence
@@ -18,16 +22,18 @@ _PIECE_ROWS = 2**17  # Of a pandas frame, whose objects are copied into Arrow.
 
 
 def is_frame(table: object) -> bool:
-    return _is_pandas(table) or hasattr(table, "__arrow_c_stream__") or _is_lazy(table)
+    is_stream = hasattr(table, "__arrow_c_stream__") and type(table).__name__ != "Series"
+    return is_stream or _is_pandas(table) or _is_lazy(table)
 
 
 def frame_table(frame: Any) -> Table:
-    """The columns of a frame that is searched with, and so has no name."""
+    """The columns of a frame that is searched with, which keep their names as they are."""
     _check(frame, "The table")
     names = list(map(_title, getattr(frame, "column_names", None) or getattr(frame, "columns", ())))
     if len(set(names)) < len(names):
         raise InvalidInput("Some of the table's columns have the same name. Rename them.")
-    return _Frame("frame", frame).tables(Dialect())[0]
+    [table], own = _Frame("frame", frame).tables(Dialect()), {column_name(n): n for n in names}
+    return replace(table, columns=[replace(c, name=own.get(c.name, c.name)) for c in table.columns])
 
 
 class Frames(Source):
@@ -54,6 +60,9 @@ class _Frame(Item):
         if _is_pandas(self._frame):
             yield from _pandas_batches(self._frame)
             return
+        if objects := _object_names(self._frame):
+            yield from _polars_batches(self._frame, objects)
+            return
         try:
             reader = pa.RecordBatchReader.from_stream(self._frame)
             yield no_rows(reader.schema)
@@ -75,6 +84,12 @@ def _is_pandas(table: object) -> bool:
     return (pandas := sys.modules.get("pandas")) is not None and isinstance(table, pandas.DataFrame)
 
 
+def _object_names(frame: Any) -> list[str]:
+    if (polars := sys.modules.get("polars")) is None or not isinstance(frame, polars.DataFrame):
+        return []
+    return [name for name, kind in frame.schema.items() if kind == polars.Object]
+
+
 def _is_lazy(table: object) -> bool:
     return type(table).__name__ == "LazyFrame"
 
@@ -89,25 +104,56 @@ def _pandas_batches(frame: Any) -> Iterator[Any]:
             for at, name in enumerate(rows.index.names)
             if name is not None and name not in rows.columns
         ]
-        if found := [one for name, cells in named for one in _pandas_column(_title(name), cells)]:
-            fields, arrays = zip(*found, strict=True)
-            yield from pa.table(list(arrays), schema=pa.schema(fields)).to_batches() or [
-                no_rows(pa.schema(fields))
-            ]
+        yield from _batches_of(
+            [one for name, cells in named for one in _pandas_column(_title(name), cells)]
+        )
 
 
 def _pandas_column(title: str, cells: Any) -> Iterator[tuple[Any, Any]]:
-    """Objects of several types are read as the fields of JSON records are."""
+    """Arrow would force objects of several types into one, so it converts none but text."""
+    pandas = sys.modules["pandas"]
+    if cells.dtype == "category" and cells.dtype.categories.dtype.kind not in "biufM":
+        cells = cells.astype(object)
+    kind = pandas.api.types.infer_dtype(cells, skipna=True)
+    if cells.dtype != object or kind == "string":
+        with suppress(pa.ArrowException, UnicodeError):
+            array = pa.array(cells, from_pandas=True)
+            if not type(array.type).__module__.startswith("pandas"):
+                return iter([(pa.field(title, array.type), array)])
+    objects = cells.astype(str if kind in ("period", "interval") else object)
+    return _object_column(
+        title, [None if gap else one for one, gap in zip(objects, cells.isna(), strict=True)]
+    )
+
+
+def _polars_batches(frame: Any, objects: list[str]) -> Iterator[Any]:
+    """Its stream would give the addresses of Python objects, so those columns are read apart."""
+    for rows in frame.iter_slices(_PIECE_ROWS):
+        others, found = pa.table(rows.drop(objects)), list[tuple[Any, Any]]()
+        for name in rows.columns:
+            if name in objects:
+                found += _object_column(name, rows[name].to_list())
+            else:
+                found.append((others.schema.field(name), others[name]))
+        yield from _batches_of(found)
+
+
+def _object_column(title: str, cells: list[Any]) -> Iterator[tuple[Any, Any]]:
+    """Objects are read as the fields of JSON records are."""
+    listed = [list(one) if isinstance(one, set | frozenset | np.ndarray) else one for one in cells]
     try:
-        array = pa.array(cells, from_pandas=True)
-    except (pa.ArrowException, OverflowError, UnicodeError):
-        array = None
-    if array is None or type(array.type).__module__.startswith("pandas"):
-        objects = cells.astype(object if array is None else str)
-        listed = [None if gap else one for one, gap in zip(objects, cells.isna(), strict=True)]
         yield from record_column(title, listed)
-    else:
-        yield pa.field(title, array.type), array
+    except TypeError:
+        raise InvalidInput(
+            f"Column {title!r:.60} holds objects that are no values. Drop it, or convert it."
+        ) from None
+
+
+def _batches_of(columns: list[tuple[Any, Any]]) -> Iterator[Any]:
+    if columns:
+        fields, arrays = zip(*columns, strict=True)
+        yield no_rows(schema := pa.schema(fields))
+        yield from pa.table(list(arrays), schema=schema).to_batches()
 
 
 def _title(name: object) -> str:

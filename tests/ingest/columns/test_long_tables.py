@@ -139,3 +139,12 @@ def test_stray_bytes_spoil_no_valid_text_and_their_lines_are_named(tmp_path, gap
     assert table.columns[0].values == {"Acme®", "plain", "It\u2019s ®", "aŽb", "Zü"}
     [warning] = table.warnings
     assert f"UTF-8 but for some bytes in lines {gap + 3}, {gap + 4}, which" in warning
+
+
+def test_a_long_column_of_words_is_left_as_written_throughout(monkeypatch):
+    in_small_batches(monkeypatch)
+    cells = [f"INV-{n}" for n in range(6_000)] + [f"{n},5" for n in range(6_000)]
+    file = io.BytesIO("\n".join(["ref;note", *(f"{cell};x" for cell in cells)]).encode())
+    [table] = read_contents(file, "t.csv", Dialect(signing=Signing(threads=1)), None)
+    assert set(table.column("ref").values) == set(cells)
+    assert "left as written" in table.warnings[0]

@@ -180,3 +180,14 @@ def test_facts_travel_in_exports(opener, tmp_path):
             ours, theirs = (profiles_in(one, table) for one in (index, copy))
             assert [one.to_dict() for one in ours.values()] == [theirs[n].to_dict() for n in ours]
         assert copy.relationships() == index.relationships()
+
+
+def test_a_followed_child_is_not_said_to_be_counted_by_rows_until_it_is_refreshed(index):
+    index.index({"customers": pa.table({"id": range(100)})})
+    partition = follow(index, "orders", {"customer_id": [999, *range(100), *range(99)]})
+    for key in range(2, 51):
+        partition.add(key, {"customer_id": 999})
+    partition.take()
+    assert [link.rows_exact for link in index.relationships()] == [False]
+    refreshed(partition)
+    assert [(x.row_coverage, x.rows_exact) for x in index.relationships()] == [(0.75, True)]

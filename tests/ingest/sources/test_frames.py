@@ -1,3 +1,8 @@
+import datetime as dt
+import uuid
+from decimal import Decimal
+
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -69,3 +74,43 @@ def test_what_only_pandas_has_is_read(index):
 def test_what_is_no_mapping_of_frames_is_refused(index, given, fix):
     with pytest.raises(joinable.InvalidInput, match=fix):
         index.index(given)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [dt.date(2020, 1, 1), dt.datetime(2020, 1, 1, 5), 7],
+        [1.5, True, False],
+        [dt.datetime(2020, 1, 1, 5), dt.datetime(2020, 1, 1, 6, tzinfo=dt.UTC)],
+        [Decimal("1.5"), Decimal("Infinity")],
+        [np.datetime64("2020-01-01"), None],
+        [uuid.UUID(int=1), uuid.UUID(int=2)],
+    ],
+)
+def test_python_objects_stay_the_values_that_they_are(index, cells):
+    in_polars = pl.DataFrame([pl.Series("c", cells, pl.Object), pl.Series("n", range(len(cells)))])
+    in_pandas = pd.DataFrame({"c": pd.Series(cells, dtype=object), "n": range(len(cells))})
+    index.index({"polars": in_polars, "pandas": in_pandas})
+    for name in ("polars", "pandas"):
+        assert held(index, name) == hashes({"c": cells, "n": range(len(cells))})
+
+
+def test_categories_of_periods_and_narrow_decimals_are_read(index):
+    months = pd.Series(pd.period_range("2024-01", periods=2, freq="M")).astype("category")
+    prices = pa.array([Decimal("1.50")], pa.decimal64(9, 2))
+    index.index({"months": pd.DataFrame({"c": months}), "prices": pa.table({"c": prices})})
+    assert held(index, "months") == hashes({"c": ["2024-01", "2024-02"]})
+    assert held(index, "prices") == hashes({"c": [1.5]})
+
+
+@pytest.mark.parametrize("cell", ["a\udcff", np.zeros((2, 2)), object()])
+def test_a_frame_with_what_is_no_value_is_skipped_with_the_reason(index, cell):
+    bad = pd.DataFrame({"c": pd.Series([cell, cell], dtype=object)})
+    report = index.index({"bad": bad, "good": pa.table({"c": [1]})})
+    assert ([error.path for error in report.skipped], report.tables) == (["bad"], 1)
+
+
+def test_a_search_gives_the_names_that_the_frame_has(index):
+    index.upsert("cities#name", cities := ["Oslo", "Lima", "Bern"])
+    for table in (pd.DataFrame({" my city ": cities}), pd.Series({" my city ": cities})):
+        assert index.search_table(table).tables[0].pairs[0].column == " my city "
