@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from joinable_index.arrays import Counts, Hashes, Rows, run_starts, sorted_with_order
+from joinable_index.arrays import Counts, Hashes, Rows, distinct, run_starts, sorted_with_order
 
 _GROWTH, _FEWEST_MERGED, _MOST_RUNS = 3, 2**20, 64
 _MOST_NARROW = 2**32  # Fewer rows are counted in 32 bits.
@@ -72,21 +72,25 @@ class Tally(NamedTuple):
                 filled += len(block.keys)
         return cls(*(array[:filled] for array in fields))
 
-    def _ordered(self, *, is_nearly: bool = False) -> Self:
+    def _ordered(self) -> Self:
         keys, *others = self
         if all(map(_is_uniform, others)):
             keys.sort()
         else:
             # A stable sort is quick on what is in order for long stretches.
-            is_stable = is_nearly or keys.dtype != np.uint64
+            is_stable = keys.dtype != np.uint64
             if is_stable or len(keys) < _FEWEST_FOR_PLAIN_SORT:
                 keys = keys[order := keys.argsort(kind="stable" if is_stable else None)]
             else:
                 order, keys = sorted_with_order(keys)
             others = [array if _is_uniform(array) else array.take(order) for array in others]
-        counts, traits, tags = others
+        return type(self)(keys, *others)._summed()
+
+    def _summed(self) -> Self:
+        """With the neighbours that have one key made one."""
+        keys, counts, traits, tags = self
         if (is_first := run_starts(keys)).all():
-            return type(self)(keys, counts, traits, tags)
+            return self
         at = is_first.nonzero()[0]
         if _is_uniform(counts):
             counts = np.diff(at, append=len(keys)) * int(counts[0])
@@ -108,7 +112,13 @@ class Tally(NamedTuple):
         if _is_uniform(self.tags) and not self.tags[0]:
             return self
         none = uniform(0, len(self.keys))
-        return Tally(self.keys ^ self.tags, self.counts, none, none)._ordered(is_nearly=True)
+        values, counts = self.keys ^ self.tags, np.array(self.counts)
+        # The keys were in order, so values are too but where their high halves are equal.
+        ties = ((values[1:] ^ values[:-1]) < _MOST_NARROW).nonzero()[0]
+        at = distinct(np.append(ties, ties + 1))
+        order = at[values[at].argsort()]
+        values[at], counts[at] = values[order], counts[order]
+        return Tally(values, counts, none, none)._summed()
 
     def census(self) -> dict[int, int]:
         return census_of(self.traits)

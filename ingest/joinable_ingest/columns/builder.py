@@ -20,7 +20,6 @@ from joinable_ingest.columns.table import Table
 
 BATCH_BYTES = 2**24
 
-_BATCHES_A_RELEASE = 16  # Freed batches leave holes between the tallies, which are handed back.
 _ROW_BYTES = 4  # What a cell costs while it is counted, however small it is.
 _ROW_LABELS = "__index_level_0__"  # What pandas calls an index that has no name.
 
@@ -57,7 +56,7 @@ class TableBuilder:
         definition = dialect.signing.definition
         self._hasher, self._cuts = definition.hasher() if definition else Hasher(), cuts
         self._named: dict[tuple[str, int], ColumnBuilder] = {}
-        self._waiting_bytes = self._batches = 0
+        self._waiting_bytes = 0
         self._threads: ThreadPoolExecutor | None = None
         self._running: deque[list[Future[None]]] = deque()
 
@@ -130,7 +129,7 @@ class TableBuilder:
         with self._threads as threads:
             self._count_waiting()
             self._wait(0)
-            pa.default_memory_pool().release_unused()
+            pa.default_memory_pool().release_unused()  # The holes that the batches left.
             return self._finished(name, place, threads.map)
 
     def _finished(self, name: str, place: Place | None, each: Any) -> Table:
@@ -150,9 +149,7 @@ class TableBuilder:
                 tasks.append(threads.submit(column.absorb, column.waiting, step))
                 column.waiting = []
         self._running.append(tasks)
-        self._waiting_bytes, self._batches = 0, self._batches + 1
-        if not self._batches % _BATCHES_A_RELEASE:
-            pa.default_memory_pool().release_unused()
+        self._waiting_bytes = 0
         # One column may be most of the work, so several batches keep the cores busy.
         self._wait(max(2, workers // 2, workers // max(len(tasks), 1)))
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, tee
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.batches import Row
@@ -23,6 +25,7 @@ _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
 _BLOCK_CHARS = 2**22
 _LEAST_BLOCK_CHARS = 2**10  # A shorter one is parsed before Arrow has started.
+_BLOCKS_A_RELEASE = 64  # Freed blocks leave holes between what is kept, which are handed back.
 _MOST_QUOTED_LINES = 1_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
@@ -123,7 +126,9 @@ class _Rows:
             ) from None
 
     def add_rest(self, grid: Grid) -> None:
-        while block := self._next_block():
+        for number, block in enumerate(iter(self._next_block, ""), 1):
+            if not number % _BLOCKS_A_RELEASE:
+                pa.default_memory_pool().release_unused()
             last_line = self._line + block.count("\n")
             is_long = len(block) >= _LEAST_BLOCK_CHARS
             if is_long and (columns := blocks.parse_block(block, self.delimiter, self._width)):

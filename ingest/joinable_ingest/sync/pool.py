@@ -6,7 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 from itertools import groupby
 from queue import SimpleQueue
 
@@ -20,7 +20,7 @@ LEAST_BYTES = 2**23  # Less is read in the time that a process takes to start.
 
 REMOTE_THREADS = 8
 
-_LARGE_BYTES, _FEWEST_FILES_A_JOB = 2**24, 8
+_LARGE_BYTES, _LARGE_SHARE = 2**24, 0.25
 _SMALL_OBJECT_BYTES = 2**21
 _BATCH_BYTES = 2**20
 _BATCH_FILES = 100
@@ -58,37 +58,41 @@ def _in_threads(reader: Reader, items: list[Item], jobs: int) -> Iterator[Outcom
 
 
 def _in_processes(reader: Reader, files: list[Item], jobs: int) -> Iterator[Outcome]:
-    """A file that is much of the whole is read here, by threads, and so has every core."""
+    """A file that is much of the whole is read here by threads, while processes read the others."""
     total = sum(file.size_bytes for file in files)
-    most = max(_LARGE_BYTES, total // (_FEWEST_FILES_A_JOB * jobs))
+    most = max(_LARGE_BYTES, total * _LARGE_SHARE)
     small = [file for file in files if file.size_bytes <= most]
-    is_worth_it = sum(file.size_bytes for file in small) >= max(LEAST_BYTES, total / 10)
-    with closing(_side_by_side(reader, small, jobs if is_worth_it else 1)) as outcomes:
-        for file in files:
-            yield next(outcomes) if file.size_bytes <= most else reader.read(file)
-
-
-def _side_by_side(reader: Reader, files: list[Item], jobs: int) -> Generator[Outcome, None, None]:
-    batches = deque(_batches(files))
-    if (jobs := min(jobs, len(batches))) < 2:
+    batches, small_bytes = deque(_batches(small)), sum(file.size_bytes for file in small)
+    has_large = len(small) < len(files)
+    count = min(jobs - has_large, len(batches))
+    if count + has_large < 2 or small_bytes < LEAST_BYTES:
         yield from map(reader.read, files)
         return
     started: deque[tuple[list[Item], int, Future[bytes | None]]] = deque()
+    # What comes back as signatures is small, and may pile up while a large file is read.
+    room = count * _AHEAD_BYTES_A_JOB + (total - small_bytes) * bool(
+        reader.dialect.signing.definition
+    )
+    ready: deque[Outcome] = deque()
 
     def has_room(size: int) -> bool:
         ahead = size + sum(size for _, size, _ in started)
-        return len(started) < jobs * _AHEAD_BATCHES_A_JOB and ahead < jobs * _AHEAD_BYTES_A_JOB
+        return len(started) < count * _AHEAD_BATCHES_A_JOB and ahead < room
 
-    with _Processes(jobs) as processes:
-        while batches or started:
-            while batches and (len(started) < jobs or has_room(batches[0][1])):
+    with _Processes(count) as processes:
+        for file in files:
+            while batches and (len(started) < count or has_room(batches[0][1])):
                 batch, size = batches.popleft()
                 started.append((batch, size, processes.ask(reader.request(batch))))
-            batch, _, reply = started.popleft()
-            # Where a process failed, reading here gives the tables or the right error.
-            yield from (
-                reader.outcomes(data) if (data := reply.result()) else map(reader.read, batch)
-            )
+            if file.size_bytes > most:
+                yield reader.read(file)
+                continue
+            if not ready:
+                batch, _, reply = started.popleft()
+                # Where a process failed, reading here gives the tables or the right error.
+                data = reply.result()
+                ready += reader.outcomes(data) if data else map(reader.read, batch)
+            yield ready.popleft()
 
 
 def _batches(files: Sequence[Item]) -> Iterator[tuple[list[Item], int]]:

@@ -56,9 +56,9 @@ class Reader(NamedTuple):
             return error
 
     def request(self, files: list[Item]) -> bytes:
-        *rules, selection, (definition, threads) = _dialect_fields(self.dialect)
+        *rules, selection, (definition, _) = _dialect_fields(self.dialect)
         stored = definition and definition.to_json()
-        settings = str(self.root or "."), rules, tuple(selection), stored, threads
+        settings = str(self.root or "."), rules, tuple(selection), stored
         return marshal.dumps((*settings, [str(file.label) for file in files]))
 
     def outcomes(self, reply: bytes) -> list[Outcome]:
@@ -81,10 +81,10 @@ class Reader(NamedTuple):
 
 
 def _reply(request: bytes) -> bytes:
-    root, rules, selection, stored, threads, files = marshal.loads(request)
+    root, rules, selection, stored, files = marshal.loads(request)
     definition = stored and Definition.from_json(stored)
     dialect = replace(
-        Dialect(*rules), selection=Selection(*selection), signing=Signing(definition, threads)
+        Dialect(*rules), selection=Selection(*selection), signing=Signing(definition, 1)
     )
     reader = Reader(Path(root), dialect, None)
 
