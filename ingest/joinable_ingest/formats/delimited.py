@@ -24,7 +24,7 @@ from joinable_ingest.formats.text import Lines
 _SAMPLE_LINES = 50
 _BATCH_LINES = 2_000
 _BLOCK_CHARS = 2**22
-_LEAST_BLOCK_CHARS = 2**10  # A shorter one is parsed before Arrow has started.
+_SHORT_FILE_CHARS = 2**14  # So few are parsed before Arrow has started.
 _BLOCKS_A_RELEASE = 64  # Freed blocks leave holes between what is kept, which are handed back.
 _MOST_QUOTED_LINES = 1_000
 _END = "\0"  # No file's text holds this, so it can mark the end.
@@ -130,7 +130,7 @@ class _Rows:
             if not number % _BLOCKS_A_RELEASE:
                 pa.default_memory_pool().release_unused()
             last_line = self._line + block.count("\n")
-            is_long = len(block) >= _LEAST_BLOCK_CHARS
+            is_long = number > 1 or len(block) >= _SHORT_FILE_CHARS
             if is_long and (columns := blocks.parse_block(block, self.delimiter, self._width)):
                 grid.add_columns(columns)
                 self._line = last_line
