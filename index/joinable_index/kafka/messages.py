@@ -38,6 +38,8 @@ _PROFILE = {
             "additionalProperties": False,
         },
         "empty_columns": {"type": "array", "items": {"type": "string"}},
+        "path": {"type": "array", "items": {"type": ["string", "null"]}},
+        "forms": {"type": "string", "contentEncoding": "base64"},
     },
     "required": ["kind", "distinct"],
     "additionalProperties": False,

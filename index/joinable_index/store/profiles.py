@@ -29,8 +29,8 @@ STORED = np.dtype(
     ]
 )
 
-# A mark that no row hashes begin with, and the bytes of the names, the packed part and the counts.
-_FACTS_HEAD = struct.Struct("<BIII")
+# A mark that no row hashes begin with, then the bytes of the names, packed part, counts and forms.
+_FACTS_HEAD = struct.Struct("<BIIII")
 _FACTS_MARK = 0x80
 # Row hashes begin with sampled cells, which often repeat. The rest of them would not shrink.
 _PACKED_BYTES, _WINDOW_BITS = 820, -10
@@ -38,25 +38,28 @@ _PACKED_BYTES, _WINDOW_BITS = 820, -10
 
 def facts_bytes(profile: Profile) -> bytes:
     """Row hashes that come alone are stored as they are."""
-    named = [profile.normalised, profile.type, profile.place, profile.empty_columns]
-    if not any(named) and not profile.row_counts:
+    named = [profile.normalised, profile.type, profile.place, profile.empty_columns, profile.path]
+    if not any(named) and not profile.row_counts and not profile.forms:
         return profile.row_hashes
     names = json.dumps(named, separators=(",", ":")).encode()
     packed = zlib.compress(names + profile.row_hashes[:_PACKED_BYTES], 1, _WINDOW_BITS)
-    head = _FACTS_HEAD.pack(_FACTS_MARK, len(names), len(packed), len(profile.row_counts))
-    return b"".join((head, packed, profile.row_counts, profile.row_hashes[_PACKED_BYTES:]))
+    parts = (packed, profile.row_counts, profile.forms)
+    head = _FACTS_HEAD.pack(_FACTS_MARK, len(names), *map(len, parts))
+    return b"".join((head, *parts, profile.row_hashes[_PACKED_BYTES:]))
 
 
 def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     if not data or data[0] != _FACTS_MARK:
         return (data,)
-    _, name_bytes, packed_bytes, count_bytes = _FACTS_HEAD.unpack_from(data)
-    rest_at = (counts_at := _FACTS_HEAD.size + packed_bytes) + count_bytes
+    _, name_bytes, packed_bytes, count_bytes, form_bytes = _FACTS_HEAD.unpack_from(data)
+    forms_at = (counts_at := _FACTS_HEAD.size + packed_bytes) + count_bytes
+    rest_at = forms_at + form_bytes
     unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
-    normalised, kind, place, empty = json.loads(unpacked[:name_bytes])
-    rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:rest_at]
+    normalised, kind, place, empty, path = json.loads(unpacked[:name_bytes])
+    rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:forms_at]
     counts = outdated(counts) if are_older else counts
-    return rows, normalised, counts, kind, place and Place(*place), tuple(empty)
+    place, forms = place and Place(*place), data[forms_at:rest_at]
+    return rows, normalised, counts, kind, place, tuple(empty), tuple(path), forms
 
 
 def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False) -> bytes:

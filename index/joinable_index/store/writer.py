@@ -257,9 +257,10 @@ def _record(
 
 
 def entries_of(change: Change) -> int:
-    """About how many bucket entries a change writes. Its row hashes count as some too."""
+    """About how many bucket entries a change writes. Its facts count as some too."""
     entries = len(change.signature.hashes) + len(change.signature.rows) if change.signature else 0
-    return entries + (len(change.profile.row_hashes) // 4 if change.profile else 0)
+    profile = change.profile
+    return entries + ((len(profile.row_hashes) + len(profile.forms)) // 4 if profile else 0)
 
 
 def batches(changes: Iterable[Change]) -> Iterator[list[Change]]:

@@ -12,6 +12,7 @@ from joinable_index.arrays import Counts, distinct
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer, checked_name, checked_number
 from joinable_index.values import traits
+from joinable_index.values.forms import Steps, checked_steps, damaged_forms, parsed_forms
 from joinable_index.values.packed import Packed
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import RowHashes
@@ -55,7 +56,7 @@ _SPELLING_TRAITS: dict[Spelling, tuple[int, tuple[Kind, ...]]] = {
     "bare": (traits.BARE, ("uuid",)),
     "binary": (traits.BINARY, ("uuid",)),
 }
-_IN_BASE64 = ("row_hashes", "row_counts")
+_IN_BASE64 = ("row_hashes", "row_counts", "forms")
 
 
 class Place(NamedTuple):
@@ -96,6 +97,8 @@ class Profile:
     type: str = field(default="", compare=False)
     place: Place | None = field(default=None, compare=False)
     empty_columns: tuple[str, ...] = field(default=(), compare=False)
+    path: Steps = field(default=(), compare=False)
+    forms: bytes = field(default=b"", repr=False, compare=False)
 
     @classmethod
     def of(
@@ -135,7 +138,9 @@ class Profile:
         """The object that events and exports carry. It leaves out the facts that are unknown."""
         found = {one.name: getattr(self, one.name) for one in fields(self)}
         found |= {name: base64.b64encode(found[name]).decode() for name in _IN_BASE64}
-        found |= {name: list(found[name]) for name in ("codes", "spelling", "empty_columns")}
+        found |= {
+            name: list(found[name]) for name in ("codes", "spelling", "empty_columns", "path")
+        }
         found["place"] = self.place and self.place._asdict()
         return {name: value for name, value in found.items() if value or name not in FACTS}
 
@@ -171,6 +176,8 @@ class Profile:
             RowHashes.from_bytes(self.row_hashes)
         if self.row_counts:
             RowCounts.from_bytes(self.row_counts)
+        if self.forms:
+            self._check_forms()
         self._check_names()
 
         def whole(name: str, most: int) -> int:
@@ -191,8 +198,15 @@ class Profile:
             tuple(checked_integer(n, "Each of a profile's codes", 0, 26**3) for n in self.codes),
             self.case, tuple(one for one in SPELLINGS if one in self.spelling), self.row_hashes,
             whole("normalised", _MOST), self.row_counts, self.type, self.place,
-            tuple(self.empty_columns),
+            tuple(self.empty_columns), checked_steps(self.path), self.forms,
         )  # fmt: skip
+
+    def _check_forms(self) -> None:
+        for form in parsed_forms(self.forms)[1]:
+            try:
+                Profile(distinct=form.size, **form.shape).checked()
+            except InvalidInput:
+                raise damaged_forms() from None
 
     def _check_names(self) -> None:
         if not isinstance(self.type, str) or len(self.type) > TYPE_CHARS:
@@ -210,7 +224,16 @@ class Profile:
 
 
 # The fields that a writer may not know. They are stored apart, and read only where they are needed.
-FACTS = ("row_hashes", "normalised", "row_counts", "type", "place", "empty_columns")
+FACTS = (
+    "row_hashes",
+    "normalised",
+    "row_counts",
+    "type",
+    "place",
+    "empty_columns",
+    "path",
+    "forms",
+)
 
 
 def magnitude(number: float) -> float:
