@@ -22,6 +22,7 @@ from joinable_ingest.writes import Write
 
 _profile_fields = attrgetter(*(field.name for field in fields(Profile)))
 _dialect_fields = attrgetter(*(field.name for field in fields(Dialect)))
+_PLACE_AT = [field.name for field in fields(Profile)].index("place")  # Marshal takes no `Place`.
 
 
 class ReadTable(NamedTuple):
@@ -75,8 +76,8 @@ class Reader(NamedTuple):
 
     def _write(self, id: str, values: Any, labels: Any, profile: Any) -> Write:
         values = Signature.from_bytes(values) if isinstance(values, bytes) else values
-        *head, place, empty = profile
-        facts = Profile(*head, Place(*place), empty)  # type: ignore[call-arg]
+        profile[_PLACE_AT] = Place(*profile[_PLACE_AT])
+        facts = Profile(*profile)
         return Write(id, values, labels=Labels(*labels), ttl=self.ttl, profile=facts)
 
 
@@ -93,8 +94,8 @@ def _reply(request: bytes) -> bytes:
         if definition:
             is_key = may_be_key(write.labels, write.profile)
             values = definition.storable(values, is_key=is_key).to_bytes()
-        *head, place, empty = _profile_fields(write.profile)
-        profile = *head, tuple(place), empty
+        profile = list(_profile_fields(write.profile))
+        profile[_PLACE_AT] = tuple(profile[_PLACE_AT])
         return write.id, values if definition else [*values], tuple(write.labels), profile
 
     return marshal.dumps(

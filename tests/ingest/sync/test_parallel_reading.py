@@ -21,6 +21,7 @@ def processes(monkeypatch):
 @pytest.fixture
 def indexed_with(cli, lake, redis_url, name):
     (lake / "broken.csv").write_text('a,b\n1,"never closed\n')
+    (lake / "nested.jsonl").write_text('{"at": {"tags": "a1|b2"}}\n{"at": {"tags": "a1|c3"}}\n')
 
     def run(jobs):
         place = ("--index", redis_url, "--name", f"{name}-{jobs}")
@@ -30,7 +31,7 @@ def indexed_with(cli, lake, redis_url, name):
             profiles = profiles_of(index)
             hits = {id: index.search(id=id, threshold=0.5).hits for id in profiles}
         assert len(profiles) > 10
-        return outcome.status, profiles, hits
+        return outcome.status, {id: one.to_dict() for id, one in profiles.items()}, hits
 
     return run
 
