@@ -11,6 +11,8 @@ from joinable_index.values.shapes import Shape
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _MINUS = "\u2212"
 _LARGEST_LISTED = 12
+_GROUP_DIGITS = 3
+_FEWEST_PLAIN = 5  # Fewer integers say nothing of the width of a column's keys.
 
 
 def _pattern(decimal: str, thousands: str) -> Callable[[str], object]:
@@ -28,6 +30,7 @@ _PLAIN = {
 looks_numeric = re.compile(rf"[-{_MINUS}]?\d[\d.,{_GAPS}]*(?:[eE][+-]?\d+)?", re.ASCII).fullmatch
 _PLAIN_NUMBER = Shape(r"-?\d++(?:\.\d++)?+")
 _is_phone = re.compile(r"\d{3}(?: \d{3}){2,}").fullmatch
+_items = re.compile("[, ]").split
 _pair = re.compile(r"([1-9]\d?),([1-9]\d?)").fullmatch
 
 
@@ -53,6 +56,25 @@ def may_be_lists(cells: Collection[str]) -> bool:
     """Whether each comma stands between two small rising numbers, as in the footnotes `1,2`."""
     pairs = (_pair(cell) for cell in cells if not cell.isdigit())
     return all(pair and int(pair[1]) < int(pair[2]) <= _LARGEST_LISTED for pair in pairs)
+
+
+def are_key_lists(cells: Collection[str]) -> bool:
+    """Whether cells such as `4101,4102` list integers like those that stand alone in the others.
+
+    Decimals would have fractions of any width, some with a leading zero, and amounts with marks
+    between thousands would not all have three digits or six.
+    """
+    plain = [cell for cell in cells if cell.isdigit()]
+    if len(plain) < _FEWEST_PLAIN or len(plain) == len(cells):
+        return False
+    lists = [_items(cell) for cell in cells if not cell.isdigit()]
+    widths, items = set(map(len, plain)), [item for one in lists for item in one]
+    if not all(item.isdigit() and item[0] != "0" and len(item) <= max(widths) for item in items):
+        return False
+    mostly_plain, one_width = len(plain) > len(lists), len(widths | set(map(len, items))) == 1
+    if max(len(one[-1]) for one in lists) > _GROUP_DIGITS:
+        return mostly_plain or one_width
+    return mostly_plain and one_width and widths != {1}
 
 
 def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:

@@ -87,7 +87,7 @@ def respell(
         prepared[title], cells = own, own.cells
         if own.doubt:
             doubts.setdefault(str(own.doubt.doubt), []).append(own.doubt)
-        numbers += filter(None, [_as_numbers(title, cells)])
+        numbers += filter(None, [_as_numbers(title, cells, dialect)])
         moments += filter(None, [_as_dates(title, cells)])
     mark, order = dialect.decimal or _agreed(numbers), dialect.dates or _agreed(moments)
     choices = [(found, *_choose_mark(found, mark, semicolons)) for found in numbers]
@@ -187,8 +187,10 @@ def _glance(cells: Set[str], count: int = _GLANCE_CELLS) -> list[str]:
     return list(islice(cells, count))
 
 
-def _as_numbers(title: str, cells: Set[str]) -> _Readings | None:
+def _as_numbers(title: str, cells: Set[str], dialect: Dialect) -> _Readings | None:
     if not (shaped := _shaped(cells, numerals.looks_numeric)):
+        return None
+    if dialect.decimal != "comma" and numerals.are_key_lists(shaped):
         return None
     marks = numerals.possible_marks(shaped)
     ways = {mark: numerals.respelled_numbers(shaped, mark) for mark in marks}

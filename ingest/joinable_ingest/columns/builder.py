@@ -14,7 +14,7 @@ from joinable_ingest.columns.arrow_text import TYPED, source_type
 from joinable_ingest.columns.cells import Cells, python_cells
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.finishing import finished_table
-from joinable_ingest.columns.leaves import leaves
+from joinable_ingest.columns.leaves import leaves, own_steps, title_of
 from joinable_ingest.columns.row_log import step_for
 from joinable_ingest.columns.table import Table
 
@@ -81,15 +81,18 @@ class TableBuilder:
         for start in range(0, max(len(batch), 1), rows):
             piece = batch.slice(start, rows)
             found = [
-                (path, field, cells)
+                (steps, field, cells)
                 for field, whole in zip(piece.schema, piece.columns, strict=True)
-                for path, cells in leaves(whole, "" if field.name == _ROW_LABELS else field.name)
+                for steps, cells in leaves(
+                    whole, ("" if field.name == _ROW_LABELS else field.name,)
+                )
             ]
-            for column, (_, field, cells) in zip(
-                self.named(one[0] for one in found), found, strict=True
+            for column, (steps, field, cells) in zip(
+                self.named(title_of(one[0]) for one in found), found, strict=True
             ):
                 row = None if pa.types.is_nested(field.type) else self.rows
                 is_spelled = TYPED.items() <= (field.metadata or {}).items()
+                column.path = max(column.path, own_steps(field) or steps, key=len)
                 if not column.type and cells.type != pa.null():
                     column.type = source_type(field, cells.type)
                 self.put(column, Cells.of_typed(cells, row, is_spelled=is_spelled))

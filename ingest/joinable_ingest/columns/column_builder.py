@@ -19,6 +19,7 @@ from joinable_index.arrays import Counts, Rows
 from joinable_index.errors import LimitExceeded
 from joinable_index.meaning.vectors import sample_of
 from joinable_index.values.cells import HashedCells, Hasher
+from joinable_index.values.forms import Steps
 from joinable_index.values.loose import LooseSampler
 from joinable_index.values.packed import Packed
 from joinable_index.values.profiles import kind_of
@@ -29,6 +30,7 @@ from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.spellings import may_respell
 from joinable_ingest.columns.arrow_text import as_text
 from joinable_ingest.columns.cells import Cells
+from joinable_ingest.columns.forms.sampler import FormSampler
 from joinable_ingest.columns.number_counter import NumberCounter
 from joinable_ingest.columns.numbers import INTEGERS, as_cells
 from joinable_ingest.columns.parts import Part
@@ -55,7 +57,10 @@ class ColumnBuilder:
         self.held: list[Part] = []
         self.tallies, self.spelled_integers = Runs(), Runs()
         self.integers: Tally | None = None
-        self.loose = LooseSampler()
+        self.loose, self.forms = LooseSampler(), FormSampler(hasher)
+        # For a leaf of nested data: the way to it, and the records that could have a value there.
+        self.path: Steps = ()
+        self.records: int | None = None
         # A few of the dropped cells, by whether they were text, speak for them in the end.
         self.witnesses: dict[bool, list[str]] = {}
         self.kept_texts: list[Any] = []
@@ -183,6 +188,7 @@ class ColumnBuilder:
 
     def _drop_text(self, part: Part, cells: Packed) -> None:
         self.count(part, hashed := self._hasher.cells(cells))
+        self.forms.add(cells, hashed)
         self._call_witnesses(part.texts, part.is_text)
         kind = kind_of(census_of(hashed.traits))
         if part.is_text and kind not in ("integer", "decimal", "date"):

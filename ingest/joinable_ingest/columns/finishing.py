@@ -24,6 +24,7 @@ from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.spellings import respell, serials_as_dates
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
+from joinable_ingest.columns.nesting import fitted_steps
 from joinable_ingest.columns.numbers import Map, integer_hashes
 from joinable_ingest.columns.parts import Part
 from joinable_ingest.columns.row_log import hashed_rows, step_for
@@ -149,9 +150,11 @@ def _count_last_parts(endings: list[_Ending], hasher: Hasher) -> None:
     whole = Packed(b"".join(cells.data for cells in every), np.concatenate([NO_COUNTS, *stops]))
     hashed, start = hasher.cells(whole), 0
     for ending in endings:
-        for part in ending.parts:
+        is_only = len(ending.parts) == 1 and not ending.builder.witnesses
+        for part, cells in zip(ending.parts, ending.cells, strict=True):
             own: HashedCells = hashed.at(slice(start, start := start + len(part.counts)))
             ending.builder.count(part, own)
+            ending.builder.forms.add(cells, own, is_only=is_only)
             if not own.values.all():
                 ending.values = set(filter(cleaned, ending.values))
 
@@ -167,6 +170,7 @@ def _count_integers(ending: _Ending, hasher: Hasher, each: Map) -> None:
         return
     keys, counts, count = plain.keys, plain.counts, len(plain.keys)
     del plain, ordered
+    builder.forms.add_integers(keys)
     hashes = integer_hashes(keys, hasher.seed, each)
     if spelled or builder.tallies:  # Other cells may differ from their loose form.
         usual = integer_hashes(keys, 0, each) if hasher.seed else hashes
@@ -184,9 +188,12 @@ def _column(
     builder, values = ending.builder, ending.values
     if not (tally := builder.tallies.pop()):
         return None
+    rows = table.rows if builder.records is None else builder.records
     profile, hashes = profile_of(
-        tally, builder.saved, ending.numbers, table.rows, ending.position, hasher
+        tally, builder.saved, ending.numbers, rows, ending.position, hasher
     )
+    if (forms := builder.forms.finished(profile)) or builder.path:
+        profile = replace(profile, forms=forms, path=fitted_steps(builder.path))
     loose = _loose(ending, profile) if profile.kind in ("text", "integer") else None
     signature = None
     if definition := dialect.signing.definition:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import ijson
 
 from joinable_index.errors import InvalidInput
+from joinable_index.values.forms import Steps
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.nesting import check_depth, too_deep
 from joinable_ingest.columns.table import Table
@@ -31,7 +32,25 @@ def read_json(file: BinaryIO, name: str, dialect: Dialect) -> Table:
             paths = _gathered(_lenient_events(file, encoding), dialect)
     except UnicodeError:
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
-    return paths_table(name, paths, paths.top.fields())
+    fields = list(paths.top.fields())
+    for _, step in fields:
+        step.column.path, step.column.records = _steps_to(step), _records_around(step)
+    return paths_table(name, paths, fields, paths.top)
+
+
+def _steps_to(step: Step) -> Steps:
+    """The items of a list at the top are the table's rows, so that list is no step."""
+    if not step.parent:
+        return (None,) * (step.lists - 1)
+    return (*_steps_to(step.parent), step.key, *[None] * step.lists)
+
+
+def _records_around(step: Step) -> int:
+    """How many objects could have a value here: those of the nearest list, or the documents."""
+    around = step.parent or step
+    while around.parent and not around.lists:
+        around = around.parent
+    return around.records
 
 
 def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
@@ -41,11 +60,16 @@ def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
         if event == "map_key":
             step = around[-1].child(value)
         elif event in ("start_map", "start_array"):
-            step.records += event == "start_map"
+            if event == "start_map":
+                step.records += 1
+            else:
+                step.open_lists += 1
+                step.lists = max(step.lists, step.open_lists)
             around.append(step)
             check_depth(len(around))
         elif event in ("end_map", "end_array"):
             step = around.pop()
+            step.open_lists -= event == "end_array"
         elif value is not None:
             step.take(value)
     return paths

@@ -51,14 +51,16 @@ class Step:
     """The end of one path, with the values found there.
 
     `records` counts the objects or elements at this path. `by_record` has the value that each of
-    the parent's gave this step, and is None once one has given several.
+    the parent's gave this step, and is None once one has given several. `lists` says how deep
+    they lie in lists at this path.
     """
 
     def __init__(self, paths: Paths, parent: "Step | None", key: str) -> None:
         self.children: dict[str, Step] = {}
-        self.paths, self.parent = paths, parent
+        self.paths, self.parent, self.key = paths, parent, key
         self._depth: int = parent._depth + 1 if parent else 0
         self.column = paths.builder.new_column(key)
+        self.lists = self.open_lists = 0
         self.records = self.filled = self._chars = 0
         self.by_record: dict[int, object] | None = {} if parent else None
         self._waiting: list[object] = []
@@ -106,10 +108,13 @@ class Step:
             yield from step.fields(f"{name}.{key}" if name else key or "value")
 
 
-def paths_table(name: str, paths: Paths, steps: Iterable[tuple[str, Step]]) -> Table:
-    """The kind of record that holds most of the values stands for the table's rows.
+def paths_table(
+    name: str, paths: Paths, steps: Iterable[tuple[str, Step]], documents: Step | None = None
+) -> Table:
+    """Makes the table, for whose rows one kind of record stands.
 
-    Nested data has no count of rows, so those records or its fullest column stand for that.
+    Those are the `documents`, if there are several with fields of their own, and else the kind
+    that holds most of the values. Without any, the fullest column gives the count of rows.
     """
     named, builder = list(steps), paths.builder
     cells: Counter[Step] = Counter()
@@ -117,9 +122,13 @@ def paths_table(name: str, paths: Paths, steps: Iterable[tuple[str, Step]]) -> T
         if step.parent and step.by_record and step.parent.records <= _REMEMBERED_CELLS:
             cells[step.parent] += len(step.by_record)
     record = max(cells, key=cells.__getitem__, default=None)
+    if documents in cells and documents and documents.records > 1:
+        record = documents
     for title, step in named:
         step.column.title = title
         step.hand_over(record)
     builder.columns = [step.column for _, step in named]
-    builder.rows = max([step.filled for _, step in named] + [record.records if record else 0])
+    builder.rows = record.records if record else 0
+    if not documents or record is not documents or documents.records == 1:
+        builder.rows = max([builder.rows, *(step.filled for _, step in named)])
     return builder.table(name)

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from joinable_index.values.forms import Steps
 from joinable_ingest.columns.nesting import check_depth, check_path_count
 from joinable_ingest.columns.spelling import spelled
 
@@ -34,6 +35,40 @@ def leaves(
         yield path or "value", value
 
 
+def steps_to(
+    names: Iterable[str], cells: Iterable[object], key: str, maps: Container[str] = ()
+) -> dict[str, Steps]:
+    """The way to the first value of each of these columns, in the cells of the field `key`."""
+    wanted, found = set(names), dict[str, Steps]()
+    for cell in cells:
+        if not wanted:
+            break
+        for name, steps in _steps(cell, key, (key,) if key else (), maps):
+            if name in wanted:
+                wanted.remove(name)
+                found[name] = steps
+    return found
+
+
+def _steps(
+    value: object, path: str, steps: Steps, maps: Container[str]
+) -> Iterator[tuple[str, Steps]]:
+    """Names the columns as `leaves` does. A map is a list of entries, as it is for Arrow."""
+    if isinstance(value, dict):
+        pairs: Iterable[tuple[str, object]] = value.items()
+        if path in maps:
+            steps = (*steps, None)
+            pairs = (pair for entry in pairs for pair in zip(("key", "value"), entry, strict=True))
+        for key, item in pairs:
+            name = f"{path}.{key}" if path else key or "value"
+            yield from _steps(item, name, (*steps, str(key)), maps)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _steps(item, path, (*steps, None), maps)
+    elif value is not None:
+        yield path or "value", steps
+
+
 def record_batches(records: Iterable[object], maps: Container[str] = ()) -> Iterator[Any]:
     import pyarrow as pa
 
@@ -53,6 +88,8 @@ def _columns(
 ) -> Iterator[tuple[Any, Any]]:
     import pyarrow as pa
 
+    from joinable_ingest.columns.leaves import with_steps
+
     rows = [one if isinstance(one, dict) and "" not in maps else {"": one} for one in records]
     for key in dict.fromkeys(key for row in rows for key in row) or [""]:
         cells = [row.get(key) for row in rows]
@@ -66,11 +103,13 @@ def _columns(
             found[path].append(value)
         paths.update(found)
         check_path_count(len(paths))
+        filled = (path for path, own in found.items() if any(one is not None for one in own))
+        steps = steps_to(filled, cells, key, maps)
         for path, values in found.items():
             # Rows are not told apart in a nested column, so the first is given all of it.
             field, array = _column(path, values)
             listed = pa.ListArray.from_arrays([0, *[len(array)] * len(rows)], array)
-            yield field.with_type(listed.type), listed
+            yield with_steps(field.with_type(listed.type), steps.get(path) or (path,)), listed
 
 
 def _column(name: str, cells: list[Any]) -> tuple[Any, Any]:

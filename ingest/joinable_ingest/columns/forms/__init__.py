@@ -1,0 +1,1 @@
+"""Finding the other readings of a column: lists, JSON, long numbers and heads of codes."""
