@@ -1,8 +1,12 @@
 """Databases with declared foreign keys, and how answers compare with those."""
 
 import csv
+import sqlite3
 from collections import defaultdict
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 
 from joinable_ingest.tables import Unreadable, find_files, read_tables
@@ -10,8 +14,9 @@ from joinable_ingest.tables import Unreadable, find_files, read_tables
 
 @dataclass
 class Database:
-    """A key that does not hold in the data counts neither as found nor as missed."""
+    """A key is a child, a parent and pairs of columns. One that is `broken` counts neither way."""
 
+    path: Path
     keys: set = field(default_factory=set)
     broken: set = field(default_factory=set)
 
@@ -19,10 +24,63 @@ class Database:
         ends = [key[:2] for key in self.keys if table in key[:2]]
         return {other for pair in ends for other in pair} - {table}
 
-    def counts(self, links):
+    def counts(self, claims, *, strict=False):
         """How many of these claims are right, how many are wrong, and how many keys are missed."""
-        claimed = set(map(key_of, links)) - self.broken
-        return len(claimed & self.keys), len(claimed - self.keys), len(self.keys - claimed)
+        claimed = set(claims) if strict else set(map(self.as_declared, claims))
+        wrong = claimed - self.keys - self.broken
+        wrong = wrong if strict else [claim for claim in wrong if not self.is_implied(claim)]
+        return len(claimed & self.keys), len(wrong), len(self.keys - claimed)
+
+    def as_declared(self, claim):
+        """A part of a key that is unique by itself stands for that key."""
+        return (
+            claim if claim in self.keys or claim in self.broken else self._parts.get(claim, claim)
+        )
+
+    def is_implied(self, claim):
+        """Authors leave true keys undeclared, so one that follows from the others is not wrong."""
+        child, parent, pairs = claim
+        if len(pairs) > 1:
+            return all(self._upwards(child, a) & self._upwards(parent, b) for a, b in pairs)
+        [(column, key)] = pairs
+        if (parent, key) in self._upwards(child, column):
+            return True
+        is_free = (child, column) not in self._above.keys() | self._upwards(parent, key)
+        return is_free and (column.lower(), (parent, key)) in self._named
+
+    @cached_property
+    def _above(self):
+        above = defaultdict(set)
+        for child, parent, pairs in self.keys | self.broken:
+            for column, key in pairs:
+                above[child, column].add((parent, key))
+        return dict(above)
+
+    @cached_property
+    def _named(self):
+        return {(name.lower(), key) for (_, name), keys in self._above.items() for key in keys}
+
+    def _upwards(self, *column):
+        """The column, and all that it refers to by any chain of keys."""
+        reached = [column]
+        for one in reached:
+            reached += self._above.get(one, set()).difference(reached)
+        return set(reached)
+
+    @cached_property
+    def _parts(self):
+        parts = {}
+        with closing(sqlite3.connect(self.path)) as connection:
+            for key in self.keys:
+                child, parent, pairs = key
+                for some in (s for n in range(1, len(pairs)) for s in combinations(pairs, n)):
+                    table = parent.rpartition("/")[2]
+                    columns = ", ".join(f'"{name}"' for _, name in some)
+                    different = f'SELECT count(*) FROM (SELECT DISTINCT {columns} FROM "{table}")'
+                    query = f'SELECT count(*) = ({different}) FROM "{table}"'
+                    if connection.execute(query).fetchone()[0]:
+                        parts[child, parent, frozenset(some)] = key
+        return parts
 
 
 def key_of(link):
@@ -32,16 +90,16 @@ def key_of(link):
 
 def databases_in(folder):
     """By table-id prefix, from the folder's `foreign_keys.csv`."""
-    databases = defaultdict(Database)
+    databases = {}
     with (folder / "foreign_keys.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             name = f"{folder.name}/{row['database']}"
+            database = databases.setdefault(name, Database(folder / row["database"]))
             columns = (row[end].split("+") for end in ("child_columns", "parent_columns"))
             pairs = frozenset(zip(*columns, strict=True))
             key = f"{name}/{row['child']}", f"{name}/{row['parent']}", pairs
-            holds = row["holds"].lower() == "true"
-            (databases[name].keys if holds else databases[name].broken).add(key)
-    return dict(databases)
+            (database.keys if row["holds"].lower() == "true" else database.broken).add(key)
+    return databases
 
 
 def tables_in(paths, root):

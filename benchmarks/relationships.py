@@ -1,14 +1,12 @@
-"""Relationships and table search against declared foreign keys, with an ablation and timings."""
+"""Relationships and table search against declared foreign keys, with timings."""
 
 import argparse
 import csv
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean
-from unittest import mock
 
 from declared import databases_in, f1, key_of, tables_in
-from joinable_query.joins.evidence import WEIGHTS
 from timing import embedded, timed
 
 SURE = 0.9
@@ -17,7 +15,9 @@ COPIES = 10
 
 def scores(databases, links_of):
     """F1 of each database at the top of the folder, their mean, and of all the others pooled."""
-    counts = {name: database.counts(links_of(name)) for name, database in databases.items()}
+    counts = {
+        name: database.counts(map(key_of, links_of(name))) for name, database in databases.items()
+    }
     large = {Path(name).stem: f1([one]) for name, one in counts.items() if name.count("/") == 1}
     small = [one for name, one in counts.items() if name.count("/") > 1]
     pooled = {f"{len(small)} others, pooled": f1(small)} if small else {}
@@ -32,7 +32,8 @@ def apart(index, databases):
     links = {name: index.relationships([name]) for name in databases}
     show("F1, taken apart", scores(databases, links.get))
     sure = [
-        d.counts(x for x in links[name] if x.confidence >= SURE) for name, d in databases.items()
+        d.counts(key_of(x) for x in links[name] if x.confidence >= SURE)
+        for name, d in databases.items()
     ]
     right, wrong, _ = map(sum, zip(*sure, strict=True))
     show(f"Confidence >= {SURE} ({right + wrong})", {"right": right / (right + wrong)})
@@ -43,14 +44,6 @@ def apart(index, databases):
 def together(index, databases):
     links = index.relationships()
     return scores(databases, lambda name: [x for x in links if x.child.startswith(f"{name}/")])
-
-
-def ablation(index, databases):
-    """With all databases in one index, where the clues that keep them apart have work too."""
-    for clue in ["", *WEIGHTS]:
-        with mock.patch.dict(WEIGHTS, {clue: 0.0}):
-            figures = together(index, databases)
-        show(f"Without {clue}" if clue else "With every clue", dict(list(figures.items())[-2:]))
 
 
 def table_search(index, databases, tables):
@@ -139,7 +132,7 @@ def main():
     with embedded() as (index, _):
         index.write(write for table in tables for write in table.writes())
         apart(index, databases)
-        ablation(index, databases)
+        show("F1, in one index", together(index, databases))
         table_search(index, databases, tables)
         if (data / "lake").exists():
             lake(index, databases, data)

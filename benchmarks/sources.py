@@ -25,7 +25,7 @@ from joinable.local import LocalRedis
 from joinable.local.databases import LocalPostgreSQL
 from joinable.local.s3 import LocalS3
 from joinable_ingest.sources.source import Item
-from joinable_query.clues.names import short_name
+from joinable_query.inference.table_ids import short_name
 
 ROUNDS = 3
 PEAK = """

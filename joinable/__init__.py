@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     from joinable_ingest.sources.locations import read_tables
     from joinable_ingest.sync.report import Report
     from joinable_ingest.writes import Write
-    from joinable_query.joins.pairs import Pair
-    from joinable_query.joins.relationships import Relationship
-    from joinable_query.joins.table_results import TableResult
     from joinable_query.meaning.similar import Similar
+    from joinable_query.relationships.link import Relationship
+    from joinable_query.search.pairs import Pair
     from joinable_query.search.results import Hit, NearMiss, Result
+    from joinable_query.search.table_results import TableResult
     from joinable_query.tuning.tuner import Tuning
 
 __all__ = [
@@ -71,14 +71,14 @@ _MODULES = {
     "Index": "joinable.api.index",
     "Labels": "joinable_index.store.changes",
     "NearMiss": "joinable_query.search.results",
-    "Pair": "joinable_query.joins.pairs",
+    "Pair": "joinable_query.search.pairs",
     "Profile": "joinable_index.values.profiles",
-    "Relationship": "joinable_query.joins.relationships",
+    "Relationship": "joinable_query.relationships.link",
     "Report": "joinable_ingest.sync.report",
     "Result": "joinable_query.search.results",
     "Signature": "joinable_index.sketches.signature",
     "Similar": "joinable_query.meaning.similar",
-    "TableResult": "joinable_query.joins.table_results",
+    "TableResult": "joinable_query.search.table_results",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
     "Write": "joinable_ingest.writes",

@@ -12,11 +12,11 @@ from joinable_index.kafka.messages import WIRE_FORMAT
 from joinable_index.operations.stats import Stats
 from joinable_index.store.catalogue import StoredTable
 from joinable_ingest.streams.events import DomainEvent
-from joinable_query.joins.pairs import PairPage
-from joinable_query.joins.relationships import Relationships
-from joinable_query.joins.table_results import TableResult
 from joinable_query.meaning.similar import Similar
+from joinable_query.relationships.link import Relationships
+from joinable_query.search.pairs import PairPage
 from joinable_query.search.results import Result
+from joinable_query.search.table_results import TableResult
 from joinable_query.tuning.tuner import Tuning
 from joinable_query.worker import requests
 

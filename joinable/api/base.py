@@ -16,15 +16,15 @@ from joinable_index.store.changes import Labels
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write, tagging
-from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
-from joinable_query.joins.query_table import Profiled, profiled
-from joinable_query.joins.relationships import Relationship, Relationships
-from joinable_query.joins.table_near_misses import add_near_misses
-from joinable_query.joins.table_results import TableResult
 from joinable_query.meaning.similar import Similar
+from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.search.near_misses import search_with_near_misses
 from joinable_query.search.options import Keywords, Options, PairOptions, TableOptions
+from joinable_query.search.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
+from joinable_query.search.query_table import Profiled, profiled
 from joinable_query.search.results import Result
+from joinable_query.search.table_near_misses import add_near_misses
+from joinable_query.search.table_results import TableResult
 from joinable_query.tuning.tuner import Tuning
 
 
@@ -150,8 +150,9 @@ class BaseIndex(ABC):
         least_confidence: float = LEAST_CONFIDENCE,
         *,
         around: str | None = None,
+        copies: bool = False,
     ) -> Relationships:
-        """As `relationships`, with the warnings as data."""
+        """As `relationships`, with the warnings as data, and on request the copies of tables."""
 
     @abstractmethod
     def join_path(

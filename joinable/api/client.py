@@ -22,11 +22,8 @@ from joinable_index.store.catalogue import StoredTable
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
 from joinable_ingest.streams.publisher import Publisher
 from joinable_ingest.writes import Write
-from joinable_query.joins.pairs import PairPage
-from joinable_query.joins.query_table import Profiled, texts_of
-from joinable_query.joins.relationships import Relationship, Relationships
-from joinable_query.joins.table_results import TableResult
 from joinable_query.meaning.similar import Similar
+from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.search.options import (
     Options,
     PairOptions,
@@ -34,7 +31,10 @@ from joinable_query.search.options import (
     checked_names,
     no_query_values,
 )
+from joinable_query.search.pairs import PairPage
+from joinable_query.search.query_table import Profiled, texts_of
 from joinable_query.search.results import Result
+from joinable_query.search.table_results import TableResult
 from joinable_query.tuning.tuner import Tuning
 from joinable_query.worker.option_fields import fields_of
 from joinable_query.worker.requester import Requester, RequestTooLarge
@@ -112,11 +112,13 @@ class Client(BaseIndex):
         least_confidence: float = LEAST_CONFIDENCE,
         *,
         around: str | None = None,
+        copies: bool = False,
     ) -> Relationships:
         least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
         names = None if tables is None else sorted(checked_names(tables, "tables"))
         asked = {"op": "relationships", "tables": names, "least_confidence": least}
         asked |= {} if around is None else {"around": limits.checked_name(around, "table name")}
+        asked |= {"copies": True} if copies else {}
         return Relationships.from_dict(self._request(**asked))
 
     def join_path(

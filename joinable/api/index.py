@@ -31,16 +31,16 @@ from joinable_index.store.catalogue import StoredTable, known_table
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
 from joinable_ingest.writes import Write
-from joinable_query.joins.neighbours import join_path, related
-from joinable_query.joins.pairs import PairPage, pair_page
-from joinable_query.joins.query_table import Profiled, QueryColumn, texts_of
-from joinable_query.joins.relationships import Relationship, Relationships
-from joinable_query.joins.table_results import TableResult
-from joinable_query.joins.table_search import search_table
 from joinable_query.meaning.similar import Similar, similar
+from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.relationships.neighbours import join_path, related
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options, PairOptions, TableOptions
+from joinable_query.search.pairs import PairPage, pair_page
+from joinable_query.search.query_table import Profiled, QueryColumn, texts_of
 from joinable_query.search.results import Result
+from joinable_query.search.table_results import TableResult
+from joinable_query.search.table_search import search_table
 from joinable_query.tuning import tuner
 from joinable_query.tuning.tuner import Tuning
 
@@ -133,8 +133,9 @@ class Index(BaseIndex):
         least_confidence: float = LEAST_CONFIDENCE,
         *,
         around: str | None = None,
+        copies: bool = False,
     ) -> Relationships:
-        return related(self.store, tables, least_confidence, around)
+        return related(self.store, tables, least_confidence, around, copies=copies)
 
     def join_path(
         self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE

@@ -15,7 +15,7 @@ _MENU = "bakery/menu.csv"
 def demo() -> None:
     """Index a small example lake, show how it joins, search it, and change it."""
     from joinable.cli.output.relationships import show_relationships
-    from joinable_query.joins import sql
+    from joinable_query.sql import queries
 
     with TemporaryDirectory(prefix="joinable-demo-") as folder:
         lake = copy_lake(Path(folder, "lake"))
@@ -35,7 +35,7 @@ def demo() -> None:
             show_relationships(links, reasons=True)
             say()
             say(f"$ joinable relationships --table {ORDERS} --table {_MENU} --sql")
-            print("".join(sql.lines(links)), end="")
+            print("".join(queries.lines(links)), end="")
             say("The bakery has orders from ten islands. Which tables know about those islands?")
             _search(index, lake, ORDERS, "island")
             say()

@@ -17,7 +17,7 @@ from joinable.cli.output import terminal
 from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from joinable_query.joins.pairs import Pair, PairPage
+    from joinable_query.search.pairs import Pair, PairPage
 
 
 _SHOWN_PAIRS = 1_000
@@ -39,8 +39,8 @@ def pairs(
 ) -> None:
     """List the pairs of indexed columns that match, or the likely foreign keys."""
     from joinable_index.sketches.measures import is_symmetric
-    from joinable_query.joins.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair
     from joinable_query.output import graphviz
+    from joinable_query.search.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair
 
     if dot and (output.json or output.csv):
         raise InvalidInput("Give only one of --json, --csv and --dot.")

@@ -1,7 +1,8 @@
 """The `relationships` command."""
 
 import sys
-from typing import Annotated
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +14,9 @@ from joinable.cli.output import terminal
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE
 
+if TYPE_CHECKING:
+    from joinable_query.inference.copies import Copy
+
 
 def relationships(
     context: typer.Context,
@@ -20,7 +24,11 @@ def relationships(
     kafka: Kafka,
     tables: Annotated[
         list[str] | None,
-        option("--table", "Only among these tables, folders or databases. Repeatable.", "TABLE"),
+        option(
+            "--table",
+            "Only among these tables, folders, schemas or databases. Repeatable.",
+            "TABLE",
+        ),
     ] = None,
     around: Annotated[
         str | None,
@@ -30,6 +38,7 @@ def relationships(
         float, option("--least-confidence", "Leave out links that are less sure.", "0..1")
     ] = LEAST_CONFIDENCE,
     reasons: Annotated[bool, option("--reasons", "Say why, under each link.")] = False,
+    copies: Annotated[bool, option("--copies", "List the tables that copy another.")] = False,
     json: Json = False,
     sql: Annotated[bool, option("--sql", "Print a query for each link.")] = False,
     mermaid: Annotated[bool, option("--mermaid", "Print a Mermaid diagram.")] = False,
@@ -44,10 +53,17 @@ def relationships(
     format, *more = [name for name, given in flags.items() if given] or [""]
     if more:
         raise InvalidInput("Give only one of --json, --sql, --mermaid, --dot and --dbt.")
+    if copies and format not in ("", "json"):
+        raise InvalidInput(f"Copies are no joins, so --copies does not go with --{format}.")
     if tables and around is not None:
         raise InvalidInput("Give either --table or --around, and not both.")
     with reach(context, place, kafka) as target:
-        found = target.relationship_report(tables or None, least_confidence, around=around)
+        found = target.relationship_report(
+            tables or None, least_confidence, around=around, copies=copies
+        )
+    if copies:
+        _show_copies(found.copies, json=json)
+        return
     links = found.relationships
     for warning in found.warnings:
         terminal.note("Warning", warning)
@@ -64,6 +80,15 @@ def relationships(
             terminal.say("A link needs 70% of a column's values; `search` finds smaller overlaps.")
         elif not reasons:
             terminal.say("--reasons says why, --sql gives the joins, and --mermaid draws them.")
+
+
+def _show_copies(copies: "list[Copy]", *, json: bool) -> None:
+    from joinable.cli.output.relationships import show_copies
+
+    if json:
+        terminal.show_json(list(map(asdict, copies)))
+    else:
+        show_copies(copies)
 
 
 def _show_text(text: str) -> None:

@@ -15,7 +15,7 @@ from joinable.api.index import Index
 from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store.catalogue import stored_table, table_names
-from joinable_query.joins import sql
+from joinable_query.sql import queries
 
 P = ParamSpec("P")
 Answer = dict[str, Any]
@@ -75,14 +75,16 @@ def make_server(index: Index) -> MCPServer:
         around: str | None = None,
         least_confidence: Share = LEAST_CONFIDENCE,
         limit: Limit = 100,
+        copies: bool = False,
     ) -> Answer:
         """List foreign keys, best first, each with its SQL, confidence and reasons.
 
         Give `tables` (ids, or a folder or database) for the links among them, or `around` for
         those from and to one table. With neither, the whole index is compared, which is slower.
-        Unless a link is `exact`, its coverage and orphans are estimates.
+        Unless a link is `exact`, its coverage and orphans are estimates. `copies` also lists the
+        tables that repeat another, such as backups.
         """
-        found = index.relationship_report(tables, least_confidence, around=around)
+        found = index.relationship_report(tables, least_confidence, around=around, copies=copies)
         shown = replace(found, relationships=found.relationships[:limit])
         return shown.to_dict() | {"total": len(found.relationships)}
 
@@ -93,6 +95,6 @@ def make_server(index: Index) -> MCPServer:
         A step from a parent to its child repeats the parent's rows. No steps means no known path.
         """
         steps = index.join_path(start, end, least_confidence)
-        return {"steps": [step.to_dict() for step in steps], "sql": sql.path(start, steps)}
+        return {"steps": [step.to_dict() for step in steps], "sql": queries.path(start, steps)}
 
     return server

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from joinable.web.backend import Using
 from joinable.web.guard import READING, Body
 from joinable.web.replies import json_body, reply
-from joinable_query.joins.pairs import PairPage
+from joinable_query.search.pairs import PairPage
 from joinable_query.worker.requests import PairsRequest
 
 router = APIRouter(prefix="/v1", tags=["profiling"])

@@ -8,8 +8,8 @@ from joinable.web.backend import Using
 from joinable.web.guard import READING, Body
 from joinable.web.replies import json_body, reply
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_query.joins.relationships import Relationships
 from joinable_query.output.formats import FORMATS
+from joinable_query.relationships.link import Relationships
 from joinable_query.worker.requests import RelationshipsRequest
 
 router = APIRouter(prefix="/v1/relationships", tags=["relationships"], dependencies=READING)
@@ -25,13 +25,13 @@ def get_relationships(
     tables: Annotated[list[str] | None, Query(description="The same as table.")] = None,
     around: Annotated[str | None, Query(description="Only this table's links.")] = None,
     least_confidence: float = LEAST_CONFIDENCE,
+    copies: Annotated[bool, Query(description="Also list copies of tables.")] = False,
     format: Format = "json",
 ) -> Response:
     """Which columns refer to which keys, best first."""
     among = [*(table or ()), *(tables or ())] or None
-    return _written(
-        backend.index.relationship_report(among, least_confidence, around=around), format
-    )
+    found = backend.index.relationship_report(among, least_confidence, around=around, copies=copies)
+    return _written(found, format)
 
 
 @router.post(

@@ -14,9 +14,9 @@ from joinable.web.uploads import FileName, Reading
 from joinable_index.errors import InvalidInput
 from joinable_index.operations import metrics
 from joinable_ingest.tables import one_table, read_upload
-from joinable_query.joins.table_results import TableResult
 from joinable_query.output import spreadsheet
 from joinable_query.search.results import Result
+from joinable_query.search.table_results import TableResult
 from joinable_query.worker.requests import SearchRequest
 
 router = APIRouter(prefix="/v1", tags=["search"], dependencies=READING)

@@ -14,7 +14,7 @@ PARTS = {
     "index/joinable_index": "errors limits arrays values sketches meaning definition families "
     "partitions store operations kafka",
     "ingest/joinable_ingest": "extras writes cleaning columns formats sources tables sync streams",
-    "query/joinable_query": "clues search joins meaning tuning output worker",
+    "query/joinable_query": "inference search sql relationships meaning tuning output worker",
     "joinable": "estimate local service demo api doctor web mcp schemas cli __main__",
 }
 MAY_USE = {

@@ -2,8 +2,8 @@
 
 import duckdb
 
-from joinable_query.joins import sql
 from joinable_query.output.formats import FORMATS
+from joinable_query.sql.conditions import quoted
 
 
 def written(format, links):
@@ -13,7 +13,7 @@ def written(format, links):
 def in_duckdb(tables):
     database = duckdb.connect()
     for name, table in tables.items():
-        listed = ", ".join(f"UNNEST(?) AS {sql.quoted(column)}" for column in table)
+        listed = ", ".join(f"UNNEST(?) AS {quoted(column)}" for column in table)
         cells = list(map(list, table.values()))
-        database.execute(f"CREATE TABLE {sql.quoted(name)} AS SELECT {listed}", cells)
+        database.execute(f"CREATE TABLE {quoted(name)} AS SELECT {listed}", cells)
     return database

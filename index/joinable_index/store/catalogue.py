@@ -1,6 +1,6 @@
 """The tables that an index holds: those of its domains that were written with a table's name."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from typing import Any, Self
@@ -11,7 +11,6 @@ from joinable_index.store import Store
 from joinable_index.store.entries import Entry, listed
 from joinable_index.store.shard import Shard
 
-_MOST_TABLES = 10**7
 _MOST_COMPARED = 20_000
 _COMPARED_CHARS = 100
 _NEAREST = 3
@@ -65,21 +64,8 @@ def stored_table(store: Store, table: str) -> StoredTable:
 
 def known_table(store: Store, table: str) -> StoredTable:
     if not (found := stored_table(store, checked_name(table, "table name"))).columns:
-        raise _unknown(store, table)
+        raise unknown_table(store, table)
     return found
-
-
-def tables_named(store: Store, names: Iterable[str]) -> list[str]:
-    """Each name is a table's, or that of a folder, database or workbook and means its tables."""
-    tables: list[str] = []
-    for name in names:
-        if table_names(store, name, limit=1) == [name]:
-            tables.append(name)
-        elif inside := table_names(store, name.rstrip("/") + "/", limit=_MOST_TABLES):
-            tables += inside
-        else:
-            raise _unknown(store, name)
-    return list(dict.fromkeys(tables))
 
 
 def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
@@ -98,7 +84,7 @@ def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
     ]
 
 
-def _unknown(store: Store, table: str) -> UnknownDomain:
+def unknown_table(store: Store, table: str) -> UnknownDomain:
     """People leave out a table's folder or ending as often as they misspell it."""
     names = table_names(store, limit=_MOST_COMPARED)
     spellings: dict[str, list[str]] = {}

@@ -3,6 +3,7 @@
 import ipaddress
 import re
 from collections.abc import Callable, Collection
+from itertools import filterfalse
 
 from joinable_index.values import normalise
 from joinable_index.values.packed import END, Packed
@@ -13,6 +14,8 @@ _MINUS = "\u2212"
 _LARGEST_LISTED = 12
 _GROUP_DIGITS = 3
 _FEWEST_PLAIN = 5  # Fewer integers say nothing of the width of a column's keys.
+_ROUND_ENDS = ("0", "5", "9")  # As in the prices 12,50 and 12,95 and 12,99.
+_FEWEST_UNEVEN = 5  # A list of prices may have a few others.
 
 
 def _pattern(decimal: str, thousands: str) -> Callable[[str], object]:
@@ -30,6 +33,7 @@ _PLAIN = {
 looks_numeric = re.compile(rf"[-{_MINUS}]?\d[\d.,{_GAPS}]*(?:[eE][+-]?\d+)?", re.ASCII).fullmatch
 _PLAIN_NUMBER = Shape(r"-?\d++(?:\.\d++)?+")
 _is_phone = re.compile(r"\d{3}(?: \d{3}){2,}").fullmatch
+_is_integer_list = re.compile(r"[1-9]\d*(?:[, ][1-9]\d*)+", re.ASCII).fullmatch
 _items = re.compile("[, ]").split
 _pair = re.compile(r"([1-9]\d?),([1-9]\d?)").fullmatch
 
@@ -61,20 +65,24 @@ def may_be_lists(cells: Collection[str]) -> bool:
 def are_key_lists(cells: Collection[str]) -> bool:
     """Whether cells such as `4101,4102` list integers like those that stand alone in the others.
 
-    Decimals would have fractions of any width, some with a leading zero, and amounts with marks
-    between thousands would not all have three digits or six.
+    Among whole numbers, fractions are short and round, and some begin with a zero. What follows
+    a mark between thousands always has three digits, and what stands before it often fewer.
     """
-    plain = [cell for cell in cells if cell.isdigit()]
-    if len(plain) < _FEWEST_PLAIN or len(plain) == len(cells):
+    marked = list(filterfalse(str.isdigit, cells))
+    plain = len(cells) - len(marked)
+    if not marked or plain < _FEWEST_PLAIN or not all(map(_is_integer_list, marked)):
         return False
-    lists = [_items(cell) for cell in cells if not cell.isdigit()]
-    widths, items = set(map(len, plain)), [item for one in lists for item in one]
-    if not all(item.isdigit() and item[0] != "0" and len(item) <= max(widths) for item in items):
+    lists, widths = list(map(_items, marked)), set(map(len, filter(str.isdigit, cells)))
+    item_widths = {len(item) for items in lists for item in items}
+    if max(item_widths) > max(widths):
         return False
-    mostly_plain, one_width = len(plain) > len(lists), len(widths | set(map(len, items))) == 1
-    if max(len(one[-1]) for one in lists) > _GROUP_DIGITS:
-        return mostly_plain or one_width
-    return mostly_plain and one_width and widths != {1}
+    ends, is_even = {items[-1] for items in lists}, len(widths | item_widths) == 1
+    if max(end_widths := set(map(len, ends))) > _GROUP_DIGITS:
+        return plain > len(lists) or is_even
+    if end_widths == {_GROUP_DIGITS}:
+        return plain > len(lists) and is_even
+    uneven = [end for end in ends if len(end) > 1 and not end.endswith(_ROUND_ENDS)]
+    return plain > len(lists) and len(uneven) >= _FEWEST_UNEVEN
 
 
 def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:

@@ -93,6 +93,8 @@ class TableBuilder:
                 row = None if pa.types.is_nested(field.type) else self.rows
                 is_spelled = TYPED.items() <= (field.metadata or {}).items()
                 column.path = max(column.path, own_steps(field) or steps, key=len)
+                if None in steps and steps[-1] is not None:  # A field of the records in a list.
+                    column.records = (column.records or 0) + len(cells)
                 if not column.type and cells.type != pa.null():
                     column.type = source_type(field, cells.type)
                 self.put(column, Cells.of_typed(cells, row, is_spelled=is_spelled))

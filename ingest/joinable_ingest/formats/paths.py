@@ -122,13 +122,13 @@ def paths_table(
         if step.parent and step.by_record and step.parent.records <= _REMEMBERED_CELLS:
             cells[step.parent] += len(step.by_record)
     record = max(cells, key=cells.__getitem__, default=None)
-    if documents in cells and documents and documents.records > 1:
+    if documents and documents.records > 1 and (documents in cells or not record):
         record = documents
     for title, step in named:
         step.column.title = title
         step.hand_over(record)
     builder.columns = [step.column for _, step in named]
     builder.rows = record.records if record else 0
-    if not documents or record is not documents or documents.records == 1:
+    if record is not documents or builder.rows < 2:
         builder.rows = max([builder.rows, *(step.filled for _, step in named)])
     return builder.table(name)

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from joinable.cli.output import terminal
-from joinable_query.clues.names import parts_of
-from joinable_query.joins.relationships import Relationship, table_labels
+from joinable_query.inference.copies import Copy
+from joinable_query.inference.table_ids import parts_of
+from joinable_query.relationships.link import Relationship, table_labels
 
 _WIDTH = 80
 _COLUMN_WIDTH = 36
@@ -27,6 +28,18 @@ def show_relationships(links: Sequence[Relationship], *, reasons: bool = False) 
     terminal.say(f"{terminal.count(len(links), 'relationship')}.")
 
 
+def show_copies(copies: Sequence[Copy]) -> None:
+    rows = [
+        [one.table, one.original, one.column, f"{'' if one.exact else '~'}{int(100 * one.share)}%"]
+        for one in copies
+    ]
+    if rows:
+        headings = ["Table", "Is a copy of", "By its column", "Shared"]
+        terminal.show_table(headings, rows, left=set(headings[:3]))
+        terminal.say()
+    terminal.say(f"{len(copies):,} {'copy' if len(copies) == 1 else 'copies'}.")
+
+
 def _labels(links: Sequence[Relationship], source: str) -> dict[str, str]:
     """Where a database's tables lie in several schemas, each is shown with its own."""
     labels = {t: name for t, name in table_labels(links).items() if _source(t) == source}
@@ -43,7 +56,7 @@ def _show_rows(links: Sequence[Relationship], labels: dict[str, str]) -> None:
     rows = [("Sure", "Column", "Refers to")]
     for link in links:
         child, parent = map(terminal.plain, _ends(link, labels))
-        rows.append((_sure(link), child, parent + _note(link)))
+        rows.append((_sure(link), child, parent + terminal.plain(_note(link))))
     width = min(max(cell_len(child) for _, child, _ in rows), _COLUMN_WIDTH)
     for sure, child, parent in rows:
         line = f"{sure}  {child}{' ' * (width - cell_len(child))}  {parent}"
@@ -85,7 +98,8 @@ def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
 
 def _note(link: Relationship) -> str:
     notes = ["1:1"] if link.kind == "one-to-one" else []
-    notes += ["near miss"] if link.near_miss else []
+    notes += link.qualifiers
+    notes += [terminal.count(link.duplicates, "duplicate key")] if link.duplicates else []
     notes += ["declared"] if link.declared else []
     if link.orphans:
         notes.append(("" if link.exact else "about ") + terminal.count(link.orphans, "orphan"))

@@ -6,8 +6,8 @@ from joinable.cli.output import terminal
 from joinable.cli.output.terminal import count
 
 if TYPE_CHECKING:
-    from joinable_query.joins.table_results import TableResult
     from joinable_query.search.results import Hit, Result, Step
+    from joinable_query.search.table_results import TableResult
 
 _LINKS = {"refers-to": "is the key of", "referred-by": "refers to", "shares": "overlaps"}
 
@@ -39,10 +39,13 @@ def show_tables(query: str, result: "TableResult", measure: str, threshold: floa
     terminal.say(f"{query}: {found} {_bar(measure, threshold)}")
     rows = []
     for table in result.tables:
+        others = f" (+{count(len(table.editions), 'edition')})" if table.editions else ""
         for place, pair in enumerate(table.pairs):
             *figures, _, column = _hit_row(pair.hit)
             link = "chance (trivial)" if pair.trivial else _LINKS[pair.direction]
-            rows.append(["" if place else table.table, column, link, pair.column, *figures])
+            rows.append(
+                ["" if place else table.table + others, column, link, pair.column, *figures]
+            )
     if rows:
         terminal.say()
         headings = ["Table", "Its column", "Link", "Your column", "Score", "Shared", "Size"]

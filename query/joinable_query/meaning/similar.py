@@ -112,10 +112,12 @@ def _hits_by_table(
     found: defaultdict[str, list[Matched]] = defaultdict(list)
     warnings = []
     for name, signature in columns.items():
-        result = search(store, signature, options)
+        result = search(
+            store, signature, options if options.by_meaning else replace(options, name=name)
+        )
         warnings += [f"{name}: {warning}" for warning in result.warnings]
         for hit in result.hits:
-            if hit.table:
+            if hit.table and not hit.chance:
                 found[hit.table].append(Matched(name, hit))
     return found, warnings
 

@@ -4,8 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from joinable_query.joins.relationships import Relationship, table_labels
-from joinable_query.joins.sql import one_line, quoted
+from joinable_query.relationships.link import Relationship, table_labels
+from joinable_query.sql.conditions import quoted
+from joinable_query.sql.queries import one_line
 
 # Quoting makes a name's case count in some warehouses, so only the names that need it get it.
 _RESERVED = (
@@ -28,6 +29,8 @@ def lines(links: Sequence[Relationship]) -> Iterator[str]:
         about = one_line(f"{link.child} to {link.parent} ({link.label})")
         if link.near_miss:
             yield f"# Left out, as the values match only after {link.near_miss}: {about}\n"
+        elif link.filter or link.window or link.nesting:
+            yield f"# Left out, as dbt's test compares whole columns only: {about}\n"
         elif any(map(_TEMPLATE.search, names)):
             yield f"# Left out, as dbt would run a name as a template. Rename it: {about}\n"
         else:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from joinable_query.joins.relationships import Relationship, table_labels
+from joinable_query.relationships.link import Relationship, table_labels
 
 # Mermaid reads a label as Markdown and HTML, and obeys "direction" wherever it stands.
 _ACTIVE = re.compile(r"[^\w ./,→-]|(?<![^\W_])_|_(?![^\W_])|(?<=direction) |^[\d -]", re.IGNORECASE)

@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 
-from joinable_query.joins.table_results import TableResult
 from joinable_query.search.results import Hit, Result
+from joinable_query.search.table_results import TableResult
 
 Row = Sequence[object]
 

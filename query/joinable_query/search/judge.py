@@ -12,8 +12,8 @@ from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store.names import COLUMN, TABLE, UNIQUE
 from joinable_index.store.profiles import profile_table
 from joinable_index.values.profiles import KINDS, Profile
-from joinable_query.clues.chance import ALL_CODES, Shapes, are_chance
-from joinable_query.clues.names import Name, agreement, column_name, table_words
+from joinable_query.inference.chance import ALL_CODES, Shapes, are_chance
+from joinable_query.inference.names import Name, agreement, column_name, table_words
 
 _LOOKED_UP = 1_024
 
@@ -23,7 +23,7 @@ class Judge:
 
     def __init__(self, query: Signature, name: str | None) -> None:
         self._query, self._size = query, query.size
-        self._name = column_name(name, ()) if name else None
+        self._name = column_name(name) if name else None
 
     @cached_property
     def _profile(self) -> Profile:
@@ -76,5 +76,5 @@ class Judge:
 @lru_cache(65_536)
 def _agreement(name: Name, table: str | None, column: str | None) -> float:
     words = table_words(table or "")
-    theirs = column_name(column, words).stem if column else ()
+    theirs = column_name(column).stem if column else ()
     return agreement(name.stem, theirs or words) * (1 if theirs or column else 0.9)

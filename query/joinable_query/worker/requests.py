@@ -14,18 +14,18 @@ from joinable_index.store import Store
 from joinable_index.store.catalogue import StoredTable, known_table
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
-from joinable_query.joins.neighbours import join_path, related
-from joinable_query.joins.pairs import PairPage, pair_page
-from joinable_query.joins.query_table import QueryColumn, profiled, texts_of
-from joinable_query.joins.relationships import Relationships
-from joinable_query.joins.table_near_misses import add_near_misses
-from joinable_query.joins.table_results import TableResult
-from joinable_query.joins.table_search import search_table
 from joinable_query.meaning.similar import Similar, similar
+from joinable_query.relationships.link import Relationships
+from joinable_query.relationships.neighbours import join_path, related
 from joinable_query.search.column_search import search
 from joinable_query.search.near_misses import Search, search_with_near_misses
 from joinable_query.search.options import Options, PairOptions, TableOptions
+from joinable_query.search.pairs import PairPage, pair_page
+from joinable_query.search.query_table import QueryColumn, profiled, texts_of
 from joinable_query.search.results import Result
+from joinable_query.search.table_near_misses import add_near_misses
+from joinable_query.search.table_results import TableResult
+from joinable_query.search.table_search import search_table
 from joinable_query.tuning.tuner import Tuning, tune
 from joinable_query.worker.option_fields import Names, message_for, options_in
 
@@ -115,9 +115,10 @@ class RelationshipsRequest(Message):
     tables: Names | None = Field(None, description="Both ends are among these; null for all.")
     around: str | None = Field(None, description="Only the links from and to this table.")
     least_confidence: float = LEAST_CONFIDENCE
+    copies: bool = Field(False, description="Also list the tables that are copies of others.")
 
     def answer(self, store: Store) -> Relationships:
-        return related(store, self.tables, self.least_confidence, self.around)
+        return related(store, self.tables, self.least_confidence, self.around, copies=self.copies)
 
 
 class PairsRequest(_PairFields):

@@ -10,8 +10,9 @@ import duckdb
 import pytest
 import yaml
 
-from joinable_query.clues.names import short_name
-from joinable_query.joins import sql
+from joinable_query.inference.table_ids import short_name
+from joinable_query.sql import queries
+from joinable_query.sql.conditions import quoted
 from outputs import in_duckdb, written
 from shop import draws, put, rows_of, save_csv, save_sqlite, shop, words
 
@@ -82,7 +83,7 @@ def test_the_sql_of_a_path_runs(index, tmp_path):
     put(index, path := save_sqlite(tmp_path / "shop.sqlite", tables := shop()))
     steps = index.join_path("shop.sqlite/products", "shop.sqlite/customers")
     with closing(sqlite3.connect(path)) as database:
-        rows = database.execute(sql.path("shop.sqlite/products", steps)).fetchall()
+        rows = database.execute(queries.path("shop.sqlite/products", steps)).fetchall()
     assert len(rows) == len(tables["order_lines"]["order_id"])
 
 
@@ -159,7 +160,7 @@ def test_names_stay_text_in_dbt(hostile):
     assert model["name"] == list(tables)[1]
     assert test["relationships"]["to"] == f"ref({next(iter(tables))!r})"
     [key] = link.parent_columns
-    assert test["relationships"]["field"] == sql.quoted(key)
+    assert test["relationships"]["field"] == quoted(key)
 
 
 def test_dbt_gets_a_test_for_each_link_and_only_warns_of_known_orphans(links_of):

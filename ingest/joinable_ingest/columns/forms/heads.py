@@ -19,15 +19,17 @@ from joinable_ingest.columns.forms.sample import Sample
 
 # After the prefix that all cells share. Git's short hashes have as many.
 HEAD_CHARS = 7
-OTHER_HASHES = 128
+# A column that repeats is a child, and a few of its heads show whether a parent has them.
+CHILD_HASHES = 128
 
 # Fewer have no prefix to speak of.
 _FEWEST_VALUES = 3
-_MOST_PREFIX_CHARS = 64
+_MOST_PREFIX_CHARS = 64  # Bounds the lengths at which a long column is sampled.
 # A Salesforce id has this many characters before its check letters, and often a long prefix.
 _SALESFORCE_CHARS = 15
-_is_salesforce_id = re.compile(r"[0-9A-Za-z]{15}[0-5A-Z]{3}").fullmatch
-_is_code = re.compile(r"(?=\D*\d)[\w{][\w#:.{}-]*", re.ASCII).fullmatch
+_is_salesforce_id = re.compile(r"[0-9A-Za-z]{15}(?:[0-5A-Z]{3})?").fullmatch
+# Unlike a word, a code has a digit, or a capital after a small letter.
+_is_code = re.compile(r"(?=\D*\d|.*[a-z][A-Z])[\w{][\w#:.{}-]*", re.ASCII).fullmatch
 _is_figure = re.compile(r"[\d.]+(?:[eE]-\d+)?|\d{4}-\d\d-\d\d(?:T.*)?|[\d:.]+").fullmatch
 
 
@@ -54,6 +56,8 @@ class Heads:
         if is_first:
             if all(map(_is_salesforce_id, run.glance)):
                 self._most_chars = _SALESFORCE_CHARS
+            if run.is_only and not self._is_long_enough:
+                return False
             least = self._chars if run.is_only else HEAD_CHARS
             self._samples = {chars: Sample() for chars in range(least, self._chars + 1)}
         self._samples = self._sampled(run)
@@ -61,17 +65,22 @@ class Heads:
 
     def forms(self, profile: Profile) -> list[Form]:
         sample = self._samples.get(self._chars)
-        if not sample or self._longest < HEAD_CHARS or profile.kind not in ("text", "uuid"):
+        if not sample or not self._is_long_enough or profile.kind not in ("text", "uuid"):
             return []
         form = sample.form("head", chars=self._longest)
         if not form or form.size < NEARLY_UNIQUE * profile.normalised:
             return []
-        hashes = form.hashes if wants_key_sample(profile) else form.hashes[:OTHER_HASHES]
+        hashes = form.hashes if wants_key_sample(profile) else form.hashes[:CHILD_HASHES]
         return [form._replace(size=min(form.size, profile.normalised), hashes=hashes)]
 
     @property
     def _chars(self) -> int:
         return min(len(self._prefix or b"") + HEAD_CHARS, self._most_chars)
+
+    @property
+    def _is_long_enough(self) -> bool:
+        """A prefix with a short counter, as in `ORD-123`, fills no head and so can meet none."""
+        return self._longest >= self._chars
 
     def _sampled(self, run: Run) -> dict[int, Sample]:
         """Add the run to the samples, and leave out the lengths at which its cells meet."""

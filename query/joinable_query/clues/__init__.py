@@ -1,1 +1,0 @@
-"""What names and chance say about an overlap, for searches and relationships alike."""

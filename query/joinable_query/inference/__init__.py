@@ -1,0 +1,1 @@
+"""From facts to links, in four steps: conventions, candidates, clues and choice."""

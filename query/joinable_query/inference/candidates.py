@@ -1,0 +1,126 @@
+"""Step 2: the keys that hold most of a column's values, and so may be its parent."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import contained
+from joinable_index.values.forms import Form
+from joinable_query.inference.coverage import Coverage, coverage_of, overlap_of
+from joinable_query.inference.key_index import KeyIndex
+from joinable_query.inference.keys import is_key
+from joinable_query.inference.tables import Column
+
+LEAST_COVERAGE = 0.7
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    """A link holds for the child's rows whose `column` has this `value`, in any case."""
+
+    column: str
+    value: str
+
+
+class Combination(NamedTuple):
+    """A link of several columns. `rank` is 0 where the parent's are its leftmost key."""
+
+    children: tuple[Column, ...]
+    parents: tuple[Column, ...]
+    rank: int
+    is_own_key: bool
+    is_unique: bool
+    filled: float  # The share of all combinations of the parent's values that it has.
+
+
+@dataclass(slots=True, eq=False)
+class Candidate:
+    """A column that may refer to another. In a combination they are the finest of its columns.
+
+    `missing` leaves out what is written for a null. Where an end is a stand-in, `written` is the
+    share of the child's values that match with no change. `measured` is given where rows were
+    compared, and not values.
+    """
+
+    child: Column
+    parent: Column
+    shared: float
+    missing: float
+    exact: bool
+    combination: Combination | None = None
+    filter: Filter | None = None
+    written: float | None = None
+    measured: Coverage | None = None
+    clues: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def children(self) -> tuple[Column, ...]:
+        return self.combination.children if self.combination else (self.child,)
+
+    @property
+    def parents(self) -> tuple[Column, ...]:
+        return self.combination.parents if self.combination else (self.parent,)
+
+    @property
+    def subject(self) -> Hashable:
+        """What has one parent at most: a column, or else a part of it or a key that it is in."""
+        change = self.child.change
+        part = self.filter or bool(self.combination) or (isinstance(change, Form) and change.path)
+        return (self.child.original, part) if part else self.child.original
+
+    @property
+    def is_near_miss(self) -> bool:
+        return self.written is not None and not self.child.is_unpacked
+
+    @property
+    def share(self) -> float:
+        return self.measured.values if self.measured else min(self.shared / self.child.size, 1.0)
+
+    @property
+    def coverage(self) -> Coverage:
+        return self.measured or coverage_of(self.child, self.parent, self.shared, self.exact)
+
+
+def plain_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
+    """Those of single columns whose values match as they are written."""
+    return candidates_among(list(filter(is_key, columns)), list(filter(may_be_child, columns)))
+
+
+def candidates_among(keys: Sequence[Column], children: Sequence[Column]) -> Iterator[Candidate]:
+    index = KeyIndex(keys if children else (), children)
+    for child in children:
+        yield from filter(None, (candidate_of(child, key) for key in index.parents_of(child)))
+
+
+def may_be_child(column: Column) -> bool:
+    """A bare `id` that counts its rows has nothing to speak for any parent."""
+    is_row_number = column.unique and column.is_counter and not column.words.stem
+    return bool(column.sample) and column.profile.kind != "boolean" and not is_row_number
+
+
+def candidate_of(child: Column, parent: Column) -> Candidate | None:
+    """None unless the parent has most of the child's values."""
+    if parent.size < LEAST_COVERAGE * (child.size - len(child.blanks)):
+        return None
+    if not (ours := child.signature) or not (theirs := parent.signature):
+        return None
+    shared, _, exact, is_tested = overlap_of(ours, theirs)
+    if (missing := child.size - shared) and len(child.blanks):
+        missing = max(missing - np.count_nonzero(~contained(child.blanks, parent.blanks)), 0)
+    if not is_tested or not shared or shared < LEAST_COVERAGE * (shared + missing):
+        return None
+    return Candidate(child, parent, shared, float(missing), exact)
+
+
+def untested_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
+    """Those with like names, of whose parent too little is kept to compare. They hope the best."""
+    keys = [c for c in columns if is_key(c) and c.is_sampled]
+    index = KeyIndex(keys, ())
+    for child in filter(may_be_child, columns) if keys else ():
+        for parent in index.named_like(child):
+            if (ours := child.signature) and (theirs := parent.signature):
+                overlap = overlap_of(ours, theirs)
+                if not overlap.is_tested and overlap.most >= LEAST_COVERAGE * child.size:
+                    yield Candidate(child, parent, child.size, 0, False)

@@ -1,0 +1,72 @@
+"""Step 4: each child chooses among its candidates and "none", by a softmax of their log-odds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+
+from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.tables import Column
+from joinable_query.inference.weights import Weights, log_odds
+
+_LIKELY = 0.5
+
+
+def rivals_among(candidates: Iterable[Candidate]) -> list[list[Candidate]]:
+    """The candidates of each subject."""
+    found: defaultdict[Hashable, list[Candidate]] = defaultdict(list)
+    for candidate in candidates:
+        found[candidate.subject].append(candidate)
+    return list(found.values())
+
+
+def shares_of(candidates: Iterable[Candidate], weights: Weights) -> dict[Candidate, float]:
+    """The probability of each, given that a subject has one parent at most."""
+    shares: dict[Candidate, float] = {}
+    for rivals in rivals_among(candidates):
+        odds = [log_odds(one.clues, weights) for one in rivals]
+        top = max(0, *odds)
+        masses = [math.exp(one - top) for one in odds]
+        total = math.exp(-top) + sum(masses)
+        shares |= {one: mass / total for one, mass in zip(rivals, masses, strict=True)}
+    return shares
+
+
+def choose(candidates: Iterable[Candidate], weights: Weights) -> dict[Candidate, float]:
+    """Each candidate that stands, with its confidence."""
+    shares = _one_way(shares_of(candidates, weights))
+    ranked = [sorted(own, key=lambda one: _rank(one, shares)) for own in rivals_among(shares)]
+    singles = (first for first, *_ in ranked if not first.combination and not first.filter)
+    above = {one.child.original: one.parent.original for one in singles if shares[one] >= _LIKELY}
+    confidences = {}
+    for first, *others in ranked:
+        # A rival that refers to the same key takes nothing from the best.
+        root = _root(first.parent.original, above)
+        same = [one for one in others if _root(one.parent.original, above) is root]
+        confidences[first] = shares[first] + sum(map(shares.__getitem__, same))
+        confidences |= {one: min(shares[one], _LIKELY * 0.9) for one in others}
+    return confidences
+
+
+def _rank(one: Candidate, shares: Mapping[Candidate, float]) -> tuple[float, int, str]:
+    return -round(shares[one], 9), one.parent.size, one.parent.id
+
+
+def _root(column: Column, above: Mapping[Column, Column]) -> Column:
+    seen = {column}
+    while (parent := above.get(column)) and parent not in seen:
+        seen.add(column := parent)
+    return column
+
+
+def _one_way(shares: dict[Candidate, float]) -> dict[Candidate, float]:
+    """Where two keys hold each other's values, the better supported direction stands."""
+
+    def support(one: Candidate) -> tuple[float, int, int, str]:
+        return round(shares[one], 6), one.parent.size, len(one.parent.table.names), one.child.id
+
+    def ends(one: Candidate) -> tuple[frozenset[Column], ...]:
+        return tuple(frozenset(c.original for c in end) for end in (one.children, one.parents))
+
+    by_ends = {ends(one): one for one in shares}
+    backs = ((one, by_ends.get(ends(one)[::-1])) for one in shares)
+    return {one: shares[one] for one, back in backs if not back or support(one) > support(back)}

@@ -1,0 +1,161 @@
+"""Step 3: clues, the named numbers that speak for and against one candidate.
+
+Most run from 0 to 1. These are the clues that the candidate shows by itself, and `context` adds
+those that come from the others. `docs/how-it-works/evidence.md` explains each.
+"""
+
+import math
+
+from joinable_index.arrays import contained
+from joinable_query.inference import lexicon
+from joinable_query.inference.candidates import Candidate, Combination
+from joinable_query.inference.chance import (
+    number_at,
+    rarity,
+    surprise,
+    surprise_of_count,
+    surprise_of_text,
+)
+from joinable_query.inference.groups import distance, same_layout
+from joinable_query.inference.keys import is_calendar, is_label
+from joinable_query.inference.names import MENTIONED, SHORTENED
+from joinable_query.inference.naming import name_clues, part_agreement
+from joinable_query.inference.rows import is_copy_in_rows, is_tree
+from joinable_query.inference.tables import Column, Table
+
+Clues = dict[str, float]
+
+RARE = 0.6  # The rarity from which values speak for a link without any name.
+_OVERWHELMING_NATS = 100.0
+# So many values show how far a column reaches, and more show no more.
+_TELLING_VALUES, _MOST_REACH_VALUES = 16, 8
+_FEWEST_COMBINED = 3
+
+
+def clues_of(candidate: Candidate) -> Clues:
+    """Only those that are not zero."""
+    child, parent = candidate.child, candidate.parent
+    if candidate.combination:
+        clues = _combination_clues(candidate, candidate.combination)
+    elif candidate.filter:
+        clues = {"type_names_table": 1.0, "primary_parent": parent.is_primary}
+    else:
+        clues = _column_clues(candidate)
+    if candidate.missing:
+        share = candidate.missing / (candidate.shared + candidate.missing)
+        clues |= {"orphans": 1.0, "orphan_share": share}
+    clues |= _place_clues(child.table, parent.table)
+    return {"link": 1.0} | {name: float(value) for name, value in clues.items() if value}
+
+
+def surprise_of(candidate: Candidate) -> float:
+    """How unlikely it is that the two columns share so many values by chance, in nats."""
+    child, parent, shared = candidate.child, candidate.parent, candidate.shared
+    size = round(shared + candidate.missing)
+    nats = surprise(child.profile, parent.profile, shared, size, child.number_share)
+    if len(child.strays) and len(parent.strays):
+        return max(nats, surprise_of_text(int(contained(child.strays, parent.strays).sum())))
+    return nats
+
+
+def _column_clues(candidate: Candidate) -> Clues:
+    child, parent = candidate.child, candidate.parent
+    clues, nats = name_clues(child, parent), surprise_of(candidate)
+    names, rare = clues["names"], rarity(nats)
+    is_named = names or clues["role"] or clues["hierarchy_name"]
+    clues |= _parent_clues(child, parent, nats) | _range_clues(candidate, 1 - rare)
+    clues |= {
+        "rare_values": rare,
+        "shared_text": child.profile.kind in ("text", "uuid")
+        and not child.number_share
+        and nats > 0,
+        "unnamed_numbers": parent.profile.kind == "integer" and not is_named and 1 - rare,
+        "one_value": child.size - len(child.blanks) <= 1,
+        "only_blanks": child.size == len(child.blanks),
+        "plain_dates": child.profile.kind == "date" and not is_calendar(parent),
+        "own_key": _own_key(child, parent, names),
+        "unique_child": bool(child.unique) and child.size > 1 and names < SHORTENED,
+        "respelled": candidate.is_near_miss,
+        "respelled_unnamed": candidate.is_near_miss and names < MENTIONED and rare < RARE,
+    }
+    if child.table is parent.table:
+        clues |= {"same_table": 1, "tree": is_tree(child, parent)}
+        clues["same_row"] = is_copy_in_rows(child, parent)
+    elif child.unique is not False or names < SHORTENED:
+        # Two keys are compared, or else nothing says which of the like tables is meant.
+        clues["same_layout"] = same_layout(child.table, parent.table)
+    return clues
+
+
+def _parent_clues(child: Column, parent: Column, nats: float) -> Clues:
+    is_own = parent.own >= SHORTENED
+    is_second = not parent.is_primary and not is_own and not is_label(parent)
+    # A second key takes many rare values to show, and one list of words often lies in another.
+    is_list = child.unique and child.profile.kind == "text" and not child.words.keyed
+    is_shown = nats >= _OVERWHELMING_NATS and not is_list
+    return {
+        "primary_parent": parent.is_primary,
+        "own_parent": is_own and parent.words.keyed,
+        "borrowed_parent": not is_own and any(t is not parent.table for t in parent.named_tables),
+        "second_key": is_second and not is_shown,
+        "repeating_parent": parent.unique is False and not parent.is_versioned,
+    }
+
+
+def _own_key(child: Column, parent: Column, names: float) -> bool:
+    """A table's own key refers to another table only where its name says so."""
+    if child.unique is False and not child.is_versioned:
+        return False
+    if not child.words.stem or (child.own >= SHORTENED and child.own >= parent.own):
+        return True
+    is_far = distance(child.table, parent.table) > 1
+    return child.is_primary and (names < SHORTENED or is_far)
+
+
+def _range_clues(candidate: Candidate, weight: float) -> Clues:
+    """A reference spreads over its key's whole range, and a count keeps to the low end."""
+    child, parent, shared = candidate.child.profile, candidate.parent.profile, candidate.shared
+    clues = {"fills_parent": min(shared / max(candidate.parent.size, 1), 1) * (shared > 1)}
+    if child.kind != "integer" or parent.kind != "integer":
+        return clues
+    low, high, top = map(number_at, (parent.low, parent.high, child.high))
+    reach = min(max((top - low + 1) / (high - low + 1), 1e-9), 1)
+    best = min(math.log(1 + shared) / math.log(_TELLING_VALUES), 1)
+    fit = best + min(shared, _MOST_REACH_VALUES) * math.log(reach) / 5
+    return clues | {"whole_range": weight * max(fit, 0), "low_end": weight * min(max(-fit, 0), 1)}
+
+
+def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
+    children, parents = combination.children, combination.parents
+    names = list(map(part_agreement, children, parents))
+    sampled = round(candidate.shared + candidate.missing)
+    nats = surprise_of_count(candidate.shared, sampled, math.sqrt(combination.filled))
+    is_varied = min(column.size for column in children) >= _FEWEST_COMBINED
+    table = candidate.parent.table
+    return {
+        "combination": 1.0,
+        "all_names": min(names),
+        "some_names": sum(names) / len(names),
+        "key_names": sum(column.words.keyed for column in children) / len(children),
+        "measured_part": any(_is_measured(column) for column in parents),
+        # A few crowded values can make any tuple likely.
+        "rare_combinations": rarity(nats) * (1 if is_varied else 0.5),
+        "single_key_exists": any(column.is_primary and column.unique for column in table.columns),
+        "later_combination": combination.rank > 0,
+        "own_combination": combination.is_own_key,
+        "same_layout": same_layout(candidate.child.table, table),
+    }
+
+
+def _is_measured(column: Column) -> bool:
+    return not column.words.keyed and not lexicon.MEASURE_WORDS.isdisjoint(column.words.stem[-1:])
+
+
+def _place_clues(child: Table, parent: Table) -> Clues:
+    if far := distance(child, parent):
+        return {"other_source": far}
+    return {
+        "other_group": child.group != parent.group and child.is_grouped and parent.is_grouped,
+        "other_schema": child.schema != parent.schema and child.placed,
+        "same_module": bool(child.prefix) and child.prefix == parent.prefix,
+    }

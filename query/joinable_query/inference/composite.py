@@ -1,0 +1,120 @@
+"""Candidates of two or three columns, verified by looking up sampled rows among a key's tuples."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import contained, distinct
+from joinable_index.values.row_hashes import KEY_TUPLES, SAMPLE_ROWS, CompositeKey
+from joinable_query.inference.candidates import Candidate, Combination
+from joinable_query.inference.coverage import Coverage
+from joinable_query.inference.groups import distance
+from joinable_query.inference.key_index import KeyIndex
+from joinable_query.inference.names import MENTIONED, agreement
+from joinable_query.inference.naming import part_agreement
+from joinable_query.inference.rows import sampled_tuples
+from joinable_query.inference.tables import Column, Table
+
+_LEAST_COVERAGE = 0.9
+_MOST_PEERS = 8
+_MOST_ARRANGEMENTS = 27
+_CHOICES = 3
+
+Inside = dict[Column, list[Column]]
+
+
+class Key(NamedTuple):
+    """`rank` is 0 for the leftmost of its table's keys."""
+
+    columns: tuple[Column, ...]
+    stored: CompositeKey
+    rank: int
+
+    @property
+    def names(self) -> tuple[object, ...]:
+        table = self.columns[0].table
+        return table.home, table.group, *(column.words for column in self.columns)
+
+
+def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
+    children = [column for column in columns if column.sample and len(column.row_hashes.cells)]
+    keys = {table: list(_keys_of(table)) for table in {column.table for column in children}}
+    peers = Counter(key.names for own in keys.values() for key in own)
+    index = KeyIndex({c for own in keys.values() for key in own for c in key.columns}, children)
+    for table, own in groupby(children, lambda column: column.table):
+        for parent, inside in _held(table, own, index).items():
+            for key in keys[parent]:
+                # Of many tables keyed by country and year, none is a parent unless it is named.
+                if peers[key.names] <= _MOST_PEERS or _names_table(inside, key):
+                    found = (_verified(one, key, keys[table]) for one in _arrangements(key, inside))
+                    yield from filter(None, found)
+
+
+def _held(table: Table, children: Iterator[Column], index: KeyIndex) -> dict[Table, Inside]:
+    """For each other table, the children that each column of its keys may hold."""
+    held: defaultdict[Table, Inside] = defaultdict(dict)
+    for child in children:
+        for parent in index.parents_of(child):
+            if parent.table is not table and _LEAST_COVERAGE * child.size <= parent.size:
+                held[parent.table].setdefault(parent, []).append(child)
+    return {one: own for one, own in held.items() if len(own) > 1 and distance(table, one) <= 1}
+
+
+def _keys_of(table: Table) -> Iterator[Key]:
+    """A key counts only while all of its columns are from one reading of the table."""
+    placed = {(c.row_hashes.reading, c.profile.position): c for c in table.columns if c.sample}
+    found = [
+        (stored, [placed.get((column.row_hashes.reading, at)) for at in stored.positions])
+        for column in table.columns
+        for stored in column.row_hashes.keys
+    ]
+    found.sort(key=lambda one: (one[0].positions[-1], len(one[1]), one[0].positions))
+    for rank, (stored, columns) in enumerate(found):
+        if all(columns):
+            yield Key(tuple(filter(None, columns)), stored, rank)
+
+
+def _names_table(inside: Inside, key: Key) -> bool:
+    return any(
+        child.words != parent.words and agreement(child.words.stem, parent.table.words) >= MENTIONED
+        for parent in key.columns
+        for child in inside.get(parent, ())
+    )
+
+
+def _arrangements(key: Key, inside: Inside) -> Iterator[tuple[Column, ...]]:
+    """The ways to give each column of a key a different child, one of which is named like it."""
+    if not all(column in inside for column in key.columns):
+        return
+    named = {(c, part): part_agreement(c, part) for part in key.columns for c in inside[part]}
+    choices = [sorted(inside[p], key=lambda c: -named[c, p])[:_CHOICES] for p in key.columns]
+    for children in islice(product(*choices), _MOST_ARRANGEMENTS):
+        is_named = any(map(named.__getitem__, zip(children, key.columns, strict=True)))
+        if is_named and len(set(children)) == len(children):
+            yield children
+
+
+def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Candidate | None:
+    rows = sampled_tuples(children)
+    tuples = distinct(rows := rows[rows <= key.stored.cutoff])
+    shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)
+    # Where a key has nearly every combination of its values, any pair of columns will fit it.
+    filled = min(key.columns[0].profile.rows / math.prod(c.size for c in key.columns), 1)
+    if not shared or shared < max(_LEAST_COVERAGE, (1 + filled) / 2) * sampled:
+        return None
+    is_own_key = bool(own_keys) and set(own_keys[0].columns) == set(children)
+    is_own_key |= any(column.is_primary and column.unique for column in children)
+    is_unique = any(set(own.columns) <= set(children) for own in own_keys)
+    is_unique |= any(column.unique for column in children)
+    combination = Combination(children, key.columns, key.rank, is_own_key, is_unique, filled)
+    exact = children[0].profile.rows <= SAMPLE_ROWS and len(key.stored.tuples) < KEY_TUPLES
+    # A sample does not show how many different combinations the child has.
+    orphans = sampled - shared if exact or shared == sampled else None
+    by_rows = float(contained(rows, key.stored.tuples).mean())
+    measured = Coverage(shared / sampled, orphans, exact, by_rows, exact)
+    child, parent = max(zip(children, key.columns, strict=True), key=lambda pair: pair[1].size)
+    return Candidate(child, parent, shared, sampled - shared, exact, combination, measured=measured)

@@ -1,0 +1,125 @@
+"""The clues that a candidate gets from the others, once each has had a first look.
+
+Columns of one name tend to have one parent, a key that many refer to will have more children, and
+a column that itself refers to a key is seldom the parent beside that key.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping
+
+from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.clues import Clues
+from joinable_query.inference.names import SHORTENED
+from joinable_query.inference.rows import determines
+from joinable_query.inference.tables import Column, Table
+
+_LIKELY = 0.5
+_MANY_CHILDREN = 20
+
+
+class Context:
+    """`shares` are the probabilities that the first look gave."""
+
+    def __init__(self, shares: Mapping[Candidate, float]) -> None:
+        self._shares = shares
+        self._parents: defaultdict[Column, dict[Column, float]] = defaultdict(dict)
+        self._children: defaultdict[Column, float] = defaultdict(float)
+        self._votes: defaultdict[tuple[Hashable, Column], float] = defaultdict(float)
+        self._voted: defaultdict[Hashable, float] = defaultdict(float)
+        self._between: defaultdict[tuple[Table, Table], list[Candidate]] = defaultdict(list)
+        self._combined: dict[tuple[Column, Column], float] = {}
+        self._links, self._keyed_links = Counter[str](), Counter[str]()
+        for one, share in shares.items():
+            if one.combination:
+                for pair in zip(one.children, one.parents, strict=True):
+                    self._combined[pair] = max(self._combined.get(pair, 0), share)
+            elif not one.filter:
+                self._count(one, share)
+            if share >= _LIKELY:
+                self._between[one.child.table, one.parent.table].append(one)
+
+    def _count(self, one: Candidate, share: float) -> None:
+        child, parent = one.child.original, one.parent.original
+        self._parents[child][parent] = share
+        self._children[parent] += share
+        self._votes[_name_of(child), parent] += share
+        self._voted[_name_of(child)] += share
+        if share >= _LIKELY:
+            self._links[child.table.home] += 1
+            self._keyed_links[child.table.home] += child.words.keyed
+
+    def clues_of(self, candidate: Candidate) -> Clues:
+        if candidate.filter:
+            return {}
+        clues = (self._of_combination if candidate.combination else self._of_column)(candidate)
+        return {name: float(value) for name, value in clues.items() if value > 1e-3}
+
+    def _of_column(self, candidate: Candidate) -> Clues:
+        child, parent = candidate.child.original, candidate.parent.original
+        rivals, above = self._parents[child], self._parents.get(parent, {})
+        share, name, home = rivals[parent], _name_of(child), child.table.home
+        agreeing = self._votes[name, parent] - share
+        voted = max(self._voted[name] - sum(rivals.values()), 0) * bool(child.words.stem)
+        siblings = [
+            one
+            for one in self._between.get((child.table, parent.table), [])[:_MANY_CHILDREN]
+            if one.child.original is not child and not one.combination
+        ]
+        return {
+            "namesakes_agree": agreeing / (voted + 1) * bool(child.words.stem),
+            "namesakes_differ": (voted - agreeing) / (voted + 1),
+            "popular_parent": _saturated(self._children[parent] - share),
+            "popular_child": _saturated(self._children.get(child, 0) - above.get(child, 0)),
+            "parent_refers": sum(p for key, p in above.items() if key in rivals),
+            "reverse": above.get(child, 0),
+            "sibling_refers": any(one.parent.original is parent for one in siblings),
+            "copied_attribute": any(_is_copied(candidate, one) for one in siblings),
+            "part_of_key": self._combined.get((child, parent), 0) * (parent.unique is False),
+            "unlike_references": (not child.words.keyed)
+            * (self._keyed_links[home] / (self._links[home] + 1)),
+        }
+
+    def _of_combination(self, candidate: Candidate) -> Clues:
+        pairs = list(zip(candidate.children, candidate.parents, strict=True))
+        roots = [(self._root(child), self._root(parent), child, parent) for child, parent in pairs]
+        tables = candidate.child.table, candidate.parent.table
+        keys = (self._parents.get(child, {}).items() for child, _ in pairs)
+        back = self._between.get(tables[::-1], [])
+        return {
+            "one_column_suffices": max(
+                (p for own in keys for key, p in own if key.table is tables[1] and key.unique),
+                default=0,
+            ),
+            "parts_agree": sum(ours is theirs for ours, theirs, *_ in roots) / len(pairs),
+            "parts_differ": any(ours not in (child, theirs) for ours, theirs, child, _ in roots),
+            "reverse": max((self._shares[one] for one in back if one.combination), default=0),
+            "other_combination": any(
+                one.combination and set(one.parents) != set(candidate.parents)
+                for one in self._between.get(tables, [])
+            ),
+        }
+
+    def _root(self, column: Column) -> Column:
+        """The key that a column refers to in the end, by likely links."""
+        seen = {column}
+        while likely := [key for key, p in self._parents.get(column, {}).items() if p >= _LIKELY]:
+            if likely[0] in seen:
+                break
+            seen.add(column := likely[0])
+        return column
+
+
+def _name_of(column: Column) -> Hashable:
+    return column.table.home, column.table.group, column.words
+
+
+def _saturated(children: float) -> float:
+    return min(math.log1p(max(children, 0)) / math.log1p(_MANY_CHILDREN), 1)
+
+
+def _is_copied(candidate: Candidate, sibling: Candidate) -> bool:
+    """Beside `customer_id`, a `customer_name` is a copy and no second link, unless rows differ."""
+    key, other = candidate.parent, sibling.parent
+    is_lesser = (key.is_primary, key.own >= SHORTENED) < (other.is_primary, other.own >= SHORTENED)
+    return is_lesser and determines(sibling.child, candidate.child) is not False

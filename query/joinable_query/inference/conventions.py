@@ -1,0 +1,177 @@
+"""Step 1: learn how each source names things, and so what its tables and columns are about."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import chain
+
+from joinable_query.inference import lexicon
+from joinable_query.inference.groups import find_groups
+from joinable_query.inference.keys import mark_keys
+from joinable_query.inference.names import (
+    SAME,
+    Name,
+    Words,
+    abbreviates,
+    is_among,
+    lemmas,
+    name_from,
+    own_agreement,
+    telling,
+    words_of,
+)
+from joinable_query.inference.tables import Column, Table
+
+_SHORTEST_WORD = 3
+_LONGEST_GLUED = 40
+_GLUED_PREFIX_CHARS = range(6, 1, -1)
+_PREFIXED_SHARE = 0.6
+_FEWEST_PREFIXED = 3
+_MOST_NAMED_TABLES = 4
+
+Split = Callable[[Words], Words]
+
+
+def learn(tables: Sequence[Table]) -> list[Column]:
+    """Fills in the tables and their columns. Gives the columns with each group's together."""
+    find_groups(tables)
+    homes: defaultdict[str, list[Table]] = defaultdict(list)
+    for table in sorted(tables, key=lambda table: (table.home, table.group, table.name, table.id)):
+        homes[table.home].append(table)
+    for own in homes.values():
+        _learn_names(own)
+        mark_keys(own)
+    columns = [column for own in homes.values() for table in own for column in table.columns]
+    for order, column in enumerate(columns):
+        column.order = order
+    return columns
+
+
+def _learn_names(tables: list[Table]) -> None:
+    prefixes = {table: _column_prefix(table) for table in tables}
+    modules, split = _module_prefixes(tables), _splitter(tables, prefixes)
+    named: defaultdict[str, list[Table]] = defaultdict(list)
+    for table in tables:
+        if table.words[1:] and table.words[0] in modules:
+            table.prefix, table.words = table.words[0], table.words[1:]
+        table.words = split(table.words)
+        titles = [table.words, *map(split, table.titles)]
+        titles += [tuple(word for word in table.words if word not in lexicon.HISTORY_WORDS)]
+        table.titles = tuple(filter(None, dict.fromkeys(titles)))
+        for column in table.columns:
+            _name(column, prefixes[table], split)
+        _mark_people(table)
+        _mark_typed_ids(table)
+        for lemma in {lemma for title in table.titles for lemma in lemmas("".join(title))}:
+            named[lemma].append(table)
+    for table in tables:
+        # What a table's columns begin with is what others call it, unless that is another's name.
+        prefix = prefixes[table]
+        if len(prefix) >= _SHORTEST_WORD and not any(map(named.__contains__, lemmas(prefix))):
+            table.titles += ((prefix,),)
+        for column in table.columns:
+            found = (named.get(lemma, ()) for lemma in lemmas("".join(column.words.stem)))
+            column.named_tables = [one for own in found for one in own[:_MOST_NAMED_TABLES]]
+
+
+def _name(column: Column, prefix: str, split: Split) -> None:
+    table, words = column.table, words_of(column.name)
+    whole = short = _split_name(words, split)
+    if words and prefix and words[0].startswith(prefix):
+        short = _split_name(tuple(filter(None, (words[0][len(prefix) :], *words[1:]))), split)
+    elif len(whole.stem) > 1 and len(initials := whole.stem[0]) < _SHORTEST_WORD:
+        short = Name(whole.stem[1:], whole.keyed) if _is_own(initials, table) else whole
+    column.words = short if short.stem else whole
+    column.stems = tuple(filter(None, dict.fromkeys((column.words.stem, whole.stem))))
+    if not column.stems or (not short.stem and len(prefix) < _SHORTEST_WORD):
+        column.own = SAME
+    else:
+        owns = (own_agreement(stem, title) for stem in column.stems for title in table.titles)
+        column.own = max(owns, default=0.0)
+
+
+def _split_name(words: Words, split: Split) -> Name:
+    stem, keyed = name_from(words)
+    return Name(split(stem), keyed)
+
+
+def _is_own(prefix: str, table: Table) -> bool:
+    return any(abbreviates(prefix, "".join(table.words[at:])) for at in range(len(table.words)))
+
+
+def _column_prefix(table: Table) -> str:
+    """The word or the letters that most of a table's columns begin with, as `post_` or `agg`."""
+    named = [words for c in table.columns if (words := words_of(c.name)) and c.words.stem]
+    least = max(_PREFIXED_SHARE * len(named), 2)
+    glued = [words[0] for words in named if len(words) == 1]
+    starts = [Counter(words[0] for words in named if words[1:] and not words[1].isdigit())]
+    starts += [
+        Counter(word[:chars] for word in set(glued) if len(word) > chars + 1)
+        for chars in _GLUED_PREFIX_CHARS
+    ]
+    found = [counts.most_common(1)[0] for counts in starts if counts]
+    prefix, count = max(found, key=lambda one: one[1], default=("", 0))
+    return (
+        prefix if count >= least and (count >= _FEWEST_PREFIXED or _is_own(prefix, table)) else ""
+    )
+
+
+def _module_prefixes(tables: list[Table]) -> set[str]:
+    """The words that several tables begin with, and that no table or key is about."""
+    firsts = Counter(words[0] for words in {table.words for table in tables} if words[1:])
+    subjects = {table.words[0] for table in tables if len(table.words) == 1}
+    keyed = (c.words.stem for table in tables for c in table.columns if c.words.keyed)
+    subjects |= {stem[0] for stem in keyed if stem}
+    return {word for word, count in firsts.items() if count > 1} - subjects
+
+
+def _splitter(tables: list[Table], prefixes: dict[Table, str]) -> Split:
+    """Parts glued words, such as `devicetype`, into words that the source also writes alone."""
+    written = {word for table in tables for word in table.words}
+    for table in tables:
+        for column in table.columns:
+            written.update(word.removeprefix(prefixes[table]) for word in column.words.stem)
+            written.update(column.words.stem)
+    known = {one for word in written for one in (word, word.removesuffix("s"))}
+    known = {word for word in known if len(word) >= _SHORTEST_WORD}
+
+    @cache
+    def parts(word: str) -> Words:
+        """The most that make it up, or nothing."""
+        cuts = range(_SHORTEST_WORD, len(word) - _SHORTEST_WORD + 1)
+        ways = [
+            (word[:at], *rest) for at in cuts if word[:at] in known and (rest := parts(word[at:]))
+        ]
+        return max(
+            ways, key=len, default=(word,) * (word.removesuffix("s") in known or word in known)
+        )
+
+    @cache
+    def split(words: Words) -> Words:
+        each = ((len(word) <= _LONGEST_GLUED and parts(word)) or (word,) for word in words)
+        return telling(tuple(chain.from_iterable(each)))
+
+    return split
+
+
+def _mark_people(table: Table) -> None:
+    subject = name_from(table.words).stem[-1:]
+    columns = {"".join(words_of(column.name)) for column in table.columns}
+    table.has_accounts = not lexicon.ACCOUNT_COLUMNS.isdisjoint(columns) or any(
+        is_among(word, lexicon.ACCOUNTS) for word in subject
+    )
+    table.has_people = table.has_accounts or any(is_among(w, lexicon.PEOPLE) for w in subject)
+
+
+def _mark_typed_ids(table: Table) -> None:
+    """`commentable_id` goes with `commentable_type`, and `object_id` with any type."""
+    types = {
+        stem[:-1]: column
+        for column in table.columns
+        if (stem := column.words.stem) and stem[-1] in lexicon.TYPE_WORDS
+    }
+    for column in table.columns if types else ():
+        stem, keyed = column.words
+        if keyed and stem and column.own < SAME and column not in types.values():
+            vague = next(iter(types.values())) if stem[-1] in lexicon.THING_WORDS else None
+            column.type_column = types.get(stem) or (vague and types.get(stem[:-1], vague))

@@ -1,0 +1,96 @@
+"""How much of a child a parent covers, by values and by rows, and whether that was counted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, contained, without
+from joinable_index.sketches import estimates
+from joinable_index.sketches.signature import Signature
+from joinable_index.values.row_counts import RowCounts, heads_of
+from joinable_query.inference.tables import Column
+
+# An estimate from fewer of a child's values than this is a guess.
+_FEWEST_TESTED = 5
+
+
+class Overlap(NamedTuple):
+    """`shared` is how many of a child's values a parent has, and `most` how many it may have.
+
+    Unless it `is_tested`, too few values could be compared to say.
+    """
+
+    shared: float
+    most: float
+    is_exact: bool = False
+    is_tested: bool = True
+
+
+class Coverage(NamedTuple):
+    """A link's figures. `rows_exact` is about `rows`, and `is_exact` about the others."""
+
+    values: float
+    orphans: int | None
+    is_exact: bool
+    rows: float | None = None
+    rows_exact: bool = False
+
+
+UNKNOWN = Coverage(1.0, None, False)
+
+
+def overlap_of(child: Signature, parent: Signature) -> Overlap:
+    if child.whole and parent.whole:
+        fewer, more = sorted((child.hashes, parent.hashes), key=len)
+        shared = int(np.count_nonzero(contained(fewer, more)))
+        return Overlap(shared, shared, is_exact=True)
+    if not len(child.hashes) or not len(parent.hashes):
+        rows = min(len(child.rows), len(parent.rows))
+        equal = np.array([np.count_nonzero(child.rows[:rows] == parent.rows[:rows])])
+        best, _, high = estimates.from_rows(
+            equal, max(rows, 1), child.size, np.array([parent.size])
+        )
+        is_tested = rows * child.size >= _FEWEST_TESTED * parent.size
+        return Overlap(float(best[0]), float(high[0]), is_tested=is_tested)
+    if by_bitmap := estimates.from_bitmap(child, parent):
+        return Overlap(by_bitmap[0], by_bitmap[2])
+    hits, compared, population = np.array([estimates.sample_of(child, parent)]).T
+    most = np.array([min(child.size, parent.size)])
+    best, low, high = estimates.from_samples(hits, compared, population, most)
+    is_exact = bool(low[0] == high[0])
+    is_tested = is_exact or bool(compared[0] >= _FEWEST_TESTED)
+    return Overlap(float(best[0]), float(high[0]), is_exact, is_tested)
+
+
+def coverage_of(child: Column, parent: Column, shared: float, is_exact: bool) -> Coverage:
+    """The figures of a link between single columns that share so many values."""
+    shared = min(shared, child.size)
+    values, orphans = shared / child.size, round(child.size - shared)
+    if shared == child.size or child.filled_rows == child.size:
+        return Coverage(values, orphans, is_exact, values, is_exact)
+    counts, ours, theirs = child.row_counts, child.signature, parent.signature
+    if not counts or not ours or not theirs or not theirs.whole:
+        return Coverage(values, orphans, is_exact)
+    if ours.whole:
+        is_lost = _are_among(counts, without(ours.hashes, theirs.hashes))
+    else:
+        is_lost = ~_are_among(counts, theirs.hashes)
+    rows = counts.share(child.size, child.size - shared, is_lost)
+    return Coverage(
+        values,
+        orphans,
+        is_exact,
+        rows,
+        is_exact and counts.add_up_to(child.size, child.filled_rows),
+    )
+
+
+def _are_among(counts: RowCounts, hashes: Hashes) -> np.ndarray:
+    """Marks the listed values that are among these sorted hashes."""
+    if not len(hashes):
+        return np.zeros(len(counts.heads), bool)
+    least = counts.heads.astype(np.uint64) << np.uint64(32)
+    found: np.ndarray = (
+        heads_of(hashes.take(hashes.searchsorted(least), mode="clip")) == counts.heads
+    )
+    return found

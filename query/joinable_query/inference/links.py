@@ -1,0 +1,58 @@
+"""The four steps in their order: from the facts of tables to their links."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from joinable_index.limits import LEAST_CONFIDENCE
+from joinable_query.inference.candidates import Candidate, plain_candidates, untested_candidates
+from joinable_query.inference.choice import choose, shares_of
+from joinable_query.inference.clues import clues_of
+from joinable_query.inference.composite import composite_candidates
+from joinable_query.inference.context import Context
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.near_misses import near_miss_candidates, unpacked_candidates
+from joinable_query.inference.polymorphic import polymorphic_candidates
+from joinable_query.inference.tables import Column, Table
+from joinable_query.inference.weights import Model, Weights, log_odds, shipped_model
+
+# No context raises a candidate from these log-odds to a link, so it is not kept.
+HOPELESS_ODDS = -7.0
+
+
+def infer(tables: Sequence[Table], model: Model | None = None) -> dict[Candidate, float]:
+    """Each link with its confidence, however low."""
+    first, final = model or shipped_model()
+    candidates = hopeful(proposed(learn(tables)), first)
+    return choose(with_context(candidates, first), final)
+
+
+def untested(tables: Sequence[Table]) -> list[Candidate]:
+    """After `infer`, the likely links of whose parent too little is kept to compare."""
+    hoped = untested_candidates([column for table in tables for column in table.columns])
+    shares = shares_of((replace(one, clues=clues_of(one)) for one in hoped), shipped_model().first)
+    return [one for one, share in shares.items() if share >= LEAST_CONFIDENCE]
+
+
+def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
+    """Every candidate with its own clues. Of two between the same ends, the earlier stands."""
+    typed = list(polymorphic_candidates(columns))
+    polymorphic = {one.child for one in typed}
+    changed: dict[tuple[Hashable, Column], Candidate] = {}
+    for one in (*unpacked_candidates(columns), *near_miss_candidates(columns)):
+        if one.share > changed.setdefault(ends := (one.subject, one.parent.original), one).share:
+            changed[ends] = one
+    plain = (one for one in plain_candidates(columns) if (one.child, one.parent) not in changed)
+    for found in (typed, changed.values(), plain, composite_candidates(columns)):
+        for one in found:
+            if one.filter or one.child.original not in polymorphic:
+                one.clues = clues_of(one)
+                yield one
+
+
+def hopeful(candidates: Iterable[Candidate], first: Weights) -> list[Candidate]:
+    return [one for one in candidates if log_odds(one.clues, first) > HOPELESS_ODDS]
+
+
+def with_context(candidates: Sequence[Candidate], first: Weights) -> list[Candidate]:
+    context = Context(shares_of(candidates, first))
+    return [replace(one, clues=one.clues | context.clues_of(one)) for one in candidates]

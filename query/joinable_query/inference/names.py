@@ -1,0 +1,217 @@
+"""The names of columns and tables as words, and how far two names agree."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from joinable_query.inference import lexicon
+from joinable_query.inference.table_ids import short_name
+
+Words = tuple[str, ...]
+
+# The steps of `agreement`. Each says what two names have in common.
+SAME = 1.0
+QUALIFIED = 0.8  # `home_team` and `team`
+SHORTENED = 0.7  # `territory` and `sales_territory`
+MENTIONED = 0.5  # `team_colour` and `team`
+SAME_ENDING = 0.45  # `order_status` and `user_status`
+DERIVED = 0.3  # `reviewer` and `review`
+
+_GLUED = sorted((lexicon.KEY_WORDS | lexicon.NUMBER_WORDS) - lexicon.NEVER_GLUED)
+_KEY_ENDING = re.compile(f"(.+?)({'|'.join(_GLUED)})")
+_KEY_BEGINNING = re.compile("(id|cod)(.{4,})")
+_DERIVING_ENDINGS = ("r", "er", "ee", "or", "able")
+_MOST_WORDS = 12
+_MOST_ABBREVIATED_CHARS = 4
+# How a plural may end, and its singular. Outside English a root must be long, so that a plan is
+# no plane.
+_PLURALS = [
+    (re.compile(plural), singular)
+    for plural, singular in (
+        (r"(?<=.[^s])s$", ""),
+        (r"(?:(?<=[sxzo])|(?<=[cs]h))es$", ""),
+        (r"(?<=.)ies$", "y"),
+        (r"(?<=..)ves$", "f"),
+        (r"(?<=..)ves$", "fe"),
+        (r"(?<=..[sx])es$", "is"),
+        (r"(?<=...)ices$", "ex"),
+        (r"(?<=...)ices$", "ix"),
+        (r"(?<=...)a$", "um"),
+        (r"(?<=.{6})a$", "on"),
+        (r"(?<=....)i$", "us"),
+        (r"(?<=...)ae$", "a"),
+        (r"(?<=...)aux$", "al"),
+        (r"(?<=..)oes$", "ao"),
+        (r"(?<=.{5})(?:e|es|en|nen)$", ""),
+        (r"(?<=.{4}[elr])n$", ""),
+        (r"(?<=....)i$", "o"),
+        (r"(?<=....)i$", "e"),
+        (r"(?<=.{5})e$", "a"),
+        (r"(?<=...)(?:[аеиоуыья]{1,2}|ов)$", ""),
+    )
+]
+
+
+class Name(NamedTuple):
+    """`stem` is what a column is about: its words without those that only say "key"."""
+
+    stem: Words
+    keyed: bool
+
+    @property
+    def role(self) -> str:
+        """Whether it names someone who has an "account", or any "person". Else it is empty."""
+        if not self.stem:
+            return ""
+        if self.stem[-1] in lexicon.BY_WORDS or is_among(self.stem[-1], lexicon.ACCOUNT_ROLES):
+            return "account"
+        return "person" if is_among(self.stem[-1], lexicon.ROLES) else ""
+
+
+@lru_cache(65_536)
+def words_of(text: str) -> Words:
+    """A name's words in any script, parted by marks, digits and changes of case."""
+    text = unicodedata.normalize("NFKC", text)
+    shape = "".join(map(_shape_of, text))
+    parts = re.finditer(r"A{2,}(?=Aa)|A?a+|A+|9+|o+", shape)
+    return tuple(lexicon.folded(text[slice(*part.span())]) for part in parts)[-_MOST_WORDS:]
+
+
+def telling(words: Words) -> Words:
+    """The words of a table's name that tell it from others."""
+    return tuple(w for w in words if w not in lexicon.FILLERS and not w.isdigit()) or words
+
+
+@lru_cache(65_536)
+def table_words(table: str) -> Words:
+    return telling(words_of(short_name(table)))
+
+
+def column_name(column: str) -> Name:
+    """A column's name where nothing is known of its source."""
+    return name_from(words_of(column))
+
+
+@lru_cache(65_536)
+def name_from(given: Words) -> Name:
+    words = list(given)
+    while len(words) > 1 and words[-1].isdigit():
+        words.pop()
+    if len(words) > 1 and words[-1] in lexicon.BY_WORDS:
+        words.append("id")
+    if words and words[-1] in lexicon.NUMBER_WORDS:
+        words[-1] = "id"
+    if of := next((at for at, word in enumerate(words[:-1]) if word in lexicon.GENITIVES), 0):
+        words = words[of:] + words[:of]  # The `address_of_staff` is the `staff_address`.
+    words = [w for w in words if w not in lexicon.FILLERS and not w.isdigit()] or words
+    stem = [word for word in words if word not in lexicon.KEY_WORDS]
+    if stem and len(stem) == len(words) and lexicon.NOT_GLUED.isdisjoint(stem):
+        if stem[-1] not in lexicon.NUMBER_WORDS and (glued := _KEY_ENDING.fullmatch(stem[-1])):
+            return Name((*stem[:-1], glued[1]), True)
+        if glued := _KEY_BEGINNING.fullmatch(stem[0]):
+            return Name((glued[2], *stem[1:]), True)
+    return Name(tuple(stem), len(stem) < len(words))
+
+
+@lru_cache(2**17)
+def lemmas(word: str) -> frozenset[str]:
+    """The word, and whatever it may be the plural or the abbreviation of."""
+    found = {word, *(plural.sub(singular, word) for plural, singular in _PLURALS)}
+    for plural, singular in lexicon.IRREGULAR_PLURALS.items():
+        if word.endswith(plural):
+            found.add(word.removesuffix(plural) + singular)
+    return frozenset(found | {lexicon.ABBREVIATIONS.get(one, one) for one in found})
+
+
+def is_among(word: str, listed: frozenset[str]) -> bool:
+    return not listed.isdisjoint(lemmas(word))
+
+
+@lru_cache(2**18)
+def agreement(stem: Words, thing: Words) -> float:
+    """How surely a column's stem means a thing: 1 for `person` and `people`, 0 for never."""
+    if not stem or not thing:
+        return 0.0
+    one, other = "".join(stem), "".join(thing)
+    if not lemmas(one).isdisjoint(lemmas(other)):
+        return SAME
+    found, explained = (_each_in(*two) for two in ((thing, stem), (stem, thing)))
+    if all(found):
+        return SAME if all(explained) else QUALIFIED if explained[-1] else MENTIONED
+    if all(explained):
+        if len(thing) > len(stem) + 2:
+            return DERIVED  # A long name mentions many things.
+        return SHORTENED if found[-1] else MENTIONED
+    if any(one == root + ending for root in lemmas(other) for ending in _DERIVING_ENDINGS):
+        return DERIVED
+    if alike(stem[-1], thing[-1]) or _ends_compound(stem[-1], thing[-1]):
+        return SAME_ENDING
+    return MENTIONED * (len(thing) > 1 and one == "".join(word[0] for word in thing))
+
+
+@lru_cache(2**16)
+def own_agreement(stem: Words, table: Words) -> float:
+    """For a table's own column, which may shorten the table's name in any way."""
+    if stem and table and abbreviates("".join(stem), "".join(table[:1] if stem[1:] else table)):
+        return SAME if len(table) == 1 else max(SHORTENED, agreement(stem, table))
+    if len(stem) == len(table) and all(map(abbreviates, stem, table)):
+        return SAME
+    return agreement(stem, table)
+
+
+@lru_cache(2**16)
+def completes(stem: Words, own_table: Words, table: Words) -> bool:
+    """Whether a column's own table supplies the rest of a name: `rack.role_id` is a `rack_role`."""
+    rest = tuple(w for w, found in zip(table, _each_in(table, stem), strict=True) if not found)
+    is_part = 0 < len(rest) < len(table) and all(_each_in(stem, table))
+    return is_part and all(_each_in(rest, own_table))
+
+
+def lookups(words: Words) -> set[str]:
+    """Names that agree nearly always have one of these in common."""
+    return whole_lookups(words) | {lemma for word in words for lemma in lemmas(word)}
+
+
+def whole_lookups(words: Words) -> set[str]:
+    return {f"={lemma}" for lemma in lemmas("".join(words))} if words else set()
+
+
+def alike(one: str, other: str) -> bool:
+    """Whether two words are one, as a plural or without vowels. A mere beginning is not."""
+    if not lemmas(one).isdisjoint(lemmas(other)):
+        return True
+    short, long = sorted((one, other), key=len)
+    is_bare = 2 < len(short) <= _MOST_ABBREVIATED_CHARS and not re.search("[aeiouy]", short[1:])
+    return is_bare and short.isascii() and not long.startswith(short) and abbreviates(short, long)
+
+
+def abbreviates(short: str, long: str) -> bool:
+    """By a word's beginning and then some of its consonants, as `cust` and `dept` do."""
+    if short[:1] != long[:1]:
+        return False
+    begun = next((at for at, (a, b) in enumerate(zip(short, long, strict=False)) if a != b), None)
+    if begun is None:
+        return len(short) <= len(long)
+    rest = iter(long[begun:])
+    return all(letter not in "aeiou" and letter in rest for letter in short[begun:])
+
+
+def _each_in(words: Words, others: Words) -> list[bool]:
+    return [any(alike(word, other) for other in others) for word in words]
+
+
+def _shape_of(character: str) -> str:
+    if character.isupper() or character.islower():
+        return "A" if character.isupper() else "a"
+    if character.isdigit():
+        return "9"
+    return "o" if character.isalpha() or unicodedata.category(character)[0] == "M" else " "
+
+
+def _ends_compound(one: str, other: str) -> bool:
+    """Some languages write `order_status` as one word."""
+    short, long = sorted((one, other), key=len)
+    least = 4 if short.isascii() else 2
+    endings = tuple(lemma for lemma in lemmas(short) if len(lemma) >= least)
+    return len(long) > len(short) + 1 and any(lemma.endswith(endings) for lemma in lemmas(long))

@@ -1,0 +1,92 @@
+"""The clues in names: a child is named after its parent, after another, or as no reference."""
+
+from joinable_query.inference import lexicon
+from joinable_query.inference.keys import is_label
+from joinable_query.inference.names import (
+    MENTIONED,
+    QUALIFIED,
+    SAME,
+    SHORTENED,
+    Words,
+    agreement,
+    completes,
+    is_among,
+)
+from joinable_query.inference.tables import Column
+
+# How much of a table's name passes to a column of it that is not named after the table.
+_TO_PRIMARY, _TO_SECONDARY = 0.9, 0.7
+# What two equal names are worth by themselves: in a key word, in a table's key, and elsewhere.
+_KEYED_NAMESAKE, _PRIMARY_NAMESAKE, _OTHER_NAMESAKE = 0.75, 0.55, 0.4
+_COMPLETED = 0.9
+
+
+def name_clues(child: Column, parent: Column) -> dict[str, float]:
+    table, stem, is_within = parent.table, child.words.stem, child.table is parent.table
+    names = name_agreement(child, parent)
+    is_exact = parent.table in child.named_tables and names > 0
+    is_completed = _is_completed(child, parent)
+    is_role = parent.is_primary and bool(child.words.role) and names < SHORTENED
+    others = (one for one in child.named_tables if one is not child.table)
+    return {
+        "names": names,
+        "table_name": is_exact,
+        "same_name": bool(stem) and not is_within and child.words == parent.words,
+        "completed_name": is_completed,
+        "other_table_name": not is_exact and not is_completed and any(others),
+        "role": is_role and table.has_people,
+        "account_role": is_role and table.has_accounts and child.words.role == "account",
+        "hierarchy_name": is_within and not lexicon.HIERARCHY_WORDS.isdisjoint(stem),
+        "key_name": child.words.keyed,
+        "measure_name": _is_measure(child) and names < SAME,
+        "beside_type": bool(child.type_column) and not is_exact,
+    }
+
+
+def name_agreement(child: Column, parent: Column) -> float:
+    """The child may be named after the parent's table, after its column, or after both."""
+    stems, titles, theirs = child.stems, parent.table.titles, parent.words.stem
+    by_table = _best(stems, titles)
+    if by_table and _is_completed(child, parent):
+        by_table = max(by_table, _COMPLETED)
+    if not parent.is_primary and not parent.own:
+        # A `city` holds the `name` of `cities`.
+        is_text = parent.may_be_key and parent.profile.kind in ("text", "uuid")
+        by_table = _TO_SECONDARY * (is_text and by_table == SAME)
+    elif theirs and parent.own < SHORTENED and not is_label(parent):
+        by_table *= _TO_PRIMARY if parent.is_primary else _TO_SECONDARY
+    if by_column := _best(stems, parent.stems):
+        alone = _PRIMARY_NAMESAKE if parent.is_primary else _OTHER_NAMESAKE
+        alone = _KEYED_NAMESAKE if child.words.keyed else alone
+        by_column *= alone + (1 - alone) * parent.own
+    best = max(by_table, by_column)
+    if theirs and parent.own < SHORTENED and len(child.words.stem) > 1:
+        both = _best(stems, tuple(title + theirs for title in titles))
+        best = max(best, both * (both >= QUALIFIED))
+    if child.table is parent.table and (best < QUALIFIED or child.words == parent.words):
+        return 0.0  # A table's columns often share its name: `store_id`, `store_type_id`.
+    # `order_count` and `item_price` are about a table, and do not point at it.
+    return best if child.words.keyed or best >= SHORTENED else MENTIONED * (best >= MENTIONED)
+
+
+def part_agreement(child: Column, parent: Column) -> float:
+    """Within a composite key, equal names are all that one can ask: no part is the table's own."""
+    if child.words.stem and child.words == parent.words:
+        return SAME
+    return max(_best(child.stems, parent.stems), name_agreement(child, parent))
+
+
+def _best(stems: tuple[Words, ...], things: tuple[Words, ...]) -> float:
+    return max([agreement(stem, thing) for stem in stems for thing in things], default=0.0)
+
+
+def _is_completed(child: Column, parent: Column) -> bool:
+    is_other = child.table is not parent.table and bool(child.words.stem)
+    return is_other and completes(child.words.stem, child.table.words, parent.table.words)
+
+
+def _is_measure(column: Column) -> bool:
+    stem, keyed = column.words
+    if keyed or not stem or column.profile.kind == "text":
+        return False
+    return stem[0] in lexicon.FLAG_WORDS or any(is_among(w, lexicon.MEASURE_WORDS) for w in stem)

@@ -1,0 +1,148 @@
+"""Candidates that hold only once cells are read in another form.
+
+A child's cells may be lists or JSON with keys inside. In a near miss, both ends are brought to the
+form that a change of spelling, a float or a cut has left of them.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, contained, distinct
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.values import cell_hashes
+from joinable_index.values.forms import Form, How
+from joinable_index.values.loose import PUNCTUATION, Loose
+from joinable_query.inference.candidates import (
+    LEAST_COVERAGE,
+    Candidate,
+    candidates_among,
+    may_be_child,
+)
+from joinable_query.inference.coverage import overlap_of
+from joinable_query.inference.groups import distance
+from joinable_query.inference.key_index import KeyIndex
+from joinable_query.inference.keys import is_key
+from joinable_query.inference.tables import Column
+
+_LEAST_GAIN = 0.05
+_FEWEST_COMPARED = 3
+_FEWEST_SAMPLED_GAINS = 5
+_WIDEST_GUESSED = 6
+_DAMAGES: dict[How, str] = {
+    "float": "rounding to a float",
+    "digits": "keeping 15 digits",
+    "head": "cutting the parent's values short",
+}
+
+
+def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
+    """Those of the items of lists, and of the fields of JSON cells."""
+    children = [one for how in ("list", "json") for one in _in_form(columns, how)]
+    for found in candidates_among(list(filter(is_key, columns)), children):
+        found.written = _as_written(found)
+        if found.share > found.written:
+            yield found
+
+
+def near_miss_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
+    """Those whose change finds at least half of the values that are missing as written."""
+    loosened = [_loosened(c) for c in columns if c.sample and c.profile.kind in ("text", "integer")]
+    for stand_ins in (loosened, *(_in_form(columns, how) for how in _DAMAGES)):
+        if any(column.change for column in stand_ins):
+            children = list(filter(may_be_child, stand_ins))
+            index = KeyIndex(filter(is_key, stand_ins), children)
+            for child in children:
+                parents = (key for key in index.parents_of(child) if _may_differ(child, key))
+                yield from filter(None, (_gainful(child, parent) for parent in parents))
+
+
+def change_of(near: Candidate) -> str:
+    """The change that a near miss needs, in words."""
+    if isinstance(near.child.change, Form):
+        return _DAMAGES[near.child.change.how]
+    looses = [end.change for end in (near.child, near.parent) if isinstance(end.change, Loose)]
+    marks = set(looses[0].marks) ^ set(looses[1].marks if looses[1:] else "")
+    dropped = {
+        "a constant prefix": sum(bool(one.prefix_chars) for one in looses) == 1,
+        "accents": marks - set(PUNCTUATION),
+        "spaces": " " in marks,
+        "punctuation": marks & set(PUNCTUATION.strip()),
+        "leading zeros": any(one.zeros for one in looses),
+    }
+    named = [what for what, differs in dropped.items() if differs]
+    *others, last = named or ["accents", "punctuation"]
+    return f"dropping {', '.join(others)}{' and ' * bool(others)}{last}"
+
+
+def _in_form(columns: Sequence[Column], how: How) -> list[Column]:
+    return [
+        column.changed(form, Signature(form.size, form.hashes, hashing=sample.hashing), form.shape)
+        for column in columns
+        if (sample := column.sample)
+        for form in column.forms
+        if form.how == how
+    ]
+
+
+def _loosened(column: Column) -> Column:
+    loose, hashing = column.row_hashes.loose, Hashing()
+    if not loose and not column.profile.rows and (signature := column.signature):
+        loose, hashing = _guessed(signature), signature.hashing
+    if not loose:
+        return column
+    is_shaped = column.is_profiled and column.profile.kind == "integer"
+    values = Signature(loose.size, loose.hashes, hashing=hashing)
+    return column.changed(loose, values, {} if is_shaped else None)
+
+
+def _may_differ(child: Column, parent: Column) -> bool:
+    """Whether one end may be the other, damaged. `CUST-7` and `ORD-7` differ on purpose."""
+    if child.table is parent.table or distance(child.table, parent.table) > 1:
+        return False
+    ours, theirs = child.change, parent.change
+    if isinstance(ours, Form) and isinstance(theirs, Form):
+        return ours.how != "head" or ours.chars < theirs.chars
+    prefixes = {change.prefix_digest for change in (ours, theirs) if isinstance(change, Loose)}
+    return bool(prefixes) and len(prefixes - {0}) < 2
+
+
+def _gainful(child: Column, parent: Column) -> Candidate | None:
+    if not (ours := child.signature) or not (theirs := parent.signature):
+        return None
+    compared = ours.hashes[ours.hashes <= np.uint64(theirs.cutoff)]
+    found = int(np.count_nonzero(contained(compared, theirs.hashes)))
+    if found < max(LEAST_COVERAGE * len(compared), _FEWEST_COMPARED):
+        return None
+    share, exact = found / len(compared), len(compared) == child.size
+    near = Candidate(child, parent, share * child.size, (1 - share) * child.size, exact)
+    near.written = written = _as_written(near)
+    by_luck = not exact and written > 0.5 and (share - written) * found < _FEWEST_SAMPLED_GAINS
+    return near if share - written >= max((1 - written) / 2, _LEAST_GAIN) and not by_luck else None
+
+
+def _as_written(candidate: Candidate) -> float:
+    ours, theirs = (end.original.signature for end in (candidate.child, candidate.parent))
+    return overlap_of(ours, theirs).shared / ours.size if ours and theirs else 0.0
+
+
+def _guessed(signature: Signature) -> Loose | None:
+    """With no reader's profile, short padded numbers can still be told by their hashes."""
+    padded, plain = _padded_numbers(signature.hashing)
+    if not signature.whole or not (held := contained(signature.hashes, padded)).any():
+        return None
+    hashes = signature.hashes.copy()
+    hashes[held] = plain[padded.searchsorted(hashes[held])]
+    return Loose(len(hashes := distinct(hashes)), 0, 0, True, "", hashes)
+
+
+@lru_cache(2)
+def _padded_numbers(hashing: Hashing) -> tuple[Hashes, Hashes]:
+    """Their sorted hashes, and for each that of the number without its zeros."""
+    numbers = list(map(str, range(10 ** (_WIDEST_GUESSED - 1))))
+    widths = range(2, _WIDEST_GUESSED + 1)
+    texts = [text.zfill(width) for width in widths for text in numbers[: 10 ** (width - 1)]]
+    padded, plain = (cell_hashes(own, seed=hashing.seed) for own in (texts, numbers))
+    plain = np.concatenate([plain[: 10 ** (width - 1)] for width in widths])
+    return np.sort(padded), plain[padded.argsort()]

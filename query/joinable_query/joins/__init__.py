@@ -1,1 +1,0 @@
-"""How tables join: relationships and their SQL, table ranking, and pairs."""

@@ -1,0 +1,1 @@
+"""The links between indexed tables, as users get them."""

@@ -1,0 +1,46 @@
+"""Gives the editions of one table, such as each day's export, one line among a search's results."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+
+from joinable_index.store import Store
+from joinable_index.store.catalogue import columns_in
+from joinable_query.inference.groups import have_like_columns
+from joinable_query.search.table_matches import Match
+
+_MOST_LAYOUTS = 8
+
+
+def with_editions(
+    store: Store, ranked: Mapping[str, Sequence[Match]], own: str
+) -> dict[str, list[str]]:
+    """The best edition of each table, with the others. The query's `own` table stands alone."""
+    kin: defaultdict[Hashable, list[str]] = defaultdict(list)
+    for name, matches in ranked.items():
+        if name != own and matches[0].hit.table:
+            editions = matches[0].other.table.editions
+            kin[id(editions) if editions else re.sub(r"\d+", "0", name)].append(name)
+    families = [names for names in kin.values() if names[1:]]
+    columns = _column_names(store, [name for names in families for name in names])
+    lines: dict[str, list[str]] = {name: [] for name in ranked}
+    for names in families:
+        firsts: list[str] = []
+        for name in names:
+            like = (
+                f for f in firsts[:_MOST_LAYOUTS] if have_like_columns(columns[f], columns[name])
+            )
+            if first := next(like, None):
+                lines[first].append(name)
+                del lines[name]
+            else:
+                firsts.append(name)
+    return lines
+
+
+def _column_names(store: Store, tables: Sequence[str]) -> Mapping[str | None, set[str]]:
+    names: defaultdict[str | None, set[str]] = defaultdict(set)
+    for entries in store.each(lambda shard: columns_in(shard, tables)) if tables else ():
+        for entry in entries:
+            names[entry.labels.table].add((entry.labels.column or entry.id).casefold())
+    return names

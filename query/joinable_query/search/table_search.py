@@ -1,0 +1,167 @@
+"""Searching with all of a table's columns, and ranking tables by how much of it they would join."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from joinable_index.limits import checked_name
+from joinable_index.store import Store
+from joinable_index.store.catalogue import stored_table
+from joinable_query.inference.candidates import LEAST_COVERAGE
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.reasons import reasons_of
+from joinable_query.inference.table_ids import parts_of
+from joinable_query.inference.tables import Column, Table
+from joinable_query.inference.weights import shipped_model
+from joinable_query.search.column_search import search
+from joinable_query.search.editions import with_editions
+from joinable_query.search.options import Options, TableOptions
+from joinable_query.search.query_table import QueryColumn
+from joinable_query.search.results import Hit
+from joinable_query.search.stored_tables import StoredTables
+from joinable_query.search.table_matches import Found, Match, matches_of
+from joinable_query.search.table_results import ColumnPair, TableMatch, TableResult
+
+_HITS_PER_COLUMN = 10_000
+# Every column of scores matches every other, so such columns share a number of hits.
+_HITS_OF_MEASURES, _FEWEST_HITS = 10_000, 10
+_FURTHER_PAIR_SHARE = 0.2
+_MOST_OWN_CANDIDATES = 3
+
+
+def search_table(store: Store, query: Sequence[QueryColumn], options: TableOptions) -> TableResult:
+    """`options.limit` counts tables. A domain with no table stands for one, under its id."""
+    excluded, table = sorted(options.exclude_tables)[:_MOST_OWN_CANDIDATES], options.table
+    own = (
+        _indexed_as(store, query, excluded) if table is None else checked_name(table, "table name")
+    )
+    mine, warnings = _as_table(store, query, own), list[str]()
+    found = list(_hits(store, mine, options, warnings))
+    sources = {parts_of(hit.table).source for _, hit, _ in found if hit.table}
+    mine.placed = bool(own) and mine.source in sources
+    if not mine.placed and (same := _indexed_as(store, query, _lookalikes(mine, found))):
+        mine, warnings = _as_table(store, query, same), []
+        found = list(_hits(store, mine, options, warnings))
+    tables: defaultdict[str, list[Match]] = defaultdict(list)
+    for match in matches_of(store, mine, found, by_meaning=options.by_meaning):
+        tables[match.hit.table or match.hit.id].append(match)
+    evidence = {name: _evidence(matches, options) for name, matches in tables.items()}
+    shown = [t for t, ms in tables.items() if options.trivial or not all(m.hit.chance for m in ms)]
+    if mine.id in shown and not options.by_meaning:
+        evidence[mine.id] = max(evidence.values())  # Unless it is left out, a table finds itself.
+    shown.sort(key=lambda t: (-evidence[t], t != mine.id, -max(m.odds for m in tables[t]), t))
+    lines = with_editions(store, {name: tables[name] for name in shown}, mine.id)
+    listed = [
+        TableMatch(name, evidence[name], _pairs(tables[name], options.trivial), editions)
+        for name, editions in list(lines.items())[: options.limit]
+    ]
+    return TableResult(listed, len(lines), len(tables) - len(shown), warnings)
+
+
+def linked_tables(store: Store, table: Table, most: int) -> list[str]:
+    """The tables that an indexed one is likeliest to have a link with, either way."""
+    query = [QueryColumn(c.name, c.signature, c.profile) for c in table.columns if c.signature]
+    options = TableOptions(LEAST_COVERAGE, most, exclude_tables=[table.id], table=table.id)
+    result = search_table(store, query, options)
+    linked = [one for one in result.tables if any(p.direction != "shares" for p in one.pairs)]
+    named = (one for one in linked if one.pairs[0].hit.table)
+    return [name for one in named for name in (one.table, *one.editions[:most])]
+
+
+def _indexed_as(store: Store, query: Sequence[QueryColumn], tables: Sequence[str]) -> str:
+    """A table's name and folder are evidence too, so it pays to know which one the query is."""
+    names = {column.name for column in query}
+    for table in tables:
+        stored = {column.column for column in stored_table(store, table).columns}
+        if len(names & stored) >= 0.8 * len(names) and len(names & stored) >= len(stored) / 2:
+            return table
+    return ""
+
+
+def _lookalikes(mine: Table, found: Found) -> list[str]:
+    equal = Counter(
+        hit.table
+        for column, hit, _ in found
+        if hit.column == column.name and hit.overlap == hit.size == column.size
+    )
+    whole = [table for table, columns in equal.items() if table and columns == len(mine.columns)]
+    return whole if len(whole) == 1 and len(mine.columns) > 1 else []
+
+
+def _as_table(store: Store, query: Sequence[QueryColumn], id: str) -> Table:
+    """Where the query has only values, the indexed table says how many rows they are from."""
+    table = Table(id)
+    counted = all(column.profile and column.profile.rows for column in query)
+    indexed = StoredTables(store).tables([id]) if id and not counted else []
+    stored = {column.name: column for one in indexed for column in one.columns}
+    for name, signature, profile in query:
+        store.definition.hashing.require(signature.hashing)
+        unique = None
+        if profile and profile.rows:
+            unique = profile.distinct == profile.rows - profile.nulls
+        elif (known := stored.get(name)) and known.size == signature.size:
+            profile, unique = known.profile, known.unique
+        Column(table, f"{id}#{name}", name, signature.size, unique, profile).set_values(signature)
+    learn([table])
+    return table
+
+
+def _hits(
+    store: Store, mine: Table, options: TableOptions, warnings: list[str]
+) -> Iterator[tuple[Column, Hit, bool]]:
+    """Each column's hits, and then whatever else lies inside it if it is or holds a key."""
+    asked = replace(options, limit=_HITS_PER_COLUMN, explain=False)
+    both_ways = options.measure == "containment" and options.method == "auto"
+    measures = set(filter(_is_measure, mine.columns))
+    few = replace(asked, limit=max(_HITS_OF_MEASURES // max(len(measures), 1), _FEWEST_HITS))
+    for column in mine.columns:
+        if not column.signature:
+            continue
+        result = search(store, column.signature, few if column in measures else asked, judged=False)
+        yield from ((column, hit, False) for hit in result.hits)
+        warnings += [f"{column.name}: {warning}" for warning in result.warnings]
+        if result.total > len(result.hits) and (column not in measures or options.trivial):
+            warnings.append(
+                f"{column.name}: Only the best {len(result.hits):,} of {result.total:,} matches "
+                "are counted. Search with that column alone to see them all."
+            )
+        if both_ways and column not in measures and (column.may_be_key or column.words.keyed):
+            least, seen = max(options.threshold, LEAST_COVERAGE), {hit.id for hit in result.hits}
+            inside = replace(asked, measure="reverse-containment", threshold=least)
+            for hit in search(store, column.signature, inside, judged=False).hits:
+                if hit.id not in seen:
+                    yield column, _rescored(hit, column.size), True
+
+
+def _is_measure(column: Column) -> bool:
+    is_number = column.profile.kind in ("integer", "decimal", "boolean")
+    return is_number and not column.words.keyed and not column.is_primary
+
+
+def _rescored(hit: Hit, size: int) -> Hit:
+    """With the share of the query's values, as every other hit has."""
+    scale = hit.size / size
+    bounds = hit.bounds and (hit.bounds[0] * scale, min(hit.bounds[1] * scale, 1))
+    return replace(hit, score=min(hit.overlap / size, 1), bounds=bounds)
+
+
+def _evidence(matches: list[Match], options: Options) -> float:
+    best: defaultdict[Column, float] = defaultdict(float)
+    for match in matches:
+        if not match.hit.chance:
+            worth = match.hit.score if options.by_meaning else match.worth
+            best[match.column] = max(best[match.column], worth)
+    share = 1 if options.by_meaning else _FURTHER_PAIR_SHARE
+    return sum(worth * share**at for at, worth in enumerate(sorted(best.values(), reverse=True)))
+
+
+def _pairs(matches: list[Match], with_chance: bool) -> list[ColumnPair]:
+    return [
+        ColumnPair(
+            match.column.name, match.hit, match.hit.chance,
+            "shares" if match.hit.chance else match.direction,
+            match.link.share, list(reasons_of(match.link, shipped_model().first)), match.link.exact,
+        )
+        for match in sorted(matches, key=lambda match: (match.hit.chance, -match.odds))
+        if with_chance or not match.hit.chance
+    ]  # fmt: skip
