@@ -19,7 +19,7 @@ from joinable_query.inference.chance import (
 from joinable_query.inference.groups import distance, same_layout
 from joinable_query.inference.keys import is_calendar, is_label
 from joinable_query.inference.names import MENTIONED, SHORTENED
-from joinable_query.inference.naming import name_clues, part_agreement
+from joinable_query.inference.naming import extends, name_clues, part_agreement
 from joinable_query.inference.rows import is_copy_in_rows, is_tree
 from joinable_query.inference.tables import Column, Table
 
@@ -81,7 +81,7 @@ def _column_clues(candidate: Candidate) -> Clues:
     if child.table is parent.table:
         clues |= {"same_table": 1, "tree": is_tree(child, parent)}
         clues["same_row"] = is_copy_in_rows(child, parent)
-    elif child.unique is not False or names < SHORTENED:
+    elif names < SHORTENED or (child.unique is not False and child.words == parent.words):
         # Two keys are compared, or else nothing says which of the like tables is meant.
         clues["same_layout"] = same_layout(child.table, parent.table)
     return clues
@@ -122,7 +122,8 @@ def _range_clues(candidate: Candidate, weight: float) -> Clues:
     reach = min(max((top - low + 1) / (high - low + 1), 1e-9), 1)
     best = min(math.log(1 + shared) / math.log(_TELLING_VALUES), 1)
     fit = best + min(shared, _MOST_REACH_VALUES) * math.log(reach) / 5
-    return clues | {"whole_range": weight * max(fit, 0), "low_end": weight * min(max(-fit, 0), 1)}
+    low_end = min(max(-fit, 0), 1) * (1 - clues["fills_parent"])
+    return clues | {"whole_range": weight * max(fit, 0), "low_end": weight * low_end}
 
 
 def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
@@ -142,7 +143,7 @@ def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
         "rare_combinations": rarity(nats) * (1 if is_varied else 0.5),
         "single_key_exists": any(column.is_primary and column.unique for column in table.columns),
         "later_combination": combination.rank > 0,
-        "own_combination": combination.is_own_key,
+        "own_combination": combination.is_own_key and not extends(candidate.child.table, table),
         "same_layout": same_layout(candidate.child.table, table),
     }
 

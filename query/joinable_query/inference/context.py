@@ -16,6 +16,7 @@ from joinable_query.inference.tables import Column, Table
 
 _LIKELY = 0.5
 _MANY_CHILDREN = 20
+_MARKS_OF_REFERENCES = frozenset({"role", "hierarchy_name", "tree"})
 
 
 class Context:
@@ -66,17 +67,20 @@ class Context:
             for one in self._between.get((child.table, parent.table), [])[:_MANY_CHILDREN]
             if one.child.original is not child and not one.combination
         ]
+        # A subtype's key refers on, and shares its name with the keys of the other subtypes.
+        is_subtype = "subtype_name" in candidate.clues
+        is_marked = child.words.keyed or not _MARKS_OF_REFERENCES.isdisjoint(candidate.clues)
         return {
             "namesakes_agree": agreeing / (voted + 1) * bool(child.words.stem),
-            "namesakes_differ": (voted - agreeing) / (voted + 1),
+            "namesakes_differ": (voted - agreeing) / (voted + 1) * (not is_subtype),
             "popular_parent": _saturated(self._children[parent] - share),
             "popular_child": _saturated(self._children.get(child, 0) - above.get(child, 0)),
-            "parent_refers": sum(p for key, p in above.items() if key in rivals),
+            "parent_refers": sum(p for key, p in above.items() if key in rivals) * (not is_subtype),
             "reverse": above.get(child, 0),
             "sibling_refers": any(one.parent.original is parent for one in siblings),
             "copied_attribute": any(_is_copied(candidate, one) for one in siblings),
             "part_of_key": self._combined.get((child, parent), 0) * (parent.unique is False),
-            "unlike_references": (not child.words.keyed)
+            "unlike_references": (not is_marked)
             * (self._keyed_links[home] / (self._links[home] + 1)),
         }
 

@@ -105,6 +105,8 @@ def name_from(given: Words) -> Name:
     if of := next((at for at, word in enumerate(words[:-1]) if word in lexicon.GENITIVES), 0):
         words = words[of:] + words[:of]  # The `address_of_staff` is the `staff_address`.
     words = [w for w in words if w not in lexicon.FILLERS and not w.isdigit()] or words
+    # `team_a_id` and `team_b_id` are told apart as if by numbers.
+    words[1:] = [word for word in words[1:] if len(word) > 1 or not word.isascii()]
     stem = [word for word in words if word not in lexicon.KEY_WORDS]
     if stem and len(stem) == len(words) and lexicon.NOT_GLUED.isdisjoint(stem):
         if stem[-1] not in lexicon.NUMBER_WORDS and (glued := _KEY_ENDING.fullmatch(stem[-1])):

@@ -12,7 +12,7 @@ from joinable_query.inference.names import (
     completes,
     is_among,
 )
-from joinable_query.inference.tables import Column
+from joinable_query.inference.tables import Column, Table
 
 # How much of a table's name passes to a column of it that is not named after the table.
 _TO_PRIMARY, _TO_SECONDARY = 0.9, 0.7
@@ -25,7 +25,7 @@ def name_clues(child: Column, parent: Column) -> dict[str, float]:
     table, stem, is_within = parent.table, child.words.stem, child.table is parent.table
     names = name_agreement(child, parent)
     is_exact = parent.table in child.named_tables and names > 0
-    is_completed = _is_completed(child, parent)
+    is_completed, is_subtype = _is_completed(child, parent), _is_subtype(child, parent)
     is_role = parent.is_primary and bool(child.words.role) and names < SHORTENED
     others = (one for one in child.named_tables if one is not child.table)
     return {
@@ -33,12 +33,13 @@ def name_clues(child: Column, parent: Column) -> dict[str, float]:
         "table_name": is_exact,
         "same_name": bool(stem) and not is_within and child.words == parent.words,
         "completed_name": is_completed,
-        "other_table_name": not is_exact and not is_completed and any(others),
+        "subtype_name": is_subtype,
+        "other_table_name": not (is_exact or is_completed or is_subtype) and any(others),
         "role": is_role and table.has_people,
         "account_role": is_role and table.has_accounts and child.words.role == "account",
         "hierarchy_name": is_within and not lexicon.HIERARCHY_WORDS.isdisjoint(stem),
         "key_name": child.words.keyed,
-        "measure_name": _is_measure(child) and names < SAME,
+        "measure_name": (_is_measure(child) and names < SAME) or _is_tally(child, parent),
         "beside_type": bool(child.type_column) and not is_exact,
     }
 
@@ -73,7 +74,14 @@ def part_agreement(child: Column, parent: Column) -> float:
     """Within a composite key, equal names are all that one can ask: no part is the table's own."""
     if child.words.stem and child.words == parent.words:
         return SAME
-    return max(_best(child.stems, parent.stems), name_agreement(child, parent))
+    by_table = _best(child.stems, parent.table.titles) * is_label(parent)
+    return max(by_table, _best(child.stems, parent.stems), name_agreement(child, parent))
+
+
+def extends(table: Table, other: Table) -> bool:
+    """Whether a table is named after another, as `vendor_ratings` is after `vendors`."""
+    is_longer = len(table.words) > len(other.words)
+    return is_longer and agreement(table.words, other.words) >= MENTIONED
 
 
 def _best(stems: tuple[Words, ...], things: tuple[Words, ...]) -> float:
@@ -83,6 +91,21 @@ def _best(stems: tuple[Words, ...], things: tuple[Words, ...]) -> float:
 def _is_completed(child: Column, parent: Column) -> bool:
     is_other = child.table is not parent.table and bool(child.words.stem)
     return is_other and completes(child.words.stem, child.table.words, parent.table.words)
+
+
+def _is_subtype(child: Column, parent: Column) -> bool:
+    """Where `vendors` are keyed by `party_id`, that column of `vendor_ratings` means a vendor."""
+    is_borrowed = parent.is_primary and parent.own < SHORTENED and child.words == parent.words
+    return is_borrowed and extends(child.table, parent.table)
+
+
+def _is_tally(child: Column, parent: Column) -> bool:
+    """A number that is called `doors` counts them, unless the key is called so too."""
+    stem, keyed = child.words
+    if keyed or not stem or child.profile.kind != "integer" or child.is_unpacked:
+        return False
+    is_plural = stem[-1].endswith("s") and not stem[-1].endswith(("ss", "us", "is"))
+    return is_plural and stem != parent.words.stem
 
 
 def _is_measure(column: Column) -> bool:

@@ -14,6 +14,7 @@ _MOST_CLUES = 4
 _LEAST_STRENGTH, _LEAST_ODDS = 0.4, 0.5
 _SENTENCES = {
     "completed_name": "Its own table's name supplies the rest of the parent's.",
+    "subtype_name": "Its own table is named after {table}.",
     "other_table_name": "{child} is named after another table.",
     "role": "{child} names a role, and {table} holds people.",
     "hierarchy_name": "{child} is named like a step in a hierarchy.",
