@@ -2,6 +2,8 @@
 
 Each database is scored with weights that were fitted without it. A weight keeps the sign of its
 prior and is drawn towards it, so a clue that these databases seldom show stays near its prior.
+The weights of orphans are `fixed`, since a database enforces the keys that it declares, and so
+would teach that no link has any.
 """
 
 import argparse
@@ -26,7 +28,8 @@ from joinable_query.search.stored_tables import StoredTables
 from timing import embedded
 
 FILE = Path(str(files("joinable_query.inference") / "weights.json"))
-PRIORS = {name: own["prior"] for name, own in json.loads(FILE.read_text()).items()}
+CLUES = json.loads(FILE.read_text())
+PRIORS = {name: own["prior"] for name, own in CLUES.items()}
 PLACES = {name: at for at, name in enumerate(PRIORS)}
 PULL = 0.5  # Of the priors, against the log-likelihood.
 FULL_SAY_KEYS = 30  # A database with more keys counts only by their square root.
@@ -105,7 +108,10 @@ def fitted(parts):
         value = say @ np.log(total / right) + PULL * away @ away
         return value, clues.T @ (errors * say.repeat(sizes)) + 2 * PULL * away
 
-    bounds = [(0, 20) if prior > 0 else (-30, 0) for prior in priors]
+    bounds = [
+        (prior, prior) if CLUES[name].get("fixed") else (0, 20) if prior > 0 else (-30, 0)
+        for name, prior in PRIORS.items()
+    ]
     weights = minimize(loss, priors, jac=True, bounds=bounds, method="L-BFGS-B").x
     return dict(zip(PRIORS, weights.round(2).tolist(), strict=True))
 
@@ -151,7 +157,7 @@ def report(title, samples, claims, *, strict=False):
 
 
 def save(model):
-    rows = {name: {"prior": PRIORS[name]} for name in PRIORS}
+    rows = {name: dict(own) for name, own in CLUES.items()}
     for look, weights in model._asdict().items():
         for name, weight in weights.items():
             rows[name][look] = weight + 0.0

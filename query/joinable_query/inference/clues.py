@@ -30,6 +30,8 @@ _OVERWHELMING_NATS = 100.0
 # So many values show how far a column reaches, and more show no more.
 _TELLING_VALUES, _MOST_REACH_VALUES = 16, 8
 _FEWEST_COMBINED = 3
+_BEYOND_DOUBT = ("table_name", "many_rare_values", "all_names")
+_ORPHANS_EXCUSED = 0.7
 
 
 def clues_of(candidate: Candidate) -> Clues:
@@ -43,7 +45,9 @@ def clues_of(candidate: Candidate) -> Clues:
         clues = _column_clues(candidate)
     if candidate.missing:
         share = candidate.missing / (candidate.shared + candidate.missing)
-        clues |= {"orphans": 1.0, "orphan_share": share}
+        # Where the name or the values leave no doubt of the link, orphans show a fault in it.
+        sure = max(clues.get(name, 0) for name in _BEYOND_DOUBT)
+        clues |= {"orphans": 1.0, "orphan_share": share * (1 - _ORPHANS_EXCUSED * sure)}
     clues |= _place_clues(child.table, parent.table)
     return {"link": 1.0} | {name: float(value) for name, value in clues.items() if value}
 
@@ -98,6 +102,7 @@ def _parent_clues(child: Column, parent: Column, nats: float) -> Clues:
         "own_parent": is_own and parent.words.keyed,
         "borrowed_parent": not is_own and any(t is not parent.table for t in parent.named_tables),
         "second_key": is_second and not is_shown,
+        "many_rare_values": is_shown and child.profile.kind in ("text", "uuid"),
         "repeating_parent": parent.unique is False and not parent.is_versioned,
     }
 

@@ -16,7 +16,7 @@ from joinable_query.inference.tables import Column, Table
 
 _LIKELY = 0.5
 _MANY_CHILDREN = 20
-_MARKS_OF_REFERENCES = frozenset({"role", "hierarchy_name", "tree"})
+_MARKS_OF_REFERENCES = frozenset({"role", "hierarchy_name", "tree", "many_rare_values"})
 
 
 class Context:

@@ -10,9 +10,20 @@ def fill(index, tables):
             index.upsert(f"{table}#{column}", values, table=table, column=column)
 
 
+def tags(start, stop):
+    return [f"tag{number}" for number in range(start, stop)]
+
+
+def test_row_numbers_do_not_make_two_tables_similar(index):
+    artists = {"ArtistId": range(1, 276), "Name": tags(0, 275)}
+    albums = {"AlbumId": range(1, 348), "Title": tags(500, 847)}
+    fill(index, {"Artist": artists, "Album": albums, "Singer": {"Called": tags(0, 200)}})
+    assert [one.table for one in index.similar(table="Artist").tables] == ["Singer"]
+
+
 def test_the_matching_is_one_to_one_and_the_best_in_total(index):
-    fill(index, {"t": {"x": range(100), "y": range(60, 160)}, "u": {"x": range(100)}})
-    tables = index.similar({"a": range(20, 120), "b": range(-30, 70)}).tables
+    fill(index, {"t": {"x": tags(0, 100), "y": tags(60, 160)}, "u": {"x": tags(0, 100)}})
+    tables = index.similar({"a": tags(20, 120), "b": tags(-30, 70)}).tables
     # Taking the best pair first, a with x, would leave b only a sliver of y.
     assert {pair.column: pair.hit.column for pair in tables[0].matching} == {"a": "y", "b": "x"}
     assert tables[0].score == pytest.approx((60 / 140 + 70 / 130) / 2)
@@ -20,7 +31,7 @@ def test_the_matching_is_one_to_one_and_the_best_in_total(index):
 
 
 def test_an_indexed_table_is_not_its_own_neighbour(index):
-    fill(index, {"t": {"x": range(9)}, "twin": {"y": range(9)}})
+    fill(index, {"t": {"x": tags(0, 9)}, "twin": {"y": tags(0, 9)}})
     assert [(t.table, t.score) for t in index.similar(table="t").tables] == [("twin", 1)]
     with pytest.raises(joinable.UnknownDomain):
         index.similar(table="absent")

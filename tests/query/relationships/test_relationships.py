@@ -184,7 +184,8 @@ def test_like_databases_in_one_index_keep_to_themselves(index, tmp_path):
     links = index.relationships()
     assert len(links) == 3 * len(SHOP_KEYS)
     assert all(link.child.partition("/")[0] == link.parent.partition("/")[0] for link in links)
-    assert index.relationships(["south.sqlite"]) == [x for x in links if "south" in x.child]
+    alone = {link.sql for link in index.relationships(["south.sqlite"])}
+    assert alone == {link.sql for link in links if "south" in link.child}
 
 
 def test_answers_follow_the_tables(links_of, index):
@@ -250,7 +251,7 @@ def test_a_path_leads_through_the_tables_between(links_of, index):
     assert index.join_path("customers.csv", "moons.csv") == []
 
 
-@pytest.mark.parametrize("asked", ["custmers.csv", "customers", "shop/Customers.csv"])
+@pytest.mark.parametrize("asked", ["custmers.csv", "customer", "shop/Customers.csv"])
 def test_an_unknown_table_is_named_with_the_nearest(links_of, asked):
     with pytest.raises(joinable.UnknownDomain, match=f"'{asked}'.*nearest: 'customers.csv'"):
         links_of(shop(), tables=["orders.csv", asked])

@@ -116,8 +116,8 @@ import sys
 sys.modules.update(onnxruntime=None, tokenizers=None, huggingface_hub=None)
 import joinable
 with joinable.open("plain") as index:
-    index.upsert("t#c", ["a"], table="t")
-    print(index.similar({"mine": ["a"]}).tables[0].table)
+    index.upsert("t#c", ["Oslo", "Lima"], table="t")
+    print(index.similar({"mine": ["Oslo", "Lima"]}).tables[0].table)
 joinable.open("other", semantic=True)
 """
     done = subprocess.run(
