@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from joinable_ingest.sources.locations import read_tables
     from joinable_ingest.sync.report import Report
     from joinable_ingest.writes import Write
+    from joinable_query.inference.candidates import Filter
+    from joinable_query.inference.copies import Copy
+    from joinable_query.inference.history import Window
+    from joinable_query.inference.nesting import Nesting
     from joinable_query.meaning.similar import Similar
     from joinable_query.relationships.link import Relationship
     from joinable_query.search.pairs import Pair
@@ -35,6 +39,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Client",
+    "Copy",
+    "Filter",
     "Hit",
     "Index",
     "IndexMissing",
@@ -44,6 +50,7 @@ __all__ = [
     "LimitExceeded",
     "Mismatch",
     "NearMiss",
+    "Nesting",
     "Pair",
     "Profile",
     "Relationship",
@@ -56,6 +63,7 @@ __all__ = [
     "Unavailable",
     "UnknownDomain",
     "Unreadable",
+    "Window",
     "Write",
     "connect",
     "estimate",
@@ -67,10 +75,13 @@ __all__ = [
 
 _MODULES = {
     "Client": "joinable.api.client",
+    "Copy": "joinable_query.inference.copies",
+    "Filter": "joinable_query.inference.candidates",
     "Hit": "joinable_query.search.results",
     "Index": "joinable.api.index",
     "Labels": "joinable_index.store.changes",
     "NearMiss": "joinable_query.search.results",
+    "Nesting": "joinable_query.inference.nesting",
     "Pair": "joinable_query.search.pairs",
     "Profile": "joinable_index.values.profiles",
     "Relationship": "joinable_query.relationships.link",
@@ -81,6 +92,7 @@ _MODULES = {
     "TableResult": "joinable_query.search.table_results",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
+    "Window": "joinable_query.inference.history",
     "Write": "joinable_ingest.writes",
     "connect": "joinable.api.client",
     "normalise": "joinable_index.values",

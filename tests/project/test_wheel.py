@@ -16,6 +16,8 @@ for package in (joinable, joinable_index, joinable_ingest, joinable_query):
 with joinable.open("my-index") as index:
     index.upsert("cities.csv#name", ["Oslo", "Lima", "Bern"])
     print(index.search(["oslo", "lima"]).hits[0].id)
+    index.upsert("trips.csv#city", ["Oslo", "Lima"])
+    print(index.relationships()[0].parent)
 """
 
 
@@ -49,7 +51,7 @@ def test_the_wheel_holds_every_file_of_the_four_packages(wheel):
     assert sources - set(wheel.namelist()) == set()
 
 
-def test_the_wheel_indexes_and_searches_outside_the_checkout(wheel, tmp_path):
+def test_the_wheel_indexes_searches_and_infers_outside_the_checkout(wheel, tmp_path):
     wheel.extractall(tmp_path / "unpacked")
     output = subprocess.check_output([sys.executable, "-c", MAIN_JOB], cwd=tmp_path, text=True)
-    assert output == "cities.csv#name\n"
+    assert output == "cities.csv#name\ncities.csv\n"

@@ -26,6 +26,7 @@ LEADING_COLUMNS = 12
 MOST_ROWS = 1_000_000
 
 _MOST_CELLS = 2**22  # Of a table whose every cell is noted.
+_LATER_DATES = 2
 _FEWEST_KEYS = 3
 _SPARE_TUPLES = 8_192  # A short table has many keys by accident, and they cost little.
 _GLANCE_ROWS = 512
@@ -95,7 +96,7 @@ def hashed_rows(
     chosen = _sample_of([cells_at(at, step) for at in profiles])
     samples = {at: cells_at(at, step)[chosen] for at in profiles}
     reading = xxh3_64_intdigest(b"".join(map(np.ndarray.tobytes, samples.values())), rows)
-    places = _key_places(profiles, rows) if is_whole else []
+    places = _key_places(profiles, rows, has_every_cell=step == 1) if is_whole else []
     sizes = {at: profiles[at].normalised for at in places}
     keys = list(_composite_keys(sizes, lambda at: cells_at(at, 1), rows))
     return {
@@ -131,12 +132,11 @@ def _row_words(columns: Iterable[Rows]) -> Hashes:
     return words
 
 
-def _key_places(profiles: Mapping[int, Profile], rows: int) -> list[int]:
-    places = [
-        at
-        for at, profile in profiles.items()
-        if at < LEADING_COLUMNS and not profile.nulls and 1 < profile.normalised < rows
-    ]
+def _key_places(profiles: Mapping[int, Profile], rows: int, *, has_every_cell: bool) -> list[int]:
+    """The leading columns, and a few later dates, since a series may have its time anywhere."""
+    varied = [at for at, one in profiles.items() if not one.nulls and 1 < one.normalised < rows]
+    dates = [at for at in varied if at >= LEADING_COLUMNS and profiles[at].kind == "date"]
+    places = [at for at in varied if at < LEADING_COLUMNS] + dates[: _LATER_DATES * has_every_cell]
     return places if len(places) > 1 and rows <= MOST_ROWS else []
 
 

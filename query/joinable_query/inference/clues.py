@@ -19,7 +19,7 @@ from joinable_query.inference.chance import (
 from joinable_query.inference.groups import distance, same_layout
 from joinable_query.inference.keys import is_calendar, is_label
 from joinable_query.inference.names import MENTIONED, SHORTENED
-from joinable_query.inference.naming import extends, name_clues, part_agreement
+from joinable_query.inference.naming import extends, is_series, name_clues, part_agreement
 from joinable_query.inference.rows import is_copy_in_rows, is_tree
 from joinable_query.inference.tables import Column, Table
 
@@ -31,7 +31,7 @@ _OVERWHELMING_NATS = 100.0
 _TELLING_VALUES, _MOST_REACH_VALUES = 16, 8
 _FEWEST_COMBINED = 3
 _BEYOND_DOUBT = ("table_name", "many_rare_values", "all_names")
-_ORPHANS_EXCUSED = 0.7
+_EXCUSED = 0.7  # Of orphans or another folder, where little doubt is left.
 
 
 def clues_of(candidate: Candidate) -> Clues:
@@ -47,8 +47,10 @@ def clues_of(candidate: Candidate) -> Clues:
         share = candidate.missing / (candidate.shared + candidate.missing)
         # Where the name or the values leave no doubt of the link, orphans show a fault in it.
         sure = max(clues.get(name, 0) for name in _BEYOND_DOUBT)
-        clues |= {"orphans": 1.0, "orphan_share": share * (1 - _ORPHANS_EXCUSED * sure)}
+        clues |= {"orphans": 1.0, "orphan_share": share * (1 - _EXCUSED * sure)}
     clues |= _place_clues(child.table, parent.table)
+    if 0 < clues.get("other_source", 0) <= 1:
+        clues["other_source"] *= 1 - _EXCUSED * clues.get("many_rare_values", 0)
     return {"link": 1.0} | {name: float(value) for name, value in clues.items() if value}
 
 
@@ -70,10 +72,8 @@ def _column_clues(candidate: Candidate) -> Clues:
     clues |= _parent_clues(child, parent, nats) | _range_clues(candidate, 1 - rare)
     clues |= {
         "rare_values": rare,
-        "shared_text": child.profile.kind in ("text", "uuid")
-        and not child.number_share
-        and nats > 0,
         "unnamed_numbers": parent.profile.kind == "integer" and not is_named and 1 - rare,
+        "same_codes": _are_like_codes(child, parent),
         "one_value": child.size - len(child.blanks) <= 1,
         "only_blanks": child.size == len(child.blanks),
         "plain_dates": child.profile.kind == "date" and not is_calendar(parent),
@@ -99,12 +99,20 @@ def _parent_clues(child: Column, parent: Column, nats: float) -> Clues:
     is_shown = nats >= _OVERWHELMING_NATS and not is_list
     return {
         "primary_parent": parent.is_primary,
-        "own_parent": is_own and parent.words.keyed,
         "borrowed_parent": not is_own and any(t is not parent.table for t in parent.named_tables),
         "second_key": is_second and not is_shown,
-        "many_rare_values": is_shown and child.profile.kind in ("text", "uuid"),
+        "many_rare_values": (child.profile.kind in ("text", "uuid") and not is_list)
+        * min(nats / _OVERWHELMING_NATS, 1),
         "repeating_parent": parent.unique is False and not parent.is_versioned,
     }
+
+
+def _are_like_codes(child: Column, parent: Column) -> bool:
+    """Whether both hold short codes of one length and case, as airports and currencies have."""
+    ours, theirs = child.profile, parent.profile
+    lengths = zip(ours.codes[1:], theirs.codes[1:], strict=True)
+    is_coded = any(own == child.size > 1 and 2 * other > parent.size for own, other in lengths)
+    return is_coded and ours.case == theirs.case and not child.unique
 
 
 def _own_key(child: Column, parent: Column, names: float) -> bool:
@@ -120,15 +128,14 @@ def _own_key(child: Column, parent: Column, names: float) -> bool:
 def _range_clues(candidate: Candidate, weight: float) -> Clues:
     """A reference spreads over its key's whole range, and a count keeps to the low end."""
     child, parent, shared = candidate.child.profile, candidate.parent.profile, candidate.shared
-    clues = {"fills_parent": min(shared / max(candidate.parent.size, 1), 1) * (shared > 1)}
     if child.kind != "integer" or parent.kind != "integer":
-        return clues
+        return {}
     low, high, top = map(number_at, (parent.low, parent.high, child.high))
     reach = min(max((top - low + 1) / (high - low + 1), 1e-9), 1)
     best = min(math.log(1 + shared) / math.log(_TELLING_VALUES), 1)
     fit = best + min(shared, _MOST_REACH_VALUES) * math.log(reach) / 5
-    low_end = min(max(-fit, 0), 1) * (1 - clues["fills_parent"])
-    return clues | {"whole_range": weight * max(fit, 0), "low_end": weight * low_end}
+    low_end = min(max(-fit, 0), 1) * max(1 - shared / candidate.parent.size, 0)
+    return {"whole_range": weight * max(fit, 0), "low_end": weight * low_end}
 
 
 def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
@@ -143,6 +150,7 @@ def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
         "all_names": min(names),
         "some_names": sum(names) / len(names),
         "key_names": sum(column.words.keyed for column in children) / len(children),
+        "series": is_series(children, parents) and not combination.is_unique,
         "measured_part": any(_is_measured(column) for column in parents),
         # A few crowded values can make any tuple likely.
         "rare_combinations": rarity(nats) * (1 if is_varied else 0.5),
@@ -154,7 +162,9 @@ def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
 
 
 def _is_measured(column: Column) -> bool:
-    return not column.words.keyed and not lexicon.MEASURE_WORDS.isdisjoint(column.words.stem[-1:])
+    if column.words.keyed or column.profile.kind == "date":
+        return False
+    return not lexicon.MEASURE_WORDS.isdisjoint(column.words.stem[-1:])
 
 
 def _place_clues(child: Table, parent: Table) -> Clues:

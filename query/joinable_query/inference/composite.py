@@ -15,7 +15,7 @@ from joinable_query.inference.coverage import Coverage
 from joinable_query.inference.groups import distance
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.names import MENTIONED, agreement
-from joinable_query.inference.naming import part_agreement
+from joinable_query.inference.naming import is_series, part_agreement
 from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.tables import Column, Table
 
@@ -104,7 +104,8 @@ def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Ca
     shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)
     # Where a key has nearly every combination of its values, any pair of columns will fit it.
     filled = min(key.columns[0].profile.rows / math.prod(c.size for c in key.columns), 1)
-    if not shared or shared < max(_LEAST_COVERAGE, (1 + filled) / 2) * sampled:
+    least = 0 if is_series(children, key.columns) else (1 + filled) / 2
+    if not shared or shared < max(_LEAST_COVERAGE, least) * sampled:
         return None
     is_own_key = bool(own_keys) and set(own_keys[0].columns) == set(children)
     is_own_key |= any(column.is_primary and column.unique for column in children)

@@ -16,7 +16,7 @@ from joinable_query.inference.tables import Column, Table
 
 _LIKELY = 0.5
 _MANY_CHILDREN = 20
-_MARKS_OF_REFERENCES = frozenset({"role", "hierarchy_name", "tree", "many_rare_values"})
+_MARKS_OF_REFERENCES = frozenset({"role", "hierarchy_name", "tree"})
 
 
 class Context:
@@ -81,6 +81,7 @@ class Context:
             "copied_attribute": any(_is_copied(candidate, one) for one in siblings),
             "part_of_key": self._combined.get((child, parent), 0) * (parent.unique is False),
             "unlike_references": (not is_marked)
+            * (1 - candidate.clues.get("rare_values", 0))
             * (self._keyed_links[home] / (self._links[home] + 1)),
         }
 

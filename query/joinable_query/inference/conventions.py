@@ -1,9 +1,9 @@
 """Step 1: learn how each source names things, and so what its tables and columns are about."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 
 from joinable_query.inference import lexicon
 from joinable_query.inference.groups import find_groups
@@ -20,7 +20,7 @@ from joinable_query.inference.names import (
     telling,
     words_of,
 )
-from joinable_query.inference.tables import Column, Table
+from joinable_query.inference.tables import Column, Group, Table
 
 _SHORTEST_WORD = 3
 _LONGEST_GLUED = 40
@@ -50,7 +50,7 @@ def learn(tables: Sequence[Table]) -> list[Column]:
 def _learn_names(tables: list[Table]) -> None:
     prefixes = {table: _column_prefix(table) for table in tables}
     modules, split = _module_prefixes(tables), _splitter(tables, prefixes)
-    named: defaultdict[str, list[Table]] = defaultdict(list)
+    named: defaultdict[str, dict[Group, list[Table]]] = defaultdict(dict)
     for table in tables:
         if table.words[1:] and table.words[0] in modules:
             table.prefix, table.words = table.words[0], table.words[1:]
@@ -63,15 +63,20 @@ def _learn_names(tables: list[Table]) -> None:
         _mark_people(table)
         _mark_typed_ids(table)
         for lemma in {lemma for title in table.titles for lemma in lemmas("".join(title))}:
-            named[lemma].append(table)
+            named[lemma].setdefault(table.group, []).append(table)
     for table in tables:
         # What a table's columns begin with is what others call it, unless that is another's name.
         prefix = prefixes[table]
         if len(prefix) >= _SHORTEST_WORD and not any(map(named.__contains__, lemmas(prefix))):
             table.titles += ((prefix,),)
         for column in table.columns:
-            found = (named.get(lemma, ()) for lemma in lemmas("".join(column.words.stem)))
-            column.named_tables = [one for own in found for one in own[:_MOST_NAMED_TABLES]]
+            found = filter(None, map(named.get, lemmas("".join(column.words.stem))))
+            column.named_tables = [one for own in found for one in _nearest(own, table.group)]
+
+
+def _nearest(namesakes: dict[Group, list[Table]], group: Group) -> Iterator[Table]:
+    tables = namesakes.get(group) or chain.from_iterable(namesakes.values())
+    return islice(tables, _MOST_NAMED_TABLES)
 
 
 def _name(column: Column, prefix: str, split: Split) -> None:

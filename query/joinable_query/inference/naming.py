@@ -1,5 +1,7 @@
 """The clues in names: a child is named after its parent, after another, or as no reference."""
 
+from collections.abc import Sequence
+
 from joinable_query.inference import lexicon
 from joinable_query.inference.keys import is_label
 from joinable_query.inference.names import (
@@ -76,6 +78,12 @@ def part_agreement(child: Column, parent: Column) -> float:
         return SAME
     by_table = _best(child.stems, parent.table.titles) * is_label(parent)
     return max(by_table, _best(child.stems, parent.stems), name_agreement(child, parent))
+
+
+def is_series(children: Sequence[Column], parents: Sequence[Column]) -> bool:
+    """Whether rows look up a thing's measurements at a time, under the very same names."""
+    is_timed = sum(column.profile.kind == "date" for column in parents) == 1
+    return is_timed and all(a.words == b.words for a, b in zip(children, parents, strict=True))
 
 
 def extends(table: Table, other: Table) -> bool:

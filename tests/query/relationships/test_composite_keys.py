@@ -89,3 +89,15 @@ def test_columns_from_two_states_of_a_table_are_not_taken_for_its_rows(links_of,
     assert index.relationships() == []
     index.write([last])
     assert len(index.relationships()) == 1
+
+
+def test_events_look_up_a_series_whose_time_is_its_last_column(links_of):
+    hours = [f"2024-05-0{day} {hour:02}:00:00" for day in range(1, 9) for hour in range(24)]
+    grid = list(product(["north", "quay", "mill"], hours))
+    gauges = {
+        f"level_{n}": [x / 8 for x in draws(range(1, 99, 2), len(grid), n)] for n in range(13)
+    }
+    readings = {"lock": [lock for lock, _ in grid]} | gauges | {"hour": [at for _, at in grid]}
+    passages = {"boat": words(900)} | columns(draws(grid, 900), "lock", "hour")
+    links = links_of({"readings": readings, "passages": passages})
+    assert spelled(links) == {"passages.lock+hour > readings.lock+hour"}
