@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 
@@ -10,7 +9,6 @@ from declared import databases_in, f1, key_of, tables_in
 from timing import embedded, timed
 
 SURE = 0.9
-COPIES = 10
 
 
 def scores(databases, links_of):
@@ -68,26 +66,6 @@ def table_search(index, databases, tables):
         show(f"Search, {way} ({len(hits)})", shares)
 
 
-def growth(index, tables):
-    """The same tables again under other names, so that every key has ten times the rivals."""
-    once, _ = timed(index.relationships)
-    for copy in range(1, COPIES):
-        index.write(
-            replace(
-                write,
-                id=f"{copy}/{write.id}",
-                labels=write.labels._replace(table=f"{copy}/{table.name}"),
-            )
-            for table in tables
-            for write in table.writes()
-        )
-    tenfold, _ = timed(index.relationships)
-    print(
-        f"{len(tables):,} tables: {once / 1000:.1f} s; {COPIES * len(tables):,} tables: "
-        f"{tenfold / 1000:.1f} s, {tenfold / once:.1f} times as long"
-    )
-
-
 def lake(index, databases, data):
     names = []
     for table in tables_in([data / "lake"], data):
@@ -136,9 +114,6 @@ def main():
         table_search(index, databases, tables)
         if (data / "lake").exists():
             lake(index, databases, data)
-    with embedded() as (index, _):
-        index.write(write for table in tables for write in table.writes())
-        growth(index, tables)
 
 
 if __name__ == "__main__":

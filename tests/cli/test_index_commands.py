@@ -88,8 +88,7 @@ def test_repartition_changes_the_layout_and_no_answer(cli, indexed):
 def test_check_passes_a_sound_index_and_fails_a_damaged_one(cli, indexed, redis_url, name):
     assert cli("check").out == "Checked 22 columns: no problems.\n"
     with redis.from_url(redis_url) as server:
-        hashes = list(server.scan_iter(f"*{name}*", _type="hash"))
-        server.delete(max(hashes, key=server.hlen))
+        server.delete(*server.scan_iter(f"*{name}*:entries"))
     outcome = cli("check")
     assert outcome.status == 1
     assert "problem" in outcome.out and "no problems" not in outcome.out

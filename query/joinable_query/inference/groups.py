@@ -6,11 +6,12 @@ Each group joins within itself, so of a table's editions a child may refer only 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from joinable_query.inference import lexicon
 from joinable_query.inference.names import Words, alike, lemmas, telling, words_of
-from joinable_query.inference.tables import LAST_LAYER, Group, Table
+from joinable_query.inference.tables import LAST_LAYER, Editions, Group, Table
 
 _DATED = re.compile(
     r"(?<!\d)(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?:[T_ -]?\d\d(?:[-_:.]?\d\d){1,2})?(?!\d)"
@@ -41,7 +42,7 @@ def find_groups(tables: Sequence[Table]) -> None:
     for readings in homes.values():
         readings |= _with_tenants(readings)
         for members in _families(readings):
-            editions: dict[Group, list[Table]] = {}
+            editions = Editions()
             for table in members:
                 table.words, table.editions = readings[table].base, editions
                 editions.setdefault(readings[table].group, []).append(table)
@@ -61,7 +62,9 @@ def may_refer(child: Table, parent: Table) -> bool:
     own = child.group if child.home == parent.home else Group()
     if own in editions:
         return parent.group == own
-    return _remoteness(own, parent.group) == min(_remoteness(own, group) for group in editions)
+    if own not in editions.nearest:
+        editions.nearest[own] = min(_remoteness(own, group) for group in editions)
+    return _remoteness(own, parent.group) == editions.nearest[own]
 
 
 def seniority(table: Table) -> tuple[object, ...]:
@@ -93,6 +96,7 @@ def have_like_columns(one: set[str], other: set[str]) -> bool:
     return len(one & other) >= _LEAST_SHARED * max(len(one), len(other))
 
 
+@lru_cache(2**14)
 def _remoteness(own: Group, other: Group) -> tuple[object, ...]:
     """Of dated editions, the latest is nearest to a table that has no date among them."""
     is_other_tag = bool(other.tag) and other.tag != own.tag

@@ -33,6 +33,13 @@ class Group(NamedTuple):
     is_backup: bool = False
 
 
+class Editions(dict[Group, list["Table"]]):
+    """The tables that repeat one table, by group. `nearest` remembers what other groups asked."""
+
+    def __init__(self) -> None:
+        self.nearest: dict[Group, tuple[object, ...]] = {}
+
+
 @dataclass(eq=False)
 class Table:
     """A query's `id` may be empty, and it is not `placed` unless the index knows its folder.
@@ -50,7 +57,7 @@ class Table:
     home: str = ""
     group: Group = field(default_factory=Group)
     # The tables that repeat this one in other groups, and whether its own group has any such.
-    editions: dict[Group, list["Table"]] = field(default_factory=dict, repr=False)
+    editions: Editions = field(default_factory=Editions, repr=False)
     is_grouped: bool = False
     # `words` is its name without the `prefix` of its module, and `titles` all that it is called.
     words: Words = ()
