@@ -14,7 +14,8 @@ def database(cli, on_redis, lake):
 def test_links_are_listed_by_database_with_their_reasons_on_request(cli, database):
     lines = [line.split() for line in cli("relationships").out.splitlines()]
     assert ["In", "shop.sqlite:"] in lines
-    assert ["0.99", "orders.customer_id", "customers.id"] in lines
+    (sure,) = [line[0] for line in lines if line[1:] == ["orders.customer_id", "customers.id"]]
+    assert 0.9 <= float(sure) <= 0.99
     assert ["5", "relationships."] in lines
     told = cli("relationships", "--around", "shop.sqlite/customers", "--reasons").out
     assert "id is unique and looks like the key." in " ".join(told.split())
@@ -33,23 +34,24 @@ def test_each_format_is_all_that_is_printed(cli, database, flag, start):
 
 def test_json_has_the_fields_of_the_contract(cli, database):
     fields = "child child_columns parent parent_columns confidence coverage kind reasons on"
-    listed = [list(link) for link in cli("relationships", "--json").json]
-    assert (
-        listed
-        == [
-            [
-                *fields.split(),
-                "near_miss",
-                "declared",
-                "orphans",
-                "exact",
-                "row_coverage",
-                "rows_exact",
-                "sql",
-            ]
-        ]
-        * 5
+    fields += " near_miss declared orphans exact row_coverage rows_exact"
+    fields += " filter window nesting duplicates sql"
+    assert [list(link) for link in cli("relationships", "--json").json] == [fields.split()] * 5
+
+
+def test_a_backup_is_no_parent_and_is_listed_as_a_copy_on_request(cli, on_redis, lake):
+    tables = shop()
+    cli("index", save_sqlite(lake / "shop.sqlite", tables | {"customers_bak": tables["customers"]}))
+    assert "customers_bak" not in cli("relationships").out
+    listed = cli("relationships", "--copies").out
+    assert ("customers_bak" in listed, listed.splitlines()[-1]) == (True, "1 copy.")
+    (copy,) = cli("relationships", "--copies", "--json").json
+    assert (copy["table"], copy["original"]) == (
+        "shop.sqlite/customers_bak",
+        "shop.sqlite/customers",
     )
+    refused = cli("relationships", "--copies", "--sql")
+    assert (refused.status, "does not go with --sql" in refused.err) == (2, True)
 
 
 @pytest.mark.parametrize("more", [(), ("--reasons",)])

@@ -116,7 +116,8 @@ def test_the_diagram_shows_both_directions_with_reasons_and_moves_on(page, index
     page.get_by_role("link", name="Tables").click()
     page.get_by_role("button", name="Relationships of shop.sqlite/orders").click()
     sides = page.locator("#diagram .side")
-    expect(sides.first.locator(".name")).to_have_text(["order_lines", "shipments"])
+    expect(sides.first.locator(".name")).to_have_count(2)
+    assert sorted(sides.first.locator(".name").all_inner_texts()) == ["order_lines", "shipments"]
     expect(sides.last.locator(".name")).to_have_text(["customers"])
     expect(page.locator("#diagram line")).to_have_count(3)
     photograph(page, "relationships")

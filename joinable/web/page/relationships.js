@@ -88,10 +88,21 @@ function lostRows({ row_coverage: kept, rows_exact: exact }) {
   return `an inner join loses ${share} of rows`;
 }
 
+// What a link needs besides equal columns.
+function qualifiers({ near_miss, filter, window, nesting, duplicates }) {
+  return [
+    near_miss && "near miss",
+    filter && `if ${filter.column} is ${filter.value}`,
+    window && (window.at ? `as of ${window.at}` : "current version"),
+    nesting && `inside ${nesting.column}`,
+    duplicates && count(duplicates, "duplicate key"),
+  ];
+}
+
 function card(link) {
   const end = (table, columns) => `${table} (${columns.join(", ")})`;
   const sure = percent(Math.min(link.confidence, 0.99));
-  const notes = [`${sure} sure`, link.kind, link.near_miss && "near miss", !link.exact && "estimated", lostRows(link)];
+  const notes = [`${sure} sure`, link.kind, ...qualifiers(link), !link.exact && "estimated", lostRows(link)];
   return element(
     "article",
     { className: "card", tabIndex: -1 },

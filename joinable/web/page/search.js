@@ -50,7 +50,12 @@ function card(match) {
     ];
   });
   const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
-  return element("article", { className: "card" }, element("h3", {}, match.table), pairs);
+  return element("article", { className: "card" }, element("h3", {}, match.table), editionsOf(match), pairs);
+}
+
+function editionsOf({ editions = [] }) {
+  if (!editions.length) return [];
+  return element("details", {}, element("summary", {}, count(editions.length, "other edition")), editions.join(", "));
 }
 
 function failed(error) {

@@ -46,7 +46,7 @@ def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     peers = Counter(key.names for own in keys.values() for key in own)
     index = KeyIndex({c for own in keys.values() for key in own for c in key.columns}, children)
     for table, own in groupby(children, lambda column: column.table):
-        for parent, inside in _held(table, own, index).items():
+        for parent, inside in _held(table, list(own), index).items():
             for key in keys[parent]:
                 # Of many tables keyed by country and year, none is a parent unless it is named.
                 if peers[key.names] <= _MOST_PEERS or _names_table(inside, key):
@@ -54,12 +54,13 @@ def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
                     yield from filter(None, found)
 
 
-def _held(table: Table, children: Iterator[Column], index: KeyIndex) -> dict[Table, Inside]:
-    """For each other table, the children that each column of its keys may hold."""
+def _held(table: Table, children: list[Column], index: KeyIndex) -> dict[Table, Inside]:
+    """For each table that shares a word, the children that each column of its keys may hold."""
     held: defaultdict[Table, Inside] = defaultdict(dict)
-    for child in children:
+    named = {key.table for child in children for key in index.named_like(child)} - {table}
+    for child in children if named else ():
         for parent in index.parents_of(child):
-            if parent.table is not table and _LEAST_COVERAGE * child.size <= parent.size:
+            if parent.table in named and _LEAST_COVERAGE * child.size <= parent.size:
                 held[parent.table].setdefault(parent, []).append(child)
     return {one: own for one, own in held.items() if len(own) > 1 and distance(table, one) <= 1}
 

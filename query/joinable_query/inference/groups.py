@@ -21,6 +21,7 @@ _LAYER_OF = {word: layer for layer, words in enumerate(lexicon.LAYERS) for word 
 # Editions share this much of the wider one's columns. Layers rename and add columns.
 _LEAST_SHARED, _LEAST_SHARED_BY_LAYERS = 0.6, 0.5
 _SAME_LAYOUT = 0.8
+_WIDE = 50  # From so many columns on, what two tables share is worth remembering.
 _MOST_LAYOUTS = 8  # Of one name. Further tables of that name stay alone.
 _FEWEST_REPEATED = 2  # One repeated table does not make a set.
 
@@ -86,8 +87,11 @@ def same_layout(one: Table, other: Table) -> bool:
     widest, narrowest = sorted((len(one.names), len(other.names)), reverse=True)
     if one is other or widest < 2 or narrowest < _SAME_LAYOUT * widest:
         return False
-    if (shared := one.shared_names.get(other)) is None:
-        shared = one.shared_names[other] = len(one.names & other.names)
+    shared = one.shared_names.get(other)
+    if shared is None:
+        shared = len(one.names & other.names)
+        if narrowest >= _WIDE:
+            one.shared_names[other] = shared
     return shared >= _SAME_LAYOUT * widest
 
 

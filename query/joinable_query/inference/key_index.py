@@ -20,6 +20,7 @@ from joinable_query.inference.tables import Column
 _PROBES = 16
 _NEAREST = 24  # On each side, for each probe and each word.
 _COUNTER_MARGIN = 0.7  # As a magnitude: a fifth of its range.
+_MOST_COUNTERS = 8  # Of those that the child does not name.
 _LEAST_PROBES_FOUND = 0.5
 _PEOPLE = " people"  # No word has a space.
 
@@ -45,13 +46,8 @@ class KeyIndex:
         self._entries = np.sort(np.concatenate(entries))
         self._cutoffs = np.array(cutoffs, np.uint64)
         self._sizes = np.array([key.size for key in self._keys])
-        # A counter holds any smaller number, so it must be named, or else be nearly filled.
-        self._least_highs = np.array(
-            [
-                key.profile.high - _COUNTER_MARGIN if key.is_counter else -np.inf
-                for key in self._keys
-            ]
-        )
+        self._are_counters = np.array([key.is_counter for key in self._keys], bool)
+        self._highs = np.array([key.profile.high for key in self._keys])
 
     def parents_of(self, child: Column) -> Iterator[Column]:
         """Those that hold a fair share of a few of the child's values."""
@@ -59,8 +55,7 @@ class KeyIndex:
             return iter(())
         probes, place = _probes_of(child), bisect_left(self._orders, child.order)
         heads = probes & ~self._low_bits
-        places = self._by_value(heads, place)
-        places = places[self._least_highs[places] <= child.profile.high]
+        places = self._tightest(distinct(self._by_value(heads, place)), child, place)
         places = distinct(np.concatenate([places, self._by_name(child, place)]))
         places = places[
             self._sizes[places] >= _LEAST_PROBES_FOUND * (child.size - len(child.blanks))
@@ -88,6 +83,14 @@ class KeyIndex:
         sharing = entries[entries & ~self._low_bits == heads[:, None]]
         places: Counts = (sharing & self._low_bits).astype(np.int64)
         return places
+
+    def _tightest(self, places: Counts, child: Column, place: int) -> Counts:
+        """A counter holds any smaller number, so only the few that the child best fills stay."""
+        counters = places[self._are_counters[places]]
+        spare = self._highs[counters] - child.profile.high
+        order = np.lexsort((abs(counters - place), abs(spare), spare < 0))
+        best = order[spare[order] <= _COUNTER_MARGIN][:_MOST_COUNTERS]
+        return np.concatenate([places[~self._are_counters[places]], counters[best]])
 
     def _by_name(self, child: Column, place: int) -> Counts:
         found: list[int] = []

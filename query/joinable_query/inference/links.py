@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from heapq import nlargest
+from itertools import groupby
 
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_query.inference.candidates import Candidate, plain_candidates, untested_candidates
@@ -17,6 +19,8 @@ from joinable_query.inference.weights import Model, Weights, log_odds, shipped_m
 
 # No context raises a candidate from these log-odds to a link, so it is not kept.
 HOPELESS_ODDS = -7.0
+# The same holds for one that is this far behind a rival, or behind this many.
+_HOPELESS_GAP, _MOST_RIVALS = 9.0, 12
 
 
 def infer(tables: Sequence[Table], model: Model | None = None) -> dict[Candidate, float]:
@@ -50,7 +54,13 @@ def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 
 def hopeful(candidates: Iterable[Candidate], first: Weights) -> list[Candidate]:
-    return [one for one in candidates if log_odds(one.clues, first) > HOPELESS_ODDS]
+    """Those that context may yet make links. Only they are held, which bounds the memory."""
+    kept: list[Candidate] = []
+    for _, rivals in groupby(candidates, lambda one: one.subject):
+        odds = {one: log_odds(one.clues, first) for one in rivals}
+        least = max(HOPELESS_ODDS, max(odds.values()) - _HOPELESS_GAP)
+        kept += [one for one in nlargest(_MOST_RIVALS, odds, odds.__getitem__) if odds[one] > least]
+    return kept
 
 
 def with_context(candidates: Sequence[Candidate], first: Weights) -> list[Candidate]:
