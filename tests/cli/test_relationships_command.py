@@ -51,7 +51,7 @@ def test_a_backup_is_no_parent_and_is_listed_as_a_copy_on_request(cli, on_redis,
         "shop.sqlite/customers",
     )
     refused = cli("relationships", "--copies", "--sql")
-    assert (refused.status, "does not go with --sql" in refused.err) == (2, True)
+    assert (refused.status, "does not go with --sql" in refused.err) == (1, True)
 
 
 @pytest.mark.parametrize("more", [(), ("--reasons",)])
