@@ -2,8 +2,8 @@
 
 Each database is scored with weights that were fitted without it. A weight keeps the sign of its
 prior and is drawn towards it, so a clue that these databases seldom show stays near its prior.
-A few are `fixed`, where declared keys would mislead: a database enforces them, so they have no
-orphans, and its authors seldom declare a join to a second key, however plain its values make it.
+A few are `fixed`, where declared keys would mislead. A database enforces them, so they have no
+orphans or misspellings. Its authors seldom declare a join by names, codes or times, however plain.
 """
 
 import argparse

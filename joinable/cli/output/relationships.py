@@ -53,19 +53,24 @@ def _show_rows(links: Sequence[Relationship], labels: dict[str, str]) -> None:
     """A row that is too long takes a second line, so that names stay whole."""
     from rich.cells import cell_len
 
-    rows = [("Sure", "Column", "Refers to")]
+    rows = [("Sure", "Column", "Refers to", "")]
     for link in links:
         child, parent = map(terminal.plain, _ends(link, labels))
-        rows.append((_sure(link), child, parent + terminal.plain(_note(link))))
-    width = min(max(cell_len(child) for _, child, _ in rows), _COLUMN_WIDTH)
-    for sure, child, parent in rows:
-        line = f"{sure}  {child}{' ' * (width - cell_len(child))}  {parent}"
-        if cell_len(line) <= _WIDTH:
-            terminal.say(line)
+        rows.append((_sure(link), child, parent, terminal.plain(_note(link))))
+    width = min(max(cell_len(row[1]) for row in rows), _COLUMN_WIDTH)
+    for sure, child, parent, note in rows:
+        ends = f"{sure}  {child}{' ' * (width - cell_len(child))}  {parent}"
+        if cell_len(ends + note) <= _WIDTH:
+            terminal.say(ends + note)
+            continue
+        is_fitting = cell_len(ends) <= _WIDTH
+        if is_fitting:
+            terminal.say(ends)
         else:
             terminal.say_wrapped(f"{sure}  {child}", _WIDTH, 0, 6)
-            indent = max(min(width + 8, _WIDTH - cell_len(parent)), 10)
-            terminal.say_wrapped(parent, _WIDTH, indent, indent)
+        rest = note.lstrip() if is_fitting else parent + note
+        indent = max(min(width + 8, _WIDTH - cell_len(rest)), 10)
+        terminal.say_wrapped(rest, _WIDTH, indent, indent)
     terminal.say()
 
 

@@ -69,6 +69,7 @@ def _column_clues(candidate: Candidate) -> Clues:
     clues, nats = name_clues(child, parent), surprise_of(candidate)
     names, rare = clues["names"], rarity(nats)
     is_named = names or clues["role"] or clues["hierarchy_name"]
+    is_dated = child.profile.kind == "date" and not (child.words.keyed and clues["table_name"])
     clues |= _parent_clues(child, parent, nats) | _range_clues(candidate, 1 - rare)
     clues |= {
         "rare_values": rare,
@@ -76,7 +77,7 @@ def _column_clues(candidate: Candidate) -> Clues:
         "same_codes": _are_like_codes(child, parent),
         "one_value": child.size - len(child.blanks) <= 1,
         "only_blanks": child.size == len(child.blanks),
-        "plain_dates": child.profile.kind == "date" and not is_calendar(parent),
+        "plain_dates": is_dated and not is_calendar(parent),
         "own_key": _own_key(child, parent, names),
         "unique_child": bool(child.unique) and child.size > 1 and names < SHORTENED,
         "respelled": candidate.is_near_miss,
