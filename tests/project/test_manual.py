@@ -5,6 +5,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+
+from joinable_query.inference.weights import shipped_model
 from typer.main import get_command
 
 from joinable.cli import app
@@ -86,3 +88,8 @@ def test_the_kafka_example_finds_what_it_wrote(python, on_redis, kafka, prefix):
     python("-m", "joinable", "serve", "--kafka", kafka.hosts, "--prefix", prefix).wait_for("Ready")
     output = output_of(python(PROJECT / "examples/through_kafka.py", kafka.hosts, prefix))
     assert "teas.csv#name holds 100%" in output
+
+
+def test_every_clue_is_explained():
+    text = (PROJECT / "docs/how-it-works/evidence.md").read_text(encoding="utf-8")
+    assert [name for name in shipped_model().final if f"`{name}`" not in text] == []
