@@ -5,11 +5,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
-
-from joinable_query.inference.weights import shipped_model
 from typer.main import get_command
 
 from joinable.cli import app
+from joinable_query.inference.weights import shipped_model
 
 PROJECT = Path(__file__).parents[2]
 MANUAL = (PROJECT / "docs/reference/command-line.md").read_text(encoding="utf-8")

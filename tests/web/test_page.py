@@ -165,3 +165,15 @@ def test_a_bad_file_and_a_missing_key_are_explained(page, index):
         guarded.get_by_label("API key").fill(READ_KEY)
         guarded.keyboard.press("Enter")
         expect(guarded.locator("#table-list")).to_contain_text("harbour/boats.csv")
+
+
+def test_a_card_says_what_its_link_needs_besides_equal_columns(page, index, tmp_path):
+    tags = words(40)
+    posts = {
+        "title": words(40, 1),
+        "tag_ids": [f"{a};{b}" for a, b in zip(tags, draws(tags, 40), strict=True)],
+    }
+    put(index, save_sqlite(tmp_path / "blog.sqlite", {"tags": {"id": tags}, "posts": posts}))
+    page.get_by_role("link", name="Tables").click()
+    page.get_by_role("button", name="Relationships of blog.sqlite/posts").click()
+    expect(page.locator("#links article")).to_contain_text("inside tag_ids")

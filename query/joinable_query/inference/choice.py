@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 
 from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.rows import is_copy_in_rows
 from joinable_query.inference.tables import Column
 from joinable_query.inference.weights import Weights, log_odds
 
@@ -39,9 +40,13 @@ def choose(candidates: Iterable[Candidate], weights: Weights) -> dict[Candidate,
     above = {one.child.original: one.parent.original for one in singles if shares[one] >= _LIKELY}
     confidences = {}
     for first, *others in ranked:
-        # A rival that refers to the same key takes nothing from the best.
+        # A rival that leads to the same rows takes nothing from the best.
         root = _root(first.parent.original, above)
-        same = [one for one in others if _root(one.parent.original, above) is root]
+        same = [
+            one
+            for one in others
+            if _root(one.parent.original, above) is root or _are_twins(one, first)
+        ]
         confidences[first] = shares[first] + sum(map(shares.__getitem__, same))
         confidences |= {one: min(shares[one], _LIKELY * 0.9) for one in others}
     return confidences
@@ -49,6 +54,12 @@ def choose(candidates: Iterable[Candidate], weights: Weights) -> dict[Candidate,
 
 def _rank(one: Candidate, shares: Mapping[Candidate, float]) -> tuple[float, int, str]:
     return -round(shares[one], 9), one.parent.size, one.parent.id
+
+
+def _are_twins(one: Candidate, other: Candidate) -> bool:
+    """Whether their parents are two keys of one table that have the same value in each row."""
+    is_within = one.parent.table is other.parent.table and not one.combination
+    return is_within and is_copy_in_rows(one.parent.original, other.parent.original)
 
 
 def _root(column: Column, above: Mapping[Column, Column]) -> Column:

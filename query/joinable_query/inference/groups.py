@@ -79,7 +79,7 @@ def distance(one: Table, other: Table) -> float:
         return 0.0
     if one.in_database or other.in_database:
         return 2.0
-    return 0.5 if one.home.startswith(f"{other.home}/") or not other.home else 1.0
+    return 0.5 if one.home.startswith(f"{other.source}/") or not other.source else 1.0
 
 
 def same_layout(one: Table, other: Table) -> bool:

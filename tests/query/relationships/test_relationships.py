@@ -287,3 +287,9 @@ def test_foreign_keys_are_the_links_of_one_column(links_of, index):
         ("order_lines.csv#product_id", "products.csv#id", 1),
         ("shipments.csv#order_id", "orders.csv#id", 1),
     }
+
+
+def test_a_second_key_with_the_same_values_takes_no_confidence_from_the_first(links_of):
+    notes = {"text": words(300), "chapter_id": draws(IDS, 300)}
+    [link] = links_of({"chapters": {"id": IDS, "number": IDS}, "notes": notes})
+    assert (link.parent_columns, link.confidence > 0.9) == (("id",), True)
