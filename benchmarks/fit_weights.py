@@ -20,9 +20,10 @@ from scipy.sparse import csr_array, vstack
 
 from declared import Database, databases_in, f1, tables_in
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_query.inference.choice import choose, rivals_among
+from joinable_query.inference.choice import rivals_among
 from joinable_query.inference.conventions import learn
-from joinable_query.inference.links import hopeful, proposed, with_context
+from joinable_query.inference.lessons import Lessons
+from joinable_query.inference.links import chosen, hopeful, proposed, with_context
 from joinable_query.inference.weights import Model
 from joinable_query.search.stored_tables import StoredTables
 from timing import embedded
@@ -125,8 +126,7 @@ def model_of(samples, first_examples):
 
 
 def claims_of(sample, model):
-    candidates = with_context(hopeful(sample.candidates, model.first), model.first)
-    links = choose(candidates, model.final)
+    links = chosen(sample.candidates, Lessons([], []), model)
     return {key_of(one): sure for one, sure in links.items() if sure >= LEAST_CONFIDENCE}
 
 

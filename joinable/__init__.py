@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from joinable.api.client import Client, connect
     from joinable.api.index import Index, open
     from joinable.api.signing import sign
+    from joinable_index.decisions import Decision, Filter, Tolerance
     from joinable_index.sketches.signature import Signature
     from joinable_index.store.changes import Labels
     from joinable_index.values import normalise
@@ -26,12 +27,12 @@ if TYPE_CHECKING:
     from joinable_ingest.sources.locations import read_tables
     from joinable_ingest.sync.report import Report
     from joinable_ingest.writes import Write
-    from joinable_query.inference.candidates import Filter
     from joinable_query.inference.copies import Copy
     from joinable_query.inference.history import Window
     from joinable_query.inference.nesting import Nesting
     from joinable_query.meaning.similar import Similar
     from joinable_query.relationships.link import Relationship
+    from joinable_query.relationships.verification import Verification
     from joinable_query.search.pairs import Pair
     from joinable_query.search.results import Hit, NearMiss, Result
     from joinable_query.search.table_results import TableResult
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Client",
     "Copy",
+    "Decision",
     "Filter",
     "Hit",
     "Index",
@@ -59,10 +61,12 @@ __all__ = [
     "Signature",
     "Similar",
     "TableResult",
+    "Tolerance",
     "Tuning",
     "Unavailable",
     "UnknownDomain",
     "Unreadable",
+    "Verification",
     "Window",
     "Write",
     "connect",
@@ -76,7 +80,8 @@ __all__ = [
 _MODULES = {
     "Client": "joinable.api.client",
     "Copy": "joinable_query.inference.copies",
-    "Filter": "joinable_query.inference.candidates",
+    "Decision": "joinable_index.decisions",
+    "Filter": "joinable_index.decisions",
     "Hit": "joinable_query.search.results",
     "Index": "joinable.api.index",
     "Labels": "joinable_index.store.changes",
@@ -90,8 +95,10 @@ _MODULES = {
     "Signature": "joinable_index.sketches.signature",
     "Similar": "joinable_query.meaning.similar",
     "TableResult": "joinable_query.search.table_results",
+    "Tolerance": "joinable_index.decisions",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
+    "Verification": "joinable_query.relationships.verification",
     "Window": "joinable_query.inference.history",
     "Write": "joinable_ingest.writes",
     "connect": "joinable.api.client",

@@ -2,6 +2,8 @@
 
 import json
 import sys
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Any
 
@@ -9,35 +11,22 @@ from pydantic import TypeAdapter
 
 from joinable.web.replies import ErrorReply
 from joinable_index.kafka.messages import WIRE_FORMAT
-from joinable_index.operations.stats import Stats
-from joinable_index.store.catalogue import StoredTable
 from joinable_ingest.streams.events import DomainEvent
-from joinable_query.meaning.similar import Similar
-from joinable_query.relationships.link import Relationships
-from joinable_query.search.pairs import PairPage
-from joinable_query.search.results import Result
-from joinable_query.search.table_results import TableResult
-from joinable_query.tuning.tuner import Tuning
-from joinable_query.worker import requests
+from joinable_query.requests.messages import REQUESTS, message_for
+from joinable_query.worker.headers import CORRELATION, DEADLINE, REPLY_PARTITION, REPLY_TOPIC
+from joinable_query.worker.link_events import LinkEvent
 
 _MESSAGES: dict[str, Any] = {
     "domain-event": DomainEvent | None,
-    "search-request": requests.Request,
-    "search-reply": Result
-    | TableResult
-    | Relationships
-    | PairPage
-    | Tuning
-    | Similar
-    | StoredTable
-    | Stats
-    | ErrorReply,
+    "search-request": reduce(or_, map(message_for, REQUESTS.values())),
+    "search-reply": reduce(or_, [*(kind.reply for kind in REQUESTS.values()), ErrorReply]),
+    "link-event": LinkEvent,
 }
 _REQUEST_HEADERS = {
-    requests.CORRELATION_HEADER: "Any bytes, echoed in the reply.",
-    requests.REPLY_TOPIC_HEADER: "A topic that the worker is allowed to reply on.",
-    requests.REPLY_PARTITION_HEADER: "Four bytes, big-endian.",
-    requests.DEADLINE_HEADER: "Unix time in milliseconds, as text.",
+    CORRELATION: "Any bytes, echoed in the reply.",
+    REPLY_TOPIC: "A topic that the worker is allowed to reply on.",
+    REPLY_PARTITION: "Four bytes, big-endian.",
+    DEADLINE: "Unix time in milliseconds, as text.",
 }
 
 
@@ -51,13 +40,14 @@ def documents() -> dict[str, str]:
 
 def _asyncapi() -> dict[str, Any]:
     headers = {name: {"type": "string", "description": s} for name, s in _REQUEST_HEADERS.items()}
-    correlated = {"correlationId": {"location": f"$message.header#/{requests.CORRELATION_HEADER}"}}
+    correlated = {"correlationId": {"location": f"$message.header#/{CORRELATION}"}}
     routed = {**correlated, "headers": {"type": "object", "properties": headers}}
     channels = {
         "domains": _channel("domains", "domain-event", "Keyed by the domain's id; null deletes."),
         "deadLetters": _channel("domains.dlq", None, "Bad records, as they were received."),
         "queries": _channel("queries", "search-request", "Requests, under any key.", routed),
         "replies": _channel("replies", "search-reply", "Keyed as the request.", correlated),
+        "relationships": _channel("relationships", "link-event", "Keyed by index and link."),
     }
 
     def on(channel: str) -> dict[str, Any]:
@@ -72,6 +62,7 @@ def _asyncapi() -> dict[str, Any]:
             "ingest": {"action": "receive", **on("domains")},
             "setAside": {"action": "send", **on("deadLetters")},
             "answer": {"action": "receive", **on("queries"), "reply": on("replies")},
+            "announce": {"action": "send", **on("relationships")},
         },
     }
 

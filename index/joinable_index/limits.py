@@ -11,12 +11,14 @@ MESSAGE_BYTES = 256 * 2**20
 HITS = 1_000_000
 FILTER_NAMES = 10_000
 TAGS = 100
+DECISIONS = 100_000  # In one request or joins file.
 VERSION = 2**63 - 1
 TTL_SECONDS = 100 * 365 * 86_400
 
 # Limits that a user may move. They stand here so that `--help` can show them without numpy.
 CACHE_BYTES = 2**30
 LEAST_CONFIDENCE = 0.5
+GRACE_SECONDS = 30.0
 
 
 def checked_name(name: object, what: str = "domain id") -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, field, replace
 
+from joinable_index.decisions import Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.sketches.signature import Signature
@@ -17,7 +18,7 @@ from joinable_index.values.row_counts import RowCounts
 
 @dataclass(frozen=True, slots=True)
 class Write:
-    """One upsert, add or delete. A delete has no values."""
+    """One upsert, add, remove, delete or decision. The last two have no values."""
 
     id: str
     values: Values | Signature | None
@@ -26,9 +27,14 @@ class Write:
     labels: Labels = field(default_factory=Labels)
     ttl: float | None = None
     profile: Profile | None = None
+    decision: Decision | None = None
+
+    @classmethod
+    def deciding(cls, decision: Decision) -> "Write":
+        return cls(decision.id, None, "decide", decision=decision)
 
     def __post_init__(self) -> None:
-        if self.op not in ("upsert", "add", "remove", "delete"):
+        if self.op not in (("decide",) if self.decision else ("upsert", "add", "remove", "delete")):
             raise InvalidInput(
                 f"A write's op is upsert, add or delete, or remove; got {self.op!r:.60}."
             )
@@ -38,6 +44,8 @@ class Write:
             raise InvalidInput("A write's profile must be a joinable.Profile.")
 
     def change(self, definition: Definition) -> Change:
+        if self.decision:
+            return self.signed(None)
         values = () if self.values is None else self.values
         signature = (
             None if self.op == "delete" else definition.sign(values, meaning=self.op != "remove")
@@ -48,9 +56,8 @@ class Write:
         return change
 
     def signed(self, signature: Signature | None) -> Change:
-        return Change(
-            self.id, self.op, signature, self.version, self.labels, self.ttl, profile=self.profile
-        )
+        given = self.id, self.op, signature, self.version, self.labels, self.ttl
+        return Change(*given, profile=self.profile, decision=self.decision)
 
 
 def _counted_under(definition: Definition, profile: Profile, values: Values) -> Profile:

@@ -2,24 +2,29 @@
 
 import os
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
+from joinable.api.links import LinkQuestions
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import LEAST_CONFIDENCE, checked_name
+from joinable_index.limits import checked_name
 from joinable_index.operations.stats import Stats
 from joinable_index.sketches.signature import Signature
-from joinable_index.store.catalogue import StoredTable
 from joinable_index.store.changes import Labels
 from joinable_index.values import Values
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write, tagging
 from joinable_query.meaning.similar import Similar
-from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.requests.contents import (
+    DescribeRequest,
+    PairsRequest,
+    StatsRequest,
+    TuneRequest,
+)
 from joinable_query.search.near_misses import search_with_near_misses
-from joinable_query.search.options import Keywords, Options, PairOptions, TableOptions
+from joinable_query.search.options import Keywords, Options, TableOptions
 from joinable_query.search.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
 from joinable_query.search.query_table import Profiled, profiled
 from joinable_query.search.results import Result
@@ -28,7 +33,7 @@ from joinable_query.search.table_results import TableResult
 from joinable_query.tuning.tuner import Tuning
 
 
-class BaseIndex(ABC):
+class BaseIndex(LinkQuestions):
     """Writes and search. Wherever values go, a signature may go instead."""
 
     def upsert(
@@ -127,39 +132,6 @@ class BaseIndex(ABC):
         query = profiled(columns, profiles or {})
         return add_near_misses(self._search_table(query, chosen), self._search, query, chosen)
 
-    def relationships(
-        self,
-        tables: Iterable[str] | None = None,
-        least_confidence: float = LEAST_CONFIDENCE,
-        *,
-        around: str | None = None,
-    ) -> list[Relationship]:
-        """How tables join, best first: all, or among `tables`, or from and to the one `around`.
-
-        A link that could not be tested gives a RuntimeWarning.
-        """
-        found = self.relationship_report(tables, least_confidence, around=around)
-        for warning in found.warnings:
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
-        return found.relationships
-
-    @abstractmethod
-    def relationship_report(
-        self,
-        tables: Iterable[str] | None = None,
-        least_confidence: float = LEAST_CONFIDENCE,
-        *,
-        around: str | None = None,
-        copies: bool = False,
-    ) -> Relationships:
-        """As `relationships`, with the warnings as data, and on request the copies of tables."""
-
-    @abstractmethod
-    def join_path(
-        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
-    ) -> list[Relationship]:
-        """The links that lead from one table to another, in order. Empty if none do."""
-
     @abstractmethod
     def similar(
         self,
@@ -171,14 +143,14 @@ class BaseIndex(ABC):
         """The tables most like these columns, or like the indexed `table`, which is left out."""
 
     def tags(self, table: str) -> list[str]:
-        return self._table(table).tags
+        return self._ask(DescribeRequest(table)).tags
 
     def tag(self, table: str, tags: Sequence[str]) -> None:
         """Replace a table's tags. They outlast new values."""
-        self.write(tagging(self._table(table), tags))
+        self.write(tagging(self._ask(DescribeRequest(table)), tags))
 
-    @abstractmethod
-    def stats(self) -> Stats: ...
+    def stats(self) -> Stats:
+        return self._ask(StatsRequest())
 
     def pairs(
         self, threshold: float = 0.7, measure: str = "containment", **options: Any
@@ -207,26 +179,18 @@ class BaseIndex(ABC):
         **options: Any,
     ) -> Iterator[PairPage]:
         """The self-join with its progress and all its warnings. Takes `search`'s options."""
-        chosen = PairOptions(
+        chosen = PairsRequest(
             threshold, measure=measure, least_size=least_size, keys=keys, **options
         )
-        yield (page := self._pair_page(chosen))
+        yield (page := self._ask(chosen))
         while page.cursor:
-            yield (page := self._pair_page(replace(chosen, cursor=page.cursor)))
+            yield (page := self._ask(replace(chosen, cursor=page.cursor)))
 
-    @abstractmethod
     def tune(
         self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
     ) -> Tuning:
         """Choose the bands with which a `minhash` search finds that share of the k best."""
-
-    @abstractmethod
-    def write(self, writes: Iterable[Write]) -> None:
-        """Make a stream of writes of any kind, in order."""
-
-    @abstractmethod
-    def flush(self) -> None:
-        """Wait until every write so far is safely stored."""
+        return self._ask(TuneRequest(recall, k, measure, sample))
 
     @abstractmethod
     def close(self) -> None: ...
@@ -235,16 +199,10 @@ class BaseIndex(ABC):
     def _search(self, values: Values | Signature, options: Options) -> Result: ...
 
     @abstractmethod
-    def _table(self, table: str) -> StoredTable: ...
-
-    @abstractmethod
     def _search_id(self, id: str, options: Options) -> Result: ...
 
     @abstractmethod
     def _search_table(self, columns: Profiled, options: TableOptions) -> TableResult: ...
-
-    @abstractmethod
-    def _pair_page(self, options: PairOptions) -> PairPage: ...
 
     def __enter__(self) -> Self:
         return self

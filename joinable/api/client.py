@@ -13,32 +13,25 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput, error_for
 from joinable_index.kafka.broker import EXCHANGE_BYTES, Broker
 from joinable_index.kafka.messages import encoded
-from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.meaning.vectors import sample_of
-from joinable_index.operations.stats import Stats
 from joinable_index.sketches import minhash
 from joinable_index.sketches.signature import Hashing, Signature
-from joinable_index.store.catalogue import StoredTable
 from joinable_index.values import NORMALISATION_VERSION, Values, portable
 from joinable_ingest.streams.publisher import Publisher
 from joinable_ingest.writes import Write
 from joinable_query.meaning.similar import Similar
-from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.requests.messages import fields_of
+from joinable_query.requests.request import Reply, Request
+from joinable_query.requests.searches import SearchRequest, TableRequest
 from joinable_query.search.options import (
     Options,
-    PairOptions,
     TableOptions,
-    checked_names,
     no_query_values,
 )
-from joinable_query.search.pairs import PairPage
 from joinable_query.search.query_table import Profiled, texts_of
 from joinable_query.search.results import Result
 from joinable_query.search.table_results import TableResult
-from joinable_query.tuning.tuner import Tuning
-from joinable_query.worker.option_fields import fields_of
 from joinable_query.worker.requester import Requester, RequestTooLarge
-from joinable_query.worker.requests import PairsRequest, SearchRequest, TableRequest
 
 if TYPE_CHECKING:
     from joinable_ingest.sync.report import Report
@@ -100,35 +93,6 @@ class Client(BaseIndex):
         with closing(TopicManifest(self.broker, Path(state or default_state_file()))) as manifest:
             return load(self, manifest, None, sources, **options)
 
-    def tune(
-        self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
-    ) -> Tuning:
-        reply = self._request(op="tune", recall=recall, k=k, measure=measure, sample=sample)
-        return Tuning(**{name: reply[name] for name in Tuning.__slots__})
-
-    def relationship_report(
-        self,
-        tables: Iterable[str] | None = None,
-        least_confidence: float = LEAST_CONFIDENCE,
-        *,
-        around: str | None = None,
-        copies: bool = False,
-    ) -> Relationships:
-        least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
-        names = None if tables is None else sorted(checked_names(tables, "tables"))
-        asked = {"op": "relationships", "tables": names, "least_confidence": least}
-        asked |= {} if around is None else {"around": limits.checked_name(around, "table name")}
-        asked |= {"copies": True} if copies else {}
-        return Relationships.from_dict(self._request(**asked))
-
-    def join_path(
-        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
-    ) -> list[Relationship]:
-        least = limits.checked_number(least_confidence, "least_confidence", 0, 1)
-        start, end = (limits.checked_name(one, "table name") for one in (start, end))
-        reply = self._request(op="join-path", start=start, end=end, least_confidence=least)
-        return list(map(Relationship.from_dict, reply["relationships"]))
-
     def similar(
         self,
         columns: Mapping[str, Values] | None = None,
@@ -149,9 +113,6 @@ class Client(BaseIndex):
             return asked | {"columns": listed}
 
         return Similar.from_dict(self._ask_with(list(texts.values()), request))
-
-    def stats(self) -> Stats:
-        return Stats.from_dict(self._request(op="stats"))
 
     def flush(self) -> None:
         """Wait until Kafka has confirmed every write so far. Raises if it rejected any."""
@@ -176,12 +137,12 @@ class Client(BaseIndex):
         reply = self._ask_with([values], lambda sent: sent[0] | asked, options.by_meaning)
         return Result.from_dict(reply)
 
-    def _table(self, table: str) -> StoredTable:
-        name = limits.checked_name(table, "table name")
-        return StoredTable.from_dict(self._request(op="table", table=name))
+    def _ask(self, request: Request[Reply]) -> Reply:
+        reply: Reply = request.reply.from_dict(self._request(**fields_of(request, type(request))))
+        return reply
 
     def _request(self, **fields: Any) -> Fields:
-        return _unless_error(self._ask(fields))
+        return _unless_error(self._exchange(fields))
 
     def _search_id(self, id: str, options: Options) -> Result:
         return Result.from_dict(self._request(id=id, **fields_of(options, SearchRequest)))
@@ -192,13 +153,10 @@ class Client(BaseIndex):
                 {"name": name, "profile": profile.to_dict(), **fields}
                 for (name, (_, profile)), fields in zip(columns.items(), sent, strict=True)
             ]
-            return {"op": "search-table", "columns": listed, **fields_of(options, TableRequest)}
+            return {"columns": listed, **fields_of(options, TableRequest)}
 
         contents = [values for values, _ in columns.values()]
         return TableResult.from_dict(self._ask_with(contents, request, options.by_meaning))
-
-    def _pair_page(self, options: PairOptions) -> PairPage:
-        return PairPage.from_dict(self._request(op="pairs", **fields_of(options, PairsRequest)))
 
     def _ask_with(
         self,
@@ -219,7 +177,7 @@ class Client(BaseIndex):
                 signatures = _within(signatures, self._most_hashes)
                 sent = [{"signature": one.to_text()} for one in signatures]
                 try:
-                    return self._ask(request(list(map(or_, sent, samples))))
+                    return self._exchange(request(list(map(or_, sent, samples))))
                 except RequestTooLarge:
                     if (hashes := sum(len(one.hashes) for one in signatures)) < 2 * _FEWEST_HASHES:
                         raise
@@ -241,7 +199,7 @@ class Client(BaseIndex):
             raise no_query_values()
         return values
 
-    def _ask(self, request: Fields) -> Fields:
+    def _exchange(self, request: Fields) -> Fields:
         with self._lock:
             self._require_open()
             requester = self._requester = self._requester or Requester(self.broker)

@@ -14,7 +14,7 @@ from joinable.api.write_buffer import WriteBuffer
 from joinable.local.embedded import EmbeddedServer
 from joinable_index.definition import Definition
 from joinable_index.errors import IndexMissing, InvalidInput
-from joinable_index.limits import CACHE_BYTES, LEAST_CONFIDENCE
+from joinable_index.limits import CACHE_BYTES
 from joinable_index.operations.backup import (
     Exported,
     Imported,
@@ -24,19 +24,17 @@ from joinable_index.operations.backup import (
 )
 from joinable_index.operations.check import CheckReport, check_index
 from joinable_index.operations.repartition import Repartition, repartition
-from joinable_index.operations.stats import Stats, eviction_warnings, stats_of
+from joinable_index.operations.stats import Stats, eviction_warnings
 from joinable_index.sketches.signature import Signature
 from joinable_index.store import Server, Store
-from joinable_index.store.catalogue import StoredTable, known_table
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
 from joinable_ingest.writes import Write
 from joinable_query.meaning.similar import Similar, similar
-from joinable_query.relationships.link import Relationship, Relationships
-from joinable_query.relationships.neighbours import join_path, related
+from joinable_query.requests.contents import StatsRequest
+from joinable_query.requests.request import Reply, Request
 from joinable_query.search.column_search import search
-from joinable_query.search.options import Options, PairOptions, TableOptions
-from joinable_query.search.pairs import PairPage, pair_page
+from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import Profiled, QueryColumn, texts_of
 from joinable_query.search.results import Result
 from joinable_query.search.table_results import TableResult
@@ -111,7 +109,7 @@ class Index(BaseIndex):
     def stats(self) -> Stats:
         store = self.store
         self._maintenance.before_stats()
-        return stats_of(store)
+        return StatsRequest().answer(store)
 
     def check(self, *, repair: bool = False) -> CheckReport:
         """Verify the segments, and compare them with the ids. Writes may go on meanwhile."""
@@ -127,21 +125,6 @@ class Index(BaseIndex):
         """Move to the best bounds for today's sizes. Writes and searches may go on meanwhile."""
         return repartition(self.store, partitions, partitioner, dry_run=dry_run)
 
-    def relationship_report(
-        self,
-        tables: Iterable[str] | None = None,
-        least_confidence: float = LEAST_CONFIDENCE,
-        *,
-        around: str | None = None,
-        copies: bool = False,
-    ) -> Relationships:
-        return related(self.store, tables, least_confidence, around, copies=copies)
-
-    def join_path(
-        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
-    ) -> list[Relationship]:
-        return join_path(self.store, start, end, least_confidence)
-
     def similar(
         self,
         columns: Mapping[str, Values] | None = None,
@@ -153,11 +136,6 @@ class Index(BaseIndex):
         if columns is not None:
             signed = {name: store.definition.sign(v) for name, v in texts_of(columns).items()}
         return similar(store, signed, limit, table)
-
-    def tune(
-        self, recall: float = 0.9, k: int = 10, measure: str = "jaccard", sample: int = 200
-    ) -> Tuning:
-        return tuner.tune(self.store, recall, k, measure, sample)
 
     def apply(self, tuning: Tuning) -> None:
         """Make these the bands of every later `minhash` search by that measure."""
@@ -209,11 +187,8 @@ class Index(BaseIndex):
         ]
         return search_table(store, query, options)
 
-    def _pair_page(self, options: PairOptions) -> PairPage:
-        return pair_page(self.store, options)
-
-    def _table(self, table: str) -> StoredTable:
-        return known_table(self.store, table)
+    def _ask(self, request: Request[Reply]) -> Reply:
+        return request.answer(self.store)
 
     def _search_id(self, id: str, options: Options) -> Result:
         return search(self.store, id, options)

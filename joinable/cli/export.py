@@ -18,4 +18,5 @@ def export(
     """Save the index to a file. Searches and writes go on meanwhile."""
     with place.open() as index:
         done = index.export(file)
-    terminal.say(f"Exported {terminal.count_entries(done.domains, done.tombstones)} to {file}.")
+    saved = terminal.count_entries(done.domains, done.tombstones, done.decisions)
+    terminal.say(f"Exported {saved} to {file}.")

@@ -21,7 +21,9 @@ def import_(
     """Load an export. A new index takes the file's settings, except those that you give."""
     with _destination(file, place, creation) as index:
         done = index.import_(file)
-    terminal.say(f"Imported {terminal.count_entries(done.domains, done.tombstones)}.")
+    terminal.say(
+        f"Imported {terminal.count_entries(done.domains, done.tombstones, done.decisions)}."
+    )
     if done.skipped:
         terminal.say(f"Passed over {done.skipped:,} that the index had already, as new or newer.")
 

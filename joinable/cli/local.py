@@ -59,7 +59,7 @@ def local(
         joinable.open(folder / "index") as index,
         Process(index, Kafka(kafka.hosts).broker()) as process,
     ):
-        process.add_monitor(Monitoring.trigger, Monitoring.duty)
+        process.add_monitor(Monitoring())
         process.add_ingest_worker()
         process.add_query_worker()
         process.add_api(Access(port=0), Monitoring.trigger, Kafka.timeout)

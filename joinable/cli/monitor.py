@@ -14,11 +14,11 @@ def monitor(
     listening: Listening,
     logs: Logs,
 ) -> None:
-    """Repartition as sizes drift, remove expired columns, and report recall and lag."""
+    """Watch the links, repartition as sizes drift, and report recall and lag."""
     from joinable.cli.serving.process import Process
 
     logs.start()
     access, broker = listening.probes(), kafka.broker() if kafka.hosts else None
     with place.open(creation) as index, Process(index, broker, access) as process:
-        process.add_monitor(monitoring.trigger, monitoring.duty)
+        process.add_monitor(monitoring)
         process.run()

@@ -26,7 +26,7 @@ def serve(
     access, broker = listening.access(), kafka.broker() if kafka.hosts else None
     with place.open(creation) as index, Process(index, broker) as process:
         if not api_only:
-            process.add_monitor(monitoring.trigger, monitoring.duty)
+            process.add_monitor(monitoring)
         if broker and not api_only:
             process.add_ingest_worker()
             process.add_query_worker(reply_topics or ())

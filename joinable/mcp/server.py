@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import wraps
 from importlib.metadata import version
+from inspect import Parameter, Signature
 from typing import Annotated, Any, ParamSpec
 
 from mcp.server.mcpserver import MCPServer
@@ -12,9 +13,11 @@ from mcp.types import ToolAnnotations
 from pydantic import Field
 
 from joinable.api.index import Index
+from joinable_index.decisions import Decision, Verdict
 from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store.catalogue import stored_table, table_names
+from joinable_query.requests.messages import REQUESTS, json_fields
 from joinable_query.sql import queries
 
 P = ParamSpec("P")
@@ -22,6 +25,14 @@ Answer = dict[str, Any]
 Limit = Annotated[int, Field(ge=1, le=500, description="The most to return.")]
 Share = Annotated[float, Field(ge=0, le=1)]
 
+# The first three have tools written for them below, and drafts are of use only to a writer.
+_NOT_AS_THEY_ARE = ("search", "relationships", "join-path", "draft-decisions")
+_VERDICTS: dict[Verdict, str] = {
+    "confirm": "Record that the child's columns refer to the parent's. The whole team relies on "
+    "it, so decide only what the user has said or what you have checked.",
+    "reject": "Record that a link is wrong, so that no answer has it from now on.",
+    "forget": "Take back the decision on a link.",
+}
 _INSTRUCTIONS = (
     "joinable knows how the user's tables join, from their values and names. Before you write a "
     "join, ask join_path or relationships. Tables go by the ids that list_tables gives. "
@@ -29,12 +40,13 @@ _INSTRUCTIONS = (
 )
 
 
-def make_server(index: Index) -> MCPServer:
+def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:
+    """Unless it `may_decide`, no tool changes anything."""
     server = MCPServer(
         "joinable", instructions=_INSTRUCTIONS, version=version("joinable"), log_level="WARNING"
     )
 
-    def tool(answer: Callable[P, Answer]) -> Callable[P, Answer]:
+    def tool(answer: Callable[P, Answer], *, is_harmless: bool = True) -> Callable[P, Answer]:
         @wraps(answer)
         def explained(*given: P.args, **named: P.kwargs) -> Answer:
             try:
@@ -42,8 +54,8 @@ def make_server(index: Index) -> MCPServer:
             except JoinableError as error:
                 raise ToolError(str(error)) from None
 
-        harmless = ToolAnnotations(read_only_hint=True, open_world_hint=False)
-        return server.tool(annotations=harmless)(explained)
+        hints = ToolAnnotations(read_only_hint=is_harmless, open_world_hint=False)
+        return server.tool(annotations=hints)(explained)
 
     @tool
     def list_tables(prefix: str = "", after: str = "", limit: Limit = 50) -> Answer:
@@ -80,7 +92,7 @@ def make_server(index: Index) -> MCPServer:
         """List foreign keys, best first, each with its SQL, confidence and reasons.
 
         Give `tables` (ids, or a folder or database) for the links among them, or `around` for
-        those from and to one table. With neither, the whole index is compared, which is slower.
+        those from and to one table. A link with `problems` is broken, as are those under `broken`.
         Unless a link is `exact`, its coverage and orphans are estimates. `copies` also lists the
         tables that repeat another, such as backups.
         """
@@ -97,4 +109,41 @@ def make_server(index: Index) -> MCPServer:
         steps = index.join_path(start, end, least_confidence)
         return {"steps": [step.to_dict() for step in steps], "sql": queries.path(start, steps)}
 
+    for op, kind in REQUESTS.items():
+        if op not in _NOT_AS_THEY_ARE:
+            tool(_asking(index, kind))
+    for verdict in _VERDICTS if may_decide else ():
+        tool(_deciding(index, verdict), is_harmless=False)
     return server
+
+
+def _asking(index: Index, kind: Any) -> Callable[..., Answer]:
+    """A tool whose name, description and arguments are those of a request."""
+
+    def ask(**arguments: Any) -> Answer:
+        answer: Answer = kind(**arguments).answer(index.store).to_dict()
+        return answer
+
+    parameters = [
+        Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            annotation=type,
+            default=Parameter.empty if default is ... else default,
+        )
+        for name, (type, default) in json_fields(kind).items()
+    ]
+    ask.__name__, ask.__doc__ = kind.op.replace("-", "_"), kind.__doc__
+    ask.__dict__["__signature__"] = Signature(parameters, return_annotation=Answer)
+    return ask
+
+
+def _deciding(index: Index, verdict: Verdict) -> Callable[..., Answer]:
+    def decide(
+        child: str, child_columns: list[str], parent: str, parent_columns: list[str]
+    ) -> Answer:
+        ends = child, tuple(child_columns), parent, tuple(parent_columns)
+        return index.decide([Decision(verdict, *ends, by="assistant")])[0].to_dict()
+
+    decide.__name__, decide.__doc__ = verdict, _VERDICTS[verdict]
+    return decide

@@ -11,11 +11,14 @@ log = logging.getLogger(__name__)
 
 
 class Periodic:
-    """With `vital`, the process is not ready while the action fails."""
+    """With `vital`, the process is not ready while the action fails.
+
+    An action may return the seconds to wait before the next time.
+    """
 
     def __init__(
         self,
-        action: Callable[[], None],
+        action: Callable[[], float | None],
         seconds: float,
         *,
         vital: bool = False,
@@ -29,16 +32,16 @@ class Periodic:
         failing = False
         try:
             while not stop.is_set():
-                self.last_beat = time.monotonic()
+                self.last_beat, seconds = time.monotonic(), self._seconds
                 try:
-                    self._action()
+                    seconds = self._action() or seconds
                     failing = False
                 except Unavailable as error:
                     if not failing:
                         log.warning("The %s waits: %s", threading.current_thread().name, error)
                     failing = True
                 (self.ready.clear if failing and self._vital else self.ready.set)()
-                stop.wait(self._seconds)
+                stop.wait(seconds)
         finally:
             if self._close:
                 self._close()

@@ -9,7 +9,17 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from joinable.web import domains, health, pairs, relationships, search, similar, tables, tuning
+from joinable.web import (
+    decisions,
+    domains,
+    health,
+    questions,
+    relationships,
+    search,
+    similar,
+    tables,
+    tuning,
+)
 from joinable.web.access import Access
 from joinable.web.backend import Backend
 from joinable.web.guard import Guard
@@ -29,7 +39,17 @@ def make_app(backend: Backend, access: Access, *, api: bool = True) -> FastAPI:
         app.add_exception_handler(kind, _explain)
     app.include_router(health.probes)
     if api:
-        for routes in (search, relationships, pairs, tuning, similar, domains, tables, health):
+        for routes in (
+            search,
+            relationships,
+            decisions,
+            questions,
+            tuning,
+            similar,
+            domains,
+            tables,
+            health,
+        ):
             app.include_router(routes.router, responses=ERRORS)
         app.add_api_route("/", _page, name="page", include_in_schema=False)
         app.mount("/page", StaticFiles(directory=_PAGE))

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from joinable.web.backend import Backend, Using
 from joinable.web.guard import READING, WRITING, Body
-from joinable.web.replies import json_body, reply
+from joinable.web.replies import json_body, reply, schema_of
 from joinable_index.errors import InvalidInput, LimitExceeded, UnknownDomain
 from joinable_index.kafka.messages import parsed
 from joinable_index.limits import checked_name
@@ -19,7 +19,7 @@ from joinable_ingest.writes import Write
 router = APIRouter(prefix="/v1/domains", tags=["domains"])
 
 _BATCH_EVENTS = 10_000
-_EVENT = DomainEvent.model_json_schema()
+_EVENT = schema_of(DomainEvent)
 _NAMED_EVENT = {
     **_EVENT,
     "properties": {"id": {"type": "string"}, **_EVENT["properties"]},

@@ -16,6 +16,7 @@ from joinable.web.replies import Refusal, error_reply
 from joinable_index.operations import metrics
 
 _BODY_SECONDS = 120
+_MOST_WAITING = 256
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -30,7 +31,7 @@ class Guard:
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
-        self._working = 0
+        self._working = self._waiting = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         started, is_work = time.monotonic(), scope["path"].startswith("/v1/")
@@ -46,11 +47,22 @@ class Guard:
         if refusal := self._refusal(Headers(scope=scope), is_work):
             await error_reply(refusal)(scope, receive, send_marked)
             return
+        is_aside = False
+
+        def step_aside() -> None:
+            nonlocal is_aside
+            if self._waiting >= _MOST_WAITING:
+                advice = f"{self._waiting} slow requests wait, which is the limit. Try again."
+                raise Refusal(429, "busy", advice)
+            is_aside, self._working, self._waiting = True, self._working - 1, self._waiting + 1
+
+        scope["step_aside"] = step_aside
         self._working += is_work
         try:
             await self._app(scope, receive, send_marked)
         finally:
-            self._working -= is_work
+            self._working -= is_work and not is_aside
+            self._waiting -= is_aside
 
     def _refusal(self, headers: Headers, is_work: bool) -> Refusal | None:
         # Another site's page cannot know a key, so only a server without keys must look closer.
@@ -66,6 +78,11 @@ class Guard:
             advice = f"{self._working} requests are under way, which is the limit. Try again."
             return Refusal(429, "busy", advice)
         return None
+
+
+def wait_aside(request: Request) -> None:
+    """From now on, count a request as waiting for the slow lane, and not as work under way."""
+    request.scope["step_aside"]()
 
 
 def _needing(needed: Right) -> Callable[..., Awaitable[None]]:

@@ -1,25 +1,30 @@
-"""The routes that say how tables join."""
+"""The routes that say how tables join, as JSON or in another language."""
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
-from joinable.web.backend import Using
+from joinable.web.backend import Backend, Using
 from joinable.web.guard import READING, Body
-from joinable.web.replies import json_body, reply
+from joinable.web.questions import slow_answer
+from joinable.web.replies import json_body
+from joinable_index.kafka.messages import encoded, parsed
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_query.output.formats import FORMATS
 from joinable_query.relationships.link import Relationships
-from joinable_query.worker.requests import RelationshipsRequest
+from joinable_query.requests.messages import fields_of, message_for, request_of
+from joinable_query.requests.relationships import RelationshipsRequest
+from joinable_query.requests.review import JoinsRequest
 
 router = APIRouter(prefix="/v1/relationships", tags=["relationships"], dependencies=READING)
 
-Format = Annotated[Literal["json", "sql", "mermaid", "dot", "dbt"], Query()]
+Format = Annotated[Literal["json", "sql", "mermaid", "dot", "dbt", "yaml"], Query()]
 _ALSO_TEXT: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain": {}}}}
 
 
 @router.get("", response_model=Relationships, responses=_ALSO_TEXT)
-def get_relationships(
+async def get_relationships(
+    connection: Request,
     backend: Using,
     table: Annotated[list[str] | None, Query(description="Both ends are among these.")] = None,
     tables: Annotated[list[str] | None, Query(description="The same as table.")] = None,
@@ -30,22 +35,30 @@ def get_relationships(
 ) -> Response:
     """Which columns refer to which keys, best first."""
     among = [*(table or ()), *(tables or ())] or None
-    found = backend.index.relationship_report(among, least_confidence, around=around, copies=copies)
-    return _written(found, format)
+    request = RelationshipsRequest(among, around, least_confidence, copies)
+    return await _answered(connection, backend, request, format)
 
 
 @router.post(
     "",
     response_model=Relationships,
     responses=_ALSO_TEXT,
-    openapi_extra=json_body(RelationshipsRequest.model_json_schema()),
+    openapi_extra=json_body(message_for(RelationshipsRequest)),
 )
-def ask_relationships(backend: Using, body: Body, format: Format = "json") -> Response:
+async def ask_relationships(
+    connection: Request, backend: Using, body: Body, format: Format = "json"
+) -> Response:
     """The same, for more tables than a URL holds."""
-    return _written(RelationshipsRequest.from_json(body).answer(backend.index.store), format)
+    request = await run_in_threadpool(lambda: request_of(RelationshipsRequest, parsed(body)))
+    return await _answered(connection, backend, request, format)
 
 
-def _written(found: Relationships, format: str) -> Response:
-    if format == "json":
-        return reply(found.to_dict())
-    return Response("".join(FORMATS[format](found.relationships)), media_type="text/plain")
+async def _answered(
+    connection: Request, backend: Backend, request: RelationshipsRequest, format: str
+) -> Response:
+    fields = fields_of(request, RelationshipsRequest)
+    if format == "yaml":
+        joins = JoinsRequest(request.tables, request.around, request.least_confidence)
+        fields = fields_of(joins, JoinsRequest)
+    answer = await slow_answer(connection, backend, encoded(fields), format)
+    return Response(answer, media_type="application/json" if format == "json" else "text/plain")

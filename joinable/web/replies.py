@@ -60,8 +60,24 @@ def error_reply(error: JoinableError) -> Response:
     return response
 
 
-def json_body(schema: dict[str, Any]) -> dict[str, Any]:
+def schema_of(message: type[BaseModel]) -> dict[str, Any]:
+    """With its definitions written out, since a reference would not reach them within OpenAPI."""
+    schema = message.model_json_schema()
+    definitions = schema.pop("$defs", {})
+
+    def inlined(part: Any) -> Any:
+        if isinstance(part, dict) and "$ref" in part:
+            return inlined(definitions[part["$ref"].rpartition("/")[2]])
+        if isinstance(part, dict):
+            return {name: inlined(value) for name, value in part.items()}
+        return list(map(inlined, part)) if isinstance(part, list) else part
+
+    return dict(inlined(schema))
+
+
+def json_body(body: type[BaseModel] | dict[str, Any]) -> dict[str, Any]:
     """Routes read their bodies themselves, so that numbers keep every digit."""
+    schema = body if isinstance(body, dict) else schema_of(body)
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 

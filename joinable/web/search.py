@@ -12,12 +12,14 @@ from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, json_body, reply
 from joinable.web.uploads import FileName, Reading
 from joinable_index.errors import InvalidInput
+from joinable_index.kafka.messages import parsed
 from joinable_index.operations import metrics
 from joinable_ingest.tables import one_table, read_upload
 from joinable_query.output import spreadsheet
+from joinable_query.requests.messages import message_for, request_of
+from joinable_query.requests.searches import SearchRequest
 from joinable_query.search.results import Result
 from joinable_query.search.table_results import TableResult
-from joinable_query.worker.requests import SearchRequest
 
 router = APIRouter(prefix="/v1", tags=["search"], dependencies=READING)
 
@@ -29,13 +31,13 @@ ALSO_CSV: dict[int | str, dict[str, object]] = {200: {"content": {"text/csv": {}
     "/search",
     response_model=Result,
     responses=ALSO_CSV,
-    openapi_extra=json_body(SearchRequest.model_json_schema()),
+    openapi_extra=json_body(message_for(SearchRequest)),
 )
 def search_column(backend: Using, body: Body, format: Format = "json") -> Response:
     """Find the columns that match some values, a signature or an indexed domain."""
     store = backend.index.store
     with _counted(store.name):
-        result = SearchRequest.from_json(body).answer(store)
+        result = request_of(SearchRequest, parsed(body)).answer(store)
     return _csv(spreadsheet.result_rows(result)) if format == "csv" else reply(result.to_dict())
 
 

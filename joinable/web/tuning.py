@@ -1,13 +1,12 @@
-"""The routes of the MinHash tuner."""
+"""The route that stores the MinHash tuner's choice."""
 
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from joinable.web.backend import Using
-from joinable.web.guard import READING, WRITING, Body
-from joinable.web.replies import json_body, reply
+from joinable.web.guard import WRITING
+from joinable.web.replies import reply
 from joinable_query.tuning import tuner
-from joinable_query.worker.requests import TuneRequest
 
 router = APIRouter(prefix="/v1", tags=["profiling"])
 
@@ -16,17 +15,6 @@ class Applied(BaseModel):
     measure: str
     b: int
     r: int
-
-
-@router.post(
-    "/tune",
-    dependencies=READING,
-    response_model=tuner.Tuning,
-    openapi_extra=json_body(TuneRequest.model_json_schema()),
-)
-def tune(backend: Using, body: Body) -> Response:
-    """Choose the bands for top-K searches by MinHash. This changes nothing."""
-    return reply(TuneRequest.from_json(body).answer(backend.index.store).to_dict())
 
 
 @router.put("/tuning/{measure}", dependencies=WRITING, response_model=Applied)

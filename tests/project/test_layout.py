@@ -11,10 +11,11 @@ from joinable.cli import app
 ROOT = Path(__file__).parents[2]
 # A part may import only the parts before it, and the packages that its own may use.
 PARTS = {
-    "index/joinable_index": "errors limits arrays values sketches meaning definition families "
-    "partitions store operations kafka",
+    "index/joinable_index": "errors limits serialisation decisions arrays values sketches meaning "
+    "definition families partitions store operations kafka",
     "ingest/joinable_ingest": "extras writes cleaning columns formats sources tables sync streams",
-    "query/joinable_query": "inference search sql relationships meaning tuning output worker",
+    "query/joinable_query": "cancellation inference search sql relationships meaning tuning output "
+    "requests worker",
     "joinable": "estimate local service demo api doctor web mcp schemas cli __main__",
 }
 MAY_USE = {

@@ -7,12 +7,12 @@ import sys
 # Runs the rest with short leases, and dies just before or after the nth run of a script.
 _DOOMED = """
 import os, signal, sys
-from joinable_index.operations import maintenance
+from joinable_index.operations import lease
 from joinable_index.store import Server, commit, grouping, merges
 
 when, wanted, nth = sys.argv.pop().split()
 run, left = Server.run, [int(nth)]
-maintenance._LEASE_MS = merges.LEASE_MS = commit.STAGED_MS = 1_000
+lease._LEASE_MS = merges.LEASE_MS = commit.STAGED_MS = 1_000
 
 def run_and_die(server, script, arguments):
     left[0] -= wanted == script or wanted in arguments

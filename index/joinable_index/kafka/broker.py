@@ -96,7 +96,12 @@ class Broker:
         return f"{self.prefix}.replies"
 
     @property
+    def relationships_topic(self) -> str:
+        return f"{self.prefix}.relationships"
+
+    @property
     def own_topics(self) -> list[str]:
+        """Those that every client and worker needs."""
         return list(self._topic_configs(()))
 
     def group(self, role: str, index_name: str) -> str:
@@ -153,9 +158,18 @@ class Broker:
         with self.admin() as admin:
             self.topic_ids(admin, reply_topics)
 
+    def create_relationships_topic(self) -> str:
+        """Only a monitor needs it. It keeps each link's last event for ever, and all for a week."""
+        wishes = {"cleanup.policy": ["compact"], "min.compaction.lag.ms": [str(7 * 86_400_000)]}
+        with self.admin() as admin:
+            self._ids_of(admin, {self.relationships_topic: wishes})
+        return self.relationships_topic
+
     def topic_ids(self, admin: Any, reply_topics: Iterable[str] = ()) -> dict[str, str]:
         """The id of each topic, made first if missing. A topic made anew has a new id."""
-        configs = self._topic_configs(reply_topics)
+        return self._ids_of(admin, self._topic_configs(reply_topics))
+
+    def _ids_of(self, admin: Any, configs: Mapping[str, topics.Wishes]) -> dict[str, str]:
         with self.reaching("find or create its topics"):
             ids = _existing(admin, configs)
             if missing := [topic for topic in configs if topic not in ids]:
@@ -201,7 +215,9 @@ class Broker:
         }
 
     def _create(self, admin: Any, topic: str, wishes: topics.Wishes) -> None:
-        partitions = 1 if topic == self.dead_letters_topic else self.partitions
+        partitions = (
+            1 if topic in (self.dead_letters_topic, self.relationships_topic) else self.partitions
+        )
         shape = {"num_partitions": partitions, "replication_factor": self.replication or -1}
         topics.create(admin, topic, shape, wishes)
 

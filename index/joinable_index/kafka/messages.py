@@ -4,9 +4,10 @@ import json
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
 from joinable_index import limits
+from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput, LimitExceeded, Mismatch
 from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values
@@ -46,6 +47,7 @@ _PROFILE = {
 }
 # `Profile.from_dict` checks these.
 ProfileFields = Annotated[dict[str, Any] | None, WithJsonSchema(_PROFILE)]
+DecisionFields = Annotated[Decision, BeforeValidator(Decision.parsed)]
 
 _EXPONENT_DIGITS = 3  # Each step of an exponent becomes a character of the normalised value.
 _INTEGER_DIGITS = 100  # Python is slow to read long integers, and refuses the longest.
@@ -80,7 +82,8 @@ class Message(BaseModel):
             return cls.model_validate(plain)
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
-            raise InvalidInput(f"The field {first['loc'][0]} is wrong: {first['msg']}.") from None
+            cause = first["msg"].removeprefix("Value error, ").removesuffix(".")
+            raise InvalidInput(f"The field {first['loc'][0]} is wrong: {cause}.") from None
 
 
 class ColumnMessage(Message):

@@ -1,9 +1,10 @@
-"""Export and import: an index's signatures in one file. The manual gives its format."""
+"""Export and import: an index's signatures and decisions in one file, as the manual says."""
 
 import json
 import logging
 import os
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from typing import IO, Any
 from xxhash import xxh3_128
 
 from joinable_index import limits
+from joinable_index.decisions import Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, JoinableError, Mismatch
 from joinable_index.partitions.layout import MOST_PARTITIONS
@@ -36,6 +38,7 @@ _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, RecursionError)
 class Exported:
     domains: int
     tombstones: int
+    decisions: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +48,7 @@ class Imported:
     domains: int
     tombstones: int
     skipped: int
+    decisions: int = 0
 
 
 def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
@@ -59,7 +63,7 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
         "partitions": store.layout().wanted,
         "positions": _positions_to_resume(store),
     }
-    digest, domains, tombstones = xxh3_128(), 0, 0
+    digest, counts = xxh3_128(), Counter[str]()
     with _replacing(Path(path)) as file:
 
         def put(fields: dict[str, Any]) -> None:
@@ -71,10 +75,13 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
         for shard in store.shards:
             for id, state in shard.states():
                 put(_entry(id, state))
-                domains += state.domain is not None
-                tombstones += state.domain is None
+                counts[_kind_of(state.domain, state.decision)] += 1
         put({"xxh3_128": digest.hexdigest()})
-    return Exported(domains, tombstones)
+    return Exported(counts["domain"], counts["tombstone"], counts["decision"])
+
+
+def _kind_of(values: object, decision: Decision | None) -> str:
+    return "decision" if decision else "tombstone" if values is None else "domain"
 
 
 def _positions_to_resume(store: Store) -> dict[str, int]:
@@ -93,7 +100,7 @@ def coverage_of(path: str | os.PathLike[str]) -> tuple[int, dict[str, int]]:
 
 def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
     """Check all of a file, then store what is newer than the index's own. Safe to do again."""
-    domains = tombstones = skipped = 0
+    counts = Counter[str]()
     with _reading(Path(path)) as export:
         export.require_fit(store.definition)
         if export.definition.normalisation < store.definition.normalisation:
@@ -109,13 +116,11 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
             )
         for batch in batches(export.changes(store.definition)):
             for change, applied in zip(batch, store.write(batch), strict=True):
-                domains += applied and change.signature is not None
-                tombstones += applied and change.signature is None
-                skipped += not applied
+                counts[_kind_of(change.signature, change.decision) if applied else "skipped"] += 1
     # Positions come last, so an import that is cut short claims nothing that it did not store.
     for log, offset in export.positions.items():
         store.write([], Span(log, 0, offset))
-    return Imported(domains, tombstones, skipped)
+    return Imported(counts["domain"], counts["tombstone"], counts["skipped"], counts["decision"])
 
 
 def normalisation_of(path: str | os.PathLike[str], definition: Definition) -> int:
@@ -233,6 +238,7 @@ def _entry(id: str, state: State) -> dict[str, Any]:
         fields |= domain.labels._asdict()
         fields |= {"expires_ms": domain.expires_ms or None, "signature": domain.signature.to_text()}
         fields["profile"] = domain.profile and domain.profile.to_dict()
+    fields["decision"] = state.decision and state.decision.to_dict()
     return {name: value for name, value in fields.items() if value is not None}
 
 
@@ -252,6 +258,7 @@ def _change(fields: dict[str, Any]) -> Change:
         restored_expiry_ms=_whole(fields, "expires_ms"),
         restored_amends=fields.get("only_amends") is True,
         profile=Profile.from_dict(fields["profile"]) if "profile" in fields else None,
+        decision=Decision.parsed(fields["decision"]) if "decision" in fields else None,
     )
 
 

@@ -1,11 +1,11 @@
 """Keeping an index in shape: removing what has expired, and repartitioning as sizes drift."""
 
 import logging
-import secrets
 import time
 from collections.abc import Callable
 
 from joinable_index.limits import checked_number
+from joinable_index.operations.lease import Lease
 from joinable_index.operations.repartition import publish
 from joinable_index.partitions.layout import PARTITIONERS, drift, successor
 from joinable_index.partitions.schedule import BETTER_BY, DEFAULT_TRIGGER, LEAST_DEPTH, Schedule
@@ -14,7 +14,6 @@ from joinable_index.store.changes import Change, now_ms
 
 logger = logging.getLogger(__name__)
 
-_LEASE_MS = 5_000
 _SWEEP_DOMAINS = 256
 
 
@@ -27,14 +26,14 @@ class Maintenance:
         self._first = store.shards[0]
         self._trigger = checked_number(trigger, "The drift trigger", 0.01, 100)
         self._duty = checked_number(duty, "The share of time for moves", 0.01, 1)
-        self._name = secrets.token_hex(8)
+        self._lease = Lease(store, "monitor")
 
     def lead(self) -> bool:
         """Take or keep the lease, and tell whether that worked."""
-        return bool(self._first.run("lead", self._name, _LEASE_MS))
+        return self._lease.take()
 
     def resign(self) -> None:
-        self._first.run("lead", self._name, 0)
+        self._lease.give_up()
 
     def sweep(self, go_on: Callable[[], bool]) -> None:
         """Remove the domains and tombstones whose time is up. Searches already pass over them."""

@@ -87,6 +87,29 @@ SAMPLED_RECALL = Gauge(
     "Recall against exact search, over the last 100 stored domains that were tried as queries.",
     ["index"],
 )
+WATCHED_LINKS = Gauge(
+    "joinable_watched_links",
+    "Links that are watched, by status: inferred, declared or confirmed.",
+    ["index", "status"],
+)
+BROKEN_LINKS = Gauge(
+    "joinable_broken_links",
+    "Watched links that have had a problem for longer than the grace period, by problem.",
+    ["index", "problem"],
+)
+LINKS_CHECKED = Gauge(
+    "joinable_links_checked_timestamp_seconds",
+    "When this monitor last brought the health of all watched links up to date.",
+    ["index"],
+)
+LINK_EVENTS = Counter(
+    "joinable_link_events_total",
+    "Events that the relationships topic took: appeared, broken, recovered or removed.",
+    ["index", "event"],
+)
+LINK_EVENTS_FAILING = Gauge(
+    "joinable_link_events_failing", "1 while the relationships topic cannot be used.", ["index"]
+)
 HTTP_REQUESTS = Counter(
     "joinable_http_requests_total", "HTTP requests, by route and status.", ["route", "status"]
 )

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from joinable_index.errors import Unavailable
 from joinable_index.partitions.layout import Held, Layout, drift
+from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.merges import is_misplaced
 from joinable_index.store.shard import Shard
@@ -32,7 +33,7 @@ class PartitionStats:
 
 
 @dataclass(frozen=True, slots=True)
-class Stats:
+class Stats(Serialisable):
     """`moving` counts the domains yet to be regrouped; `writes`, those that ever changed values."""
 
     name: str
@@ -47,15 +48,6 @@ class Stats:
     partitions: list[PartitionStats]
     warnings: list[str]
     normalisation: int = NORMALISATION_VERSION
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = {name: data[name] for name in cls.__slots__}
-        fields["partitions"] = [PartitionStats(**one) for one in data["partitions"]]
-        return cls(**fields)
 
 
 class _Counters(NamedTuple):

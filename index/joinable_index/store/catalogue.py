@@ -1,12 +1,13 @@
 """The tables that an index holds: those of its domains that were written with a table's name."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Any
 
 from joinable_index.errors import UnknownDomain
 from joinable_index.limits import checked_name
+from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.entries import Entry, listed
 from joinable_index.store.shard import Shard
@@ -26,18 +27,10 @@ class StoredColumn:
 
 
 @dataclass(frozen=True, slots=True)
-class StoredTable:
+class StoredTable(Serialisable):
     table: str
     columns: list[StoredColumn]
     tags: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        columns = [StoredColumn(*map(one.get, StoredColumn.__slots__)) for one in data["columns"]]
-        return cls(data["table"], columns, data["tags"])
 
 
 def table_names(store: Store, prefix: str = "", after: str = "", limit: int = 100) -> list[str]:

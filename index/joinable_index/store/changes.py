@@ -1,4 +1,4 @@
-"""A write to one domain, and the rules that decide whether it takes effect."""
+"""A write to one domain or decision, and the rules that decide whether it takes effect."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -7,15 +7,16 @@ from typing import Any, Literal, NamedTuple
 
 from joinable_index import limits
 from joinable_index.arrays import without
+from joinable_index.decisions import ID_PREFIX, Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.meaning.vectors import Vector
 from joinable_index.sketches.signature import Signature
 from joinable_index.values.profiles import NEARLY_UNIQUE, Profile
 
-# Users write the first four.
+# Users write the first five.
 # A restore brings an id's state from a backup, with the version and origin of its last write.
-Op = Literal["upsert", "add", "remove", "delete", "expire", "restore"]
+Op = Literal["upsert", "add", "remove", "delete", "decide", "expire", "restore"]
 
 # How long a delete without a version is remembered, to stop the replay of older dead letters.
 TOMBSTONE_MS = 30 * 86_400_000
@@ -103,13 +104,14 @@ class History(NamedTuple):
 class State(NamedTuple):
     domain: Domain | None
     history: History | None
+    decision: Decision | None = None
 
     @property
     def due_ms(self) -> int:
         """When the domain or its tombstone is to be removed; 0 for never."""
         if self.domain:
             return self.domain.expires_ms
-        if self.history and self.history.version is None:
+        if self.history and self.history.version is None and not self.decision:
             return self.history.origin.timestamp_ms + TOMBSTONE_MS
         return 0
 
@@ -130,10 +132,14 @@ class Change:
     # What an `add` takes out in the same step, and whether the stored row hashes outlast it.
     removed: Signature | None = None
     keeps_rows: bool = False
+    decision: Decision | None = None
 
     def checked(self, definition: Definition) -> "Change":
         """Refuse a bad change, and cut its signature down to what the index stores."""
-        limits.checked_name(self.id)
+        if self.decision:
+            return self._with_decision(self.decision.checked())
+        if limits.checked_name(self.id).startswith(ID_PREFIX):
+            raise InvalidInput(f"Ids that begin with {ID_PREFIX} are decisions'. Choose another.")
         version, ttl, signature = self.version, self.ttl_seconds, self.signature
         if version is not None:
             version = limits.checked_integer(version, "version", 0, limits.VERSION)
@@ -155,9 +161,15 @@ class Change:
         settled: dict[str, Any] = {"signature": signature, "labels": labels, "profile": profile}
         return replace(self, version=version, ttl_seconds=ttl, **settled)
 
+    def _with_decision(self, decision: Decision) -> "Change":
+        if not decision.child_columns:
+            raise InvalidInput("A decision must name the link's columns. Give one or more of each.")
+        dated = replace(decision, decided_ms=decision.decided_ms or self.origin.timestamp_ms)
+        return replace(self, id=decision.id, decision=dated)
+
     def applied_to(self, state: State, definition: Definition) -> State | None:
         """The state after this change, or None if something newer is there already."""
-        domain, history = state
+        domain, history, _ = state
         if self.op == "expire":
             if not 0 < state.due_ms <= self.origin.timestamp_ms:
                 return None
@@ -184,6 +196,8 @@ class Change:
         version = version if self.version is None else self.version
         amends = self.op in ("add", "remove") and continues and version is None
         history = History(version, self.origin, amends)
+        if self.decision:
+            return State(None, history, self.decision)
         if self.signature is None:
             return State(None, history) if was_logged else _deleted(history)
         if domain and 0 < domain.expires_ms <= self.origin.timestamp_ms:
@@ -233,7 +247,7 @@ class Change:
         domain = None
         if self.signature:
             domain = Domain(self.signature, self.labels, self.restored_expiry_ms, self.profile)
-        return State(domain, History(version, self.origin, self.restored_amends))
+        return State(domain, History(version, self.origin, self.restored_amends), self.decision)
 
     def _written_over(
         self, old: Domain | None, signature: Signature, definition: Definition

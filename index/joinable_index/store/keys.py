@@ -1,4 +1,7 @@
-"""The names of a shard's keys that have a variable part, as `lua/prelude.lua` spells them."""
+"""The names of a shard's keys, with a variable part spelled as `lua/prelude.lua` does."""
+
+# The field of the same name in `state` gets a new value whenever this hash changes.
+DECISIONS = "decisions"
 
 
 def segment(name: str) -> str:

@@ -57,6 +57,7 @@ class Server:
         is_patient: bool = True,
         folder: str = "",
     ) -> None:
+        self.url = url  # It may hold a password, so only `address` is ever shown.
         self._revive, self._is_patient, self._folder = revive, is_patient, folder
         self._reconnect_seconds = _RECONNECT_SECONDS if revive else 0.0
         self._down: set[Argument] = set()

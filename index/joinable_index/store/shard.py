@@ -2,13 +2,14 @@
 
 import threading
 import time
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from joinable_index.decisions import Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import Unavailable
 from joinable_index.partitions.layout import Held, Layout
@@ -78,6 +79,10 @@ class Keyspace:
         pieces = (fields[at : at + most] for at in range(0, len(fields), most))
         return [one for piece in pieces for one in self.command("HMGET", key, *piece)]
 
+    def state_fields(self, *names: str) -> list[bytes | None]:
+        found: list[bytes | None] = self.look_up(encoded("HMGET", self._lead[0], *names))
+        return found
+
     def look_up(self, command: bytes) -> Any:
         """One plain, encoded command, which costs the server less than a script."""
         try:
@@ -98,6 +103,7 @@ class Shard(Keyspace):
         self._ask_state = encoded("HMGET", self._lead[0], "fingerprint", "manifest", "layout")
         self._segments: dict[str, Segment] = {}
         self._latest: tuple[bytes | None, bytes, Snapshot] | None = None
+        self._decided: tuple[bytes | None, dict[str, Decision]] = None, {}
         self._unlisted: set[str] = set()
         self._swept_at = time.monotonic()
         self._is_quiet = False
@@ -181,6 +187,15 @@ class Shard(Keyspace):
         stored = self.whole_hash("entries").items()
         return [Entry.from_bytes(id.decode(), data) for id, data in stored]
 
+    def decisions(self) -> Mapping[str, Decision]:
+        """By their ids. It is the very same mapping until there is a new decision."""
+        [sign], (seen, decided) = self.state_fields(keys.DECISIONS), self._decided
+        if sign != seen:
+            stored = self.whole_hash(keys.DECISIONS).items()
+            decided = {id.decode(): Decision.from_bytes(data) for id, data in stored}
+            self._decided = sign, decided
+        return decided
+
     def profiles(self, entries: Sequence[Entry]) -> list[Profile | None]:
         """The profiles of these domains, with all their facts."""
         stored = self.fields("row_hashes", [entry.id for entry in entries], _CALL_FACTS)
@@ -215,10 +230,11 @@ class Shard(Keyspace):
         return None
 
     def states(self) -> Iterator[tuple[str, State]]:
-        """Each domain and tombstone once, as it was at some moment during the scan."""
-        entries = self.all_entries()
+        """Each domain, tombstone and decision once, as it was at some moment during the scan."""
+        entries, decided = self.all_entries(), self.decisions()
         for _ in range(_ATTEMPTS):
-            yield from ((e.id, State(None, e.history)) for e in entries if not e.serial)
+            bare = (entry for entry in entries if not entry.serial)
+            yield from ((e.id, State(None, e.history, decided.get(e.id))) for e in bare)
             unseen = dict.fromkeys(entry.id for entry in entries if entry.serial)
             for entry, signature in self.signed(entries):
                 profile = self.profiles([entry])[0] if entry.stored_profile else None

@@ -55,6 +55,7 @@ class Store:
         self.uploads = Uploads(self.shard_of)
         self._writers = list(map(Writer, self.shards, self.mergers))
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "joinable-shard")
+        self._companions: dict[object, Any] = {}
 
     @classmethod
     def open(
@@ -105,6 +106,14 @@ class Store:
                 store.ensure()
         return store
 
+    def companion(self, kind: Callable[["Store"], T]) -> T:
+        """The one object of this kind that all users of the store share, made at its first use.
+
+        If it has a `close`, that is called with the store's.
+        """
+        found: T = self._companions.get(kind) or self._companions.setdefault(kind, kind(self))
+        return found
+
     def ensure(self) -> None:
         """Make again, empty, each shard that Redis has lost."""
         self.each(lambda shard: self._places[shard.number].run("create", *self._creation))
@@ -121,6 +130,9 @@ class Store:
 
     def close(self) -> None:
         try:
+            for companion in self._companions.values():
+                if hasattr(companion, "close"):
+                    companion.close()
             for merger in self.mergers:
                 merger.wait()
             self.cache.wait()

@@ -15,6 +15,7 @@ from joinable_index.errors import Unavailable
 from joinable_index.families import band_keys
 from joinable_index.partitions.layout import Layout
 from joinable_index.sketches.signature import LAST_HASH, Signature
+from joinable_index.store import keys
 from joinable_index.store.building import Piece, written
 from joinable_index.store.changes import TOMBSTONE_MS, Change, Domain, Refused, State, now_ms
 from joinable_index.store.commit import Commit
@@ -223,7 +224,7 @@ class Writer:
 
 def _builds_on(change: Change, state: State) -> bool:
     """An upsert does only if it may have been overtaken by additions from another partition."""
-    domain, history = state
+    domain, history, _ = state
     is_late = history and history.only_amends and change.origin.is_beside(history.origin)
     return bool(domain and (change.op in _EXTENDING or (is_late and change.signature)))
 
@@ -236,6 +237,9 @@ def _record(
         commit.do("HSET", "entries", id, new.to_bytes())
     elif old:
         commit.do("HDEL", "entries", id)
+    if state.decision:
+        commit.do("HSET", keys.DECISIONS, id, state.decision.to_bytes())
+        commit.do("HSET", "state", keys.DECISIONS, secrets.token_hex(8))
     listed, listing = old and old.listing, new and new.listing
     if listed and listed != listing:
         commit.do("ZREM", "columns", listed)

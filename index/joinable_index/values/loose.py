@@ -33,7 +33,12 @@ _TELLING_CHARS = 2**18  # A shorter run says too little of its column.
 _MOST_REPLACED = 40
 _tokens = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL).finditer
 _begins_with_letter = re.compile(rf"{END}[^\W\d_]").search
+_UUID = "(?:-?[0-9a-fA-F]{4}){8}"
+_ends_with_uuid = re.compile(f"{END}[^{END}]+{_UUID}{END}").match
 _leading_zeros = re.compile(f"{END}0+(?=[^{END}])")
+
+# A UUID has one loose form already, which normalisation gives it. Only a prefix is dropped.
+are_uuids = re.compile(f"{END}(?:{_UUID}{END})++").fullmatch
 
 
 @cache
@@ -117,7 +122,7 @@ class LooseSampler:
         is_prose = len(cells) > _MOST_PROSE_VALUES and text.count(" ") > _PROSE_SPACES * len(cells)
         if is_only or len(text) > _TELLING_CHARS:
             fits = is_worth_loosening(len(cells), len(text) - 1 - len(cells), text.isascii())
-            self._is_hopeless |= is_prose or not fits
+            self._is_hopeless |= is_prose or not (fits or _ends_with_uuid(text))
         if self._is_hopeless:
             return
         prefix = self._prefix
@@ -178,8 +183,10 @@ def prefix_digest(prefix: str) -> int:
 
 def _sample(text: str, prefix: str, *, numeric: bool, is_only: bool = False) -> Loose:
     text = text.replace(END + prefix, END) if prefix else text
-    bare, marks = (text, "") if numeric else without_marks(text)
-    zeros = len(text := without_zeros(bare)) < len(bare)
+    marks, zeros = "", False
+    if not are_uuids(text):
+        bare, marks = (text, "") if numeric else without_marks(text)
+        zeros = len(text := without_zeros(bare)) < len(bare)
     hashes = _hashes_in(text) if prefix or marks or zeros or not is_only else NO_HASHES
     return Loose(
         len(hashes), len(prefix), prefix_digest(prefix), zeros, marks, hashes[:KEY_HASHES].copy()

@@ -21,7 +21,9 @@ from joinable_index.values.loose import Loose
 SAMPLE_ROWS = 200
 KEY_COLUMNS = 3
 KEY_TUPLES = 2**17
-MOST_KEYS = 16
+# A reader looks for keys among a table's first columns, and notes at least the leftmost few.
+LEADING_COLUMNS = 12
+FEWEST_KEYS, MOST_KEYS = 3, 16
 MOST_REFERENCES = 16
 NULL = 0
 

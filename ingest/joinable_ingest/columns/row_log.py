@@ -12,8 +12,10 @@ from xxhash import xxh3_64_intdigest
 from joinable_index.arrays import Counts, Hashes, Rows, distinct, mix, run_starts
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import (
+    FEWEST_KEYS,
     KEY_COLUMNS,
     KEY_TUPLES,
+    LEADING_COLUMNS,
     MOST_KEYS,
     SAMPLE_ROWS,
     CompositeKey,
@@ -21,13 +23,11 @@ from joinable_index.values.row_hashes import (
     tuple_hashes,
 )
 
-# A composite key is looked for among a table's first columns, and in tables up to this long.
-LEADING_COLUMNS = 12
+# A composite key is looked for in tables up to this long.
 MOST_ROWS = 1_000_000
 
 _MOST_CELLS = 2**22  # Of a table whose every cell is noted.
 _LATER_DATES = 2
-_FEWEST_KEYS = 3
 _SPARE_TUPLES = 8_192  # A short table has many keys by accident, and they cost little.
 _GLANCE_ROWS = 512
 _ODD_FACTOR = np.uint64(0x9E3779B97F4A7C15)
@@ -143,7 +143,7 @@ def _key_places(profiles: Mapping[int, Profile], rows: int, *, has_every_cell: b
 def _composite_keys(
     sizes: Mapping[int, int], hashes: Callable[[int], Rows], rows: int
 ) -> Iterator[CompositeKey]:
-    wanted = min(max(_FEWEST_KEYS, _SPARE_TUPLES // max(rows, 1)), MOST_KEYS)
+    wanted = min(max(FEWEST_KEYS, _SPARE_TUPLES // max(rows, 1)), MOST_KEYS)
     for positions in islice(_minimal_keys(sizes, hashes, rows), wanted):
         tuples = tuple_hashes(list(map(hashes, positions)))
         yield CompositeKey(positions, distinct(tuples)[:KEY_TUPLES].copy())

@@ -10,6 +10,7 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import (
     ColumnMessage,
+    DecisionFields,
     ProfileFields,
     check_size,
     check_value_count,
@@ -26,9 +27,12 @@ _ANY_INDEX = Definition.new()
 
 
 class DomainEvent(ColumnMessage):
-    """An upsert, add or remove carries either values or a signature. A delete carries neither."""
+    """An upsert, add or remove carries either values or a signature. A delete carries neither.
 
-    op: Literal["upsert", "add", "remove", "delete"] = "upsert"
+    The op decide carries only a decision on a link.
+    """
+
+    op: Literal["upsert", "add", "remove", "delete", "decide"] = "upsert"
     version: int | None = Field(None, description="The higher version wins.")
     table: str | None = None
     column: str | None = None
@@ -36,12 +40,18 @@ class DomainEvent(ColumnMessage):
     tags: list[str] | None = Field(None, max_length=limits.TAGS, fail_fast=True)
     ttl: float | None = Field(None, description="Seconds until the domain is removed.")
     profile: ProfileFields = None
+    decision: DecisionFields | None = None
 
     def change(self, id: str, definition: Definition, origin: Origin) -> Change:
         """The checked change that this event asks of an index."""
         return replace(self.write(id).change(definition), origin=origin).checked(definition)
 
     def write(self, id: str) -> Write:
+        if self.decision or self.op == "decide":
+            others = self.model_fields_set - {"format", "op", "decision"}
+            if not self.decision or self.op != "decide" or others:
+                raise InvalidInput("The op decide takes a decision, and nothing else. Give both.")
+            return Write.deciding(self.decision)
         columns = (self.values is not None) + (self.signature is not None)
         if self.op == "delete" and columns:
             raise InvalidInput("A delete takes no values and no signature. Leave them out.")
@@ -73,6 +83,8 @@ def id_of(key: bytes | None) -> str:
 def event_of(write: Write) -> bytes | None:
     """A write as a record's value, refused here if any index would refuse it."""
     bare = write.signed(None).checked(_ANY_INDEX)
+    if bare.decision:
+        return encoded({"op": "decide", "decision": bare.decision.to_dict()})
     if write.op == "delete" and bare.version is None:
         return None
     fields = {

@@ -99,7 +99,7 @@ def _judged(store: Store, letter: DeadLetter) -> Outcome:
         change = event_in(letter.value).change(id, store.definition, letter.source.origin)
     except InvalidInput as error:
         return Outcome(letter.source, letter.key, "invalid", str(error))
-    stored = store.shard_of(id).entries([id])
+    stored = store.shard_of(change.id).entries([change.id])
     if is_superseded(change, stored[0].history if stored else None, now_ms()):
         reason = "It was replayed before, or a later write to its id may have been made."
         return Outcome(letter.source, letter.key, "stale", reason)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from joinable.cli.options.declaration import option
 from joinable.web.access import Access
+from joinable_index.limits import GRACE_SECONDS
 from joinable_index.partitions.schedule import DEFAULT_TRIGGER
 
 ReplyTopics = Annotated[
@@ -21,6 +22,12 @@ class Monitoring:
     duty: Annotated[
         float, option("--move-share", "The share of its time that a monitor merges.", "0..1")
     ] = 0.25
+    grace: Annotated[
+        float, option("--grace", "How long a link may be broken before it is reported.", "SECONDS")
+    ] = GRACE_SECONDS
+    links: Annotated[
+        bool, option("--links/--no-links", "Whether the monitor keeps and watches links.")
+    ] = True
 
 
 @dataclass(frozen=True, repr=False)

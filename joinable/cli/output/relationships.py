@@ -8,7 +8,7 @@ from joinable_query.inference.copies import Copy
 from joinable_query.inference.table_ids import parts_of
 from joinable_query.relationships.link import Relationship, table_labels
 
-_WIDTH = 80
+WIDTH = 80
 _COLUMN_WIDTH = 36
 
 
@@ -20,7 +20,7 @@ def show_relationships(links: Sequence[Relationship], *, reasons: bool = False) 
     for source, own in by_source.items():
         labels = _labels(own, source)
         if source:
-            terminal.say_wrapped(f"In {source}:", _WIDTH)
+            terminal.say_wrapped(f"In {source}:", WIDTH)
         if reasons:
             _show_with_reasons(own, labels)
         else:
@@ -38,6 +38,16 @@ def show_copies(copies: Sequence[Copy]) -> None:
         terminal.show_table(headings, rows, left=set(headings[:3]))
         terminal.say()
     terminal.say(f"{len(copies):,} {'copy' if len(copies) == 1 else 'copies'}.")
+
+
+def arrow(link: Relationship, labels: dict[str, str]) -> str:
+    return " -> ".join(_ends(link, labels))
+
+
+def end_of(table: str, columns: Sequence[str], labels: dict[str, str]) -> str:
+    if table in labels and len(columns) == 1:
+        return f"{labels[table]}.{columns[0]}"
+    return f"{labels.get(table, table)} ({', '.join(columns)})"
 
 
 def _labels(links: Sequence[Relationship], source: str) -> dict[str, str]:
@@ -60,26 +70,25 @@ def _show_rows(links: Sequence[Relationship], labels: dict[str, str]) -> None:
     width = min(max(cell_len(row[1]) for row in rows), _COLUMN_WIDTH)
     for sure, child, parent, note in rows:
         ends = f"{sure}  {child}{' ' * (width - cell_len(child))}  {parent}"
-        if cell_len(ends + note) <= _WIDTH:
+        if cell_len(ends + note) <= WIDTH:
             terminal.say(ends + note)
             continue
-        is_fitting = cell_len(ends) <= _WIDTH
+        is_fitting = cell_len(ends) <= WIDTH
         if is_fitting:
             terminal.say(ends)
         else:
-            terminal.say_wrapped(f"{sure}  {child}", _WIDTH, 0, 6)
+            terminal.say_wrapped(f"{sure}  {child}", WIDTH, 0, 6)
         rest = note.lstrip() if is_fitting else parent + note
-        indent = max(min(width + 8, _WIDTH - cell_len(rest)), 10)
-        terminal.say_wrapped(rest, _WIDTH, indent, indent)
+        indent = max(min(width + 8, WIDTH - cell_len(rest)), 10)
+        terminal.say_wrapped(rest, WIDTH, indent, indent)
     terminal.say()
 
 
 def _show_with_reasons(links: Sequence[Relationship], labels: dict[str, str]) -> None:
     for link in links:
-        child, parent = _ends(link, labels)
-        terminal.say_wrapped(f"{_sure(link)}  {child} -> {parent}, {link.kind}", _WIDTH, 0, 6)
+        terminal.say_wrapped(f"{_sure(link)}  {arrow(link, labels)}, {link.kind}", WIDTH, 0, 6)
         lost = [f"An inner join loses {link.lost_rows}."] if link.lost_rows else []
-        terminal.say_wrapped(" ".join([*link.reasons, *lost]), _WIDTH, 6, 6)
+        terminal.say_wrapped(" ".join([*link.reasons, *lost]), WIDTH, 6, 6)
         terminal.say()
 
 
@@ -88,24 +97,20 @@ def _source(table: str) -> str:
 
 
 def _sure(link: Relationship) -> str:
-    return "1.00" if link.declared else f"{min(link.confidence, 0.99):.2f}"
+    return f"{link.shown_confidence:.2f}"
 
 
 def _ends(link: Relationship, labels: dict[str, str]) -> list[str]:
     ends = (link.child, link.child_columns), (link.parent, link.parent_columns)
-    return [
-        f"{labels[table]}.{columns[0]}"
-        if table in labels and len(columns) == 1
-        else f"{labels.get(table, table)} ({', '.join(columns)})"
-        for table, columns in ends
-    ]
+    return [end_of(table, columns, labels) for table, columns in ends]
 
 
 def _note(link: Relationship) -> str:
     notes = ["1:1"] if link.kind == "one-to-one" else []
     notes += link.qualifiers
     notes += [terminal.count(link.duplicates, "duplicate key")] if link.duplicates else []
-    notes += ["declared"] if link.declared else []
+    notes += [link.status] if link.status != "inferred" else []
+    notes += ["broken"] if link.problems else []
     if link.orphans:
         notes.append(("" if link.exact else "about ") + terminal.count(link.orphans, "orphan"))
     elif link.coverage < 1:

@@ -105,5 +105,6 @@ def prepare() -> None:
     logging.getLogger().addHandler(logging.NullHandler())
 
 
-def count_entries(domains: int, tombstones: int) -> str:
-    return count(domains, "column") + (f" and {count(tombstones, 'delete')}" if tombstones else "")
+def count_entries(domains: int, tombstones: int, decisions: int) -> str:
+    others = ((tombstones, "delete"), (decisions, "decision"))
+    return " and ".join([count(domains, "column"), *(count(*one) for one in others if one[0])])

@@ -15,6 +15,7 @@ from joinable.web.access import Access
 from joinable_query.tuning.recall import RecallSample
 
 if TYPE_CHECKING:
+    from joinable.cli.options.serving import Monitoring
     from joinable.web.backend import Backend
     from joinable_index.kafka.broker import Broker
     from joinable_ingest.streams.lag import Lag
@@ -26,6 +27,7 @@ _MAINTENANCE_SECONDS = 30
 _COLLECT_SECONDS = 30
 _LAG_SECONDS = 2
 _RECALL_SECONDS = 15
+_RETRY_SECONDS = 0.5
 
 
 class Process(ExitStack):
@@ -65,10 +67,13 @@ class Process(ExitStack):
         assert self._broker
         self.roles["query worker"] = QueryWorker(self._index.store, self._broker, reply_topics)
 
-    def add_monitor(self, trigger: float, duty: float) -> None:
+    def add_monitor(self, monitoring: "Monitoring") -> None:
         from joinable_index.operations.monitor import Monitor
 
-        self.roles["monitor"] = Monitor(self._index.store, trigger=trigger, duty=duty)
+        store = self._index.store
+        self.roles["monitor"] = Monitor(store, trigger=monitoring.trigger, duty=monitoring.duty)
+        if monitoring.links:
+            self._watch_links(monitoring.grace)
         self._recall = RecallSample(self._index.store)
         self.roles["recall sampler"] = Periodic(self._recall.measure, _RECALL_SECONDS)
         self._watch_lag()
@@ -94,6 +99,15 @@ class Process(ExitStack):
             while service.wait_until(_after(_COLLECT_SECONDS)):
                 gc.collect()
         log.info("Stopped.")
+
+    def _watch_links(self, grace_seconds: float) -> None:
+        from joinable_query.worker.link_events import Announcer
+        from joinable_query.worker.link_watch import LinkWatch
+
+        watch = LinkWatch(store := self._index.store, grace_seconds)
+        self.roles["link watch"] = Periodic(watch.turn, _RETRY_SECONDS, close=watch.close)
+        if self._broker:
+            self.roles["link announcer"] = Announcer(watch, self._broker, store.name)
 
     def _watch_lag(self) -> None:
         if self._broker and not self._lag:

@@ -6,22 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import contained
+from joinable_index.arrays import NO_NUMBERS, Rows, contained
+from joinable_index.decisions import Ends, Filter
 from joinable_index.values.forms import Form
-from joinable_query.inference.coverage import Coverage, coverage_of, overlap_of
+from joinable_query.inference.coverage import UNKNOWN, Coverage, coverage_of, overlap_of
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.keys import is_key
 from joinable_query.inference.tables import Column
 
 LEAST_COVERAGE = 0.7
-
-
-@dataclass(frozen=True, slots=True)
-class Filter:
-    """A link holds for the child's rows whose `column` has this `value`, in any case."""
-
-    column: str
-    value: str
 
 
 class Combination(NamedTuple):
@@ -33,6 +26,7 @@ class Combination(NamedTuple):
     is_own_key: bool
     is_unique: bool
     filled: float  # The share of all combinations of the parent's values that it has.
+    tuples: Rows = NO_NUMBERS  # The hashes of those, as far as they are kept.
 
 
 @dataclass(slots=True, eq=False)
@@ -62,6 +56,11 @@ class Candidate:
     @property
     def parents(self) -> tuple[Column, ...]:
         return self.combination.parents if self.combination else (self.parent,)
+
+    @property
+    def ends(self) -> Ends:
+        columns, keys = (tuple(c.name for c in end) for end in (self.children, self.parents))
+        return Ends.of(Ends(self.child.table.id, columns, self.parent.table.id, keys))
 
     @property
     def subject(self) -> Hashable:
@@ -97,7 +96,20 @@ def candidates_among(keys: Sequence[Column], children: Sequence[Column]) -> Iter
 def may_be_child(column: Column) -> bool:
     """A bare `id` that counts its rows has nothing to speak for any parent."""
     is_row_number = column.unique and column.is_counter and not column.words.stem
-    return bool(column.sample) and column.profile.kind != "boolean" and not is_row_number
+    is_compared = bool(column.sample) and (column.may_be_key or not column.table.is_neighbour)
+    return is_compared and column.profile.kind != "boolean" and not is_row_number
+
+
+def measured(child: Column, parent: Column) -> Candidate:
+    """A link that is given, however few of the child's values the parent has.
+
+    An estimate accuses it only where it rules out that every value is there.
+    """
+    overlap = child.signature and parent.signature and overlap_of(child.signature, parent.signature)
+    if not overlap or not overlap.is_tested:
+        return Candidate(child, parent, child.size, 0, False, measured=UNKNOWN)
+    shared = child.size if overlap.most >= child.size else overlap.shared
+    return Candidate(child, parent, shared, child.size - shared, overlap.is_exact)
 
 
 def candidate_of(child: Column, parent: Column) -> Candidate | None:

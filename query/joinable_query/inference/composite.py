@@ -9,9 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import contained, distinct
-from joinable_index.values.row_hashes import KEY_TUPLES, SAMPLE_ROWS, CompositeKey
+from joinable_index.values.row_hashes import (
+    FEWEST_KEYS,
+    KEY_COLUMNS,
+    KEY_TUPLES,
+    LEADING_COLUMNS,
+    SAMPLE_ROWS,
+    CompositeKey,
+)
 from joinable_query.inference.candidates import Candidate, Combination
-from joinable_query.inference.coverage import Coverage
+from joinable_query.inference.coverage import UNKNOWN, Coverage
 from joinable_query.inference.groups import distance
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.names import MENTIONED, agreement
@@ -46,12 +53,43 @@ def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     peers = Counter(key.names for own in keys.values() for key in own)
     index = KeyIndex({c for own in keys.values() for key in own for c in key.columns}, children)
     for table, own in groupby(children, lambda column: column.table):
+        if table.is_neighbour:
+            continue
         for parent, inside in _held(table, list(own), index).items():
             for key in keys[parent]:
                 # Of many tables keyed by country and year, none is a parent unless it is named.
                 if peers[key.names] <= _MOST_PEERS or _names_table(inside, key):
                     found = (_verified(one, key, keys[table]) for one in _arrangements(key, inside))
                     yield from filter(None, found)
+
+
+def measured_combination(children: Sequence[Column], parents: Sequence[Column]) -> Candidate:
+    """A link that is given. It is tested where the parent's columns are a key, or its rows few."""
+    partners = dict(zip(parents, children, strict=True))
+    key = next((one for one in _keys_of(parents[0].table) if {*one.columns} == {*parents}), None)
+    if not key and len(tuples := sampled_tuples(parents)) == parents[0].profile.rows > 0:
+        key = Key(tuple(parents), CompositeKey((), distinct(tuples)), 0)
+    own_keys = list(_keys_of(children[0].table))
+    if key and (found := _compared(tuple(map(partners.__getitem__, key.columns)), key, own_keys)):
+        return found
+    combination = Combination(tuple(children), tuple(parents), 0, False, False, 1)
+    return Candidate(children[0], parents[0], 0, 0, False, combination, measured=UNKNOWN)
+
+
+def are_unique(columns: Sequence[Column]) -> bool | None:
+    """Whether no combination of these columns' cells repeats, if their table's facts tell."""
+    keys = list(_keys_of(columns[0].table))
+    if any(one.unique for one in columns) or any({*key.columns} <= {*columns} for key in keys):
+        return True
+    tuples = sampled_tuples(columns)
+    if len(distinct(tuples)) < len(tuples):
+        return False
+    # A reader notes a table's leftmost keys, so it has tried these unless it stopped before them.
+    last = max(column.profile.position for column in columns)
+    was_tried = len(keys) < FEWEST_KEYS or keys[-1].stored.positions[-1] > last
+    is_in_reach = last < LEADING_COLUMNS and len(columns) <= KEY_COLUMNS
+    is_filled = all(one.filled_rows == one.profile.rows <= KEY_TUPLES for one in columns)
+    return False if was_tried and is_in_reach and is_filled and len(tuples) else None
 
 
 def _held(table: Table, children: list[Column], index: KeyIndex) -> dict[Table, Inside]:
@@ -100,19 +138,28 @@ def _arrangements(key: Key, inside: Inside) -> Iterator[tuple[Column, ...]]:
 
 
 def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Candidate | None:
+    if not (found := _compared(children, key, own_keys)) or not found.combination:
+        return None
+    # Where a key has nearly every combination of its values, any pair of columns will fit it.
+    least = 0 if is_series(children, key.columns) else (1 + found.combination.filled) / 2
+    return found if found.share >= max(_LEAST_COVERAGE, least) else None
+
+
+def _compared(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Candidate | None:
+    """None if no sampled row can be looked up."""
     rows = sampled_tuples(children)
     tuples = distinct(rows := rows[rows <= key.stored.cutoff])
     shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)
-    # Where a key has nearly every combination of its values, any pair of columns will fit it.
-    filled = min(key.columns[0].profile.rows / math.prod(c.size for c in key.columns), 1)
-    least = 0 if is_series(children, key.columns) else (1 + filled) / 2
-    if not shared or shared < max(_LEAST_COVERAGE, least) * sampled:
+    if not sampled:
         return None
+    filled = min(key.columns[0].profile.rows / math.prod(c.size for c in key.columns), 1)
     is_own_key = bool(own_keys) and set(own_keys[0].columns) == set(children)
     is_own_key |= any(column.is_primary and column.unique for column in children)
     is_unique = any(set(own.columns) <= set(children) for own in own_keys)
     is_unique |= any(column.unique for column in children)
-    combination = Combination(children, key.columns, key.rank, is_own_key, is_unique, filled)
+    combination = Combination(
+        children, key.columns, key.rank, is_own_key, is_unique, filled, key.stored.tuples
+    )
     exact = children[0].profile.rows <= SAMPLE_ROWS and len(key.stored.tuples) < KEY_TUPLES
     # A sample does not show how many different combinations the child has.
     orphans = sampled - shared if exact or shared == sampled else None

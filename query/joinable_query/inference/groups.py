@@ -54,6 +54,15 @@ def find_groups(tables: Sequence[Table]) -> None:
             table.titles = (table.words, base) if not group.is_backup else (table.words,)
 
 
+@lru_cache(2**17)
+def by_id_alone(id: str) -> Table:
+    """A table without columns, whose home, group and words are what its id tells."""
+    table = Table(id)
+    table.home, name, group = _located(table)
+    table.words, table.group = _read(name, group)
+    return table
+
+
 def may_refer(child: Table, parent: Table) -> bool:
     """Whether no other edition of the parent is nearer to the child."""
     if not (editions := parent.editions) or child is parent:

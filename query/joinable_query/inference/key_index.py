@@ -12,6 +12,7 @@ import numpy as np
 
 from joinable_index.arrays import NO_HASHES, Counts, Hashes, contained, distinct
 from joinable_index.sketches.signature import Signature
+from joinable_query.cancellation import checkpoint
 from joinable_query.inference import lexicon
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.names import Words, lookups, whole_lookups
@@ -51,6 +52,7 @@ class KeyIndex:
 
     def parents_of(self, child: Column) -> Iterator[Column]:
         """Those that hold a fair share of a few of the child's values."""
+        checkpoint()
         if not child.sample or not len(self._entries):
             return iter(())
         probes, place = _probes_of(child), bisect_left(self._orders, child.order)

@@ -11,7 +11,7 @@ from joinable_query.inference.choice import choose, shares_of
 from joinable_query.inference.clues import clues_of
 from joinable_query.inference.composite import composite_candidates
 from joinable_query.inference.context import Context
-from joinable_query.inference.conventions import learn
+from joinable_query.inference.lessons import SETTLED, Lessons
 from joinable_query.inference.near_misses import near_miss_candidates, unpacked_candidates
 from joinable_query.inference.polymorphic import polymorphic_candidates
 from joinable_query.inference.tables import Column, Table
@@ -23,18 +23,25 @@ HOPELESS_ODDS = -7.0
 _HOPELESS_GAP, _MOST_RIVALS = 9.0, 12
 
 
-def infer(tables: Sequence[Table], model: Model | None = None) -> dict[Candidate, float]:
-    """Each link with its confidence, however low."""
-    first, final = model or shipped_model()
-    candidates = hopeful(proposed(learn(tables)), first)
-    return choose(with_context(candidates, first), final)
+def chosen(
+    candidates: Sequence[Candidate], lessons: Lessons, model: Model
+) -> dict[Candidate, float]:
+    """Each link that is not settled already, with its confidence, however low."""
+    looked = with_context(hopeful(lessons.applied_to(candidates), model.first), model.first)
+    confidences = choose(looked, model.final)
+    return {
+        one: sure
+        for one, sure in confidences.items()
+        if SETTLED not in one.clues and not one.child.table.is_neighbour
+    }
 
 
 def untested(tables: Sequence[Table]) -> list[Candidate]:
-    """After `infer`, the likely links of whose parent too little is kept to compare."""
+    """After `learn`, the likely links of whose parent too little is kept to compare."""
     hoped = untested_candidates([column for table in tables for column in table.columns])
     shares = shares_of((replace(one, clues=clues_of(one)) for one in hoped), shipped_model().first)
-    return [one for one, share in shares.items() if share >= LEAST_CONFIDENCE]
+    likely = (one for one, share in shares.items() if share >= LEAST_CONFIDENCE)
+    return [one for one in likely if not one.child.table.is_neighbour]
 
 
 def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
@@ -48,6 +55,8 @@ def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
     plain = (one for one in plain_candidates(columns) if (one.child, one.parent) not in changed)
     for found in (typed, changed.values(), plain, composite_candidates(columns)):
         for one in found:
+            if one.child.table.is_neighbour and not one.parent.table.is_neighbour:
+                continue
             if one.filter or one.child.original not in polymorphic:
                 one.clues = clues_of(one)
                 yield one

@@ -6,6 +6,7 @@ form that a change of spelling, a float or a cut has left of them.
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -19,17 +20,19 @@ from joinable_query.inference.candidates import (
     Candidate,
     candidates_among,
     may_be_child,
+    measured,
 )
 from joinable_query.inference.coverage import overlap_of
 from joinable_query.inference.groups import distance
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.keys import is_key
-from joinable_query.inference.tables import Column
+from joinable_query.inference.tables import Column, Table
 
 _LEAST_GAIN = 0.05
 _FEWEST_COMPARED = 3
 _FEWEST_SAMPLED_GAINS = 5
 _WIDEST_GUESSED = 6
+_LOOSE_KINDS = ("text", "integer", "uuid")
 _DAMAGES: dict[How, str] = {
     "float": "rounding to a float",
     "digits": "keeping 15 digits",
@@ -39,7 +42,8 @@ _DAMAGES: dict[How, str] = {
 
 def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """Those of the items of lists, and of the fields of JSON cells."""
-    children = [one for how in ("list", "json") for one in _in_form(columns, how)]
+    own = [column for column in columns if not column.table.is_neighbour]
+    children = [one for how in ("list", "json") for one in _in_form(own, how)]
     for found in candidates_among(list(filter(is_key, columns)), children):
         found.written = _as_written(found)
         if found.share > found.written:
@@ -48,14 +52,27 @@ def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 def near_miss_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """Those whose change finds at least half of the values that are missing as written."""
-    loosened = [_loosened(c) for c in columns if c.sample and c.profile.kind in ("text", "integer")]
+    loosened = [_loosened(c) for c in columns if c.sample and c.profile.kind in _LOOSE_KINDS]
     for stand_ins in (loosened, *(_in_form(columns, how) for how in _DAMAGES)):
         if any(column.change for column in stand_ins):
-            children = list(filter(may_be_child, stand_ins))
+            children = [c for c in stand_ins if may_be_child(c) and not c.table.is_neighbour]
             index = KeyIndex(filter(is_key, stand_ins), children)
             for child in children:
-                parents = (key for key in index.parents_of(child) if _may_differ(child, key))
-                yield from filter(None, (_gainful(child, parent) for parent in parents))
+                near = (key for key in index.parents_of(child) if _are_near(child.table, key.table))
+                yield from filter(None, (_gainful(child, key, LEAST_COVERAGE) for key in near))
+
+
+def other_readings(child: Column, parent: Column) -> Iterator[Candidate]:
+    """The ways in which a link that is given matches better than as it is written."""
+    for inside in (one for how in ("list", "json") for one in _in_form([child], how)):
+        found = measured(inside, parent)
+        found.written = _as_written(found)
+        if found.share > found.written and not found.measured:
+            yield found
+    pairs = [(_loosened(child), _loosened(parent))]
+    for how in _DAMAGES:
+        pairs += product(_in_form([child], how), _in_form([parent], how))
+    yield from filter(None, (_gainful(*pair, 0) for pair in pairs))
 
 
 def change_of(near: Candidate) -> str:
@@ -97,10 +114,12 @@ def _loosened(column: Column) -> Column:
     return column.changed(loose, values, {} if is_shaped else None)
 
 
+def _are_near(child: Table, parent: Table) -> bool:
+    return child is not parent and distance(child, parent) <= 1
+
+
 def _may_differ(child: Column, parent: Column) -> bool:
     """Whether one end may be the other, damaged. `CUST-7` and `ORD-7` differ on purpose."""
-    if child.table is parent.table or distance(child.table, parent.table) > 1:
-        return False
     ours, theirs = child.change, parent.change
     if isinstance(ours, Form) and isinstance(theirs, Form):
         return ours.how != "head" or ours.chars < theirs.chars
@@ -108,12 +127,14 @@ def _may_differ(child: Column, parent: Column) -> bool:
     return bool(prefixes) and len(prefixes - {0}) < 2
 
 
-def _gainful(child: Column, parent: Column) -> Candidate | None:
+def _gainful(child: Column, parent: Column, least_coverage: float) -> Candidate | None:
+    if not _may_differ(child, parent):
+        return None
     if not (ours := child.signature) or not (theirs := parent.signature):
         return None
     compared = ours.hashes[ours.hashes <= np.uint64(theirs.cutoff)]
     found = int(np.count_nonzero(contained(compared, theirs.hashes)))
-    if found < max(LEAST_COVERAGE * len(compared), _FEWEST_COMPARED):
+    if found < max(least_coverage * len(compared), _FEWEST_COMPARED):
         return None
     share, exact = found / len(compared), len(compared) == child.size
     near = Candidate(child, parent, share * child.size, (1 - share) * child.size, exact)

@@ -10,11 +10,12 @@ from functools import cache
 import numpy as np
 
 from joinable_index.arrays import contained, distinct
+from joinable_index.decisions import Filter
 from joinable_index.sketches.signature import Hashing
 from joinable_index.values import cell_hashes
 from joinable_index.values.cells import short_hashes
 from joinable_query.inference import lexicon
-from joinable_query.inference.candidates import LEAST_COVERAGE, Candidate, Filter
+from joinable_query.inference.candidates import LEAST_COVERAGE, Candidate
 from joinable_query.inference.coverage import UNKNOWN, Coverage, overlap_of
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.names import lemmas, words_of
@@ -35,7 +36,7 @@ def polymorphic_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
         homes[column.table.home][column.table] = None
     spellings = cache(lambda home, hashing: _spellings(list(homes[home]), hashing))
     for child in columns:
-        kind = child.type_column
+        kind = None if child.table.is_neighbour else child.type_column
         if not kind or kind.size > _MOST_TYPES or not kind.sample or not child.sample:
             continue
         known = spellings(child.table.home, kind.sample.hashing)
@@ -44,7 +45,17 @@ def polymorphic_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
             for table, spelling in tables:
                 keys = (key for key in table.columns if key.is_primary and key is not child)
                 if may_refer(child.table, table):
-                    yield from filter(None, (_of_type(child, kind, spelling, key) for key in keys))
+                    found = (of_type(child, kind, spelling, key) for key in keys)
+                    yield from (one for one in found if one.shared and one.share >= LEAST_COVERAGE)
+
+
+def filter_for(child: Column, parent: Table) -> Filter | None:
+    """Where a type column beside the child has a value that names this table."""
+    if not (kind := child.type_column) or not kind.sample or kind.size > _MOST_TYPES:
+        return None
+    known = _spellings([parent], kind.sample.hashing)
+    spellings = (known[value][0][1] for value in kind.sample.hashes.tolist() if value in known)
+    return next((Filter(kind.name, spelling) for spelling in spellings), None)
 
 
 def _spellings(tables: Sequence[Table], hashing: Hashing) -> Spellings:
@@ -68,12 +79,10 @@ def _names_of(table: Table) -> set[str]:
     return names - lexicon.KEY_WORDS
 
 
-def _of_type(child: Column, kind: Column, spelling: str, key: Column) -> Candidate | None:
+def of_type(child: Column, kind: Column, spelling: str, key: Column) -> Candidate:
     """The sampled rows of that type are looked up, where their hashes compare with the key's."""
-    if not (ours := child.signature) or not (theirs := key.signature):
-        return None
-    if not (shared := overlap_of(ours, theirs).shared):
-        return None
+    ours, theirs = child.signature, key.signature
+    shared = overlap_of(ours, theirs).shared if ours and theirs else 0
     found = Candidate(
         child, key, shared, 0, False, filter=Filter(kind.name, spelling), measured=UNKNOWN
     )
@@ -81,7 +90,7 @@ def _of_type(child: Column, kind: Column, spelling: str, key: Column) -> Candida
     ids = ids[types == short_hashes(cell_hashes([spelling]))[0]]
     if len(key.row_hashes.cells) == key.profile.rows > 0:
         held = distinct(key.row_hashes.cells)
-    elif theirs.whole and theirs.hashing == Hashing():
+    elif theirs and theirs.whole and theirs.hashing == Hashing():
         held = distinct(short_hashes(theirs.hashes))
     else:
         return found
@@ -92,4 +101,4 @@ def _of_type(child: Column, kind: Column, spelling: str, key: Column) -> Candida
     found.exact = exact = len(child.row_hashes.cells) == child.profile.rows
     share, rows = found.shared / len(values), float(contained(ids, held).mean())
     found.measured = Coverage(share, orphans if exact or not orphans else None, exact, rows, exact)
-    return found if share >= LEAST_COVERAGE else None
+    return found

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.coverage import UNKNOWN
 from joinable_query.inference.names import SHORTENED
 from joinable_query.inference.near_misses import change_of
 from joinable_query.inference.table_ids import short_name
@@ -38,6 +39,9 @@ _SENTENCES = {
     "other_group": "The tables belong to different tenants, days or layers.",
     "namesakes_agree": "Other columns named {child} refer to the same key.",
     "namesakes_differ": "Other columns named {child} refer to another key.",
+    "namesake_confirmed": "Another column named {child} is known to refer to this key.",
+    "namesake_elsewhere": "Another column named {child} is known to refer to another key.",
+    "namesake_rejected": "This key was rejected for another column named {child}.",
     "popular_parent": "Many other columns refer to this key.",
     "popular_child": "Other columns refer to {child} itself.",
     "parent_refers": "{parent} itself refers to a key that also has these values.",
@@ -53,11 +57,7 @@ _SENTENCES = {
 
 
 def reasons_of(link: Candidate, weights: Weights) -> Iterator[str]:
-    if link.is_near_miss:
-        yield (
-            f"A near miss: {link.written:.0%} of the values match as written, and more after "
-            f"{change_of(link)}."
-        )
+    yield from figures_of(link)
     yield from _of_combination(link) if link.combination else _of_column(link)
     odds = {
         name: abs(weights[name] * strength)
@@ -72,10 +72,25 @@ def reasons_of(link: Candidate, weights: Weights) -> Iterator[str]:
             )
 
 
+def figures_of(link: Candidate) -> Iterator[str]:
+    """Only what was counted."""
+    if link.is_near_miss:
+        yield (
+            f"A near miss: {link.written:.0%} of the values match as written, and more after "
+            f"{change_of(link)}."
+        )
+    if link.measured is UNKNOWN and not link.filter:
+        yield "Its orphans could not be counted."
+    elif link.combination:
+        yield _sampled_coverage(link, "combinations", short_name(link.parent.table.id))
+    else:
+        yield _typed_coverage(link) if link.filter else _coverage(link)
+    if not link.combination:
+        yield _uniqueness(link.parent)
+
+
 def _of_column(link: Candidate) -> Iterator[str]:
     child, parent, names = link.child.name, _named(link.parent), link.clues.get("names", 0)
-    yield _typed_coverage(link) if link.filter else _coverage(link)
-    yield _uniqueness(link.parent)
     if link.filter:
         yield f"The type {link.filter.value} in {link.filter.column} names the parent's table."
     elif names:
@@ -87,10 +102,6 @@ def _of_column(link: Candidate) -> Iterator[str]:
 
 
 def _of_combination(link: Candidate) -> Iterator[str]:
-    found = f"{link.shared:,.0f} of" if link.missing else "All"
-    sampled = "" if link.exact else " in a sample of rows"
-    table = short_name(link.parent.table.id)
-    yield f"{found} {link.shared + link.missing:,.0f} combinations{sampled} are in {table}."
     yield f"{' and '.join(column.name for column in link.parents)} are unique together."
     is_named = link.clues.get("all_names", 0) >= SHORTENED
     yield "The names agree." if is_named else "The names do not all agree."
@@ -100,9 +111,13 @@ def _typed_coverage(link: Candidate) -> str:
     where = _named(link.parent)
     if link.coverage.rows is None:
         return f"Some values are in {where}, but those of this type could not be told apart."
+    return _sampled_coverage(link, "values of this type", where)
+
+
+def _sampled_coverage(link: Candidate, what: str, where: str) -> str:
     found = f"{link.shared:,.0f} of" if link.missing else "All"
     sampled = "" if link.exact else " in a sample of rows"
-    return f"{found} {link.shared + link.missing:,.0f} values of this type{sampled} are in {where}."
+    return f"{found} {link.shared + link.missing:,.0f} {what}{sampled} are in {where}."
 
 
 def _coverage(link: Candidate) -> str:

@@ -44,12 +44,15 @@ class Editions(dict[Group, list["Table"]]):
 class Table:
     """A query's `id` may be empty, and it is not `placed` unless the index knows its folder.
 
-    Where no reader has said what its `place` is, that is guessed from the id.
+    Where no reader has said what its `place` is, that is guessed from the id. A table that
+    `is_neighbour` is there as a possible parent. Its own links are found elsewhere, and those
+    among its keys and other neighbours' serve here only as context.
     """
 
     id: str
     placed: bool = True
     place: Place | None = None
+    is_neighbour: bool = False
     columns: list["Column"] = field(default_factory=list, repr=False)
     names: set[str] = field(default_factory=set, repr=False)
     shared_names: dict["Table", int] = field(default_factory=dict, repr=False)  # A memo.

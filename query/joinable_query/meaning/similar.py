@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
+from joinable_index.serialisation import Serialisable
 from joinable_index.sketches.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.catalogue import known_table, stored_table
@@ -43,27 +43,13 @@ class SimilarTable:
 
 
 @dataclass(slots=True)
-class Similar:
+class Similar(Serialisable):
     """`suggested_tags` gives each tag its share of the five nearest tagged tables' scores."""
 
     tables: list[SimilarTable]
     measure: str
     suggested_tags: dict[str, float]
     warnings: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        def table(one: dict[str, Any]) -> SimilarTable:
-            matching = [
-                Matched(pair["column"], Hit.from_dict(pair["hit"])) for pair in one["matching"]
-            ]
-            return SimilarTable(one["table"], one["score"], matching, one["tags"])
-
-        tables = list(map(table, data["tables"]))
-        return cls(tables, data["measure"], data["suggested_tags"], data["warnings"])
 
 
 def similar(

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from joinable_query.output import yaml_text
 from joinable_query.relationships.link import Relationship, table_labels
 from joinable_query.sql.conditions import quoted
 from joinable_query.sql.queries import one_line
@@ -37,7 +38,7 @@ def lines(links: Sequence[Relationship]) -> Iterator[str]:
             tested[link.child].append(link)
     yield "models:\n" if tested else "models: []\n"
     for table, own in tested.items():
-        yield f"  - name: {_scalar(models[table])}\n"
+        yield f"  - name: {yaml_text.quoted(models[table])}\n"
         yield from _model(own, models)
 
 
@@ -54,7 +55,7 @@ def _model(links: list[Relationship], models: dict[str, str]) -> Iterator[str]:
     if by_column:
         yield "    columns:\n"
     for name, own in by_column.items():
-        yield f"      - name: {_scalar(name)}\n"
+        yield f"      - name: {yaml_text.quoted(name)}\n"
         if not _PLAIN.fullmatch(name):
             yield "        quote: true\n"
         yield "        tests:\n"
@@ -66,7 +67,7 @@ def _test(link: Relationship, models: dict[str, str], indent: str, **more: str) 
     yield f"{indent}- relationships:\n"
     fields = {"to": f"ref({models[link.parent]!r})", "field": _expression(link.parent_columns)}
     for name, value in (more | fields).items():
-        yield f"{indent}    {name}: {_scalar(value)}\n"
+        yield f"{indent}    {name}: {yaml_text.quoted(value)}\n"
     if not link.exact:
         yield f"{indent}    config: {{severity: warn}}  # Its orphans were only estimated.\n"
     elif link.coverage < 1:
@@ -75,8 +76,3 @@ def _test(link: Relationship, models: dict[str, str], indent: str, **more: str) 
 
 def _expression(columns: Sequence[str]) -> str:
     return " || '|' || ".join(name if _PLAIN.fullmatch(name) else quoted(name) for name in columns)
-
-
-def _scalar(text: str) -> str:
-    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in escaped) + '"'

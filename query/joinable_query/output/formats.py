@@ -1,6 +1,7 @@
 """The languages that relationships are written out in."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from joinable_query.output import dbt, graphviz, mermaid
 from joinable_query.relationships.link import Relationship
@@ -12,3 +13,12 @@ FORMATS: dict[str, Callable[[Sequence[Relationship]], Iterator[str]]] = {
     "dot": graphviz.relationship_lines,
     "dbt": dbt.lines,
 }
+
+
+def written(reply: Any, format: str) -> str:
+    """The joins file is written from a reply's decisions, and the others from its links."""
+    if format == "yaml":
+        from joinable_query.output import joins_file
+
+        return "".join(joins_file.lines(reply.decisions))
+    return "".join(FORMATS[format](reply.relationships))

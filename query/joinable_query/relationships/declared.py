@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from joinable_index.values.row_hashes import Reference
-from joinable_query.inference.coverage import UNKNOWN, Coverage, coverage_of, overlap_of
+from joinable_query.inference.candidates import measured
+from joinable_query.inference.coverage import UNKNOWN, Coverage
 from joinable_query.inference.tables import Column, Table
 
 
@@ -35,7 +36,7 @@ def declared_links(tables: Sequence[Table]) -> Iterator[DeclaredLink]:
     stored = [table for table in tables if table.in_database or "." in table.id]
     named = {(table.id, column.name): column for table in stored for column in table.columns}
     for (table, _), column in named.items():
-        for key in column.row_hashes.references:
+        for key in () if column.table.is_neighbour else column.row_hashes.references:
             children = [named.get((table, name)) for name in key.columns]
             parents = [named.get((key.parent or table, name)) for name in key.parent_columns]
             if all(children) and all(parents):
@@ -51,11 +52,4 @@ def _counted(children: list[Column], parents: list[Column], key: Reference) -> D
         coverage = Coverage(share, key.orphans, True, share if is_known else None, is_known)
         return DeclaredLink(children, parents, values, coverage)
     (child,), (parent,) = children, parents
-    overlap = child.signature and parent.signature and overlap_of(child.signature, parent.signature)
-    if not overlap or not overlap.is_tested:
-        return DeclaredLink(children, parents, child.size, UNKNOWN)
-    # An estimate accuses a declared key only where it rules out that every value is there.
-    shared = child.size if overlap.most >= child.size else overlap.shared
-    return DeclaredLink(
-        children, parents, child.size, coverage_of(child, parent, shared, overlap.is_exact)
-    )
+    return DeclaredLink(children, parents, child.size, measured(child, parent).coverage)

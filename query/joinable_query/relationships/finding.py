@@ -1,130 +1,52 @@
-"""Finds the relationships among indexed tables: those declared, and those inferred."""
+"""Finds the links among some tables: those declared, and those inferred. It needs no Redis."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
-from joinable_index.definition import MOST_KEY_VALUES
-from joinable_query.inference.candidates import Candidate
-from joinable_query.inference.copies import copies_among
-from joinable_query.inference.coverage import Coverage
-from joinable_query.inference.history import window_of
-from joinable_query.inference.links import infer, untested
-from joinable_query.inference.near_misses import change_of
-from joinable_query.inference.nesting import nesting_of
+from joinable_index.decisions import Decision, Ends
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.lessons import Lessons
+from joinable_query.inference.links import HOPELESS_ODDS, chosen, proposed, untested
 from joinable_query.inference.reasons import reasons_of
-from joinable_query.inference.tables import Column, Table
-from joinable_query.inference.weights import shipped_model
-from joinable_query.relationships.declared import DeclaredLink, declared_links
-from joinable_query.relationships.link import Relationship, Relationships
-from joinable_query.sql.conditions import condition, declared_condition
-
-_MOST_WARNINGS = 20
+from joinable_query.inference.tables import Table
+from joinable_query.inference.weights import Model, log_odds, shipped_model
+from joinable_query.relationships.declared import declared_links
+from joinable_query.relationships.describing import declared_link_of, link_of
+from joinable_query.relationships.link import Relationship, in_order
 
 
-def relationships_among(
-    tables: Sequence[Table], least: float, around: str | None = None, *, copies: bool = False
-) -> Relationships:
-    """With `around`, only those from and to that table."""
-    links = _links_among(tables, least)
-    linked = {(one.child, one.child_columns) for one in links}
-    doubtful = [
-        (one.child, one.child_columns, one.parent, one.parent_columns)
-        for one in links
-        if one.declared and one.orphans is None
-    ]
-    doubtful += [
-        (one.child.table.id, (one.child.name,), one.parent.table.id, (one.parent.name,))
-        for one in untested(tables)
-        if (one.child.table.id, (one.child.name,)) not in linked
-    ]
-    warnings = [_untested(*ends) for ends in doubtful if around in (None, ends[0], ends[2])]
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [
-            f"{len(warnings) - _MOST_WARNINGS:,} more links could not be tested."
+class Comparison:
+    """Making one compares the tables' values, which need not be done again for a new decision."""
+
+    def __init__(self, tables: Sequence[Table], model: Model | None = None) -> None:
+        self._model = model or shipped_model()
+        self._columns = learn(tables)
+        self._candidates = [
+            one
+            for one in proposed(self._columns)
+            if log_odds(one.clues, self._model.first) > HOPELESS_ODDS
         ]
-    copied = sorted(copies_among(tables) if copies else (), key=lambda c: (c.original, c.table))
-    return Relationships(
-        [one for one in links if around in (None, one.child, one.parent)],
-        warnings,
-        [one for one in copied if around in (None, one.table, one.original)],
-    )
+        self._declared = list(map(declared_link_of, declared_links(tables)))
+        self._untested = [one.ends for one in untested(tables)]
 
+    def links(self, decisions: Sequence[Decision], least: float) -> list[Relationship]:
+        """Those that are undecided or declared, the surest first."""
+        decided = {one.ends for one in decisions if one.verdict != "forget"}
+        declared = [link for link in self._declared if link.ends not in decided]
+        known = [*decisions, *(Decision("confirm", *link.ends) for link in declared)]
+        confidences = chosen(self._candidates, Lessons(self._columns, known), self._model)
+        return in_order(
+            declared
+            + [
+                link_of(one, reasons_of(one, self._model.final), round(sure, 4))
+                for one, sure in confidences.items()
+                if sure >= least
+            ]
+        )
 
-def _untested(child: str, columns: Sequence[str], parent: str, keys: Sequence[str]) -> str:
-    link = f"The link from {child} ({', '.join(columns)}) to {parent} ({', '.join(keys)})"
-    if len(columns) > 1:
-        return f"{link} could not be tested, since its database did not count its orphans."
-    return (
-        f"{link} could not be tested, since the index keeps only a sample of the parent. "
-        f"The default profile and keep hold a key of up to {MOST_KEY_VALUES:,} values whole."
-    )
-
-
-def _links_among(tables: Sequence[Table], least: float) -> list[Relationship]:
-    confidences = {one: round(sure, 4) for one, sure in infer(tables).items()}
-    inferred = [_inferred(one, sure) for one, sure in confidences.items() if sure >= least]
-    declared = list(map(_declared, declared_links(tables)))
-    settled = {(one.child, frozenset(one.child_columns)) for one in declared}
-    ends = {_ends(one) for one in declared}
-    found = declared + [
-        one
-        for one in inferred
-        if (one.child, frozenset(one.child_columns)) not in settled and _ends(one) not in ends
-    ]
-    return sorted(
-        found, key=lambda r: (-r.confidence, not r.declared, r.child, r.child_columns, r.parent)
-    )
-
-
-def _ends(link: Relationship) -> frozenset[tuple[str, frozenset[str]]]:
-    ends = (link.child, link.child_columns), (link.parent, link.parent_columns)
-    return frozenset((table, frozenset(columns)) for table, columns in ends)
-
-
-def _inferred(link: Candidate, confidence: float) -> Relationship:
-    child, parent, combination = link.child, link.parent, link.combination
-    unique = combination.is_unique if combination else bool(child.unique and parent.unique)
-    window = None if combination else window_of(child.table, parent)
-    has_duplicates = not combination and not window and parent.original.unique is False
-    reasons = reasons_of(link, shipped_model().final)
-    return replace(
-        _relationship(link.children, link.parents, link.coverage, unique, reasons, condition(link)),
-        confidence=confidence,
-        near_miss=change_of(link) if link.is_near_miss else None,
-        filter=link.filter,
-        window=window,
-        nesting=nesting_of(child),
-        duplicates=parent.original.profile.repeats if has_duplicates else 0,
-    )
-
-
-def _declared(link: DeclaredLink) -> Relationship:
-    unique = any(column.unique for column in link.children)
-    one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, "")
-    on = declared_condition(one.child, one.child_columns, one.parent, one.parent_columns)
-    return replace(one, on=on, declared=True)
-
-
-def _relationship(
-    children: Sequence[Column],
-    parents: Sequence[Column],
-    coverage: Coverage,
-    unique: bool,
-    reasons: Iterable[str],
-    on: str,
-) -> Relationship:
-    return Relationship(
-        children[0].table.id,
-        tuple(column.name for column in children),
-        parents[0].table.id,
-        tuple(column.name for column in parents),
-        1.0,
-        coverage.values,
-        "one-to-one" if unique else "many-to-one",
-        tuple(reasons),
-        on,
-        orphans=coverage.orphans,
-        exact=coverage.is_exact,
-        row_coverage=coverage.rows,
-        rows_exact=coverage.rows_exact,
-    )
+    def untested(self, decisions: Sequence[Decision]) -> list[Ends]:
+        """The links that are declared or likely, and whose orphans could not be counted."""
+        decided = {one.ends for one in decisions if one.verdict != "forget"}
+        declared = [link.ends for link in self._declared if link.orphans is None]
+        settled = {link.ends[:2] for link in self._declared}
+        likely = [ends for ends in self._untested if ends[:2] not in settled]
+        return [ends for ends in declared + likely if ends not in decided]

@@ -2,21 +2,36 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from joinable_query.inference.candidates import Filter
+from joinable_index.decisions import Decider, Ends, Filter
+from joinable_index.serialisation import Serialisable, sparse
 from joinable_query.inference.copies import Copy
 from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import Nesting
 from joinable_query.inference.table_ids import short_name
 from joinable_query.sql import queries
 
-_PARTS: dict[str, Any] = {"filter": Filter, "window": Window, "nesting": Nesting}
+Status = Literal["inferred", "declared", "confirmed"]
+Problem = Literal["orphans", "duplicate-parents", "empty", "respelled", "missing"]
+
+# An inferred link of this confidence is watched from then on.
+SURE = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Relationship:
+class Rival:
+    """Another parent that a link's child may have."""
+
+    parent: str
+    parent_columns: tuple[str, ...]
+    confidence: float
+    coverage: float
+
+
+@dataclass(frozen=True, slots=True)
+class Relationship(Serialisable):
     """The child's columns refer to the parent's, which are unique. `on` is the SQL condition.
 
     `near_miss` names the change without which the values do not match, and which `on` makes.
@@ -27,6 +42,9 @@ class Relationship:
     A `filter` picks the child's rows, a `window` picks among a parent's versions, and `nesting`
     says where the keys lie inside the child's cells. `duplicates` counts the parent's rows that
     repeat a key.
+
+    A link with `problems` is broken, and its `findings` say by how much. A link that is asked as
+    a question has its `rivals`, and the number of columns that the answer `settles`.
     """
 
     child: str
@@ -48,6 +66,22 @@ class Relationship:
     window: Window | None = None
     nesting: Nesting | None = None
     duplicates: int = 0
+    status: Status = "inferred"
+    confirmed_by: Decider | None = sparse()
+    problems: tuple[Problem, ...] = field(default=(), compare=False)
+    findings: tuple[str, ...] = sparse((), compare=False)
+    broken_since_ms: int | None = sparse(compare=False)
+    rivals: tuple[Rival, ...] = sparse((), compare=False)
+    settles: int = sparse(0, compare=False)
+
+    @property
+    def ends(self) -> Ends:
+        return Ends.of(self)
+
+    @property
+    def shown_confidence(self) -> float:
+        """An inference is never shown as certain."""
+        return 1 if self.declared or self.status == "confirmed" else min(self.confidence, 0.99)
 
     @property
     def sql(self) -> str:
@@ -57,12 +91,19 @@ class Relationship:
     @property
     def summary(self) -> str:
         """The link in one line, for a comment above its query."""
-        sure = 1 if self.declared else min(self.confidence, 0.99)
+        sure = self.shown_confidence
         about = f"{self.child} to {self.parent}: {self.kind}, confidence {sure:.2f}"
+        about += f", broken ({', '.join(self.problems)})" if self.problems else ""
         about += ", with orphans that only a LEFT JOIN keeps" if self.coverage < 1 else ""
         about += "" if self.exact else ", by an estimate of its coverage"
         about += f", a near miss that needs {self.near_miss}" if self.near_miss else ""
         return about + (", with DuckDB's functions for nested values" if self.nesting else "")
+
+    @property
+    def alarm(self) -> str:
+        """What is wrong with a broken link, in whole sentences."""
+        ends = Ends(self.child, self.child_columns, self.parent, self.parent_columns)
+        return " ".join([f"The link from {ends} is broken.", *self.findings])
 
     @property
     def qualifiers(self) -> list[str]:
@@ -82,7 +123,8 @@ class Relationship:
     def label(self) -> str:
         """The columns, for a diagram."""
         ends = dict.fromkeys(map(", ".join, (self.child_columns, self.parent_columns)))
-        return ", ".join([" → ".join(ends), *self.qualifiers, *["estimated"] * (not self.exact)])
+        marks = ["estimated"] * (not self.exact) + ["broken"] * bool(self.problems)
+        return ", ".join([" → ".join(ends), *self.qualifiers, *marks])
 
     @property
     def lost_rows(self) -> str | None:
@@ -95,50 +137,45 @@ class Relationship:
         return f"{'' if self.rows_exact else 'about '}{shown}% of rows"
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=_with_lists) | {"sql": self.sql}
+        return Serialisable.to_dict(self) | {"sql": self.sql}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """The reply of an earlier release does not say what it counted, and so is not `exact`."""
-        parts = {name: _built(kind, data[name]) for name, kind in _PARTS.items() if data.get(name)}
-        link: Self = _built(cls, {"exact": False} | data | parts)
-        return link
+        earlier = {"exact": False, "status": "declared" if data.get("declared") else "inferred"}
+        return super(Relationship, cls).from_dict(earlier | data)
 
 
 @dataclass(frozen=True, slots=True)
-class Relationships:
+class Relationships(Serialisable):
     """The reply to a request for relationships, best first. It warns of links it could not test.
 
-    `copies` are listed only on request.
+    `broken` has the watched links that are broken, listed or not. `copies` come only on request.
     """
 
     relationships: list[Relationship]
-    warnings: list[str] = field(default_factory=list)
-    copies: list[Copy] = field(default_factory=list)
+    warnings: list[str] = sparse(list)
+    copies: list[Copy] = sparse(list)
+    broken: list[Relationship] = sparse(list)
 
-    def to_dict(self) -> dict[str, Any]:
-        more = {"warnings": self.warnings, "copies": list(map(asdict, self.copies))}
-        links = [one.to_dict() for one in self.relationships]
-        return {"relationships": links} | {name: one for name, one in more.items() if one}
+    @property
+    def unlisted(self) -> list[Relationship]:
+        """The broken links that are no longer among the relationships."""
+        listed = {link.ends for link in self.relationships if link.problems}
+        return [link for link in self.broken if link.ends not in listed]
 
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        links = list(map(Relationship.from_dict, data["relationships"]))
-        copies = [_built(Copy, one) for one in data.get("copies", [])]
-        return cls(links, data.get("warnings", []), copies)
+
+def in_order(links: Iterable[Relationship]) -> list[Relationship]:
+    """The surest first."""
+    return sorted(links, key=lambda r: (-r.confidence, r.status == "inferred", *r.ends))
 
 
 def table_labels(links: Iterable[Relationship]) -> dict[str, str]:
+    return labels_of(table for link in links for table in (link.child, link.parent))
+
+
+def labels_of(ids: Iterable[str]) -> dict[str, str]:
     """Each table's short name, or its id where another table has the same short name."""
-    tables = sorted({table for link in links for table in (link.child, link.parent)})
+    tables = sorted(set(ids))
     uses = Counter(short_name(table).casefold() for table in tables)
     return {t: short_name(t) if uses[short_name(t).casefold()] == 1 else t for t in tables}
-
-
-def _with_lists(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in items}
-
-
-def _built(kind: Any, data: dict[str, Any]) -> Any:
-    known = {one.name: data[one.name] for one in fields(kind) if one.name in data}
-    return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in known.items()})

@@ -11,12 +11,14 @@ from joinable_index.sketches.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.shard import Shard
 from joinable_index.store.snapshot import Snapshot
+from joinable_query.cancellation import checkpoint
 from joinable_query.search.candidates import gather
+from joinable_query.search.decided import Decided, Named, are_linked
 from joinable_query.search.judge import Judge
 from joinable_query.search.options import Options, no_query_values
 from joinable_query.search.planner import RECALL_TARGET, Plan
 from joinable_query.search.ranking import ranked
-from joinable_query.search.results import Result, Step
+from joinable_query.search.results import Hit, Result, Step
 from joinable_query.search.scoring import Matches, score
 from joinable_query.search.semantic import nearest
 
@@ -33,7 +35,8 @@ def search(
 ) -> Result:
     """Search by a signature or an indexed domain's id. Only `judged` hits are marked as chance."""
     options.require_fit(store.definition)
-    signature, name = _signature_and_name(store, query)
+    checkpoint()
+    signature, (table, name) = _signature_and_column(store, query)
     if options.by_meaning:
         Vector.from_bytes(signature.vector).require(store.definition.model)
         found, missing = _ask_shards(
@@ -50,12 +53,28 @@ def search(
         steps = [step for answer in answers for step in answer.steps]
         matches = [part for answer in answers for part in answer.matches]
         result = Result(*ranked(matches, plan, judge), signature.size)
+        if judged:
+            _obey_decisions(store, (table, name) if table else _own_column(options), result.hits)
         result.warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
     for number, why in missing.items():
         result.missing_shards.append(number)
         result.warnings.append(f"Shard {number} of {len(store.shards)} is missing. {why}")
     result.plan = steps if options.explain else None
     return result
+
+
+def _own_column(options: Options) -> Named | None:
+    """Whoever searches with the values of an indexed column names it, and leaves it out."""
+    own = (id for id in options.exclude_ids if id.endswith(f"#{options.name}"))
+    return next(((id.removesuffix(f"#{options.name}"), options.name) for id in own), None)
+
+
+def _obey_decisions(store: Store, own: Named | None, hits: list[Hit]) -> None:
+    """A rejected link is a chance match, and a confirmed one is not."""
+    if own and hits and (links := store.companion(Decided).links()):
+        for hit in hits:
+            if (is_linked := are_linked(links, own, (hit.table, hit.column))) is not None:
+                hit.chance = not is_linked
 
 
 def _with_tuning(store: Store, options: Options) -> Options:
@@ -65,17 +84,17 @@ def _with_tuning(store: Store, options: Options) -> Options:
     return replace(options, bands=[*map(int, stored.split())]) if stored else options
 
 
-def _signature_and_name(store: Store, query: Signature | str) -> tuple[Signature, str | None]:
+def _signature_and_column(store: Store, query: Signature | str) -> tuple[Signature, Named]:
     if isinstance(query, str):
         if not (domain := store.domain(query)):
             raise UnknownDomain(f"No domain has the id {query!r:.200}. Index it, or send values.")
-        return domain.signature, domain.labels.column
+        return domain.signature, (domain.labels.table, domain.labels.column)
     store.definition.hashing.require(query.hashing)
     if not query.size:
         raise no_query_values()
     if store.definition.keep and not len(query.hashes):
         raise Mismatch("The signature keeps no value hashes. Sign the values again with keep > 0.")
-    return query, None
+    return query, (None, None)
 
 
 def _ask_shards(

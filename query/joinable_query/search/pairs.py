@@ -1,25 +1,20 @@
 """The self-join: every pair of indexed domains that match, a page at a time."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
 
 import numpy as np
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import LEAST_CONFIDENCE, checked_integer
+from joinable_index.serialisation import Serialisable
 from joinable_index.sketches.measures import is_symmetric
-from joinable_index.sketches.signature import MOST_VALUES, Signature
+from joinable_index.sketches.signature import Signature
 from joinable_index.store import Store
 from joinable_index.store.entries import Entry
-from joinable_index.store.shard import Shard
 from joinable_index.store.snapshot import Snapshot
 from joinable_query.inference.candidates import LEAST_COVERAGE
-from joinable_query.inference.links import infer
 from joinable_query.search.column_search import search
 from joinable_query.search.options import PairOptions
-from joinable_query.search.stored_tables import StoredTables
 
 KEY_THRESHOLD = 0.95
 KEY_LEAST_SIZE = 10
@@ -29,7 +24,7 @@ _PAGE_PAIRS = 10_000
 
 
 @dataclass(slots=True)
-class Pair:
+class Pair(Serialisable):
     """Two ids. The score is that of a search with `left`, in which `right` is a hit."""
 
     left: str
@@ -38,12 +33,9 @@ class Pair:
     overlap: int
     exact: bool
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
-
 
 @dataclass(slots=True)
-class PairPage:
+class PairPage(Serialisable):
     """`cursor` asks for the next page, and is null on the last. `done` goes from 0 to 1."""
 
     pairs: list[Pair]
@@ -51,57 +43,8 @@ class PairPage:
     done: float
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        pairs = [pair.to_dict() for pair in self.pairs]
-        return {"pairs": pairs, "cursor": self.cursor, "done": self.done, "warnings": self.warnings}
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        pairs = [Pair(*map(pair.get, Pair.__slots__)) for pair in data["pairs"]]
-        return cls(pairs, data["cursor"], data["done"], data["warnings"])
-
 
 def pair_page(store: Store, options: PairOptions) -> PairPage:
-    """With `keys`, the columns of tables are paired by their relationships, on the first page.
-
-    A domain with no table has no name or folder to go by, so containment alone pairs it. So it
-    does where the threshold allows more orphans than a relationship may have, unless by chance.
-    """
-    checked_integer(options.least_size, "least_size", 1, MOST_VALUES)
-    options = replace(options, unique=True) if options.keys else options
-    if not options.keys or options.measure != "containment":
-        return _join_page(store, replace(options, keys=False))
-    options.require_fit(store.definition)
-    page = PairPage([], None, 1.0, [])
-    if options.cursor or options.threshold < LEAST_COVERAGE or any(store.each(_has_bare_domains)):
-        page = _join_page(store, options)
-    if options.cursor is None:
-        page.pairs[:0] = _foreign_keys(store, options)
-    return page
-
-
-def _foreign_keys(store: Store, options: PairOptions) -> Iterator[Pair]:
-    tables = StoredTables(store).tables(None if options.tables is None else sorted(options.tables))
-    admitted = [table for table in tables if table.id not in options.exclude_tables]
-    for link, confidence in sorted(infer(admitted).items(), key=lambda one: -one[1]):
-        child, parent = link.child, link.parent
-        if (
-            confidence >= LEAST_CONFIDENCE
-            and not (link.combination or link.filter or child.change or parent.change)
-            and parent.unique
-            and link.share >= options.threshold
-            and min(child.size, parent.size) >= options.least_size
-            and all(options.admits(column.id, column.table.id) for column in (child, parent))
-        ):
-            yield Pair(child.id, parent.id, link.share, round(link.shared), link.exact)
-
-
-def _has_bare_domains(shard: Shard) -> bool:
-    domains = sum(held.domains for held in shard.partitions())
-    return bool(domains > shard.command("ZCARD", "columns"))
-
-
-def _join_page(store: Store, options: PairOptions) -> PairPage:
     """A domain keeps its serial until it is written anew, so one that stays is met once."""
     place, first = _position(store, options.cursor)
     shard, options = store.shards[place], replace(options, limit=None, explain=False)

@@ -12,6 +12,7 @@ from joinable_index.store.catalogue import columns_in
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 from joinable_index.values.profiles import Profile
+from joinable_query.cancellation import checkpoint
 from joinable_query.inference.tables import HELD_HASHES, Column, Table
 
 # The values of long columns are fetched again once this many bytes of others have been used.
@@ -31,7 +32,7 @@ class StoredTables:
         self._store, self._addresses = store, dict[Column, Address]()
         self._recent, self._recent_bytes = OrderedDict[Column, Signature](), 0
 
-    def tables(self, names: Sequence[str] | None) -> list[Table]:
+    def tables(self, names: Sequence[str] | None, *, with_values: bool = True) -> list[Table]:
         """These tables, or all, with their facts and the values that could be part of a link."""
 
         def described(shard: Shard) -> Iterator[tuple[Address, Profile | None]]:
@@ -39,7 +40,7 @@ class StoredTables:
             return zip((Address(shard, e) for e in entries), shard.profiles(entries), strict=True)
 
         columns = self._columns_of(dict(chain.from_iterable(self._store.each(described))))
-        self.read_values(filter(_may_join, columns))
+        self.read_values(filter(_may_join, columns) if with_values else ())
         return list(dict.fromkeys(column.table for column in columns))
 
     def columns(self, ids: Iterable[str]) -> list[Column]:
@@ -58,6 +59,7 @@ class StoredTables:
                 by_shard.setdefault(address.shard, {})[address.entry.id] = column
         for shard, own in by_shard.items():
             for entry, signature in shard.signed([self._addresses[c].entry for c in own.values()]):
+                checkpoint()
                 column = own[entry.id]
                 column.set_values(signature, partial(self._values_of, column))
                 if len(signature.hashes) > HELD_HASHES:

@@ -14,6 +14,7 @@ from joinable_query.inference.keys import is_key
 from joinable_query.inference.names import MENTIONED, SHORTENED
 from joinable_query.inference.tables import Column, Table
 from joinable_query.inference.weights import log_odds, probability, shipped_model
+from joinable_query.search.decided import Decided, are_linked
 from joinable_query.search.results import Hit
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_results import Direction
@@ -23,6 +24,7 @@ _PROMISING_ODDS = -3.0
 _NO_KEY_ODDS = -3.0
 _OTHER_EDITION_ODDS = -2.0
 _HOME_ODDS = 2.0
+_DECIDED_ODDS = 20.0
 # With rare values, orphans show a partial join and not a false one, and a folder matters little.
 _FORGIVEN = ("orphans", "orphan_share", "other_source")
 _FORGIVEN_SHARE = 0.7
@@ -74,12 +76,30 @@ def matches_of(store: Store, mine: Table, found: Found, *, by_meaning: bool) -> 
     for at in promising:
         match = matches[at]
         matches[at] = _match(match.column, match.other, match.hit, match.reverse_only)
+    decided = _obey_decisions(store, matches)
     _discount_rivals(matches)
     if not mine.placed:
         _guess_home(matches)
     for match in matches:
-        match.hit.chance = not by_meaning and _is_chance(match)
+        is_linked = decided.get(match)
+        by_chance = _is_chance(match) if is_linked is None else not is_linked
+        match.hit.chance = not by_meaning and by_chance
     return [match for match in matches if not match.reverse_only or _was_worth_asking(match)]
+
+
+def _obey_decisions(store: Store, matches: list[Match]) -> dict[Match, bool]:
+    """Gives whether each match that someone has decided on is a link."""
+    links, decided = store.companion(Decided).links(), {}
+    for match in matches if links else ():
+        mine, other = match.column, match.other
+        ours, theirs = (mine.table.id, mine.name), (other.table.id, other.name)
+        if (is_linked := are_linked(links, ours, theirs)) is not None:
+            decided[match], match.odds = is_linked, _DECIDED_ODDS * (1 if is_linked else -1)
+        if is_linked and links.get((ours, theirs)):
+            match.link, match.direction = _link(mine, other, match.hit), "refers-to"
+        elif is_linked:
+            match.link, match.direction = _link(other, mine, match.hit), "referred-by"
+    return decided
 
 
 def _was_worth_asking(match: Match) -> bool:

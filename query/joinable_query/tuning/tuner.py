@@ -4,13 +4,14 @@ import math
 import random
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.limits import checked_integer, checked_number
+from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_query.search.column_search import search
 from joinable_query.search.options import VALUE_BANDS, Options
@@ -21,7 +22,7 @@ _LEAST_DOMAINS = 20
 
 
 @dataclass(frozen=True, slots=True)
-class Tuning:
+class Tuning(Serialisable):
     """Selectivity is the share of all domains that become candidates.
 
     The measured figures come from other domains than those that the model was fitted to.
@@ -37,9 +38,6 @@ class Tuning:
     predicted_selectivity: float
     measured_selectivity: float
     warnings: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 class _Neighbours(NamedTuple):

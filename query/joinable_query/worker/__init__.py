@@ -1,1 +1,1 @@
-"""The request topic: its messages, the worker that answers and the side that asks."""
+"""The long-running roles: the query worker and its slow lane, and the watch over links."""

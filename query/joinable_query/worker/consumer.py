@@ -1,12 +1,15 @@
 """The query worker: answers the requests on the queries topic."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from contextlib import ExitStack
+from concurrent.futures import Future, InvalidStateError, wait
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener
@@ -32,17 +35,19 @@ from joinable_index.kafka.broker import (
     close_producer,
     fix_for,
 )
-from joinable_index.kafka.messages import encoded
+from joinable_index.kafka.messages import encoded, parsed
 from joinable_index.operations import metrics
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
-from joinable_query.worker import requests
+from joinable_query.requests.messages import kind_of, request_of
+from joinable_query.worker.headers import CORRELATION, DEADLINE, REPLY_PARTITION, REPLY_TOPIC
+from joinable_query.worker.slow_lane import SlowLane
 
 logger = logging.getLogger(__name__)
 
 LIFETIME_MS = 60_000  # Of a request that names no deadline.
 
-_CHECK_SECONDS = 2.0
+_CHECK_SECONDS, _DRAIN_SECONDS = 2.0, 5.0
 _IN_FLIGHT_BYTES = 2 * EXCHANGE_BYTES
 
 
@@ -83,7 +88,8 @@ class QueryWorker:
             raise InvalidInput("Replies cannot go to the domains or queries topic. Choose another.")
         self._reply_topics.add(broker.replies_topic)
         self._in_flight: deque[_Sent] = deque()
-        self._in_flight_bytes = 0
+        self._in_flight_bytes, self._counting = 0, threading.Lock()
+        self._slow: dict[Future[bytes], float] = {}  # The deadline of each.
         self._durations = metrics.QUERY_DURATION.labels(store.name)
 
     def run(self, stop: threading.Event) -> None:
@@ -94,6 +100,7 @@ class QueryWorker:
             self._producer = self._broker.producer(ordered=False, timeout_seconds=5)
             stack.callback(close_producer, self._producer)
             stack.callback(self._settle, 0)
+            stack.callback(self._drain_slow)
             while not stop.is_set():
                 self.last_beat = time.monotonic()
                 try:
@@ -106,7 +113,7 @@ class QueryWorker:
     def _serve(self, admin: Any, stop: threading.Event) -> None:
         """Answer requests until told to stop, or until the queries topic is another one."""
         topic_id, membership = self._queries_id(admin), _Membership()
-        # Offsets are committed by the next poll, so only for requests that were answered.
+        # Offsets are committed by the next poll, so only for requests that were taken up.
         consumer = self._broker.consumer(
             self._broker.group("query", self._store.name),
             enable_auto_commit=True,
@@ -122,6 +129,7 @@ class QueryWorker:
                     for record in records:
                         self._answer(record)
                 self._settle(_IN_FLIGHT_BYTES)
+                self._cancel_expired()
                 if self.last_beat - checked_at >= _CHECK_SECONDS:
                     found_id, checked_at = self._queries_id_if_reachable(admin), time.monotonic()
                 if membership.joined and found_id:
@@ -145,42 +153,66 @@ class QueryWorker:
     def _answer(self, record: Record) -> None:
         self.last_beat = started = time.monotonic()
         headers = dict(record.headers)
-        echo = headers.get(requests.CORRELATION_HEADER)
-        echoed = [] if echo is None else [(requests.CORRELATION_HEADER, echo)]
+        echoed = [] if (echo := headers.get(CORRELATION)) is None else [(CORRELATION, echo)]
         route = _Route(self._broker.replies_topic, None, record.key, echoed)
-        if _is_expired(record, headers.get(requests.DEADLINE_HEADER)):
+        if (deadline_ms := _deadline_ms(record, headers.get(DEADLINE))) < now_ms():
             metrics.QUERIES.labels(self._store.name, "expired").inc()
             return
+        reply: bytes | BaseException
         try:
             route = route._replace(topic=self._reply_topic(headers))
             route = route._replace(partition=self._reply_partition(headers, route.topic))
-            outcome, reply = "answered", self._search(record.value or b"")
+            if (kind := kind_of(fields := parsed(data := record.value or b""))).is_slow:
+                future = self._store.companion(SlowLane).ask(data)
+                self._slow[future] = deadline_ms
+                future.add_done_callback(partial(self._finish_slow, route))
+                return
+            reply = encoded(request_of(kind, fields).answer(self._store).to_dict())
         except JoinableError as error:
-            outcome = "refused" if isinstance(error, InvalidInput) else "failed"
-            reply = self._error_reply(error)
+            reply = error
         except Exception:  # One request must not end the service for all the others.
             logger.exception("A search failed at offset %d.", record.offset)
-            outcome = "failed"
-            reply = self._error_reply(JoinableError("The search failed. See the worker's log."))
-        metrics.QUERIES.labels(self._store.name, outcome).inc()
+            reply = JoinableError("The search failed. See the worker's log.")
         self._durations.observe(time.monotonic() - started)
-        self._send(route, reply)
+        self._finish(route, reply)
         self._settle(_IN_FLIGHT_BYTES)
 
-    def _search(self, data: bytes) -> bytes:
-        reply = encoded(requests.request_in(data).answer(self._store).to_dict())
-        if len(reply) > EXCHANGE_BYTES:
-            raise _too_large(len(reply), f"the limit is {EXCHANGE_BYTES:,}")
-        return reply
+    def _finish_slow(self, route: _Route, future: "Future[bytes]") -> None:
+        """Runs on the slow lane's thread, since the worker's own may be waiting in a poll."""
+        if future.cancelled():
+            metrics.QUERIES.labels(self._store.name, "expired").inc()
+        else:
+            self._finish(route, future.exception() or future.result())
+        self._slow.pop(future, None)
 
-    def _error_reply(self, error: JoinableError) -> bytes:
-        details: dict[str, Any] = {"code": error.code, "message": str(error)}
+    def _finish(self, route: _Route, reply: bytes | BaseException) -> None:
+        if isinstance(reply, bytes) and len(reply) > EXCHANGE_BYTES:
+            reply = _too_large(len(reply), f"the limit is {EXCHANGE_BYTES:,}")
+        outcome = "refused" if isinstance(reply, InvalidInput) else "failed"
+        metrics.QUERIES.labels(
+            self._store.name, "answered" if isinstance(reply, bytes) else outcome
+        ).inc()
+        self._send(route, reply if isinstance(reply, bytes) else self._error_reply(reply))
+
+    def _cancel_expired(self) -> None:
+        for future, deadline_ms in list(self._slow.items()):
+            if deadline_ms < now_ms():
+                future.cancel()
+
+    def _drain_slow(self) -> None:
+        """Their offsets are committed, so whoever waits for one must hear from this worker."""
+        for future in wait(list(self._slow), _DRAIN_SECONDS).not_done:
+            with suppress(InvalidStateError):
+                future.set_exception(Unavailable("The query worker was stopped. Ask again."))
+
+    def _error_reply(self, error: BaseException) -> bytes:
+        details: dict[str, Any] = {"code": getattr(error, "code", "error"), "message": str(error)}
         if isinstance(error, Mismatch):
             details["hashing"] = asdict(self._store.definition.hashing)
         return encoded({"error": details})
 
     def _reply_topic(self, headers: dict[str, bytes | None]) -> str:
-        if (named := headers.get(requests.REPLY_TOPIC_HEADER)) is None:
+        if (named := headers.get(REPLY_TOPIC)) is None:
             return self._broker.replies_topic
         if (topic := named.decode(errors="replace")) not in self._reply_topics:
             raise InvalidInput(
@@ -189,14 +221,13 @@ class QueryWorker:
         return topic
 
     def _reply_partition(self, headers: dict[str, bytes | None], topic: str) -> int | None:
-        if (named := headers.get(requests.REPLY_PARTITION_HEADER)) is None:
+        if (named := headers.get(REPLY_PARTITION)) is None:
             return None
         with self._broker.reaching(f"find {topic}"):
             partitions = self._producer.partitions_for(topic)
         if len(named) != 4 or (partition := int.from_bytes(named)) not in partitions:
             raise InvalidInput(
-                f"{requests.REPLY_PARTITION_HEADER} must be 4 bytes, big-endian, "
-                f"and below {len(partitions)}."
+                f"{REPLY_PARTITION} must be 4 bytes, big-endian, and below {len(partitions)}."
             )
         return partition
 
@@ -208,16 +239,18 @@ class QueryWorker:
         except (KafkaError, ValueError) as error:  # ValueError: the topic has just been deleted.
             self._note_undelivered(route, error)
             return
-        self._in_flight.append(_Sent(route, len(reply), is_last_try, future))
-        self._in_flight_bytes += len(reply)
+        with self._counting:
+            self._in_flight.append(_Sent(route, len(reply), is_last_try, future))
+            self._in_flight_bytes += len(reply)
 
     def _settle(self, room_bytes: int) -> None:
         """Look at the replies that Kafka has dealt with, and wait for more if too many are out."""
         while self._in_flight and (
             self._in_flight[0].future.is_done or self._in_flight_bytes > room_bytes
         ):
-            sent = self._in_flight.popleft()
-            self._in_flight_bytes -= sent.size_bytes
+            with self._counting:
+                sent = self._in_flight.popleft()
+                self._in_flight_bytes -= sent.size_bytes
             try:
                 sent.future.get(2 * CLOSE_SECONDS)
             except KafkaError as error:
@@ -231,10 +264,10 @@ class QueryWorker:
         logger.warning("%s did not take a reply (%s).", route.topic, type(error).__name__)
 
 
-def _is_expired(record: Record, deadline: bytes | None) -> bool:
-    if deadline and deadline.isdigit() and len(deadline) < 20:
-        return int(deadline) < now_ms()
-    return 0 < record.timestamp < now_ms() - LIFETIME_MS
+def _deadline_ms(record: Record, given: bytes | None) -> float:
+    if given and given.isdigit() and len(given) < 20:
+        return int(given)
+    return record.timestamp + LIFETIME_MS if record.timestamp > 0 else math.inf
 
 
 def _too_large(size_bytes: int, limit: str) -> LimitExceeded:

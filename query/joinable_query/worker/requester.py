@@ -22,7 +22,7 @@ from joinable_index.kafka.broker import (
     close_producer,
 )
 from joinable_index.store.changes import now_ms
-from joinable_query.worker import requests
+from joinable_query.worker.headers import CORRELATION, DEADLINE, REPLY_PARTITION
 
 logger = logging.getLogger(__name__)
 
@@ -53,9 +53,9 @@ class Requester:
         """Send a request and wait for its reply."""
         correlation = uuid.uuid4().bytes
         headers = [
-            (requests.CORRELATION_HEADER, correlation),
-            (requests.REPLY_PARTITION_HEADER, self._reply_partition.to_bytes(4)),
-            (requests.DEADLINE_HEADER, b"%d" % (now_ms() + 1_000 * timeout_seconds)),
+            (CORRELATION, correlation),
+            (REPLY_PARTITION, self._reply_partition.to_bytes(4)),
+            (DEADLINE, b"%d" % (now_ms() + 1_000 * timeout_seconds)),
         ]
         reply = self._waiting[correlation] = Future()
         topic = self._broker.queries_topic
@@ -106,7 +106,7 @@ class Requester:
                 continue
             for records in polled.values():
                 for record in records:
-                    correlation = dict(record.headers).get(requests.CORRELATION_HEADER, b"")
+                    correlation = dict(record.headers).get(CORRELATION, b"")
                     if reply := self._waiting.get(correlation):
                         with suppress(InvalidStateError):  # A request may be answered twice.
                             reply.set_result(record.value)
@@ -119,7 +119,8 @@ class Requester:
             )
         return Unavailable(
             f"No query worker answered on {self._broker.queries_topic} within {seconds:g} s. "
-            "Start one with `joinable query-worker`, or raise the timeout."
+            "Start one with `joinable query-worker`, or raise the timeout. If one runs and the "
+            "question is slow, asking again goes on from the links that it has stored."
         )
 
 

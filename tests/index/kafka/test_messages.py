@@ -19,9 +19,9 @@ from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.store.changes import Origin
 from joinable_ingest.streams.events import DomainEvent, event_of
 from joinable_ingest.writes import Write
+from joinable_query.requests.messages import fields_of, message_for, request_in
+from joinable_query.requests.searches import SearchRequest
 from joinable_query.search.options import Keywords, Options
-from joinable_query.worker.option_fields import fields_of, options_in
-from joinable_query.worker.requests import SearchRequest
 
 
 def change_of(data, **settings):
@@ -89,14 +89,16 @@ def test_too_many_values_are_refused_on_both_sides(monkeypatch):
 
 
 def test_a_request_carries_every_option():
-    assert {field.name for field in dataclasses.fields(Options)} <= set(SearchRequest.model_fields)
+    assert {field.name for field in dataclasses.fields(Options)} <= set(
+        message_for(SearchRequest).model_fields
+    )
     options = Options(0.3, None, "containment", True, True, [], ["t"], ["i"], True)
     sent = encoded(fields_of(options, SearchRequest))
-    assert options_in(SearchRequest.from_json(sent), Options) == options
+    assert dataclasses.asdict(request_in(sent)).items() >= dataclasses.asdict(options).items()
 
 
 def test_the_models_describe_themselves_as_json_schema():
-    for model in (DomainEvent, SearchRequest):
+    for model in (DomainEvent, message_for(SearchRequest)):
         assert '"boolean", "null"' in json.dumps(model.model_json_schema()["properties"]["values"])
 
 

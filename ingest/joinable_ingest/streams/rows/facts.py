@@ -70,13 +70,14 @@ def _integers_in(records: np.ndarray) -> np.ndarray:
 def _loose(records: np.ndarray, column: Column, profile: Profile) -> Loose | None:
     traits, seen, numeric = records[:, counts.TRAITS], column.loose, profile.kind == "integer"
     chars = int((traits >> counts.LENGTH_SHIFT).sum())
-    if not is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any()):
-        return None
+    is_short = is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any())
     records, prefix = counts.widened(records, counts.PREFIX + 1), [0, 0]
     for known in () if numeric else seen.prefixes:
         prefix = known if (records[:, counts.PREFIX] == known[1]).all() else prefix
     changes = int(np.bitwise_or.reduce(records[:, counts.CHANGES]))
     zeros, marks = seen.changes(changes >> CHANGE_BITS if any(prefix) else changes % 2**CHANGE_BITS)
+    if not is_short and (zeros or marks or not any(prefix)):  # UUIDs lose only their prefix.
+        return None
     if any(prefix):
         hashes = counts.numbers_in(records, counts.UNPREFIXED)
     else:

@@ -147,7 +147,7 @@ class Follower(Health):
         """A pattern never takes Kafka's own topics, nor joinable's, nor Debezium's heartbeats."""
         with self._broker.reaching("list its topics"):
             topics = self._admin.list_topics()
-        own = self._broker.own_topics
+        own = [*self._broker.own_topics, self._broker.relationships_topic]
         return [
             topic
             for topic in topics

@@ -16,6 +16,7 @@ from joinable_index.values.cells import Hasher
 from joinable_index.values.cleaning import cleaned
 from joinable_index.values.loose import (
     PUNCTUATION,
+    are_uuids,
     marks_in,
     prefix_digest,
     prefix_of,
@@ -86,6 +87,8 @@ def loose_cells(cells: list[str], traits: Rows, seen: Loosening) -> LooseCells:
 
 def _loosened(text: str, seen: Loosening) -> tuple[Hashes, Rows]:
     """Of cells between `END`s."""
+    if are_uuids(text):
+        return (hashes := Hasher().values(_packed(text))[0]), np.zeros(len(hashes), np.uint32)
     bare, marks = without_marks(text)
     written, unmarked, loose = map(_packed, (text, bare, without_zeros(bare)))
     changes = np.bitwise_or.reduceat(_BITS.take(written.bytes), written.starts).astype(np.uint32)

@@ -1,0 +1,175 @@
+"""A decision: someone's word that a link between two tables holds, or does not."""
+
+import json
+from dataclasses import dataclass, fields, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self, get_args
+
+from xxhash import xxh3_128_hexdigest
+
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import checked_integer, checked_name, checked_number
+from joinable_index.serialisation import Serialisable, sparse
+
+Verdict = Literal["confirm", "reject", "forget"]
+Decider = Literal["person", "assistant"]
+
+# A decision is ordered among writes under an id with this start, which no domain may have.
+ID_PREFIX = "joinable:decision:"
+MOST_COLUMNS = 32
+
+_MOST_ROWS = 2**48
+
+
+class Ends(NamedTuple):
+    """What tells one link from another. The pairs of columns are in a fixed order."""
+
+    child: str
+    child_columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, link: Any) -> Self:
+        """Of anything with these four fields."""
+        columns, keys = link.child_columns, link.parent_columns
+        if len(columns) > 1:
+            columns, keys = zip(*sorted(zip(columns, keys, strict=True)), strict=True)
+        return cls(link.child, tuple(columns), link.parent, tuple(keys))
+
+    @property
+    def digest(self) -> str:
+        return xxh3_128_hexdigest(json.dumps(self).encode())
+
+    @property
+    def backwards(self) -> "Ends":
+        return Ends.of(Ends(self.parent, self.parent_columns, self.child, self.child_columns))
+
+    def __str__(self) -> str:
+        child, parent = (f"{self[at]} ({', '.join(self[at + 1])})" for at in (0, 2))
+        return f"{child} to {parent}"
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    """A link holds for the child's rows whose `column` has this `value`, in any case."""
+
+    column: str
+    value: str
+
+
+@dataclass(frozen=True, slots=True)
+class Tolerance:
+    """How imperfect a link may be before it counts as broken.
+
+    `orphans` is a share of the child's filled rows, or of its values where rows are not counted.
+    `duplicates` counts the parent's rows that repeat a key, and is None for any number.
+    `respelled` allows the two ends to match only after a change of spelling.
+    """
+
+    orphans: float = 0.0
+    duplicates: int | None = 0
+    respelled: bool = False
+
+    def checked(self) -> "Tolerance":
+        share = float(self.orphans) if isinstance(self.orphans, Decimal) else self.orphans
+        if (duplicates := self.duplicates) is not None:
+            duplicates = checked_integer(duplicates, "duplicates", 0, _MOST_ROWS)
+        if not isinstance(self.respelled, bool):
+            raise InvalidInput(f"respelled must be true or false; got {self.respelled!r:.60}.")
+        return Tolerance(checked_number(share, "orphans", 0, 1), duplicates, self.respelled)
+
+
+@dataclass(frozen=True)
+class Decision(Serialisable):
+    """The last decision on a link stands. To forget one is a decision too, so that it is ordered.
+
+    A confirmed link with no `tolerance` gets one from its figures when it is first measured.
+    """
+
+    verdict: Verdict
+    child: str
+    child_columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    filter: Filter | None = sparse()
+    tolerance: Tolerance | None = sparse()
+    by: Decider = "person"
+    decided_ms: int = 0
+
+    @property
+    def ends(self) -> Ends:
+        return Ends.of(self)
+
+    @cached_property
+    def digest(self) -> str:
+        """It tells this decision from every other on the same link."""
+        return xxh3_128_hexdigest(self.to_bytes())
+
+    @property
+    def id(self) -> str:
+        return ID_PREFIX + self.ends.digest
+
+    def to_bytes(self) -> bytes:
+        return json.dumps(self.to_dict(), separators=(",", ":")).encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        return cls.from_dict(json.loads(data))
+
+    @classmethod
+    def parsed(cls, given: object) -> Self:
+        """Read a decision from outside, checking all of it."""
+        found = _fields_in(given, cls, "A decision", needed=5)
+        if found.get("filter") is not None:
+            found["filter"] = Filter(**_fields_in(found["filter"], Filter, "A filter", needed=2))
+        if (tolerance := found.get("tolerance")) is not None:
+            found["tolerance"] = Tolerance(**_fields_in(tolerance, Tolerance, "A tolerance"))
+        return cls(**found).checked()
+
+    def checked(self) -> Self:
+        """Both lists of columns may be empty, in a draft whose ends are `TABLE.COLUMN`."""
+        for name, kind in (("verdict", Verdict), ("by", Decider)):
+            if getattr(self, name) not in get_args(kind):
+                raise InvalidInput(f"A decision's {name} is one of {', '.join(get_args(kind))}.")
+        columns, keys = map(_checked_columns, (self.child_columns, self.parent_columns))
+        if len(columns) != len(keys):
+            raise InvalidInput(
+                f"A link pairs its columns, but the child has {len(columns)} and the parent "
+                f"{len(keys)}. Give as many of each, in matching order."
+            )
+        child, parent = (checked_name(one, "table name") for one in (self.child, self.parent))
+        if (child, columns) == (parent, keys):
+            raise InvalidInput("A column cannot refer to itself. Name another as the parent.")
+        if self.filter:
+            checked_name(self.filter.column, "filter's column")
+            checked_name(self.filter.value, "filter's value")
+        return replace(
+            self,
+            child_columns=columns,
+            parent_columns=keys,
+            tolerance=self.tolerance and self.tolerance.checked(),
+            decided_ms=checked_integer(self.decided_ms, "decided_ms", 0, 2**48),
+        )
+
+
+def _checked_columns(given: object) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or len(names) > MOST_COLUMNS:
+        raise InvalidInput(
+            f"A link's columns are a name, or a list of up to {MOST_COLUMNS}; got {given!r:.60}."
+        )
+    checked = tuple(checked_name(name, "column name") for name in names)
+    if len(set(checked)) < len(checked):
+        raise InvalidInput(f"The columns {checked!r:.200} name one twice. Give each once.")
+    return checked
+
+
+def _fields_in(given: object, kind: Any, what: str, needed: int = 0) -> dict[str, Any]:
+    """The first so many fields are `needed`."""
+    names = [one.name for one in fields(kind)]
+    if not isinstance(given, dict) or not set(names[:needed]) <= given.keys() <= set(names):
+        must = f" It needs {', '.join(names[:needed])}." if needed else ""
+        raise InvalidInput(f"{what} is an object that may have {', '.join(names)}.{must}")
+    return dict(given)

@@ -1,0 +1,149 @@
+"""The methods about links that an open index and a Kafka client share."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+from joinable_index.decisions import Decision, Verdict
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import LEAST_CONFIDENCE
+from joinable_ingest.writes import Write
+from joinable_query.output.formats import written
+from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.relationships.verification import Verification
+from joinable_query.requests.relationships import PathRequest, RelationshipsRequest
+from joinable_query.requests.request import Reply, Request
+from joinable_query.requests.review import (
+    DecisionsRequest,
+    DraftRequest,
+    JoinsRequest,
+    QuestionsRequest,
+    VerifyRequest,
+)
+
+Columns = str | Sequence[str]
+File = str | os.PathLike[str]
+
+
+class LinkQuestions(ABC):
+    """A table goes by its id or by a short name, and a link's columns by one name or a list."""
+
+    def relationships(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> list[Relationship]:
+        """How tables join, best first: all, or among `tables`, or from and to the one `around`.
+
+        A link that could not be tested, or that is broken and not listed, gives a RuntimeWarning.
+        """
+        found = self.relationship_report(tables, least_confidence, around=around)
+        for warning in (*found.warnings, *(link.alarm for link in found.unlisted)):
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        return found.relationships
+
+    def relationship_report(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+        copies: bool = False,
+    ) -> Relationships:
+        """As `relationships`, with the warnings and broken links, and on request the copies."""
+        return self._ask(RelationshipsRequest(tables, around, least_confidence, copies))
+
+    def join_path(
+        self, start: str, end: str, least_confidence: float = LEAST_CONFIDENCE
+    ) -> list[Relationship]:
+        """The links that lead from one table to another, in order. Empty if none do."""
+        return self._ask(PathRequest(start, end, least_confidence)).relationships
+
+    def questions(
+        self, tables: Iterable[str] | None = None, limit: int | None = 10
+    ) -> list[Relationship]:
+        """Undecided links, each with its `rivals`. The one whose answer settles most is first."""
+        return self._ask(QuestionsRequest(tables, limit)).relationships
+
+    def confirm(
+        self, child: str, child_columns: Columns, parent: str, parent_columns: Columns
+    ) -> Decision:
+        """Say that a link holds, also one that was never proposed. It is watched as it is now."""
+        return self._decide_on("confirm", child, child_columns, parent, parent_columns)
+
+    def reject(
+        self, child: str, child_columns: Columns, parent: str, parent_columns: Columns
+    ) -> Decision:
+        """Say that a link is wrong. No answer has it from now on."""
+        return self._decide_on("reject", child, child_columns, parent, parent_columns)
+
+    def forget(
+        self, child: str, child_columns: Columns, parent: str, parent_columns: Columns
+    ) -> Decision:
+        """Take back a decision on a link, and stop watching it as it was."""
+        return self._decide_on("forget", child, child_columns, parent, parent_columns)
+
+    def decide(self, decisions: Iterable[Decision]) -> list[Decision]:
+        """Make several decisions, or none if one is wrong. Gives them as they are stored."""
+        return self._store_decisions(self._ask(DraftRequest(list(decisions))).decisions)
+
+    def confirm_file(self, file: File) -> list[Decision]:
+        """Confirm a joins file's links with what they tolerate, and reject its rejections."""
+        drafts = self._ask(DraftRequest(_joins_in(file), portable=True))
+        for warning in drafts.warnings:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        return self._store_decisions(drafts.decisions)
+
+    def decisions(self) -> list[Decision]:
+        """The links that have been confirmed or rejected."""
+        return self._ask(DecisionsRequest()).decisions
+
+    def joins_file(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+    ) -> str:
+        """The text of a joins file, with the links that `relationships` gives."""
+        return written(self._ask(JoinsRequest(tables, around, least_confidence)), "yaml")
+
+    def verify(self, file: File | None = None) -> list[Relationship]:
+        """The links that are broken: of those that are watched, or of a joins file."""
+        return self.verification(file).broken
+
+    def verification(self, file: File | None = None) -> Verification:
+        """As `verify`, with how many links were checked and the sure ones that a file lacks."""
+        return self._ask(VerifyRequest(None if file is None else _joins_in(file)))
+
+    @abstractmethod
+    def write(self, writes: Iterable[Write]) -> None:
+        """Make a stream of writes of any kind, in order."""
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Wait until every write so far is safely stored."""
+
+    @abstractmethod
+    def _ask(self, request: Request[Reply]) -> Reply: ...
+
+    def _decide_on(
+        self, verdict: Verdict, child: str, columns: Columns, parent: str, keys: Columns
+    ) -> Decision:
+        if not columns or not keys:
+            raise InvalidInput("A link needs columns at both ends. Give one or more of each.")
+        return self.decide([Decision(verdict, child, columns, parent, keys)])[0]  # type: ignore[arg-type]
+
+    def _store_decisions(self, drafts: list[Decision]) -> list[Decision]:
+        self.write(list(map(Write.deciding, drafts)))
+        self.flush()
+        return drafts
+
+
+def _joins_in(file: File) -> list[Decision]:
+    from joinable_query.output import joins_file
+
+    return joins_file.read(file)

@@ -1,0 +1,98 @@
+"""The dialogue of `joinable review`. Each answer is stored at once, so it can be left anywhere."""
+
+import sys
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+
+from joinable.api.base import BaseIndex
+from joinable.cli.output import terminal
+from joinable.cli.output.relationships import WIDTH, arrow, end_of
+from joinable_index.decisions import Decision, Ends, Verdict
+from joinable_query.relationships.link import Relationship, labels_of
+
+_WORDS = {"yes": "y", "no": "n", "none": "x", "skip": "s", "undo": "u", "quit": "q"}
+
+
+class Interview:
+    def __init__(self, target: BaseIndex, tables: list[str] | None) -> None:
+        self._target, self._tables = target, tables
+        self._answers: list[list[Decision]] = []
+        self._skipped: set[Ends] = set()
+
+    def run(self) -> None:
+        with suppress(KeyboardInterrupt):
+            while (question := self._next()) and self._ask(question):
+                pass
+        made = Counter(one.verdict for answer in self._answers for one in answer)
+        links = terminal.count(made["confirm"], "link")
+        terminal.say(f"Confirmed {links}, and rejected {made['reject']:,}.")
+        terminal.say("`joinable relationships --yaml` prints the joins, to keep in git.")
+
+    def _next(self) -> Relationship | None:
+        # Over Kafka an answer is stored a moment later, and must not be asked again meanwhile.
+        passed = self._skipped | {one.ends for answer in self._answers[-3:] for one in answer}
+        questions = self._target.questions(self._tables, len(passed) + 1)
+        if not (question := next((one for one in questions if one.ends not in passed), None)):
+            terminal.say("No question is left.")
+        return question
+
+    def _ask(self, link: Relationship) -> bool:
+        """False once the person leaves."""
+        _show(link)
+        rivals = [
+            link.ends._replace(parent=r.parent, parent_columns=r.parent_columns)
+            for r in link.rivals
+        ]
+        rivals = [Ends.of(one._replace(child_columns=link.child_columns)) for one in rivals]
+        answers: dict[str, list[tuple[Verdict, Ends]]] = {
+            "y": [("confirm", link.ends)],
+            "n": [("reject", link.ends)],
+            "x": [("reject", ends) for ends in (link.ends, *rivals)],
+            **{str(at): [("confirm", ends)] for at, ends in enumerate(rivals, 1)},
+        }
+        undo = "u undo, " * bool(self._answers)
+        prompt = f"y yes, n no, {_rival_keys(len(rivals))}s skip, {undo}q quit: "
+        while (key := _read(prompt)) not in (*answers, "s", "q", *"u" * bool(self._answers)):
+            pass
+        if key in answers:
+            self._answers.append(
+                self._target.decide(Decision(v, *ends) for v, ends in answers[key])
+            )
+        elif key == "s":
+            self._skipped.add(link.ends)
+        elif key == "u":
+            undone = self._answers.pop()
+            self._target.decide(replace(one, verdict="forget", tolerance=None) for one in undone)
+        terminal.say()
+        return key != "q"
+
+
+def _show(link: Relationship) -> None:
+    labels = labels_of([link.child, link.parent, *(rival.parent for rival in link.rivals)])
+    notes = f"  [{', '.join(link.qualifiers)}]" if link.qualifiers else ""
+    terminal.say_wrapped(f"{link.shown_confidence:.2f}  {arrow(link, labels)}{notes}", WIDTH, 0, 6)
+    about = [*link.reasons, *[f"An inner join loses {link.lost_rows}."] * bool(link.lost_rows)]
+    if link.settles > 1:
+        about.append(f"The answer bears on {link.settles:,} columns of this name.")
+    if "/" in link.child + link.parent:
+        about.append(f"The tables are {link.child} and {link.parent}.")
+    terminal.say_wrapped(" ".join(about), WIDTH, 6, 6)
+    for at, rival in enumerate(link.rivals, 1):
+        parent = end_of(rival.parent, rival.parent_columns, labels)
+        terminal.say_wrapped(f"{at}. Or {parent}, at {rival.confidence:.2f}", WIDTH, 6, 9)
+
+
+def _rival_keys(count: int) -> str:
+    return f"{'1' if count == 1 else f'1-{count}'} a rival, x none of them, " if count else ""
+
+
+def _read(prompt: str) -> str:
+    """The end of the input is as good as q."""
+    try:
+        answer = input(prompt).strip().lower()
+    except EOFError:
+        answer = "q"
+    if not sys.stdin.isatty():
+        terminal.say(answer)
+    return _WORDS.get(answer, answer)

@@ -1,0 +1,62 @@
+"""From the columns and figures of a link to the link that users get."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.coverage import Coverage
+from joinable_query.inference.history import window_of
+from joinable_query.inference.near_misses import change_of
+from joinable_query.inference.nesting import nesting_of
+from joinable_query.inference.tables import Column
+from joinable_query.relationships.declared import DeclaredLink
+from joinable_query.relationships.link import Relationship
+from joinable_query.sql.conditions import condition, declared_condition
+
+
+def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) -> Relationship:
+    child, parent, combination = link.child, link.parent, link.combination
+    unique = combination.is_unique if combination else bool(child.unique and parent.unique)
+    window = None if combination else window_of(child.table, parent)
+    has_duplicates = not combination and not window and parent.original.unique is False
+    return replace(
+        _relationship(link.children, link.parents, link.coverage, unique, reasons, condition(link)),
+        confidence=confidence,
+        near_miss=change_of(link) if link.is_near_miss else None,
+        filter=link.filter,
+        window=window,
+        nesting=nesting_of(child),
+        duplicates=parent.original.profile.repeats if has_duplicates else 0,
+    )
+
+
+def declared_link_of(link: DeclaredLink) -> Relationship:
+    unique = any(column.unique for column in link.children)
+    one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, "")
+    on = declared_condition(one.child, one.child_columns, one.parent, one.parent_columns)
+    return replace(one, on=on, declared=True, status="declared")
+
+
+def _relationship(
+    children: Sequence[Column],
+    parents: Sequence[Column],
+    coverage: Coverage,
+    unique: bool,
+    reasons: Iterable[str],
+    on: str,
+) -> Relationship:
+    return Relationship(
+        children[0].table.id,
+        tuple(column.name for column in children),
+        parents[0].table.id,
+        tuple(column.name for column in parents),
+        1.0,
+        coverage.values,
+        "one-to-one" if unique else "many-to-one",
+        tuple(reasons),
+        on,
+        orphans=coverage.orphans,
+        exact=coverage.is_exact,
+        row_coverage=coverage.rows,
+        rows_exact=coverage.rows_exact,
+    )

@@ -1,0 +1,109 @@
+"""From what someone says about a link to the decision that is stored.
+
+Tables may go by short names, and an end may be one text, as in `orders.customer_id`.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import cache
+
+from joinable_index.decisions import Decision
+from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.store import Store
+from joinable_query.inference.table_ids import short_name
+from joinable_query.relationships.health import tolerance_for
+from joinable_query.relationships.measuring import measurements
+from joinable_query.relationships.watched import Watched
+from joinable_query.search.table_names import table_named
+
+End = tuple[str, tuple[str, ...]]
+
+_MOST_SPLITS = 12
+
+
+def drafted(store: Store, watched: Watched, said: Sequence[Decision]) -> list[Decision]:
+    """With whole ids and, for a link that is confirmed, what it tolerates unless that is given."""
+    names = _Names(store, watched)
+    decisions = [names.resolved(one) for one in said]
+    unmeasured = [
+        at for at, one in enumerate(decisions) if one.verdict == "confirm" and not one.tolerance
+    ]
+    links = [decisions[at] for at in unmeasured]
+    for at, found in zip(unmeasured, measurements(store, links, finds_filters=True), strict=True):
+        if found.link.problems:
+            raise UnknownDomain(f"{found.link.findings[0]} Index it, or choose another link.")
+        tolerance = tolerance_for(found.link, is_key=bool(found.is_unique))
+        decisions[at] = replace(decisions[at], tolerance=tolerance, filter=found.link.filter)
+    return decisions
+
+
+class _Names:
+    """A link that is watched or decided can be named even after its table or column has gone."""
+
+    def __init__(self, store: Store, watched: Watched) -> None:
+        self._store, self._watched, self._outline = store, watched, watched.outline
+        self._former: dict[str, set[str]] = {}
+        for ends in (*watched.watches, *self._outline.decisions):
+            self._former.setdefault(ends.child, set()).update(ends.child_columns)
+            self._former.setdefault(ends.parent, set()).update(ends.parent_columns)
+        self._table = cache(self._table_named)
+
+    def resolved(self, said: Decision) -> Decision:
+        child, columns = self._end(said.child, said.child_columns)
+        parent, keys = self._end(said.parent, said.parent_columns)
+        found = replace(
+            said, child=child, child_columns=columns, parent=parent, parent_columns=keys
+        ).checked()
+        watch = self._watched.watches.get(found.ends)
+        return replace(found, filter=found.filter or (watch.filter if watch else None))
+
+    def _end(self, table: str, columns: tuple[str, ...]) -> End:
+        if columns:
+            return (table := self._table(table)), tuple(self._column(table, c) for c in columns)
+        errors: list[InvalidInput] = []
+        for name, rest in _splits(table):
+            with suppress(InvalidInput):
+                id = self._table(name)
+                for names in dict.fromkeys(
+                    [(rest,), tuple(map(str.strip, re.split("[,+]", rest)))]
+                ):
+                    try:
+                        return id, tuple(self._column(id, one) for one in names)
+                    except InvalidInput as error:
+                        errors.insert(0, error)
+        if errors:
+            raise errors[-1] if "," not in table and "+" not in table else errors[0]
+        for name, _ in _splits(table):
+            self._table(name)  # It raises, and names the nearest tables.
+        raise InvalidInput(f"{table!r:.200} names no column. Write it as TABLE.COLUMN.")
+
+    def _table_named(self, name: str) -> str:
+        if name in self._outline.stamps or name in self._former:
+            return name
+        try:
+            return table_named(self._store, name)
+        except UnknownDomain:
+            gone = self._former.keys() - self._outline.stamps.keys()
+            found = [table for table in gone if short_name(table).casefold() == name.casefold()]
+            if len(found) != 1:
+                raise
+            return found[0]
+
+    def _column(self, table: str, name: str) -> str:
+        known = sorted({*self._outline.names_in(table), *self._former.get(table, ())})
+        found = [name] if name in known else [c for c in known if c.casefold() == name.casefold()]
+        if len(found) == 1:
+            return found[0]
+        nearest = ", ".join(f"{one!r:.200}" for one in get_close_matches(name, known, 3, 0))
+        raise UnknownDomain(
+            f"{table} has no column {name!r:.200} with values. The nearest: {nearest}."
+        )
+
+
+def _splits(text: str) -> Iterator[tuple[str, str]]:
+    """Each way to part it into a table and columns, the longest table first."""
+    marks = [found.start() for found in re.finditer("[.#]", text[1:-1])][-_MOST_SPLITS:]
+    return ((text[: at + 1], text[at + 2 :]) for at in reversed(marks))

@@ -1,0 +1,66 @@
+"""The grace period: which problems have lasted long enough to tell someone.
+
+In a stream, children keep arriving a moment before their parents, so a link may have some orphans
+at every look. Orphans therefore count only where the same ones have been there all the time.
+"""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from joinable_index.decisions import Ends, Tolerance
+from joinable_query.relationships.health import lost_share
+from joinable_query.relationships.link import Problem
+from joinable_query.relationships.watched import Check, Watched
+
+
+@dataclass
+class _Suspect:
+    """When a link was first seen broken, and when each of its problems and orphans was."""
+
+    since: float
+    check: Check | None = None
+    problems: dict[Problem, float] = field(default_factory=dict)
+    orphans: dict[int, float] = field(default_factory=dict)
+
+
+class Grace:
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._suspects = seconds, dict[Ends, _Suspect]()
+
+    def lasting(self, watched: Watched, now: float) -> Mapping[Ends, tuple[Problem, ...] | None]:
+        """For each link that is broken now, the problems that have lasted.
+
+        That is None where it is too early to say. `now` is in seconds, on any clock.
+        """
+        broken = {link.ends: watched.checks[link.ends] for link in watched.links() if link.problems}
+        self._suspects = {ends: self._suspects.get(ends) or _Suspect(now) for ends in broken}
+        verdicts = {}
+        for ends, suspect in self._suspects.items():
+            _note(suspect, broken[ends], now)
+            problems = self._lasting(suspect, watched.watches[ends].tolerance or Tolerance(), now)
+            verdicts[ends] = problems or (None if self._is_young(suspect, now) else ())
+        return verdicts
+
+    def _is_young(self, suspect: _Suspect, now: float) -> bool:
+        """Also where one lasting problem has just given way to another."""
+        is_new = (now - seen < self._seconds for seen in suspect.problems.values())
+        return now - suspect.since < self._seconds or any(is_new)
+
+    def _lasting(self, suspect: _Suspect, tolerance: Tolerance, now: float) -> tuple[Problem, ...]:
+        problems = [name for name, seen in suspect.problems.items() if now - seen >= self._seconds]
+        if "orphans" in problems and suspect.orphans and suspect.check and suspect.check.link:
+            old = sum(now - seen >= self._seconds for seen in suspect.orphans.values())
+            if lost_share(suspect.check.link) * old / len(suspect.orphans) <= tolerance.orphans:
+                problems.remove("orphans")
+        return tuple(problems)
+
+
+def _note(suspect: _Suspect, check: Check, now: float) -> None:
+    if check is not suspect.check and check.link:
+        orphans = np.frombuffer(base64.b64decode(check.orphans), "<u4").tolist()
+        suspect.check = check
+        suspect.problems = {name: suspect.problems.get(name, now) for name in check.link.problems}
+        suspect.orphans = {one: suspect.orphans.get(one, now) for one in orphans}

@@ -1,0 +1,114 @@
+"""The links that a question is about: the stored ones, and the watched ones with their health."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from joinable_index.decisions import Ends
+from joinable_index.definition import MOST_KEY_VALUES
+from joinable_index.store import Store
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.copies import Copy, copies_among
+from joinable_query.relationships.link import SURE, Relationship, Relationships, in_order
+from joinable_query.relationships.outline import outline_of
+from joinable_query.relationships.stored import PartLinks, searched_near, stored_links
+from joinable_query.relationships.watched import Watched, WatchList
+from joinable_query.search.stored_tables import StoredTables
+
+_MOST_WARNINGS = 20
+
+
+class Scope(NamedTuple):
+    """Both ends are among `tables`, or one is the table `around`. With neither, it is all links."""
+
+    tables: Collection[str] | None = None
+    around: str | None = None
+
+    def has(self, child: str, parent: str) -> bool:
+        if self.tables is not None:
+            return child in self.tables and parent in self.tables
+        return self.around in (None, child, parent)
+
+
+def links_in(store: Store, watched: Watched, scope: Scope, least: float) -> Relationships:
+    """From now on, the sure ones among them are watched."""
+    stored = stored_links(store, watched.outline)
+    around, tables = scope.around, scope.tables
+    parts = stored.around([around], least) if around else stored.from_tables(tables, least)
+    return listed(store, watched, parts, scope, least)
+
+
+def listed(
+    store: Store, watched: Watched, parts: Sequence[PartLinks], scope: Scope, least: float
+) -> Relationships:
+    found = (link for part in parts for link in part.at_least(min(least, SURE)))
+    links = _one_way(link for link in found if scope.has(link.child, link.parent))
+    store.companion(WatchList).begin(watched, links)
+    checked = {x.ends: x for x in watched.links(scope.around) if scope.has(x.child, x.parent)}
+    links = [_with_health(x, checked.get(x.ends)) for x in links if x.confidence >= least]
+    links += [x for x in checked.values() if x.status == "confirmed" and _can_join(x)]
+    broken = sorted((link for link in checked.values() if link.problems), key=Ends.of)
+    return Relationships(in_order(links), _warnings(parts, scope, links), broken=broken)
+
+
+def copies_in(store: Store, scope: Scope) -> list[Copy]:
+    """They are not stored, since few ask for them."""
+    stored, around = StoredTables(store), scope.around
+    names = None if scope.tables is None else sorted(scope.tables)
+    if around:
+        beside = stored_links(store, outline_of(store)).beside(around)
+        names = sorted({*beside, *searched_near(store, [around])})
+    learn(tables := stored.tables(names))
+    copies = (one for one in copies_among(tables) if around in (None, one.table, one.original))
+    return sorted(copies, key=lambda one: (one.original, one.table))
+
+
+def _one_way(links: Iterable[Relationship]) -> list[Relationship]:
+    """Two parts may each take the other's key for the parent. The surer direction stands."""
+    listed = list(links)
+    unique = {link.ends: link for link in listed if link.kind == "one-to-one"}
+
+    def loses(link: Relationship) -> bool:
+        back = unique.get(link.ends.backwards) if link.kind == "one-to-one" else None
+        is_inferred = link.status == "inferred"
+        return bool(
+            back and is_inferred and (back.confidence, back.ends) > (link.confidence, link.ends)
+        )
+
+    return [link for link in listed if not loses(link)]
+
+
+def _with_health(link: Relationship, checked: Relationship | None) -> Relationship:
+    if not checked:
+        return link
+    since_ms = checked.broken_since_ms
+    return replace(
+        link, problems=checked.problems, findings=checked.findings, broken_since_ms=since_ms
+    )
+
+
+def _can_join(link: Relationship) -> bool:
+    return "missing" not in link.problems and "empty" not in link.problems
+
+
+def _warnings(parts: Sequence[PartLinks], scope: Scope, links: list[Relationship]) -> list[str]:
+    untested = [Ends.of(Ends(*one)) for part in parts for one in part.untested]
+    linked = {link.ends[:2] for link in links if link.status == "inferred"} if untested else set()
+    warnings = [
+        _untested(ends)
+        for ends in untested
+        if scope.has(ends.child, ends.parent) and ends[:2] not in linked
+    ]
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [f"{more:,} more links could not be tested."]
+    return warnings
+
+
+def _untested(ends: Ends) -> str:
+    said = f"The link from {ends} could not be tested, since"
+    if len(ends.child_columns) > 1:
+        return f"{said} its database did not count its orphans."
+    return (
+        f"{said} the index keeps only a sample of the parent. "
+        f"The default profile and keep hold a key of up to {MOST_KEY_VALUES:,} values whole."
+    )

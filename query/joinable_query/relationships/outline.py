@@ -1,0 +1,151 @@
+"""The outline of an index at one moment: its tables, their columns' names, and the decisions.
+
+Each write gives a domain a new serial or revision, from which its *mark* is made. A table's *stamp*
+is the sum of its columns' marks. What was worked out from a table thus holds while its stamp does,
+and no writer has to say what it changed.
+"""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable_index.arrays import NO_HASHES, Counts, Hashes, Mask, contained, mix, without
+from joinable_index.decisions import Decision, Ends
+from joinable_index.store import Store, keys
+from joinable_index.store.changes import now_ms
+from joinable_index.store.names import UNIQUE
+from joinable_index.store.profiles import profile_table
+from joinable_index.store.shard import Shard
+from joinable_index.store.snapshot import Snapshot
+
+_NEARLY_UNIQUE = 0.9  # Inference takes no column with fewer distinct values for a key.
+_SHARD_SHIFT = 48
+
+
+class Listed(NamedTuple):
+    """A table's column, as the outline knows it."""
+
+    id: str
+    table: str
+    name: str
+    may_be_key: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """`columns` has each table's by their marks. An outline never changes."""
+
+    columns: dict[str, dict[int, Listed]] = field(default_factory=dict)
+    stamps: dict[str, int] = field(default_factory=dict)
+    decisions: dict[Ends, Decision] = field(default_factory=dict)
+    short_names: dict[str, str] = field(default_factory=dict)  # A memo.
+
+    def names_in(self, table: str) -> list[str]:
+        return [column.name for column in self.columns.get(table, {}).values()]
+
+    def stamp_of(self, tables: Iterable[str]) -> int:
+        return sum([self.stamps.get(table, 0) for table in tables]) % 2**64
+
+
+def outline_of(store: Store) -> Outline:
+    """As the index is now. It is the very same object while no table or decision has changed."""
+    return store.companion(_Outlines).current()
+
+
+def may_be_keys(snapshot: Snapshot, numbers: Counts) -> Mask:
+    """A column that has no profile may be one."""
+    profiles = profile_table(snapshot.blobs("profiles", numbers))
+    filled = profiles["rows"] - profiles["nulls"]
+    found: Mask = profiles["distinct"] >= _NEARLY_UNIQUE * filled
+    return found
+
+
+class _Seen(NamedTuple):
+    """One shard as it was last read. `signs` are the fields of its state that tell of changes."""
+
+    signs: list[bytes | None]
+    marks: Hashes = NO_HASHES
+    expires_ms: float = math.inf
+    decisions: tuple[Decision, ...] = ()
+
+
+class _Outlines:
+    """Makes each outline from the one before, at a cost that follows what has changed."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._lock = store, threading.Lock()
+        self._seen = [_Seen([None] * 3)] * len(store.shards)
+        self._outline, self._listed = Outline(), dict[int, Listed]()
+
+    def current(self) -> Outline:
+        with self._lock:
+            read = self._store.each(self._read)
+            if any(now is not seen for (now, _), seen in zip(read, self._seen, strict=True)):
+                self._advance([now for now, _ in read], [added for _, added in read])
+            return self._outline
+
+    def _read(self, shard: Shard) -> tuple[_Seen, dict[int, Listed]]:
+        seen = self._seen[shard.number]
+        signs = shard.state_fields("fingerprint", "manifest", keys.DECISIONS)
+        if signs[0] and signs == seen.signs and now_ms() < seen.expires_ms:
+            return seen, {}
+        marks, expires_ms, added = shard.read(partial(_marks_in, shard.number, seen.marks))
+        is_decided = signs[2] != seen.signs[2]
+        decisions = tuple(shard.decisions().values()) if is_decided else seen.decisions
+        return _Seen(signs, marks, expires_ms, decisions), added
+
+    def _advance(self, seen: list[_Seen], added: list[dict[int, Listed]]) -> None:
+        old, changed = self._outline, dict[str, dict[int, Listed]]()
+
+        def columns_of(table: str) -> dict[int, Listed]:
+            if table not in changed:
+                changed[table] = dict(old.columns.get(table, {}))
+            return changed[table]
+
+        decisions = old.decisions
+        for before, now, new in zip(self._seen, seen, added, strict=True):
+            for mark in without(before.marks, now.marks).tolist():
+                if column := self._listed.pop(mark, None):
+                    del columns_of(column.table)[mark]
+            for mark, column in new.items():
+                self._listed[mark] = columns_of(column.table)[mark] = column
+            if now.decisions is not before.decisions:
+                decisions = {one.ends: one for shard in seen for one in shard.decisions}
+        self._seen = seen
+        if changed or decisions is not old.decisions:
+            columns = old.columns | changed
+            stamps = old.stamps | {table: sum(own) % 2**64 for table, own in changed.items()}
+            for table in (table for table, own in changed.items() if not own):
+                del columns[table], stamps[table]
+            self._outline = Outline(columns, stamps, decisions)
+
+
+def _marks_in(
+    shard: int, known: Hashes, snapshot: Snapshot
+) -> tuple[Hashes, float, dict[int, Listed]]:
+    """The sorted marks, when the next domain expires, and the columns with marks not `known`."""
+    numbers, expires_ms = snapshot.numbers, math.inf
+    if not snapshot.is_plain:
+        ends, now = snapshot.field("expires_ms", numbers), now_ms()
+        expires_ms = int(ends[ends > now].min(initial=2**62))
+        numbers = numbers[(ends == 0) | (ends > now)]
+    serials, revisions = (
+        snapshot.field(name, numbers).astype(np.uint64) for name in ("serial", "revision")
+    )
+    marks = mix(mix(serials) + revisions + np.uint64(shard << _SHARD_SHIFT))
+    is_new = ~contained(marks, known)
+    new = numbers[is_new]
+    names, are_keys = snapshot.names(new)[:, :UNIQUE].tolist(), may_be_keys(snapshot, new).tolist()
+    added = {
+        mark: Listed(id, table, name or id.removeprefix(f"{table}#"), is_key)
+        for mark, (id, table, name), is_key in zip(
+            marks[is_new].tolist(), names, are_keys, strict=True
+        )
+        if table
+    }
+    return np.sort(marks), expires_ms, added

@@ -1,0 +1,1 @@
+"""Each question once: its request, its reply and the function that answers it."""

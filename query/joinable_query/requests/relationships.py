@@ -1,0 +1,94 @@
+"""The requests for how tables join."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import LEAST_CONFIDENCE, checked_name, checked_number
+from joinable_index.store import Store
+from joinable_query.relationships.link import Relationships
+from joinable_query.relationships.listing import Scope, copies_in, links_in, listed
+from joinable_query.relationships.outline import Outline
+from joinable_query.relationships.paths import surest_path
+from joinable_query.relationships.stored import stored_links
+from joinable_query.relationships.watched import WatchList
+from joinable_query.requests.request import Reply, Request, described
+from joinable_query.search.options import checked_names
+from joinable_query.search.table_names import table_named, tables_named
+
+
+@dataclass(frozen=True)
+class Scoped(Request[Reply]):
+    """A request about the links among some tables, or around one."""
+
+    tables: Iterable[str] | None = described(
+        None, "Both ends are among these tables, folders, schemas or databases; null for all."
+    )
+    around: str | None = described(None, "Only the links from and to this table.")
+    least_confidence: float = described(LEAST_CONFIDENCE, "Leave out links that are less sure.")
+
+    def __post_init__(self) -> None:
+        least = checked_number(self.least_confidence, "least_confidence", 0, 1)
+        if self.around is not None and self.tables is not None:
+            raise InvalidInput("Give either tables or around, and not both.")
+        if self.around is not None:
+            checked_name(self.around, "table name")
+        tables = None if self.tables is None else checked_names(self.tables, "tables")
+        self._settle(least_confidence=least, tables=tables)
+
+    def scope(self, store: Store, outline: Outline) -> Scope:
+        if self.tables is not None:
+            return Scope(set(tables_named(store, sorted(self.tables))))
+        return Scope(around=self.around and id_of(store, outline, self.around))
+
+
+@dataclass(frozen=True)
+class RelationshipsRequest(Scoped[Relationships]):
+    """List foreign keys, best first, each with its SQL, confidence and reasons.
+
+    Give at most one of tables and around. Unless a link is exact, its coverage and orphans are
+    estimates. Watched links that no longer hold are listed under broken.
+    """
+
+    op, reply = "relationships", Relationships
+
+    copies: bool = described(False, "Also list the tables that are copies of others.")
+
+    def answer(self, store: Store) -> Relationships:
+        watched = store.companion(WatchList).current()
+        scope = self.scope(store, watched.outline)
+        found = links_in(store, watched, scope, self.least_confidence)
+        return replace(found, copies=copies_in(store, scope)) if self.copies else found
+
+
+@dataclass(frozen=True)
+class PathRequest(Request[Relationships]):
+    """List the relationships that lead from one table to another, in order."""
+
+    op, reply = "join-path", Relationships
+
+    start: str
+    end: str
+    least_confidence: float = LEAST_CONFIDENCE
+
+    def __post_init__(self) -> None:
+        least = checked_number(self.least_confidence, "least_confidence", 0, 1)
+        for table in (self.start, self.end):
+            checked_name(table, "table name")
+        self._settle(least_confidence=least)
+
+    def answer(self, store: Store) -> Relationships:
+        watched = store.companion(WatchList).current()
+        start, end = (id_of(store, watched.outline, name) for name in (self.start, self.end))
+        parts = stored_links(store, watched.outline).around([start, end], self.least_confidence)
+        links = listed(store, watched, parts, Scope(), self.least_confidence).relationships
+        return Relationships(surest_path(links, start, end))
+
+
+def id_of(store: Store, outline: Outline, name: str) -> str:
+    """A short name is looked up once for each outline."""
+    if name in outline.stamps:
+        return name
+    if name not in outline.short_names:
+        outline.short_names[name] = table_named(store, name)
+    return outline.short_names[name]

@@ -1,0 +1,6 @@
+"""The headers that route a request's reply. The first three are those of Spring Kafka."""
+
+CORRELATION = "kafka_correlationId"
+REPLY_TOPIC = "kafka_replyTopic"
+REPLY_PARTITION = "kafka_replyPartition"
+DEADLINE = "joinable_deadline"

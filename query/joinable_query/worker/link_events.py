@@ -1,0 +1,168 @@
+"""Tells the relationships topic of each link that appears, breaks, recovers or is removed.
+
+The topic itself is the record of what has been told. It is compacted and read back, so a monitor
+that takes over, or one whose Redis has lost writes, sends exactly what its readers lack.
+"""
+
+import json
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+from kafka import TopicPartition
+
+from joinable_index.decisions import Ends
+from joinable_index.errors import Unavailable
+from joinable_index.kafka.broker import Broker, close_consumer, close_producer
+from joinable_index.kafka.messages import WIRE_FORMAT, encoded
+from joinable_index.operations import metrics
+from joinable_index.serialisation import Serialisable
+from joinable_index.store.changes import now_ms
+from joinable_query.relationships.link import Problem, Status
+from joinable_query.worker.link_watch import LinkWatch, Report
+
+Kind = Literal["appeared", "broken", "recovered", "removed"]
+
+logger = logging.getLogger(__name__)
+
+_POLL_MS = 50
+_SEND_SECONDS = 10
+_BATCH_EVENTS = 200
+
+
+@dataclass(frozen=True, slots=True)
+class LinkEvent(Serialisable):
+    """A change of a watched link. Its key is the index's name and `link`, with a colon between.
+
+    A link is `broken` again when its problems change. The figures are those of a broken link.
+    """
+
+    event: Kind
+    index: str
+    link: str
+    time_ms: int
+    child: str
+    child_columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    status: Status
+    problems: tuple[Problem, ...] = ()
+    findings: tuple[str, ...] = ()
+    orphans: int | None = None
+    row_coverage: float | None = None
+    duplicates: int | None = None
+    exact: bool | None = None
+    format: int = WIRE_FORMAT
+
+
+class Announcer:
+    """A role beside a `LinkWatch`. While Kafka is away, the events wait."""
+
+    def __init__(self, watch: LinkWatch, broker: Broker, index_name: str) -> None:
+        self.ready = threading.Event()
+        self.last_beat = time.monotonic()
+        self._watch, self._broker, self._name = watch, broker, index_name
+        self._told: dict[Ends, tuple[int, LinkEvent]] = {}  # Each with its offset.
+        self._report: Report | None = None
+        self._failing = metrics.LINK_EVENTS_FAILING.labels(index_name)
+        for kind in get_args(Kind):
+            metrics.LINK_EVENTS.labels(index_name, kind)
+
+    def run(self, stop: threading.Event) -> None:
+        is_failing = False
+        while not stop.is_set():
+            self.last_beat = time.monotonic()
+            try:
+                with self._broker.reaching(f"use {self._broker.relationships_topic}"):
+                    for _ in self._turns():
+                        self.last_beat, is_failing = time.monotonic(), False
+                        self._failing.set(0)
+                        self.ready.set()
+                        if stop.is_set():
+                            break
+            except Unavailable as error:
+                if not is_failing:
+                    logger.warning("The events of links wait: %s", error)
+                is_failing = True
+                self._failing.set(1)
+                self.ready.set()  # The monitor's other work needs no right on this topic.
+                stop.wait(1)
+
+    def _turns(self) -> Iterator[None]:
+        partition = TopicPartition(self._broker.create_relationships_topic(), 0)
+        with ExitStack() as stack:
+            stack.callback(close_producer, producer := self._broker.producer(), 0.1)
+            stack.callback(close_consumer, consumer := self._broker.consumer())
+            consumer.assign([partition])
+            timeout_ms = 1_000 * self._broker.connect_seconds
+            end = consumer.end_offsets([partition], timeout_ms)[partition]
+            self._told, is_due = {}, True
+            while True:
+                is_due |= self._read(consumer.poll(_POLL_MS).get(partition, ()))
+                if consumer.position(partition, timeout_ms) < end:
+                    continue
+                if is_due:
+                    self._tell(producer)
+                while self._watch.reports:
+                    self._report = self._watch.reports.popleft()
+                    self._tell(producer)
+                is_due = False
+                yield
+
+    def _tell(self, producer: Any) -> None:
+        if not self._watch.is_leading:
+            self._report = None
+        elif self._report:
+            self._send(producer, list(self._news(self._report)))
+
+    def _read(self, records: Any) -> bool:
+        """Whether another monitor has told something."""
+        is_news = False
+        for record in records:
+            with suppress(ValueError, TypeError):  # Whatever else was written there.
+                event = LinkEvent.from_dict(json.loads(record.value))
+                if event.index == self._name:
+                    is_news |= self._note(record.offset, event)
+        return is_news
+
+    def _note(self, offset: int, event: LinkEvent) -> bool:
+        if is_later := offset > self._told.get(ends := Ends.of(event), (-1,))[0]:
+            self._told[ends] = offset, event
+        return is_later
+
+    def _news(self, report: Report) -> Iterator[LinkEvent]:
+        watched, problems = report
+        for ends, (_, told) in self._told.items():
+            if ends not in watched.watches and told.event != "removed":
+                yield LinkEvent("removed", self._name, told.link, now_ms(), *ends, told.status)
+        for ends, watch in watched.watches.items():
+            last = self._told[ends][1] if ends in self._told else None
+            is_known, before = last and last.event != "removed", last.problems if last else ()
+            now = before if (found := problems.get(ends, ())) is None else found
+            if is_known and set(now) == set(before):
+                continue
+            kind: Kind = "broken" if now else "recovered" if is_known else "appeared"
+            event = LinkEvent(kind, self._name, watch.id, now_ms(), *ends, watch.status, now)
+            if now and (link := watched.checks[ends].link):
+                event = replace(
+                    event, findings=link.findings, orphans=link.orphans,
+                    row_coverage=link.row_coverage, duplicates=link.duplicates, exact=link.exact,
+                )  # fmt: skip
+            yield event
+
+    def _send(self, producer: Any, events: list[LinkEvent]) -> None:
+        topic = self._broker.relationships_topic
+        for start in range(0, len(events), _BATCH_EVENTS):
+            batch, self.last_beat = events[start : start + _BATCH_EVENTS], time.monotonic()
+            keys = (f"{event.index}:{event.link}".encode() for event in batch)
+            sent = [
+                producer.send(topic, encoded(event.to_dict()), key, partition=0)
+                for event, key in zip(batch, keys, strict=True)
+            ]
+            for event, future in zip(batch, sent, strict=True):
+                self._note(future.get(_SEND_SECONDS).offset, event)
+                metrics.LINK_EVENTS.labels(self._name, event.event).inc()
