@@ -23,7 +23,7 @@ ROLES = {
     "an ingest worker": ["ingest-worker"],
     "a query worker": ["query-worker"],
     "a follower": ["follow", *ROW_TOPICS],
-    "a monitor": ["monitor"],
+    "a monitor": ["monitor", "--grace", "0"],
 }
 # Ingest workers that go by their own record of their place in the log, and not by Redis's.
 # They share it in a file, so that neither an outage nor a rebalance leads them back.

@@ -21,6 +21,7 @@ import redis
 from kafka import KafkaProducer
 
 import joinable
+from fault_links import Links
 from fault_load import OUTAGES, ROW_TOPICS, Load, Wrong, send
 from fault_targets import Targets
 
@@ -34,12 +35,13 @@ class Run:
     def __init__(self, targets, seed):
         self.targets, self.rng = targets, random.Random(seed)
         self.load = Load(seed, targets.redis.failovers)
+        self.links = Links(self.load)
         self.struck, self.recoveries, self._marks = Counter(), defaultdict(list), itertools.count()
         keep = targets.enter_context
         self.index = keep(joinable.open(targets.redis.url))
-        self.writer, self.prober, self.asker, searcher = (
+        self.writer, decider, self.prober, self.asker, searcher = (
             keep(joinable.connect(targets.hosts, timeout=seconds, partitions=3))
-            for seconds in (10, 10, 1, 2)
+            for seconds in (10, 10, 10, 1, 2)
         )
         with self.writer.broker.admin() as admin:
             compacted = {"num_partitions": 1, "configs": {"cleanup.policy": "compact"}}
@@ -47,10 +49,11 @@ class Run:
         patient = {"delivery_timeout_ms": 600_000, "reconnect_backoff_max_ms": 500}
         self.rows = keep(closing(KafkaProducer(bootstrap_servers=targets.hosts, **patient)))
         targets.start_workers()
-        self.pool = keep(ThreadPoolExecutor(BURST + 4))
+        self.pool = keep(ThreadPoolExecutor(BURST + 5))
         targets.callback(self.load.stop.set)
         self.users = [
             self.pool.submit(self.load.write_domains, self.writer),
+            self.pool.submit(self.links.write, decider),
             self.pool.submit(self.load.write_rows, self.rows),
             self.pool.submit(self.load.search, self.index, "direct"),
             self.pool.submit(self.load.search, searcher, "through Kafka"),
@@ -106,6 +109,8 @@ class Run:
             user.result()
         self.recover()
         self.load.require_final(self.index)
+        self.links.require_final(self.index)
+        self._await(lambda: self.links.are_told(self.writer.broker))
         if problems := self.index.check().problems + self.index.stats().warnings:
             raise Wrong(problems[0])
         self._await(lambda: not self._stray_segments())

@@ -163,3 +163,39 @@ tests:
             exp_annotations:
               summary: A followed table's row state is over 2 GiB.
               runbook: docs/how-to/runbook.md#joinablerowstatelarge
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_broken_links{index="a",problem="orphans"}', values: 0x9 1x60}
+    alert_rule_test:
+      - {alertname: JoinableJoinBroken, eval_time: 9m}
+      - alertname: JoinableJoinBroken
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, index: a, problem: orphans}
+            exp_annotations:
+              summary: A join has been broken for longer than the grace period.
+              runbook: docs/how-to/runbook.md#joinablejoinbroken
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_links_checked_timestamp_seconds{index="a"}', values: 0+60x10 600x60}
+    alert_rule_test:
+      - {alertname: JoinableJoinsUnchecked, eval_time: 15m}
+      - alertname: JoinableJoinsUnchecked
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: No monitor has measured the watched links for five minutes.
+              runbook: docs/how-to/runbook.md#joinablejoinsunchecked
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_link_events_failing{index="a"}', values: 0x9 1x60}
+    alert_rule_test:
+      - {alertname: JoinableLinkEventsFailing, eval_time: 14m}
+      - alertname: JoinableLinkEventsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: The events of links do not reach Kafka.
+              runbook: docs/how-to/runbook.md#joinablelinkeventsfailing

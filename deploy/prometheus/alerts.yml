@@ -106,3 +106,25 @@ groups:
         annotations:
           summary: A followed table's row state is over 2 GiB.
           runbook: docs/how-to/runbook.md#joinablerowstatelarge
+      - alert: JoinableJoinBroken
+        expr: >-
+          max by (index, problem) (joinable_broken_links) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A join has been broken for longer than the grace period.
+          runbook: docs/how-to/runbook.md#joinablejoinbroken
+      - alert: JoinableJoinsUnchecked
+        expr: >-
+          time() - max by (index) (joinable_links_checked_timestamp_seconds) > 300
+        labels: {severity: warning}
+        annotations:
+          summary: No monitor has measured the watched links for five minutes.
+          runbook: docs/how-to/runbook.md#joinablejoinsunchecked
+      - alert: JoinableLinkEventsFailing
+        expr: >-
+          max by (index) (joinable_link_events_failing) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The events of links do not reach Kafka.
+          runbook: docs/how-to/runbook.md#joinablelinkeventsfailing

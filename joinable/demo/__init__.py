@@ -7,6 +7,7 @@ from joinable_index.errors import InvalidInput
 
 LAKE = Path(__file__).with_name("lake")
 ORDERS = "bakery/orders.csv"
+MENU = "bakery/menu.csv"
 FERRIES = "harbour/ferries.csv"
 
 _SUMMER_SAILINGS = """\
@@ -34,3 +35,9 @@ def add_summer_sailings(lake: Path) -> None:
     """Change a copy of the lake, so that the ferry calls at all of the bakery's islands."""
     with (lake / FERRIES).open("a", encoding="utf-8") as timetable:
         timetable.write(_SUMMER_SAILINGS)
+
+
+def drop_fog_bun(lake: Path) -> None:
+    """Change a copy of the lake, so that some orders are for a bake that is not on the menu."""
+    lines = (lake / MENU).read_text("utf-8").splitlines(keepends=True)
+    (lake / MENU).write_text("".join(line for line in lines if "Fog bun" not in line), "utf-8")

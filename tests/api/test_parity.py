@@ -22,6 +22,9 @@ def test_each_question_has_one_answer_on_both(index, client, ingesting, answerin
         lambda one: one.similar(table=link.child).tables,
         lambda one: one.search_table(lake / link.child).tables,
         lambda one: one.join_path(link.child, MENU),
+        lambda one: one.questions(),
+        lambda one: one.joins_file(),
+        lambda one: one.verification(),
         lambda one: one.stats().partitions,
     ):
         assert ask(client) == ask(index)

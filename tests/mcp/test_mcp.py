@@ -10,6 +10,7 @@ import pytest
 from mcp import Client, StdioServerParameters
 
 from joinable.mcp.server import make_server
+from joinable_query.requests.messages import REQUESTS
 from shop import put, save_sqlite, shop
 
 ORDERS, PRODUCTS = "shop.sqlite/orders", "shop.sqlite/products"
@@ -24,7 +25,7 @@ def database(index, tmp_path):
 @pytest.fixture
 def call(index, database):
     async def ask(tool, arguments):
-        async with Client(make_server(index)) as client:
+        async with Client(make_server(index, may_decide=True)) as client:
             return await client.call_tool(tool, arguments)
 
     return lambda tool, **arguments: asyncio.run(ask(tool, arguments))
@@ -39,7 +40,9 @@ def test_the_command_offers_read_only_tools_and_a_path_whose_sql_runs(database, 
             return (await client.list_tools()).tools, path.structured_content
 
     tools, path = asyncio.run(converse())
-    assert {tool.name for tool in tools} == {"list_tables", "search", "relationships", "join_path"}
+    assert {tool.name for tool in tools} == {"list_tables"} | {
+        op.replace("-", "_") for op in REQUESTS if op != "draft-decisions"
+    }
     assert all(tool.annotations.read_only_hint and tool.description for tool in tools)
     assert [step["parent"] for step in path["steps"]] == [ORDERS, PRODUCTS]
     with closing(sqlite3.connect(database)) as opened:
@@ -70,3 +73,18 @@ def test_an_assistant_is_told_what_was_wrong(call):
     assert unknown.is_error
     assert ORDERS in unknown.content[0].text
     assert "either values or an id" in call("search").content[0].text
+
+
+def test_with_the_flag_an_assistant_decides_and_is_named_for_it(call, index):
+    [question] = call("questions", limit=1).structured_content["relationships"]
+    ends = {name: question[name] for name in ("child", "child_columns", "parent", "parent_columns")}
+    assert call("confirm", **ends).structured_content["by"] == "assistant"
+    link = index.relationships()[0]
+    assert (link.confirmed_by, link.reasons[0]) == ("assistant", "An assistant confirmed this.")
+    assert call("verify").structured_content["broken"] == []
+    assert (
+        call(
+            "search_table", columns=[{"name": "title", "values": shop()["products"]["title"]}]
+        ).structured_content["tables"][0]["table"]
+        == PRODUCTS
+    )

@@ -68,6 +68,8 @@ def test_the_demo_shows_an_answer_change_and_leaves_nothing(python, tmp_path, mo
     output = output_of(python("-m", "joinable", "demo"))
     assert "Refers to" in output
     assert re.findall(r"(\d\.\d+) .* harbour/ferries.csv ", output) == ["0.700", "1.000"]
+    assert "Broken: orders.bake -> menu.name  [orphans]" in output
+    assert "1 of 3 links is broken." in output
     assert not list(scratch.glob("joinable-demo-*"))
 
 

@@ -4,7 +4,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from serving import served
+from joinable_query.requests.messages import REQUESTS
+from serving import READ_KEY, WRITE_KEY, served
 from shop import SHOP_KEYS, profiles_of, profiles_read, save_csv, shop, spelled
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs/schemas/search-reply.json").read_bytes())
@@ -45,3 +46,27 @@ def test_an_event_may_carry_a_profile_and_a_wrong_one_is_refused(http, index):
     event["profile"]["colour"] = "red"
     refused = http.put("/v1/domains/t%23c", json=event)
     assert (refused.status_code, "profile" in refused.text) == (422, True)
+
+
+def test_every_request_has_a_route(http):
+    paths = http.get("/openapi.json").json()["paths"]
+    assert {f"/v1/{op}" for op in REQUESTS} <= paths.keys()
+    steps = http.post("/v1/join-path", json={"start": "customers", "end": "products"}).json()
+    assert len(steps["relationships"]) == 3
+    assert http.post("/v1/table", json={"table": "orders.csv"}).json()["columns"]
+    assert http.post("/v1/questions", json={"op": "stats"}).status_code == 422
+    assert http.post("/v1/verify").json() == {"checked": 5, "broken": [], "new": [], "warnings": []}
+
+
+def test_only_a_key_that_may_write_decides(http, index):
+    link = {"child": "orders", "child_columns": ["customer_id"], "parent": "customers"}
+    body = {"decisions": [link | {"parent_columns": ["id"], "verdict": "reject"}]}
+    with served(index, write_keys=(WRITE_KEY,), read_keys=(READ_KEY,)) as keyed:
+        reader, writer = ({"X-API-Key": key} for key in (READ_KEY, WRITE_KEY))
+        assert keyed.post("/v1/decisions", json=body, headers=reader).status_code == 403
+        assert keyed.post("/v1/draft-decisions", json=body, headers=reader).status_code == 200
+        assert index.decisions() == []
+        made = keyed.post("/v1/decisions", json=body, headers=writer).json()
+        assert keyed.get("/v1/decisions", headers=reader).json()["decisions"] == made["decisions"]
+    assert http.get("/v1/relationships?format=yaml").text == index.joins_file()
+    assert "rejected:\n  - child: orders.csv" in index.joins_file()

@@ -2,6 +2,8 @@
 
 # The field of the same name in `state` gets a new value whenever this hash changes.
 DECISIONS = "decisions"
+# Each followed table that is far behind its topic, and until when that is taken to hold.
+BEHIND = "behind"
 
 
 def segment(name: str) -> str:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
+from operator import itemgetter
 
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput, UnknownDomain
@@ -62,23 +63,22 @@ class _Names:
 
     def _end(self, table: str, columns: tuple[str, ...]) -> End:
         if columns:
-            return (table := self._table(table)), tuple(self._column(table, c) for c in columns)
-        errors: list[InvalidInput] = []
-        for name, rest in _splits(table):
-            with suppress(InvalidInput):
-                id = self._table(name)
-                for names in dict.fromkeys(
-                    [(rest,), tuple(map(str.strip, re.split("[,+]", rest)))]
-                ):
-                    try:
-                        return id, tuple(self._column(id, one) for one in names)
-                    except InvalidInput as error:
-                        errors.insert(0, error)
-        if errors:
-            raise errors[-1] if "," not in table and "+" not in table else errors[0]
-        for name, _ in _splits(table):
-            self._table(name)  # It raises, and names the nearest tables.
-        raise InvalidInput(f"{table!r:.200} names no column. Write it as TABLE.COLUMN.")
+            return (id := self._table(table)), tuple(self._column(id, name) for name in columns)
+        # Tables and columns may both have dots in their names, so each reading is tried.
+        errors = []
+        for name, listed in _readings(table):
+            try:
+                return self._end(name, listed)
+            except UnknownDomain as error:
+                errors.append((not self._is_table(name), error))
+        if not errors or self._is_table(table):
+            raise InvalidInput(f"{table!r:.200} names no column. Write it as TABLE.COLUMN.")
+        raise min(errors, key=itemgetter(0))[1]
+
+    def _is_table(self, name: str) -> bool:
+        with suppress(UnknownDomain):
+            return bool(self._table(name))
+        return False
 
     def _table_named(self, name: str) -> str:
         if name in self._outline.stamps or name in self._former:
@@ -103,7 +103,10 @@ class _Names:
         )
 
 
-def _splits(text: str) -> Iterator[tuple[str, str]]:
+def _readings(text: str) -> Iterator[End]:
     """Each way to part it into a table and columns, the longest table first."""
-    marks = [found.start() for found in re.finditer("[.#]", text[1:-1])][-_MOST_SPLITS:]
-    return ((text[: at + 1], text[at + 2 :]) for at in reversed(marks))
+    marks = [found.start() + 1 for found in re.finditer("[.#]", text[1:-1])]
+    for at in reversed(marks[-_MOST_SPLITS:]):
+        table, rest = text[:at], text[at + 1 :]
+        for columns in dict.fromkeys([tuple(map(str.strip, re.split("[,+]", rest))), (rest,)]):
+            yield table, columns

@@ -5,7 +5,7 @@ at every look. Orphans therefore count only where the same ones have been there 
 """
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,13 +30,18 @@ class Grace:
     def __init__(self, seconds: float) -> None:
         self._seconds, self._suspects = seconds, dict[Ends, _Suspect]()
 
-    def lasting(self, watched: Watched, now: float) -> Mapping[Ends, tuple[Problem, ...] | None]:
+    def lasting(
+        self, watched: Watched, now: float, behind: Container[str] = ()
+    ) -> Mapping[Ends, tuple[Problem, ...] | None]:
         """For each link that is broken now, the problems that have lasted.
 
-        That is None where it is too early to say. `now` is in seconds, on any clock.
+        That is None where it is too early to say. `now` is in seconds, on any clock. No time
+        counts while one of a link's tables is `behind` its source.
         """
         broken = {link.ends: watched.checks[link.ends] for link in watched.links() if link.problems}
-        self._suspects = {ends: self._suspects.get(ends) or _Suspect(now) for ends in broken}
+        running = (e for e in self._suspects if e.child not in behind and e.parent not in behind)
+        known = {ends: self._suspects[ends] for ends in running}
+        self._suspects = {ends: known.get(ends) or _Suspect(now) for ends in broken}
         verdicts = {}
         for ends, suspect in self._suspects.items():
             _note(suspect, broken[ends], now)

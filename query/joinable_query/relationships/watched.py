@@ -77,6 +77,11 @@ class Watched:
         return self._by_table.get(table, [])
 
     @cached_property
+    def ailing(self) -> set[tuple[str, frozenset[str]]]:
+        """The child's table and columns of each broken link."""
+        return {(x.child, frozenset(x.child_columns)) for x in self.links() if x.problems}
+
+    @cached_property
     def _by_table(self) -> dict[str | None, list[Relationship]]:
         found: defaultdict[str | None, list[Relationship]] = defaultdict(list)
         for ends, check in self.checks.items():
@@ -111,7 +116,10 @@ class WatchList:
                     return self._latest
 
     def begin(self, watched: Watched, links: Iterable[Relationship]) -> None:
-        """Watch those of these links that are sure and not yet watched, as they are now."""
+        """Watch those of these links that are sure and not yet watched, as they are now.
+
+        While a link is broken, inference may offer its child another parent. That is not watched.
+        """
         outline = watched.outline
         new = {
             link.ends: replace(
@@ -121,7 +129,9 @@ class WatchList:
                 stamp=outline.stamp_of((link.child, link.parent)),
             )
             for link in links
-            if link.confidence >= SURE and link.ends not in watched.watches
+            if link.confidence >= SURE
+            and link.ends not in watched.watches
+            and (link.declared or (link.child, frozenset(link.child_columns)) not in watched.ailing)
         }
         while new:
             with holding(self._lock), suppress(Fenced):

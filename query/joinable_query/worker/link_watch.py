@@ -13,7 +13,8 @@ from joinable_index.errors import Unavailable
 from joinable_index.limits import GRACE_SECONDS, checked_number
 from joinable_index.operations import metrics
 from joinable_index.operations.lease import Lease
-from joinable_index.store import Store
+from joinable_index.store import Store, keys
+from joinable_index.store.changes import now_ms
 from joinable_query.relationships.grace import Grace
 from joinable_query.relationships.link import Problem, Status
 from joinable_query.relationships.outline import Outline
@@ -65,7 +66,8 @@ class LinkWatch:
         if not self.is_leading:
             return _LONGEST_REST_SECONDS
         watched = self._store.companion(WatchList).current()
-        self._report(Report(watched, self._grace.lasting(watched, time.monotonic())))
+        behind = self._behind() if watched.ailing else ()
+        self._report(Report(watched, self._grace.lasting(watched, time.monotonic(), behind)))
         metrics.LINKS_CHECKED.labels(self._store.name).set_to_current_time()
         self._finder.keep_up(watched.outline)
         rest = _RESTS_PER_TURN * (time.monotonic() - started)
@@ -75,6 +77,10 @@ class LinkWatch:
         self._lead(False)
         with suppress(Unavailable):
             self._lease.give_up()
+
+    def _behind(self) -> set[str]:
+        marked = self._store.shards[0].whole_hash(keys.BEHIND).items()
+        return {table.decode() for table, until_ms in marked if int(until_ms) > now_ms()}
 
     def _lead(self, is_leading: bool) -> None:
         if self.is_leading and not is_leading:

@@ -18,7 +18,8 @@ from joinable_index.errors import IndexMissing, InvalidInput, Unavailable
 from joinable_index.kafka.broker import POLL_MS, Broker
 from joinable_index.kafka.topics import log_warnings, settings_of
 from joinable_index.operations import metrics
-from joinable_index.store import LogGap, Store
+from joinable_index.store import LogGap, Store, keys
+from joinable_index.store.changes import now_ms
 from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters
 from joinable_ingest.streams.health import Health
@@ -31,6 +32,7 @@ logger = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 10_000
 _CHECK_SECONDS = 1.0
+_BEHIND_MS = 10_000
 
 
 class Follower(Health):
@@ -142,6 +144,9 @@ class Follower(Health):
     def _report(self, member: Member) -> None:
         for partition, lag in member.report().items():
             metrics.FOLLOW_LAG.labels(self._store.name, *partition).set(lag)
+            if lag > _BATCH_RECORDS:  # Its links' orphans may be only rows that it has not reached.
+                until_ms = now_ms() + _BEHIND_MS
+                self._store.shards[0].command("HSET", keys.BEHIND, partition.topic, until_ms)
 
     def _matching(self) -> list[str]:
         """A pattern never takes Kafka's own topics, nor joinable's, nor Debezium's heartbeats."""

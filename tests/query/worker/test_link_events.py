@@ -1,0 +1,119 @@
+"""The monitor's watch over links: its events, its metrics, and decisions through the log."""
+
+import json
+from contextlib import contextmanager
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+import joinable
+from breaks import BREAKS, IDS, LINK, tables
+from joinable.service.periodic import Periodic
+from joinable_ingest.streams.consumer import IngestWorker
+from joinable_query.worker.link_events import Announcer
+from joinable_query.worker.link_watch import LinkWatch
+from pipeline import counted, running
+from waiting import eventually
+
+SCHEMAS = Path(__file__).parents[3] / "docs/schemas"
+
+pytestmark = pytest.mark.filterwarnings("ignore:The link from:RuntimeWarning")
+
+
+@pytest.fixture
+def monitor(opener, broker):
+    @contextmanager
+    def run(grace_seconds=0):
+        watch = LinkWatch(store := opener().store, grace_seconds)
+        with (
+            running(Announcer(watch, broker, store.name)),
+            running(Periodic(watch.turn, 0.1, close=watch.close)),
+        ):
+            yield watch
+
+    return run
+
+
+@pytest.fixture
+def events(topics, broker):
+    schema = json.loads((SCHEMAS / "link-event.json").read_text())
+
+    def read(count):
+        found = [json.loads(one.value) for one in topics.read(broker.relationships_topic, count)]
+        for event in found:
+            jsonschema.validate(event, schema)
+        return [(event["event"], *event["problems"]) for event in found], found[-1]
+
+    return read
+
+
+def test_a_link_appears_breaks_recovers_and_is_removed(index, monitor, events):
+    index.index(tables())
+    with monitor():
+        assert events(1)[0] == [("appeared",)]
+        index.index({"customers": BREAKS["orphans"][0]["customers"]})
+        _, broken = events(2)
+        assert (broken["child"], broken["orphans"], broken["exact"]) == ("orders", 400, True)
+        assert counted("joinable_broken_links", index, problem="orphans") == 1
+        assert counted("joinable_watched_links", index, status="inferred") == 1
+        index.index({"customers": tables()["customers"]})
+        events(3)
+        assert counted("joinable_broken_links", index, problem="orphans") == 0
+        index.reject(*LINK)
+        assert events(4)[0] == [("appeared",), ("broken", "orphans"), ("recovered",), ("removed",)]
+
+
+def test_a_monitor_that_takes_over_tells_only_what_was_missed(index, monitor, events):
+    index.index(tables())
+    with monitor():
+        events(1)
+    index.index(BREAKS["empty"][0])
+    with monitor():
+        events(2)
+    with monitor(3_600) as watch:  # It cannot yet say whether the problem lasts.
+        eventually(lambda: watch.is_leading and watch._last and not watch.reports)
+        index.index(tables())
+        assert events(3)[0] == [("appeared",), ("broken", "empty"), ("recovered",)]
+
+
+def test_a_parent_that_comes_within_the_grace_period_alerts_nobody(index, monitor, events):
+    index.index(tables())
+    with monitor(3_600) as watch:
+        events(1)
+        index.index(tables(IDS[1:]))
+        eventually(lambda: watch._last.problems)
+        assert counted("joinable_broken_links", index, problem="orphans") == 0
+        index.index(tables())
+        index.reject(*LINK)
+        assert events(2)[0] == [("appeared",), ("removed",)]
+
+
+def test_decisions_go_through_the_log_and_come_back_from_it(
+    client, topics, broker, index, ingesting, answering, redis_url, name
+):
+    client.publish(tables())
+    topics.await_ingest(index)
+    client.reject(*LINK)
+    client.confirm(*LINK)
+    ends = {
+        "child": "orders",
+        "child_columns": ["id"],
+        "parent": "customers",
+        "parent_columns": ["id"],
+    }
+    event = {"op": "decide", "decision": {"verdict": "reject", **ends}}
+    jsonschema.validate(event, json.loads((SCHEMAS / "domain-event.json").read_text()))
+    topics.publish("any key", event)
+    topics.publish("bad", {"op": "decide", "decision": ends})
+    topics.await_ingest(index)
+    assert [one.verdict for one in client.decisions()] == ["confirm", "reject"]
+    assert client.relationships() == index.relationships() != []
+    [letter] = topics.read(broker.dead_letters_topic, 1)
+    assert b"needs verdict" in dict(letter.headers)["joinable_reason"]
+    with (
+        joinable.open(redis_url, name=f"{name}-rebuilt") as rebuilt,
+        running(IngestWorker(rebuilt.store, broker)),
+    ):
+        topics.await_ingest(rebuilt)
+        assert rebuilt.decisions() == index.decisions()
