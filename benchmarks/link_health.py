@@ -94,8 +94,10 @@ def breaks():
             started = time.perf_counter()
             for count in itertools.count():
                 if stop.wait(max(started + count / ROWS_PER_SECOND - time.perf_counter(), 0)):
-                    return print(f"{count / (time.perf_counter() - started):,.0f} rows a second")
+                    break
                 shop.send(*shop.order(shop.rng.randrange(FIRST_CUSTOMERS)))
+
+            print(f"{count / (time.perf_counter() - started):,.0f} rows a second")
 
         (ordering := threading.Thread(target=keep_ordering)).start()
         for count in range(1, BREAKS + 1):
@@ -113,7 +115,7 @@ def breaks():
 
 
 def an_hour(shop):
-    """Each change with its second. A parent comes after its first child, or goes before its last."""
+    """Each change with its second. A parent comes after its child, and goes before it."""
     rng, orders_of, ids = shop.rng, {}, itertools.count(FIRST_CUSTOMERS)
     for at in (tick / 25 for tick in range(25 * 3_600)):
         late, kind = rng.uniform(0, MOST_LATE_SECONDS), rng.random()

@@ -156,10 +156,9 @@ class WatchList:
         self._sign, self._latest = sign, None
 
     def _checked_at(self, outline: Outline) -> Watched:
-        before = self._watches()
         watches = {
             ends: watch
-            for ends, watch in before.items()
+            for ends, watch in self._watches().items()
             if ends.child in outline.stamps and watch.decided == _name(outline.decisions.get(ends))
         }
         for ends, decision in outline.decisions.items():
@@ -181,16 +180,10 @@ class WatchList:
             watches[watch.ends] = watch
             checked[watch.ends] = watch, outline.stamp_of((watch.child, watch.parent)), check
         self._checked = checked
-        changes: dict[Ends, Watch | None] = dict.fromkeys(before.keys() - watches.keys())
-        self._write(
-            changes
-            | {
-                e: one
-                for e, one in watches.items()
-                if one is not before.get(e) and one != before.get(e)
-            }
-        )
-        if changes:
+        stored = {watch.ends: watch for _, watch in self._stored.values()}
+        ended: dict[Ends, Watch | None] = dict.fromkeys(stored.keys() - watches.keys())
+        self._write(ended | {e: one for e, one in watches.items() if one != stored.get(e)})
+        if ended:
             self._checks.keep_only({watch.id for watch in watches.values()})
         return Watched(outline, watches, {e: one for e, (_, _, one) in checked.items() if one.link})
 
