@@ -15,7 +15,7 @@ ON_CLUSTER := -m 'not heavy' tests/api tests/index/store/test_segments.py \
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
 
-test: $(VENV)/.installed-dev java databases
+test: $(VENV)/.installed-dev $(VENV)/dbt/.installed java databases
 	$(BIN)/python -m joinable.local --all
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 ifndef ARGS
@@ -85,3 +85,10 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing joinable and its development tools into $(VENV)"
 	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+# The tests run real dbt, whose pins do not agree with ours.
+$(VENV)/dbt/.installed: tests/dbt-requirements.txt | $(BIN)/pip
+	@echo "Installing dbt into $(VENV)/dbt"
+	@$(BIN)/python -m venv $(VENV)/dbt
+	@$(VENV)/dbt/bin/python -m pip install --quiet --requirement tests/dbt-requirements.txt
+	@touch $@

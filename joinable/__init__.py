@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from joinable.api.client import Client, connect
     from joinable.api.index import Index, open
     from joinable.api.signing import sign
+    from joinable.joining.report import JoinReport
     from joinable_index.decisions import Decision, Filter, Tolerance
     from joinable_index.sketches.signature import Signature
     from joinable_index.store.changes import Labels
@@ -31,11 +32,14 @@ if TYPE_CHECKING:
     from joinable_query.inference.history import Window
     from joinable_query.inference.nesting import Nesting
     from joinable_query.meaning.similar import Similar
+    from joinable_query.relationships.catalogue import TableSchema
     from joinable_query.relationships.link import Relationship
+    from joinable_query.relationships.paths import JoinPath, Step
     from joinable_query.relationships.verification import Verification
     from joinable_query.search.pairs import Pair
     from joinable_query.search.results import Hit, NearMiss, Result
     from joinable_query.search.table_results import TableResult
+    from joinable_query.sql.plan import NoSql
     from joinable_query.tuning.tuner import Tuning
 
 __all__ = [
@@ -47,12 +51,15 @@ __all__ = [
     "Index",
     "IndexMissing",
     "InvalidInput",
+    "JoinPath",
+    "JoinReport",
     "JoinableError",
     "Labels",
     "LimitExceeded",
     "Mismatch",
     "NearMiss",
     "Nesting",
+    "NoSql",
     "Pair",
     "Profile",
     "Relationship",
@@ -60,7 +67,9 @@ __all__ = [
     "Result",
     "Signature",
     "Similar",
+    "Step",
     "TableResult",
+    "TableSchema",
     "Tolerance",
     "Tuning",
     "Unavailable",
@@ -84,9 +93,12 @@ _MODULES = {
     "Filter": "joinable_index.decisions",
     "Hit": "joinable_query.search.results",
     "Index": "joinable.api.index",
+    "JoinPath": "joinable_query.relationships.paths",
+    "JoinReport": "joinable.joining.report",
     "Labels": "joinable_index.store.changes",
     "NearMiss": "joinable_query.search.results",
     "Nesting": "joinable_query.inference.nesting",
+    "NoSql": "joinable_query.sql.plan",
     "Pair": "joinable_query.search.pairs",
     "Profile": "joinable_index.values.profiles",
     "Relationship": "joinable_query.relationships.link",
@@ -94,6 +106,8 @@ _MODULES = {
     "Result": "joinable_query.search.results",
     "Signature": "joinable_index.sketches.signature",
     "Similar": "joinable_query.meaning.similar",
+    "Step": "joinable_query.relationships.paths",
+    "TableSchema": "joinable_query.relationships.catalogue",
     "TableResult": "joinable_query.search.table_results",
     "Tolerance": "joinable_index.decisions",
     "Tuning": "joinable_query.tuning.tuner",

@@ -3,10 +3,12 @@
 import logging
 import os
 import threading
+import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
 from joinable.api.base import BaseIndex
 from joinable.api.maintenance import InlineMaintenance
@@ -43,6 +45,7 @@ from joinable_query.tuning import tuner
 from joinable_query.tuning.tuner import Tuning
 
 if TYPE_CHECKING:
+    from joinable.joining.report import JoinReport
     from joinable_ingest.sync.report import Report
 
 
@@ -56,6 +59,7 @@ class Index(BaseIndex):
         self._store: Store | None = store
         self._embedded = embedded
         self._thread = threading.local()
+        self._frames, self._urls = WeakValueDictionary[str, Any](), dict[str, None]()
         self._maintenance = InlineMaintenance(store, balancing=embedded is not None)
 
     @property
@@ -94,7 +98,41 @@ class Index(BaseIndex):
         from joinable.api.loading import load
         from joinable_ingest.sync.index_manifest import IndexManifest
 
+        for source in sources:
+            self._remember(source)
         return load(self, IndexManifest(self.store), self.store.definition, sources, **options)
+
+    def join(self, child: Any, parent: Any, **options: Any) -> Any:
+        """A `pyarrow.Table` of the child's rows, each once, with the parent's columns.
+
+        Each is an indexed table, a path or a frame. Takes the options of `join_report`, and gives
+        a RuntimeWarning where several of the parent's rows fitted one of the child's.
+        """
+        import pyarrow as pa
+
+        batches: list[Any] = []
+        if count := self.join_report(child, parent, batches.append, **options).ambiguous:
+            said = f"{count:,} rows fitted several of the parent's rows, and got only one of them."
+            warnings.warn(said, RuntimeWarning, stacklevel=2)
+        return pa.Table.from_batches(batches)
+
+    def join_report(self, child: Any, parent: Any, out: Any = None, **options: Any) -> "JoinReport":
+        """Join two tables, and say which rows matched. `out` is a file for the rows, if wanted.
+
+        Takes `on`, `mapping`, `draft_mapping`, `sources` and the options for reading files.
+        """
+        from joinable.api.joins import join
+
+        sources = [*options.pop("sources", ()), dict(self._frames), *self._urls]
+        return join(self, child, parent, out=out, sources=sources, **options)
+
+    def _remember(self, source: object) -> None:
+        """What a join could not find again: frames, while they live, and URLs with passwords."""
+        if isinstance(source, str) and "@" in source and "://" in source:
+            self._urls[source] = None
+        for name, frame in source.items() if isinstance(source, Mapping) else ():
+            with suppress(TypeError):
+                self._frames[name] = frame
 
     def flush(self) -> None:
         """Only a stream that uses the index while it is being read has writes to wait for."""

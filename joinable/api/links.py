@@ -10,9 +10,16 @@ from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_ingest.writes import Write
 from joinable_query.output.formats import written
+from joinable_query.relationships.catalogue import TableSchema
 from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.relationships.paths import JoinPath
 from joinable_query.relationships.verification import Verification
-from joinable_query.requests.relationships import PathRequest, RelationshipsRequest
+from joinable_query.requests.relationships import (
+    PathRequest,
+    PathsRequest,
+    RelationshipsRequest,
+    SchemaRequest,
+)
 from joinable_query.requests.request import Reply, Request
 from joinable_query.requests.review import (
     DecisionsRequest,
@@ -61,6 +68,23 @@ class LinkQuestions(ABC):
     ) -> list[Relationship]:
         """The links that lead from one table to another, in order. Empty if none do."""
         return self._ask(PathRequest(start, end, least_confidence)).relationships
+
+    def join_paths(
+        self,
+        start: str,
+        end: str,
+        via: str | Sequence[str] | None = None,
+        limit: int = 5,
+        *,
+        least_confidence: float = LEAST_CONFIDENCE,
+        dialect: str | None = None,
+    ) -> list[JoinPath]:
+        """The ways to join one table to another, best first, that cross the tables `via`."""
+        return self._ask(PathsRequest(start, end, via, limit, least_confidence, dialect)).paths
+
+    def describe(self, *tables: str) -> list[TableSchema]:
+        """The rows, columns, types and keys of these tables, folders, schemas or databases."""
+        return self._ask(SchemaRequest(tables)).tables
 
     def questions(
         self, tables: Iterable[str] | None = None, limit: int | None = 10

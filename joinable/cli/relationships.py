@@ -1,7 +1,7 @@
 """The `relationships` command."""
 
-import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,7 +9,7 @@ import typer
 from joinable.cli.options.declaration import Json, option
 from joinable.cli.options.index import Place
 from joinable.cli.options.kafka import Kafka
-from joinable.cli.options.link import Tables
+from joinable.cli.options.link import LeastConfidence, SqlDialect, Tables
 from joinable.cli.options.target import reach
 from joinable.cli.output import terminal
 from joinable_index.errors import InvalidInput
@@ -17,6 +17,7 @@ from joinable_index.limits import LEAST_CONFIDENCE
 
 if TYPE_CHECKING:
     from joinable_query.inference.copies import Copy
+    from joinable_query.relationships.link import Relationship
 
 
 def relationships(
@@ -28,9 +29,7 @@ def relationships(
         str | None,
         option("--around", "Only the links from and to this table.", "TABLE"),
     ] = None,
-    least_confidence: Annotated[
-        float, option("--least-confidence", "Leave out links that are less sure.", "0..1")
-    ] = LEAST_CONFIDENCE,
+    least_confidence: LeastConfidence = LEAST_CONFIDENCE,
     reasons: Annotated[bool, option("--reasons", "Say why, under each link.")] = False,
     copies: Annotated[bool, option("--copies", "List the tables that copy another.")] = False,
     json: Json = False,
@@ -38,24 +37,51 @@ def relationships(
     mermaid: Annotated[bool, option("--mermaid", "Print a Mermaid diagram.")] = False,
     dot: Annotated[bool, option("--dot", "Print a Graphviz graph.")] = False,
     dbt: Annotated[bool, option("--dbt", "Print dbt tests.")] = False,
+    dbt_legacy: Annotated[
+        bool, option("--dbt-legacy", "Print them for dbt before 1.10.5.")
+    ] = False,
+    dbt_project: Annotated[
+        Path | None,
+        option(
+            "--dbt-project",
+            "Show how the tests fit into this project's YAML.",
+            "FOLDER",
+            readable=False,
+        ),
+    ] = None,
+    write: Annotated[
+        bool, typer.Option("--write", help="With --dbt-project: change its files.")
+    ] = False,
+    ddl: Annotated[
+        bool, option("--ddl", "Print ALTER TABLE statements that add foreign keys.")
+    ] = False,
+    dialect: SqlDialect = None,
     yaml: Annotated[bool, option("--yaml", "Print the joins file, to keep in git.")] = False,
 ) -> None:
     """Show how the indexed tables join: which columns refer to which keys."""
     from joinable.cli.output.health import show_broken
     from joinable.cli.output.relationships import show_relationships
-    from joinable_query.output.formats import FORMATS
+    from joinable_query.output.formats import FORMATS, WITH_DIALECT
+    from joinable_query.relationships.link import without_plans
 
-    flags = {"json": json, "sql": sql, "mermaid": mermaid, "dot": dot, "dbt": dbt, "yaml": yaml}
-    format, *more = [name for name, given in flags.items() if given] or [""]
+    flags = {"json": json, "sql": sql, "mermaid": mermaid, "dot": dot, "yaml": yaml, "ddl": ddl}
+    flags |= {"dbt-legacy": dbt_legacy} if dbt_legacy else {"dbt": dbt or bool(dbt_project)}
+    format, *more = [name for name, given in flags.items() if given] or ["sql" * bool(dialect)]
     if more:
-        raise InvalidInput("Give only one of --json, --sql, --mermaid, --dot, --dbt and --yaml.")
+        raise InvalidInput(
+            "Give only one of --json, --sql, --ddl, --mermaid, --dot, --dbt and --yaml."
+        )
+    if dialect and format not in (*WITH_DIALECT, "json"):
+        raise InvalidInput(f"--{format} has no SQL, so it takes no --dialect.")
+    if write and not dbt_project:
+        raise InvalidInput("--write changes a dbt project. Name it with --dbt-project.")
     if copies and format not in ("", "json"):
         raise InvalidInput(f"Copies are no joins, so --copies does not go with --{format}.")
     if tables and around is not None:
         raise InvalidInput("Give either --table or --around, and not both.")
     with reach(context, place, kafka) as target:
         if yaml:
-            _show_text(target.joins_file(tables or None, least_confidence, around=around))
+            terminal.show_text(target.joins_file(tables or None, least_confidence, around=around))
             return
         found = target.relationship_report(
             tables or None, least_confidence, around=around, copies=copies
@@ -67,9 +93,11 @@ def relationships(
     for warning in (*found.warnings, *(link.alarm for link in found.broken if format)):
         terminal.note("Warning", warning)
     if format == "json":
-        terminal.show_json([link.to_dict() for link in links])
+        terminal.show_json([without_plans(link.to_dict(dialect)) for link in links])
+    elif dbt_project:
+        _merge(links, dbt_project, dialect, is_legacy=dbt_legacy, write=write)
     elif format:
-        _show_text("".join(FORMATS[format](links)))
+        terminal.show_text("".join(FORMATS[format](links, *filter(None, [dialect]))))
     else:
         show_relationships(links, reasons=reasons)
         if found.broken:
@@ -96,8 +124,19 @@ def _show_copies(copies: "list[Copy]", *, json: bool) -> None:
         show_copies(copies)
 
 
-def _show_text(text: str) -> None:
-    """A file or pipe gets names as they are; a terminal gets them made harmless."""
-    if sys.stdout.isatty():
-        text = "\n".join(map(terminal.plain, text.split("\n")))
-    sys.stdout.write(text)
+def _merge(
+    links: "list[Relationship]", project: Path, dialect: str | None, *, is_legacy: bool, write: bool
+) -> None:
+    from joinable_query.output.dbt.project import merged
+
+    merge = merged(links, project, dialect, is_legacy=is_legacy)
+    for reason in merge.left_out:
+        terminal.note("Warning", reason)
+    tests, files = terminal.count(merge.added, "test"), terminal.count(len(merge.files), "file")
+    present = f" The project has {merge.present:,} already." * bool(merge.present)
+    if write:
+        merge.write()
+        terminal.say(f"Added {tests} to {files}.{present}")
+    else:
+        terminal.show_text("".join(merge.diff()))
+        terminal.note("Note", f"--write would add {tests} to {files}.{present}")

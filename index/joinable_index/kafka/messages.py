@@ -41,6 +41,8 @@ _PROFILE = {
         "empty_columns": {"type": "array", "items": {"type": "string"}},
         "path": {"type": "array", "items": {"type": ["string", "null"]}},
         "forms": {"type": "string", "contentEncoding": "base64"},
+        "quirks": {"type": "object"},
+        "layout": {"type": "object"},
     },
     "required": ["kind", "distinct"],
     "additionalProperties": False,

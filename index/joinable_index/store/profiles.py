@@ -10,6 +10,7 @@ import numpy as np
 
 from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place, Profile
 from joinable_index.values.row_counts import outdated
+from joinable_index.values.storage import Layout, Quirks
 
 # `size` is the domain's when the profile was written, and 0 stands for no profile.
 STORED = np.dtype(
@@ -39,7 +40,8 @@ _PACKED_BYTES, _WINDOW_BITS = 820, -10
 def facts_bytes(profile: Profile) -> bytes:
     """Row hashes that come alone are stored as they are."""
     named = [profile.normalised, profile.type, profile.place, profile.empty_columns, profile.path]
-    if not any(named) and not profile.row_counts and not profile.forms:
+    named += [one and one.to_dict() for one in (profile.quirks, profile.layout)]
+    if not any(named) and not profile.quirks and not profile.row_counts and not profile.forms:
         return profile.row_hashes
     names = json.dumps(named, separators=(",", ":")).encode()
     packed = zlib.compress(names + profile.row_hashes[:_PACKED_BYTES], 1, _WINDOW_BITS)
@@ -55,11 +57,14 @@ def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     forms_at = (counts_at := _FACTS_HEAD.size + packed_bytes) + count_bytes
     rest_at = forms_at + form_bytes
     unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
-    normalised, kind, place, empty, path = json.loads(unpacked[:name_bytes])
+    normalised, kind, place, empty, path, *more = json.loads(unpacked[:name_bytes])
+    quirks, layout = more or (None, None)
+    quirks = None if quirks is None else Quirks.from_dict(quirks)
+    layout = None if layout is None else Layout.from_dict(layout)
     rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:forms_at]
     counts = outdated(counts) if are_older else counts
     place, forms = place and Place(*place), data[forms_at:rest_at]
-    return rows, normalised, counts, kind, place, tuple(empty), tuple(path), forms
+    return rows, normalised, counts, kind, place, tuple(empty), tuple(path), forms, quirks, layout
 
 
 def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False) -> bytes:

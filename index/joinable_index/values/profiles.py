@@ -16,6 +16,7 @@ from joinable_index.values.forms import Steps, checked_steps, damaged_forms, par
 from joinable_index.values.packed import Packed
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import RowHashes
+from joinable_index.values.storage import Layout, Quirks
 from joinable_index.values.tally import census_of
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
@@ -99,6 +100,8 @@ class Profile:
     empty_columns: tuple[str, ...] = field(default=(), compare=False)
     path: Steps = field(default=(), compare=False)
     forms: bytes = field(default=b"", repr=False, compare=False)
+    quirks: Quirks | None = field(default=None, repr=False, compare=False)
+    layout: Layout | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -142,7 +145,8 @@ class Profile:
             name: list(found[name]) for name in ("codes", "spelling", "empty_columns", "path")
         }
         found["place"] = self.place and self.place._asdict()
-        return {name: value for name, value in found.items() if value or name not in FACTS}
+        known = {name: value for name, value in found.items() if value or name not in FACTS}
+        return known | {name: known[name].to_dict() for name in known.keys() & {"quirks", "layout"}}
 
     @classmethod
     def from_dict(cls, given: object) -> Self:
@@ -199,6 +203,7 @@ class Profile:
             self.case, tuple(one for one in SPELLINGS if one in self.spelling), self.row_hashes,
             whole("normalised", _MOST), self.row_counts, self.type, self.place,
             tuple(self.empty_columns), checked_steps(self.path), self.forms,
+            Quirks.parsed(self.quirks), Layout.parsed(self.layout),
         )  # fmt: skip
 
     def _check_forms(self) -> None:
@@ -233,6 +238,8 @@ FACTS = (
     "empty_columns",
     "path",
     "forms",
+    "quirks",
+    "layout",
 )
 
 

@@ -47,7 +47,8 @@ class Body:
         self._least_held = max(_HELD_CELLS // max(len(header), 1), TAIL_ROWS, dialect.footer or 0)
         self._held: deque[Batch] = deque()
         self._held_rows, self._is_whole = 0, True
-        self._next_number = first
+        self._first = self._next_number = first
+        self.left_out: list[int] = []  # By their numbers among the filled rows of data, from 1.
         self._left_out: defaultdict[str, list[int]] = defaultdict(list)
         self._doubts: dict[str, str] = {}
 
@@ -65,6 +66,8 @@ class Body:
     def finish(self) -> list[str]:
         """Pass on the rest, and tell what was left out or is in doubt."""
         dropped, start = self._footer(), 0
+        numbers = sorted([*self._left_out.get("repeat", ()), *map(self._number, dropped)])
+        self.left_out = [number - self._first + 1 for number in numbers]
         while self._held:
             batch = self._held.popleft()
             own = {at - start for at in dropped if 0 <= at - start < len(batch)}

@@ -39,10 +39,35 @@ def date_parts(cell: str) -> dict[str, str] | None:
     return next((found.groupdict("") for form in _FORMS if (found := form(cell))), None)
 
 
+def format_of(cell: str, order: str) -> str:
+    """The pattern by which `strptime` reads a date, or nothing where there is none."""
+    found = next(filter(None, (form(cell) for form in _FORMS)), None)
+    if not found or found["part"]:
+        return ""
+    parts = found.groupdict("")
+    month = parts.get("month", "").lower()
+    if len(month) > len("sep") and month not in _MONTH_NAMES.split():
+        return ""
+    codes = {
+        "one": "%d" if order == "dmy" else "%m",
+        "two": "%m" if order == "dmy" else "%d",
+        "day": "%d",
+        "month": "%m" if month.isdigit() else "%b" if len(month) == len("sep") else "%B",
+        "year": "%y" if len(parts["year"]) == 2 else "%Y",
+        "hour": "%I" if parts["half"] else "%H",
+        "minute": "%M",
+        "second": "%S",
+        "half": "%p",
+    }
+    for name in sorted(filter(parts.get, codes), key=found.start, reverse=True):
+        cell = cell[: found.start(name)] + codes[name] + cell[found.end(name) + (name == "half") :]
+    return cell
+
+
 def respelled_dates(parts: dict[str, dict[str, str]], order: str) -> dict[str, str] | None:
     """The ISO text of each cell, or None unless all of them are dates in this order."""
     try:
-        return {cell: _iso(found, order) for cell, found in parts.items()}
+        return {cell: iso(found, order) for cell, found in parts.items()}
     except ValueError:
         return None
 
@@ -56,7 +81,7 @@ def may_be_codes(parts: Collection[dict[str, str]]) -> bool:
     return all(len(p["year"]) == 2 and p.get("gap", "/") != "/" and not p["hour"] for p in parts)
 
 
-def _iso(parts: dict[str, str], order: str) -> str:
+def iso(parts: dict[str, str], order: str) -> str:
     if "one" not in parts:
         day, month = parts["day"], parts["month"]
     elif order == "dmy":

@@ -1,11 +1,12 @@
 """What a user can settle about the reading of tables."""
 
 import codecs
+import json
 import os
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, fields
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
@@ -68,6 +69,9 @@ class Dialect:
 
     `header` counts filled rows from 1, and 0 says that there is no header. `subheader` and
     `footer` count the filled rows under the header and at the end that are no data.
+
+    With a `receiver`, readers hand over rows and count nothing. It is given each table's name, and
+    returns what takes that table's batches, or None if they are not wanted.
     """
 
     encoding: str | None = None
@@ -82,6 +86,14 @@ class Dialect:
     serials: str | None = None
     selection: Selection = Selection()  # noqa: RUF009 (It is immutable.)
     signing: Signing = field(default=Signing(), repr=False, compare=False)
+    receiver: Callable[[str], Any] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def options(self) -> str:
+        """What the user has said of the cells and rows, as JSON, or else nothing."""
+        own = (one for one in fields(self) if one.compare and one.name != "selection")
+        said = {one.name: v for one in own if (v := getattr(self, one.name)) != one.default}
+        return json.dumps(said) if said else ""
 
     def __post_init__(self) -> None:
         if self.dates not in {None, "dmy", "mdy"}:

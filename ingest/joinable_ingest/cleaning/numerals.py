@@ -11,6 +11,7 @@ from joinable_index.values.shapes import Shape
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _MINUS = "\u2212"
+MARKS = f".,{_GAPS}{_MINUS}"
 _LARGEST_LISTED = 12
 _GROUP_DIGITS = 3
 _FEWEST_PLAIN = 5  # Fewer integers say nothing of the width of a column's keys.
@@ -42,7 +43,11 @@ def possible_marks(cells: Collection[str]) -> list[str]:
     """The decimal marks with which every one of these cells is a number."""
     if all(map(_is_phone, cells)) or all(map(_is_address, cells)):
         return []
-    return [mark for mark, fits in _FITS.items() if all(map(fits, cells))]
+    return [mark for mark, fit in _FITS.items() if all(map(fit, cells))]
+
+
+def fits(cell: str, mark: str) -> bool:
+    return bool(_FITS[mark](cell))
 
 
 def are_digits(cells: Collection[str]) -> bool:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from joinable_index import limits
 from joinable_index.values.profiles import TYPE_CHARS
+from joinable_index.values.storage import Quirks
 from joinable_ingest.cleaning.arrays import NOTHING, TEXT, text_array, text_scalar
 from joinable_ingest.columns.spelling import spelled
 
@@ -18,6 +19,7 @@ from joinable_ingest.columns.spelling import spelled
 TYPED = {b"joinable": b"typed"}
 
 _OWN_TYPE = b"joinable.type"
+_KNOWN = {"base_type": b"joinable.base_type", "collation": b"joinable.collation"}
 _DAYS_A_MONTH = 30
 _UUID_DASHES = [8, 12, 16, 20]
 _NO_TEXT, _MINUS_ZERO, _UTC = pa.nulls(1, TEXT)[0], text_scalar("-0"), text_scalar("Z")
@@ -75,9 +77,19 @@ def each_distinct(cells: Any, change: Callable[[Any], Any], kind: Any = TEXT) ->
     return (text_array(changed) if kind == TEXT else pa.array(changed, kind)).take(coded.indices)
 
 
-def typed_field(name: str, kind: Any, own_type: str, *, is_spelled: bool = False) -> Any:
-    """A field that says what its source calls its type."""
-    return pa.field(name, kind, metadata={_OWN_TYPE: own_type} | (TYPED if is_spelled else {}))
+def typed_field(
+    name: str, kind: Any, own_type: str, *, is_spelled: bool = False, **known: str
+) -> Any:
+    """A field that says what its source calls its type, and any `base_type` and `collation`."""
+    said = {_OWN_TYPE: own_type} | {_KNOWN[fact]: text for fact, text in known.items()}
+    return pa.field(name, kind, metadata=said | (TYPED if is_spelled else {}))
+
+
+def source_quirks(field: Any) -> Quirks:
+    said = field.metadata or {}
+    base_type, collation = (said.get(key, b"").decode(errors="replace") for key in _KNOWN.values())
+    flags = ("maps",) * (pa.types.is_nested(field.type) and "map<" in str(field.type))
+    return Quirks(flags, base_type=base_type[:TYPE_CHARS], collation=collation[:TYPE_CHARS])
 
 
 def source_type(field: Any, leaf: Any) -> str:

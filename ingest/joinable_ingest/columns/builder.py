@@ -1,7 +1,7 @@
 """Batches of cells in, a table out: the one path that every file, database and frame takes."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Place
+from joinable_index.values.storage import Layout
 from joinable_ingest.cleaning.dialect import Dialect, cores
-from joinable_ingest.columns.arrow_text import TYPED, source_type
+from joinable_ingest.columns.arrow_text import TYPED, source_quirks, source_type
 from joinable_ingest.columns.cells import Cells, python_cells
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.finishing import finished_table
@@ -31,11 +32,23 @@ def arrow_table(
     *,
     cuts: bool = False,
     place: Place | None = None,
+    format: str = "",
 ) -> Table:
-    builder = TableBuilder(dialect, cuts=cuts)
+    builder = builder_for(name, dialect, format, cuts=cuts)
     for batch in batches:
         builder.add(batch)
     return builder.table(name, place)
+
+
+def builder_for(name: str, dialect: Dialect, format: str, *, cuts: bool = False) -> "TableBuilder":
+    """What a reader gives the cells of the table of this name to."""
+    if dialect.receiver:
+        from joinable_ingest.columns.row_builder import RowBuilder
+
+        return RowBuilder(dialect, dialect.receiver(name))
+    builder = TableBuilder(dialect, cuts=cuts)
+    builder.layout = Layout(format, options=dialect.options)
+    return builder
 
 
 def no_rows(schema: Any) -> Any:
@@ -46,13 +59,16 @@ def no_rows(schema: Any) -> Any:
 class TableBuilder:
     """Cells gather until they fill a batch, whose columns are then counted on all cores.
 
-    `semicolons` says that they parted the cells, which hints at decimal commas.
+    `semicolons` says that they parted the cells, which hints at decimal commas. `partition` has
+    the cells that the folders of a dataset's present part give each of its rows.
     """
 
     def __init__(self, dialect: Dialect, *, cuts: bool = False) -> None:
         self.dialect, self.rows, self.semicolons = dialect, 0, False
         self.columns: list[ColumnBuilder] = []
         self.warnings: list[str] = []
+        self.layout = Layout()
+        self.partition: Mapping[str, str | None] = {}
         definition = dialect.signing.definition
         self._hasher, self._cuts = definition.hasher() if definition else Hasher(), cuts
         self._named: dict[tuple[str, int], ColumnBuilder] = {}
@@ -97,6 +113,7 @@ class TableBuilder:
                     column.records = (column.records or 0) + len(cells)
                 if not column.type and cells.type != pa.null():
                     column.type = source_type(field, cells.type)
+                    column.quirks.known = source_quirks(field)
                 self.put(column, Cells.of_typed(cells, row, is_spelled=is_spelled))
             self.advance(len(piece))
 
@@ -141,8 +158,9 @@ class TableBuilder:
         table = Table(name, self.rows, [], [], list(self.warnings))
         place = place or Place.of_path(name)
         return finished_table(
-            table, place, self.columns, self.dialect, self._hasher, each, semicolons=self.semicolons
-        )
+            table, place, self.layout, self.columns, self.dialect, self._hasher, each,
+            semicolons=self.semicolons,
+        )  # fmt: skip
 
     def _count_waiting(self) -> None:
         workers = self.dialect.signing.threads or cores()

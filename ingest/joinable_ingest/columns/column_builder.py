@@ -34,6 +34,7 @@ from joinable_ingest.columns.forms.sampler import FormSampler
 from joinable_ingest.columns.number_counter import NumberCounter
 from joinable_ingest.columns.numbers import INTEGERS, as_cells
 from joinable_ingest.columns.parts import Part
+from joinable_ingest.columns.quirks import QuirkSampler
 from joinable_ingest.columns.row_log import Noted, sampled_rows
 
 # More than the five-digit serial dates of a spreadsheet, so that those are always held.
@@ -57,7 +58,7 @@ class ColumnBuilder:
         self.held: list[Part] = []
         self.tallies, self.spelled_integers = Runs(), Runs()
         self.integers: Tally | None = None
-        self.loose, self.forms = LooseSampler(), FormSampler(hasher)
+        self.loose, self.forms, self.quirks = LooseSampler(), FormSampler(hasher), QuirkSampler()
         # For a leaf of nested data: the way to it, and the records that could have a value there.
         self.path: Steps = ()
         self.records: int | None = None
@@ -80,10 +81,13 @@ class ColumnBuilder:
         """Count these cells, and note every `step`-th row. `is_all` says that no more follow."""
         needs_text = is_all or self._keeps_text or self._is_semantic
         for cells in _joined(batches):
+            self.quirks.flags.update(["typed"] * (not cells.is_text))
             if needs_text or not self._numbers.take(cells, step):
                 part = self._within_limit(Part.of(cells, step, mostly_differ=self._mostly_differ))
                 with self._lock:
-                    self.saved |= (cells.saved | PADDED * part.is_padded) * bool(len(part.counts))
+                    self.saved |= (cells.saved | PADDED * bool(part.pads)) * bool(len(part.counts))
+                    self.quirks.marks.update(part.pads.strip(" "))
+                    self.quirks.flags.update(["blanks"] * part.has_blanks)
                     self.held.append(part)
         if not is_all:
             self._make_room()
@@ -96,6 +100,7 @@ class ColumnBuilder:
         They become text now, but for the integers of a long column, which have a quicker way.
         """
         self.saved |= self._numbers.saved
+        self.quirks.flags.update(["blanks"] * self._numbers.has_blanks)
         for kind, tally in self._numbers.tallies():
             is_text, size = kind == INTEGERS and self._numbers.has_text, len(tally.keys)
             if size <= HELD_CELLS:
@@ -189,6 +194,7 @@ class ColumnBuilder:
     def _drop_text(self, part: Part, cells: Packed) -> None:
         self.count(part, hashed := self._hasher.cells(cells))
         self.forms.add(cells, hashed)
+        self.quirks.add(cells, hashed, self.saved)
         self._call_witnesses(part.texts, part.is_text)
         kind = kind_of(census_of(hashed.traits))
         if part.is_text and kind not in ("integer", "decimal", "date"):

@@ -17,10 +17,12 @@ from joinable_index.values.loose import KEY_HASHES, Loose
 from joinable_index.values.packed import Packed, joined
 from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Place, Profile, integer_shape
 from joinable_index.values.row_hashes import NO_ROWS
+from joinable_index.values.storage import Layout
 from joinable_index.values.tally import Tally, uniform
 from joinable_index.values.traits import DECIMAL, INTEGER
 from joinable_ingest.cleaning.arrays import packed, text_array
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.cleaning.local import spelling_of, with_serials
 from joinable_ingest.cleaning.spellings import respell, serials_as_dates
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
@@ -69,6 +71,7 @@ class _Ending:
 def finished_table(
     table: Table,
     place: Place,
+    layout: Layout,
     builders: Sequence[ColumnBuilder],
     dialect: Dialect,
     hasher: Hasher,
@@ -106,11 +109,16 @@ def finished_table(
     for at, (column, profile, loose) in filled.items():
         rows = row_hashes.get(at, NO_ROWS)._replace(loose=loose)
         stored = rows.to_bytes() if at in row_hashes or loose else b""
+        builder = builders[at]
+        quirks = builder.quirks.finished(profile, builder.saved)
+        if builder.title != column.name and builder.type:
+            quirks = replace(quirks, title=builder.title)
+        whole: dict[str, Any] = {"empty_columns": empty, "layout": layout}
         facts = replace(
-            profile, row_hashes=stored, type=builders[at].type, place=place, empty_columns=empty
-        )
+            profile, row_hashes=stored, type=builder.type, place=place, quirks=quirks,
+            **({} if table.columns else whole),  # The first column has them for all.
+        )  # fmt: skip
         table.columns.append(replace(column, profile=facts))
-        empty = ()  # The first column names them for all.
     return table
 
 
@@ -131,6 +139,10 @@ def _settle_spelling(
     for ending in endings:
         if changes := respelled.get(ending.title):
             ending.change(changes, [True])
+            known = ending.builder.quirks.known
+            ending.builder.quirks.known = replace(
+                spelling_of(changes), base_type=known.base_type, collation=known.collation
+            )
         else:
             has_typed = False in ending.builder.witnesses or not all(
                 p.is_text for p in ending.parts
@@ -140,6 +152,7 @@ def _settle_spelling(
             dates := serials_as_dates(ending.title, ending.values, dialect, warnings)
         ):
             ending.change(dates)
+            ending.builder.quirks.known = with_serials(ending.builder.quirks.known)
 
 
 def _count_last_parts(endings: list[_Ending], hasher: Hasher) -> None:
@@ -155,6 +168,7 @@ def _count_last_parts(endings: list[_Ending], hasher: Hasher) -> None:
             own: HashedCells = hashed.at(slice(start, start := start + len(part.counts)))
             ending.builder.count(part, own)
             ending.builder.forms.add(cells, own, is_only=is_only)
+            ending.builder.quirks.add(cells, own, ending.builder.saved)
             if not own.values.all():
                 ending.values = set(filter(cleaned, ending.values))
 

@@ -20,7 +20,7 @@ class NumberCounter:
     """Has a tally for each Arrow type, since the parts of a dataset may differ in that."""
 
     def __init__(self) -> None:
-        self.saved, self.has_text = 0, False
+        self.saved, self.has_text, self.has_blanks = 0, False, False
         self.noted: dict[Any, list[Noted]] = {}
         self._runs: dict[Any, Runs] = {}
         self._lock = threading.Lock()
@@ -30,7 +30,10 @@ class NumberCounter:
         if not (found := as_numbers(cells.array)):
             return False
         kind, numbers = found
-        if len(filled := numbers[numbers != NO_NUMBER] if NO_NUMBER in numbers else numbers):
+        filled = numbers[numbers != NO_NUMBER] if NO_NUMBER in numbers else numbers
+        if cells.is_text and len(numbers) - len(filled) > cells.array.null_count:
+            self.has_blanks = True
+        if len(filled):
             with self._lock:
                 runs, self.saved = self._runs.setdefault(kind, Runs()), self.saved | cells.saved
                 self.has_text |= cells.is_text

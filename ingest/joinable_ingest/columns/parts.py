@@ -33,7 +33,8 @@ class Part:
     counts: Counts
     noted: list[Noted]
     is_text: bool
-    is_padded: bool = False
+    pads: str = ""  # The kinds of space that were trimmed off.
+    has_blanks: bool = False
 
     @classmethod
     def of(cls, cells: Cells, step: int, *, mostly_differ: bool = False) -> Self:
@@ -49,11 +50,13 @@ class Part:
         part = cls(cells, counts, noted, is_text)
         part.keep(counts > 0)
         texts = part.texts if part.texts.type == TEXT else arrow_text.as_text(part.texts)
-        texts = texts.fill_null(NOTHING) if texts.null_count else texts
+        texts = texts.fill_null(NOTHING) if (nulls := texts.null_count) else texts
         texts.validate(full=True)
         part.texts = pc.utf8_trim_whitespace(texts)
         lengths = lengths_of(part.texts)
-        part.is_padded = bool(((lengths != lengths_of(texts)) & (lengths > 0)).any())
+        if (is_padded := (lengths != lengths_of(texts)) & (lengths > 0)).any():
+            part.pads = _pads_of(texts.take(number_array(is_padded.nonzero()[0])))
+        part.has_blanks = is_text and bool(len(lengths) - np.count_nonzero(lengths) > nulls)
         part.keep(lengths > 0)
         return part
 
@@ -83,6 +86,12 @@ class Part:
         places[at] = np.arange(len(at))
         self.texts, self.counts = self.texts.take(number_array(at)), self.counts[at]
         self.noted = [rows.through(places, -1) for rows in self.noted]
+
+
+def _pads_of(texts: Any) -> str:
+    rest = pc.ascii_trim(texts, " ")
+    odd = rest.filter(pc.not_equal(rest, pc.utf8_trim_whitespace(rest)))
+    return " " + "".join({mark for cell in odd.to_pylist() for mark in cell if mark.isspace()})
 
 
 def _coded(array: Any, mostly_differ: bool) -> tuple[Any, np.ndarray]:

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from joinable_index.errors import InvalidInput
 from joinable_index.sketches.signature import Signature
@@ -85,6 +86,13 @@ class Table:
             for one in self.columns
         ]
         return replace(self, name=name, columns=columns)
+
+    def laid_out(self, **changes: Any) -> "Table":
+        """With these fields of its layout changed."""
+        if not self.columns or not (profile := self.columns[0].profile) or not profile.layout:
+            return self
+        profile = replace(profile, layout=replace(profile.layout, **changes))
+        return replace(self, columns=[replace(self.columns[0], profile=profile), *self.columns[1:]])
 
     def with_sets(self) -> "Table":
         """The table with each column's values in a plain set, where a reader left them packed."""

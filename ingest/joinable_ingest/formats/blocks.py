@@ -20,8 +20,13 @@ _LARGEST_BYTES = 2**30
 _MOST_SOUGHT = 8
 
 
-def parse_block(block: str, delimiter: str, width: int) -> list[Any] | None:
-    """The columns of these whole lines, without blank rows. None unless each row is that wide."""
+def parse_block(
+    block: str, delimiter: str, width: int, indents: set[int] | None = None
+) -> list[Any] | None:
+    """The columns of these whole lines, without blank rows. None unless each row is that wide.
+
+    `indents` is given the places of the columns in which some cell begins with a space.
+    """
     # No file's text holds `END`, so a last row of it shows that every quote has closed.
     # Arrow would drop a byte-order mark from the first cell, were it not for the empty line.
     data = b"".join((b"\n", block.encode(), f"\n{delimiter.join([END] * width)}\n".encode()))
@@ -42,6 +47,8 @@ def parse_block(block: str, delimiter: str, width: int) -> list[Any] | None:
         return None
     columns = batches[0].slice(0, len(table) - 1).columns
     indented = list(map(_indented, columns))
+    if indents is not None:
+        indents.update(at for at, places in enumerate(indented) if len(places))
     if (count := sum(map(len, indented))) and count != _quoted_indents(data, delimiter):
         columns = [
             _unindented(*own, data, delimiter) for own in zip(columns, indented, strict=True)

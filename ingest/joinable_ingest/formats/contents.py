@@ -104,9 +104,12 @@ def _add_part(given: _Input, part: "Part") -> None:
     with _explaining(format := detection.format_of(start, given.name)):
         if format in archives.DECODERS:
             _add_part(given.decompressed(format), part)
+            part.note(packing=format.name.lower())
         elif format in _IN_BATCHES:
+            part.note(format=format.name.lower())
             part.add(_batches(format, given))
         elif format is Format.JSON:
+            part.note(format="json")
             part.add_json(given.file)
         elif format is Format.TEXT:
             part.add_delimited(given.text(), detection.usual_delimiter(given.name))
@@ -151,9 +154,10 @@ def _read(format: Format, given: _Input) -> Iterator[Table]:
 
             yield read_xml(file, name, dialect)
         case _ if format in archives.DECODERS:
-            yield from _tables(given.decompressed(format))
+            tables = _tables(given.decompressed(format))
+            yield from (table.laid_out(packing=format.name.lower()) for table in tables)
         case _ if format in _IN_BATCHES:
-            yield arrow_table(name, _batches(format, given), dialect)
+            yield arrow_table(name, _batches(format, given), dialect, format=format.name.lower())
         case _:
             with _on_disk(given) as path:
                 yield from _read_from_disk(format, path, given)
@@ -203,7 +207,8 @@ def _members(archive: zipfile.ZipFile, given: _Input) -> Iterator[Table]:
             continue
         try:
             with archives.unzipped(archive, member, given.allowance) as file:
-                yield from _tables(given.inner(file, "/".join([given.name, *parts])))
+                tables = _tables(given.inner(file, "/".join([given.name, *parts])))
+                yield from (table.laid_out(packing="zip") for table in tables)
         except InvalidInput as error:
             raise type(error)(f"Member {name!r:.200}: {error}") from None
 

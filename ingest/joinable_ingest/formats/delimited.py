@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, tee
 from typing import BinaryIO
 
@@ -13,12 +14,14 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.builder import TableBuilder, builder_for
+from joinable_ingest.columns.spelling import column_names
 from joinable_ingest.columns.table import Table
 from joinable_ingest.formats import blocks
 from joinable_ingest.formats.archives import short_lines
 from joinable_ingest.formats.delimiters import NO_DELIMITER, delimiter_of, unsplit_warnings
 from joinable_ingest.formats.grid import SAMPLE_ROWS, Grid, filled
+from joinable_ingest.formats.irregularities import flags_of, quotes_are_regular
 from joinable_ingest.formats.text import Lines
 
 _SAMPLE_LINES = 50
@@ -27,6 +30,7 @@ _BLOCK_CHARS = 2**22
 _SHORT_FILE_CHARS = 2**14  # So few are parsed before Arrow has started.
 _BLOCKS_A_RELEASE = 64  # Freed blocks leave holes between what is kept, which are handed back.
 _MOST_QUOTED_LINES = 1_000
+_MOST_LEFT_OUT = 200
 _END = "\0"  # No file's text holds this, so it can mark the end.
 _declared_delimiter = re.compile(r'"?sep=([^"])"?\n', re.IGNORECASE).fullmatch
 
@@ -35,7 +39,7 @@ def read_delimited(
     file: BinaryIO, name: str, dialect: Dialect, usual_delimiter: str = ","
 ) -> Iterator[Table]:
     """The one table in a stream of text, which need not seek."""
-    builder = TableBuilder(dialect)
+    builder = builder_for(name, dialect, "csv")
     _, delimiter = add_delimited(file, builder, usual_delimiter)
     table = builder.table(name)
     if delimiter == NO_DELIMITER and dialect.header is None and table.columns:
@@ -52,8 +56,10 @@ def add_delimited(
     text = Lines(file, builder.dialect.encoding)
     rows = _Rows(text, _delimiter(text, builder.dialect, usual_delimiter))
     grid = Grid(rows.sample(), rows.until(math.inf), builder)
+    skip = rows.records
     rows.add_rest(grid)
     warnings = [*text.warnings, *grid.finish()]
+    _note_layout(builder, text, rows, grid, skip)
     builder.warnings += [one for one in warnings if one not in builder.warnings]
     builder.semicolons |= rows.delimiter == ";"
     return grid.titles, rows.delimiter
@@ -69,6 +75,26 @@ def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Tab
         raise InvalidInput("It is empty.")
     builder.warnings += text.warnings
     yield builder.table(name)
+
+
+def _note_layout(builder: TableBuilder, text: Lines, rows: "_Rows", grid: Grid, skip: int) -> None:
+    """Only an irregular file needs its columns named, and its rows counted."""
+    names, flags = column_names([column.title for column in grid.columns]), rows.flags
+    for at, column in enumerate(grid.columns):
+        column.quirks.flags.update(["indented"] * (at in rows.indents or "indented" in flags))
+    flags -= {"indented"}
+    flags.update(["lone-returns"] * ({"\r"} < text.line_ends))
+    flags.update(["many-left-out"] * (len(grid.left_out) > _MOST_LEFT_OUT))
+    is_named = names == grid.header and len({*map(str.casefold, names)}) == len(names)
+    is_even = len(text.line_ends) < 2 and rows.widths <= {0, len(names)}
+    found = replace(
+        builder.layout, format="csv", encoding=text.encoding, delimiter=rows.delimiter,
+        flags=tuple(sorted(flags - {"irregular"})), skip=0, left_out=(), names=(),
+    )  # fmt: skip
+    if flags or grid.left_out or skip != 1 or not is_named or not is_even:
+        left_out = tuple(grid.left_out[:_MOST_LEFT_OUT])
+        found = replace(found, skip=skip, left_out=left_out, names=tuple(names))
+    builder.layout = found
 
 
 def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:
@@ -90,13 +116,15 @@ class _Rows:
         self._text = text
         self._line = 0
         self._width = 1
+        self.records = 0  # Those that the `csv` module has read, blank ones too.
+        self.widths, self.indents, self.flags = set[int](), set[int](), set[str]()
 
     def sample(self) -> list[Row]:
         """The first filled rows, which are left to be read again."""
         lines, seen = tee(self._text)
         rows = list(islice(filled(self._parsed(lines, math.inf)), SAMPLE_ROWS))
         self._text.put_back("".join(islice(seen, self._line)))
-        self._line = 0
+        self._line = self.records = 0
         return rows
 
     def until(self, last_line: float) -> Iterator[Row]:
@@ -116,6 +144,8 @@ class _Rows:
                         f"A quote in the row at line {self._line + 1} never closes. Close it."
                     )
                 self._line, self._width = first + reader.line_num, len(row) or self._width
+                self.records += 1
+                self.widths.add(len(row))
                 yield row
                 if self._line >= last_line:
                     return
@@ -131,7 +161,12 @@ class _Rows:
                 pa.default_memory_pool().release_unused()
             last_line = self._line + block.count("\n")
             is_long = number > 1 or len(block) >= _SHORT_FILE_CHARS
-            if is_long and (columns := blocks.parse_block(block, self.delimiter, self._width)):
+            delimiter, width = self.delimiter, self._width
+            columns = blocks.parse_block(block, delimiter, width, self.indents) if is_long else None
+            if not columns or not quotes_are_regular(block, delimiter):
+                self.flags |= flags_of(block, delimiter)
+            if columns:
+                self.widths.add(width)
                 grid.add_columns(columns)
                 self._line = last_line
                 continue

@@ -57,7 +57,7 @@ def read_duckdb(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
                 continue
             try:
                 batches, place = _batches(database, schema, table), Place(name, schema, table)
-                read = arrow_table(id, batches, dialect, cuts=True, place=place)
+                read = arrow_table(id, batches, dialect, cuts=True, place=place, format="duckdb")
                 siblings = {one[1].casefold(): one[1] for one in listed if one[0] == schema}
                 yield with_references(read, _references(database, name, schema, table, siblings))
             except (duckdb.Error, OSError) as error:

@@ -10,7 +10,7 @@ from joinable_ingest.cleaning.batches import Batch, ByColumn, ByRow, Row
 from joinable_ingest.cleaning.body import Body
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.cleaning.headers import top_of
-from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.builder import TableBuilder, builder_for
 from joinable_ingest.columns.cells import Cells
 from joinable_ingest.columns.table import Table
 
@@ -23,7 +23,7 @@ def grid_table(rows: Iterable[Row], name: str, dialect: Dialect) -> Table:
 
     A grid with no filled cell raises `InvalidInput`.
     """
-    rest, builder = filled(rows), TableBuilder(dialect)
+    rest, builder = filled(rows), builder_for(name, dialect, "workbook")
     sample = list(islice(rest, SAMPLE_ROWS))
     grid = Grid(sample, rest := chain(sample, rest), builder)
     grid.add_rows(rest)
@@ -49,11 +49,15 @@ class Grid:
             raise InvalidInput(f"It has fewer than {place} filled rows. Give a smaller --header.")
         header = list(map(str, numbered[-1][1])) if place else []
         top = [*(row for _, row in numbered), *islice(rows, below)]
-        self.titles = [title.strip() for title in header]
-        self._builder, self._columns = builder, builder.named(self.titles)
+        self.header, self.titles = header, [title.strip() for title in header]
+        self._builder, self.columns = builder, builder.named(self.titles)
         self._first_row, self._has_extra_cells = builder.rows, False
         self._is_cut = bool(dialect.subheader or dialect.footer)
         self._body = Body(top, header, place + below + 1, dialect, self._count)
+
+    @property
+    def left_out(self) -> list[int]:
+        return self._body.left_out
 
     def add_rows(self, rows: Iterator[Row]) -> None:
         for first in rows:
@@ -82,14 +86,14 @@ class Grid:
             if isinstance(batch, ByColumn)
             else list(zip_longest(*batch.rows, fillvalue=""))
         )
-        if len(cells) > len(self._columns):
-            self._columns = builder.named(self.titles + [""] * (len(cells) - named))
+        if len(cells) > len(self.columns):
+            self.columns = builder.named(self.titles + [""] * (len(cells) - named))
         if named and not self._has_extra_cells:
             extra = (batch.column(place) for place in range(named, len(cells)))
             self._has_extra_cells = any("".join(own).strip() for own in extra)
         if not is_arrow:
-            builder.add_rows(self._columns, cells, has_types=False)
+            builder.add_rows(self.columns, cells, has_types=False)
             return
-        for column, array in zip(self._columns, cells, strict=False):
+        for column, array in zip(self.columns, cells, strict=False):
             builder.put(column, Cells(array, builder.rows))
         builder.advance(len(batch))

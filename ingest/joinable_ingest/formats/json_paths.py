@@ -11,10 +11,11 @@ import ijson
 
 from joinable_index.errors import InvalidInput
 from joinable_index.values.forms import Steps
+from joinable_index.values.profiles import Profile
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.nesting import check_depth, too_deep
 from joinable_ingest.columns.table import Table
-from joinable_ingest.formats.paths import Blocks, Paths, Step, paths_table
+from joinable_ingest.formats.paths import Blocks, Paths, Step, paths_table, record_among
 
 LENIENT_BYTES = 32 * 2**20
 _next_token = re.compile(r"\S").search
@@ -27,15 +28,50 @@ def read_json(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     encoding = dialect.encoding or marked if marked == "utf-8" else marked
     try:
         try:
-            paths = _gathered(_streamed_events(file, encoding), dialect)
+            paths = _gathered(_streamed_events(file, encoding), Paths(name, dialect, "json"))
         except ijson.JSONError:
-            paths = _gathered(_lenient_events(file, encoding), dialect)
+            paths = _gathered(_lenient_events(file, encoding), Paths(name, dialect, "json"))
     except UnicodeError:
         raise InvalidInput(f"It is not valid {encoding}. Give the right --encoding.") from None
     fields = list(paths.top.fields())
     for _, step in fields:
         step.column.path, step.column.records = _steps_to(step), _records_around(step)
-    return paths_table(name, paths, fields, paths.top)
+        is_uneven = any(one.depths - {one.lists} for one in step.line[1:])
+        step.column.quirks.flags.update(["uneven"] * is_uneven)
+    table = paths_table(name, paths, fields, paths.top)
+    found = _layout_of(table, paths.top, record_among(fields, paths.top))
+    return table.laid_out(encoding="" if encoding == "utf-8" else encoding, **found)
+
+
+def _layout_of(table: Table, top: Step, record: Step | None) -> dict[str, Any]:
+    """The fields of the records, each with a type that all of its values fit."""
+    record = record or top
+    line = record.line[1:]
+    is_inside = bool(line) and top.records == 1
+    if is_inside and [step.lists for step in record.line] != [0] * len(line) + [1]:
+        is_inside = False
+    record = record if is_inside else top
+    if not record.children or top.lists > 1:
+        return {"flags": ("no-records",)}
+    profiles = {one.profile.path: one.profile for one in table.columns if one.profile}
+    steps = record.children.values()
+    return {
+        "inside": tuple(step.key for step in line) * is_inside,
+        "names": tuple(record.children),
+        "types": tuple(_type_of(step, profiles.get(_steps_to(step))) for step in steps),
+    }
+
+
+def _type_of(step: Step, profile: Profile | None) -> str:
+    if step.children or step.lists:
+        return "JSON"
+    flags = {*profile.quirks.flags} if profile and profile.quirks else {"text"}
+    if not profile or flags & {"text", "strays"}:
+        return "VARCHAR"
+    if profile.kind == "boolean":
+        return "BOOLEAN"
+    is_whole = profile.kind == "integer" and "float" not in flags
+    return "BIGINT" if is_whole else "DOUBLE" if profile.kind == "decimal" else "VARCHAR"
 
 
 def _steps_to(step: Step) -> Steps:
@@ -53,8 +89,7 @@ def _records_around(step: Step) -> int:
     return around.records
 
 
-def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
-    paths = Paths(dialect)
+def _gathered(events: Iterable[Event], paths: Paths) -> Paths:
     step, around = paths.top, list[Step]()
     for event, value in events:
         if event == "map_key":
@@ -62,6 +97,7 @@ def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
         elif event in ("start_map", "start_array"):
             if event == "start_map":
                 step.records += 1
+                step.depths.add(step.open_lists)
             else:
                 step.open_lists += 1
                 step.lists = max(step.lists, step.open_lists)
@@ -72,6 +108,7 @@ def _gathered(events: Iterable[Event], dialect: Dialect) -> Paths:
             step.open_lists -= event == "end_array"
         elif value is not None:
             step.take(value)
+            step.depths.add(step.open_lists)
     return paths
 
 

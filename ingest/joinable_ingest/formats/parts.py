@@ -1,12 +1,14 @@
 """The files of a dataset as one table, each with the columns that its folders' names give."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import ijson
 import numpy as np
 import pyarrow as pa
 
+from joinable_index.values.storage import Layout
 from joinable_ingest.cleaning.arrays import number_array, text_array
 from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.cells import Cells
@@ -22,6 +24,11 @@ class Part:
     def __init__(self, builder: TableBuilder, partition: Mapping[str, str | None]) -> None:
         self._builder, self._partition, self._first_row = builder, partition, builder.rows
         self.names: set[str] = set()
+        builder.partition, builder.layout = partition, Layout(options=builder.layout.options)
+
+    def note(self, **found: Any) -> None:
+        """Fields of this part's layout."""
+        self._builder.layout = replace(self._builder.layout, **found)
 
     def add(self, batches: Iterable[Any]) -> None:
         for batch in batches:

@@ -5,11 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from joinable_index.errors import LimitExceeded
+from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.builder import TableBuilder
-from joinable_ingest.columns.cells import python_cells
+from joinable_ingest.columns.builder import TableBuilder, builder_for
+from joinable_ingest.columns.cells import Cells, python_cells
 from joinable_ingest.columns.nesting import check_depth, check_path_count
+from joinable_ingest.columns.spelling import spelled
 from joinable_ingest.columns.table import Table
 
 TOKEN_BYTES = 16 * 2**20
@@ -41,8 +45,8 @@ class Blocks:
 class Paths:
     """The tree of the paths met so far. A list adds no step, so its items share a path."""
 
-    def __init__(self, dialect: Dialect) -> None:
-        self.builder = TableBuilder(dialect)
+    def __init__(self, name: str, dialect: Dialect, format: str) -> None:
+        self.builder = builder_for(name, dialect, format)
         self.count = self.remembered_cells = 0
         self.top = Step(self, None, "")
 
@@ -52,7 +56,7 @@ class Step:
 
     `records` counts the objects or elements at this path. `by_record` has the value that each of
     the parent's gave this step, and is None once one has given several. `lists` says how deep
-    they lie in lists at this path.
+    they lie in lists at this path, and `depths` has each depth at which something was found.
     """
 
     def __init__(self, paths: Paths, parent: "Step | None", key: str) -> None:
@@ -64,8 +68,16 @@ class Step:
         self.records = self.filled = self._chars = 0
         self.by_record: dict[int, object] | None = {} if parent else None
         self._waiting: list[object] = []
+        self.depths: set[int] = set()
+        self.line: list[Step] = [*parent.line, self] if parent else [self]
+        # Where rows are wanted: each value, with the record that it was in at each step of `line`.
+        self.kept: list[tuple[object, list[int]]] | None = None
+        if paths.builder.dialect.receiver:
+            self.kept = []
 
     def take(self, cell: object) -> None:
+        if self.kept is not None:
+            self.kept.append((cell, [step.records for step in self.line]))
         if isinstance(cell, str):
             self.filled += bool(cell) and not cell.isspace()
             self._chars += len(cell)
@@ -88,7 +100,7 @@ class Step:
         cells, row = [*self._waiting, *(self.by_record or {}).values()], None
         if record and record is self.parent and self.by_record:
             cells, row = list(map(self.by_record.get, range(1, record.records + 1))), 0
-        for some in python_cells(cells, row, has_types=True):
+        for some in python_cells(cells, row, has_types=True) if self.kept is None else ():
             self.paths.builder.put(self.column, some)
         self._waiting, self._chars = [], 0
 
@@ -108,22 +120,30 @@ class Step:
             yield from step.fields(f"{name}.{key}" if name else key or "value")
 
 
-def paths_table(
-    name: str, paths: Paths, steps: Iterable[tuple[str, Step]], documents: Step | None = None
-) -> Table:
-    """Makes the table, for whose rows one kind of record stands.
+def record_among(named: list[tuple[str, Step]], documents: Step | None = None) -> Step | None:
+    """The kind of record that stands for the table's rows.
 
     Those are the `documents`, if there are several with fields of their own, and else the kind
     that holds most of the values. Without any, the fullest column gives the count of rows.
     """
-    named, builder = list(steps), paths.builder
     cells: Counter[Step] = Counter()
     for _, step in named:
         if step.parent and step.by_record and step.parent.records <= _REMEMBERED_CELLS:
             cells[step.parent] += len(step.by_record)
     record = max(cells, key=cells.__getitem__, default=None)
     if documents and documents.records > 1 and (documents in cells or not record):
-        record = documents
+        return documents
+    return record
+
+
+def paths_table(
+    name: str, paths: Paths, steps: Iterable[tuple[str, Step]], documents: Step | None = None
+) -> Table:
+    named, builder = list(steps), paths.builder
+    record = record_among(named, documents)
+    if builder.dialect.receiver:
+        _hand_over_rows(builder, named, record)
+        return builder.table(name)
     for title, step in named:
         step.column.title = title
         step.hand_over(record)
@@ -132,3 +152,25 @@ def paths_table(
     if record is not documents or builder.rows < 2:
         builder.rows = max([builder.rows, *(step.filled for _, step in named)])
     return builder.table(name)
+
+
+def _hand_over_rows(
+    builder: TableBuilder, named: list[tuple[str, Step]], record: Step | None
+) -> None:
+    """A column that has several values in some record becomes one of lists."""
+    fullest = max((step for _, step in named), key=lambda step: step.filled)
+    record = record or fullest.parent or fullest
+    at, inside = len(record.line) - 1, [one for one in named if record in one[1].line]
+    builder.columns = []
+    for column, (_, step) in zip(builder.named(n for n, _ in inside), inside, strict=True):
+        rows: list[list[object]] = [[] for _ in range(record.records)]
+        for cell, records in step.kept or ():
+            if records[at]:
+                rows[records[at] - 1].append(cell)
+        if max(map(len, rows), default=0) > 1 or any(one.lists for one in step.line[at + 1 :]):
+            texts = [[one if isinstance(one, str) else spelled(one) for one in own] for own in rows]
+            builder.put(column, Cells(pa.array(texts, pa.list_(TEXT)), 0))
+        else:
+            for cells in python_cells([own[0] if own else "" for own in rows], 0, has_types=True):
+                builder.put(column, cells)
+    builder.advance(record.records)

@@ -1,5 +1,6 @@
 """Records of Python objects, as JSON Lines and Avro give them, as flat rows and Arrow batches."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from itertools import islice
@@ -99,16 +100,19 @@ def _columns(
             yield _column(key or "value", cells)
             continue
         found: defaultdict[str, list[object]] = defaultdict(list)
-        for path, value in leaves(cells, key, maps):
-            found[path].append(value)
+        owners: defaultdict[str, list[int]] = defaultdict(list)
+        for row, cell in enumerate(cells):
+            for path, value in leaves(cell, key, maps, 2):
+                found[path].append(value)
+                owners[path].append(row)
         paths.update(found)
         check_path_count(len(paths))
         filled = (path for path, own in found.items() if any(one is not None for one in own))
         steps = steps_to(filled, cells, key, maps)
         for path, values in found.items():
-            # Rows are not told apart in a nested column, so the first is given all of it.
             field, array = _column(path, values)
-            listed = pa.ListArray.from_arrays([0, *[len(array)] * len(rows)], array)
+            offsets = [bisect_left(owners[path], row) for row in range(len(rows) + 1)]
+            listed = pa.ListArray.from_arrays(offsets, array)
             yield with_steps(field.with_type(listed.type), steps.get(path) or (path,)), listed
 
 

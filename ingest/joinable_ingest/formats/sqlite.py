@@ -4,13 +4,14 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from joinable_index.errors import InvalidInput
 from joinable_index.values.profiles import TYPE_CHARS, Place
 from joinable_index.values.row_hashes import Reference
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.builder import TableBuilder
+from joinable_ingest.columns.builder import builder_for
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
 from joinable_ingest.columns.table import Table
 
@@ -52,7 +53,9 @@ def _address(path: Path) -> str:
 def _table(database: sqlite3.Connection, place: Place, dialect: Dialect) -> Table:
     described = database.execute(f"PRAGMA table_xinfo({quoted(place.name)})")
     types = {column[1]: column[2] for column in described if column[6] != _COMPUTED}
-    builder = TableBuilder(dialect)
+    builder = builder_for(f"{place.source}/{place.name}", dialect, "sqlite")
+    # The one table of a file goes by the file's name, so its own is kept here.
+    builder.layout = replace(builder.layout, inside=(place.name,))
     columns = builder.named(types)
     for column in columns:
         column.type = types[column.title][:TYPE_CHARS]

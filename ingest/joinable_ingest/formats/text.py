@@ -27,6 +27,7 @@ _START_BYTES = 1024
 _NAMED_LINES = 3
 _FEW_STRAYS = 8  # Too few to tell one code page from another.
 _stand_ins = re.compile(r"[\udc80-\udcff]").findall
+_has_windows_byte = re.compile(r"[\udc80-\udc9f]").search  # Latin-1 has no letter there.
 
 
 class _Resumed(io.RawIOBase):
@@ -52,6 +53,7 @@ class Lines:
         marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
         self._stated = marked or encoding or wide_encoding(start)
         self._guessed: str | None = None
+        self._is_big_endian, self._has_windows_bytes = start.startswith(codecs.BOM_UTF16_BE), False
         errors = "strict" if self._stated else "surrogateescape"
         whole = io.BufferedReader(_Resumed(start, file), _BLOCK_CHARS)
         self._text = io.TextIOWrapper(whole, self._stated or "utf-8", errors)
@@ -74,6 +76,19 @@ class Lines:
         else:
             said = f"It is not UTF-8, and was read as {name} (see {lines})."
         return [f"{said} If that is wrong, give --encoding."]
+
+    @property
+    def encoding(self) -> str:
+        """Of the lines that have been read. Nothing stands for UTF-8."""
+        if self._guessed == WESTERN and not self._wide_chars and not self._has_windows_bytes:
+            return "iso8859-1"
+        name = codecs.lookup(self._stated or self._guessed or "utf-8").name
+        return "" if name in ("utf-8", "utf-8-sig", "ascii") else name + "-be" * self._is_big_endian
+
+    @property
+    def line_ends(self) -> set[str]:
+        seen = self._text.newlines or ()
+        return {seen} if isinstance(seen, str) else set(seen)
 
     def __iter__(self) -> Iterator[str]:
         while (line := self._ahead.readline()) or self._read_ahead():
@@ -126,6 +141,7 @@ class Lines:
         strays = {at: len(found) for at, found in enumerate(map(_stand_ins, lines)) if found}
         self._wide_chars += sum(map(_wide_chars, lines)) - sum(strays.values())
         self._stray_lines += len(strays)
+        self._has_windows_bytes |= any(_has_windows_byte(lines[at]) for at in strays)
         self._first_stray_lines += [
             self._lines_read + at + 1 for at in islice(strays, _NAMED_LINES)
         ]

@@ -23,7 +23,7 @@ def read_xml(file: BinaryIO, name: str, dialect: Dialect) -> Table:
     """A column for the text of each element path, and one for each attribute."""
     encoding = _encoding(file.read(200), dialect)
     try:
-        elements = _Elements(blocks := Blocks(file, encoding), dialect)
+        elements = _Elements(blocks := Blocks(file, encoding), Paths(name, dialect, "xml"))
         parser = DefusedXMLParser(target=elements)
         for place, block in enumerate(blocks):
             parser.feed(block if place else block.lstrip())
@@ -50,9 +50,9 @@ def _encoding(start: bytes, dialect: Dialect) -> str:
 class _Elements:
     """Takes the parser's events."""
 
-    def __init__(self, blocks: Blocks, dialect: Dialect) -> None:
+    def __init__(self, blocks: Blocks, paths: Paths) -> None:
         self._blocks = blocks
-        self.paths = Paths(dialect)
+        self.paths = paths
         self._steps = [self.paths.top]
         self._texts = [""]
 

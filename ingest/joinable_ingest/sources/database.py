@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from joinable_index.errors import InvalidInput
 from joinable_index.values.profiles import Place
 from joinable_index.values.row_hashes import Reference
+from joinable_index.values.storage import UniqueKey
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.columns.builder import arrow_table
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
@@ -60,6 +61,10 @@ class Database(Source):
 
     @abstractmethod
     def foreign_keys(self, cursor: Any, relation: Relation) -> list[ForeignKey]: ...
+
+    @abstractmethod
+    def unique_keys(self, cursor: Any, relation: Relation) -> list[list[str]]:
+        """The columns of each constraint or index that a foreign key could refer to."""
 
     @abstractmethod
     def explain(self, error: Any) -> str: ...
@@ -146,8 +151,13 @@ class _Table(Item):
         with database.transaction() as cursor:
             with closing(database.batches(cursor, self._relation, warnings)) as batches:  # type: ignore[type-var]
                 table = arrow_table(self.name, batches, dialect, cuts=True, place=place)
-            keys = database.foreign_keys(cursor, self._relation)
-        table = replace(table, warnings=[*warnings, *table.warnings])
+            keys = [] if dialect.receiver else database.foreign_keys(cursor, self._relation)
+            unique = [UniqueKey(tuple(own)) for own in database.unique_keys(cursor, self._relation)]
+        table = replace(table, warnings=[*warnings, *table.warnings]).laid_out(
+            format=database.url.scheme,
+            unique_keys=tuple(unique),
+            flags=("view",) * self._relation.is_view,
+        )
         return [with_references(table, map(self._reference, keys))]
 
     def _reference(self, key: ForeignKey) -> Reference:

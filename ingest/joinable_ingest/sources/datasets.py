@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -145,10 +147,11 @@ class PartitionedTable(Dataset):
         return any(part.file.has_changed() for part in self._parts.values())
 
     def tables(self, dialect: Dialect) -> list[Table]:
-        from joinable_ingest.columns.builder import TableBuilder
+        from joinable_ingest.columns.builder import builder_for
         from joinable_ingest.formats.parts import Part
 
-        builder, layouts = TableBuilder(dialect, cuts=True), []
+        builder = builder_for(self.name, dialect, "", cuts=True)
+        names, layouts = [], set()
         for path, file, partition in self._parts.values():
             try:
                 with file.opened() as (data, on_disk):
@@ -156,13 +159,30 @@ class PartitionedTable(Dataset):
             except (InvalidInput, OSError) as error:
                 reason = sentence(getattr(error, "strerror", None) or error)
                 raise InvalidInput(f"Part {path!r:.200}: {reason}") from None
-            layouts += [part.names] if part.names else []
-        if layouts and not set.intersection(*layouts):
+            names += [part.names] if part.names else []
+            layouts.add(builder.layout)
+        if names and not set.intersection(*names):
             builder.warnings.append(
                 "Its parts share no column. If they have no header, give --header none; if they "
                 "are different tables, name each file."
             )
+        flags = ("parts", *["unlike-parts"] * (len(layouts) > 1), *builder.layout.flags)
+        builder.layout = replace(builder.layout, flags=flags, pattern=self._pattern())
         return [builder.table(self.name)]
+
+    def _pattern(self) -> str:
+        """A glob below the folder that matches the parts and no other file, if there is one."""
+        paths = [path.split("/") for path in self._parts]
+        start = re.split(r"[^a-z_-]", _shared_start([path[-1] for path in paths]))[0]
+        end = _shared_start([path[-1][::-1] for path in paths])[::-1]
+        end = found[0] if (found := re.search(r"(\.\w+)+$", end)) else ""
+        folders = [self.folder]
+        for _ in paths[0][1:]:
+            folders = [one for at in folders for name, one in at.folders.items() if "=" in name]
+        matched = sum(fnmatchcase(n, f"{start}*{end}") for at in folders for n in at.file_names)
+        if matched != len(paths) or len(set(map(len, paths))) > 1:
+            return ""
+        return "*=*/" * (len(paths[0]) - 1) + f"{start}*{end}"
 
 
 class _Unsupported(Dataset):
@@ -201,6 +221,11 @@ def _parts(folder: Folder, path: str, partition: Mapping[str, str | None]) -> It
             key, value = map(unquote, found.groups())
             deeper = {**partition, key: None if value == _NULL else value}
             yield from _parts(inner, f"{path}{name}/", deeper)
+
+
+def _shared_start(names: list[str]) -> str:
+    first, last = min(names), max(names)
+    return next(first[:at] for at in range(len(first), -1, -1) if last.startswith(first[:at]))
 
 
 def _may_be_part(name: str) -> bool:

@@ -16,6 +16,8 @@ _COMMIT = re.compile(r"\d{20}\.json")
 
 
 class DeltaTable(Dataset):
+    format = "delta"
+
     def digest(self) -> str | None:
         """A table that is made anew counts from 0 again, so the commit's own digest is in it."""
         if (commit := self._newest_commit()) and (digest := commit.digest()):

@@ -52,6 +52,8 @@ class Frames(Source):
 class _Frame(Item):
     """It has no digest, since hashing it would cost as much as reading it."""
 
+    format = "frame"
+
     def __init__(self, name: str, frame: Any) -> None:
         super().__init__(name, f"frame://{name}")
         self._frame = frame

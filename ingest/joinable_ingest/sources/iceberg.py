@@ -24,6 +24,8 @@ _AMBIGUOUS = (
 class IcebergTable(Dataset):
     """The current metadata file is the one named, or else the one with the highest number."""
 
+    format = "iceberg"
+
     def __init__(self, folder: Folder, metadata_name: str | None = None) -> None:
         super().__init__(folder)
         self._named = metadata_name

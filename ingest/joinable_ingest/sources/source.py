@@ -20,6 +20,7 @@ class Item:
     """
 
     size_bytes = 0
+    format = ""  # What its tables' layout calls its kind.
     # A file may be seen half written, so a watch waits until it has come to rest.
     is_atomic = True
     # Small remote objects are fetched side by side.
@@ -56,7 +57,7 @@ class Item:
     def tables(self, dialect: Dialect) -> list[Table]:
         from joinable_ingest.columns.builder import arrow_table
 
-        return [arrow_table(self.name, self.batches(), dialect, cuts=True)]
+        return [arrow_table(self.name, self.batches(), dialect, cuts=True, format=self.format)]
 
     def read(self, dialect: Dialect) -> list[Table]:
         """`tables`, with any failure as `Unreadable`. Values may be in a set that only hashes."""

@@ -13,6 +13,7 @@ from joinable_index.definition import Definition
 from joinable_index.sketches.signature import Signature
 from joinable_index.store.changes import Labels, may_be_key
 from joinable_index.values.profiles import Place, Profile
+from joinable_index.values.storage import Layout, Quirks
 from joinable_ingest.cleaning.dialect import Selection, Signing
 from joinable_ingest.sources.files import LocalFile
 from joinable_ingest.sources.source import Item
@@ -22,7 +23,10 @@ from joinable_ingest.writes import Write
 
 _profile_fields = attrgetter(*(field.name for field in fields(Profile)))
 _dialect_fields = attrgetter(*(field.name for field in fields(Dialect)))
-_PLACE_AT = [field.name for field in fields(Profile)].index("place")  # Marshal takes no `Place`.
+# Marshal takes only plain types.
+_PLACE_AT, _QUIRKS_AT, _LAYOUT_AT = map(
+    [field.name for field in fields(Profile)].index, ("place", "quirks", "layout")
+)
 
 
 class ReadTable(NamedTuple):
@@ -57,7 +61,7 @@ class Reader(NamedTuple):
             return error
 
     def request(self, files: list[Item]) -> bytes:
-        *rules, selection, (definition, _) = _dialect_fields(self.dialect)
+        *rules, selection, (definition, _), _ = _dialect_fields(self.dialect)
         stored = definition and definition.to_json()
         settings = str(self.root or "."), rules, tuple(selection), stored
         return marshal.dumps((*settings, [str(file.label) for file in files]))
@@ -77,6 +81,8 @@ class Reader(NamedTuple):
     def _write(self, id: str, values: Any, labels: Any, profile: Any) -> Write:
         values = Signature.from_bytes(values) if isinstance(values, bytes) else values
         profile[_PLACE_AT] = Place(*profile[_PLACE_AT])
+        profile[_QUIRKS_AT] = Quirks.from_dict(profile[_QUIRKS_AT])
+        profile[_LAYOUT_AT] = Layout.parsed(profile[_LAYOUT_AT])
         facts = Profile(*profile)
         return Write(id, values, labels=Labels(*labels), ttl=self.ttl, profile=facts)
 
@@ -96,6 +102,8 @@ def _reply(request: bytes) -> bytes:
             values = definition.storable(values, is_key=is_key).to_bytes()
         profile = list(_profile_fields(write.profile))
         profile[_PLACE_AT] = tuple(profile[_PLACE_AT])
+        for at in (_QUIRKS_AT, _LAYOUT_AT):
+            profile[at] = profile[at] and profile[at].to_dict()
         return write.id, values if definition else [*values], tuple(write.labels), profile
 
     return marshal.dumps(

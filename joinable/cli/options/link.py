@@ -20,6 +20,12 @@ Tables = Annotated[
         "--table", "Only among these tables, folders, schemas or databases. Repeatable.", "TABLE"
     ),
 ]
+LeastConfidence = Annotated[
+    float, option("--least-confidence", "Leave out links that are less sure.", "0..1")
+]
+SqlDialect = Annotated[
+    str | None, option("--dialect", "Write SQL for this database, such as postgres.", "NAME")
+]
 
 _DONE = {"confirm": "Confirmed", "reject": "Rejected", "forget": "Forgot"}
 

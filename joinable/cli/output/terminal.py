@@ -42,6 +42,11 @@ def note(kind: str, message: str) -> None:
     print(f"{kind}: {plain(message)}", file=sys.stderr, flush=True)
 
 
+def show_text(text: str) -> None:
+    """A file or pipe gets names as they are; a terminal gets them made harmless."""
+    sys.stdout.write("\n".join(map(plain, text.split("\n"))) if sys.stdout.isatty() else text)
+
+
 def show_json(data: object) -> None:
     print(json.dumps(data, indent=2), flush=True)
 

@@ -109,7 +109,7 @@ function card(link) {
     element("h3", {}, `${end(link.child, link.child_columns)} → ${end(link.parent, link.parent_columns)}`),
     element("p", { className: "quiet" }, notes.filter(Boolean).join(", ")),
     element("ul", {}, link.reasons.map((reason) => element("li", {}, reason))),
-    element("pre", {}, link.sql),
+    link.sql ? element("pre", {}, link.sql) : element("p", {}, link.no_sql),
   );
 }
 

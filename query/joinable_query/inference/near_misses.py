@@ -15,6 +15,7 @@ from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes
 from joinable_index.values.forms import Form, How
 from joinable_index.values.loose import PUNCTUATION, Loose
+from joinable_index.values.profiles import NEARLY_UNIQUE
 from joinable_query.inference.candidates import (
     LEAST_COVERAGE,
     Candidate,
@@ -71,7 +72,8 @@ def other_readings(child: Column, parent: Column) -> Iterator[Candidate]:
             yield found
     pairs = [(_loosened(child), _loosened(parent))]
     for how in _DAMAGES:
-        pairs += product(_in_form([child], how), _in_form([parent], how))
+        keys = (key for key in _in_form([parent], how) if key.size >= NEARLY_UNIQUE * parent.size)
+        pairs += product(_in_form([child], how), keys)
     yield from filter(None, (_gainful(*pair, 0) for pair in pairs))
 
 

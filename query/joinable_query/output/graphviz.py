@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from joinable_query.relationships.link import Relationship, table_labels
 from joinable_query.search.pairs import Pair
-from joinable_query.sql.queries import one_line
+from joinable_query.sql.comments import one_line
 
 
 def lines(pairs: Iterable[Pair], *, directed: bool) -> Iterator[str]:

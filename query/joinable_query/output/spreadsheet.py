@@ -10,7 +10,7 @@ from joinable_query.search.table_results import TableResult
 Row = Sequence[object]
 
 _HIT_FIELDS = ("id", "table", "column", "score", "overlap", "size", "exact")
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def lines(rows: Iterable[Row]) -> Iterator[str]:
@@ -18,6 +18,11 @@ def lines(rows: Iterable[Row]) -> Iterator[str]:
         line = io.StringIO()
         csv.writer(line).writerow(map(_cell, row))
         yield line.getvalue()
+
+
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that `lines` may have put before it."""
+    return cell[1:] if cell.startswith("'") and _cell(cell[1:]) == cell else cell
 
 
 def result_rows(result: Result) -> Iterator[Row]:
@@ -40,7 +45,7 @@ def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
+        value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
     ):
         return "'" + value
     return value

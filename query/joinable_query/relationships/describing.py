@@ -11,7 +11,8 @@ from joinable_query.inference.nesting import nesting_of
 from joinable_query.inference.tables import Column
 from joinable_query.relationships.declared import DeclaredLink
 from joinable_query.relationships.link import Relationship
-from joinable_query.sql.conditions import condition, declared_condition
+from joinable_query.sql.plan import Plan
+from joinable_query.sql.planning import plan_of
 
 
 def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) -> Relationship:
@@ -19,8 +20,9 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
     unique = combination.is_unique if combination else bool(child.unique and parent.unique)
     window = None if combination else window_of(child.table, parent)
     has_duplicates = not combination and not window and parent.original.unique is False
+    plan = plan_of(link.children, link.parents, link.filter, window)
     return replace(
-        _relationship(link.children, link.parents, link.coverage, unique, reasons, condition(link)),
+        _relationship(link.children, link.parents, link.coverage, unique, reasons, plan),
         confidence=confidence,
         near_miss=change_of(link) if link.is_near_miss else None,
         filter=link.filter,
@@ -32,9 +34,17 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
 
 def declared_link_of(link: DeclaredLink) -> Relationship:
     unique = any(column.unique for column in link.children)
-    one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, "")
-    on = declared_condition(one.child, one.child_columns, one.parent, one.parent_columns)
-    return replace(one, on=on, declared=True, status="declared")
+    plan = plan_of(link.children, link.parents)
+    # SQLite checks no key unless it is asked to, and lets the two ends differ in type.
+    plan = replace(plan, as_written=plan.child.engine != "sqlite")
+    one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, plan)
+    return replace(one, declared=True, status="declared")
+
+
+def condition_of(plan: Plan) -> str | None:
+    from joinable_query.sql.conditions import standalone
+
+    return standalone(plan)
 
 
 def _relationship(
@@ -43,7 +53,7 @@ def _relationship(
     coverage: Coverage,
     unique: bool,
     reasons: Iterable[str],
-    on: str,
+    plan: Plan,
 ) -> Relationship:
     return Relationship(
         children[0].table.id,
@@ -54,9 +64,10 @@ def _relationship(
         coverage.values,
         "one-to-one" if unique else "many-to-one",
         tuple(reasons),
-        on,
+        condition_of(plan),
         orphans=coverage.orphans,
         exact=coverage.is_exact,
         row_coverage=coverage.rows,
         rows_exact=coverage.rows_exact,
+        plan=plan,
     )

@@ -11,7 +11,8 @@ from joinable_query.inference.copies import Copy
 from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import Nesting
 from joinable_query.inference.table_ids import short_name
-from joinable_query.sql import queries
+from joinable_query.sql.plan import NoSql, Plan, dialect_of, is_exact
+from joinable_query.sql.planning import bare_plan
 
 Status = Literal["inferred", "declared", "confirmed"]
 Problem = Literal["orphans", "duplicate-parents", "empty", "respelled", "missing"]
@@ -45,6 +46,9 @@ class Relationship(Serialisable):
 
     A link with `problems` is broken, and its `findings` say by how much. A link that is asked as
     a question has its `rivals`, and the number of columns that the answer `settles`.
+
+    Where no SQL would give its rows, `sql` is None and `no_sql` says why. `on` is then None too,
+    unless the tables need only be loaded first.
     """
 
     child: str
@@ -55,7 +59,7 @@ class Relationship(Serialisable):
     coverage: float
     kind: Literal["many-to-one", "one-to-one"]
     reasons: tuple[str, ...]
-    on: str
+    on: str | None
     near_miss: str | None = None
     declared: bool = False
     orphans: int | None = None
@@ -73,6 +77,7 @@ class Relationship(Serialisable):
     broken_since_ms: int | None = sparse(compare=False)
     rivals: tuple[Rival, ...] = sparse((), compare=False)
     settles: int = sparse(0, compare=False)
+    plan: Plan | None = sparse(compare=False, repr=False)
 
     @property
     def ends(self) -> Ends:
@@ -84,9 +89,55 @@ class Relationship(Serialisable):
         return 1 if self.declared or self.status == "confirmed" else min(self.confidence, 0.99)
 
     @property
-    def sql(self) -> str:
+    def dialect(self) -> str:
+        """That of `on` and `sql`, by sqlglot's name."""
+        plan = self.planned()
+        return dialect_of([plan.child, plan.parent])
+
+    @property
+    def sql(self) -> str | None:
         """A query that joins the two tables."""
-        return queries.select(self.child, [self])
+        return self._query()[0]
+
+    @property
+    def no_sql(self) -> str | None:
+        return self._query()[1]
+
+    def sql_for(self, dialect: str) -> str:
+        """The query in another dialect. Raises `NoSql` where none would give the right rows."""
+        from joinable_query.sql import queries
+
+        return queries.select(self.child, [self], dialect)
+
+    def planned(self) -> Plan:
+        return self.plan or bare_plan(
+            Ends(self.child, self.child_columns, self.parent, self.parent_columns)
+        )
+
+    @property
+    def caveats(self) -> list[str]:
+        """Why its join may give more or fewer rows than `row_coverage` suggests."""
+        parent, found = short_name(self.parent), []
+        if self.duplicates:
+            rows = "1 row" if self.duplicates == 1 else f"{self.duplicates:,} rows"
+            found.append(f"{parent} repeats a key in {rows}, so the join repeats rows.")
+        for ours, theirs in self.plan.pairs if self.plan and not self.plan.as_written else ():
+            if theirs.twins and is_exact(ours, theirs):
+                found.append(f"Case counts, since keys of {parent} differ only in that.")
+            elif theirs.twins:
+                found.append(
+                    f"Some keys of {parent} differ only in their spelling. Each of those is "
+                    "matched only as it is written."
+                )
+        if self.window:
+            found.append(f"A row is lost if no version in {parent} was valid at its time.")
+        return list(dict.fromkeys(found))
+
+    def _query(self, dialect: str | None = None) -> tuple[str | None, str | None]:
+        try:
+            return self.sql_for(dialect or self.dialect), None
+        except NoSql as error:
+            return None, str(error)
 
     @property
     def summary(self) -> str:
@@ -97,7 +148,8 @@ class Relationship(Serialisable):
         about += ", with orphans that only a LEFT JOIN keeps" if self.coverage < 1 else ""
         about += "" if self.exact else ", by an estimate of its coverage"
         about += f", a near miss that needs {self.near_miss}" if self.near_miss else ""
-        return about + (", with DuckDB's functions for nested values" if self.nesting else "")
+        about += ", with a row for each item" if self.nesting and self.nesting.has_many else ""
+        return " ".join([f"{about}.", *self.caveats])
 
     @property
     def alarm(self) -> str:
@@ -136,8 +188,12 @@ class Relationship(Serialisable):
         shown = min(round(percent), 99) if self.row_coverage else 100
         return f"{'' if self.rows_exact else 'about '}{shown}% of rows"
 
-    def to_dict(self) -> dict[str, Any]:
-        return Serialisable.to_dict(self) | {"sql": self.sql}
+    def to_dict(self, dialect: str | None = None) -> dict[str, Any]:
+        """With a `dialect`, `sql` is in that. `on` stays in the link's own."""
+        sql, no_sql = self._query(dialect)
+        said = {"no_sql": no_sql, "caveats": self.caveats}
+        found = Serialisable.to_dict(self) | {"sql": sql, "dialect": dialect or self.dialect}
+        return found | {name: value for name, value in said.items() if value}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
@@ -163,6 +219,13 @@ class Relationships(Serialisable):
         """The broken links that are no longer among the relationships."""
         listed = {link.ends for link in self.relationships if link.problems}
         return [link for link in self.broken if link.ends not in listed]
+
+
+def without_plans(reply: Any) -> Any:
+    """A reply's JSON for people and assistants, to whom a link's plan says nothing."""
+    if isinstance(reply, dict):
+        return {name: without_plans(value) for name, value in reply.items() if name != "plan"}
+    return list(map(without_plans, reply)) if isinstance(reply, list) else reply
 
 
 def in_order(links: Iterable[Relationship]) -> list[Relationship]:

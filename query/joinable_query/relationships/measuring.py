@@ -19,10 +19,10 @@ from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.table_ids import short_name
 from joinable_query.inference.tables import Column, Table
 from joinable_query.relationships.declared import declared_links
-from joinable_query.relationships.describing import declared_link_of, link_of
+from joinable_query.relationships.describing import condition_of, declared_link_of, link_of
 from joinable_query.relationships.link import Problem, Relationship
 from joinable_query.search.stored_tables import StoredTables
-from joinable_query.sql.conditions import declared_condition
+from joinable_query.sql.planning import bare_plan
 
 _BATCH_LINKS = 200
 _SAMPLED_ORPHANS = 2_048
@@ -65,7 +65,9 @@ def measurements(
             learn([table])  # Each by itself, so that no figure depends on the batch.
         ends = [_columns_of(link, tables) for link in batch]
         used = [column for found in ends for column in found if column]
-        stored.read_values(used + [c.type_column for c in used if c.type_column and finds_filters])
+        kinds = [c.type_column for c in used if c.type_column and finds_filters]
+        dates = [date for c in used if c.is_versioned for date in c.table.validity or ()]
+        stored.read_values(used + kinds + dates)
         for link, found in zip(batch, ends, strict=True):
             checkpoint()
             if all(found):
@@ -140,6 +142,6 @@ def _absent(link: Given, tables: dict[str, Table]) -> Relationship:
             found[f"{short_name(table)} has no column {name}."] = "missing"
     ends = Ends(link.child, link.child_columns, link.parent, link.parent_columns)
     return Relationship(
-        *ends, 1.0, 0.0, "many-to-one", (), declared_condition(*ends), exact=False,
+        *ends, 1.0, 0.0, "many-to-one", (), condition_of(bare_plan(ends)), exact=False,
         filter=link.filter, problems=tuple(dict.fromkeys(found.values())), findings=tuple(found),
     )  # fmt: skip

@@ -25,6 +25,8 @@ REQUESTS: dict[str, type[Request[Any]]] = {
         searches.SimilarRequest,
         relationships.RelationshipsRequest,
         relationships.PathRequest,
+        relationships.PathsRequest,
+        relationships.SchemaRequest,
         review.QuestionsRequest,
         review.DecisionsRequest,
         review.DraftRequest,
@@ -42,6 +44,8 @@ _Decisions = Annotated[list[DecisionFields], Field(fail_fast=True)]
 _AS_JSON: dict[object, Any] = {
     Iterable[str]: _Names,
     Iterable[str] | None: _Names | None,
+    Sequence[str]: _Names,
+    Sequence[str] | None: _Names | None,
     Sequence[int] | None: Annotated[list[int], Field(max_length=2, fail_fast=True)] | None,
     list[Decision]: _Decisions,
     list[Decision] | None: _Decisions | None,

@@ -1,20 +1,23 @@
 """The requests for how tables join."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import LEAST_CONFIDENCE, checked_name, checked_number
+from joinable_index.limits import LEAST_CONFIDENCE, checked_integer, checked_name, checked_number
 from joinable_index.store import Store
-from joinable_query.relationships.link import Relationships
+from joinable_query.relationships.catalogue import TableSchemas, schemas_of
+from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.relationships.listing import Scope, copies_in, links_in, listed
 from joinable_query.relationships.outline import Outline
-from joinable_query.relationships.paths import surest_path
+from joinable_query.relationships.paths import JoinPaths, best_paths, surest_path
 from joinable_query.relationships.stored import stored_links
 from joinable_query.relationships.watched import WatchList
 from joinable_query.requests.request import Reply, Request, described
 from joinable_query.search.options import checked_names
 from joinable_query.search.table_names import table_named, tables_named
+
+_MOST_PATHS, _MOST_STOPS = 50, 10
 
 
 @dataclass(frozen=True)
@@ -78,11 +81,74 @@ class PathRequest(Request[Relationships]):
         self._settle(least_confidence=least)
 
     def answer(self, store: Store) -> Relationships:
-        watched = store.companion(WatchList).current()
-        start, end = (id_of(store, watched.outline, name) for name in (self.start, self.end))
-        parts = stored_links(store, watched.outline).around([start, end], self.least_confidence)
-        links = listed(store, watched, parts, Scope(), self.least_confidence).relationships
-        return Relationships(surest_path(links, start, end))
+        stops, links = links_near(store, [self.start, self.end], self.least_confidence)
+        return Relationships(surest_path(links, *stops))
+
+
+@dataclass(frozen=True)
+class PathsRequest(Request[JoinPaths]):
+    """List the ways to join one table to another, best first, each with its SQL and warnings.
+
+    Different paths answer different questions, so choose by what their tables mean. Where a path
+    repeats_rows, sums and counts over its first table come out too large.
+    """
+
+    op, reply = "join-paths", JoinPaths
+
+    start: str
+    end: str
+    via: Sequence[str] | None = described(None, "Tables that a path must cross, in this order.")
+    limit: int = described(5, "The most paths to return.")
+    least_confidence: float = LEAST_CONFIDENCE
+    dialect: str | None = described(None, "Write the SQL for this database, by sqlglot's name.")
+
+    def __post_init__(self) -> None:
+        via = [self.via] if isinstance(self.via, str) else list(self.via or ())
+        checked_integer(len(via), "The number of tables in via", 0, _MOST_STOPS)
+        for table in (self.start, self.end, *via):
+            checked_name(table, "table name")
+        self._settle(
+            via=via or None,
+            limit=checked_integer(self.limit, "limit", 1, _MOST_PATHS),
+            least_confidence=checked_number(self.least_confidence, "least_confidence", 0, 1),
+        )
+
+    def answer(self, store: Store) -> JoinPaths:
+        from joinable_query.sql.dialects import dialect_named
+
+        dialect = self.dialect and dialect_named(self.dialect).name
+        stops, links = links_near(
+            store, [self.start, *(self.via or ()), self.end], self.least_confidence
+        )
+        if self.via and len(set(stops)) < len(stops):
+            raise InvalidInput("A path crosses no table twice. Name each one only once.")
+        found = best_paths(links, stops, self.limit)
+        return JoinPaths([replace(path, dialect=dialect) for path in found])
+
+
+@dataclass(frozen=True)
+class SchemaRequest(Request[TableSchemas]):
+    """Describe tables: their row counts, their columns with types and nulls, and their keys."""
+
+    op, reply = "describe", TableSchemas
+
+    tables: Sequence[str]
+
+    def __post_init__(self) -> None:
+        self._settle(tables=sorted(checked_names(self.tables, "tables")))
+
+    def answer(self, store: Store) -> TableSchemas:
+        return TableSchemas(schemas_of(store, tables_named(store, self.tables)))
+
+
+def links_near(
+    store: Store, names: list[str], least: float
+) -> tuple[list[str], list[Relationship]]:
+    """Some tables' ids, and the links of their sources and of those that may refer to them."""
+    watched = store.companion(WatchList).current()
+    tables = [id_of(store, watched.outline, name) for name in names]
+    parts = stored_links(store, watched.outline).around(tables, least)
+    return tables, listed(store, watched, parts, Scope(), least).relationships
 
 
 def id_of(store: Store, outline: Outline, name: str) -> str:

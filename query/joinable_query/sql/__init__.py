@@ -1,1 +1,1 @@
-"""Joins as SQL."""
+"""Joins as SQL. Only the modules that make trees import sqlglot, which is slow to load."""

@@ -1,25 +1,35 @@
-"""The condition of a join, in SQL. Every name is quoted, so none can act as anything but a name."""
+"""The condition of a join. Every name is quoted, so none can act as anything but a name."""
 
-import json
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-from joinable_index.values.forms import ARRAY_LITERAL, Form
-from joinable_index.values.loose import Loose, replacements
-from joinable_query.inference.candidates import Candidate
-from joinable_query.inference.history import window_of
-from joinable_query.inference.nesting import Nesting, nesting_of
+from sqlglot import exp
+
+from joinable_index.values.forms import ARRAY_LITERAL
 from joinable_query.inference.table_ids import short_name
-from joinable_query.inference.tables import Column
+from joinable_query.sql import spelling
+from joinable_query.sql.comparisons import Comparison
+from joinable_query.sql.dialects import Dialect, Items, dialect_named
+from joinable_query.sql.moments import has_times, moment
+from joinable_query.sql.plan import TEXTUAL, End, Key, NoSql, Plan, dialect_of
+from joinable_query.sql.sources import json_path, loaded, source_of, title_of
+from joinable_query.sql.spelling import Operand
+from joinable_query.sql.trees import Tree, all_of, call, column, equal, filled, literal, name
 
-_MOST_NESTED = 12  # Older SQLite parses about 30 calls inside each other.
-_KEPT_DIGITS = 15
-_MYSQL_TYPES = {"AS VARCHAR": "AS CHAR", "AS BIGINT": "AS SIGNED"}
-_SPACES = dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | dict.fromkeys("\u200b\ufeff\xad\u200e", "")
+_TWIN = "twin"
 
 
-def quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+class Condition(NamedTuple):
+    """`items` has what must be unnested beside the child and beside the parent, if anything."""
+
+    test: Tree
+    items: tuple[Items | None, Items | None]
+
+
+def quoted(text: str) -> str:
+    return name(text).sql()
 
 
 def aliases(child: str, parent: str) -> tuple[str, str]:
@@ -28,154 +38,126 @@ def aliases(child: str, parent: str) -> tuple[str, str]:
     return one, f"{other}_parent" if one.casefold() == other.casefold() else other
 
 
-def condition(link: Candidate) -> str:
-    """Keys inside lists, records and JSON are reached with DuckDB's functions."""
-    tables = link.child.table.id, link.parent.table.id
-    child, parent = map(quoted, aliases(*tables))
-    pairs = zip(link.children, link.parents, strict=True)
-    terms = [_match(child, column, parent, key, link.is_near_miss) for column, key in pairs]
-    return in_dialect(" AND ".join([*terms, *_restrictions(link, child, parent)]), tables)
+def standalone(plan: Plan) -> str | None:
+    """The condition as text for an ON clause, or None where none can be right."""
+    dialect, parent = dialect_named(dialect_of([plan.child, plan.parent])), plan.parent
+
+    def source() -> Tree:
+        try:
+            qualified = parent.source != plan.child.source
+            return source_of(parent, list(parent.used), dialect, qualified=qualified)
+        except NoSql:
+            return loaded(parent)
+
+    try:
+        test, items = condition(plan, aliases(plan.child.table, parent.table), dialect, source)
+        if tables := [one.table for one in items if one]:
+            joins = [exp.Join(this=table) for table in tables[1:]]
+            inner = exp.Select(
+                expressions=[literal(1)], from_=exp.From(this=tables[0]), joins=joins
+            )
+            test = exp.Exists(this=inner.where(test, copy=False))
+        return dialect.written(test)
+    except NoSql:
+        return None
 
 
-def declared_condition(child: str, columns: Sequence[str], parent: str, keys: Sequence[str]) -> str:
-    """The database compares these itself, so nothing needs bridging."""
-    one, other = map(quoted, aliases(child, parent))
-    pairs = zip(map(quoted, columns), map(quoted, keys), strict=True)
-    on = " AND ".join(f"{one}.{own} = {other}.{key}" for own, key in pairs)
-    return in_dialect(on, [child, parent])
+def condition(
+    plan: Plan, names: tuple[str, str], dialect: Dialect, parent_source: Callable[[], Tree]
+) -> Condition:
+    """`names` are the aliases of the child and the parent."""
+    comparison, terms = Comparison(plan, dialect), []
+    items: tuple[Items | None, Items | None] = None, None
+
+    def again(key: Key) -> tuple[Tree, Tree]:
+        twin, many = operand(plan.parent, key, _TWIN, dialect)
+        if many:
+            raise NoSql("its parent has keys in lists that differ only in their spelling")
+        source = parent_source()
+        source.set("alias", exp.TableAlias(this=name(_TWIN)))
+        return source, twin.tree
+
+    for ours, theirs in plan.pairs:
+        child, own = operand(plan.child, ours, names[0], dialect)
+        parent, other = operand(plan.parent, theirs, names[1], dialect)
+        if (own or other) and len(plan.pairs) > 1:
+            raise NoSql("it has several columns, of which some are lists")
+        items = own, other
+        terms.append(comparison.test(child, parent, partial(again, theirs)))
+    if plan.child.type_key:
+        terms.append(type_test(plan, names[0], dialect))
+    if plan.parent.dates:
+        terms.append(_is_in_window(plan, names, dialect))
+    return Condition(all_of(terms), items)
 
 
-def in_dialect(sql: str, tables: Iterable[str]) -> str:
-    """MySQL would take a name in double quotes for text, and casts to other types."""
-    if not all(table.startswith("mysql://") for table in tables):
-        return sql
-
-    def translated(found: re.Match[str]) -> str:
-        if (token := found[0]).startswith('"'):
-            return "`" + token[1:-1].replace('""', '"').replace("`", "``") + "`"
-        return _MYSQL_TYPES.get(token, token.replace("\\", "\\\\"))
-
-    return re.sub(r"""(?:"[^"]*")+|(?:'[^']*')+|AS VARCHAR|AS BIGINT""", translated, sql)
-
-
-def _restrictions(link: Candidate, child: str, parent: str) -> Iterator[str]:
-    if link.filter:
-        yield f"LOWER({child}.{quoted(link.filter.column)}) = {_literal(link.filter.value)}"
-    if not link.combination and (window := window_of(link.child.table, link.parent)):
-        at = f"{child}.{quoted(window.at)}" if window.at else "CURRENT_DATE"
-        start, end = (f"{parent}.{quoted(name)}" for name in (window.start, window.end))
-        before = "<=" if window.includes_end else "<"
-        yield f"{at} >= {start} AND ({end} IS NULL OR {at} {before} {end})"
-
-
-def _match(child: str, column: Column, parent: str, key: Column, is_near_miss: bool) -> str:
-    ours, theirs = _cell(child, column), _cell(parent, key)
-    if (nesting := nesting_of(column)) and nesting.has_many:
-        return f"LIST_CONTAINS({_items(ours, nesting)}, LOWER(CAST({theirs} AS VARCHAR)))"
-    if column.is_unpacked:
-        return f"LOWER({ours}) = LOWER(CAST({theirs} AS VARCHAR))"
-    if not is_near_miss:
-        return f"{_side(ours, column, key)} = {_side(theirs, key, column)}"
-    if isinstance(column.change, Form):
-        return f"{_damaged(ours, column.change)} = {_damaged(theirs, column.change)}"
-    zeros = any(isinstance(end.change, Loose) and end.change.zeros for end in (column, key))
-    return f"{_loose_side(ours, column, zeros)} = {_loose_side(theirs, key, zeros)}"
+def operand(
+    end: End, key: Key, table: str | None, dialect: Dialect
+) -> tuple[Operand, Items | None]:
+    """A key's value in a row, or each of its values there."""
+    cell, nesting = column(table, title_of(key)), key.nesting
+    if not nesting:
+        return Operand(cell, key), None
+    if key.has("maps", "uneven") or (key.has("bytes") and nesting.path != (None,)):
+        raise NoSql(f"{key.column!r} is nested in a way that SQL cannot follow")
+    alias, path, text = f"{table} {key.column}", nesting.path, replace(key, held="mixed")
+    is_typed = nesting.form != "json" and end.layout.format != "json"
+    if path and is_typed and dialect.name != "duckdb" and path != (None,):
+        raise NoSql(f"{dialect.name} has no records like those that hold {key.column!r}")
+    if path and is_typed and None not in path:
+        cell = exp.Dot.build([cell, *map(name, filter(None, path))])
+        if nesting.form == "nested":
+            return Operand(cell, key), None
+        path = ()
+    if nesting.form == "list":
+        if None in path:
+            raise NoSql(f"{key.column!r} has lists inside lists")
+        cell = dialect.json_value(cell, json_path(path)) if path else dialect.text(cell, key)
+        return _list_items(Operand(cell, text), nesting.separator, alias, dialect)
+    if is_typed and path == (None,):
+        items = dialect.unnested(cell, alias)
+        return Operand(items.value, key), items
+    if key.has("inner-json"):
+        raise NoSql(f"{key.column!r} has JSON text inside nested data")
+    document = call("TO_JSON", cell) if is_typed else cell
+    if None not in path:
+        return Operand(dialect.json_value(document, json_path(path)), text), None
+    items = dialect.json_items(document, json_path(path), alias)
+    return Operand(items.value, text), items
 
 
-def _cell(table: str, column: Column) -> str:
-    """Its value in a row, or a list of them."""
-    if not (nesting := nesting_of(column)):
-        return f"{table}.{quoted(column.name)}"
-    cell = f"{table}.{quoted(nesting.column)}"
-    if nesting.form != "json" and None not in nesting.path:
-        return ".".join([cell, *map(quoted, filter(None, nesting.path))])
-    steps = ("[*]" if s is None else f".{json.dumps(s, ensure_ascii=False)}" for s in nesting.path)
-    document = cell if nesting.form == "json" else f"TO_JSON({cell})"
-    return f"JSON_EXTRACT_STRING({document}, {_literal('$' + ''.join(steps))})"
+def type_test(plan: Plan, table: str | None, dialect: Dialect) -> Tree:
+    """Whether a row of a polymorphic child refers to this parent."""
+    assert plan.child.type_key
+    kind, _ = operand(plan.child, plan.child.type_key, table, dialect)
+    text = spelling.tidied(spelling.as_text(kind, dialect), dialect)
+    return equal(spelling.lowered(text, dialect).tree, literal(plan.type_value))
 
 
-def _items(cell: str, nesting: Nesting) -> str:
-    if separator := nesting.separator:
-        cell = f"CAST({cell} AS VARCHAR)"
-        if separator == ARRAY_LITERAL:
-            cell, separator = f"TRIM({cell}, '{{}}[]')", ","
-        cell = f"STRING_SPLIT({cell}, {_literal(separator)})"
-    return f"""[LOWER(TRIM(item, ' "')) FOR item IN {cell}]"""
+def _list_items(
+    cells: Operand, separator: str, alias: str, dialect: Dialect
+) -> tuple[Operand, Items]:
+    text = cells.tree
+    if separator == ARRAY_LITERAL:
+        text, separator = dialect.replaced(text, dict.fromkeys('{}"', "")), ","
+    items = dialect.split(text, separator, alias)
+    return cells.became(items.value), items
 
 
-def _damaged(side: str, form: Form) -> str:
-    if form.how == "float":
-        return f"CAST({side} AS DOUBLE)"
-    if form.how == "digits":
-        return f"SUBSTR(CAST(CAST({side} AS DECIMAL(38, 0)) AS VARCHAR), 1, {_KEPT_DIGITS})"
-    return f"LOWER(SUBSTR(CAST({side} AS VARCHAR), 1, {form.chars}))"
+def _is_in_window(plan: Plan, names: tuple[str, str], dialect: Dialect) -> Tree:
+    def dated(end: End, key: Key, table: str) -> Tree:
+        return moment(operand(end, key, table, dialect)[0], dialect)
 
-
-def _literal(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
-
-
-def _side(side: str, column: Column, other: Column) -> str:
-    """The index ignores how a value was saved and SQL does not, so each difference is bridged."""
-    own, theirs = column.profile, other.profile
-    is_text = own.kind in ("text", "uuid")
-    side = _cleaned(side, column)
-    if "uuid" in (own.kind, theirs.kind) and {"bare", "binary"} & {*own.spelling, *theirs.spelling}:
-        side = f"HEX({side})" if "binary" in own.spelling else f"CAST({side} AS VARCHAR)"
-        digits = _replaced(f"LOWER({side})", dict.fromkeys(["urn:uuid:", "0x", "-"], ""))
-        return f"TRIM({digits}, '{{}}() ')"
-    if own.kind == theirs.kind == "date":
-        differs = "timed" in own.spelling and "timed" not in theirs.spelling
-        return f"DATE({side})" if differs else side
-    is_cleaned = {"spaced", "formula"} & {*own.spelling, *theirs.spelling}
-    if column.is_numeric != other.is_numeric or (is_cleaned and column.is_numeric):
-        side = f"CAST({side} AS BIGINT)" if column.is_numeric and "float" in own.spelling else side
-        side, is_text = f"CAST({side} AS VARCHAR)", True
-    if "padded" in own.spelling and (is_text or "quoted" in own.spelling):
-        side = f"TRIM({side})"
-    folded = not (column.sample and column.sample.hashing.keep_case)
-    alike = own.case == theirs.case != "mixed" or "none" in (own.case, theirs.case)
-    if folded and not alike and own.case != "lower":
-        side = f"LOWER({side})"
-    return side
-
-
-def _cleaned(side: str, column: Column) -> str:
-    if "spaced" in column.profile.spelling:
-        side = f"TRIM({_replaced(side, _SPACES | {'   ': ' ', '  ': ' '})})"
-    return f"""TRIM({side}, '="')""" if "formula" in column.profile.spelling else side
-
-
-def _loose_side(side: str, column: Column, zeros: bool) -> str:
-    loose = column.change if isinstance(column.change, Loose) else None
-    column, own = column.original, column.original.profile
-    if column.is_numeric and "float" in own.spelling:
-        side = f"CAST({side} AS BIGINT)"
-    side = _cleaned(f"TRIM(CAST({side} AS VARCHAR))", column)
-    if "float" in own.spelling and not column.is_numeric:
-        side = _replaced(side, {".00": "", ".0": ""})
-    if loose and loose.prefix_chars:
-        side = f"SUBSTR({side}, {loose.prefix_chars + 1})"
-    side = _in_steps(side, loose.marks if loose else "")
-    side = f"LTRIM({side}, '0')" if zeros else side
-    return side if own.kind == "integer" else f"LOWER({side})"
-
-
-def _in_steps(side: str, marks: str) -> str:
-    """Many marks are replaced a few at a time, each step by a common table expression."""
-    steps = [
-        {mark: replacements()[mark] for mark in marks[at : at + _MOST_NESTED]}
-        for at in range(0, len(marks), _MOST_NESTED)
-    ]
-    if len(steps) < 2:
-        return _replaced(side, steps[0]) if steps else side
-    parts = [f"s0(v) AS (SELECT {side})"]
-    for at, step in enumerate(steps):
-        parts.append(f"s{at + 1}(v) AS (SELECT {_replaced('v', step)} FROM s{at})")
-    return f"(WITH {', '.join(parts)} SELECT v FROM s{len(steps)})"
-
-
-def _replaced(side: str, changes: dict[str, str]) -> str:
-    for old, new in changes.items():
-        side = f"REPLACE({side}, {_literal(old)}, {_literal(new)})"
-    return side
+    start, end = (dated(plan.parent, key, names[1]) for key in plan.parent.dates)
+    at = dated(plan.child, plan.child.dates[0], names[0]) if plan.child.dates else None
+    if at is None:
+        now = exp.CurrentTimestamp()
+        is_text = dialect.name == "sqlite" and plan.parent.dates[0].held in TEXTUAL
+        at = call("DATETIME", "now") if is_text else now
+    is_before = filled("_at < _end", at=at, end=end)
+    if plan.includes_end:
+        last = (at, end) if has_times(plan.parent.dates[1]) else map(dialect.day, (at, end))
+        is_before = filled("_at <= _end", **dict(zip(("at", "end"), last, strict=True)))
+    return filled(
+        "_at >= _start AND (_end IS NULL OR _before)", at=at, start=start, end=end, before=is_before
+    )

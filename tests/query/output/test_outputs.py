@@ -154,7 +154,7 @@ def test_names_stay_text_in_graphviz(hostile, program):
 
 def test_names_stay_text_in_dbt(hostile):
     link, tables = hostile
-    [model] = yaml.safe_load(written("dbt", [link]))["models"]
+    [model] = yaml.safe_load(written("dbt-legacy", [link]))["models"]
     [tested] = model.get("columns", [model])
     [test] = tested["tests"]
     assert model["name"] == list(tables)[1]
@@ -166,7 +166,7 @@ def test_names_stay_text_in_dbt(hostile):
 def test_dbt_gets_a_test_for_each_link_and_only_warns_of_known_orphans(links_of):
     tables = shop()
     tables["orders"]["customer_id"][0] = 999
-    listed = yaml.safe_load(written("dbt", links_of(tables)))["models"]
+    listed = yaml.safe_load(written("dbt-legacy", links_of(tables)))["models"]
     models = {one["name"]: one for one in listed}
     to_customers = {"to": "ref('customers')", "field": "id", "config": {"severity": "warn"}}
     assert models["orders"]["columns"] == [

@@ -81,6 +81,14 @@ class LongNumbers:
         self._samples["digits"].add(self._hasher.cells(cut))
 
 
+def damaged(cell: str, how: str) -> str:
+    """One cell in the form `float` or `digits`."""
+    if not _is_whole(cell):
+        return cell
+    number = int(Decimal(cell))
+    return str(int(float(number))) if how == "float" else _cut(number)
+
+
 def _in_bulk(cells: Packed) -> Counts | None:
     """None unless all are plain integers of 64 bits."""
     with suppress(pa.ArrowInvalid):

@@ -41,7 +41,7 @@ _RELATIONS = """
     WHERE table_schema = DATABASE() AND table_type <> 'SEQUENCE' ORDER BY 2
 """
 _COLUMNS = """
-    SELECT column_name, data_type, column_type FROM information_schema.columns
+    SELECT column_name, data_type, column_type, collation_name FROM information_schema.columns
     WHERE table_schema = DATABASE() AND table_name = BINARY %s AND privileges LIKE '%%select%%'
     ORDER BY ordinal_position
 """
@@ -51,6 +51,11 @@ _KEYS = """
     FROM information_schema.key_column_usage
     WHERE table_schema = DATABASE() AND table_name = BINARY %s AND referenced_table_name IS NOT NULL
     ORDER BY constraint_name, ordinal_position
+"""
+_UNIQUE_KEYS = """
+    SELECT index_name, column_name FROM information_schema.statistics
+    WHERE table_schema = DATABASE() AND table_name = BINARY %s AND non_unique = 0
+    ORDER BY index_name <> 'PRIMARY', index_name, seq_in_index
 """
 
 
@@ -162,10 +167,16 @@ class MySQL(Database):
             for (_, parent), pairs in keys.items()
         ]
 
+    def unique_keys(self, cursor: Any, relation: Relation) -> list[list[str]]:
+        keys: defaultdict[str, list[str]] = defaultdict(list)
+        for key, column in _texts(cursor, _UNIQUE_KEYS, relation.name):
+            keys[key].append(column)
+        return list(keys.values())
+
     def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
         found = _texts(cursor, _COLUMNS, relation.name)
-        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind, _ in found}
-        types = {name: own_type for name, _, own_type in found}
+        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind, *_ in found}
+        types = {name: declared for name, _, *declared in found}
         selected = [
             select.format(quoted(name, self.quote)) for name, (select, _) in columns.items()
         ]
@@ -181,7 +192,7 @@ class MySQL(Database):
 
 
 def _batch(
-    columns: dict[str, _Reading], types: dict[str, str], rows: list[tuple[bytes | None, ...]]
+    columns: dict[str, _Reading], types: dict[str, list[str]], rows: list[tuple[bytes | None, ...]]
 ) -> Any:
     fields, arrays = [], []
     by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
@@ -191,7 +202,8 @@ def _batch(
         except pa.ArrowException:
             raise InvalidInput(f"A cell of {name!r} is not what its type says.") from None
         is_spelled = reading is not _AS_TEXT
-        fields.append(typed_field(name, arrays[-1].type, types[name], is_spelled=is_spelled))
+        kind, (own_type, collation) = arrays[-1].type, types[name]
+        fields.append(typed_field(name, kind, own_type, is_spelled=is_spelled, collation=collation))
     return pa.record_batch(arrays, schema=pa.schema(fields))
 
 

@@ -53,7 +53,11 @@ _RELATIONS = """
 """
 _COLUMNS = """
     SELECT attname, has_column_privilege(attrelid, attnum, 'SELECT'),
-        format_type(atttypid, atttypmod)
+        format_type(atttypid, atttypmod),
+        (SELECT format_type(typbasetype, typtypmod) FROM pg_type
+            WHERE oid = atttypid AND typtype = 'd'),
+        (SELECT CASE WHEN collisdeterministic THEN collname ELSE 'nondeterministic' END
+            FROM pg_collation WHERE oid = attcollation AND collname <> 'default')
     FROM pg_attribute
     WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum
 """
@@ -72,6 +76,14 @@ _KEYS = """
     FROM pg_constraint k JOIN pg_class p ON p.oid = k.confrelid
         JOIN pg_namespace s ON s.oid = p.relnamespace
     WHERE k.contype = 'f' AND k.conrelid = %s::regclass AND k.conparentid = 0 ORDER BY k.conname
+"""
+_UNIQUE_KEYS = """
+    SELECT ARRAY(SELECT attname FROM unnest(indkey) WITH ORDINALITY u (n, at) JOIN pg_attribute
+        ON attrelid = indrelid AND attnum = n WHERE at <= indnkeyatts ORDER BY at)::text[]
+    FROM pg_index
+    WHERE indrelid = %s::regclass AND indisunique AND indisvalid AND indimmediate
+        AND indpred IS NULL AND indexprs IS NULL
+    ORDER BY NOT indisprimary, indexrelid
 """
 
 
@@ -171,11 +183,14 @@ class PostgreSQL(Database):
         found = cursor.execute(_KEYS, [self.sql_name(relation)])
         return [ForeignKey(own, Relation(schema, name), keys) for own, schema, name, keys in found]
 
+    def unique_keys(self, cursor: Any, relation: Relation) -> list[list[str]]:
+        return [own for (own,) in cursor.execute(_UNIQUE_KEYS, [self.sql_name(relation)])]
+
     def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
         source = self.sql_name(relation)
         columns = cursor.execute(_COLUMNS, [source]).fetchall()
-        every = {name: own_type for name, _, own_type in columns}
-        names = {name: every[name] for name, is_allowed, _ in columns if is_allowed} or every
+        every = {name: [one or "" for one in declared] for name, _, *declared in columns}
+        names = {name: every[name] for name, is_allowed, *_ in columns if is_allowed} or every
         if closed := [name for name in every if name not in names]:
             warnings.append(f"This user may not read the columns {', '.join(map(repr, closed))}.")
         if not names:
@@ -219,7 +234,7 @@ class PostgreSQL(Database):
         return f"PostgreSQL says: {sentence(said)} {fix}".strip()
 
 
-def _parsed(block: bytearray, names: dict[str, str], types: list[_Type]) -> Any:
+def _parsed(block: bytearray, names: dict[str, list[str]], types: list[_Type]) -> Any:
     kinds = {str(place): kind.parsed for place, kind in enumerate(types)}
     table = pa.schema(kinds).empty_table()
     if block:
@@ -233,7 +248,7 @@ def _parsed(block: bytearray, names: dict[str, str], types: list[_Type]) -> Any:
                 csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
                 csv.ConvertOptions(
                     column_types=kinds, null_values=[""], strings_can_be_null=True,
-                    true_values=["t"], false_values=["f"],
+                    quoted_strings_can_be_null=False, true_values=["t"], false_values=["f"],
                 ),
             )  # fmt: skip
         except pa.ArrowException:
@@ -244,5 +259,9 @@ def _parsed(block: bytearray, names: dict[str, str], types: list[_Type]) -> Any:
     for name, kind, column in zip(names, types, table.columns, strict=True):
         cells = column.combine_chunks()
         arrays.append(kind.finish(cells) if kind.finish else cells)
-        fields.append(typed_field(name, arrays[-1].type, names[name], is_spelled=kind.is_typed))
+        own_type, base_type, collation = names[name]
+        known = {"base_type": base_type, "collation": collation}
+        fields.append(
+            typed_field(name, arrays[-1].type, own_type, is_spelled=kind.is_typed, **known)
+        )
     return pa.record_batch(arrays, schema=pa.schema(fields))

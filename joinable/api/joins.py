@@ -1,0 +1,201 @@
+"""`Index.join`: from two names, paths or frames to their joined rows."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from joinable.api.index import Index, open
+from joinable.joining import files
+from joinable.joining import mapping as mapping_file
+from joinable.joining.join import Join
+from joinable.joining.links import link_between
+from joinable.joining.report import JoinReport
+from joinable.joining.tables import Given, Tables, reading_of
+from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.store.catalogue import table_names
+from joinable_ingest.cleaning.dialect import Dialect, Selection
+from joinable_ingest.sources.frames import is_frame
+from joinable_ingest.sources.locations import list_all, source_at
+from joinable_ingest.sources.url import Url, redacted
+from joinable_ingest.sync.index_manifest import IndexManifest
+from joinable_ingest.sync.manifest import Entry
+from joinable_query.search.stored_tables import StoredTables
+from joinable_query.search.table_names import table_named
+from joinable_query.sql.plan import End
+from joinable_query.sql.planning import end_of
+
+File = str | os.PathLike[str]
+
+_LISTED, _DRAFTED = 20, 1_000
+
+
+def join(
+    index: Index | None,
+    child: Any,
+    parent: Any,
+    *,
+    out: File | Callable[[Any], None] | None = None,
+    on: str | Sequence[str] = (),
+    mapping: File | None = None,
+    draft_mapping: File | None = None,
+    sources: Sequence[Given] = (),
+    **reading: Any,
+) -> JoinReport:
+    """Unless both tables are in the index, they are put into one of their own for the while."""
+    if draft_mapping and os.path.lexists(draft_mapping):
+        raise InvalidInput(f"{draft_mapping} exists, and may have been corrected. Give a new name.")
+    given = {"child": child, "parent": parent}
+    sources = [*(one for one in given.values() if _is_url(one)), *sources]
+    with ExitStack() as stack:
+        ids = {role: _indexed(index, one) for role, one in given.items()}
+        protected = [str(mapping or "")]
+        if index:
+            protected += Tables(index.store, ()).addresses.values()
+        if not index or not all(ids.values()) or Dialect(**reading).options:
+            own = stack.enter_context(_scratch_index())
+            for role, one in given.items():
+                ids[role] = _copied(index, ids[role], own, sources, reading) or _added(
+                    own, role, one, reading
+                )
+            index, sources = (
+                own,
+                [*sources, *({role: one} for role, one in given.items() if is_frame(one))],
+            )
+        store, columns = index.store, [on] if isinstance(on, str) else list(on)
+        tables = Tables(store, sources)
+        if out is not None and not callable(out):
+            paths = (
+                os.fspath(one)
+                for one in (*given.values(), *sources)
+                if isinstance(one, str | os.PathLike)
+            )
+            files.check_target(Path(out), [*protected, *tables.addresses.values(), *paths])
+        link = link_between(store, ids["child"] or "", ids["parent"] or "", columns)
+        put = out if out is None or callable(out) else stack.enter_context(files.writing(Path(out)))
+        job = Join(store, link, tables, Path(mapping) if mapping else None, put)
+        report = job.run(_DRAFTED if draft_mapping else _LISTED)
+    if draft_mapping:
+        mapping_file.draft(Path(draft_mapping), report.unmatched)
+    return report
+
+
+def _is_url(given: object) -> bool:
+    return isinstance(given, str) and bool(Url.of(given))
+
+
+def _indexed(index: Index | None, given: Any) -> str | None:
+    """The id of the table that is meant, or None if it must be read first."""
+    if is_frame(given):
+        return None
+    if not isinstance(given, str | os.PathLike):
+        raise InvalidInput(
+            f"A table must be a name, a path or a frame; got {type(given).__name__}."
+        )
+    name = os.fspath(given)
+    if Path(name).is_file():
+        real = os.path.realpath(name)
+        addresses = Tables(index.store, ()).addresses if index else {}
+        named = [own for own, address in addresses.items() if address == real]
+        return next(
+            (own for own in named if index and table_names(index.store, own, limit=1) == [own]),
+            None,
+        )
+    if index and _is_url(name) and "@" in name:
+        with closing(source_at(name, None, Selection(views=True))) as source:
+            items = list_all([source]).items
+        name = items[0].name if len(items) == 1 else redacted(name)
+    try:
+        if index:
+            return table_named(index.store, name)
+        raise UnknownDomain(
+            f"There is no file {redacted(name)}, and no index to look for such a table in."
+        )
+    except UnknownDomain:
+        if _is_url(os.fspath(given)) or _holder_of(name):
+            return None
+        raise
+
+
+def _holder_of(name: str) -> str | None:
+    """The path that a name begins with, as `shop.sqlite/orders` does with its file."""
+    steps = name.split("/")
+    starts = ("/".join(steps[:at]) for at in range(len(steps), 0, -1))
+    with suppress(OSError):
+        return (
+            name
+            if Path(name).is_dir()
+            else next((one for one in starts if Path(one).is_file()), None)
+        )
+    return None
+
+
+def _added(own: Index, role: str, given: Any, reading: Mapping[str, Any]) -> str:
+    if is_frame(given):
+        own.index({role: given})
+        return role
+    name = os.fspath(given)
+    return _put(
+        own,
+        location := name if _is_url(name) else _holder_of(name) or name,
+        name[len(location) :],
+        reading,
+    )
+
+
+def _copied(
+    index: Index | None,
+    id: str | None,
+    own: Index,
+    sources: Sequence[Given],
+    reading: Mapping[str, Any],
+) -> str | None:
+    """An indexed table is read as it is now, with the options that it was indexed with."""
+    if not index or not id:
+        return None
+    [table] = StoredTables(index.store).tables([id], with_values=False)
+    end = end_of(table.columns[:1])
+    with Tables(index.store, sources).item_of(end) as (item, inner):
+        tables = item.read(_dialect_for(end, reading))
+    [found] = [one for one in tables if one.name == item.name + inner] or tables[:1]
+    own.write(found.writes())
+    IndexManifest(own.store).record({item.name: Entry(item.address, "", [])})
+    return found.name
+
+
+def _dialect_for(end: End, reading: Mapping[str, Any]) -> Dialect:
+    said = {name: value for name, value in reading.items() if value}
+    chosen = Selection(tables=(end.name,) * end.in_database, views=True)
+    return replace(reading_of(end), selection=chosen, **said)
+
+
+def _put(own: Index, location: str, inner: str, reading: Mapping[str, Any]) -> str:
+    with closing(source_at(location, None, Selection(views=True))) as source:
+        items, unreadable = list_all([source])
+    if len(items) != 1:
+        raise (
+            unreadable[0]
+            if unreadable
+            else InvalidInput(f"{source.label} holds several tables or none. Name one.")
+        )
+    if skipped := own.index(location, views=True, **reading).skipped:
+        raise skipped[0]
+    inside = table_names(own.store, items[0].name)
+    wanted = (items[0].name + inner).casefold()
+    if found := [one for one in inside if one.casefold() == wanted]:
+        return found[0]
+    names = ", ".join(one for one in inside if one.startswith(f"{items[0].name}/"))
+    raise InvalidInput(
+        f"Name one of the tables {names}."
+        if names
+        else f"{items[0].name} has no such table with values."
+    )
+
+
+@contextmanager
+def _scratch_index() -> Iterator[Index]:
+    with tempfile.TemporaryDirectory(prefix="joinable-") as folder, open(folder) as index:
+        yield index

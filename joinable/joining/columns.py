@@ -1,0 +1,107 @@
+"""The columns of a join's result, which stay the same from its first batch to its last."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from joinable.joining.matching import NO_ROW, Matches
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.arrays import NOTHING, TEXT, number_array
+from joinable_ingest.columns.arrow_text import as_text, is_text
+from joinable_ingest.columns.row_builder import Rows
+
+_NO_TEXT = pa.nulls(1, TEXT)[0]
+
+
+class Columns:
+    """One table's. The first batch gives their types, and `known` those that it may lack."""
+
+    def __init__(self, table: str, known: Sequence[str], first: Sequence[Rows]) -> None:
+        self._table, self.types = table, dict[str, Any]()
+        for name, cells in (pair for rows in first for pair in rows.columns.items()):
+            if self.types.get(name, pa.null()) == pa.null():
+                self.types[name] = _plain(cells.type)
+        for name in known:
+            if not any(name.startswith(f"{own}.") for own in self.types):
+                self.types.setdefault(name, TEXT)
+        self.types = {
+            name: TEXT if kind == pa.null() else kind for name, kind in self.types.items()
+        }
+
+    def of(self, rows: Rows, *, empty_is_null: bool) -> list[Any]:
+        if new := next(
+            (n for n, c in rows.columns.items() if n not in self.types and _is_filled(c)), None
+        ):
+            raise InvalidInput(f"{self._table} has a new column, {new!r}. Index it again.")
+        arrays = [self._fitted(rows, name, kind) for name, kind in self.types.items()]
+        return list(map(_without_blanks, arrays)) if empty_is_null else arrays
+
+    def _fitted(self, rows: Rows, name: str, kind: Any) -> Any:
+        if (cells := rows.columns.get(name)) is None:
+            return pa.nulls(rows.size, kind)
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.cast(
+                pa.dictionary(cells.type.index_type, _plain(cells.type))
+            ).dictionary_decode()
+        try:
+            if cells.type == kind:
+                return cells
+            return (
+                as_text(cells)
+                if kind == TEXT and not pa.types.is_nested(cells.type)
+                else _without_blanks(cells).cast(kind)
+            )
+        except pa.ArrowException:
+            raise InvalidInput(
+                f"In {self._table}, {name!r} has the type {kind} in some rows and {cells.type} in "
+                "others. Save it with one type."
+            ) from None
+
+
+def names_beside(taken: Sequence[str], names: Sequence[str], table: str) -> list[str]:
+    """The parent's names, each after its table's if the child has it too, in any case."""
+    used, found = {name.casefold() for name in taken}, []
+    for name in names:
+        while name.casefold() in used:
+            name = f"{table}.{name}"
+        used.add(name.casefold())
+        found.append(name)
+    return found
+
+
+def parent_cells(
+    parent: Sequence[Any], matches: Matches, size: int, *, as_lists: bool
+) -> list[Any]:
+    """Where a row may have several keys, it gets a list of each column, in their order."""
+    rows, owners = matches.rows, matches.keys.owners
+    if as_lists:
+        is_key = matches.keys.hashes != 0
+        rows, owners = rows[is_key], (np.arange(size) if owners is None else owners)[is_key]
+    elif owners is not None:
+        rows = np.full(size, NO_ROW)
+        rows[owners] = matches.rows
+    valid = pa.py_buffer(np.packbits(rows != NO_ROW, bitorder="little"))
+    picks = pa.Array.from_buffers(pa.int64(), len(rows), [valid, pa.py_buffer(rows.clip(0))])
+    cells = [column.take(picks) for column in parent]
+    if as_lists and owners is not None:
+        offsets = number_array(owners.searchsorted(np.arange(size + 1)))
+        return [pa.LargeListArray.from_arrays(offsets, column) for column in cells]
+    return cells
+
+
+def _plain(kind: Any) -> Any:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return TEXT if is_text(kind) else pa.large_binary() if kind == pa.binary_view() else kind
+
+
+def _is_filled(cells: Any) -> bool:
+    return bool(_without_blanks(cells).null_count < len(cells))
+
+
+def _without_blanks(cells: Any) -> Any:
+    if cells.type != TEXT or not pc.any(is_blank := pc.equal(cells, NOTHING)).as_py():
+        return cells
+    return pc.if_else(is_blank, _NO_TEXT, cells)

@@ -1,0 +1,63 @@
+"""Chooses the link that a join follows."""
+
+from collections.abc import Sequence
+
+from joinable_index.decisions import Decision
+from joinable_index.errors import InvalidInput
+from joinable_index.limits import LEAST_CONFIDENCE
+from joinable_index.store import Store
+from joinable_query.inference.table_ids import short_name
+from joinable_query.relationships.link import Relationship
+from joinable_query.relationships.measuring import measurements
+from joinable_query.requests.relationships import RelationshipsRequest
+from joinable_query.requests.review import DraftRequest
+
+_LEAST_OFFERED = 0.1
+
+
+def link_between(store: Store, child: str, parent: str, on: Sequence[str]) -> Relationship:
+    """`on` names columns of the child, or pairs such as `country=name` for a link of your own."""
+    if any("=" in one for one in on):
+        columns, _, keys = zip(*(one.partition("=") for one in on), strict=True)
+        given = Decision(
+            "confirm",
+            child,
+            columns,
+            parent,
+            tuple(k or c for c, k in zip(columns, keys, strict=True)),
+        )
+        drafts = DraftRequest([given]).answer(store).decisions
+        return next(measurements(store, drafts)).link
+    found = RelationshipsRequest([child, parent], None, _LEAST_OFFERED).answer(store)
+    links = [
+        x
+        for x in (*found.relationships, *found.unlisted)
+        if not {"missing", "empty"} & {*x.problems}
+    ]
+    own = [link for link in links if (link.child, link.parent) == (child, parent)]
+    if on:
+        wanted = {name.casefold() for name in on}
+        fitting = [link for link in own if {*map(str.casefold, link.child_columns)} == wanted]
+        fitting = [link for link in fitting if link.confidence >= LEAST_CONFIDENCE] or fitting[:1]
+    else:
+        fitting = [link for link in own if link.confidence >= LEAST_CONFIDENCE]
+    if len({link.ends for link in fitting}) == 1:
+        return fitting[0]
+    ends = f"from {short_name(child)} to {short_name(parent)}"
+    if fitting:
+        raise InvalidInput(f"Several links lead {ends}. Choose one: {_choices(fitting)}.")
+    if own:
+        raise InvalidInput(f"No such link surely leads {ends}. You may mean: {_choices(own)}.")
+    if any((link.child, link.parent) == (parent, child) for link in links):
+        raise InvalidInput(
+            f"The link does not lead {ends}, but the other way. Name the child first."
+        )
+    raise InvalidInput(
+        f"No link leads {ends}. Name its columns with --on COLUMN=KEY, or look for a way through "
+        "other tables with `joinable path`."
+    )
+
+
+def _choices(links: Sequence[Relationship]) -> str:
+    pairs = (zip(link.child_columns, link.parent_columns, strict=True) for link in links)
+    return ", or ".join(dict.fromkeys(" ".join(f"--on {a}={b}" for a, b in own) for own in pairs))

@@ -1,0 +1,156 @@
+"""The dbt tests of a link. Each one passes on today's rows, or else has the severity `warn`."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from sqlglot import exp
+
+from joinable_query.relationships.link import Relationship
+from joinable_query.sql.comparisons import Comparison
+from joinable_query.sql.conditions import operand, type_test
+from joinable_query.sql.dialects import Dialect
+from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan
+from joinable_query.sql.spelling import Operand
+from joinable_query.sql.trees import Tree, filled
+
+# Quoting makes a name's case count in some warehouses, so only the names that need it get it.
+_RESERVED = (
+    "all and as asc between by case check column constraint create cross default desc distinct "
+    "else end for foreign from full group having in index inner into is join key left like limit "
+    "not null offset on or order outer primary references right row rows select set table then to "
+    "union unique user using values when where window with"
+)
+is_plain_name = re.compile(
+    f"(?i)(?!(?:{_RESERVED.replace(' ', '|')})$)[a-z_][a-z0-9_]*", re.ASCII
+).fullmatch
+# dbt renders some fields twice, so no escape keeps a template from being run.
+has_template = re.compile(r"\{[{%#]|[}%#]\}").search
+
+
+class LeftOut(Exception):
+    """It is made with the reason why a link gets no test."""
+
+
+class Check(NamedTuple):
+    """A test of a `table`. It stands under its `column`, or with none, under the table itself.
+
+    `doubt` says why it may fail today. `parent` is the table that a relationship leads to.
+    """
+
+    test: str
+    table: End
+    column: str | None
+    is_quoted: bool
+    arguments: dict[str, str]
+    doubt: str | None
+    where: str | None = None
+    parent: End | None = None
+
+    def entry(self, to: str | None, *, is_legacy: bool = False) -> Any:
+        """As YAML has it. `to` is how the project refers to the parent."""
+        arguments = {
+            name: to or "" if name == "to" else one for name, one in self.arguments.items()
+        }
+        config = {"severity": "warn"} if self.doubt else {}
+        config |= {"where": self.where} if self.where else {}
+        fields: dict[str, Any] = (
+            arguments if is_legacy or not arguments else {"arguments": arguments}
+        )
+        fields = fields | ({"config": config} if config else {})
+        return {self.test: fields} if fields else self.test
+
+
+def checks_of(link: Relationship, dialect: Dialect) -> list[Check]:
+    """That the child's keys are in the parent, and that the parent's are unique."""
+    plan = link.planned()
+    if link.near_miss:
+        raise LeftOut(f"it is a near miss, whose values match only after {link.near_miss}")
+    if link.window or any(key.nesting for pair in plan.pairs for key in pair):
+        raise LeftOut("dbt's test compares whole columns only")
+    try:
+        found = [_relationship(link, plan, dialect), _unique(link, plan, dialect)]
+    except NoSql:
+        raise LeftOut("no SQL compares its values as the index does") from None
+    texts = (text for one in found for text in (one.column, one.where, *one.arguments.values()))
+    if any(map(has_template, filter(None, texts))):
+        raise LeftOut("dbt would run a name as a template. Rename it")
+    return found
+
+
+def _relationship(link: Relationship, plan: Plan, dialect: Dialect) -> Check:
+    comparison, ours, theirs = Comparison(plan, dialect), [], []
+    for pair in zip(_operands(plan.child, dialect), _operands(plan.parent, dialect), strict=True):
+        left, right, is_text = comparison.sides(*pair)
+        if is_text and comparison.needs_exact_test(*(side.key for side in pair)):
+            left, right = map(dialect.exactly, (left, right))
+        if is_text and pair[0].key.has("blanks") and pair[0].key.nulls and plan.child.in_database:
+            left = filled(
+                "CASE WHEN TRIM(CAST(_cell AS TEXT)) <> '' THEN _x END", cell=pair[0].tree, x=left
+            )
+        ours.append(left)
+        theirs.append(right)
+    is_plain = all(isinstance(tree, exp.Column) for tree in (*ours, *theirs))
+    doubt = None
+    if not link.exact:
+        doubt = "Its orphans were only estimated."
+    elif link.coverage < 1 or link.problems:
+        doubt = "Some values have no parent today."
+    elif not is_plain and not (plan.child.in_database and plan.parent.in_database):
+        doubt = "It depends on the types that the files are loaded with."
+    elif any(key.twins for key in plan.parent.keys):
+        doubt = "Some of the parent's keys differ only in their spelling."
+    where = _text(type_test(plan, None, dialect), plan.child, dialect) if link.filter else None
+    field = {"to": "", "field": _expression(theirs, plan.parent, dialect)}
+    found = _placed("relationships", ours, plan.child, dialect, doubt)
+    return found._replace(arguments=found.arguments | field, where=where, parent=plan.parent)
+
+
+def _unique(link: Relationship, plan: Plan, dialect: Dialect) -> Check:
+    keys, doubt = plan.parent.keys, None
+    if link.duplicates or "duplicate-parents" in link.problems:
+        doubt = "Some keys repeat today."
+    elif any(key.has("blanks") and key.nulls > 1 for key in keys):
+        doubt = "Several keys are empty text."
+    elif any(key.twins or key.has("leading-zeros") for key in keys) and plan.parent.engine in (
+        "",
+        "mysql",
+    ):
+        doubt = "Keys that differ only in their spelling may be taken for one."
+    elif dialect.name == "mysql" and any(key.has("non-ascii") for key in keys):
+        doubt = "Its collation may take keys with different accents for one."
+    elif link.status != "inferred" and not link.declared and keys[1:]:
+        doubt = "The combination was not checked in every row."
+    trees = [side.tree for side in _operands(plan.parent, dialect)]
+    return _placed("unique", trees, plan.parent, dialect, doubt)
+
+
+def _operands(end: End, dialect: Dialect) -> Iterator[Operand]:
+    """The cells of a file may have been loaded with any type."""
+    for key in end.keys:
+        is_loaded = key.held in TEXTUAL and not end.in_database and key.kind != "text"
+        yield operand(end, replace(key, held="untyped") if is_loaded else key, None, dialect)[0]
+
+
+def _placed(test: str, trees: list[Tree], end: End, dialect: Dialect, doubt: str | None) -> Check:
+    if len(trees) == 1 and isinstance(trees[0], exp.Column) and not {*'"`'} & {*trees[0].name}:
+        return Check(test, end, trees[0].name, _needs_quotes(trees[0].name, end), {}, doubt)
+    return Check(test, end, None, False, {"column_name": _expression(trees, end, dialect)}, doubt)
+
+
+def _expression(trees: list[Tree], end: End, dialect: Dialect) -> str:
+    whole = trees[0]
+    for tree in trees[1:]:
+        whole = filled("_left || '|' || _right", left=whole, right=tree)
+    return _text(whole, end, dialect)
+
+
+def _text(tree: Tree, end: End, dialect: Dialect) -> str:
+    for one in (tree := tree.copy()).find_all(exp.Column):
+        one.this.set("quoted", _needs_quotes(one.name, end))
+    return dialect.written(tree)
+
+
+def _needs_quotes(name: str, end: End) -> bool:
+    return not is_plain_name(name) or (end.engine == "postgres" and name != name.lower())

@@ -1,0 +1,106 @@
+"""A dbt project's manifest: which model, seed, snapshot or source each table is."""
+
+import json
+from collections import defaultdict
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from joinable_index.errors import InvalidInput
+from joinable_query.inference.table_ids import short_name
+from joinable_query.output.dbt.checks import LeftOut
+from joinable_query.sql.plan import End
+from joinable_query.sql.sources import database_of
+
+_RELATIONS = ("model", "seed", "snapshot", "source")
+_MOST_BYTES = 2**30
+
+
+class Node(NamedTuple):
+    """`file` is the properties file that describes it, or else the one that should."""
+
+    kind: str
+    name: str
+    source: str
+    reference: str
+    database: str
+    schema: str
+    identifier: str
+    path: str
+    file: str
+    is_own: bool
+    is_versioned: bool
+
+
+class Manifest:
+    """Made from a project's folder, or from the path of its manifest."""
+
+    def __init__(self, given: Path) -> None:
+        path = given / "target/manifest.json" if given.is_dir() else given
+        found = (one for one in path.resolve().parents if (one / "dbt_project.yml").is_file())
+        if not (folder := next(found, None)):
+            raise InvalidInput(f"{given} is in no dbt project. Give the folder of dbt_project.yml.")
+        self.folder, self._nodes = folder, defaultdict[str, list[Node]](list)
+        try:
+            if path.stat().st_size > _MOST_BYTES:
+                raise InvalidInput(f"{path} is over the limit of 1 GiB.")
+            manifest = json.loads(path.read_bytes())
+            about = manifest["metadata"]
+            self.adapter: str = about.get("adapter_type") or ""
+            version = tuple(int(n) for n in about["dbt_version"].split(".")[:3] if n.isdecimal())
+            self.is_legacy = version < (1, 10, 5)
+            for one in (*manifest["nodes"].values(), *manifest["sources"].values()):
+                is_built = one.get("config", {}).get("materialized") != "ephemeral"
+                if one["resource_type"] in _RELATIONS and is_built:
+                    node = _node_of(one, about.get("project_name"))
+                    self._nodes[node.identifier.casefold()].append(node)
+        except OSError as error:
+            raise InvalidInput(f"{path} cannot be read: {error.strerror}. Run dbt parse.") from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            raise InvalidInput(f"{path} is no manifest of dbt. Run dbt parse again.") from None
+
+    def node_of(self, end: End) -> Node:
+        """A file is the seed that is read from it, or else whatever alone has its name."""
+        name = end.name if end.in_database else short_name(end.table)
+        found = self._nodes.get(name.casefold(), [])
+        if end.in_database and (schema := _schema_of(end)):
+            found = [node for node in found if node.schema.casefold() == schema.casefold()]
+        narrower = [
+            [node for node in found if f"/{end.table}".endswith(f"/{node.path}")],
+            [node for node in found if node.database.casefold() == database_of(end).casefold()],
+            [node for node in found if node.kind != "source" and end.in_database],
+            [node for node in found if node.is_own],
+        ]
+        if not found:
+            raise LeftOut(f"the project has no model or source for {name}")
+        if not (alone := next((one for one in (found, *narrower) if len(one) == 1), None)):
+            raise LeftOut(f"{name} fits several of the project's models and sources")
+        return alone[0]
+
+
+def _schema_of(end: End) -> str:
+    """The schema that dbt knows it by, or nothing where that cannot be told."""
+    if end.engine == "mysql":
+        return database_of(end)
+    return end.schema or "main" * (end.engine == "duckdb")
+
+
+def _node_of(node: dict[str, Any], project: str | None) -> Node:
+    kind, name, path = node["resource_type"], node["name"], node["original_file_path"]
+    is_own, version = project in (None, node["package_name"]), node.get("version")
+    path = path.replace("\\", "/")
+    if kind == "source":
+        reference, file = f"source({node['source_name']!r}, {name!r})", path
+    else:
+        named = [repr(node["package_name"])] * (not is_own) + [repr(name)]
+        reference = f"ref({', '.join(named + [f'v={version!r}'] * (version is not None))})"
+        beside = (
+            path
+            if path.endswith((".yml", ".yaml"))
+            else PurePosixPath(path).with_name("schema.yml")
+        )
+        file = (node.get("patch_path") or "").rpartition("://")[2] or str(beside)
+    identifier = node.get("identifier") or node.get("alias") or name
+    return Node(
+        kind, name, node.get("source_name", ""), reference, node.get("database") or "",
+        node["schema"] or "", identifier, path, file, is_own, version is not None,
+    )  # fmt: skip

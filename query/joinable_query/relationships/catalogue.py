@@ -1,0 +1,80 @@
+"""What someone who writes SQL must know of a table: its rows, columns, types and keys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from joinable_index.serialisation import Serialisable, sparse
+from joinable_index.store import Store
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.tables import Column, Table
+from joinable_query.search.stored_tables import StoredTables
+from joinable_query.sql.planning import layout_of
+
+
+@dataclass(frozen=True, slots=True)
+class ColumnSchema:
+    """`type` is the source's name for it, or else the `kind` of its values, which `size` counts."""
+
+    column: str
+    type: str
+    kind: str
+    size: int
+    nulls: int | None
+    unique: bool | None
+
+
+@dataclass(frozen=True, slots=True)
+class TableKey:
+    """A key is `declared` by its database, or else found to be unique in every row."""
+
+    columns: tuple[str, ...]
+    declared: bool
+
+
+@dataclass(frozen=True, slots=True)
+class TableSchema(Serialisable):
+    """`rows` is None where no reader has counted them."""
+
+    table: str
+    rows: int | None
+    columns: list[ColumnSchema]
+    keys: list[TableKey]
+    empty_columns: list[str] = sparse(list)
+
+
+@dataclass(frozen=True, slots=True)
+class TableSchemas(Serialisable):
+    tables: list[TableSchema]
+
+
+def schemas_of(store: Store, names: Sequence[str]) -> list[TableSchema]:
+    tables = {one.id: one for one in StoredTables(store).tables(names, with_values=False)}
+    return [_schema_of(tables[name]) for name in names if name in tables]
+
+
+def _schema_of(table: Table) -> TableSchema:
+    learn([table])
+    flat = [one.profile.rows for one in table.columns if None not in one.profile.path]
+    rows = max(flat or [one.profile.rows for one in table.columns])
+    empty = [name for one in table.columns for name in one.profile.empty_columns]
+    return TableSchema(
+        table.id, rows or None, list(map(_column, table.columns)), _keys(table), empty
+    )
+
+
+def _column(column: Column) -> ColumnSchema:
+    own = column.profile
+    nulls = own.nulls if own.rows else None
+    return ColumnSchema(
+        column.name, own.type or own.kind, own.kind, column.size, nulls, column.unique
+    )
+
+
+def _keys(table: Table) -> list[TableKey]:
+    if declared := layout_of(table).unique_keys:
+        return [TableKey(key.columns, True) for key in declared]
+    single = [(one.name,) for one in table.columns if one.is_primary and one.unique]
+    by_place = {one.profile.position: one.name for one in table.columns}
+    found = (key.positions for one in table.columns for key in one.row_hashes.keys)
+    several = [tuple(by_place[at] for at in key) for key in found if by_place.keys() >= {*key}]
+    return [TableKey(columns, False) for columns in single or several[:1]]

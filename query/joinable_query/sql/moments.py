@@ -1,0 +1,80 @@
+"""Dates and times as SQL compares them, whether they are typed, ISO text or in a local spelling."""
+
+from sqlglot import exp
+
+from joinable_query.sql.dialects import Dialect
+from joinable_query.sql.plan import TEXTUAL, Key, NoSql
+from joinable_query.sql.spelling import Operand, as_text, tidied
+from joinable_query.sql.trees import Tree, call, filled, literal
+
+_DAY, _SPACED, _JOINED = "0000-00-00", "0000-00-00 00:00:00", "0000-00-00T00:00:00"
+
+
+def aligned_moments(left: Operand, right: Operand, dialect: Dialect) -> tuple[Operand, Operand]:
+    """Two columns of dates, of which one is text: both as like text, or both as timestamps."""
+    keys = left.key, right.key
+    shapes = {shape for key in keys for shape in key.quirks.shapes}
+    is_local = any(key.quirks.local or key.has("serials") for key in keys)
+    are_text = all(key.held in TEXTUAL for key in keys)
+    if are_text and len(shapes) == 1 and not is_local and not _has_offset(*shapes):
+        return _iso_text(left, dialect), _iso_text(right, dialect)
+    if shapes <= {_DAY, _SPACED, _JOINED}:
+        return _to_the_second(left, dialect), _to_the_second(right, dialect)
+    if "?" in shapes or len({_is_zoned(shape) for shape in shapes}) > 1:
+        raise NoSql("its times are written in several ways, with and without a zone")
+    digits = max(
+        shape.partition(".")[2].partition("+")[0].partition("-")[0].count("0") for shape in shapes
+    )
+    one, other = (
+        side.became(moment(side, dialect, digits), held="timestamp") for side in (left, right)
+    )
+    return one, other
+
+
+def moment(side: Operand, dialect: Dialect, digits: int = 0) -> Tree:
+    """As a date or timestamp. A cell that is neither, such as `N/A`, is null."""
+    if side.key.held not in TEXTUAL:
+        return side.tree
+    is_zoned = any(map(_is_zoned, side.key.quirks.shapes))
+    return dialect.moment(_iso_text(side, dialect).tree, is_zoned=is_zoned, digits=digits)
+
+
+def has_times(key: Key) -> bool:
+    return any(shape != _DAY for shape in key.quirks.shapes)
+
+
+def _iso_text(side: Operand, dialect: Dialect) -> Operand:
+    key, formats = side.key, side.key.quirks.formats
+    if key.has("serials"):
+        raise NoSql(f"{key.column!r} has a spreadsheet's serial dates")
+    text = tidied(as_text(side, dialect), dialect)
+    if not key.quirks.local:
+        return text
+    if dialect.name != "duckdb" or not formats:
+        raise NoSql(f"{dialect.name} cannot read the dates of {key.column!r} as they are written")
+    parsed = call(
+        "TRY_STRPTIME", text.tree.copy(), exp.Array(expressions=list(map(literal, formats)))
+    )
+    return text.became(filled("COALESCE(CAST(_parsed AS TEXT), _x)", parsed=parsed, x=text.tree))
+
+
+def _to_the_second(side: Operand, dialect: Dialect) -> Operand:
+    """With a space before the time, and no time at midnight."""
+    key, shapes = side.key, side.key.quirks.shapes
+    text = _iso_text(side, dialect)
+    if key.held == "timestamp":
+        text = text.through("SUBSTRING(_x, 1, 19)")
+    elif _JOINED in shapes:
+        spaced = "REPLACE(_x, 'T', ' ')"
+        guarded = f"CASE WHEN _x LIKE '____-__-__T%' THEN {spaced} ELSE _x END"
+        text = text.through(guarded if key.has("strays") else spaced)
+    is_timed = key.held == "timestamp" or key.quirks.local or has_times(key)
+    return text.through("REPLACE(_x, ' 00:00:00', '')") if is_timed else text
+
+
+def _has_offset(shape: str) -> bool:
+    return shape == "?" or any(sign in shape[len(_DAY) :] for sign in "+-")
+
+
+def _is_zoned(shape: str) -> bool:
+    return shape.endswith("Z") or _has_offset(shape)

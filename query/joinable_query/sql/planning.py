@@ -1,0 +1,184 @@
+"""From the columns of a link to its plan."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from joinable_index.decisions import Ends, Filter
+from joinable_index.values.forms import Form
+from joinable_index.values.loose import Loose
+from joinable_index.values.storage import Layout, Quirks
+from joinable_query.inference.history import Window
+from joinable_query.inference.nesting import nesting_of
+from joinable_query.inference.table_ids import parts_of
+from joinable_query.inference.tables import Column, Table
+from joinable_query.sql.plan import NUMBERS, Change, End, Key, Plan
+
+# The names of PostgreSQL, MySQL, DuckDB and Arrow. The first that fits counts.
+_FAMILIES = {
+    "interval": r"interval|duration|month_day",
+    "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b",
+    "decimal": r"numeric|decimal",
+    "money": r"money",
+    "float": r"double|float8",
+    "float32": r"real|float|halffloat",
+    "text": r"string$|(tiny|medium|long)?text$|(var)?char\b|character\b|bpchar|name$",
+    "instant": r"timestamp.*(with time zone|tz=)",
+    "timestamp": r"timestamp|datetime",
+    "date": r"date(\d\d\[|$)",
+    "uuid": r"uuid|extension<arrow.uuid",
+    "binary": r"bytea|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
+    "boolean": r"bool",
+}
+_MYSQL_FAMILIES = {"instant": r"timestamp", "integer": r"bit\b", "text": r"(enum|set)\("}
+_USUAL_SPACES = "\t\xa0\xad\u2009\u200b\u200e\u202f\u3000\ufeff"
+_SPELLING_FLAGS = {
+    "spaced": ("gaps", "non-ascii"),
+    "formula": ("formulas",),
+    "float": ("trailing-zeros",),
+    "binary": ("bytes",),
+    "quoted": ("text",),
+}
+_UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
+
+
+def plan_of(
+    children: Sequence[Column],
+    parents: Sequence[Column],
+    only: Filter | None = None,
+    window: Window | None = None,
+) -> Plan:
+    child, parent = end_of(children), end_of(parents)
+    ours, theirs = children[0].table, parents[0].table
+    if only:
+        child = replace(child, type_key=_named(ours, only.column))
+    if window:
+        child = replace(child, dates=(_named(ours, window.at),) if window.at else ())
+        parent = replace(parent, dates=(_named(theirs, window.start), _named(theirs, window.end)))
+    sample = children[0].original.sample
+    keep_case = bool(sample and sample.hashing.keep_case)
+    return Plan(
+        child, parent, only.value if only else "", bool(window and window.includes_end), keep_case
+    )
+
+
+def bare_plan(ends: Ends) -> Plan:
+    """For a link of which only the names are known."""
+    child, columns, parent, keys = ends
+    return Plan(
+        _placed(Table(child), tuple(map(Key, columns))),
+        _placed(Table(parent), tuple(map(Key, keys))),
+        as_written=True,
+    )
+
+
+def layout_of(table: Table) -> Layout:
+    """Where no reader has noted one, the id tells which kind of database holds the table."""
+    if found := next(filter(None, (column.profile.layout for column in table.columns)), None):
+        return found
+    kinds = {"postgresql": "^postgresql://", "mysql": "^mysql://", "duckdb": r"\.(duckdb|ddb)$"}
+    kinds["sqlite"] = r"\.(sqlite3?|db)$"
+    fitting = (kind for kind, sign in kinds.items() if re.search(sign, table.source, re.I))
+    return Layout(next(fitting, "") if table.in_database else "")
+
+
+def end_of(columns: Sequence[Column]) -> End:
+    layout = layout_of(columns[0].table)
+    return _placed(columns[0].table, tuple(key_of(column, layout) for column in columns))
+
+
+def _placed(table: Table, keys: tuple[Key, ...]) -> End:
+    layout, in_database = layout_of(table), table.in_database
+    source, name = table.source, table.place.name if table.place else parts_of(table.id).name
+    if layout.format == "sqlite" and layout.inside and not in_database:
+        source, name, in_database = table.id, layout.inside[0], True
+    schema = "" if layout.format == "mysql" or table.schema == "main" else table.schema
+    return End(table.id, keys, source, schema, name, in_database, layout)
+
+
+def _named(table: Table, name: str) -> Key:
+    return key_of(next(one for one in table.columns if one.name == name), layout_of(table))
+
+
+def key_of(column: Column, layout: Layout) -> Key:
+    original = column.original
+    own, quirks = original.profile, _quirks_of(original)
+    held, nesting = _held(original, quirks, layout.format), nesting_of(column)
+    twins = own.distinct - own.normalised if own.normalised else 0
+    key = Key(
+        column.name, held, own.kind, own.case, quirks.base_type or own.type, quirks, original.size,
+        own.rows, own.nulls, twins, max(-own.low, own.high), nesting,
+    )  # fmt: skip
+    if column.is_unpacked:
+        flags = (*quirks.flags, "strays", *["padded"] * bool(nesting and nesting.separator))
+        flags += ("inner-json",) * (len(own.path) > 1 or layout.format == "json")
+        items = replace(quirks, flags=flags, shapes=_shapes_by_spelling(column), local="")
+        kind, case = column.profile.kind, column.profile.case
+        key = replace(
+            key, held="mixed", kind=kind, case=case, quirks=items, size=column.size, twins=0
+        )
+    elif isinstance(change := column.change, Loose):
+        done = Change("loose", change.prefix_chars, change.marks, change.zeros)
+        key = replace(key, change=done, twins=twins + max(original.size - column.size, 0))
+    elif isinstance(change, Form):
+        lost = max(original.size - column.size, 0)
+        key = replace(key, change=Change(change.how, change.chars), twins=twins + lost)
+    if sum(one.name.casefold() == column.name.casefold() for one in column.table.columns) > 1:
+        key = _flagged(key, "namesake")
+    return _inside_records(key, layout.inside) if layout.format == "json" else key
+
+
+def _flagged(key: Key, flag: str) -> Key:
+    return replace(key, quirks=replace(key.quirks, flags=(*key.quirks.flags, flag)))
+
+
+def _inside_records(key: Key, inside: tuple[str, ...]) -> Key:
+    """Where the rows are a list inside one document, a key is reached from its row."""
+    if not inside:
+        return key
+    nesting = key.nesting
+    steps = (nesting.column, *nesting.path) if nesting else ()
+    if not nesting or steps[: len(inside) + 1] != (*inside, None):
+        return _flagged(key, "outside")
+    top, *path = steps[len(inside) + 1 :] or (None,)
+    if path or nesting.form != "nested":
+        return replace(key, nesting=replace(nesting, column=top or "", path=tuple(path)))
+    return replace(key, nesting=None, quirks=replace(key.quirks, title=top or ""))
+
+
+def _quirks_of(column: Column) -> Quirks:
+    """A column that none of today's readers has read is judged by its spelling."""
+    profile = column.profile
+    padded = ("padded",) * ("padded" in profile.spelling)
+    if quirks := profile.quirks:
+        return replace(quirks, flags=quirks.flags + padded) if padded else quirks
+    flags = [flag for one in profile.spelling for flag in _SPELLING_FLAGS.get(one, ())]
+    flags += ["strays"] * (profile.kind in ("integer", "decimal") and not column.is_numeric)
+    marks = _USUAL_SPACES * ("spaced" in profile.spelling)
+    return Quirks((*flags, *padded), marks, shapes=_shapes_by_spelling(column))
+
+
+def _shapes_by_spelling(column: Column) -> tuple[str, ...]:
+    kind, spelling = column.profile.kind, column.profile.spelling
+    if kind == "uuid":
+        return (_UUID_SHAPE, *["?"] * ("bare" in spelling or column.is_unpacked))
+    timed = ("0000-00-00 00:00:00", "0000-00-00T00:00:00") * ("timed" in spelling)
+    return ("0000-00-00", *timed) if kind == "date" else ()
+
+
+def _held(column: Column, quirks: Quirks, format: str) -> str:
+    name, flags = (quirks.base_type or column.profile.type).lower(), {*quirks.flags}
+    if format == "sqlite" and column.profile.quirks:  # Its cells need not have their column's type.
+        if "typed" not in flags:
+            return "text"
+        if "text" in flags or flags >= {"bytes", "float"}:
+            return "mixed"
+        return "binary" if "bytes" in flags else "float" if "float" in flags else "integer"
+    if not name or format == "sqlite":
+        return "binary" if "bytes" in flags else "untyped"
+    families = [*_MYSQL_FAMILIES.items()] * (format == "mysql") + [*_FAMILIES.items()]
+    name = name.removesuffix("[]")
+    held = next((family for family, sign in families if re.match(sign, name)), "other")
+    if held == "text" and "typed" in flags:
+        return "mixed"
+    return "mixed" if held in NUMBERS and "text" in flags else held

@@ -1,0 +1,219 @@
+"""`Index.join` and the `join` command: each row of the child once, with its parent's columns."""
+
+import csv
+import json
+from contextlib import chdir
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import joinable
+from shop import draws, rows_of, save_csv, save_sqlite, shop, words
+
+COUNTRIES = [
+    "Czechia",
+    "Dominican Republic",
+    "South Korea",
+    "North Korea",
+    *map(str.title, words(40)),
+]
+ODD = {"Czech Republic": "Czechia", "Korea, South": "South Korea", "Atlantis": None}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "own").mkdir()
+    with chdir(tmp_path / "own"):
+        yield tmp_path / "own"
+
+
+@pytest.fixture
+def trips(index, folder):
+    named = [
+        *COUNTRIES[3:] * 3,
+        COUNTRIES[1],
+        *["Czech Republic"] * 3,
+        *["Korea, South"] * 2,
+        "Atlantis",
+        "",
+    ]
+    tables = {
+        "trips": {"trip": range(len(named)), "country": named},
+        "countries": {"country": COUNTRIES, "area": range(100, 144)},
+    }
+    index.index(save_csv(folder / "lake", tables))
+    return named
+
+
+def test_each_row_of_the_child_comes_once_and_in_order(index, folder):
+    tables = shop()
+    tables["orders"]["customer_id"][3] = 999
+    index.index(save_sqlite(folder / "shop.sqlite", tables))
+    customers = {str(row[0]): tuple(map(str, row)) for row in rows_of(tables["customers"])}
+    joined = index.join("orders", "customers")
+    nobody = (None,) * len(tables["customers"])
+    assert rows_of(joined.to_pydict()) == [
+        (*map(str, row), *customers.get(str(key), nobody))
+        for row, key in zip(rows_of(tables["orders"]), tables["orders"]["customer_id"], strict=True)
+    ]
+    assert len(set(joined.column_names)) == joined.num_columns
+
+
+def test_a_key_of_several_columns_is_joined(index, folder):
+    index.index(save_csv(folder, tables := shop()))
+    joined = index.join("shipments", "order_lines")
+    assert joined.num_rows == len(tables["shipments"]["order_id"])
+    for name in ("order_id", "line_no"):
+        assert joined[name] == joined[f"order_lines.{name}"]
+
+
+def test_the_report_lists_what_did_not_match_with_its_likeliest_partner(index, trips):
+    report = index.join_report("trips", "countries")
+    assert (report.rows, report.matched, report.empty) == (len(trips), len(trips) - 7, 1)
+    assert [(one.value, one.rows, one.partner) for one in report.unmatched] == [
+        (value, trips.count(value), partner) for value, partner in ODD.items()
+    ]
+    assert index.join("trips", "countries")["area"].null_count == 7
+
+
+def test_partners_are_applied_only_from_a_mapping_file(index, trips, folder):
+    index.join_report("trips", "countries", draft_mapping="pairs.csv")
+    report = index.join_report("trips", "countries", mapping="pairs.csv")
+    assert (report.mapped, [one.value for one in report.unmatched]) == (5, ["Atlantis"])
+    joined = index.join("trips", "countries", mapping="pairs.csv").to_pylist()
+    assert {row["countries.country"] for row in joined if row["country"] == "Czech Republic"} == {
+        "Czechia"
+    }
+    with pytest.raises(joinable.InvalidInput, match="exists, and may have been corrected"):
+        index.join_report("trips", "countries", draft_mapping="pairs.csv")
+
+
+@pytest.mark.parametrize(
+    ("contents", "said"),
+    [
+        (
+            "value;partner\nAtlantis;Czechia\nMu;Lemuria\n",
+            "line 3: the parent has no key 'Lemuria'",
+        ),
+        ("value,partner\nMu,Czechia\nMU,South Korea\n", "line 3: 'MU' has another partner"),
+        ("from,to\nMu,Czechia\n", "has no columns value and partner"),
+    ],
+)
+def test_a_mistake_in_a_mapping_file_is_named(index, trips, folder, contents, said):
+    (folder / "pairs.csv").write_text(contents)
+    with pytest.raises(joinable.InvalidInput, match=said):
+        index.join_report("trips", "countries", "out.csv", mapping="pairs.csv")
+    assert sorted(path.name for path in folder.iterdir()) == ["lake", "pairs.csv"]
+
+
+def test_no_source_is_overwritten(index, trips, folder):
+    pq.write_to_dataset(pa.table({"a": [1, 2], "b": [1, 1]}), folder / "parts", ["b"])
+    (folder / "other.csv").write_text("a\n1\n")
+    index.index("parts", "other.csv")
+    (folder / "alias.csv").symlink_to("lake/trips.csv")
+    before = (folder / "lake/trips.csv").read_bytes()
+    for out in (
+        "lake/trips.csv",
+        "lake/../lake/countries.csv",
+        "alias.csv",
+        "other.csv",
+        "parts/b=1/x.parquet",
+    ):
+        with pytest.raises(joinable.InvalidInput, match="never overwritten|part of the table"):
+            index.join_report("trips", "countries", out)
+    assert (folder / "lake/trips.csv").read_bytes() == before
+
+
+def test_cells_stay_text_in_a_spreadsheet_and_as_they_are_in_parquet(index, folder):
+    notes, keys = ["=1+1", "@x", " -cmd", "-5", "+1.5", "plain"] * 10, words(30)
+    tables = {"teas": {"=note": notes, "herb_id": keys * 2}, "herbs": {"herb_id": keys}}
+    index.index(save_csv(folder / "lake", tables))
+    for out in ("out.csv", "out.parquet"):
+        index.join_report("teas", "herbs", out)
+    with (folder / "out.csv").open(newline="") as file:
+        firsts = [row[0] for row in csv.reader(file)]
+    assert firsts[:7] == ["'=note", "'=1+1", "'@x", "' -cmd", "-5", "+1.5", "plain"]
+    assert pq.read_table("out.parquet")["=note"].to_pylist() == notes
+
+
+def test_a_repeated_parent_gives_one_row_and_a_warning(index, folder):
+    keys = words(100)
+    tables = {
+        "herbs": {"herb_id": [*keys, keys[0]], "height": range(101)},
+        "teas": {"herb_id": keys * 2},
+    }
+    index.index(save_csv(folder, tables))
+    with pytest.warns(RuntimeWarning, match="2 rows fitted several"):
+        assert index.join("teas", "herbs")["height"].to_pylist() == [*map(str, range(100))] * 2
+
+
+def test_frames_are_joined_with_their_own_types(index):
+    herbs = pd.DataFrame({"herb_id": range(500, 560), "height": [n / 4 for n in range(60)]})
+    teas = pa.table({"herb_id": pa.array([*range(500, 560)] * 2 + [None], pa.float64())})
+    heights = [*herbs["height"]] * 2 + [None]
+    assert index.join(teas, herbs)["height"].to_pylist() == heights
+    index.index({"teas": teas, "herbs": herbs})
+    assert index.join("teas", "herbs")["height"].to_pylist() == heights
+
+
+def test_a_long_child_is_streamed(index, folder):
+    keys = pa.array(range(1_000, 3_000))
+    pq.write_table(pa.table({"herb_id": keys, "height": keys}), "herbs.parquet")
+    pq.write_table(
+        pa.table({"herb_id": pa.concat_arrays([keys] * 50)}), "teas.parquet", row_group_size=10_000
+    )
+    index.index(".")
+    batches = []
+    assert index.join_report("teas", "herbs", batches.append).matched == 100_000
+    assert max(map(len, batches)) == 10_000
+
+
+def test_the_link_must_be_clear(index, folder):
+    codes = [word[:5].upper() for word in words(50)]
+    flights = {"origin_airport": draws(codes, 200), "dest_airport": draws(codes, 200, 1)}
+    index.index(
+        save_csv(
+            folder, {"flights": flights, "airports": {"code": codes}, "cats": {"name": words(9, 3)}}
+        )
+    )
+    for ends, said in {
+        ("flights", "airports"): "Several links .* --on (dest|origin)_airport=code",
+        ("airports", "flights"): "the other way",
+        ("flights", "cats"): "No link leads from flights to cats",
+        ("flights", "nowhere"): "No table has the name",
+    }.items():
+        with pytest.raises(joinable.InvalidInput, match=said):
+            index.join(*ends)
+    assert (
+        index.join("flights", "airports", on="dest_airport")["code"].to_pylist()
+        == flights["dest_airport"]
+    )
+
+
+def test_a_table_that_has_changed_or_moved_says_so(index, trips, folder):
+    (folder / "lake/countries.csv").write_text("land,area\nCzechia,1\n")
+    with pytest.raises(joinable.InvalidInput, match="no longer has a column 'country'"):
+        index.join("trips", "countries")
+    (folder / "lake/countries.csv").unlink()
+    with pytest.raises(joinable.InvalidInput, match="cannot be read again"):
+        index.join("trips", "countries")
+
+
+def test_a_path_is_joined_to_an_indexed_table_and_leaves_the_index_alone(index, trips, folder):
+    save_csv(folder, {"visits": {"country": [name.upper() for name in COUNTRIES] * 2}})
+    assert index.join("visits.csv", "countries")["area"].null_count == 0
+    assert index.stats().domains == 4
+
+
+def test_the_command_joins_two_files_with_no_index(trips, folder, cli, monkeypatch):
+    monkeypatch.chdir(folder)
+    said = cli("join", "lake/trips.csv", "lake/countries.csv", "--out", "out.parquet").out
+    assert f"{len(trips) - 7} of {len(trips)} rows matched" in said
+    assert any("Czech Republic" in line and "Czechia" in line for line in said.splitlines())
+    assert pq.read_table("out.parquet").num_rows == len(trips)
+    assert not (folder / ".joinable").exists()
+    assert (
+        json.loads(cli("join", "lake/trips.csv", "lake/countries.csv", "--json").out)["empty"] == 1
+    )

@@ -1,0 +1,182 @@
+"""The dbt tests, merged into a layered project and run by real dbt."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pytest
+import yaml
+
+import joinable
+from joinable_query.output.dbt.project import merged
+from outputs import written
+from shop import draws, words
+
+pytestmark = pytest.mark.heavy
+
+PROJECT = {
+    "dbt_project.yml": "name: shop\nprofile: shop\nmodels:\n  shop:\n    +materialized: table\n",
+    "profiles.yml": "shop:\n  target: dev\n  outputs:\n    dev: {type: duckdb, path: shop.duckdb, threads: 1}\n",
+    "models/staging/sources.yml": """\
+version: 2
+
+sources:
+  - name: app   # The shop's own database.
+    schema: raw
+    tables:
+      - name: people
+        identifier: customers
+      # Loaded every night.
+      - name: orders
+        description: 'One row for
+          each order'
+      - name: lines
+      - name: parcels
+""",
+    "models/staging/stg_customers.sql": "select id as customer_id, email from {{ source('app', 'people') }}",
+    "models/staging/stg_orders.sql": "select id as order_id, customer_id from {{ source('app', 'orders') }}",
+    "models/staging/staging.yml": """\
+version: 2
+models:
+- name: stg_customers
+  columns:
+  - name: customer_id
+    tests: [unique, not_null]
+- name: stg_orders
+  columns:
+  - name: customer_id   # Who ordered.
+    tests:
+    - not_null
+""",
+    "models/marts/mailing.sql": "{{ config(alias='letters') }} select upper(email) as email from {{ ref('stg_customers') }}, range(3)",
+}
+
+
+@pytest.fixture(scope="module")
+def dbt():
+    """It has an environment of its own, since its pins do not agree with ours."""
+    found = shutil.which("dbt", path=str(Path(sys.prefix, "dbt/bin")))
+    if not found:
+        (pytest.fail if os.environ.get("JOINABLE_TEST_SKIP_NOTHING") else pytest.skip)(
+            "make test installs dbt."
+        )
+
+    def run(folder, *words):
+        settings = os.environ | {"DO_NOT_TRACK": "1", "DBT_SEND_ANONYMOUS_USAGE_STATS": "false"}
+        done = subprocess.run(
+            [found, *words], cwd=folder, env=settings, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        assert "deprecat" not in done.stdout.lower(), done.stdout
+        return json.loads((folder / "target/run_results.json").read_text())["results"]
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def built(dbt, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dbt")
+    for name, text in PROJECT.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    lines = [(order, line) for order in range(5_001, 5_201) for line in range(1, 2 + order % 3)]
+    tables = {
+        "customers": {
+            "id": range(101, 161),
+            "email": [f"{word}@example.org" for word in words(60)],
+        },
+        "orders": {"id": range(5_001, 5_201), "customer_id": [999, *draws(range(101, 161), 199)]},
+        "lines": dict(zip(("order_id", "line_no"), zip(*lines, strict=True), strict=True)),
+        "parcels": dict(
+            zip(("order_id", "line_no"), zip(*draws(lines, 150), strict=True), strict=True)
+        ),
+        "refunds": {"order_id": draws(range(5_001, 5_201), 150, 2)},
+    }
+    with duckdb.connect(folder / "shop.duckdb") as database:
+        database.execute("CREATE SCHEMA raw")
+        for name, table in tables.items():
+            listed = ", ".join(f"UNNEST(?) AS {column}" for column in table)
+            database.execute(
+                f"CREATE TABLE raw.{name} AS SELECT {listed}", list(map(list, table.values()))
+            )
+    dbt(folder, "run")
+    return folder
+
+
+@pytest.fixture
+def project(built, tmp_path):
+    return shutil.copytree(built, tmp_path / "shop")
+
+
+@pytest.fixture
+def links(index, project):
+    index.index(project / "shop.duckdb", root=project)
+    index.confirm("letters", "email", "stg_customers", "email")
+    return index.relationships()
+
+
+def statuses(results):
+    return sorted(one["status"] for one in results if one["unique_id"].startswith("test."))
+
+
+def test_dbt_runs_every_merged_test_and_none_fails(dbt, project, links):
+    merge = merged(links, project)
+    assert all((project / name).read_text() == text for name, text in PROJECT.items())
+    merge.write()
+    assert [("refunds" in reason, "no model or source" in reason) for reason in merge.left_out] == [
+        (True, True)
+    ]
+    results = dbt(project, "build")
+    names = [one["unique_id"] for one in results]
+    assert sum("relationships_" in name for name in names) == len(links) - 1 >= 5
+    assert any("source_unique_app_people_id" in name for name in names)
+    # The project has three tests of its own, and the orphan is in two layers.
+    assert statuses(results) == ["pass"] * (merge.added + 1) + ["warn"] * 2
+    for name, before in PROJECT.items():
+        rest = iter((project / name).read_text().splitlines())
+        assert all(line in rest for line in before.splitlines()), name
+    again = merged(links, project)
+    assert (again.files, again.present) == ({}, merge.added + merge.present)
+
+
+def test_dbt_runs_the_file_of_its_own(dbt, project, links):
+    (project / "models/staging/staging.yml").unlink()
+    staged = [link for link in links if "stg_" in link.child and "stg_" in link.parent]
+    (project / "models/joins.yml").write_text(text := written("dbt", staged))
+    assert statuses(dbt(project, "test")) == ["pass", "warn"]
+    assert (
+        "arguments"
+        in yaml.safe_load(text)["models"][0]["columns"][0]["data_tests"][0]["relationships"]
+    )
+
+
+def test_the_command_shows_the_changes_and_writes_only_when_asked(project, cli, on_redis):
+    cli("index", project / "shop.duckdb")
+    assert "+++ b/models/staging/sources.yml" in cli("relationships", "--dbt-project", project).out
+    assert (project / "models/staging/sources.yml").read_text() == PROJECT[
+        "models/staging/sources.yml"
+    ]
+    assert cli("relationships", "--dbt-project", project, "--write").out.startswith("Added ")
+    assert cli("relationships", "--dbt-project", project).out == ""
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "said"),
+    [
+        ("target/manifest.json", "[]", "no manifest of dbt"),
+        ("models/staging/staging.yml", "models:\n - a: [\n", "not valid YAML in UTF-8 at line 3"),
+        (
+            "models/staging/staging.yml",
+            "models:\n- name: stg_orders\n  columns: &all [{name: a}]\n",
+            "anchor",
+        ),
+    ],
+)
+def test_a_project_that_cannot_be_merged_into_is_refused(project, links, file, text, said):
+    (project / file).write_text(text)
+    with pytest.raises(joinable.InvalidInput, match=said):
+        merged(links, project)

@@ -1,0 +1,105 @@
+"""The ways between two tables, checked against the rows that their SQL gives."""
+
+import json
+import sqlite3
+from collections import Counter
+from contextlib import closing
+from random import Random
+
+import pytest
+
+import joinable
+from shop import draws, put, save_sqlite, words
+
+
+def rentals():
+    rng = Random(1)
+
+    def table(name, rows, **parents):
+        own = {f"{name}_id": range(1, rows + 1), f"{name}_label": words(rows, rng.random())}
+        return own | {
+            f"{key}_id": draws(range(1, n + 1), rows, rng.random()) for key, n in parents.items()
+        }
+
+    tables = {
+        "store": table("store", 12),
+        "actor": table("actor", 30),
+        "film": table("film", 40),
+        "customer": table("customer", 50, store=12),
+        "staff": table("staff", 35, store=12),
+        "inventory": table("inventory", 120, store=12, film=40),
+        "rental": table("rental", 300, inventory=120, customer=50),
+        "payment": table("payment", 400, rental=300, customer=50, staff=35),
+    }
+    cast = [(film, actor) for film in range(1, 38) for actor in rng.sample(range(1, 31), 4)]
+    tables["film_actor"] = dict(zip(("film_id", "actor_id"), zip(*cast, strict=True), strict=True))
+    tables["payment"]["staff_id"][:7] = [None] * 7
+    return tables | {"notes": {"text": words(9)}}
+
+
+@pytest.fixture
+def database(index, tmp_path):
+    put(index, path := save_sqlite(tmp_path / "films.sqlite", rentals()))
+    with closing(sqlite3.connect(path)) as opened:
+        yield opened
+
+
+def route(path):
+    return [table.rpartition("/")[2] for table in path.tables]
+
+
+def test_the_alternatives_that_go_another_way_come_before_detours(index, database):
+    found = list(map(route, index.join_paths("payment", "store")))
+    assert sorted(found[:2]) == [["payment", "customer", "store"], ["payment", "staff", "store"]]
+    assert found[2] == ["payment", "rental", "inventory", "store"]
+    assert ["payment", "rental", "customer", "store"] in found[3:]
+    assert [route(one) for one in index.join_paths("payment", "store", "inventory", 1)] == [
+        found[2]
+    ]
+    assert index.join_paths("payment", "notes") == []
+
+
+def test_a_path_says_where_rows_repeat(index, database):
+    [path] = index.join_paths("payment", "actor", limit=1)
+    assert [step.direction for step in path.steps] == ["to-parent"] * 3 + ["to-child", "to-parent"]
+    assert (path.repeats_rows, path.bridges) == (True, ["films.sqlite/film_actor"])
+    assert path.warnings[0].startswith(
+        "Rows repeat: each row of film comes out once for each of its rows in film_actor, which are 4.0"
+    )
+    assert "Rows are lost: 3 of the 40 rows of film have none in film_actor." in path.warnings
+    assert joinable.JoinPath.from_dict(json.loads(json.dumps(path.to_dict()))).sql == path.sql
+
+
+def test_no_path_repeats_or_loses_rows_in_silence(index, database):
+    tables, rng = rentals(), Random(2)
+    names = sorted(tables.keys() - {"notes", "film_actor"})
+    for start, end in (rng.sample(names, 2) for _ in range(15)):
+        for path in index.join_paths(start, end, limit=3):
+            counts = Counter(row[0] for row in database.execute(path.sql))
+            assert path.repeats_rows == (max(counts.values()) > 1), route(path)
+            if len(counts) < len(tables[start][f"{start}_id"]):
+                assert any(one.startswith("Rows are lost") for one in path.warnings), route(path)
+
+
+def test_a_table_is_described_with_its_rows_types_and_keys(index, database):
+    payment, cast = index.describe("payment")[0], index.describe("film_actor")[0]
+    assert (payment.rows, [key.columns for key in payment.keys]) == (400, [("payment_id",)])
+    assert [(one.column, one.type, one.nulls) for one in payment.columns][-1] == (
+        "staff_id",
+        "integer",
+        7,
+    )
+    assert [key.columns for key in cast.keys] == [("film_id", "actor_id")]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"via": "payment"}, "no table twice"),
+        ({"limit": 0}, "limit"),
+        ({"dialect": "x"}, "no dialect"),
+    ],
+)
+def test_a_wrong_request_is_refused(index, database, options, said):
+    with pytest.raises(joinable.InvalidInput, match=said):
+        index.join_paths("payment", "store", **options)
