@@ -50,7 +50,7 @@ def relationships(
         ),
     ] = None,
     write: Annotated[
-        bool, typer.Option("--write", help="With --dbt-project: change its files.")
+        bool, option("--write", "With --dbt-project: change its files.", prefix="DBT_")
     ] = False,
     ddl: Annotated[
         bool, option("--ddl", "Print ALTER TABLE statements that add foreign keys.")

@@ -121,7 +121,7 @@ def test_no_source_is_overwritten(index, trips, folder):
         "other.csv",
         "parts/b=1/x.parquet",
     ):
-        with pytest.raises(joinable.InvalidInput, match="never overwritten|part of the table"):
+        with pytest.raises(joinable.InvalidInput, match=r"never overwritten|part of the table"):
             index.join_report("trips", "countries", out)
     assert (folder / "lake/trips.csv").read_bytes() == before
 

@@ -42,21 +42,53 @@ VALUES = {
     "other letters": [_word("ßжшλσ") + "a" for _ in range(KEYS)],
 }
 AS_TEXT = {
-    "numbers": [str, "{}.0".format, " {} ".format, "{:06}".format, "C-{}".format, '="{}"'.format, "{:,}".format],
+    "numbers": [
+        str,
+        "{}.0".format,
+        " {} ".format,
+        "{:06}".format,
+        "C-{}".format,
+        '="{}"'.format,
+        "{:,}".format,
+    ],
     "long numbers": [str, "{}.00".format],
     "fractions": [str, "{:.3f}".format, lambda n: f"{n:.2f}".replace(".", ",")],
-    "uuids": [str, lambda u: u.hex, lambda u: str(u).upper(), "{{{}}}".format, lambda u: u.urn, "user_{}".format],
-    "days": [str, "{} 00:00:00".format, "{}T00:00".format, "{:%d %B %Y}".format, "{:%m/%d/%Y}".format],
-    "times": [str, dt.datetime.isoformat, "{:%Y-%m-%d %H:%M}".format, "{:%b %d, %Y %I:%M %p}".format],
+    "uuids": [
+        str,
+        lambda u: u.hex,
+        lambda u: str(u).upper(),
+        "{{{}}}".format,
+        lambda u: u.urn,
+        "user_{}".format,
+    ],
+    "days": [
+        str,
+        "{} 00:00:00".format,
+        "{}T00:00".format,
+        "{:%d %B %Y}".format,
+        "{:%m/%d/%Y}".format,
+    ],
+    "times": [
+        str,
+        dt.datetime.isoformat,
+        "{:%Y-%m-%d %H:%M}".format,
+        "{:%b %d, %Y %I:%M %p}".format,
+    ],
     "instants": [str, lambda at: at.isoformat(timespec="milliseconds")],
     "words": [
-        str, str.upper, str.title, str.capitalize, "\t{}\xa0".format, lambda w: w.replace(" ", "   "),
-        lambda w: w.replace(" ", "\u200b\xa0"), lambda w: w.replace(" ", "-"),
+        str,
+        str.upper,
+        str.title,
+        str.capitalize,
+        "\t{}\xa0".format,
+        lambda w: w.replace(" ", "   "),
+        lambda w: w.replace(" ", "\u200b\xa0"),
+        lambda w: w.replace(" ", "-"),
     ],
     "accents": [str, str.upper, _nfd, lambda w: _nfd(w.title()), _bare],
     "accents that count": [str, str.upper, _nfd],
     "other letters": [str, str.upper, str.title],
-}  # fmt: skip
+}
 TEXT_TYPES = {
     "postgres": ["text", 'varchar(60) COLLATE "POSIX"', 'char(60) COLLATE "C"'],
     "mysql": [

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.heavy
 
 PROJECT = {
     "dbt_project.yml": "name: shop\nprofile: shop\nmodels:\n  shop:\n    +materialized: table\n",
-    "profiles.yml": "shop:\n  target: dev\n  outputs:\n    dev: {type: duckdb, path: shop.duckdb, threads: 1}\n",
+    "profiles.yml": "shop: {target: dev, outputs: {dev: {type: duckdb, path: shop.duckdb}}}",
     "models/staging/sources.yml": """\
 version: 2
 
@@ -37,8 +37,10 @@ sources:
       - name: lines
       - name: parcels
 """,
-    "models/staging/stg_customers.sql": "select id as customer_id, email from {{ source('app', 'people') }}",
-    "models/staging/stg_orders.sql": "select id as order_id, customer_id from {{ source('app', 'orders') }}",
+    "models/staging/stg_customers.sql": "select id as customer_id, email "
+    "from {{ source('app', 'people') }}",
+    "models/staging/stg_orders.sql": "select id as order_id, customer_id "
+    "from {{ source('app', 'orders') }}",
     "models/staging/staging.yml": """\
 version: 2
 models:
@@ -52,7 +54,8 @@ models:
     tests:
     - not_null
 """,
-    "models/marts/mailing.sql": "{{ config(alias='letters') }} select upper(email) as email from {{ ref('stg_customers') }}, range(3)",
+    "models/marts/mailing.sql": "{{ config(alias='letters') }} select upper(email) as email "
+    "from {{ ref('stg_customers') }}, range(3)",
 }
 
 

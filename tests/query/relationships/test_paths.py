@@ -64,7 +64,8 @@ def test_a_path_says_where_rows_repeat(index, database):
     assert [step.direction for step in path.steps] == ["to-parent"] * 3 + ["to-child", "to-parent"]
     assert (path.repeats_rows, path.bridges) == (True, ["films.sqlite/film_actor"])
     assert path.warnings[0].startswith(
-        "Rows repeat: each row of film comes out once for each of its rows in film_actor, which are 4.0"
+        "Rows repeat: each row of film comes out once for each of its rows in film_actor, "
+        "which are 4.0"
     )
     assert "Rows are lost: 3 of the 40 rows of film have none in film_actor." in path.warnings
     assert joinable.JoinPath.from_dict(json.loads(json.dumps(path.to_dict()))).sql == path.sql

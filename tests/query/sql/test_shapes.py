@@ -210,5 +210,5 @@ def test_the_sql_of_files_runs_on_tables_that_were_loaded_into_any_database(
     link = link_to(index, files, "herbs")
     assert len(engine.run(link.sql_for("duckdb" if engine.name == "csv" else engine.name))) == 100
     assert link.sql_for("bigquery").startswith("SELECT *\nFROM `teas`\nJOIN `herbs` ON LOWER(")
-    with pytest.raises(joinable.InvalidInput, match="no dialect 'oracel'. Give one of"):
+    with pytest.raises(joinable.InvalidInput, match=r"no dialect 'oracel'\. Give one of"):
         link.sql_for("oracel")

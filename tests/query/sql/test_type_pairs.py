@@ -1,4 +1,4 @@
-"""Pairs of types and spellings on real databases. The oracle is the key that a row was made from."""
+"""Pairs of types and spellings on real databases. The oracle is the key behind each row."""
 
 from itertools import product
 from random import Random
