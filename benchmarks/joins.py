@@ -99,7 +99,9 @@ def speed(scale="1"):
             summed = (
                 "SELECT COUNT(*), SUM(o_custkey::BIGINT * l_linenumber::BIGINT) FROM '../{}.{}'"
             )
-            [sums] = {duckdb.sql(summed.format(who, format)).fetchall()[0] for who in ("ours", "peer")}
+            [sums] = {
+                duckdb.sql(summed.format(who, format)).fetchall()[0] for who in ("ours", "peer")
+            }
             print(f"{format}: {sums[0]:,} rows in {own:.1f} s and {own_mb:.0f} MB")
             print(f"  DuckDB: {peer:.1f} s and {peer_mb:.0f} MB; {own / peer:.1f}x")
             duckdb.sql(

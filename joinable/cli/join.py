@@ -55,7 +55,6 @@ def join(
     """Give each of the child's rows once, with the parent's columns, and say which matched."""
     from joinable.api import joins
     from joinable.cli.output.joins import show_join
-    from joinable_query.relationships.link import without_plans
 
     dialect = reading.dialect()
     said = {one.name: getattr(dialect, one.name) for one in fields(dialect) if one.compare}
@@ -71,6 +70,6 @@ def join(
     for warning in report.warnings:
         terminal.note("Warning", warning)
     if json:
-        terminal.show_json(without_plans(report.to_dict()))
+        terminal.show_json(report.to_dict())
     else:
         show_join(report, out, draft_mapping)

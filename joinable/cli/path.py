@@ -31,7 +31,6 @@ def path(
 ) -> None:
     """Show the ways to join one table to another, and where each repeats or loses rows."""
     from joinable.cli.output.joins import path_queries, show_paths
-    from joinable_query.relationships.link import without_plans
 
     if sql and json:
         raise InvalidInput("Give only one of --json and --sql.")
@@ -40,7 +39,7 @@ def path(
             start, end, via, limit, least_confidence=least_confidence, dialect=dialect
         )
     if json:
-        terminal.show_json([without_plans(one.to_dict()) for one in paths])
+        terminal.show_json([one.to_dict() for one in paths])
     elif not paths:
         crossing = " that crosses those tables" * bool(via)
         raise InvalidInput(

@@ -62,7 +62,6 @@ def relationships(
     from joinable.cli.output.health import show_broken
     from joinable.cli.output.relationships import show_relationships
     from joinable_query.output.formats import FORMATS, WITH_DIALECT
-    from joinable_query.relationships.link import without_plans
 
     flags = {"json": json, "sql": sql, "mermaid": mermaid, "dot": dot, "yaml": yaml, "ddl": ddl}
     flags |= {"dbt-legacy": dbt_legacy} if dbt_legacy else {"dbt": dbt or bool(dbt_project)}
@@ -93,7 +92,7 @@ def relationships(
     for warning in (*found.warnings, *(link.alarm for link in found.broken if format)):
         terminal.note("Warning", warning)
     if format == "json":
-        terminal.show_json([without_plans(link.to_dict(dialect)) for link in links])
+        terminal.show_json([link.to_dict(dialect) for link in links])
     elif dbt_project:
         _merge(links, dbt_project, dialect, is_legacy=dbt_legacy, write=write)
     elif format:

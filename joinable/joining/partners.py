@@ -19,6 +19,7 @@ _MOST_COMPARED = 5 * 10**6  # Pairs of a key without a parent and a parent's key
 _SHORTLIST = 20
 _LEAST_SIMILARITY = 0.5
 _LEAST_WORD_SIMILARITY = 0.8
+_CODE_CHARS = 4
 # A parent that no row has matched is the likelier partner.
 _UNUSED_BONUS = 0.15
 _words = re.compile(r"[^\W_]+").findall
@@ -99,16 +100,19 @@ class _Partners:
         weights = {
             word: math.log(1 + len(self._texts) / (1 + self._holders[word])) for word in one.split()
         }
-        likeness = {
-            word: max(JaroWinkler.similarity(word, own) for own in other.split())
-            for word in weights
-        }
+        likeness = {word: max(_likeness(word, own) for own in other.split()) for word in weights}
         found = (
             weights[word] * like
             for word, like in likeness.items()
             if like >= _LEAST_WORD_SIMILARITY
         )
         return sum(found) / sum(weights.values())
+
+
+def _likeness(word: str, other: str) -> float:
+    """Short codes such as SJU and SJT are different things, and no misspellings."""
+    is_short = min(len(word), len(other)) <= _CODE_CHARS
+    return float(word == other) if is_short else JaroWinkler.similarity(word, other)
 
 
 def _plain(text: str) -> str:

@@ -18,7 +18,6 @@ from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store.catalogue import stored_table, table_names
 from joinable_query.relationships.catalogue import TableSchema, schemas_of
-from joinable_query.relationships.link import without_plans
 from joinable_query.requests.messages import REQUESTS, json_fields
 
 P = ParamSpec("P")
@@ -52,8 +51,7 @@ def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:
         @wraps(answer)
         def explained(*given: P.args, **named: P.kwargs) -> Answer:
             try:
-                shown: Answer = without_plans(answer(*given, **named))
-                return shown
+                return answer(*given, **named)
             except JoinableError as error:
                 raise ToolError(str(error)) from None
 

@@ -35,7 +35,7 @@ def test_each_format_is_all_that_is_printed(cli, database, flag, start):
 def test_json_has_the_fields_of_the_contract(cli, database):
     fields = "child child_columns parent parent_columns confidence coverage kind reasons on"
     fields += " near_miss declared orphans exact row_coverage rows_exact"
-    fields += " filter window nesting duplicates status problems sql"
+    fields += " filter window nesting duplicates status problems sql dialect"
     assert [list(link) for link in cli("relationships", "--json").json] == [fields.split()] * 5
 
 

@@ -88,3 +88,14 @@ def test_with_the_flag_an_assistant_decides_and_is_named_for_it(call, index):
         ).structured_content["tables"][0]["table"]
         == PRODUCTS
     )
+
+
+def test_an_assistant_gets_types_keys_rows_and_the_warnings_of_a_path(call):
+    tables = {one["table"]: one for one in call("list_tables").structured_content["tables"]}
+    assert tables[ORDERS]["rows"] == len(shop()["orders"]["id"])
+    assert tables[ORDERS]["keys"] == [{"columns": ["id"], "declared": False}]
+    assert {one["column"]: one["type"] for one in tables[ORDERS]["columns"]}["id"] == "integer"
+    [path, *_] = call("join_paths", start="orders", end="products").structured_content["paths"]
+    assert path["repeats_rows"]
+    assert path["warnings"][0].startswith("Rows repeat")
+    assert [step["direction"] for step in path["steps"]] == ["to-child", "to-parent"]

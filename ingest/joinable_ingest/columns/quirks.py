@@ -41,6 +41,7 @@ _FLOAT_DIGITS = 15
 _clusters = re.compile("[^\0][\u0300-\u036f\u1160-\u11ff\u3099\u309a]+").findall
 _is_long_hex = re.compile(r"(?:[0-9a-f]{2}){8,}").fullmatch
 _is_high_hex = re.compile(r"(?:[0-7][0-9a-f])*[89a-f][0-9a-f](?:[0-9a-f]{2})*").fullmatch
+_JOINERS = "\u200c\u200d\u180e"
 _BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 
 
@@ -80,7 +81,9 @@ class QuirkSampler:
         flags.update(flag for flag, trait in _SAVED_FLAGS.items() if saved & trait)
         trait = _KIND_TRAITS.get(profile.kind, 0)
         flags.update(["strays"] * any(trait & ~shared for shared in self._shared_traits))
-        marks = sorted(filter(_is_hidden, self.marks))
+        # A joiner that normalisation has kept is a part of its word or emoji.
+        kept = "" if "spaced" in profile.spelling else _JOINERS
+        marks = sorted(filter(_is_hidden, self.marks - {*kept}))
         flags.update(["many-marks"] * (len(marks) > _MOST_MARKS))
         shapes = sorted(map(bytes.decode, self._shapes))
         return replace(

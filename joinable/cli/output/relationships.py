@@ -110,7 +110,6 @@ def _note(link: Relationship) -> str:
     notes += link.qualifiers
     notes += [terminal.count(link.duplicates, "duplicate key")] if link.duplicates else []
     notes += [link.status] if link.status != "inferred" else []
-    notes += ["broken"] if link.problems else []
     if link.orphans:
         notes.append(("" if link.exact else "about ") + terminal.count(link.orphans, "orphan"))
     elif link.coverage < 1:
@@ -118,4 +117,5 @@ def _note(link: Relationship) -> str:
     elif not link.exact:
         notes.append("not tested" if link.orphans is None else "estimated")
     lost = f" loses {link.lost_rows}" if link.lost_rows else ""
-    return f"  [{', '.join(notes)}]{lost}" if notes else ""
+    said = f"  [{', '.join(notes)}]{lost}" if notes else ""
+    return "  BROKEN" * bool(link.problems) + said

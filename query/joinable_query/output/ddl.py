@@ -68,9 +68,10 @@ def _statements(link: Relationship, dialect: Dialect) -> Iterator[str]:
     if not has_key and dialect.name not in _WITHOUT_UNIQUE:
         unique = dialect.written(_constraint("uq", plan.parent))
         yield f"ALTER TABLE {parent} ADD CONSTRAINT {unique} UNIQUE {listed(plan.parent)};\n"
+    doubt = "-- The orphans of the next key were only estimated.\n" * (not link.exact)
     foreign = dialect.written(_constraint("fk", plan.child, plan.parent))
     yield (
-        f"ALTER TABLE {child}{' WITH NOCHECK' * (dialect.name == 'tsql')} ADD CONSTRAINT {foreign} "
+        f"{doubt}ALTER TABLE {child}{' WITH NOCHECK' * (dialect.name == 'tsql')} ADD CONSTRAINT {foreign} "
         f"FOREIGN KEY {listed(plan.child)} REFERENCES {parent} {listed(plan.parent)}"
         f"{_UNENFORCED.get(dialect.name, '')};\n"
     )

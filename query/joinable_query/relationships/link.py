@@ -1,7 +1,9 @@
 """A link between two tables as users get it, and the reply that lists them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -20,6 +22,8 @@ Problem = Literal["orphans", "duplicate-parents", "empty", "respelled", "missing
 # An inferred link of this confidence is watched from then on.
 SURE = 0.9
 
+_READER = ContextVar("reader", default="anyone")
+
 
 @dataclass(frozen=True, slots=True)
 class Rival:
@@ -29,6 +33,14 @@ class Rival:
     parent_columns: tuple[str, ...]
     confidence: float
     coverage: float
+
+
+@dataclass(frozen=True, slots=True)
+class Sent:
+    sql: str | None
+    no_sql: str | None = None
+    dialect: str | None = None
+    caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +90,8 @@ class Relationship(Serialisable):
     rivals: tuple[Rival, ...] = sparse((), compare=False)
     settles: int = sparse(0, compare=False)
     plan: Plan | None = sparse(compare=False, repr=False)
+    # A link that came without its plan keeps the SQL that came with it.
+    sent: Sent | None = sparse(compare=False, repr=False)
 
     @property
     def ends(self) -> Ends:
@@ -91,6 +105,8 @@ class Relationship(Serialisable):
     @property
     def dialect(self) -> str:
         """That of `on` and `sql`, by sqlglot's name."""
+        if self.sent and self.sent.dialect:
+            return self.sent.dialect
         plan = self.planned()
         return dialect_of([plan.child, plan.parent])
 
@@ -117,6 +133,8 @@ class Relationship(Serialisable):
     @property
     def caveats(self) -> list[str]:
         """Why its join may give more or fewer rows than `row_coverage` suggests."""
+        if self.sent and self.sent.dialect:
+            return list(self.sent.caveats)
         parent, found = short_name(self.parent), []
         if self.duplicates:
             rows = "1 row" if self.duplicates == 1 else f"{self.duplicates:,} rows"
@@ -134,6 +152,8 @@ class Relationship(Serialisable):
         return list(dict.fromkeys(found))
 
     def _query(self, dialect: str | None = None) -> tuple[str | None, str | None]:
+        if self.sent and dialect in (None, self.dialect):
+            return self.sent.sql, self.sent.no_sql
         try:
             return self.sql_for(dialect or self.dialect), None
         except NoSql as error:
@@ -190,16 +210,23 @@ class Relationship(Serialisable):
 
     def to_dict(self, dialect: str | None = None) -> dict[str, Any]:
         """With a `dialect`, `sql` is in that. `on` stays in the link's own."""
+        found, reader = Serialisable.to_dict(self), _READER.get()
+        found.pop("sent", None)
+        if reader == "anyone":
+            found.pop("plan", None)
+        if reader == "store":
+            return found
         sql, no_sql = self._query(dialect)
         said = {"no_sql": no_sql, "caveats": self.caveats}
-        found = Serialisable.to_dict(self) | {"sql": sql, "dialect": dialect or self.dialect}
+        found |= {"sql": sql, "dialect": dialect or self.dialect}
         return found | {name: value for name, value in said.items() if value}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """The reply of an earlier release does not say what it counted, and so is not `exact`."""
         earlier = {"exact": False, "status": "declared" if data.get("declared") else "inferred"}
-        return super(Relationship, cls).from_dict(earlier | data)
+        sent = {"sent": data} if "sql" in data and "plan" not in data else {}
+        return super(Relationship, cls).from_dict(earlier | data | sent)
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,11 +248,14 @@ class Relationships(Serialisable):
         return [link for link in self.broken if link.ends not in listed]
 
 
-def without_plans(reply: Any) -> Any:
-    """A reply's JSON for people and assistants, to whom a link's plan says nothing."""
-    if isinstance(reply, dict):
-        return {name: without_plans(value) for name, value in reply.items() if name != "plan"}
-    return list(map(without_plans, reply)) if isinstance(reply, list) else reply
+@contextmanager
+def with_plans(reader: Literal["client", "store"]) -> Iterator[None]:
+    """Meanwhile a link's JSON has its plan, which only our own code has use for."""
+    token = _READER.set(reader)
+    try:
+        yield
+    finally:
+        _READER.reset(token)
 
 
 def in_order(links: Iterable[Relationship]) -> list[Relationship]:

@@ -9,6 +9,7 @@ from joinable_index.definition import MOST_KEY_VALUES
 from joinable_index.store import Store
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.copies import Copy, copies_among
+from joinable_query.relationships.finding import Comparison
 from joinable_query.relationships.link import SURE, Relationship, Relationships, in_order
 from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.stored import PartLinks, searched_near, stored_links
@@ -16,13 +17,18 @@ from joinable_query.relationships.watched import Watched, WatchList
 from joinable_query.search.stored_tables import StoredTables
 
 _MOST_WARNINGS = 20
+_MOST_COMPARED_APART = 200
 
 
 class Scope(NamedTuple):
-    """Both ends are among `tables`, or one is the table `around`. With neither, it is all links."""
+    """Both ends are among `tables`, or one is the table `around`. With neither, it is all links.
+
+    Tables that were named one by one are `is_apart`: no rival elsewhere takes a link from them.
+    """
 
     tables: Collection[str] | None = None
     around: str | None = None
+    is_apart: bool = False
 
     def has(self, child: str, parent: str) -> bool:
         if self.tables is not None:
@@ -35,7 +41,28 @@ def links_in(store: Store, watched: Watched, scope: Scope, least: float) -> Rela
     stored = stored_links(store, watched.outline)
     around, tables = scope.around, scope.tables
     parts = stored.around([around], least) if around else stored.from_tables(tables, least)
-    return listed(store, watched, parts, scope, least)
+    found = listed(store, watched, parts, scope, least)
+    if not tables or not scope.is_apart or len(tables) > _MOST_COMPARED_APART:
+        return found
+    ends = ((one["child"], one["parent"]) for part in parts for one in part.links)
+    if any(child in tables and parent not in tables for child, parent in ends):
+        return replace(found, relationships=_among(store, watched, tables, found, least))
+    return found
+
+
+def _among(
+    store: Store, watched: Watched, tables: Collection[str], stored: Relationships, least: float
+) -> list[Relationship]:
+    """The links that some tables have by themselves, since rivals elsewhere were not asked for.
+
+    These are neither stored nor watched.
+    """
+    decisions = [one for one in watched.outline.decisions.values() if one.child in tables]
+    settled = {one.ends[:2] for one in decisions if one.verdict == "confirm"}
+    known = {link.ends: link for link in stored.relationships}
+    fresh = Comparison(StoredTables(store).tables(sorted(tables))).links(decisions, least)
+    links = [_with_health(x, known.get(x.ends)) for x in fresh if x.ends[:2] not in settled]
+    return in_order([*links, *(x for x in known.values() if x.status == "confirmed")])
 
 
 def listed(

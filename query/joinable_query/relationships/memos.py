@@ -21,6 +21,7 @@ from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.commit import Commit
 from joinable_query.cancellation import checking
+from joinable_query.relationships.link import with_plans
 
 Result = TypeVar("Result", bound=Serialisable)
 
@@ -70,7 +71,9 @@ class Memos(Generic[Result]):
         self._seen.update(results)
         commit = Commit()
         for name, (digest, result) in results.items():
-            data = zlib.compress(json.dumps(result.to_dict(), separators=(",", ":")).encode(), 1)
+            with with_plans("store"):
+                fields = result.to_dict()
+            data = zlib.compress(json.dumps(fields, separators=(",", ":")).encode(), 1)
             commit.do("HSET", self._key, name, digest.encode() + data)
         self._write(commit)
 

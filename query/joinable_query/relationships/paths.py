@@ -71,7 +71,7 @@ class Step(Relationship):
             if key.nulls:
                 yield f"{child}.{key.column} is empty in {key.nulls:,} of {key.rows:,} rows"
         if self.lost_rows:
-            yield f"{self.lost_rows} of {child} find no row in {parent}"
+            yield f"{self.lost_rows} in {child} find none in {parent}"
         elif self.coverage < 1:
             yield f"some rows of {child} find no row in {parent}"
 

@@ -41,7 +41,8 @@ class Scoped(Request[Reply]):
 
     def scope(self, store: Store, outline: Outline) -> Scope:
         if self.tables is not None:
-            return Scope(set(tables_named(store, sorted(self.tables))))
+            tables = set(tables_named(store, names := sorted(self.tables)))
+            return Scope(tables, is_apart=len(tables) <= len(names))
         return Scope(around=self.around and id_of(store, outline, self.around))
 
 

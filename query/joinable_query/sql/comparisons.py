@@ -1,13 +1,14 @@
 """Whether a child's key equals a parent's: the plainest test that agrees with the index."""
 
 from collections.abc import Callable
+from itertools import filterfalse
 from typing import NamedTuple
 
 from sqlglot import exp
 
 from joinable_query.sql import spelling
 from joinable_query.sql.dialects import Dialect
-from joinable_query.sql.moments import aligned_moments
+from joinable_query.sql.moments import as_like_texts, as_moments, is_date_shape, is_one_spelling
 from joinable_query.sql.plan import NUMBERS, TEXTUAL, Key, NoSql, Plan, is_exact
 from joinable_query.sql.spelling import FLOAT32_DIGITS, Operand, as_text
 from joinable_query.sql.trees import Tree, all_of, equal, filled
@@ -66,12 +67,10 @@ class Comparison(NamedTuple):
         if self.needs_exact_test(ours, theirs) and self.dialect.name == "mysql":
             child, parent = map(self._in_utf8, (child, parent))
         if ours.kind == theirs.kind == "date" and not self.plan.is_near_miss:
-            child, parent = aligned_moments(child, parent, self.dialect)
-            return (
-                child.tree,
-                parent.tree,
-                child.key.held != "timestamp" or ours.held == "timestamp" != parent.key.held,
-            )
+            if moments := as_moments(child, parent, self.dialect):
+                return *moments, False
+            child, parent = as_like_texts(child, parent, self.dialect)
+            return child.tree, parent.tree, True
         child, parent = self._texts(child, parent)
         return child.tree, parent.tree, True
 
@@ -138,7 +137,7 @@ class Comparison(NamedTuple):
             is_figure = "SUBSTRING(LTRIM(_x, '-'), 1, 1) BETWEEN '0' AND '9'"
             number = (
                 filled(f"CASE WHEN {is_figure} THEN _x END", x=text)
-                if side.key.has("strays", "blanks")
+                if side.key.kind == "text" or side.key.has("strays", "blanks")
                 else text
             )
         is_spelled_roughly = self.dialect.name == "sqlite" and side.key.has("float", "exponents")
@@ -209,39 +208,22 @@ def _compare_exactly(ours: Key, theirs: Key) -> bool:
 
 def _is_own_equal(ours: Key, theirs: Key) -> bool:
     """Whether two columns of one family of types need nothing but their own equality."""
+    if ours.held in ("instant", "uuid", "boolean", "interval"):
+        return True
+    if ours.has(*_UNTIDY) or theirs.has(*_UNTIDY):
+        return False
+    cases = {ours.case, theirs.case} - {"none"}
+    are_alike = len(cases) < 2 and "mixed" not in cases
     if ours.held == "binary":
-        cases = {ours.case, theirs.case} - {"none"}
-        return (
-            ours.quirks.shapes == theirs.quirks.shapes
-            and cases != {"mixed"}
-            and len(cases) < 2
-            and not (ours.has(*_UNTIDY) or theirs.has(*_UNTIDY))
-        )
-    if ours.held == "untyped":
-        are_days = all(
-            k.kind == "date"
-            and k.quirks.shapes == ("0000-00-00",)
-            and not k.quirks.local
-            and not k.has("strays", "blanks", "serials", *_UNTIDY)
-            for k in (ours, theirs)
-        )
-        has_blanks = ours.has("blanks") and theirs.has("blanks")
-        return are_days or (
-            _is_plain_integer(ours) and _is_plain_integer(theirs) and not has_blanks
-        )
+        return are_alike and ours.quirks.shapes == theirs.quirks.shapes
     if ours.held == "other":
-        is_same = (
-            ours.type == theirs.type
-            and not ours.type.startswith(("json", "xml"))
-            and not ours.nesting
-            and not theirs.nesting
-        )
-        return (
-            is_same
-            and ours.case == theirs.case != "mixed"
-            and not (ours.has(*_UNTIDY) or theirs.has(*_UNTIDY) or theirs.twins)
-        )
-    return ours.held in ("instant", "uuid", "boolean", "interval")
+        is_whole = not (ours.nesting or theirs.nesting or ours.type.startswith(("json", "xml")))
+        return are_alike and is_whole and ours.type == theirs.type and not theirs.twins
+    if ours.held != "untyped" or (ours.has("blanks") and theirs.has("blanks")):
+        return False
+    if ours.kind == theirs.kind == "date":
+        return is_one_spelling(ours, theirs) and not (ours.has("strays") or theirs.has("strays"))
+    return _is_plain_integer(ours) and _is_plain_integer(theirs)
 
 
 def _is_plain_integer(key: Key) -> bool:
@@ -265,14 +247,7 @@ def _are_tidy(*keys: Key) -> bool:
 
 
 def _are_unlike_uuids(ours: Key, theirs: Key) -> bool:
-    shapes = [
-        {
-            one
-            for one in key.quirks.shapes
-            if one[:11] not in ("0000-00-00", "0000-00-00T", "0000-00-00 ")
-        }
-        for key in (ours, theirs)
-    ]
+    shapes = [set(filterfalse(is_date_shape, key.quirks.shapes)) for key in (ours, theirs)]
     if ours.change or theirs.change:
         return "uuid" in (ours.kind, theirs.kind) and not (
             ours.change and ours.change.how == "head"

@@ -10,25 +10,34 @@ from joinable_query.sql.trees import Tree, call, filled, literal
 _DAY, _SPACED, _JOINED = "0000-00-00", "0000-00-00 00:00:00", "0000-00-00T00:00:00"
 
 
-def aligned_moments(left: Operand, right: Operand, dialect: Dialect) -> tuple[Operand, Operand]:
-    """Two columns of dates, of which one is text: both as like text, or both as timestamps."""
-    keys = left.key, right.key
+def is_date_shape(shape: str) -> bool:
+    return shape.startswith(_DAY)
+
+
+def is_one_spelling(*keys: Key) -> bool:
+    """Whether all are text of one shape, in which a moment can be written in only one way."""
     shapes = {shape for key in keys for shape in key.quirks.shapes}
-    is_local = any(key.quirks.local or key.has("serials") for key in keys)
-    are_text = all(key.held in TEXTUAL for key in keys)
-    if are_text and len(shapes) == 1 and not is_local and not _has_offset(*shapes):
-        return _iso_text(left, dialect), _iso_text(right, dialect)
-    if shapes <= {_DAY, _SPACED, _JOINED}:
-        return _to_the_second(left, dialect), _to_the_second(right, dialect)
-    if "?" in shapes or len({_is_zoned(shape) for shape in shapes}) > 1:
+    are_iso = all(
+        key.held in TEXTUAL and not (key.quirks.local or key.has("serials")) for key in keys
+    )
+    return are_iso and len(shapes) == 1 and not _has_offset(*shapes)
+
+
+def as_moments(left: Operand, right: Operand, dialect: Dialect) -> tuple[Tree, Tree] | None:
+    """Two columns of dates as timestamps, or None where `as_like_texts` will do."""
+    shapes = {*left.key.quirks.shapes, *right.key.quirks.shapes}
+    if is_one_spelling(left.key, right.key) or shapes <= {_DAY, _SPACED, _JOINED}:
+        return None
+    if "?" in shapes or len(set(map(_is_zoned, shapes))) > 1:
         raise NoSql("its times are written in several ways, with and without a zone")
-    digits = max(
-        shape.partition(".")[2].partition("+")[0].partition("-")[0].count("0") for shape in shapes
-    )
-    one, other = (
-        side.became(moment(side, dialect, digits), held="timestamp") for side in (left, right)
-    )
-    return one, other
+    digits = max(len(part := shape.partition(".")[2]) - len(part.lstrip("0")) for shape in shapes)
+    return moment(left, dialect, digits), moment(right, dialect, digits)
+
+
+def as_like_texts(left: Operand, right: Operand, dialect: Dialect) -> tuple[Operand, Operand]:
+    """Text never fails to be read, as a date that does not exist would."""
+    spell = _iso_text if is_one_spelling(left.key, right.key) else _to_the_second
+    return spell(left, dialect), spell(right, dialect)
 
 
 def moment(side: Operand, dialect: Dialect, digits: int = 0) -> Tree:

@@ -50,6 +50,8 @@ def plan_of(
 ) -> Plan:
     child, parent = end_of(children), end_of(parents)
     ours, theirs = children[0].table, parents[0].table
+    if (cut := child.keys[0].change) and cut.how == "head":  # Both end where the child's do.
+        parent = replace(parent, keys=(replace(parent.keys[0], change=cut),))
     if only:
         child = replace(child, type_key=_named(ours, only.column))
     if window:

@@ -40,8 +40,8 @@ from joinable_index.operations import metrics
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
 from joinable_query.requests.messages import kind_of, request_of
-from joinable_query.worker.headers import CORRELATION, DEADLINE, REPLY_PARTITION, REPLY_TOPIC
-from joinable_query.worker.slow_lane import SlowLane
+from joinable_query.worker.headers import CORRELATION, DEADLINE, PLANS, REPLY_PARTITION, REPLY_TOPIC
+from joinable_query.worker.slow_lane import FOR_CLIENT, SlowLane
 
 logger = logging.getLogger(__name__)
 
@@ -163,7 +163,8 @@ class QueryWorker:
             route = route._replace(topic=self._reply_topic(headers))
             route = route._replace(partition=self._reply_partition(headers, route.topic))
             if (kind := kind_of(fields := parsed(data := record.value or b""))).is_slow:
-                future = self._store.companion(SlowLane).ask(data)
+                format = FOR_CLIENT if PLANS in headers else "json"
+                future = self._store.companion(SlowLane).ask(data, format)
                 self._slow[future] = deadline_ms
                 future.add_done_callback(partial(self._finish_slow, route))
                 return

@@ -4,3 +4,4 @@ CORRELATION = "kafka_correlationId"
 REPLY_TOPIC = "kafka_replyTopic"
 REPLY_PARTITION = "kafka_replyPartition"
 DEADLINE = "joinable_deadline"
+PLANS = "joinable_plans"  # Asks for each link's plan, from which our client writes any dialect.

@@ -22,7 +22,7 @@ from joinable_index.kafka.broker import (
     close_producer,
 )
 from joinable_index.store.changes import now_ms
-from joinable_query.worker.headers import CORRELATION, DEADLINE, REPLY_PARTITION
+from joinable_query.worker.headers import CORRELATION, DEADLINE, PLANS, REPLY_PARTITION
 
 logger = logging.getLogger(__name__)
 
@@ -56,6 +56,7 @@ class Requester:
             (CORRELATION, correlation),
             (REPLY_PARTITION, self._reply_partition.to_bytes(4)),
             (DEADLINE, b"%d" % (now_ms() + 1_000 * timeout_seconds)),
+            (PLANS, b"1"),
         ]
         reply = self._waiting[correlation] = Future()
         topic = self._broker.queries_topic

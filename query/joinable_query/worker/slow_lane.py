@@ -22,6 +22,7 @@ from joinable_index.store import Store
 
 # A message begins with its request's number and a word, and the rest is its body. The word is
 # CANCEL or the reply's format on the way there, and ANSWER or ERROR on the way back.
+FOR_CLIENT = "client"  # The format of JSON from which our client can write any dialect.
 HEAD = struct.Struct("<Q32s")
 CANCEL, ANSWER, ERROR = "cancel", "answer", "error"
 

@@ -14,8 +14,9 @@ from joinable_index.kafka.messages import encoded
 from joinable_index.store import Server, Store
 from joinable_query.cancellation import Cancelled, checking, checkpoint
 from joinable_query.output.formats import written
+from joinable_query.relationships.link import with_plans
 from joinable_query.requests.messages import request_in
-from joinable_query.worker.slow_lane import ANSWER, CANCEL, ERROR, framed, unframed
+from joinable_query.worker.slow_lane import ANSWER, CANCEL, ERROR, FOR_CLIENT, framed, unframed
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,9 @@ class Answering:
         checkpoint()
         reply = request_in(request).answer(self._opened())
         checkpoint()
+        if format == FOR_CLIENT:
+            with with_plans("client"):
+                return encoded(reply.to_dict())
         if format == "json":
             return encoded(reply.to_dict())
         return written(reply, format).encode(errors="replace")

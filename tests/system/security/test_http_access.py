@@ -12,7 +12,7 @@ OPEN = {"/livez", "/readyz"}
 
 
 def may_only_read(method, path):
-    return method == "get" or (method == "post" and path != "/v1/domains")
+    return method == "get" or (method == "post" and path not in ("/v1/domains", "/v1/decisions"))
 
 
 def test_every_route_asks_for_the_right_kind_of_key(index):

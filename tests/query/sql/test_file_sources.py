@@ -161,5 +161,7 @@ def test_a_link_from_an_earlier_release_keeps_its_condition(link_of, tmp_path):
     (tmp_path / "herbs.csv").write_text(
         text("herb_id,height", *(f"{key.upper()},1" for key in KEYS))
     )
-    sent = {name: value for name, value in link_of().to_dict().items() if name != "plan"}
-    assert rows_by(joinable.Relationship.from_dict(sent)) == len(ROWS)
+    sent = {name: value for name, value in link_of().to_dict().items() if name != "dialect"}
+    link = joinable.Relationship.from_dict(sent)
+    assert rows_by(link) == len(ROWS)
+    assert link.sql_for("mysql").endswith(link.on.replace('"', "`"))
