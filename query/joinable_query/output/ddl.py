@@ -70,8 +70,9 @@ def _statements(link: Relationship, dialect: Dialect) -> Iterator[str]:
         yield f"ALTER TABLE {parent} ADD CONSTRAINT {unique} UNIQUE {listed(plan.parent)};\n"
     doubt = "-- The orphans of the next key were only estimated.\n" * (not link.exact)
     foreign = dialect.written(_constraint("fk", plan.child, plan.parent))
+    unchecked = " WITH NOCHECK" * (dialect.name == "tsql")
     yield (
-        f"{doubt}ALTER TABLE {child}{' WITH NOCHECK' * (dialect.name == 'tsql')} ADD CONSTRAINT {foreign} "
+        f"{doubt}ALTER TABLE {child}{unchecked} ADD CONSTRAINT {foreign} "
         f"FOREIGN KEY {listed(plan.child)} REFERENCES {parent} {listed(plan.parent)}"
         f"{_UNENFORCED.get(dialect.name, '')};\n"
     )

@@ -42,10 +42,8 @@ def links_in(store: Store, watched: Watched, scope: Scope, least: float) -> Rela
     around, tables = scope.around, scope.tables
     parts = stored.around([around], least) if around else stored.from_tables(tables, least)
     found = listed(store, watched, parts, scope, least)
-    if not tables or not scope.is_apart or len(tables) > _MOST_COMPARED_APART:
-        return found
-    ends = ((one["child"], one["parent"]) for part in parts for one in part.links)
-    if any(child in tables and parent not in tables for child, parent in ends):
+    is_some = len(tables or ()) < len(watched.outline.stamps)
+    if tables and is_some and scope.is_apart and len(tables) <= _MOST_COMPARED_APART:
         return replace(found, relationships=_among(store, watched, tables, found, least))
     return found
 
@@ -55,14 +53,16 @@ def _among(
 ) -> list[Relationship]:
     """The links that some tables have by themselves, since rivals elsewhere were not asked for.
 
-    These are neither stored nor watched.
+    These are neither stored nor watched. A stored link stands for a column that gets none so.
     """
     decisions = [one for one in watched.outline.decisions.values() if one.child in tables]
     settled = {one.ends[:2] for one in decisions if one.verdict == "confirm"}
     known = {link.ends: link for link in stored.relationships}
     fresh = Comparison(StoredTables(store).tables(sorted(tables))).links(decisions, least)
     links = [_with_health(x, known.get(x.ends)) for x in fresh if x.ends[:2] not in settled]
-    return in_order([*links, *(x for x in known.values() if x.status == "confirmed")])
+    linked = {link.ends[:2] for link in links}
+    kept = (x for x in known.values() if x.status == "confirmed" or x.ends[:2] not in linked)
+    return in_order([*links, *kept])
 
 
 def listed(
