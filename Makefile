@@ -10,12 +10,12 @@ QUICK := tests/api tests/index/values tests/index/sketches tests/ingest/cleaning
 ON_CLUSTER := -m 'not heavy' tests/api tests/index/store/test_segments.py \
 	tests/index/operations/test_checking.py tests/query/relationships/test_table_view.py
 
-.PHONY: demo test test-quick test-cluster pipeline follow-demo lint java databases
+.PHONY: demo test test-quick test-cluster pipeline follow-demo lint java databases scripts
 
 demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
 
-test: $(VENV)/.installed-dev $(VENV)/dbt/.installed java databases
+test: $(VENV)/.installed-dev $(VENV)/dbt/.installed scripts java databases
 	$(BIN)/python -m joinable.local --all
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 ifndef ARGS
@@ -92,3 +92,12 @@ $(VENV)/dbt/.installed: tests/dbt-requirements.txt | $(BIN)/pip
 	@$(BIN)/python -m venv $(VENV)/dbt
 	@$(VENV)/dbt/bin/python -m pip install --quiet --requirement tests/dbt-requirements.txt
 	@touch $@
+
+# The tests draw diagrams with real Mermaid, and check the page with axe. Without npm those skip.
+scripts: | $(BIN)/pip
+	@command -v npm >/dev/null || exit 0; \
+	for package in axe-core@4.14.1 mermaid@13.0.0; do \
+		folder=$(VENV)/node_modules/$${package%@*}; [ -f $$folder/package.json ] && continue; \
+		mkdir -p $$folder && (cd $$folder && archive=$$(npm pack --silent $$package) && \
+			tar -xzf $$archive --strip-components=1 && rm $$archive) || exit 1; \
+	done

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 import joinable
 from joinable.local import LocalCluster, LocalKafka, LocalRedis
 
-pytest_plugins = ["commands", "engines", "source_servers", "workers"]
+pytest_plugins = ["browser", "commands", "engines", "source_servers", "workers"]
 
 settings.register_profile(
     "quick",

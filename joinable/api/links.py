@@ -10,10 +10,12 @@ from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_ingest.writes import Write
 from joinable_query.output.formats import written
+from joinable_query.output.schema_map import EVERYTHING
 from joinable_query.relationships.catalogue import TableSchema
 from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.relationships.paths import JoinPath
 from joinable_query.relationships.verification import Verification
+from joinable_query.requests.maps import MapRequest
 from joinable_query.requests.relationships import (
     PathRequest,
     PathsRequest,
@@ -134,6 +136,19 @@ class LinkQuestions(ABC):
     ) -> str:
         """The text of a joins file, with the links that `relationships` gives."""
         return written(self._ask(JoinsRequest(tables, around, least_confidence)), "yaml")
+
+    def map_html(
+        self,
+        tables: Iterable[str] | None = None,
+        least_confidence: float = LEAST_CONFIDENCE,
+        *,
+        around: str | None = None,
+        dialect: str | None = None,
+    ) -> str:
+        """The text of an HTML file with the map of the links that `relationships` gives."""
+        from joinable.api.standalone import html_of
+
+        return html_of(self._ask(MapRequest(tables, around, least_confidence, EVERYTHING)), dialect)
 
     def verify(self, file: File | None = None) -> list[Relationship]:
         """The links that are broken: of those that are watched, or of a joins file."""

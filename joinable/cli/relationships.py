@@ -1,5 +1,6 @@
 """The `relationships` command."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -56,6 +57,7 @@ def relationships(
         bool, option("--ddl", "Print ALTER TABLE statements that add foreign keys.")
     ] = False,
     dialect: SqlDialect = None,
+    html: Annotated[bool, option("--html", "Print the map, as one file of HTML.")] = False,
     yaml: Annotated[bool, option("--yaml", "Print the joins file, to keep in git.")] = False,
 ) -> None:
     """Show how the indexed tables join: which columns refer to which keys."""
@@ -63,14 +65,22 @@ def relationships(
     from joinable.cli.output.relationships import show_relationships
     from joinable_query.output.formats import FORMATS, WITH_DIALECT
 
-    flags = {"json": json, "sql": sql, "mermaid": mermaid, "dot": dot, "yaml": yaml, "ddl": ddl}
+    flags = {
+        "json": json,
+        "sql": sql,
+        "mermaid": mermaid,
+        "dot": dot,
+        "yaml": yaml,
+        "ddl": ddl,
+        "html": html,
+    }
     flags |= {"dbt-legacy": dbt_legacy} if dbt_legacy else {"dbt": dbt or bool(dbt_project)}
     format, *more = [name for name, given in flags.items() if given] or ["sql" * bool(dialect)]
     if more:
         raise InvalidInput(
-            "Give only one of --json, --sql, --ddl, --mermaid, --dot, --dbt and --yaml."
+            "Give only one of --json, --sql, --ddl, --mermaid, --dot, --dbt, --html and --yaml."
         )
-    if dialect and format not in (*WITH_DIALECT, "json"):
+    if dialect and format not in (*WITH_DIALECT, "json", "html"):
         raise InvalidInput(f"--{format} has no SQL, so it takes no --dialect.")
     if write and not dbt_project:
         raise InvalidInput("--write changes a dbt project. Name it with --dbt-project.")
@@ -81,6 +91,10 @@ def relationships(
     with reach(context, place, kafka) as target:
         if yaml:
             terminal.show_text(target.joins_file(tables or None, least_confidence, around=around))
+            return
+        if html:
+            text = target.map_html(tables or None, least_confidence, around=around, dialect=dialect)
+            sys.stdout.buffer.write(text.encode())
             return
         found = target.relationship_report(
             tables or None, least_confidence, around=around, copies=copies

@@ -94,6 +94,7 @@ def _needing(needed: Right) -> Callable[..., Awaitable[None]]:
         right = request.app.state.access.right_of(bearer.credentials if bearer else header or "")
         if right is None:
             raise Refusal(401, "unauthorised", "Send a known key as 'Authorization: Bearer KEY'.")
+        request.state.right = right
         if needed == "write" and right != "write":
             raise Refusal(403, "forbidden", "This key may only read. Use a key that may write.")
 

@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict, dataclass
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
@@ -57,6 +57,16 @@ def readyz(backend: Using) -> Response:
 def prometheus_metrics() -> Response:
     """Metrics in Prometheus's text format."""
     return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+
+class Rights(BaseModel):
+    may_write: bool
+
+
+@router.get("/access", response_model=Rights)
+async def access(request: Request) -> Response:
+    """What the key that is sent may do."""
+    return reply({"may_write": request.state.right == "write"})
 
 
 @router.get("/stats", response_model=Stats)

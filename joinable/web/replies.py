@@ -26,6 +26,7 @@ _MEANINGS = {
 class Fault(BaseModel):
     code: str
     message: str
+    choices: list[str] = []  # The sheets of a file, where one must be named.
 
 
 class ErrorReply(BaseModel):
@@ -52,7 +53,8 @@ def reply(fields: dict[str, Any], status: int = 200) -> Response:
 def error_reply(error: JoinableError) -> Response:
     status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 500)
     status = error.status if isinstance(error, Refusal) else status
-    response = reply({"error": {"code": error.code, "message": str(error)}}, status)
+    more = {"choices": choices} if (choices := getattr(error, "choices", None)) else {}
+    response = reply({"error": {"code": error.code, "message": str(error), **more}}, status)
     if status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
     if status in (429, 503):

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
@@ -14,7 +14,8 @@ from joinable.web.uploads import FileName, Reading
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import parsed
 from joinable_index.operations import metrics
-from joinable_ingest.tables import one_table, read_upload
+from joinable_ingest.cleaning.spellings import respell
+from joinable_ingest.tables import Dialect, one_table, read_upload
 from joinable_query.output import spreadsheet
 from joinable_query.requests.messages import message_for, request_of
 from joinable_query.requests.searches import SearchRequest
@@ -33,11 +34,21 @@ ALSO_CSV: dict[int | str, dict[str, object]] = {200: {"content": {"text/csv": {}
     responses=ALSO_CSV,
     openapi_extra=json_body(message_for(SearchRequest)),
 )
-def search_column(backend: Using, body: Body, format: Format = "json") -> Response:
+def search_column(
+    backend: Using,
+    body: Body,
+    format: Format = "json",
+    as_cells: Annotated[
+        bool, Query(description="Read local numbers and dates as a file's.")
+    ] = False,
+) -> Response:
     """Find the columns that match some values, a signature or an indexed domain."""
     store = backend.index.store
     with _counted(store.name):
-        result = request_of(SearchRequest, parsed(body)).answer(store)
+        fields = parsed(body)
+        warnings = _respell(fields) if as_cells else []
+        result = request_of(SearchRequest, fields).answer(store)
+    result.warnings[:0] = warnings
     return _csv(spreadsheet.result_rows(result)) if format == "csv" else reply(result.to_dict())
 
 
@@ -74,6 +85,17 @@ def search_table(
         )
     result.warnings[:0] = table.warnings
     return _csv(spreadsheet.table_rows(result)) if format == "csv" else reply(result.to_dict())
+
+
+def _respell(fields: dict[str, Any]) -> list[str]:
+    """Give a request's values the spelling that a reader would. Returns its doubts."""
+    values = fields.get("values")
+    if not isinstance(values, list) or not all(isinstance(one, str) for one in values):
+        return []
+    cells = set(filter(None, map(str.strip, values)))
+    changes, doubts = respell([("values", cells)], Dialect()) if cells else ({}, [])
+    fields["values"] = [changes.get("values", {}).get(cell, cell) for cell in cells]
+    return doubts
 
 
 def _csv(rows: Iterator[spreadsheet.Row]) -> Response:

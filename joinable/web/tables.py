@@ -22,6 +22,7 @@ from joinable_ingest.writes import Write
 router = APIRouter(prefix="/v1/tables", tags=["tables"])
 
 _MOST_PARTS = 100_000
+_MOST_FILTERED = 1_000_000
 
 
 class TablePage(BaseModel):
@@ -43,11 +44,13 @@ def list_tables(
     backend: Using,
     prefix: str = "",
     after: str = "",
+    contains: Annotated[str, Query(description="Any part of the name, in any case.")] = "",
     limit: Annotated[int, Query(ge=1, le=500)] = 50,
 ) -> Response:
     """The indexed tables, in the order of their names."""
     store = backend.index.store
-    names = table_names(store, prefix, after, limit + 1)
+    names = table_names(store, prefix, after, _MOST_FILTERED if contains else limit + 1)
+    names = [name for name in names if contains.casefold() in name.casefold()]
     tables = [asdict(stored_table(store, name)) for name in names[:limit]]
     return reply({"tables": tables, "next": names[limit - 1] if len(names) > limit else None})
 

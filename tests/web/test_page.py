@@ -1,25 +1,16 @@
-"""The page in a headless Chromium. Screenshots go to JOINABLE_TEST_SCREENSHOTS, if it is set."""
+"""The page's views beside the map, in a headless Chromium."""
 
-import os
+import io
 
+import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browser import MARKUP, assert_accessible, photograph
 from joinable.demo import ORDERS, copy_lake
 from joinable_ingest.tables import read_tables
-from serving import READ_KEY, served
-from shop import draws, put, save_sqlite, shop, words
-
-QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
-MARKUP = "<script>document.title='taken'</script><img src=x>"
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    with sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET)]
-        flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=flags)
+from serving import READ_KEY, WRITE_KEY
+from shop import put, save_csv, words
 
 
 @pytest.fixture
@@ -31,20 +22,16 @@ def lake(index, tmp_path):
 
 
 @pytest.fixture
-def page(browser, index, lake):
-    expect.set_options(timeout=20_000)
-    with served(index) as http, browser.new_context(viewport={"width": 960, "height": 720}) as tab:
-        page, faults, url = tab.new_page(), [], str(http.base_url)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda sent: sent.url.startswith(url) or faults.append(sent.url))
-        page.goto(url)
-        yield page
-        assert faults == []
+def page(visit, lake):
+    return visit("#search")
 
 
-def photograph(page, name):
-    if folder := os.environ.get("JOINABLE_TEST_SCREENSHOTS"):
-        page.screenshot(path=f"{folder}/{name}.png")
+def upload(name, text):
+    return {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+
+
+def view(page, name):
+    page.get_by_role("navigation").get_by_role("link", name=name).click()
 
 
 def test_a_table_finds_its_matches_and_the_threshold_narrows_them(page, lake):
@@ -52,7 +39,7 @@ def test_a_table_finds_its_matches_and_the_threshold_narrows_them(page, lake):
     ferries = page.locator("#matches article", has_text="harbour/ferries.csv")
     expect(ferries).to_contain_text("70%")
     expect(ferries).to_contain_text("7 (it has 8)")
-    photograph(page, "page")
+    photograph(page, "search")
     page.fill("#threshold", "0.9")
     expect(ferries).to_have_count(0)
     expect(page.locator("#matches")).to_contain_text("harbour/lighthouses.csv")
@@ -67,24 +54,24 @@ def test_the_keyboard_alone_searches_and_browses(page, lake):
     page.keyboard.press("Tab")
     page.keyboard.press("ArrowRight")
     expect(page.locator("#threshold-shown")).to_have_text("55%")
-    page.get_by_role("link", name="Tables").press("Enter")
-    page.get_by_role("button", name="calls at").press("Enter")
+    page.get_by_role("navigation").get_by_role("link", name="Tables").press("Enter")
+    page.get_by_role("link", name="calls at").press("Enter")
     expect(page.locator("#search-summary")).to_contain_text("for calls at")
 
 
 def test_tables_are_added_and_removed_and_their_names_stay_text(page, index):
-    page.get_by_role("link", name="Tables").click()
+    view(page, "Tables")
     file = {"name": "<b>.csv", "mimeType": "text/csv", "buffer": f"{MARKUP},b\nu,x\nv,y\n".encode()}
     page.set_input_files("#add-files", file)
     expect(page.locator("#table-list")).to_contain_text(MARKUP)
     photograph(page, "tables")
-    page.get_by_role("link", name="Search").click()
+    view(page, "Search")
     page.fill("#values", "u\nv")
     expect(page.locator("#matches")).to_contain_text(MARKUP)
     assert (page.title(), page.locator("main img, main script, main b").count()) == ("joinable", 0)
-    page.get_by_role("link", name="Tables").click()
-    page.on("dialog", lambda dialog: dialog.accept())
+    view(page, "Tables")
     page.get_by_role("button", name="Remove <b>.csv").click()
+    page.get_by_role("button", name="Remove it").click()
     expect(page.locator("#table-list")).not_to_contain_text(MARKUP)
     assert index.search(["u"]).hits == []
 
@@ -101,8 +88,8 @@ def test_the_status_follows_the_index(page, index):
 
 def test_similar_tables_show_as_a_graph_with_the_matching_of_the_chosen_one(page, index):
     index.tag("harbour/lighthouses.csv", ["coast"])
-    page.get_by_role("link", name="Tables").click()
-    page.get_by_role("button", name="Tables like harbour/ferries.csv").click()
+    view(page, "Tables")
+    page.get_by_role("link", name="Similar to harbour/ferries.csv").click()
     page.locator("#graph button", has_text="lighthouses.csv").press("Enter")
     expect(page.locator("#matching")).to_contain_text("stands on")
     assert page.locator("#graph line").count() == page.locator("#graph button").count() > 1
@@ -111,69 +98,169 @@ def test_similar_tables_show_as_a_graph_with_the_matching_of_the_chosen_one(page
     expect(page.locator("#suggested")).to_have_text("Tagged with coast.")
 
 
-def test_the_diagram_shows_both_directions_with_reasons_and_moves_on(page, index, tmp_path):
-    put(index, save_sqlite(tmp_path / "shop.sqlite", shop()))
-    page.get_by_role("link", name="Tables").click()
-    page.get_by_role("button", name="Relationships of shop.sqlite/orders").click()
-    sides = page.locator("#diagram .side")
-    expect(sides.first.locator(".name")).to_have_count(2)
-    assert sorted(sides.first.locator(".name").all_inner_texts()) == ["order_lines", "shipments"]
-    expect(sides.last.locator(".name")).to_have_text(["customers"])
-    expect(page.locator("#diagram line")).to_have_count(3)
-    photograph(page, "relationships")
-    page.get_by_role("button", name="customer_id → id").press("Enter")
-    card = page.locator("#links article:focus")
-    expect(card).to_contain_text("The name customer_id agrees with customers.id.")
-    expect(card).to_contain_text('JOIN "customers" ON "orders"."customer_id" = "customers"."id"')
-    page.get_by_role("button", name="order_lines", exact=True).click()
-    expect(page.locator("#diagram")).to_contain_text("order_id, line_no → order_id, line_no")
-    page.fill("#centre", "custmers")
-    page.keyboard.press("Enter")
-    expect(page.get_by_role("alert")).to_contain_text("shop.sqlite/customers")
-
-
-def test_names_stay_text_in_the_diagram(page, index, tmp_path):
-    name = MARKUP.replace("/", "")
-    tables = {name: {MARKUP: words(30), "n": words(30, 1)}, "b": {"k": draws(words(30), 90)}}
-    put(index, save_sqlite(tmp_path / "odd.sqlite", tables))
-    page.get_by_role("link", name="Relationships").click()
-    page.fill("#centre", "odd.sqlite/b")
-    for part in ("#diagram", "#links"):
-        expect(page.locator(part)).to_contain_text(MARKUP)
-    assert (page.title(), page.locator("main img, main script").count()) == ("joinable", 0)
-
-
-def test_every_view_fits_a_narrow_screen(page, lake):
+def test_every_view_fits_a_phone_and_is_accessible(page, lake):
     page.set_viewport_size({"width": 340, "height": 900})
     page.set_input_files("#search-file", lake / ORDERS)
-    page.set_input_files("#similar-file", lake / ORDERS)
-    page.get_by_role("link", name="Relationships").click()
-    page.fill("#centre", "harbour/ferries.csv")
-    for view in ("Relationships", "Search", "Similar", "Tables", "Status"):
-        page.get_by_role("link", name=view).click()
-        expect(page.locator(f"#{view.lower()} h3").first).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 340
-        photograph(page, f"narrow-{view.lower()}")
-
-
-def test_a_bad_file_and_a_missing_key_are_explained(page, index):
-    page.set_input_files("#search-file", {"name": "e.csv", "mimeType": "text/csv", "buffer": b""})
-    expect(page.get_by_role("alert")).to_contain_text("empty")
-    with served(index, read_keys=(READ_KEY,)) as http:
-        page.context.new_page().goto(f"{http.base_url}/#tables")
-        guarded = page.context.pages[-1]
-        guarded.get_by_label("API key").fill(READ_KEY)
-        guarded.keyboard.press("Enter")
-        expect(guarded.locator("#table-list")).to_contain_text("harbour/boats.csv")
-
-
-def test_a_card_says_what_its_link_needs_besides_equal_columns(page, index, tmp_path):
-    tags = words(40)
-    posts = {
-        "title": words(40, 1),
-        "tag_ids": [f"{a};{b}" for a, b in zip(tags, draws(tags, 40), strict=True)],
+    ready = {
+        "Search": "#matches h3",
+        "Tables": "#tables h3",
+        "Status": "#figures strong",
+        "Health": "#health-summary",
     }
-    put(index, save_sqlite(tmp_path / "blog.sqlite", {"tags": {"id": tags}, "posts": posts}))
-    page.get_by_role("link", name="Tables").click()
-    page.get_by_role("button", name="Relationships of blog.sqlite/posts").click()
-    expect(page.locator("#links article")).to_contain_text("inside tag_ids")
+    for name, shown in ready.items():
+        if name != "Search":
+            view(page, name)
+        expect(page.locator(shown).first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 340
+        assert_accessible(page)
+    view(page, "Similar")
+    page.set_input_files("#similar-file", lake / ORDERS)
+    expect(page.locator("#matching h3")).to_be_visible()
+    assert_accessible(page)
+    expect(page.get_by_role("slider", name="Threshold", include_hidden=True)).to_have_count(1)
+
+
+def test_an_empty_index_says_how_to_begin(visit):
+    page = visit("")
+    expect(page.get_by_role("heading", name="Nothing is indexed yet")).to_be_visible()
+    view(page, "Search")
+    expect(page.locator("#empty")).to_be_hidden()
+    page.fill("#values", "a")
+    expect(page.locator("#empty")).to_contain_text("Drop some files under Tables")
+    expect(page.locator("#empty")).to_be_visible()
+    expect(page.locator("#search-summary")).to_be_empty()
+
+
+def test_tables_are_filtered_by_any_part_in_any_case(page):
+    view(page, "Tables")
+    page.fill("#filter", "FERR")
+    expect(page.locator("#table-list h3")).to_have_text(["harbour/ferries.csv"])
+    page.reload()
+    expect(page.locator("#table-list h3")).to_have_text(["harbour/ferries.csv"])
+
+
+def test_a_search_outlives_reloading_and_going_back(page, index):
+    index.upsert("lands.csv#code", ["US", "DE", "FR", "IT"])
+    page.fill("#values", "US, DE, FR")
+    page.fill("#threshold", "0.9")
+    expect(page.locator("#matches")).to_contain_text("lands.csv")
+    view(page, "Status")
+    page.go_back()
+    page.reload()
+    expect(page.locator("#search-summary")).to_have_text(
+        "1 matching table for the 3 pasted values."
+    )
+    expect(page.locator("#threshold-shown")).to_have_text("90%")
+    expect(page.locator("#matches")).not_to_contain_text("chance")
+
+
+@pytest.mark.parametrize(("pasted", "column"), [("13/03/2021", "sold"), ("1,204.50", "price")])
+def test_a_pasted_value_is_read_as_a_file_would_be(page, index, tmp_path, pasted, column):
+    sales = {
+        "sold": [f"{n}/03/2021" for n in range(10, 30)],
+        "price": [f"1,2{n:02}.50" for n in range(20)],
+    }
+    put(index, save_csv(tmp_path / "more", {"sales": sales}))
+    page.fill("#values", pasted)
+    expect(page.locator("#matches")).to_contain_text(column)
+
+
+def test_the_controls_do_what_they_say(page, index, lake):
+    index.upsert_many((f"t{n}.csv#id", range(1, 200)) for n in range(3))
+    page.fill("#values", "1\n2\n3")
+    expect(page.locator("#search-summary")).to_contain_text("Only chance matches are in")
+    expect(page.locator("#matches")).not_to_contain_text("t1.csv")
+    page.get_by_label("Show chance matches").check()
+    expect(page.locator("#matches")).to_contain_text("t1.csv")
+    page.fill("#threshold", "1")
+    page.set_input_files("#search-file", lake / ORDERS)
+    expect(page.locator("#search-summary")).to_contain_text("matching table")
+    expect(page.locator("#search-summary")).to_contain_text("orders")
+    assert set(page.locator("#matches td:nth-child(3)").all_inner_texts()) == {"100%"}
+
+
+def test_an_upload_asks_before_it_replaces_and_says_what_it_did(page, index):
+    view(page, "Tables")
+    page.set_input_files("#add-files", upload("boats.csv", "hull\nu\nv\n"))
+    page.get_by_role("button", name="Replace harbour/boats.csv").click()
+    expect(page.locator("#tables-summary")).to_have_text(
+        "Replaced harbour/boats.csv, with 1 column."
+    )
+    page.set_input_files("#add-files", [upload("n.csv", "a\nw\nx\n"), upload("n.csv", "b\ny\nz\n")])
+    page.get_by_role("button", name="Add it as n (2).csv").click()
+    expect(page.locator("#tables-summary")).to_contain_text("Added n (2).csv")
+    found = [index.search([value]).hits[0].id for value in "uwy"]
+    assert found == ["harbour/boats.csv#hull", "n.csv#a", "n (2).csv#b"]
+
+
+def test_a_wrong_key_is_refused_and_one_that_may_only_read_gets_no_controls(visit, lake):
+    page = visit("#tables", read_keys=(READ_KEY,), write_keys=(WRITE_KEY,))
+    for key in ("wrong", f"“{READ_KEY}”"):
+        page.get_by_label("API key").fill(key)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_have_text(
+            "The key was refused. Check it, and enter it again."
+        )
+    page.get_by_label("API key").fill(READ_KEY)
+    page.keyboard.press("Enter")
+    expect(page.locator("#table-list")).to_contain_text("harbour/boats.csv")
+    expect(page.get_by_role("button", name="Remove")).to_have_count(0)
+    expect(page.locator("#add-files")).to_be_hidden()
+
+
+def test_a_file_that_cannot_be_read_is_explained(page, tmp_path, lake):
+    page.set_input_files("#search-file", upload("e.csv", ""))
+    expect(page.get_by_role("alert")).to_contain_text("empty")
+    box, session = page.locator("#search .drop").bounding_box(), page.context.new_cdp_session(page)
+    dragged = {"items": [], "files": [str(lake)], "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", "drop"):
+        session.send(
+            "Input.dispatchDragEvent",
+            {"type": kind, "x": box["x"] + 20, "y": box["y"] + 10, "data": dragged},
+        )
+    expect(page.get_by_role("alert")).to_have_text(
+        "lake is a folder. Drop the files that are in it."
+    )
+
+
+def test_editing_a_chosen_file_fails_no_later_search(page, lake):
+    page.set_input_files("#search-file", lake / ORDERS)
+    expect(page.locator("#matches")).to_contain_text("harbour/ferries.csv")
+    (lake / ORDERS).write_text("changed\n")
+    page.fill("#threshold", "0.9")
+    expect(page.locator("#matches")).not_to_contain_text("harbour/ferries.csv")
+    expect(page.locator("#matches")).to_contain_text("harbour/lighthouses.csv")
+
+
+def test_a_workbook_offers_its_sheets(page, index):
+    index.upsert("herbs.csv#name", words(20))
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for sheet, cells in ((book.active, words(5, 7)), (book.create_sheet("teas"), words(20))):
+        for cell in ("name", *cells):
+            sheet.append([cell])
+    book.save(data)
+    page.set_input_files(
+        "#search-file", {"name": "b.xlsx", "mimeType": "application/zip", "buffer": data.getvalue()}
+    )
+    page.locator("#sheet").select_option("teas")
+    expect(page.locator("#matches")).to_contain_text("herbs.csv")
+    expect(page.locator("main")).not_to_contain_text("--sheet")
+
+
+def test_a_slow_reply_leaves_no_old_result_and_wipes_no_error(page, index):
+    index.tag("harbour/lighthouses.csv", ["coast"])
+    page.evaluate("location.hash = 'similar?table=harbour/ferries.csv'")
+    expect(page.get_by_role("button", name="Add these tags")).to_be_visible()
+    held = []
+    page.route("**/v1/similar/*boats*", lambda route: held.append(route))
+    with page.expect_request("**/v1/similar/*boats*"):
+        page.evaluate("location.hash = 'similar?table=harbour/boats.csv'")
+    expect(page.locator("#similar-summary")).to_have_text("Comparing …")
+    expect(page.get_by_role("button", name="Add these tags")).to_have_count(0)
+    view(page, "Search")
+    page.set_input_files("#search-file", upload("e.csv", ""))
+    expect(page.get_by_role("alert")).to_contain_text("empty")
+    with page.expect_request_finished():
+        held[0].continue_()
+    page.evaluate("new Promise(requestAnimationFrame)")
+    expect(page.get_by_role("alert")).to_be_visible()

@@ -1,36 +1,58 @@
 // Calling the server, and showing what went wrong.
 
-import { byId } from "./dom.js";
+import { byId, forPage } from "./dom.js";
 
-export async function call(method, path, { query = {}, body } = {}) {
+let errorOwner = null;
+let visit = 0;
+
+export async function send(method, path, { query = {}, body } = {}) {
   const key = sessionStorage.getItem("key");
   const response = await fetch(`v1/${path}?${new URLSearchParams(query)}`, {
     method,
     body,
-    headers: key ? { Authorization: `Bearer ${key}` } : {},
+    // A key is ASCII, so escaping changes only one that is wrong anyway, and could not be sent.
+    headers: key ? { Authorization: `Bearer ${key.replace(/[^!-~]/g, "?")}` } : {},
   }).catch(() => {
     throw new Error("The server does not answer. Check that it runs.");
   });
-  const reply = await response.json().catch(() => ({ error: { message: response.statusText } }));
-  if (response.status === 401 || response.status === 403) byId("key-form").hidden = false;
-  if (!response.ok) throw new Error(reply.error.message);
-  return reply;
+  if (response.ok) return response;
+  if (response.status === 401) {
+    byId("key-form").hidden = false;
+    throw new Error(key ? "The key was refused. Check it, and enter it again." : "Enter a key to go on.");
+  }
+  const { error } = await response.json().catch(() => ({ error: { message: response.statusText } }));
+  throw Object.assign(new Error(forPage(error.message)), { choices: error.choices });
 }
 
-export function showError(error) {
+export const call = async (...request) => (await send(...request)).json();
+export const ask = (op, fields) => call("POST", op, { body: JSON.stringify(fields) });
+
+export function showError(error, owner = null) {
+  errorOwner = owner;
   byId("error").textContent = error?.message ?? "";
   byId("error").hidden = !error;
 }
 
-// Only the newest request of a kind is shown, however the replies overtake each other.
-export function newestOnly(request, show, failed = () => {}) {
+// Replies that are still under way belong to the place that was left.
+export function leave() {
+  visit += 1;
+  showError(null);
+}
+
+// Only the newest request of a kind is shown, and it wipes no error but its own.
+export function newestOnly(request, show, { waiting = () => {}, failed = () => {} } = {}) {
   let turns = 0;
-  return async (...given) => {
-    const turn = ++turns;
+  return async function run(...given) {
+    const [turn, asked] = [++turns, visit];
+    waiting();
     const outcome = await request(...given).then((reply) => ({ reply }), (error) => ({ error }));
-    if (turn !== turns) return;
-    showError(outcome.error);
-    if (outcome.error) failed(outcome.error);
-    else show(outcome.reply, ...given);
+    if (turn !== turns || asked !== visit) return;
+    if (outcome.error) {
+      showError(outcome.error, run);
+      failed(outcome.error);
+    } else {
+      if (errorOwner === run) showError(null);
+      show(outcome.reply, ...given);
+    }
   };
 }

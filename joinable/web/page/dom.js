@@ -4,9 +4,30 @@ export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.flat().filter((child) => child != null));
+  made.append(...present(children));
   return made;
 }
+
+export function shape(kind, attributes = {}, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", kind);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+// Nested lists are flattened, and what stands for nothing is left out.
+export const present = (children) => children.flat(Infinity).filter((child) => child != null && child !== false);
+
+// A user's name. It breaks between its words, and its direction does not turn the text around it.
+export function named(text) {
+  const words = text.split(/(?<=[_./-])|(?<=\p{Ll})(?=\p{Lu})/u);
+  return element("bdi", {}, words.map((word, at) => [at > 0 && element("wbr"), word]));
+}
+
+// The server's advice on options is meant for the command line.
+export const forPage = (message) =>
+  message.split(/(?<=\.) (?=[A-Z])/).filter((sentence) => !/(^|\s)--[a-z]/.test(sentence)).join(" ") ||
+  message.replace(/[;,:]?[^;,:]*\s--[a-z].*/, ".");
 
 export const number = (value) => Math.round(value).toLocaleString("en");
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
@@ -31,23 +52,7 @@ export function table(headings, rows) {
 }
 
 export function showWarnings(id, warnings) {
-  byId(id).replaceChildren(...warnings.map((warning) => element("li", {}, warning)));
-}
-
-export function onFiles(input, action) {
-  const zone = input.closest(".drop");
-  input.addEventListener("change", () => input.files.length && action([...input.files]));
-  zone.addEventListener("dragleave", () => zone.classList.remove("over"));
-  zone.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    zone.classList.add("over");
-  });
-  zone.addEventListener("drop", (event) => {
-    event.preventDefault();
-    zone.classList.remove("over");
-    input.files = event.dataTransfer.files;
-    input.dispatchEvent(new Event("change"));
-  });
+  byId(id).replaceChildren(...warnings.map((warning) => element("li", {}, forPage(warning))));
 }
 
 export function debounced(action) {

@@ -1,28 +1,57 @@
-// Switching between the views, each of which has a `refresh`.
+// Switching between the views, each of which shows what the address says when it is refreshed.
 
-import { showError } from "./api.js";
+import { href, place } from "./address.js";
+import { call, leave, showError } from "./api.js";
 import { byId } from "./dom.js";
-import * as relationships from "./relationships.js";
+import * as map from "./explore.js";
+import * as health from "./health.js";
+import * as paths from "./paths.js";
+import * as review from "./review.js";
 import * as search from "./search.js";
 import * as similar from "./similar.js";
 import * as status from "./status.js";
 import * as tables from "./tables.js";
 
-const views = { search, relationships, similar, tables, status };
+const views = { map, review, paths, health, search, similar, tables, status };
+const ON_MAP = ["map", "review", "paths"];
+let last = null;
 
-function show() {
-  const asked = location.hash.slice(1);
-  const current = Object.hasOwn(views, asked) ? asked : "search";
+async function show({ takesFocus }) {
+  const [{ view, source }, address] = [place(), location.hash];
+  const current = Object.hasOwn(views, view) ? view : "map";
+  const section = ON_MAP.includes(current) ? "map" : current;
   for (const name of Object.keys(views)) {
-    byId(name).hidden = name !== current;
-    document.querySelector(`nav a[href="#${name}"]`).ariaCurrent = name === current ? "page" : null;
+    const anchor = document.querySelector(`nav a[href^="#${name}"]`);
+    anchor.ariaCurrent = name === current ? "page" : null;
+    if (ON_MAP.includes(name)) anchor.setAttribute("href", href({ view: name, source }));
   }
-  showError(null);
-  views[current].refresh();
-  return current;
+  for (const one of document.querySelectorAll("main > section, #empty")) one.hidden = one.id !== section;
+  if (section !== last) map.forgetMap();
+  last = section;
+  leave();
+  const focused = document.activeElement;
+  if (takesFocus && section !== "map") byId(`${section}-title`).focus();
+  await views[current].refresh();
+  // A control that is still there keeps the focus. Otherwise it goes to what is new.
+  if (section === "map" && address === location.hash && (takesFocus || current === "review")) {
+    const kept = focused.closest("#tools, #panel") && !focused.closest("#finder") && byId(focused.id);
+    const target = kept && !kept.hidden ? kept : byId(byId("empty").hidden ? "map-title" : "empty-title");
+    target?.focus({ preventScroll: innerWidth > 800 });
+  }
 }
 
-addEventListener("hashchange", () => byId(`${show()}-title`).focus());
+async function start() {
+  try {
+    const { may_write: mayWrite } = await call("GET", "access");
+    document.body.classList.toggle("may-write", mayWrite);
+    await show({ takesFocus: false });
+  } catch (error) {
+    showError(error);
+    if (!byId("key-form").hidden) byId("key").focus();
+  }
+}
+
+addEventListener("hashchange", () => show({ takesFocus: true }));
 // A file that misses its target must not replace the page.
 for (const kind of ["dragover", "drop"]) addEventListener(kind, (event) => event.preventDefault());
 byId("key-form").addEventListener("submit", (event) => {
@@ -30,6 +59,6 @@ byId("key-form").addEventListener("submit", (event) => {
   sessionStorage.setItem("key", byId("key").value.trim());
   byId("key").value = "";
   byId("key-form").hidden = true;
-  byId(`${show()}-title`).focus();
+  start();
 });
-show();
+start();

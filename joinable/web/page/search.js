@@ -1,56 +1,85 @@
 // The search view. Its query is a file, pasted values or an indexed column.
 
+import { amend, href, place } from "./address.js";
 import { call, newestOnly } from "./api.js";
-import { bar, byId, count, debounced, element, number, onFiles, percent, showWarnings, table } from "./dom.js";
+import { bar, byId, count, debounced, element, named, number, percent, showWarnings, table } from "./dom.js";
+import { offerSheets, onFiles, withSheet } from "./files.js";
 
 const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
-let query = null;
+const ADDRESS_CHARS = 4000;
+// One number or date, in which a comma parts nothing.
+const ONE_FIGURE = /^(-?\d{1,3}(,\d{3})+(\.\d+)?|-?[\d.]+,\d+|\p{L}+\.? \d\d?, \d{4})$/u;
+let file = null;
 
-async function request() {
-  const threshold = byId("threshold").valueAsNumber;
-  if (!query) return null;
-  if (query.file) {
-    const options = { filename: query.file.name, threshold, trivial: byId("trivial").checked };
-    if (byId("sheet").value) options.sheet = byId("sheet").value;
-    return call("POST", "search/table", { query: options, body: query.file });
-  }
-  const asked = query.id ? { id: query.id, exclude_ids: [query.id] } : { values: query.values };
-  const result = await call("POST", "search", { body: JSON.stringify({ ...asked, threshold }) });
-  const groups = Map.groupBy(result.hits, (hit) => hit.table ?? hit.id);
-  const tables = [...groups].map(([table, hits]) => ({
-    table,
-    pairs: hits.map((hit) => ({ column: query.name, hit })),
-  }));
-  return { ...result, tables, shown: result.hits.length, noun: "column" };
+function pasted() {
+  const lines = byId("values").value.split(/[\n\t]/).map((line) => line.trim()).filter(Boolean);
+  return lines.length === 1 && !ONE_FIGURE.test(lines[0]) ? lines[0].split(/[,;]/).filter((one) => one.trim()) : lines;
 }
 
-function show(result) {
-  byId("search-summary").textContent = result ? summary(result) : "";
+async function request() {
+  const [threshold, trivial, values] = [byId("threshold").valueAsNumber, byId("trivial").checked, pasted()];
+  const { column: id, name = id } = place();
+  let found;
+  if (file) found = await searchWithFile(threshold, trivial);
+  else if (id) found = await searchWithColumn({ id, exclude_ids: [id], threshold }, name, true);
+  // Codes that a person pastes are meant as they are. Only numbers may match by mere chance.
+  else if (values.length) found = await searchWithColumn({ values, threshold }, `the ${count(values.length, "pasted value")}`, !values.some((one) => /\p{L}/u.test(one)));
+  else return null;
+  const above = keeping(found.tables, (pair) => scoreOf(pair) >= threshold);
+  const tables = keeping(above, ({ hit }) => trivial || !hit.chance);
+  const isEmpty = !found.total && !found.hidden && !(await call("GET", "stats")).domains;
+  return { ...found, tables, threshold, isEmpty, hidden: (found.hidden ?? 0) + above.length - tables.length };
+}
+
+const scoreOf = ({ hit, direction, coverage }) => (direction === "referred-by" ? Math.max(coverage, hit.score) : hit.score);
+
+function keeping(tables, isKept) {
+  return tables.map((one) => ({ ...one, pairs: one.pairs.filter(isKept) })).filter((one) => one.pairs.length);
+}
+
+async function searchWithFile(threshold, trivial) {
+  const { name, bytes } = file;
+  const found = await withSheet("sheet", (sheet) => call("POST", "search/table", { query: { filename: name, threshold, trivial, ...sheet }, body: bytes }));
+  return { ...found, name, isCut: found.tables.length < found.total };
+}
+
+async function searchWithColumn(asked, name, mayBeChance) {
+  const found = await call("POST", "search", { query: { as_cells: true }, body: JSON.stringify(asked) });
+  const hits = found.hits.map((hit) => ({ ...hit, chance: hit.chance && mayBeChance }));
+  const tables = [...Map.groupBy(hits, (hit) => hit.table ?? hit.id)].map(([table, own]) => ({ table, pairs: own.map((hit) => ({ column: name, hit })) }));
+  return { ...found, name, tables, isCut: hits.length < found.total };
+}
+
+function show(result, said = "") {
+  byId("search-summary").textContent = result?.isEmpty ? "" : result ? summary(result) : said;
+  byId("empty").hidden = !result?.isEmpty;
   showWarnings("search-warnings", result?.warnings ?? []);
   byId("matches").replaceChildren(...(result?.tables ?? []).map(card));
 }
 
-function summary({ total, hidden, tables, shown = tables.length, noun = "table" }) {
+function summary({ name, hidden, tables, threshold, isCut }) {
   return [
-    total ? `${count(total, `matching ${noun}`)} for ${query.name}.` : `No match for ${query.name}.`,
-    !total && byId("threshold").valueAsNumber ? "Try a lower threshold." : "",
-    shown < total ? `The best ${shown} are shown.` : "",
+    tables.length ? `${count(tables.length, "matching table")} for ${name}.` : `No match for ${name}.`,
+    !tables.length && !hidden && threshold ? "Try a lower threshold." : "",
+    isCut ? "Only the best are shown." : "",
     hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
   ].join(" ").trim();
 }
 
 function card(match) {
-  const rows = match.pairs.map(({ column, hit, direction, reasons = [] }) => {
+  const rows = match.pairs.map((pair) => {
+    const { column, hit, direction, reasons = [] } = pair;
     const about = hit.exact ? "" : "about ";
     return [
-      [column, element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction])],
-      hit.column ?? hit.id,
-      [about + percent(hit.score), bar(hit.score)],
+      [named(column), element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction])],
+      named(hit.column ?? hit.id),
+      [about + percent(scoreOf(pair)), bar(scoreOf(pair))],
       `${about}${number(hit.overlap)} (it has ${number(hit.size)})`,
     ];
   });
+  const name = match.pairs[0].hit.table ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table)) : named(match.table);
   const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
-  return element("article", { className: "card" }, element("h3", {}, match.table), editionsOf(match), pairs);
+  return element("article", { className: "card" }, element("h3", {}, name), editionsOf(match), pairs);
 }
 
 function editionsOf({ editions = [] }) {
@@ -58,37 +87,45 @@ function editionsOf({ editions = [] }) {
   return element("details", {}, element("summary", {}, count(editions.length, "other edition")), editions.join(", "));
 }
 
-function failed(error) {
-  if (error.message.includes("--sheet")) byId("sheet-label").hidden = false;
-  show(null);
+const search = newestOnly(request, (result) => show(result), { waiting: () => show(null, "Searching …"), failed: () => show(null) });
+const searchSoon = debounced(search);
+
+function showThreshold() {
+  const { valueAsNumber: threshold } = byId("threshold");
+  byId("threshold-shown").value = byId("threshold").ariaValueText = threshold ? percent(threshold) : "any overlap";
 }
 
-export const refresh = newestOnly(request, show, failed);
-const refreshSoon = debounced(refresh);
-
-function use(chosen) {
-  query = chosen;
-  if (!chosen?.file) byId("search-file").value = "";
-  if (chosen && !chosen.values) byId("values").value = "";
-  byId("sheet").value = "";
-  byId("sheet-label").hidden = true;
-  refreshSoon();
+export function refresh() {
+  const at = place();
+  if (file?.name !== at.file) file = null;
+  if (!file) offerSheets("sheet");
+  byId("values").value = at.values ?? "";
+  byId("threshold").value = at.threshold ?? 0.5;
+  byId("trivial").checked = Boolean(at.chance);
+  showThreshold();
+  return at.file && !file ? show(null, `Choose ${at.file} again, since an address cannot hold a file.`) : search();
 }
 
-export function searchWithColumn(id, name) {
-  use({ id, name });
-  location.hash = "search";
+function use(chosen, values = null) {
+  file = chosen;
+  offerSheets("sheet");
+  amend({ file: file?.name, values: values?.length <= ADDRESS_CHARS ? values || null : null, column: null, name: null });
+  searchSoon();
 }
 
-onFiles(byId("search-file"), ([file]) => use({ file, name: file.name }));
-byId("values").addEventListener("input", ({ target }) => {
-  const values = target.value.split(/[\n\t]/).filter((value) => value.trim());
-  use(values.length ? { values, name: "the pasted values" } : null);
+onFiles(byId("search-file"), ([chosen]) => {
+  byId("values").value = "";
+  use(chosen);
 });
+byId("values").addEventListener("input", ({ target }) => use(null, target.value));
 byId("threshold").addEventListener("input", ({ target }) => {
-  const shown = target.valueAsNumber ? percent(target.valueAsNumber) : "any overlap";
-  byId("threshold-shown").value = target.ariaValueText = shown;
-  refreshSoon();
+  showThreshold();
+  amend({ threshold: target.value });
+  searchSoon();
 });
-for (const id of ["trivial", "sheet"]) byId(id).addEventListener("input", refreshSoon);
+byId("trivial").addEventListener("input", ({ target }) => {
+  amend({ chance: target.checked ? "shown" : null });
+  searchSoon();
+});
+byId("sheet").addEventListener("input", searchSoon);
 byId("search-form").addEventListener("submit", (event) => event.preventDefault());

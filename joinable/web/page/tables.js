@@ -1,46 +1,45 @@
 // The tables view: browsing, adding and removing.
 
+import { amend, href, place } from "./address.js";
 import { call, newestOnly, showError } from "./api.js";
-import { byId, count, debounced, element, number, onFiles, showWarnings } from "./dom.js";
-import { showRelationships } from "./relationships.js";
-import { searchWithColumn } from "./search.js";
-import { showSimilar } from "./similar.js";
+import { byId, count, debounced, element, named, number, showWarnings } from "./dom.js";
+import { LOG_DELAY_MS } from "./explore.js";
+import { onFiles } from "./files.js";
 
-const LOG_DELAY_MS = 1000; // A write that goes through Kafka shows a moment later.
+const MOST_NAMESAKES = 500;
 let next = null;
 
 const load = newestOnly(
-  (after) => call("GET", "tables", { query: { prefix: byId("prefix").value, after } }),
+  (after) => call("GET", "tables", { query: { contains: byId("filter").value.trim(), after } }),
   (page, after) => {
     const cards = page.tables.map(card);
+    const none = byId("filter").value.trim() ? "No table has that in its name." : "Nothing is indexed yet.";
     if (after) byId("table-list").append(...cards);
-    else if (cards.length) byId("table-list").replaceChildren(...cards);
-    else byId("table-list").replaceChildren(element("p", { className: "quiet" }, "No tables."));
+    else byId("table-list").replaceChildren(...(cards.length ? cards : [element("p", { className: "quiet" }, none)]));
+    if (after) cards[0]?.querySelector("a").focus();
     next = page.next;
     byId("more").hidden = next === null;
   },
 );
 
-export const refresh = () => load("");
+export function refresh() {
+  byId("filter").value = place().filter ?? "";
+  return load("");
+}
 
 function card({ table, columns, tags }) {
-  const chips = columns.map(({ id, column, size }) => {
-    const onclick = () => searchWithColumn(id, column ?? id);
-    const values = element("small", {}, ` ${number(size)}`);
-    return element("button", { onclick, title: "Search with this column" }, column ?? id, values);
-  });
-  const removal = { onclick: () => remove(table), ariaLabel: `Remove ${table}` };
-  const likeness = { onclick: () => showSimilar(table), ariaLabel: `Tables like ${table}` };
-  const joins = { onclick: () => showRelationships(table), ariaLabel: `Relationships of ${table}` };
+  const anchor = (to, properties, ...children) => element("a", { className: "button", href: href(to), ...properties }, children);
+  const chips = columns.map(({ id, column, size }) =>
+    anchor({ view: "search", column: id, name: column }, { title: "Search with this column" }, named(column ?? id), element("small", {}, ` ${number(size)}`)));
   const actions = [
-    element("button", joins, "Joins"),
-    element("button", likeness, "Similar"),
-    element("button", removal, "Remove"),
+    anchor({ view: "map", table }, { ariaLabel: `Joins of ${table}` }, "Joins"),
+    anchor({ view: "similar", table }, { ariaLabel: `Similar to ${table}` }, "Similar"),
+    element("button", { className: "writing", onclick: () => remove(table), ariaLabel: `Remove ${table}` }, "Remove"),
   ];
   return element(
     "article",
     { className: "card" },
-    element("div", { className: "heading" }, element("h3", {}, table), ...actions),
+    element("div", { className: "heading" }, element("h3", {}, named(table)), actions),
     element("p", { className: "quiet" }, tags.length ? `Tags: ${tags.join(", ")}` : null),
     element("div", { className: "chips" }, chips),
   );
@@ -51,15 +50,25 @@ function report(message, warnings = []) {
   showWarnings("tables-warnings", warnings);
 }
 
-function refreshAfter(reply) {
-  refresh();
-  if (reply.applied === null) setTimeout(refresh, LOG_DELAY_MS);
+function loadAfter(reply) {
+  load("");
+  if (reply.applied === null) setTimeout(() => load(""), LOG_DELAY_MS);
+}
+
+// Gives the value of the chosen pair of a text and a value, or nothing if the dialog is closed.
+function choose(question, choices) {
+  const dialog = byId("question");
+  const buttons = choices.map(([text, value]) => element("button", { value }, text));
+  dialog.replaceChildren(element("p", { id: "question-text" }, question), element("form", { method: "dialog", className: "row" }, buttons));
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((done) => dialog.addEventListener("close", () => done(dialog.returnValue), { once: true }));
 }
 
 async function remove(table) {
-  if (!confirm(`Remove ${table} from the index?`)) return;
+  if (!(await choose(["Remove ", named(table), " from the index?"], [["Keep it", ""], ["Remove it", table]]))) return;
   try {
-    refreshAfter(await call("DELETE", `tables/${encodeURIComponent(table)}`));
+    loadAfter(await call("DELETE", `tables/${encodeURIComponent(table)}`));
     report(`Removed ${table}.`);
     byId("tables-title").focus();
   } catch (error) {
@@ -67,24 +76,46 @@ async function remove(table) {
   }
 }
 
-async function add(files) {
-  const [tables, warnings] = [[], []];
-  for (const file of files) {
-    report(`Reading ${file.name} …`, warnings);
-    try {
-      const reply = await call("PUT", `tables/${encodeURIComponent(file.name)}`, { body: file });
-      tables.push(...reply.tables);
-      warnings.push(...reply.tables.flatMap((one) => one.warnings.map((w) => `${one.table}: ${w}`)));
-      refreshAfter(reply);
-    } catch (error) {
-      warnings.push(`Skipped ${file.name}. ${error.message}`);
-    }
-  }
-  const columns = tables.flatMap((one) => one.columns).length;
-  report(`Added ${count(columns, "column")} of ${count(tables.length, "table")}.`, warnings);
-  byId("add-files").value = "";
+// The ids under which files of this name are indexed. That of a workbook leaves out its sheets.
+async function namesakesOf(name) {
+  const { tables } = await call("GET", "tables", { query: { contains: name, limit: MOST_NAMESAKES } });
+  const ends = tables.map(({ table }) => `/${table}/`.indexOf(`/${name}/`));
+  return tables.flatMap(({ table }, at) => (ends[at] < 0 ? [] : [table.slice(0, ends[at] + name.length)]));
 }
 
+async function idFor(name, added) {
+  const taken = [...new Set([...(await namesakesOf(name)), ...added.filter((id) => id === name)])];
+  if (!taken.length) return { id: name };
+  let free = name;
+  for (let n = 2; added.includes(free) || (await namesakesOf(free)).includes(free); n += 1) free = name.replace(/(\.[^]*)?$/, (ending) => ` (${n})${ending}`);
+  const choices = [["Skip it", ""], ...taken.map((id) => [`Replace ${id}`, id]), [`Add it as ${free}`, free]];
+  const id = await choose(["A table from a file named ", named(name), " is indexed already."], choices);
+  return { id, replaces: taken.includes(id) };
+}
+
+async function add(files) {
+  const [ids, said, warnings] = [[], [], []];
+  for (const { name, bytes } of files) {
+    report(`Reading ${name} …`, warnings);
+    try {
+      const { id, replaces } = await idFor(name, ids);
+      if (!id) throw new Error("You chose to.");
+      const reply = await call("PUT", `tables/${encodeURIComponent(id)}`, { body: bytes });
+      ids.push(id);
+      said.push(`${replaces ? "Replaced" : "Added"} ${id}, with ${count(reply.tables.flatMap((one) => one.columns).length, "column")}.`);
+      warnings.push(...reply.tables.flatMap((one) => one.warnings.map((warning) => `${one.table}: ${warning}`)));
+      loadAfter(reply);
+    } catch (error) {
+      warnings.push(`Skipped ${name}. ${error.message}`);
+    }
+  }
+  report(said.join(" "), warnings);
+}
+
+const loadSoon = debounced(() => load(""));
 onFiles(byId("add-files"), add);
-byId("prefix").addEventListener("input", debounced(refresh));
+byId("filter").addEventListener("input", ({ target }) => {
+  amend({ filter: target.value || null });
+  loadSoon();
+});
 byId("more").addEventListener("click", () => load(next));

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from joinable_query.relationships.link import Relationship, table_labels
+from joinable_query.output.entities import entities_by_group
+from joinable_query.relationships.link import Relationship
 from joinable_query.search.pairs import Pair
 from joinable_query.sql.comments import one_line
 
@@ -17,8 +18,21 @@ def lines(pairs: Iterable[Pair], *, directed: bool) -> Iterator[str]:
 
 def relationship_lines(links: Sequence[Relationship]) -> Iterator[str]:
     yield "digraph relationships {\n  rankdir=LR\n  node [shape=box]\n"
-    for table, label in table_labels(links).items():
-        yield f"  {_quoted(table)} [label={_quoted(label)}]\n"
+    for number, (group, entities) in enumerate(entities_by_group(links).items(), 1):
+        yield f"  subgraph cluster_{number} {{\n  label={_quoted(group)}\n" * bool(group)
+        for entity in entities:
+            keys = (
+                f"{name} {' '.join(sorted(one.marks, reverse=True))}"
+                for name, one in entity.columns.items()
+            )
+            # The name is centred, and each column is flush left.
+            label = (
+                _quoted(entity.label)[:-1]
+                + "\\n"
+                + "".join(f"{_quoted(key)[1:-1]}\\l" for key in keys)
+            )
+            yield f'  {_quoted(entity.table)} [label={label}"]\n'
+        yield "  }\n" * bool(group)
     for link in links:
         tail = "tee" if link.kind == "one-to-one" else "crow"
         style = f"label={_quoted(link.label)}, dir=both, arrowtail={tail}"

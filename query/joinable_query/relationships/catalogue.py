@@ -49,11 +49,13 @@ class TableSchemas(Serialisable):
 
 def schemas_of(store: Store, names: Sequence[str]) -> list[TableSchema]:
     tables = {one.id: one for one in StoredTables(store).tables(names, with_values=False)}
-    return [_schema_of(tables[name]) for name in names if name in tables]
+    for table in tables.values():
+        learn([table])
+    return [schema_of(tables[name]) for name in names if name in tables]
 
 
-def _schema_of(table: Table) -> TableSchema:
-    learn([table])
+def schema_of(table: Table) -> TableSchema:
+    """Its source's conventions must have been learned, since they say what its key is."""
     flat = [one.profile.rows for one in table.columns if None not in one.profile.path]
     rows = max(flat or [one.profile.rows for one in table.columns])
     empty = [name for one in table.columns for name in one.profile.empty_columns]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -212,9 +212,9 @@ class Relationship(Serialisable):
         """With a `dialect`, `sql` is in that. `on` stays in the link's own."""
         found, reader = Serialisable.to_dict(self), _READER.get()
         found.pop("sent", None)
-        if reader == "anyone":
+        if reader in ("anyone", "page"):
             found.pop("plan", None)
-        if reader == "store":
+        if reader in ("store", "page"):
             return found
         sql, no_sql = self._query(dialect)
         said = {"no_sql": no_sql, "caveats": self.caveats}
@@ -249,13 +249,18 @@ class Relationships(Serialisable):
 
 
 @contextmanager
-def with_plans(reader: Literal["client", "store"]) -> Iterator[None]:
+def with_plans(reader: Literal["client", "store", "page"]) -> Iterator[None]:
     """Meanwhile a link's JSON has its plan, which only our own code has use for."""
     token = _READER.set(reader)
     try:
         yield
     finally:
         _READER.reset(token)
+
+
+def without_sql() -> AbstractContextManager[None]:
+    """Meanwhile a link's JSON has no SQL. A client still gets the plan to write it from."""
+    return with_plans("page" if _READER.get() == "anyone" else "store")
 
 
 def in_order(links: Iterable[Relationship]) -> list[Relationship]:

@@ -29,10 +29,11 @@ class Scope(NamedTuple):
     tables: Collection[str] | None = None
     around: str | None = None
     is_apart: bool = False
+    has_any_parent: bool = False  # Only the child need be among the tables.
 
     def has(self, child: str, parent: str) -> bool:
         if self.tables is not None:
-            return child in self.tables and parent in self.tables
+            return child in self.tables and (self.has_any_parent or parent in self.tables)
         return self.around in (None, child, parent)
 
 

@@ -5,7 +5,7 @@ worth the doubt of all those columns together.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from joinable_query.inference.groups import by_id_alone
@@ -35,6 +35,17 @@ def questions_among(links: Iterable[Relationship], limit: int | None) -> list[Re
             others = _rivals(rivals[_subject(link)][1:])
             questions[_subject(link)] = replace(link, rivals=others, settles=len(own))
     return list(questions.values())
+
+
+def with_rivals(links: Sequence[Relationship]) -> list[Relationship]:
+    """Each with the other parents that its child may have. The links come surest first."""
+    rivals: defaultdict[Hashable, list[Relationship]] = defaultdict(list)
+    for link in links:
+        rivals[_subject(link)].append(link)
+    others = (_rivals([one for one in rivals[_subject(link)] if one is not link]) for link in links)
+    return [
+        replace(link, rivals=own) if own else link for link, own in zip(links, others, strict=True)
+    ]
 
 
 def _doubt(link: Relationship) -> float:

@@ -10,6 +10,7 @@ import duckdb
 import pytest
 import yaml
 
+from browser import script
 from joinable_query.inference.table_ids import short_name
 from joinable_query.sql import queries
 from joinable_query.sql.conditions import quoted
@@ -115,7 +116,7 @@ def test_tables_of_one_name_in_two_folders_stay_apart(index, tmp_path):
     [link] = index.relationships()
     with chdir(tmp_path), duckdb.connect() as database:
         assert len(database.execute(link.sql).fetchall()) == 90
-    assert re.findall(r'\["(.*)"\]', written("mermaid", [link])) == ["a/t.csv", "b/t.csv"]
+    assert re.findall(r't\d\["(.*)"\]', written("mermaid", [link])) == ["a/t.csv", "b/t.csv"]
 
 
 def test_names_stay_text_in_sql(hostile, tmp_path):
@@ -123,13 +124,45 @@ def test_names_stay_text_in_sql(hostile, tmp_path):
     assert_runs([link], tables, tmp_path / "odd.sqlite")
 
 
-def test_names_stay_text_in_mermaid(hostile):
+def drawn_by_mermaid(browser, links):
+    """The text of each group and of each table."""
+    with closing(browser.new_page()) as page:
+        page.add_script_tag(content=script("mermaid/dist/mermaid.min.js"))
+        draw = (
+            "async (text) => { document.body.innerHTML = (await mermaid.render('m', text)).svg; }"
+        )
+        page.evaluate(draw, written("mermaid", links))
+        assert page.locator("img").count() == 0
+        return [page.locator(kind).all_text_contents() for kind in (".cluster", ".node")]
+
+
+def test_names_stay_text_in_mermaid(hostile, browser):
     link, tables = hostile
-    label = r'"((?:[\w ./,→-]|#\d+;)*)"'
-    grammar = rf"erDiagram\n  t1\[{label}\]\n  t2\[{label}\]\n  t1 }}o--\|\| t2 : {label}\n"
-    labels = re.fullmatch(grammar, written("mermaid", [link])).groups()
-    shown = [re.sub(r"#(\d+);", lambda code: chr(int(code[1])), text) for text in labels]
-    assert shown == [*sorted(tables), link.label]
+    groups, nodes = drawn_by_mermaid(browser, [link])
+    assert (groups, len(nodes)) == ([], 2)
+    for name, column in zip(tables, (*link.parent_columns, *link.child_columns), strict=True):
+        shown = [text.replace("\x1b", "") for text in (name, column)]
+        assert any(all(text in node.replace("\x1b", "") for text in shown) for node in nodes)
+
+
+def test_diagrams_group_tables_by_schema_and_show_their_keys(index, tmp_path, browser, program):
+    with duckdb.connect(tmp_path / "shop.duckdb") as database:
+        for schema, name in (("crm", "customers"), ("sales", "orders")):
+            table = shop()[name]
+            listed = ", ".join(f"UNNEST(?) AS {column}" for column in table)
+            database.execute(f"CREATE SCHEMA {schema}")
+            database.execute(
+                f"CREATE TABLE {schema}.{name} AS SELECT {listed}", list(map(list, table.values()))
+            )
+    put(index, tmp_path / "shop.duckdb")
+    groups, nodes = drawn_by_mermaid(browser, links := index.relationships())
+    assert sorted(groups) == ["crm", "sales"]
+    assert any("orders" in node and "integercustomer_idFK" in node for node in nodes)
+    dot = subprocess.run(
+        [program("dot"), "-Tsvg"], input=written("dot", links), capture_output=True, text=True
+    )
+    clusters = ElementTree.fromstring(dot.stdout).findall(".//*[@class='cluster']/{*}text")
+    assert sorted(one.text for one in clusters) == ["crm", "sales"]
 
 
 def test_names_stay_text_in_graphviz(hostile, program):
@@ -138,6 +171,8 @@ def test_names_stay_text_in_graphviz(hostile, program):
         [program("dot"), "-Tsvg"], input=written("dot", [link]), capture_output=True, text=True
     )
     assert (drawn.returncode, drawn.stderr) == (0, "")
+    ends = zip(tables, (*link.parent_columns, *link.child_columns), ("UK", "FK"), strict=True)
+    boxes = [f"{table}\n{column} {mark}" for table, column, mark in ends]
     picture = ElementTree.fromstring(drawn.stdout)
     shown = {
         kind: sorted(
@@ -147,7 +182,7 @@ def test_names_stay_text_in_graphviz(hostile, program):
         for kind in ("node", "edge")
     }
     assert shown == {
-        "node": sorted(name.replace("\x1b", r"\x1b") for name in tables),
+        "node": sorted(text.replace("\x1b", r"\x1b") for text in boxes),
         "edge": [link.label.replace("\x1b", r"\x1b")],
     }
 
