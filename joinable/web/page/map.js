@@ -4,7 +4,7 @@ import { go, href, place } from "./address.js";
 import { draw } from "./canvas.js";
 import { heading, linkDetails, linkItem, listed, quiet, tableDetails, tableLink, titled } from "./details.js";
 import { byId, count, element, named, number, present } from "./dom.js";
-import { kindOf, onMap } from "./schema.js";
+import { keyOf, kindOf, onMap } from "./schema.js";
 
 const MOST_FOUND = 12;
 const MOST_LISTED = 10;
@@ -50,7 +50,8 @@ export function drawLevel(schema) {
 
 // Its parents stand above it, and its children below. A `marked` link need not be on the map yet.
 export function drawAround(schema, table, marked) {
-  const links = [...new Set([...schema.linksOf(table), ...present([marked])])];
+  const isOther = (link) => !marked || keyOf(link) !== keyOf(marked);
+  const links = [...schema.linksOf(table).filter(isOther), ...present([marked])];
   const parents = new Set(links.filter((link) => link.child === table).map((link) => link.parent));
   const children = new Set(links.map((link) => link.child).filter((id) => id !== table && !parents.has(id)));
   parents.delete(table);

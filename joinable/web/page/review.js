@@ -5,19 +5,17 @@ import { heading, keptRows, listed, quiet, rivalItem, titled } from "./details.j
 import { byId, count, element } from "./dom.js";
 import { decide, mapView } from "./explore.js";
 import { drawAround, drawLevel, showPanel, showTools } from "./map.js";
-import { endsOf, sureness } from "./schema.js";
+import { endsOf, keyOf, sureness } from "./schema.js";
 
 const answers = []; // The decisions of each answer so far.
 const skipped = new Set();
 let actions = {};
 let done = "";
 
-const idOf = (link) => JSON.stringify(endsOf(link));
-
 export const refresh = mapView(async ({ source }) => {
   actions = {};
   const { relationships } = await ask("questions", { tables: source && source !== "*" ? [source] : null, limit: skipped.size + 1 });
-  return relationships.find((link) => !skipped.has(idOf(link)));
+  return relationships.find((link) => !skipped.has(keyOf(link)));
 }, show);
 
 function show(schema, link) {
@@ -37,7 +35,7 @@ function question(schema, link, undo) {
   const rivals = (link.rivals ?? []).map((rival) => ({ ...link, ...rival }));
   const say = (verdict, links) => () => answer(links.map((one) => ({ verdict, ...endsOf(one) })), `${verdict === "confirm" ? "Confirmed" : "Rejected"} ${count(links.length, "link")}.`);
   const skip = async () => {
-    skipped.add(idOf(link));
+    skipped.add(keyOf(link));
     done = "Skipped.";
   };
   return [

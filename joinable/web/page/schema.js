@@ -63,3 +63,4 @@ export function kindOf(link) {
 export const sureness = (link) => `${percent(Math.min(link.confidence, 0.99))} sure`;
 
 export const endsOf = ({ child, child_columns, parent, parent_columns }) => ({ child, child_columns, parent, parent_columns });
+export const keyOf = (link) => JSON.stringify(endsOf(link));
