@@ -128,7 +128,7 @@ class Index(BaseIndex):
 
     def _remember(self, source: object) -> None:
         """What a join could not find again: frames, while they live, and URLs with passwords."""
-        if isinstance(source, str) and "@" in source and "://" in source:
+        if isinstance(source, str) and "://" in source and {"@", "?"} & {*source}:
             self._urls[source] = None
         for name, frame in source.items() if isinstance(source, Mapping) else ():
             with suppress(TypeError):

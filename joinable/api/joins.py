@@ -104,7 +104,7 @@ def _indexed(index: Index | None, given: Any) -> str | None:
             (own for own in named if index and table_names(index.store, own, limit=1) == [own]),
             None,
         )
-    if index and _is_url(name) and "@" in name:
+    if index and _is_url(name) and {"@", "?"} & {*name}:
         with closing(source_at(name, None, Selection(views=True))) as source:
             items = list_all([source]).items
         name = items[0].name if len(items) == 1 else redacted(name)

@@ -24,6 +24,7 @@ _GROUP_BYTES = 2**25
 _FORMULA = rf"^(?:[\t\r\n]|[\s\p{{Z}}]*[{re.escape(''.join(FORMULA_STARTS))}])"
 _NUMBER = r"^[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?$"
 _MOST_CODED_SHARE = 0.1
+_lacks_type = re.compile(r"month_day_nano_interval|(?:sparse|dense)_union<").search
 
 Put = Callable[[Any], None]
 
@@ -68,7 +69,9 @@ class _Writer:
         self._writer: Any = None
 
     def put(self, batch: Any) -> None:
-        self._waiting.append(batch if self._suffix in _PARQUET else _for_spreadsheets(batch))
+        self._waiting.append(
+            (_for_parquet if self._suffix in _PARQUET else _for_spreadsheets)(batch)
+        )
         self._waiting_bytes += batch.nbytes
         if self._waiting_bytes >= _GROUP_BYTES:
             self.flush()
@@ -103,6 +106,14 @@ def _repeats(cells: Any) -> bool:
         return bool(pc.count_distinct(cells).as_py() < _MOST_CODED_SHARE * len(cells))
     except pa.ArrowNotImplementedError:
         return False
+
+
+def _for_parquet(batch: Any) -> Any:
+    """It has no type for intervals and unions, which become text."""
+    columns = (
+        _as_cells(cells) if _lacks_type(str(cells.type)) else cells for cells in batch.columns
+    )
+    return pa.record_batch(list(columns), names=batch.schema.names)
 
 
 def _for_spreadsheets(batch: Any) -> Any:

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import joinable
+from joinable.local.databases import PASSWORD
 from shop import draws, rows_of, save_csv, save_sqlite, shop, words
 
 COUNTRIES = [
@@ -217,3 +218,31 @@ def test_the_command_joins_two_files_with_no_index(trips, folder, cli, monkeypat
     assert (
         json.loads(cli("join", "lake/trips.csv", "lake/countries.csv", "--json").out)["empty"] == 1
     )
+
+
+def test_a_type_that_parquet_lacks_is_written_as_text(index, folder):
+    keys, wait = words(30), pa.array([pa.MonthDayNano([0, 1, 0])] * 60)
+    frames = {
+        "teas": pa.table({"herb_id": keys * 2, "wait": wait}),
+        "herbs": pa.table({"herb_id": keys}),
+    }
+    index.index(frames)
+    index.join_report("teas", "herbs", "out.parquet")
+    assert set(pq.read_table("out.parquet")["wait"].to_pylist()) == {"PT86400S"}
+
+
+def test_a_database_is_read_again_with_a_password_that_is_never_shown(postgresql, cli, on_redis):
+    postgresql.run(
+        "CREATE TABLE herbs AS SELECT generate_series(500, 560) AS herb_id;"
+        "CREATE TABLE teas AS SELECT herb_id FROM herbs, generate_series(1, 2)"
+    )
+    cli("index", postgresql.url)
+    refused = cli("join", "teas", "herbs")
+    assert (refused.status, "--source" in refused.err) == (1, True)
+    for ends in (
+        ["teas", "herbs", "--source", postgresql.url],
+        [f"{postgresql.url}/teas", f"{postgresql.url}/herbs"],
+    ):
+        assert "122 of 122 rows matched" in cli("join", *ends).out
+    missing = cli("join", f"{postgresql.url}/nothing", "herbs")
+    assert (missing.status, PASSWORD in missing.err) == (1, False)

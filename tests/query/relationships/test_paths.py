@@ -104,3 +104,12 @@ def test_a_table_is_described_with_its_rows_types_and_keys(index, database):
 def test_a_wrong_request_is_refused(index, database, options, said):
     with pytest.raises(joinable.InvalidInput, match=said):
         index.join_paths("payment", "store", **options)
+
+
+def test_the_command_shows_the_warnings_and_prints_queries_that_run(database, cli, on_redis):
+    shown = cli("path", "payment", "actor", "--limit", "1").out
+    assert "film <- film_actor -> actor  [repeats rows]" in shown
+    assert "! Rows repeat" in shown
+    query = cli("path", "payment", "store", "--via", "inventory", "--limit", "1", "--sql").out
+    assert len(database.execute(query).fetchall()) == 400
+    assert cli("path", "payment", "notes").status == 1

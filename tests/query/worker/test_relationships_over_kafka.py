@@ -58,3 +58,14 @@ def test_published_frames_bring_their_facts_and_counts_by_rows(
         "orders",
         ("note",),
     )
+
+
+def test_a_client_writes_any_dialect_and_gets_paths_and_the_map(published, client, index):
+    for dialect in ("duckdb", "mysql"):
+        theirs, ours = (
+            [x.sql_for(dialect) for x in one.relationships()] for one in (client, index)
+        )
+        assert theirs == ours != []
+    theirs, ours = (one.join_paths("customers", "products") for one in (client, index))
+    assert [path.to_dict() for path in theirs] == [path.to_dict() for path in ours] != []
+    assert "READ_CSV('orders.csv'" in client.map_html()
