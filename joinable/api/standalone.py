@@ -10,7 +10,7 @@ from joinable_query.output.schema_map import SchemaMap
 
 _PAGE = Path(__file__).parents[1] / "web/page"
 # Each comes after those that it imports from, and no two declare the same name.
-_MODULES = ("dom", "address", "schema", "canvas", "details", "map", "standalone")
+_MODULES = ("dom", "address", "schema", "camera", "edges", "canvas", "details", "map", "standalone")
 _MODULE_WORDS = re.compile(r"^import [^;]*;\n|^export ", re.MULTILINE)
 
 

@@ -45,7 +45,10 @@ export function newestOnly(request, show, { waiting = () => {}, failed = () => {
   return async function run(...given) {
     const [turn, asked] = [++turns, visit];
     waiting();
-    const outcome = await request(...given).then((reply) => ({ reply }), (error) => ({ error }));
+    const outcome = await request(...given).then(
+      (reply) => ({ reply }),
+      (error) => ({ error }),
+    );
     if (turn !== turns || asked !== visit) return;
     if (outcome.error) {
       showError(outcome.error, run);

@@ -4,15 +4,29 @@ import { count, element, named, number, percent } from "./dom.js";
 import { kindOf, onMap, sureness } from "./schema.js";
 
 const DIALECTS = {
-  duckdb: "DuckDB", postgres: "PostgreSQL", mysql: "MySQL", sqlite: "SQLite", snowflake: "Snowflake",
-  bigquery: "BigQuery", databricks: "Databricks", redshift: "Redshift", trino: "Trino", tsql: "SQL Server",
+  duckdb: "DuckDB",
+  postgres: "PostgreSQL",
+  mysql: "MySQL",
+  sqlite: "SQLite",
+  snowflake: "Snowflake",
+  bigquery: "BigQuery",
+  databricks: "Databricks",
+  redshift: "Redshift",
+  trino: "Trino",
+  tsql: "SQL Server",
 };
 
 export const heading = (...children) => element("h2", { id: "map-title", tabIndex: -1 }, children);
 export const quiet = (...children) => element("p", { className: "quiet" }, children);
 export const listed = (items, className = "") =>
-  items.length > 0 && element("ul", { className }, items.map((item) => element("li", {}, item)));
-export const titled = (title, ...children) => children.flat().some(Boolean) && [element("h3", {}, title), children];
+  items.length > 0 &&
+  element(
+    "ul",
+    { className },
+    items.map((item) => element("li", {}, item)),
+  );
+export const titled = (title, ...children) =>
+  children.flat().some(Boolean) && [element("h3", {}, title), children];
 
 export function tableLink(schema, id) {
   return element("a", { href: onMap({ table: id }) }, named(schema.label(id)));
@@ -32,18 +46,40 @@ export function tableDetails(schema, id) {
   const row = ({ column, type, size }) => {
     const roles = [inKey.includes(column) && "key", refers.includes(column) && "refers"].filter(Boolean);
     const cells = [[named(column), " ", element("small", {}, roles.join(", "))], named(type), number(size)];
-    return element("tr", {}, cells.map((cell) => element("td", {}, cell)));
+    return element(
+      "tr",
+      {},
+      cells.map((cell) => element("td", {}, cell)),
+    );
   };
-  const head = element("tr", {}, ["Column", "Type", "Values"].map((text) => element("th", {}, text)));
+  const head = element(
+    "tr",
+    {},
+    ["Column", "Type", "Values"].map((text) => element("th", {}, text)),
+  );
   const first = schema.shownAs(id);
-  const editions = [first, ...(schema.editions.get(first) ?? []).map((one) => one.table)].filter((one) => one !== id);
+  const editions = [first, ...(schema.editions.get(first) ?? []).map((one) => one.table)].filter(
+    (one) => one !== id,
+  );
   return [
     heading(named(label)),
-    quiet(label !== id && [named(id), ". "], columns.length ? rows !== null && `${count(rows, "row")}.` : "It is no longer indexed."),
+    quiet(
+      label !== id && [named(id), ". "],
+      columns.length ? rows !== null && `${count(rows, "row")}.` : "It is no longer indexed.",
+    ),
     titled("It refers to", listed(up.map((link) => linkItem(schema, link)))),
     titled("These refer to it", listed(down.map((link) => linkItem(schema, link)))),
     !links.length && quiet("No link leads from it or to it."),
-    columns.length > 0 && titled("Columns", element("table", { className: "columns" }, element("thead", {}, head), element("tbody", {}, columns.map(row)))),
+    columns.length > 0 &&
+      titled(
+        "Columns",
+        element(
+          "table",
+          { className: "columns" },
+          element("thead", {}, head),
+          element("tbody", {}, columns.map(row)),
+        ),
+      ),
     empty.length > 0 && quiet("Empty in every row: ", named(empty.join(", "))),
     titled("Other editions and copies", listed(editions.map((one) => tableLink(schema, one)))),
   ];
@@ -64,20 +100,32 @@ export function rivalItem(schema, rival) {
 }
 
 export function linkDetails(schema, link) {
-  const state = { declared: "The database declares it", confirmed: "Confirmed", inferred: sureness(link) }[link.status];
+  const state = { declared: "The database declares it", confirmed: "Confirmed", inferred: sureness(link) }[
+    link.status
+  ];
   return [
     heading(schema.arrow(link)),
     quiet([state, link.kind, ...link.qualifiers].join(", "), "."),
-    link.problems.length > 0 && element("p", { className: "error" }, [brokenSince(link), ...link.findings].join(" ")),
+    link.problems.length > 0 &&
+      element("p", { className: "error" }, [brokenSince(link), ...link.findings].join(" ")),
     element("p", {}, keptRows(link)),
     titled("Why", listed(link.reasons)),
     titled("Its rivals", listed((link.rivals ?? []).map((rival) => rivalItem(schema, rival)))),
-    element("p", {}, "Go to ", tableLink(schema, link.child), link.parent !== link.child && [" or ", tableLink(schema, link.parent)], "."),
+    element(
+      "p",
+      {},
+      "Go to ",
+      tableLink(schema, link.child),
+      link.parent !== link.child && [" or ", tableLink(schema, link.parent)],
+      ".",
+    ),
   ];
 }
 
 export function dialectChoice(current, choose) {
-  const options = Object.entries(DIALECTS).map(([name, title]) => new Option(title, name, false, name === current));
+  const options = Object.entries(DIALECTS).map(
+    ([name, title]) => new Option(title, name, false, name === current),
+  );
   const select = element("select", { id: "dialect", onchange: () => choose(select.value) }, options);
   return element("label", { className: "check" }, "For", select);
 }
@@ -88,8 +136,16 @@ export function queryDetails({ sql, no_sql: why, caveats }, choice) {
   // Without HTTPS there is no clipboard, and the text is selected for the user to copy.
   copy.onclick = async () => {
     getSelection().selectAllChildren(code);
-    const isCopied = await navigator.clipboard?.writeText(sql).then(() => true, () => false);
+    const isCopied = await navigator.clipboard?.writeText(sql).then(
+      () => true,
+      () => false,
+    );
     copy.textContent = isCopied ? "Copied" : "Selected, to copy";
   };
-  return titled("SQL", element("div", { className: "row" }, choice, Boolean(sql) && copy), sql ? code : element("p", {}, why), listed(caveats ?? [], "warnings"));
+  return titled(
+    "SQL",
+    element("div", { className: "row" }, choice, Boolean(sql) && copy),
+    sql ? code : element("p", {}, why),
+    listed(caveats ?? [], "warnings"),
+  );
 }

@@ -16,18 +16,25 @@ export function shape(kind, attributes = {}, ...children) {
 }
 
 // Nested lists are flattened, and what stands for nothing is left out.
-export const present = (children) => children.flat(Infinity).filter((child) => child != null && child !== false);
+export const present = (children) =>
+  children.flat(Infinity).filter((child) => child != null && child !== false);
 
 // A user's name. It breaks between its words, and its direction does not turn the text around it.
 export function named(text) {
   const words = text.split(/(?<=[_./-])|(?<=\p{Ll})(?=\p{Lu})/u);
-  return element("bdi", {}, words.map((word, at) => [at > 0 && element("wbr"), word]));
+  return element(
+    "bdi",
+    {},
+    words.map((word, at) => [at > 0 && element("wbr"), word]),
+  );
 }
 
 // The server's advice on options is meant for the command line.
 export const forPage = (message) =>
-  message.split(/(?<=\.) (?=[A-Z])/).filter((sentence) => !/(^|\s)--[a-z]/.test(sentence)).join(" ") ||
-  message.replace(/[;,:]?[^;,:]*\s--[a-z].*/, ".");
+  message
+    .split(/(?<=\.) (?=[A-Z])/)
+    .filter((sentence) => !/(^|\s)--[a-z]/.test(sentence))
+    .join(" ") || message.replace(/[;,:]?[^;,:]*\s--[a-z].*/, ".");
 
 export const number = (value) => Math.round(value).toLocaleString("en");
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
@@ -46,8 +53,17 @@ export function bar(share, mark) {
 }
 
 export function table(headings, rows) {
-  const row = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
-  const body = element("tbody", {}, rows.map((cells) => row("td", cells)));
+  const row = (tag, cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell) => element(tag, {}, cell)),
+    );
+  const body = element(
+    "tbody",
+    {},
+    rows.map((cells) => row("td", cells)),
+  );
   return element("table", {}, element("thead", {}, row("th", headings)), body);
 }
 

@@ -40,12 +40,16 @@ export function mapView(request, show) {
     setControls("");
     showPanel(heading("This cannot be shown"), element("a", { href: "#map" }, "Back to the overview"));
   };
-  return newestOnly(load, ([schema, reply]) => {
-    byId("empty").hidden = schema.tables.size > 0;
-    byId("map").hidden = !schema.tables.size;
-    if (schema.tables.size) show(schema, reply);
-    else forgetMap();
-  }, { waiting: () => byId("panel").replaceChildren(quiet("Loading …")), failed });
+  return newestOnly(
+    load,
+    ([schema, reply]) => {
+      byId("empty").hidden = schema.tables.size > 0;
+      byId("map").hidden = !schema.tables.size;
+      if (schema.tables.size) show(schema, reply);
+      else forgetMap();
+    },
+    { waiting: () => byId("panel").replaceChildren(quiet("Loading …")), failed },
+  );
 }
 
 export async function decide(decisions) {
@@ -57,10 +61,16 @@ export async function decide(decisions) {
 
 function verdictButtons(link) {
   const button = (verdict, text) => {
-    const onclick = () => decide([{ verdict, ...endsOf(link) }]).then(refresh).then(() => byId("map-title")?.focus(), showError);
+    const onclick = () =>
+      decide([{ verdict, ...endsOf(link) }])
+        .then(refresh)
+        .then(() => byId("map-title")?.focus(), showError);
     return element("button", { onclick }, text);
   };
-  const first = link.status === "confirmed" && !link.problems.length ? button("forget", "Take back the confirmation") : button("confirm", link.problems.length ? "Accept it as it is now" : "Confirm");
+  const first =
+    link.status === "confirmed" && !link.problems.length
+      ? button("forget", "Take back the confirmation")
+      : button("confirm", link.problems.length ? "Accept it as it is now" : "Confirm");
   return element("div", { className: "row writing" }, first, button("reject", "Reject"));
 }
 
@@ -68,7 +78,8 @@ function sqlOf(link) {
   const holder = element("div", {}, quiet("Writing the SQL …"));
   const load = newestOnly(
     () => ask("link-sql", { child: link.child, id: link.id, dialect: place().dialect ?? null }),
-    (query) => holder.replaceChildren(...present([queryDetails(query, dialectChoice(query.dialect, choose))])),
+    (query) =>
+      holder.replaceChildren(...present([queryDetails(query, dialectChoice(query.dialect, choose))])),
     { failed: () => holder.replaceChildren() },
   );
   async function choose(dialect) {
@@ -82,7 +93,12 @@ function sqlOf(link) {
 
 function onward(table) {
   const anchor = (text, to) => element("a", { className: "button", href: href(to) }, text);
-  return element("p", { className: "row" }, anchor("Paths from here", { view: "paths", source: place().source, from: table }), anchor("Similar tables", { view: "similar", table }));
+  return element(
+    "p",
+    { className: "row" },
+    anchor("Paths from here", { view: "paths", source: place().source, from: table }),
+    anchor("Similar tables", { view: "similar", table }),
+  );
 }
 
 export const refresh = mapView(

@@ -8,7 +8,9 @@ async function read(file) {
   try {
     return { name: file.name, bytes: await file.arrayBuffer() };
   } catch {
-    throw new Error(`${file.name} cannot be read. It is a folder, or has changed since it was chosen. Choose a file again.`);
+    throw new Error(
+      `${file.name} cannot be read. It is a folder, or has changed since it was chosen. Choose a file again.`,
+    );
   }
 }
 
@@ -27,7 +29,9 @@ export function onFiles(input, action) {
   zone.addEventListener("drop", (event) => {
     event.preventDefault();
     zone.classList.remove("over");
-    const folder = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).find((entry) => entry?.isDirectory);
+    const folder = [...event.dataTransfer.items]
+      .map((item) => item.webkitGetAsEntry())
+      .find((entry) => entry?.isDirectory);
     if (folder) showError(new Error(`${folder.name} is a folder. Drop the files that are in it.`));
     else take(event.dataTransfer.files);
   });

@@ -16,19 +16,37 @@ export const refresh = newestOnly(async () => {
 
 function show({ checked, broken }) {
   const all = count(checked, "watched link");
-  const summary = broken.length ? `${broken.length} of ${all} ${broken.length === 1 ? "is" : "are"} broken.` : `None of ${all} is broken.`;
+  const summary = broken.length
+    ? `${broken.length} of ${all} ${broken.length === 1 ? "is" : "are"} broken.`
+    : `None of ${all} is broken.`;
   // Drawing the same again would take the focus away, and be read out again.
   if (shown === (shown = JSON.stringify([summary, broken]))) return;
-  byId("health-summary").textContent = `${summary} A link is watched once it is declared, confirmed or sure. This updates by itself.`;
+  byId("health-summary").textContent =
+    `${summary} A link is watched once it is declared, confirmed or sure. This updates by itself.`;
   byId("broken").replaceChildren(...broken.map(card));
 }
 
 function card(link) {
-  const end = (table, columns) => [named(table.split("/").pop().replace(/\.(csv|tsv|parquet|jsonl?)$/i, "")), ".", named(columns.join(", "))];
+  const end = (table, columns) => [
+    named(
+      table
+        .split("/")
+        .pop()
+        .replace(/\.(csv|tsv|parquet|jsonl?)$/i, ""),
+    ),
+    ".",
+    named(columns.join(", ")),
+  ];
   return element(
     "article",
     { className: "card" },
-    element("h3", { dir: "ltr" }, end(link.child, link.child_columns), " → ", end(link.parent, link.parent_columns)),
+    element(
+      "h3",
+      { dir: "ltr" },
+      end(link.child, link.child_columns),
+      " → ",
+      end(link.parent, link.parent_columns),
+    ),
     quiet(brokenSince(link), " In ", named(link.child), "."),
     listed(link.findings),
     element("a", { href: href({ view: "map", table: link.child }) }, "See it on the map"),

@@ -10,7 +10,10 @@ export class Schema {
     Object.assign(this, { source, sources, levels: levels.map((level) => level.layers) });
     this.tables = new Map(tables.map(({ schema, ...rest }) => [schema.table, { ...schema, ...rest }]));
     this.links = links.map(({ link, ...rest }) => ({ ...link, ...rest }));
-    this.editions = Map.groupBy([...this.tables.values()].filter((one) => one.folded_into), (one) => one.folded_into);
+    this.editions = Map.groupBy(
+      [...this.tables.values()].filter((one) => one.folded_into),
+      (one) => one.folded_into,
+    );
   }
 
   label(id) {
@@ -31,7 +34,12 @@ export class Schema {
     const wanted = text.trim().toLowerCase();
     const rank = ({ table, label }) => {
       const [name, id] = [label.toLowerCase(), table.toLowerCase()];
-      return [name === wanted || id === wanted, name.startsWith(wanted), name.includes(wanted), id.includes(wanted)].indexOf(true);
+      return [
+        name === wanted || id === wanted,
+        name.startsWith(wanted),
+        name.includes(wanted),
+        id.includes(wanted),
+      ].indexOf(true);
     };
     const found = [...this.tables.values()].filter((table) => rank(table) >= 0);
     return found.sort((a, b) => rank(a) - rank(b) || a.label.length - b.label.length);
@@ -39,7 +47,9 @@ export class Schema {
 
   idOf(name) {
     const [best] = this.tables.has(name) ? [{ table: name }] : this.find(name);
-    return best && [best.table, best.label].some((own) => own?.toLowerCase() === name.trim().toLowerCase()) ? best.table : null;
+    return best && [best.table, best.label].some((own) => own?.toLowerCase() === name.trim().toLowerCase())
+      ? best.table
+      : null;
   }
 
   end(table, columns) {
@@ -47,7 +57,13 @@ export class Schema {
   }
 
   arrow(link) {
-    return element("span", { dir: "ltr" }, this.end(link.child, link.child_columns), " → ", this.end(link.parent, link.parent_columns));
+    return element(
+      "span",
+      { dir: "ltr" },
+      this.end(link.child, link.child_columns),
+      " → ",
+      this.end(link.parent, link.parent_columns),
+    );
   }
 }
 
@@ -62,5 +78,10 @@ export function kindOf(link) {
 // An inference is never shown as certain.
 export const sureness = (link) => `${percent(Math.min(link.confidence, 0.99))} sure`;
 
-export const endsOf = ({ child, child_columns, parent, parent_columns }) => ({ child, child_columns, parent, parent_columns });
+export const endsOf = ({ child, child_columns, parent, parent_columns }) => ({
+  child,
+  child_columns,
+  parent,
+  parent_columns,
+});
 export const keyOf = (link) => JSON.stringify(endsOf(link));

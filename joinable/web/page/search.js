@@ -12,8 +12,13 @@ const ONE_FIGURE = /^(-?\d{1,3}(,\d{3})+(\.\d+)?|-?[\d.]+,\d+|\p{L}+\.? \d\d?, \
 let file = null;
 
 function pasted() {
-  const lines = byId("values").value.split(/[\n\t]/).map((line) => line.trim()).filter(Boolean);
-  return lines.length === 1 && !ONE_FIGURE.test(lines[0]) ? lines[0].split(/[,;]/).filter((one) => one.trim()) : lines;
+  const lines = byId("values")
+    .value.split(/[\n\t]/)
+    .map((line) => line.trim())
+    .filter(Boolean);
+  return lines.length === 1 && !ONE_FIGURE.test(lines[0])
+    ? lines[0].split(/[,;]/).filter((one) => one.trim())
+    : lines;
 }
 
 async function request() {
@@ -23,7 +28,12 @@ async function request() {
   if (file) found = await searchWithFile(threshold, trivial);
   else if (id) found = await searchWithColumn({ id, exclude_ids: [id], threshold }, name, true);
   // Codes that a person pastes are meant as they are. Only numbers may match by mere chance.
-  else if (values.length) found = await searchWithColumn({ values, threshold }, `the ${count(values.length, "pasted value")}`, !values.some((one) => /\p{L}/u.test(one)));
+  else if (values.length)
+    found = await searchWithColumn(
+      { values, threshold },
+      `the ${count(values.length, "pasted value")}`,
+      !values.some((one) => /\p{L}/u.test(one)),
+    );
   else return null;
   const above = keeping(found.tables, (pair) => scoreOf(pair) >= threshold);
   const tables = keeping(above, ({ hit }) => trivial || !hit.chance);
@@ -31,7 +41,8 @@ async function request() {
   return { ...found, tables, threshold, isEmpty, hidden: (found.hidden ?? 0) + above.length - tables.length };
 }
 
-const scoreOf = ({ hit, direction, coverage }) => (direction === "referred-by" ? Math.max(coverage, hit.score) : hit.score);
+const scoreOf = ({ hit, direction, coverage }) =>
+  direction === "referred-by" ? Math.max(coverage, hit.score) : hit.score;
 
 function keeping(tables, isKept) {
   return tables.map((one) => ({ ...one, pairs: one.pairs.filter(isKept) })).filter((one) => one.pairs.length);
@@ -39,14 +50,19 @@ function keeping(tables, isKept) {
 
 async function searchWithFile(threshold, trivial) {
   const { name, bytes } = file;
-  const found = await withSheet("sheet", (sheet) => call("POST", "search/table", { query: { filename: name, threshold, trivial, ...sheet }, body: bytes }));
+  const found = await withSheet("sheet", (sheet) =>
+    call("POST", "search/table", { query: { filename: name, threshold, trivial, ...sheet }, body: bytes }),
+  );
   return { ...found, name, isCut: found.tables.length < found.total };
 }
 
 async function searchWithColumn(asked, name, mayBeChance) {
   const found = await call("POST", "search", { query: { as_cells: true }, body: JSON.stringify(asked) });
   const hits = found.hits.map((hit) => ({ ...hit, chance: hit.chance && mayBeChance }));
-  const tables = [...Map.groupBy(hits, (hit) => hit.table ?? hit.id)].map(([table, own]) => ({ table, pairs: own.map((hit) => ({ column: name, hit })) }));
+  const tables = [...Map.groupBy(hits, (hit) => hit.table ?? hit.id)].map(([table, own]) => ({
+    table,
+    pairs: own.map((hit) => ({ column: name, hit })),
+  }));
   return { ...found, name, tables, isCut: hits.length < found.total };
 }
 
@@ -63,7 +79,9 @@ function summary({ name, hidden, tables, threshold, isCut }) {
     !tables.length && !hidden && threshold ? "Try a lower threshold." : "",
     isCut ? "Only the best are shown." : "",
     hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
-  ].join(" ").trim();
+  ]
+    .join(" ")
+    .trim();
 }
 
 function card(match) {
@@ -71,28 +89,43 @@ function card(match) {
     const { column, hit, direction, reasons = [] } = pair;
     const about = hit.exact ? "" : "about ";
     return [
-      [named(column), element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction])],
+      [
+        named(column),
+        element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction]),
+      ],
       named(hit.column ?? hit.id),
       [about + percent(scoreOf(pair)), bar(scoreOf(pair))],
       `${about}${number(hit.overlap)} (it has ${number(hit.size)})`,
     ];
   });
-  const name = match.pairs[0].hit.table ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table)) : named(match.table);
+  const name = match.pairs[0].hit.table
+    ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table))
+    : named(match.table);
   const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
   return element("article", { className: "card" }, element("h3", {}, name), editionsOf(match), pairs);
 }
 
 function editionsOf({ editions = [] }) {
   if (!editions.length) return [];
-  return element("details", {}, element("summary", {}, count(editions.length, "other edition")), editions.join(", "));
+  return element(
+    "details",
+    {},
+    element("summary", {}, count(editions.length, "other edition")),
+    editions.join(", "),
+  );
 }
 
-const search = newestOnly(request, (result) => show(result), { waiting: () => show(null, "Searching …"), failed: () => show(null) });
+const search = newestOnly(request, (result) => show(result), {
+  waiting: () => show(null, "Searching …"),
+  failed: () => show(null),
+});
 const searchSoon = debounced(search);
 
 function showThreshold() {
   const { valueAsNumber: threshold } = byId("threshold");
-  byId("threshold-shown").value = byId("threshold").ariaValueText = threshold ? percent(threshold) : "any overlap";
+  byId("threshold-shown").value = byId("threshold").ariaValueText = threshold
+    ? percent(threshold)
+    : "any overlap";
 }
 
 export function refresh() {
@@ -103,13 +136,20 @@ export function refresh() {
   byId("threshold").value = at.threshold ?? 0.5;
   byId("trivial").checked = Boolean(at.chance);
   showThreshold();
-  return at.file && !file ? show(null, `Choose ${at.file} again, since an address cannot hold a file.`) : search();
+  return at.file && !file
+    ? show(null, `Choose ${at.file} again, since an address cannot hold a file.`)
+    : search();
 }
 
 function use(chosen, values = null) {
   file = chosen;
   offerSheets("sheet");
-  amend({ file: file?.name, values: values?.length <= ADDRESS_CHARS ? values || null : null, column: null, name: null });
+  amend({
+    file: file?.name,
+    values: values?.length <= ADDRESS_CHARS ? values || null : null,
+    column: null,
+    name: null,
+  });
   searchSoon();
 }
 

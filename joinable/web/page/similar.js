@@ -10,17 +10,26 @@ let file = null;
 
 async function request() {
   const [{ table: name }, limit] = [place(), NEIGHBOURS];
-  if (name) return { ...(await call("GET", `similar/${encodeURIComponent(name)}`, { query: { limit } })), name, isIndexed: true };
+  if (name)
+    return {
+      ...(await call("GET", `similar/${encodeURIComponent(name)}`, { query: { limit } })),
+      name,
+      isIndexed: true,
+    };
   if (!file) return null;
   const { name: filename, bytes } = file;
-  const found = await withSheet("similar-sheet", (sheet) => call("POST", "similar", { query: { limit, filename, ...sheet }, body: bytes }));
+  const found = await withSheet("similar-sheet", (sheet) =>
+    call("POST", "similar", { query: { limit, filename, ...sheet }, body: bytes }),
+  );
   return { ...found, name: filename };
 }
 
 function show(found, said = "") {
   const tables = found?.tables ?? [];
   const basis = found?.measure === "combined" ? "meaning and shared values" : "shared values";
-  byId("similar-summary").textContent = found ? `${count(tables.length, "similar table")} for ${found.name}, by ${basis}.` : said;
+  byId("similar-summary").textContent = found
+    ? `${count(tables.length, "similar table")} for ${found.name}, by ${basis}.`
+    : said;
   showWarnings("similar-warnings", found?.warnings ?? []);
   byId("suggested").replaceChildren(...suggestion(found, Object.keys(found?.suggested_tags ?? {})));
   byId("graph").hidden = byId("matching").hidden = !tables.length;
@@ -66,20 +75,29 @@ function draw(own, tables) {
   });
   const centre = element("strong", { className: "node" }, element("span", {}, named(own.split("/").at(-1))));
   byId("graph").replaceChildren(lines, placed(centre, 50, 50), ...nodes);
-  const chosen = Math.max(0, tables.findIndex((one) => one.table === place().with));
+  const chosen = Math.max(
+    0,
+    tables.findIndex((one) => one.table === place().with),
+  );
   choose(tables[chosen], chosen);
 }
 
 function choose(neighbour, chosen) {
-  byId("graph").querySelectorAll("button").forEach((node, at) => {
-    node.ariaPressed = String(at === chosen);
-  });
+  byId("graph")
+    .querySelectorAll("button")
+    .forEach((node, at) => {
+      node.ariaPressed = String(at === chosen);
+    });
   const rows = neighbour.matching.map(({ column, hit }) => [
     named(column),
     named(hit.column ?? hit.id),
     [percent(hit.score), bar(hit.score)],
   ]);
-  const onward = element("a", { className: "button", href: href({ view: "similar", table: neighbour.table }) }, "Go from here");
+  const onward = element(
+    "a",
+    { className: "button", href: href({ view: "similar", table: neighbour.table }) },
+    "Go from here",
+  );
   byId("matching").replaceChildren(
     element("div", { className: "heading" }, element("h3", {}, named(neighbour.table)), onward),
     element("p", { className: "quiet" }, neighbour.tags.length ? `Tags: ${neighbour.tags.join(", ")}` : null),
@@ -87,7 +105,10 @@ function choose(neighbour, chosen) {
   );
 }
 
-const load = newestOnly(request, (found) => show(found), { waiting: () => show(null, "Comparing …"), failed: () => show(null) });
+const load = newestOnly(request, (found) => show(found), {
+  waiting: () => show(null, "Comparing …"),
+  failed: () => show(null),
+});
 
 export function refresh() {
   if (place().table) file = null;

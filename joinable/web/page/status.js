@@ -21,11 +21,19 @@ function show(status) {
   showWarnings("status-warnings", stats.warnings);
   byId("figures").replaceChildren(
     figure("Columns", number(stats.domains), `${stats.profile} profile, ${count(stats.shards, "shard")}`),
-    figure("Drift", stats.drift.toFixed(2), `repartitions above ${now.drift_trigger}`,
-      bar(stats.drift / scale, now.drift_trigger / scale)),
+    figure(
+      "Drift",
+      stats.drift.toFixed(2),
+      `repartitions above ${now.drift_trigger}`,
+      bar(stats.drift / scale, now.drift_trigger / scale),
+    ),
     stats.moving
-      ? figure("Repartition", percent(1 - stats.moving / mostMoving),
-        `${number(stats.moving)} still to move`, bar(1 - stats.moving / mostMoving))
+      ? figure(
+          "Repartition",
+          percent(1 - stats.moving / mostMoving),
+          `${number(stats.moving)} still to move`,
+          bar(1 - stats.moving / mostMoving),
+        )
       : figure("Repartition", "idle", `${number(stats.repartitions)} so far`),
     figure("Ingest", rate.toFixed(rate < 10 ? 1 : 0), "changed columns a second"),
     now.lag_records === null

@@ -15,7 +15,10 @@ const load = newestOnly(
     const cards = page.tables.map(card);
     const none = byId("filter").value.trim() ? "No table has that in its name." : "Nothing is indexed yet.";
     if (after) byId("table-list").append(...cards);
-    else byId("table-list").replaceChildren(...(cards.length ? cards : [element("p", { className: "quiet" }, none)]));
+    else
+      byId("table-list").replaceChildren(
+        ...(cards.length ? cards : [element("p", { className: "quiet" }, none)]),
+      );
     if (after) cards[0]?.querySelector("a").focus();
     next = page.next;
     byId("more").hidden = next === null;
@@ -28,13 +31,24 @@ export function refresh() {
 }
 
 function card({ table, columns, tags }) {
-  const anchor = (to, properties, ...children) => element("a", { className: "button", href: href(to), ...properties }, children);
+  const anchor = (to, properties, ...children) =>
+    element("a", { className: "button", href: href(to), ...properties }, children);
   const chips = columns.map(({ id, column, size }) =>
-    anchor({ view: "search", column: id, name: column }, { title: "Search with this column" }, named(column ?? id), element("small", {}, ` ${number(size)}`)));
+    anchor(
+      { view: "search", column: id, name: column },
+      { title: "Search with this column" },
+      named(column ?? id),
+      element("small", {}, ` ${number(size)}`),
+    ),
+  );
   const actions = [
     anchor({ view: "map", table }, { ariaLabel: `Joins of ${table}` }, "Joins"),
     anchor({ view: "similar", table }, { ariaLabel: `Similar to ${table}` }, "Similar"),
-    element("button", { className: "writing", onclick: () => remove(table), ariaLabel: `Remove ${table}` }, "Remove"),
+    element(
+      "button",
+      { className: "writing", onclick: () => remove(table), ariaLabel: `Remove ${table}` },
+      "Remove",
+    ),
   ];
   return element(
     "article",
@@ -59,14 +73,28 @@ function loadAfter(reply) {
 function choose(question, choices) {
   const dialog = byId("question");
   const buttons = choices.map(([text, value]) => element("button", { value }, text));
-  dialog.replaceChildren(element("p", { id: "question-text" }, question), element("form", { method: "dialog", className: "row" }, buttons));
+  dialog.replaceChildren(
+    element("p", { id: "question-text" }, question),
+    element("form", { method: "dialog", className: "row" }, buttons),
+  );
   dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((done) => dialog.addEventListener("close", () => done(dialog.returnValue), { once: true }));
+  return new Promise((done) =>
+    dialog.addEventListener("close", () => done(dialog.returnValue), { once: true }),
+  );
 }
 
 async function remove(table) {
-  if (!(await choose(["Remove ", named(table), " from the index?"], [["Keep it", ""], ["Remove it", table]]))) return;
+  if (
+    !(await choose(
+      ["Remove ", named(table), " from the index?"],
+      [
+        ["Keep it", ""],
+        ["Remove it", table],
+      ],
+    ))
+  )
+    return;
   try {
     loadAfter(await call("DELETE", `tables/${encodeURIComponent(table)}`));
     report(`Removed ${table}.`);
@@ -87,7 +115,8 @@ async function idFor(name, added) {
   const taken = [...new Set([...(await namesakesOf(name)), ...added.filter((id) => id === name)])];
   if (!taken.length) return { id: name };
   let free = name;
-  for (let n = 2; added.includes(free) || (await namesakesOf(free)).includes(free); n += 1) free = name.replace(/(\.[^]*)?$/, (ending) => ` (${n})${ending}`);
+  for (let n = 2; added.includes(free) || (await namesakesOf(free)).includes(free); n += 1)
+    free = name.replace(/(\.[^]*)?$/, (ending) => ` (${n})${ending}`);
   const choices = [["Skip it", ""], ...taken.map((id) => [`Replace ${id}`, id]), [`Add it as ${free}`, free]];
   const id = await choose(["A table from a file named ", named(name), " is indexed already."], choices);
   return { id, replaces: taken.includes(id) };
@@ -102,8 +131,12 @@ async function add(files) {
       if (!id) throw new Error("You chose to.");
       const reply = await call("PUT", `tables/${encodeURIComponent(id)}`, { body: bytes });
       ids.push(id);
-      said.push(`${replaces ? "Replaced" : "Added"} ${id}, with ${count(reply.tables.flatMap((one) => one.columns).length, "column")}.`);
-      warnings.push(...reply.tables.flatMap((one) => one.warnings.map((warning) => `${one.table}: ${warning}`)));
+      said.push(
+        `${replaces ? "Replaced" : "Added"} ${id}, with ${count(reply.tables.flatMap((one) => one.columns).length, "column")}.`,
+      );
+      warnings.push(
+        ...reply.tables.flatMap((one) => one.warnings.map((warning) => `${one.table}: ${warning}`)),
+      );
       loadAfter(reply);
     } catch (error) {
       warnings.push(`Skipped ${name}. ${error.message}`);
