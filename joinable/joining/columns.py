@@ -1,6 +1,7 @@
 """The columns of a join's result, which stay the same from its first batch to its last."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -46,19 +47,19 @@ class Columns:
             cells = cells.cast(
                 pa.dictionary(cells.type.index_type, _plain(cells.type))
             ).dictionary_decode()
-        try:
-            if cells.type == kind:
-                return cells
-            return (
-                as_text(cells)
-                if kind == TEXT and not pa.types.is_nested(cells.type)
-                else _without_blanks(cells).cast(kind)
-            )
-        except pa.ArrowException:
-            raise InvalidInput(
-                f"In {self._table}, {name!r} has the type {kind} in some rows and {cells.type} in "
-                "others. Save it with one type."
-            ) from None
+        if cells.type == kind:
+            return cells
+        with suppress(pa.ArrowException):
+            if kind == TEXT and not pa.types.is_nested(cells.type):
+                return as_text(cells)
+            fitted = (cells := _without_blanks(cells)).cast(kind)
+            # A cast may drop zeros, a time or digits, and then does not lead back.
+            if cells.null_count == len(cells) or fitted.cast(cells.type).equals(cells):
+                return fitted
+        raise InvalidInput(
+            f"In {self._table}, {name!r} has the type {kind} in some rows and {cells.type} in "
+            "others. Save it with one type."
+        )
 
 
 def names_beside(taken: Sequence[str], names: Sequence[str], table: str) -> list[str]:

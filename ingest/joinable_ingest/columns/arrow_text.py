@@ -94,10 +94,14 @@ def source_quirks(field: Any) -> Quirks:
 
 def source_type(field: Any, leaf: Any) -> str:
     """What the source calls a column's type, or else Arrow's name for it in any layout."""
-    leaf = getattr(leaf, "value_type", leaf)
     own = (field.metadata or {}).get(_OWN_TYPE)
-    name = "string" if is_text(leaf) else str(leaf).removeprefix("large_").removesuffix("_view")
-    return (name if own is None else own.decode(errors="replace").replace("\0", ""))[:TYPE_CHARS]
+    name = arrow_name(leaf) if own is None else own.decode(errors="replace").replace("\0", "")
+    return name[:TYPE_CHARS]
+
+
+def arrow_name(leaf: Any) -> str:
+    leaf = getattr(leaf, "value_type", leaf)
+    return "string" if is_text(leaf) else str(leaf).removeprefix("large_").removesuffix("_view")
 
 
 def _moments(cells: Any) -> Any:

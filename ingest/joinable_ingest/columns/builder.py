@@ -11,7 +11,7 @@ from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Place
 from joinable_index.values.storage import Layout
 from joinable_ingest.cleaning.dialect import Dialect, cores
-from joinable_ingest.columns.arrow_text import TYPED, source_quirks, source_type
+from joinable_ingest.columns.arrow_text import TYPED, arrow_name, source_quirks, source_type
 from joinable_ingest.columns.cells import Cells, python_cells
 from joinable_ingest.columns.column_builder import ColumnBuilder
 from joinable_ingest.columns.finishing import finished_table
@@ -111,6 +111,8 @@ class TableBuilder:
                 column.path = max(column.path, own_steps(field) or steps, key=len)
                 if None in steps and steps[-1] is not None:  # A field of the records in a list.
                     column.records = (column.records or 0) + len(cells)
+                if cells.type != pa.null():
+                    column.quirks.types.add(arrow_name(cells.type))
                 if not column.type and cells.type != pa.null():
                     column.type = source_type(field, cells.type)
                     column.quirks.known = source_quirks(field)

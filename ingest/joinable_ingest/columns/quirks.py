@@ -50,7 +50,7 @@ class QuirkSampler:
 
     def __init__(self) -> None:
         self.known = Quirks()
-        self.flags, self.marks = set[str](), set[str]()
+        self.flags, self.marks, self.types = set[str](), set[str](), set[str]()
         self._clusters, self._shapes = set[str](), set[bytes]()
         self._shared_traits = set[int]()
 
@@ -79,6 +79,7 @@ class QuirkSampler:
     def finished(self, profile: Profile, saved: int) -> Quirks:
         flags = {*self.flags, *self.known.flags}
         flags.update(flag for flag, trait in _SAVED_FLAGS.items() if saved & trait)
+        flags.update(["unlike-types"] * (len(self.types) > 1))
         trait = _KIND_TRAITS.get(profile.kind, 0)
         flags.update(["strays"] * any(trait & ~shared for shared in self._shared_traits))
         # A joiner that normalisation has kept is a part of its word or emoji.

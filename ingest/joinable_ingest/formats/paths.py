@@ -1,7 +1,7 @@
 """Columns of nested data: one for each path from the top to a value."""
 
 import codecs
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -161,16 +161,39 @@ def _hand_over_rows(
     fullest = max((step for _, step in named), key=lambda step: step.filled)
     record = record or fullest.parent or fullest
     at, inside = len(record.line) - 1, [one for one in named if record in one[1].line]
+    items = _items_in_rows([step for _, step in inside], at)
     builder.columns = []
     for column, (_, step) in zip(builder.named(n for n, _ in inside), inside, strict=True):
         rows: list[list[object]] = [[] for _ in range(record.records)]
         for cell, records in step.kept or ():
             if records[at]:
                 rows[records[at] - 1].append(cell)
+        if (around := _list_around(step, at)) and not step.lists:
+            # An item that lacks this field keeps its place, so that the fields' lists line up.
+            own = {records[len(around.line) - 1]: cell for cell, records in step.kept or ()}
+            rows = [
+                [own.get(item) for item in sorted(items[around][n + 1])] for n in range(len(rows))
+            ]
         if max(map(len, rows), default=0) > 1 or any(one.lists for one in step.line[at + 1 :]):
-            texts = [[one if isinstance(one, str) else spelled(one) for one in own] for own in rows]
+            texts = [[c if isinstance(c, str | None) else spelled(c) for c in own] for own in rows]
             builder.put(column, Cells(pa.array(texts, pa.list_(TEXT)), 0))
         else:
             for cells in python_cells([own[0] if own else "" for own in rows], 0, has_types=True):
                 builder.put(column, cells)
     builder.advance(record.records)
+
+
+def _list_around(step: Step, at: int) -> Step | None:
+    """The nearest list of records that holds a step, below the table's own records."""
+    return next((one for one in step.line[-2:at:-1] if one.lists), None)
+
+
+def _items_in_rows(steps: list[Step], at: int) -> dict[Step, defaultdict[int, set[int]]]:
+    """For each list of records, the numbers of its items by the number of their row."""
+    items: dict[Step, defaultdict[int, set[int]]] = {}
+    for step in steps:
+        if around := _list_around(step, at):
+            own = items.setdefault(around, defaultdict(set))
+            for _, records in step.kept or ():
+                own[records[at]].add(records[len(around.line) - 1])
+    return items

@@ -151,7 +151,7 @@ class PartitionedTable(Dataset):
         from joinable_ingest.formats.parts import Part
 
         builder = builder_for(self.name, dialect, "", cuts=True)
-        names, layouts = [], set()
+        names, layouts, is_shadowed = [], set(), False
         for path, file, partition in self._parts.values():
             try:
                 with file.opened() as (data, on_disk):
@@ -161,13 +161,15 @@ class PartitionedTable(Dataset):
                 raise InvalidInput(f"Part {path!r:.200}: {reason}") from None
             names += [part.names] if part.names else []
             layouts.add(builder.layout)
+            is_shadowed |= not part.names.isdisjoint(partition)
         if names and not set.intersection(*names):
             builder.warnings.append(
                 "Its parts share no column. If they have no header, give --header none; if they "
                 "are different tables, name each file."
             )
-        flags = ("parts", *["unlike-parts"] * (len(layouts) > 1), *builder.layout.flags)
-        builder.layout = replace(builder.layout, flags=flags, pattern=self._pattern())
+        layout = max(layouts, key=lambda one: (one.format, repr(one)))  # An empty part has none.
+        flags = ("parts", *["unlike-parts"] * (len(layouts) > 1 or is_shadowed), *layout.flags)
+        builder.layout = replace(layout, flags=flags, pattern=self._pattern())
         return [builder.table(self.name)]
 
     def _pattern(self) -> str:

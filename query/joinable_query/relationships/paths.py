@@ -68,7 +68,9 @@ class Step(Relationship):
         if self.filter:
             yield f"{child} keeps only those whose {self.filter.column} is {self.filter.value}"
         for key in self.planned().child.keys:
-            if key.nulls:
+            if key.has_many:
+                yield f"any row of {child} whose {key.column} lists nothing is left out"
+            elif key.nulls:
                 yield f"{child}.{key.column} is empty in {key.nulls:,} of {key.rows:,} rows"
         if self.lost_rows:
             yield f"{self.lost_rows} in {child} find none in {parent}"
@@ -78,7 +80,8 @@ class Step(Relationship):
     def _lost_parents(self) -> Iterator[str]:
         (ours, theirs), *more = self.planned().pairs
         child, parent = short_name(self.child), short_name(self.parent)
-        if more or self.filter or self.window or not self.exact or not theirs.rows:
+        is_counted = self.exact and theirs.rows == theirs.size + theirs.nulls
+        if more or self.filter or self.window or not is_counted:
             yield f"any row of {parent} that has none in {child} is left out"
         elif (unused := theirs.size + theirs.nulls - round(ours.size * self.coverage)) > 0:
             have = "has" if unused == 1 else "have"
@@ -234,7 +237,10 @@ def _repeats(link: Relationship, is_up: bool) -> bool:
     plan = link.planned()
     if is_up:
         return bool(link.duplicates) or any(key.has_many for pair in plan.pairs for key in pair)
-    return link.kind == "many-to-one" or any(key.twins for key in plan.child.keys)
+    key, *more = plan.child.keys
+    if key.rows and not (more or key.nesting or key.change):
+        return key.rows - key.nulls > key.size
+    return link.kind == "many-to-one" or bool(key.twins)
 
 
 def _step(link: Relationship, is_up: bool) -> Step:

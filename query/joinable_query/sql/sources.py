@@ -81,7 +81,10 @@ def _obstacle(end: End, used: list[Key]) -> str | None:
         causes.append("has parts that DuckDB would read otherwise")
     if len(layout.delimiter.encode()) > 1:
         causes.append("has a delimiter that DuckDB does not take")
-    if any(key.has("namesake") for key in used):
+    if any(key.has("unlike-types") for key in used):
+        causes.append("has parts whose keys differ in type")
+    fields = layout.names * (layout.format == "json")
+    if any(key.has("namesake") for key in used) or len({*map(str.casefold, fields)}) < len(fields):
         causes.append("has columns whose names differ only in case")
     if any(key.has("outside") for key in used):
         causes.append("has a key outside its records")

@@ -113,3 +113,17 @@ def test_the_command_shows_the_warnings_and_prints_queries_that_run(database, cl
     query = cli("path", "payment", "store", "--via", "inventory", "--limit", "1", "--sql").out
     assert len(database.execute(query).fetchall()) == 400
     assert cli("path", "payment", "notes").status == 1
+
+
+def test_a_parent_that_repeats_a_key_is_given_no_count_of_lost_rows(links_of, index):
+    keys = words(200)
+    links_of(
+        {
+            "herbs": {"id": [*keys, *keys[-1:] * 3], "name": words(203, 1)},
+            "teas": {"herb_id": keys[:-1]},
+        }
+    )
+    index.confirm("teas", "herb_id", "herbs", "id")
+    [path] = index.join_paths("herbs", "teas")
+    assert not path.repeats_rows
+    assert "Rows are lost: any row of herbs that has none in teas is left out." in path.warnings

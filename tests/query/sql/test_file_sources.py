@@ -165,3 +165,37 @@ def test_a_link_from_an_earlier_release_keeps_its_condition(link_of, tmp_path):
     link = joinable.Relationship.from_dict(sent)
     assert rows_by(link) == len(ROWS)
     assert link.sql_for("mysql").endswith(link.on.replace('"', "`"))
+
+
+def test_parts_whose_keys_differ_in_type_get_no_sql_and_no_cell_is_changed(index, tmp_path):
+    keys = list(range(500, 560))
+    pq.write_table(pa.table({"herb_id": keys}), tmp_path / "herbs.parquet")
+    (tmp_path / "teas").mkdir()
+    for at, cells in enumerate([keys, list(map(float, keys))]):
+        pq.write_table(
+            pa.table({"herb_id": cells, "zip": [1] * 60}), tmp_path / f"teas/part-{at}.parquet"
+        )
+    index.index(tmp_path, root=tmp_path)
+    [link] = index.relationships()
+    assert "keys differ in type" in link.no_sql
+    assert index.join("teas", "herbs")["herbs.herb_id"].to_pylist() == keys * 2
+    pq.write_table(
+        pa.table({"herb_id": keys, "zip": ["00001"] * 60}), tmp_path / "teas/part-1.parquet"
+    )
+    with pytest.raises(joinable.InvalidInput, match="'zip' has the type int64 in some rows"):
+        index.join("teas", "herbs")
+
+
+def test_an_empty_part_leaves_a_reason(link_of, tmp_path):
+    (tmp_path / "teas").mkdir()
+    for at, contents in enumerate([PLAIN, ""]):
+        (tmp_path / f"teas/part-{at}.csv").write_text(contents)
+    assert "parts of different forms" in link_of().no_sql
+
+
+def test_the_fields_of_a_list_of_records_line_up(link_of, index, tmp_path):
+    items = [{"sku": "a", "off": None}, {"sku": "b", "off": 5}]
+    save(tmp_path, text(*(json.dumps(one | {"items": items}) for one in RECORDS)))
+    link_of()
+    first = index.join("teas", "herbs").to_pylist()[0]
+    assert (first["items.sku"], first["items.off"]) == (["a", "b"], [None, "5"])
