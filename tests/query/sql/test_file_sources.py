@@ -199,3 +199,22 @@ def test_the_fields_of_a_list_of_records_line_up(link_of, index, tmp_path):
     link_of()
     first = index.join("teas", "herbs").to_pylist()[0]
     assert (first["items.sku"], first["items.off"]) == (["a", "b"], [None, "5"])
+
+
+def test_json_fields_that_differ_only_in_case_leave_a_reason(link_of, tmp_path):
+    save(tmp_path, text(*(json.dumps(one | {"Grams": "few"}) for one in RECORDS)))
+    assert "differ only in case" in link_of().no_sql
+
+
+def test_a_folder_that_would_hide_a_column_of_its_files_leaves_a_reason(link_of, tmp_path):
+    (tmp_path / "teas/grams=1").mkdir(parents=True)
+    pq.write_table(pa.Table.from_pylist(RECORDS), tmp_path / "teas/grams=1/part-0.parquet")
+    assert "parts of different forms" in link_of().no_sql
+
+
+def test_a_path_warns_that_rows_with_an_empty_list_are_lost(link_of, index, tmp_path):
+    rows = [{"n": n, "herbs": [key]} for n, key, _ in ROWS] + [{"n": 0, "herbs": []}]
+    pq.write_table(pa.Table.from_pylist(rows), tmp_path / "teas.parquet")
+    assert rows_by(link_of()) == len(rows) - 1
+    [path] = index.join_paths("teas", "herbs")
+    assert any("lists nothing" in warning for warning in path.warnings)
