@@ -24,6 +24,7 @@ class Cache:
         self._sizes: defaultdict[str, dict[int | str, int]] = defaultdict(dict)
         self._lock = threading.Lock()
         self._loader: threading.Thread | None = None
+        self._reserved: dict[str, int] = {}
 
     def get(self, key: Key) -> Any:
         try:
@@ -33,15 +34,22 @@ class Cache:
             return None
 
     def put(self, key: Key, item: object, size_bytes: int) -> None:
-        if (size_bytes := size_bytes + _ITEM_BYTES) > self.budget_bytes:
+        if (size_bytes := size_bytes + _ITEM_BYTES) > self.budget_bytes - sum(
+            self._reserved.values()
+        ):
             return
         with self._lock:
             self._remove(key)
             self._items[key], self._sizes[key[0]][key[1]] = item, size_bytes
             self.used_bytes += size_bytes
-            while self.used_bytes > self.budget_bytes:
-                oldest, item = self._items.popitem(last=False)
-                self._remove(oldest)
+            self._make_room()
+
+    def reserve(self, purpose: str, size_bytes: int) -> None:
+        """Set so much of the budget aside, in place of what this purpose had before."""
+        with self._lock:
+            self.used_bytes += size_bytes - self._reserved.get(purpose, 0)
+            self._reserved = self._reserved | {purpose: size_bytes}
+            self._make_room()
 
     def has_room(self, size_bytes: int) -> bool:
         return self.used_bytes + size_bytes <= self.budget_bytes
@@ -66,6 +74,10 @@ class Cache:
     def wait(self) -> None:
         if loader := self._loader:
             loader.join()
+
+    def _make_room(self) -> None:
+        while self.used_bytes > self.budget_bytes and self._items:
+            self._remove(self._items.popitem(last=False)[0])
 
     def _remove(self, key: Key) -> None:
         self._items.pop(key, None)

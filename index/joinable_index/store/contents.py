@@ -12,6 +12,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from joinable_index.arrays import Counts, Hashes
+from joinable_index.store.filters import PAGE_WORDS, filter_of
 from joinable_index.store.postings import PAGE_BYTES, Postings
 
 MOST_PIECES = 2**16 - 1
@@ -33,6 +34,8 @@ PIECE = np.dtype(
 
 _HEAD = struct.Struct("<IIQ5I")  # the directory's bytes, pieces, kills, and each part's pages
 _PIECE_WEIGHT = 32
+# A smaller segment is read whole, and one of a few huge domains is mostly passed over by its sizes.
+_FEWEST_FILTERED_PAGES = _FEWEST_FILTERED_PIECES = 16
 
 
 class Directory(NamedTuple):
@@ -66,6 +69,8 @@ class Directory(NamedTuple):
             places[part], page = range(page, page + count), page + count
             if part in TABLES:
                 fences[part], at = words[at : at + 2 * count], at + 2 * count
+        # No count tells of the filter, so a reader that knows of none passes over its pages.
+        places["filter"] = range(page, len(pages) + len(words) - at)
         return cls(pieces, kills, places, fences, words[at:])
 
 
@@ -84,6 +89,8 @@ class Contents(NamedTuple):
         (values, value_fences), (bands, band_fences) = self.values.to_pages(), self.bands.to_pages()
         parts = [values, bands, *(_paged(b"".join(getattr(self, part))) for part in BLOBS)]
         pages = [page for part in parts for page in part]
+        if len(values) > _FEWEST_FILTERED_PAGES and len(self.pieces) > _FEWEST_FILTERED_PIECES:
+            pages += map(np.ndarray.tobytes, filter_of(self.values.keys).reshape(-1, PAGE_WORDS))
         checksums = np.fromiter(map(xxh3_64_intdigest, pages), np.uint64, len(pages))
         arrays = (self.pieces, self.kills, value_fences, band_fences, checksums)
         body = b"".join(map(np.ndarray.tobytes, arrays))

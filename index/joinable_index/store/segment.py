@@ -13,6 +13,7 @@ from joinable_index.arrays import NO_COUNTS, Counts, Hashes, distinct, ranges
 from joinable_index.errors import Unavailable
 from joinable_index.store.cache import Cache
 from joinable_index.store.contents import BLOBS, TABLES, Contents, Directory, weights_of
+from joinable_index.store.filters import PAGE_WORDS
 from joinable_index.store.names import name_rows
 from joinable_index.store.postings import NO_POSTINGS, PAGE_BYTES, Guide, Postings, pages_of
 
@@ -51,6 +52,7 @@ class Segment:
         self.sizes: Counts = np.ascontiguousarray(self.pieces["size"])
         self.weight = int(weights_of(self.pieces).sum()) + len(self.kills)
         self.amended: Counts = self.pieces["serial"][self.pieces["amends"]]
+        self.filter_words = PAGE_WORDS * len(directory.pages["filter"])
         self._reads = dict.fromkeys(directory.pages, 0)
         self._scans = self._named = 0
         self._loading = threading.Lock()
@@ -83,6 +85,11 @@ class Segment:
         if self._pays_to_read_whole(table, len(wanted)):
             return self.whole(table)  # type: ignore[no-any-return]
         return Postings.from_pages(self._pages((wanted + pages.start).tolist()))
+
+    def filter(self) -> Hashes:
+        return np.frombuffer(
+            b"".join(self._pages(self._directory.pages["filter"], keep=False)), "<u8"
+        )
 
     def blobs(self, part: str, places: Counts) -> list[bytes]:
         """The names, profiles or sketches of these pieces."""

@@ -107,34 +107,60 @@ class Server:
 
         return self._on_shard(lead[0], exchange)
 
-    def meanwhile(self, command: bytes, work: Callable[[], T]) -> tuple[T | None, Any]:
-        """Do some work while a look-up is on its way. A look-up that fails replies None."""
-        if self.clustered:
+    def ask_nodes(
+        self, requests: Sequence[tuple[bytes, bytes]], meanwhile: Callable[[], T] | None
+    ) -> tuple[T | None, list[Any] | None]:
+        """Send each key's encoded look-up, in one packet for each node, and work until they reply.
+
+        Nothing is tried again. The replies are None if one fails, or a shard is known to be down.
+        """
+        if self._down:
             return None, None
-        connection, done, spares = None, None, self._spares
+        sent: list[tuple[Any, Callable[[Any], object], list[int]]] = []
         try:
-            connection = self._spare_connection(spares)
-            connection.send_packed_command([command], check_health=False)
-            done = work()
-            reply = connection.read_response()
+            for client, places in self._by_node([key for key, _ in requests]).items():
+                connection, release = self._borrow(client)
+                sent.append((connection, release, places))
+                packet = b"".join([requests[at][1] for at in places])
+                connection.send_packed_command([packet], check_health=False)
+            done = meanwhile() if meanwhile else None
+            replies = {at: one.read_response() for one, _, places in sent for at in places}
         except BaseException as failure:
-            if connection:
-                connection.disconnect()
+            for connection, _, _ in sent:
+                connection.disconnect()  # Replies are still on their way.
             if isinstance(failure, FAULTS):
                 return None, None
             raise
         finally:
-            if connection:
-                spares.append(connection)
-        return done, reply
+            for connection, release, _ in sent:
+                release(connection)
+        return done, [replies[at] for at in range(len(requests))]
 
-    def _spare_connection(self, spares: list[Any]) -> Any:
-        """The pool takes longer to lend one than Redis takes to answer."""
+    def _by_node(self, keys: Sequence[bytes]) -> dict[Any, list[int]]:
+        """The places of the keys that each node's client serves."""
+        if not self.clustered:
+            return {self._client: list(range(len(keys)))}
+        nodes: dict[Any, list[int]] = {}
+        for at, key in enumerate(keys):
+            nodes.setdefault(self._client_of(key), []).append(at)
+        return nodes
+
+    def _client_of(self, key: bytes) -> Any:
+        client = self._client
+        return (
+            client.get_redis_connection(client.get_node_from_key(key)) if self.clustered else client
+        )
+
+    def _borrow(self, client: Any) -> tuple[Any, Callable[[Any], object]]:
+        """A connection, and what takes it back. A pool lends one slower than Redis answers."""
+        pool, spares = client.connection_pool, self._spares
+        if self.clustered:
+            return pool.get_connection(), pool.release
         with suppress(IndexError):
             while (connection := spares.pop()).pid != os.getpid():
                 pass  # A fork must not speak on its parent's.
-            return connection
-        return self._client.connection_pool.get_connection()
+            return connection, spares.append
+        return pool.get_connection(), spares.append
 
     def keys_under(self, prefix: bytes) -> Iterator[list[bytes]]:
         """A shard's keys, in pieces."""
@@ -202,9 +228,7 @@ class Server:
         return reply
 
     def _exchange(self, key: bytes, commands: Sequence[bytes]) -> list[Any]:
-        client = self._client
-        if self.clustered:
-            client = client.get_redis_connection(client.get_node_from_key(key))
+        client = self._client_of(key)
         connection = client.connection_pool.get_connection()
         try:
             connection.send_packed_command([b"".join(commands)], check_health=False)

@@ -3,9 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import chain
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -100,23 +99,17 @@ class Shard(Keyspace):
     def __init__(self, place: Keyspace, fingerprint: bytes, definition: Definition, cache: Cache):
         super().__init__(place.server, place.prefix, place.number, fingerprint)
         self.definition, self.cache, self._fingerprint = definition, cache, fingerprint
-        self._ask_state = encoded("HMGET", self._lead[0], "fingerprint", "manifest", "layout")
+        key = self._lead[0]
+        self.state_request = key, encoded("HMGET", key, "fingerprint", "manifest", "layout")
         self._segments: dict[str, Segment] = {}
         self._latest: tuple[bytes | None, bytes, Snapshot] | None = None
         self._decided: tuple[bytes | None, dict[str, Decision]] = None, {}
         self._unlisted: set[str] = set()
         self._swept_at = time.monotonic()
-        self._is_quiet = False
         self._lock = threading.Lock()
 
     def read(self, action: Callable[[Snapshot], T]) -> T:
         """Act on the shard as it is now, and again if a merge takes a segment away meanwhile."""
-        if self._is_quiet and (latest := self._latest):
-            # The last snapshot is likely still the newest, so work need not wait to hear so.
-            with suppress(Unavailable):
-                done, state = self.server.meanwhile(self._ask_state, lambda: action(latest[2]))
-                if state == [self._fingerprint, latest[0], latest[1]]:
-                    return cast(T, done)
         for _ in range(_ATTEMPTS - 1):
             try:
                 return action(self.snapshot_of(*self.state()))
@@ -126,12 +119,15 @@ class Shard(Keyspace):
 
     def state(self) -> tuple[bytes | None, bytes]:
         """The manifest and the layout."""
-        fingerprint, manifest, layout = self.look_up(self._ask_state)
-        if fingerprint != self._fingerprint:
+        _, manifest, layout = state = self.look_up(self.state_request[1])
+        if not self.is_own(state):
             self.command("EXISTS", "state")  # It raises, if the index is gone or is another one.
             raise Outrun
-        self._is_quiet = self._latest is not None and self._latest[0] == manifest
         return manifest, layout
+
+    def is_own(self, state: Sequence[bytes | None]) -> bool:
+        """Whether a reply to `state_request` is from the index that was opened."""
+        return state[0] == self._fingerprint
 
     def snapshot_of(self, manifest: bytes | None, layout: bytes) -> Snapshot:
         if (latest := self._latest) and latest[0] == manifest and latest[1] == layout:
@@ -141,7 +137,7 @@ class Shard(Keyspace):
         snapshot = Snapshot(list(segments.values()), Layout.from_json(layout), earlier)
         with self._lock:
             gone = [view.segment.name for view in self._latest[2].views] if self._latest else []
-            self._latest, self._is_quiet = (manifest, layout, snapshot), False
+            self._latest = manifest, layout, snapshot
         self.forget(name for name in gone if name not in segments)
         self._sweep(segments)
         return snapshot

@@ -4,7 +4,7 @@ Within a snapshot, a domain's *number* is its segment's place times 65,536 plus 
 newest piece there. Methods that take numbers want them in ascending order.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -61,6 +61,10 @@ class View:
         return Held(-1, len(sizes), int(sizes.min(initial=2**62)), int(sizes.max(initial=0)))
 
     @cached_property
+    def has_samples(self) -> bool:
+        return bool((self.segment.pieces["cutoff"][self.places] < np.uint64(LAST_HASH)).any())
+
+    @cached_property
     def is_plain(self) -> bool:
         """Whether every piece is kept whole and for ever."""
         pieces = self.segment.pieces
@@ -76,7 +80,7 @@ class Split(NamedTuple):
     heads: Counts
 
 
-_UNSPLIT = Split(NO_COUNTS, NO_COUNTS, NO_COUNTS, NO_COUNTS)
+UNSPLIT = Split(NO_COUNTS, NO_COUNTS, NO_COUNTS, NO_COUNTS)
 
 
 class Found(NamedTuple):
@@ -114,7 +118,7 @@ class Snapshot:
     def split(self) -> Split:
         amended = [view.segment.amended for view in self.views if len(view.segment.amended)]
         if not amended or not len(numbers := self.pieces_of(distinct(np.concatenate(amended)))):
-            return _UNSPLIT
+            return UNSPLIT
         serials, revisions, signs = (self.field(f, numbers) for f in ("serial", "revision", "sign"))
         order = np.lexsort((-revisions, serials))
         heads = np.sort(numbers[order[run_starts(serials[order])]])
@@ -156,8 +160,7 @@ class Snapshot:
     @cached_property
     def has_samples(self) -> bool:
         """Whether some domain may be kept only in part."""
-        cutoffs = (view.segment.pieces["cutoff"][view.places] for view in self.views)
-        return any((own < np.uint64(LAST_HASH)).any() for own in cutoffs)
+        return any(view.has_samples for view in self.views)
 
     @cached_property
     def is_plain(self) -> bool:
@@ -191,10 +194,10 @@ class Snapshot:
         if len(self.views) == 1:
             yield from [(self.views[0].segment, numbers)] * bool(len(numbers))
             return
-        cuts, places = numbers.searchsorted(self._starts).tolist(), numbers % SPAN
-        for view, start, stop in zip(self.views, cuts, cuts[1:], strict=False):
-            if start < stop:
-                yield view.segment, places[start:stop]
+        cuts, places = numbers.searchsorted(self._starts), numbers % SPAN
+        used, bounds = (cuts[1:] > cuts[:-1]).nonzero()[0].tolist(), cuts.tolist()
+        for at in used:
+            yield self.views[at].segment, places[bounds[at] : bounds[at + 1]]
 
     def field(self, name: str, numbers: Counts) -> np.ndarray:
         parts = [segment.pieces[name][places] for segment, places in self.by_segment(numbers)]
@@ -216,13 +219,12 @@ class Snapshot:
 
         A domain of several pieces is returned if it holds any.
         """
-        return self._counted(
-            keys, [least_hits(view.held) for view in self.views], self.split.numbers
-        )
+        leasts = {at: least_hits(self.views[at].held) for at in self._promising(keys, least_hits)}
+        return self._counted(keys, {at: n for at, n in leasts.items() if n}, self.split.numbers)
 
     def hits(self, numbers: Counts, keys: Hashes) -> Counts:
         """How many of these values each of these domains holds."""
-        found = self._counted(keys, [None] * len(self.views), self.with_older(numbers))
+        found = self._counted(keys, {}, self.with_older(numbers))
         hits = np.zeros_like(numbers)
         hits[numbers.searchsorted(found.numbers)] = found.hits
         return hits
@@ -240,14 +242,16 @@ class Snapshot:
         kept = self._are_heads(numbers)
         return Found(numbers[kept], hits[kept], entries)
 
-    def _counted(self, keys: Hashes, leasts: Sequence[int | None], also: Counts) -> Found:
+    def _promising(self, keys: Hashes, least_hits: Callable[[Held], int | None]) -> Iterable[int]:
+        """The places of the segments that may have a domain with enough of these values."""
+        return range(len(self.views))
+
+    def _counted(self, keys: Hashes, leasts: Mapping[int, int], also: Counts) -> Found:
         found, extra = [], dict(self.by_segment(also)) if len(also) else {}
-        for at, (view, least) in enumerate(zip(self.views, leasts, strict=True)):
-            segment = view.segment
-            if (places := extra.get(segment)) is None and least is None:
-                continue
+        for at in sorted({*leasts, *distinct(also // SPAN).tolist()}) if extra else leasts:
+            segment, least = self.views[at].segment, leasts.get(at, 2 * len(keys) + 1)
             postings = segment.postings("values", keys)
-            counted = postings.count(keys, least or 2 * len(keys) + 1, len(segment.sizes), places)
+            counted = postings.count(keys, least, len(segment.sizes), extra.get(segment))
             if counted.entries or len(counted.places):
                 found.append(self._live(at, *counted))
         return self._summed(_joined(found)) if len(also) else _joined(found)

@@ -25,6 +25,7 @@ from joinable_index.store.changes import Change, Domain
 from joinable_index.store.faults import Unreachable
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate
+from joinable_index.store.overview import Overviews
 from joinable_index.store.server import Server
 from joinable_index.store.shard import Keyspace, Shard
 from joinable_index.store.slots import key_prefixes, state_pattern
@@ -52,6 +53,7 @@ class Store:
         self._places = [Keyspace(server, prefix, at) for at, prefix in enumerate(prefixes)]
         self.shards = [Shard(place, self._creation[1], definition, cache) for place in self._places]
         self.mergers = list(map(Merger, self.shards))
+        self.overviews = Overviews(self.shards, self.each)
         self.uploads = Uploads(self.shard_of)
         self._writers = list(map(Writer, self.shards, self.mergers))
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "joinable-shard")

@@ -49,7 +49,11 @@ def search(
     else:
         plan = Plan(signature, _with_tuning(store, options), store.definition)
         judge = Judge(signature, options.name or name) if judged else None
-        answers, missing = _ask_shards(store, options, partial(_by_values, plan, judge))
+        ask = partial(_by_values, plan, judge)
+        # A plan that is explained, and the choice of bands, go by each shard's own partitions.
+        is_apart = options.explain or plan.by_bands
+        whole = None if is_apart else store.overviews.read(lambda overview: ask(overview, 0))
+        answers, missing = ([whole], {}) if whole else _ask_shards(store, options, ask)
         steps = [step for answer in answers for step in answer.steps]
         matches = [part for answer in answers for part in answer.matches]
         result = Result(*ranked(matches, plan, judge), signature.size)
