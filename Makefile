@@ -8,6 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 QUICK := tests/api tests/index/values tests/index/sketches tests/ingest/cleaning \
 	tests/ingest/formats/test_formats.py tests/query/relationships tests/project/test_layout.py
 ON_CLUSTER := -m 'not heavy' tests/api tests/index/store/test_segments.py \
+	tests/index/store/test_overview.py \
 	tests/index/operations/test_checking.py tests/query/relationships/test_table_view.py
 
 .PHONY: demo test test-quick test-cluster pipeline follow-demo lint java databases scripts

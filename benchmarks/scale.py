@@ -1,6 +1,6 @@
 """Ten million domains on a Redis Cluster, written through Kafka: python benchmarks/scale.py
 
-One index grows, and is measured at each size. Publishers, broker, workers and Redis share the cores.
+One index grows, and is measured at each size. All parts share this machine's cores.
 """
 
 import argparse

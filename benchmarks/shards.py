@@ -32,9 +32,7 @@ def main():
             times = list(zip(*([took for took, _ in run] for run in runs), strict=True))
             for shards, own in zip(SHARDS, times, strict=True):
                 ratio = p50(own) / p50(times[0])
-                print(
-                    f"  {shards} shards: p50 {p50(own):.2f} ms ({ratio:.2f} times), p99 {p99(own):.1f}"
-                )
+                print(f"  {shards}: p50 {p50(own):.2f} ms ({ratio:.2f} times), p99 {p99(own):.1f}")
 
 
 if __name__ == "__main__":

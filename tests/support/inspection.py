@@ -14,7 +14,7 @@ def keys_of(index, redis_url):
 def recorded_calls(index, monkeypatch):
     """A list that gains (script, arguments, reply) for each round trip from now on."""
     server, calls = index.store.server, []
-    run, look_up = server.run, server.look_up
+    run, look_up, ask_nodes = server.run, server.look_up, server.ask_nodes
 
     def recording(name, arguments):
         calls.append((name, arguments, reply := run(name, arguments)))
@@ -24,9 +24,14 @@ def recorded_calls(index, monkeypatch):
         calls.append(("look up", commands, reply := look_up(lead, commands)))
         return reply
 
+    def asking(requests, meanwhile):
+        done, replies = ask_nodes(requests, meanwhile)
+        calls.append(("look up", requests, replies))
+        return done, replies
+
     monkeypatch.setattr(server, "run", recording)
     monkeypatch.setattr(server, "look_up", looking_up)
-    monkeypatch.setattr(server, "meanwhile", lambda command, work: (None, None))
+    monkeypatch.setattr(server, "ask_nodes", asking)
     return calls
 
 

@@ -276,6 +276,11 @@ def close_consumer(consumer: Any, *, commit: bool = False) -> None:
         consumer._client.close()
 
 
+def set_linger(producer: Any, milliseconds: int) -> None:
+    """How long records wait for others to go with them. kafka-python has no call for this."""
+    producer._accumulator.config["linger_ms"] = milliseconds
+
+
 def close_producer(producer: Any, seconds: float = CLOSE_SECONDS) -> None:
     """Close within a bounded time. `close` alone raises, and stays open, if Kafka is away."""
     try:

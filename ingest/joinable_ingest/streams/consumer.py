@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 1_000
 _CHECK_SECONDS = 1.0
+# A commit costs as much as a hundred small records, so those of a quick stream are left to gather.
+_QUICK_RECORDS, _QUICK_PER_SECOND, _GATHERING_SECONDS = 20, 200, 0.5
 
 
 class IngestWorker(Health):
@@ -40,7 +42,7 @@ class IngestWorker(Health):
         self._topic_id = ""
         self._writing: tuple[TopicPartition, Batch, Future[None]] | None = None
         self._index_missing = False
-        self._checked_at = 0.0
+        self._checked_at = self._polled_at = 0.0
         # A counter must be seen at zero, or Prometheus misses its first rise.
         for outcome in ("applied", "stale", "dead_letter"):
             metrics.INGEST_EVENTS.labels(store.name, outcome)
@@ -104,11 +106,18 @@ class IngestWorker(Health):
             self._ingest(partition, run, stop)
         if check_due:
             self._check(member)
+        self._gather(sum(len(run.records) for run in polled.values()), stop)
         if not polled:
             self._settle()
             # Just after a failure, an empty poll may only mean that the retry has not come yet.
             if self.last_beat - self.failed_at >= _CHECK_SECONDS:
                 self.note_health()
+
+    def _gather(self, records: int, stop: threading.Event) -> None:
+        """Rest until the next poll is due, unless the stream is slow or the worker is behind."""
+        seconds, self._polled_at = self.last_beat - self._polled_at, self.last_beat
+        if records >= max(_QUICK_RECORDS, _QUICK_PER_SECOND * seconds):
+            stop.wait(self.last_beat + _GATHERING_SECONDS - time.monotonic())
 
     def _align(self, member: Member) -> None:
         """Go to where the index says each partition stands."""

@@ -9,13 +9,15 @@ from kafka.errors import KafkaError
 from kafka.partitioner import murmur2
 
 from joinable_index.errors import JoinableError, LimitExceeded, Unavailable
-from joinable_index.kafka.broker import TOO_LARGE, Broker, close_producer, fix_for
+from joinable_index.kafka.broker import TOO_LARGE, Broker, close_producer, fix_for, set_linger
 from joinable_ingest.streams.events import event_of
 from joinable_ingest.streams.pieces import PIECE_BYTES, RECORD_BYTES, cut
 from joinable_ingest.writes import Write
 
 _IN_FLIGHT_BYTES = 16 * 2**20
 _RECORD_OVERHEAD_BYTES = 2_048  # What a pending record costs in memory, besides its value.
+# A single write goes at once. Those of a long stream wait for each other, or each is a request.
+_LONG_STREAM_WRITES, _LINGER_MS = 100, 50
 
 
 class _Sent(NamedTuple):
@@ -37,8 +39,13 @@ class Publisher:
 
     def write(self, writes: Iterable[Write]) -> None:
         """Send writes. Raises for a bad one, or for earlier ones that Kafka has rejected."""
-        for write in writes:
-            self.send(write.id, event_of(write))
+        try:
+            for count, write in enumerate(writes):
+                if count == _LONG_STREAM_WRITES:
+                    set_linger(self._producer, _LINGER_MS)
+                self.send(write.id, event_of(write))
+        finally:
+            set_linger(self._producer, 0)
 
     def send(
         self,
