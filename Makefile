@@ -17,7 +17,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/joinable demo
 
 test: $(VENV)/.installed-dev $(VENV)/dbt/.installed scripts java databases
-	$(BIN)/python -m joinable.local --all
+	$(BIN)/python -m servers
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 ifndef ARGS
 	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 $(ON_CLUSTER)

@@ -16,8 +16,8 @@ from fault_load import OUTAGES, ROW_TOPICS, Wrong
 from joinable.local import LocalKafka
 from joinable.local.cluster import command, wait_until
 from joinable.local.process import free_port
-from joinable.local.proxy import LocalProxy
-from joinable.local.sentinel import LocalSentinel
+from servers.proxy import LocalProxy
+from servers.sentinel import LocalSentinel
 
 ROLES = {
     "an ingest worker": ["ingest-worker"],

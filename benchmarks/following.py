@@ -21,11 +21,11 @@ from kafka import TopicPartition
 
 import joinable
 from joinable.local import LocalKafka, LocalRedis
-from joinable.local.databases import LocalPostgreSQL
-from joinable.local.debezium import LocalDebezium
 from joinable_index.kafka.broker import Broker
 from joinable_index.values.hashing import hashed
 from joinable_ingest.streams.rows.state import TableState
+from servers.databases import LocalPostgreSQL
+from servers.debezium import LocalDebezium
 
 DECIMAL = {"name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "2"}}
 TYPES = {

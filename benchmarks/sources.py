@@ -22,10 +22,10 @@ from pyiceberg.catalog.sql import SqlCatalog
 
 import joinable
 from joinable.local import LocalRedis
-from joinable.local.databases import LocalPostgreSQL
-from joinable.local.s3 import LocalS3
 from joinable_ingest.sources.source import Item
 from joinable_query.inference.table_ids import short_name
+from servers.databases import LocalPostgreSQL
+from servers.s3 import LocalS3
 
 ROUNDS = 3
 PEAK = """

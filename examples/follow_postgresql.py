@@ -13,8 +13,8 @@ from kafka import KafkaConsumer
 
 import joinable
 from joinable.local import LocalKafka, LocalRedis
-from joinable.local.databases import LocalPostgreSQL
-from joinable.local.debezium import LocalDebezium
+from servers.databases import LocalPostgreSQL
+from servers.debezium import LocalDebezium
 
 SHOP = """
     CREATE TABLE customers (id int PRIMARY KEY, city text);

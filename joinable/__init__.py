@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from joinable.api.client import Client, connect
     from joinable.api.index import Index, open
     from joinable.api.signing import sign
+    from joinable.api.verifying import verify
     from joinable.joining.report import JoinReport
     from joinable_index.decisions import Decision, Filter, Tolerance
     from joinable_index.sketches.signature import Signature
@@ -84,6 +85,7 @@ __all__ = [
     "open",
     "read_tables",
     "sign",
+    "verify",
 ]
 
 _MODULES = {
@@ -120,6 +122,7 @@ _MODULES = {
     "open": "joinable.api.index",
     "read_tables": "joinable_ingest.sources.locations",
     "sign": "joinable.api.signing",
+    "verify": "joinable.api.verifying",
 }
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for a lazy one.

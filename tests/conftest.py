@@ -36,7 +36,7 @@ os.environ["JOINABLE_PORT"] = "0"
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"kafka", "postgresql", "mariadb", "bucket", "data"} & set(item.fixturenames):
+        if {"kafka", "postgresql", "mariadb", "trino", "bucket", "data"} & set(item.fixturenames):
             item.add_marker("heavy")
 
 

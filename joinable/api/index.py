@@ -100,7 +100,7 @@ class Index(BaseIndex):
 
         for source in sources:
             self._remember(source)
-        return load(self, IndexManifest(self.store), self.store.definition, sources, **options)
+        return load(self, IndexManifest(self.store), self.store, sources, **options)
 
     def join(self, child: Any, parent: Any, **options: Any) -> Any:
         """A `pyarrow.Table` of the child's rows, each once, with the parent's columns.

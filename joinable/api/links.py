@@ -12,7 +12,7 @@ from joinable_ingest.writes import Write
 from joinable_query.output.formats import written
 from joinable_query.output.schema_map import EVERYTHING
 from joinable_query.relationships.catalogue import TableSchema
-from joinable_query.relationships.link import Relationship, Relationships
+from joinable_query.relationships.link import SURE, Relationship, Relationships
 from joinable_query.relationships.paths import JoinPath
 from joinable_query.relationships.verification import Verification
 from joinable_query.requests.maps import MapRequest
@@ -126,6 +126,10 @@ class LinkQuestions(ABC):
     def decisions(self) -> list[Decision]:
         """The links that have been confirmed or rejected."""
         return self._ask(DecisionsRequest()).decisions
+
+    def joins(self) -> list[Decision]:
+        """The sure links with what each tolerates, and the rejections, under their whole ids."""
+        return self._ask(JoinsRequest(None, None, SURE)).decisions
 
     def joins_file(
         self,

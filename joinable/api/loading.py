@@ -6,19 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from joinable.api.base import BaseIndex
-from joinable_index.definition import Definition
+from joinable.counting.indexing import planned, with_counts
+from joinable_index.store import Store
 from joinable_ingest.cleaning.dialect import Dialect, Patterns, Selection
+from joinable_ingest.cleaning.scan import Scan
 from joinable_ingest.sources.files import Location
 from joinable_ingest.sync.load import Load
 from joinable_ingest.sync.manifest import Manifest
 from joinable_ingest.sync.report import Report
 from joinable_ingest.sync.sync import Rules
 
+_SCAN_OPTIONS = ("pushdown", "all_columns", "max_values", "where", "sample", "statement_timeout")
+
 
 def load(
     target: BaseIndex,
     manifest: Manifest,
-    definition: Definition | None,
+    store: Store | None,
     sources: Sequence[Location | Mapping[str, Any]],
     *,
     root: Location | None = None,
@@ -30,12 +34,17 @@ def load(
     force: bool = False,
     ttl: float | None = None,
     jobs: int | None = None,
+    dry_run: bool = False,
     **reading: Any,
 ) -> Report:
-    selection = Selection.of(schemas, tables, exclude_tables, views)
+    scan = Scan.of(**{name: reading.pop(name) for name in _SCAN_OPTIONS if name in reading})
+    selection = Selection.of(schemas, tables, exclude_tables, views)._replace(scan=scan)
     dialect = replace(Dialect(**reading), selection=selection)
     rules, report = Rules(Path(root) if root else None, dialect, ttl, prune, force, jobs), Report()
     with Load(sources, rules) as job:
-        target.write(job.writes(manifest, target.flush, report, definition))
+        if dry_run:
+            return Report(statements=list(planned(job)))
+        writes = job.writes(manifest, target.flush, report, store.definition if store else None)
+        target.write(with_counts(writes, job, report, store))
     target.flush()
     return report

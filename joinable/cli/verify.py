@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from joinable.cli.options.declaration import Json
+from joinable.cli.options.declaration import Json, StatementTimeout, option
 from joinable.cli.options.index import Place
 from joinable.cli.options.kafka import Kafka
 from joinable.cli.options.target import reach
 from joinable.cli.output import terminal
+from joinable.cli.output.statements import show_statements
+from joinable_index.errors import InvalidInput
 
 
 def verify(
@@ -22,13 +24,39 @@ def verify(
             metavar="JOINS.yml", help="Otherwise the links that the index watches.", readable=False
         ),
     ] = None,
+    sources: Annotated[
+        list[str] | None,
+        option("--source", "Count each link inside this database. Repeatable.", "URL"),
+    ] = None,
+    statement_timeout: StatementTimeout = None,
+    dry_run: Annotated[
+        bool,
+        option("--dry-run", "Print the statements for --source, and send none.", prefix="READ_"),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Check that the joins still hold. The status is 1 if one is broken."""
     from joinable.cli.output.health import show_verification
 
-    with reach(context, place, kafka) as target:
-        found = target.verification(file)
+    if sources:
+        from joinable.counting.verifying import verified
+        from joinable_query.output import joins_file
+
+        if file:
+            joins = joins_file.read(file)
+        else:
+            with reach(context, place, kafka) as target:
+                joins = target.joins()
+        planned: list[str] | None = [] if dry_run else None
+        found = verified(joins, sources, statement_timeout, planned)
+        if planned is not None:
+            show_statements(planned)
+            return
+    elif dry_run or statement_timeout:
+        raise InvalidInput("--dry-run and --statement-timeout are for a --source. Give its URL.")
+    else:
+        with reach(context, place, kafka) as target:
+            found = target.verification(file)
     for warning in found.warnings:
         terminal.note("Warning", warning)
     if json:

@@ -18,6 +18,7 @@ from joinable_ingest.sources.locations import list_all, source_at
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sources.url import Url
 from joinable_ingest.sync.index_manifest import IndexManifest
+from joinable_query.inference.table_ids import is_on_server, parts_of
 from joinable_query.sql.plan import End
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
@@ -91,8 +92,8 @@ class Tables:
                 yield Frames(given), None
             elif not Url.of(os.fspath(given)) or Url.of(end.table):
                 yield source_at(given, None, _EVERYTHING), None
-        if end.in_database and Url.of(end.source) and end.engine in ("postgres", "mysql"):
-            yield source_at(end.source, None, _EVERYTHING), None
+        if end.in_database and (is_on_server(end.table) or end.table.startswith("sqlite:")):
+            yield source_at(parts_of(end.table).source, None, _EVERYTHING), None
             return
         steps = end.table.split("/")
         for name in ("/".join(steps[:at]) for at in range(len(steps), 0, -1)):

@@ -9,29 +9,28 @@ import tempfile
 from pathlib import Path
 
 from joinable.local.process import last_lines
-from joinable.local.programs import cache_folder
 from joinable.local.supervisor import FileLock
 from joinable_index.errors import Unavailable
 
 KAFKA_VERSION = "4.3.2"
-DEBEZIUM_VERSION = "3.7.1.Final"
 
 Artifacts = list[tuple[str, str, str]]
 
 _LEAST_JAVA = 17
-_LOGGING = [("org.apache.logging.log4j", n, "2.25.5") for n in ("log4j-core", "log4j-slf4j-impl")]
-_KAFKA = [("org.apache.kafka", "kafka_2.13", KAFKA_VERSION), *_LOGGING]
-_DEBEZIUM = [
-    ("org.apache.kafka", "connect-runtime", KAFKA_VERSION),
-    ("io.debezium", "debezium-connector-postgres", DEBEZIUM_VERSION),
-    *_LOGGING,
+LOGGING_JARS = [
+    ("org.apache.logging.log4j", n, "2.25.5") for n in ("log4j-core", "log4j-slf4j-impl")
 ]
+_KAFKA = [("org.apache.kafka", "kafka_2.13", KAFKA_VERSION), *LOGGING_JARS]
 _HOW_TO_INSTALL = (
     "On Debian or Ubuntu run `sudo apt-get install default-jre-headless maven`; "
     "on macOS run `brew install openjdk maven`."
 )
 # Homebrew keeps its Java off the PATH.
 _HOMEBREW_JAVAS = ("/opt/homebrew/opt/openjdk/bin/java", "/usr/local/opt/openjdk/bin/java")
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").resolve() / "joinable"
 
 
 def java() -> str:
@@ -48,14 +47,10 @@ def java() -> str:
 
 
 def kafka_jars() -> Path:
-    return _jars(f"kafka-{KAFKA_VERSION}", _KAFKA)
+    return jars_of(f"kafka-{KAFKA_VERSION}", _KAFKA)
 
 
-def debezium_jars() -> Path:
-    return _jars(f"debezium-{DEBEZIUM_VERSION}", _DEBEZIUM)
-
-
-def _jars(name: str, artifacts: Artifacts) -> Path:
+def jars_of(name: str, artifacts: Artifacts) -> Path:
     """The folder of jars in the user's cache. It appears whole or not at all."""
     cache = cache_folder()
     jars = cache / name

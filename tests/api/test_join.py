@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import joinable
-from joinable.local.databases import PASSWORD
+from servers.databases import PASSWORD
 from shop import draws, rows_of, save_csv, save_sqlite, shop, words
 
 COUNTRIES = [

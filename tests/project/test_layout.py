@@ -16,7 +16,8 @@ PARTS = {
     "ingest/joinable_ingest": "extras writes cleaning columns formats sources tables sync streams",
     "query/joinable_query": "cancellation inference search sql relationships meaning tuning output "
     "requests worker",
-    "joinable": "estimate local service demo joining api doctor web mcp schemas cli __main__",
+    "joinable": "estimate local service demo joining counting api "
+    "doctor web mcp schemas cli __main__",
 }
 MAY_USE = {
     "joinable_index": set(),

@@ -1,10 +1,13 @@
 """Tables written by the formats' own libraries, and ways to look at what was read."""
 
 import joinable
+from joinable_ingest.cleaning.dialect import Dialect, Selection
+from joinable_ingest.cleaning.scan import Scan
 
 
-def domains(source, **options):
+def domains(source, **scan):
     """Each table's columns, as the values that the index would hash."""
+    options = {"dialect": Dialect(selection=Selection(scan=Scan.of(**scan)))}
     return {
         table.name: {c.name: set(map(joinable.normalise, c.values)) for c in table.columns}
         for table in joinable.read_tables(source, **options)

@@ -1,4 +1,4 @@
-"""Real PostgreSQL, MariaDB and S3 servers. Each test has a database or a bucket of its own."""
+"""Real database and S3 servers. Each test has a database or a bucket of its own."""
 
 import os
 import tempfile
@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import pytest
 
 from joinable import Unavailable
-from joinable.local import databases, s3
+from servers import databases, s3
+from servers import trino as trinos
+from waiting import eventually
 
 
 @contextmanager
@@ -21,7 +23,7 @@ def started(kind, find):
     with tempfile.TemporaryDirectory(prefix="joinable-") as folder:
         server = kind(folder).start()
         yield server
-        server.kill() if kind is s3.LocalS3 else server.stop()
+        server.kill() if kind in (s3.LocalS3, trinos.LocalTrino) else server.stop()
 
 
 @dataclass
@@ -80,6 +82,25 @@ def mariadb(mariadb_server):
             f"mysql://root@{address}/{name}", f"mysql://{address}/{name}/", connection
         )
         database.run(f"CREATE DATABASE {name}; USE {name}")
+        yield database
+
+
+@pytest.fixture(scope="session")
+def trino_server():
+    with started(trinos.LocalTrino, trinos.trino) as server:
+        yield server
+
+
+@pytest.fixture
+def trino(trino_server):
+    from trino.dbapi import connect
+
+    name, address = f"db{uuid.uuid4().hex[:8]}", trino_server.address
+    with connect("127.0.0.1", trino_server.port, "tester", catalog="memory", schema=name) as own:
+        place = f"{address}/memory/{name}"
+        database = Database(f"trino://tester@{place}", f"trino://{place}/", own)
+        eventually(lambda: database.run("SELECT * FROM system.runtime.nodes"), 60)
+        database.run(f"CREATE SCHEMA {name}")
         yield database
 
 

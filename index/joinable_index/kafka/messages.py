@@ -43,6 +43,8 @@ _PROFILE = {
         "forms": {"type": "string", "contentEncoding": "base64"},
         "quirks": {"type": "object"},
         "layout": {"type": "object"},
+        "extent": {"type": "object"},
+        "partial": {"type": "boolean"},
     },
     "required": ["kind", "distinct"],
     "additionalProperties": False,

@@ -10,7 +10,7 @@ import numpy as np
 
 from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place, Profile
 from joinable_index.values.row_counts import outdated
-from joinable_index.values.storage import Layout, Quirks
+from joinable_index.values.storage import Extent, Layout, Quirks
 
 # `size` is the domain's when the profile was written, and 0 stands for no profile.
 STORED = np.dtype(
@@ -30,6 +30,8 @@ STORED = np.dtype(
     ]
 )
 
+PARTIAL_BYTES = STORED.itemsize + 2
+
 # A mark that no row hashes begin with, then the bytes of the names, packed part, counts and forms.
 _FACTS_HEAD = struct.Struct("<BIIII")
 _FACTS_MARK = 0x80
@@ -41,6 +43,7 @@ def facts_bytes(profile: Profile) -> bytes:
     """Row hashes that come alone are stored as they are."""
     named = [profile.normalised, profile.type, profile.place, profile.empty_columns, profile.path]
     named += [one and one.to_dict() for one in (profile.quirks, profile.layout)]
+    named += [profile.extent.to_dict()] if profile.extent else []
     if not any(named) and not profile.quirks and not profile.row_counts and not profile.forms:
         return profile.row_hashes
     names = json.dumps(named, separators=(",", ":")).encode()
@@ -58,21 +61,27 @@ def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     rest_at = forms_at + form_bytes
     unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
     normalised, kind, place, empty, path, *more = json.loads(unpacked[:name_bytes])
-    quirks, layout = more or (None, None)
+    quirks, layout, extent = [*more, None, None, None][:3]
+    extent = None if extent is None else Extent.from_dict(extent)
     quirks = None if quirks is None else Quirks.from_dict(quirks)
     layout = None if layout is None else Layout.from_dict(layout)
     rows, counts = unpacked[name_bytes:] + data[rest_at:], data[counts_at:forms_at]
     counts = outdated(counts) if are_older else counts
     place, forms = place and Place(*place), data[forms_at:rest_at]
-    return rows, normalised, counts, kind, place, tuple(empty), tuple(path), forms, quirks, layout
+    named = kind, place, tuple(empty), tuple(path)
+    return rows, normalised, counts, *named, forms, quirks, layout, extent
 
 
 def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False) -> bytes:
-    """A last byte marks a write that kept the stored facts, and so may have outdated them."""
+    """A further byte of 1 marks a write that kept the stored facts, and may have outdated them.
+
+    A partial column has two further bytes, so that a segment's directory shows it.
+    """
     fields = {name: getattr(profile, name, size) for name in STORED.names or ()}
     fields |= {"kind": KINDS.index(profile.kind), "case": CASES.index(profile.case)}
     fields["spelling"] = sum(1 << SPELLINGS.index(one) for one in profile.spelling)
-    return np.array(tuple(fields.values()), STORED).tobytes() + b"\1" * has_older_facts
+    marks = bytes([has_older_facts, 0]) if profile.partial else b"\1" * has_older_facts
+    return np.array(tuple(fields.values()), STORED).tobytes() + marks
 
 
 def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> Profile | None:
@@ -88,8 +97,9 @@ def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> P
     return Profile(
         KINDS[kind], distinct, rows, nulls, position, round(density, 4), round(low, 2),
         round(high, 2), tuple(codes.tolist()), CASES[case], spelling,
-        *_facts_from(facts or b"", len(data) > STORED.itemsize),
-    )  # fmt: skip
+        *_facts_from(facts or b"", any(data[STORED.itemsize :])),
+        partial=len(data) == PARTIAL_BYTES,
+    )  # type: ignore[misc]  # fmt: skip
 
 
 def profile_table(stored: Sequence[bytes]) -> np.ndarray:

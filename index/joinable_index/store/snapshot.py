@@ -26,6 +26,7 @@ from joinable_index.sketches.signature import LAST_HASH
 from joinable_index.store.contents import PIECE, weights_of
 from joinable_index.store.names import ID, name_rows
 from joinable_index.store.postings import Postings
+from joinable_index.store.profiles import PARTIAL_BYTES
 from joinable_index.store.segment import Segment
 
 SPAN = 2**16
@@ -63,6 +64,10 @@ class View:
     @cached_property
     def has_samples(self) -> bool:
         return bool((self.segment.pieces["cutoff"][self.places] < np.uint64(LAST_HASH)).any())
+
+    @cached_property
+    def has_partial_columns(self) -> bool:
+        return bool((self.segment.pieces["profiles"][self.places] == PARTIAL_BYTES).any())
 
     @cached_property
     def is_plain(self) -> bool:
@@ -165,6 +170,11 @@ class Snapshot:
     @cached_property
     def is_plain(self) -> bool:
         return all(view.is_plain for view in self.views)
+
+    @cached_property
+    def has_partial_columns(self) -> bool:
+        """Whether some domain is only a part of its column, as its reader was told to bring."""
+        return any(view.has_partial_columns for view in self.views)
 
     @cached_property
     def has_profiles(self) -> bool:

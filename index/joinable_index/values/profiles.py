@@ -16,7 +16,7 @@ from joinable_index.values.forms import Steps, checked_steps, damaged_forms, par
 from joinable_index.values.packed import Packed
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import RowHashes
-from joinable_index.values.storage import Layout, Quirks
+from joinable_index.values.storage import Extent, Layout, Quirks
 from joinable_index.values.tally import census_of
 
 Kind = Literal["text", "integer", "decimal", "date", "uuid", "boolean"]
@@ -57,6 +57,7 @@ _SPELLING_TRAITS: dict[Spelling, tuple[int, tuple[Kind, ...]]] = {
     "bare": (traits.BARE, ("uuid",)),
     "binary": (traits.BINARY, ("uuid",)),
 }
+_OBJECTS = {"quirks", "layout", "extent"}
 _IN_BASE64 = ("row_hashes", "row_counts", "forms")
 
 
@@ -102,6 +103,8 @@ class Profile:
     forms: bytes = field(default=b"", repr=False, compare=False)
     quirks: Quirks | None = field(default=None, repr=False, compare=False)
     layout: Layout | None = field(default=None, repr=False, compare=False)
+    extent: Extent | None = field(default=None, repr=False, compare=False)
+    partial: bool = field(default=False, repr=False)
 
     @classmethod
     def of(
@@ -135,7 +138,8 @@ class Profile:
 
     def without_facts(self) -> Self:
         """With only what a search judges a column by."""
-        return self.__class__(*(getattr(self, f.name) for f in fields(self) if f.name not in FACTS))
+        kept = (one.name for one in fields(self) if one.name not in FACTS)
+        return self.__class__(**{name: getattr(self, name) for name in kept})
 
     def to_dict(self) -> dict[str, Any]:
         """The object that events and exports carry. It leaves out the facts that are unknown."""
@@ -145,8 +149,8 @@ class Profile:
             name: list(found[name]) for name in ("codes", "spelling", "empty_columns", "path")
         }
         found["place"] = self.place and self.place._asdict()
-        known = {name: value for name, value in found.items() if value or name not in FACTS}
-        return known | {name: known[name].to_dict() for name in known.keys() & {"quirks", "layout"}}
+        known = {k: value for k, value in found.items() if value or k not in (*FACTS, "partial")}
+        return known | {name: known[name].to_dict() for name in known.keys() & _OBJECTS}
 
     @classmethod
     def from_dict(cls, given: object) -> Self:
@@ -176,6 +180,8 @@ class Profile:
         listed = isinstance(self.spelling, list | tuple)
         if not listed or not all(one in SPELLINGS for one in self.spelling):
             raise InvalidInput(f"A profile's spelling must list some of {', '.join(SPELLINGS)}.")
+        if not isinstance(self.partial, bool):
+            raise InvalidInput("A profile's partial must be true or false.")
         if self.row_hashes:
             RowHashes.from_bytes(self.row_hashes)
         if self.row_counts:
@@ -203,7 +209,8 @@ class Profile:
             self.case, tuple(one for one in SPELLINGS if one in self.spelling), self.row_hashes,
             whole("normalised", _MOST), self.row_counts, self.type, self.place,
             tuple(self.empty_columns), checked_steps(self.path), self.forms,
-            Quirks.parsed(self.quirks), Layout.parsed(self.layout),
+            Quirks.parsed(self.quirks), Layout.parsed(self.layout), Extent.parsed(self.extent),
+            self.partial,
         )  # fmt: skip
 
     def _check_forms(self) -> None:
@@ -240,6 +247,7 @@ FACTS = (
     "forms",
     "quirks",
     "layout",
+    "extent",
 )
 
 

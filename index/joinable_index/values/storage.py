@@ -4,7 +4,7 @@ They hold no cell's text. The manual defines each field and flag.
 """
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Self, get_args, get_origin
 
 from joinable_index.errors import InvalidInput
@@ -70,11 +70,46 @@ class Layout(_Stored):
     pattern: str = sparse("")
     unique_keys: tuple[UniqueKey, ...] = sparse(())
     options: str = sparse("")
+    unread: tuple[str, ...] = sparse(())
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    """A link from a column's table, as its database counted it while the parent had these rows.
+
+    Of the child's `values` and filled `rows`, the `orphans` and `lost_rows` have no parent.
+    """
+
+    columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    values: int
+    orphans: int
+    rows: int
+    lost_rows: int
+    duplicates: int
+    parent_rows: int
+
+
+@dataclass(frozen=True, slots=True)
+class Extent(_Stored):
+    """How much of a database's column was read, where its rows were not all copied.
+
+    It is `sampled` if a sample or a filter chose the rows, and `pushed` if the database counted its
+    values. Where those were `too_many` to bring, the domain has only a few of them.
+    """
+
+    sampled: bool = sparse(False)
+    pushed: bool = sparse(False)
+    too_many: bool = sparse(False)
+    counts: tuple[Count, ...] = sparse(())
 
 
 def _fits(value: object, kind: Any) -> bool:
     if get_origin(kind) is tuple:
         return isinstance(value, list) and all(_fits(one, get_args(kind)[0]) for one in value)
-    if kind is UniqueKey:
-        return isinstance(value, dict) and _fits(value.get("columns"), tuple[str, ...])
-    return type(value) is kind
+    if is_dataclass(kind):
+        return isinstance(value, dict) and all(
+            _fits(value.get(f.name), f.type) for f in fields(kind)
+        )
+    return type(value) is kind and not (isinstance(value, int) and value < 0)

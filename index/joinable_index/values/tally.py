@@ -38,9 +38,11 @@ class Tally(NamedTuple):
         return cls(values if _is_uniform(tags) else values ^ tags, counts, traits, tags)._ordered()
 
     @classmethod
-    def of_numbers(cls, numbers: Counts) -> Self:
-        """Numbers of a narrow range are counted, which is quicker than sorting them."""
+    def of_numbers(cls, numbers: Counts, rows: Counts | None = None) -> Self:
+        """Each stands for one row, or for its `rows`. A narrow range is counted, and not sorted."""
         ones, none = uniform(1, len(numbers)), uniform(0, len(numbers))
+        if rows is not None:
+            return cls(numbers.copy(), rows, none, none)._ordered()
         if int(numbers.max()) - (least := int(numbers.min())) < len(numbers):
             at = (counts := np.bincount(numbers - least)).nonzero()[0]
             if len(at) < len(numbers):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_integer
+from joinable_ingest.cleaning.scan import Scan
 
 if TYPE_CHECKING:
     from joinable_index.definition import Definition
@@ -20,12 +21,13 @@ Patterns = Iterable[str] | None
 
 
 class Selection(NamedTuple):
-    """Which tables of a database to read. A pattern is a glob, and ignores case."""
+    """Which tables of a database to read, and how. A pattern is a glob, and ignores case."""
 
     schemas: tuple[str, ...] = ()
     tables: tuple[str, ...] = ()
     exclude_tables: tuple[str, ...] = ()
     views: bool = False
+    scan: Scan = Scan()
 
     @classmethod
     def of(cls, schemas: Patterns, tables: Patterns, excluded: Patterns, views: bool) -> Self:
@@ -38,13 +40,13 @@ class Selection(NamedTuple):
         names = table, f"{schema}.{table}"
         return (
             (self.views or not is_view)
-            and _matches([schema], self.schemas or ["*"])
-            and _matches(names, self.tables or ["*"])
-            and not _matches(names, self.exclude_tables)
+            and matches([schema], self.schemas or ["*"])
+            and matches(names, self.tables or ["*"])
+            and not matches(names, self.exclude_tables)
         )
 
 
-def _matches(names: Iterable[str], patterns: Collection[str]) -> bool:
+def matches(names: Iterable[str], patterns: Collection[str]) -> bool:
     return any(
         name == pattern or fnmatchcase(name.casefold(), pattern.casefold())
         for name in names

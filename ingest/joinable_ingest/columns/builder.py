@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from joinable_index.arrays import Counts
 from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Place
 from joinable_index.values.storage import Layout
@@ -90,12 +91,16 @@ class TableBuilder:
             found.append(self._named[key])
         return found
 
-    def add(self, batch: Any) -> None:
-        """An Arrow batch, with a column for each leaf. Batches may differ in schema."""
+    def add(self, batch: Any, counts: Counts | None = None) -> None:
+        """An Arrow batch, with a column for each leaf. Batches may differ in schema.
+
+        With `counts`, it has no nested cells, and each of its rows stands for so many.
+        """
         pieces = -(-(batch.nbytes + _ROW_BYTES * len(batch)) // BATCH_BYTES)
         rows = max(len(batch) // max(pieces, 1), 1) + (pieces > 1)
         for start in range(0, max(len(batch), 1), rows):
             piece = batch.slice(start, rows)
+            own = None if counts is None else counts[start : start + rows]
             found = [
                 (steps, field, cells)
                 for field, whole in zip(piece.schema, piece.columns, strict=True)
@@ -106,7 +111,7 @@ class TableBuilder:
             for column, (steps, field, cells) in zip(
                 self.named(title_of(one[0]) for one in found), found, strict=True
             ):
-                row = None if pa.types.is_nested(field.type) else self.rows
+                row = None if pa.types.is_nested(field.type) or own is not None else self.rows
                 is_spelled = TYPED.items() <= (field.metadata or {}).items()
                 column.path = max(column.path, own_steps(field) or steps, key=len)
                 if None in steps and steps[-1] is not None:  # A field of the records in a list.
@@ -116,8 +121,9 @@ class TableBuilder:
                 if not column.type and cells.type != pa.null():
                     column.type = source_type(field, cells.type)
                     column.quirks.known = source_quirks(field)
-                self.put(column, Cells.of_typed(cells, row, is_spelled=is_spelled))
-            self.advance(len(piece))
+                typed = Cells.of_typed(cells, row, is_spelled=is_spelled)
+                self.put(column, typed._replace(counts=own))
+            self.advance(len(piece) if own is None else int(own.sum()))
 
     def add_rows(
         self, columns: Sequence[ColumnBuilder], cells: Iterable[Sequence[Any]], *, has_types: bool

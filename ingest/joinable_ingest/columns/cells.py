@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 from joinable_index import limits
+from joinable_index.arrays import Counts
 from joinable_index.values.traits import BINARY, FLOAT, QUOTED
 from joinable_ingest.cleaning.arrays import text_array
 from joinable_ingest.columns import arrow_text
@@ -17,13 +18,15 @@ class Cells(NamedTuple):
     """`row` is that of the first cell, or None where a row may have several.
 
     What `is_text` was written by a person, and so may be a number or date in a local spelling.
-    `saved` has the traits that the source gives each cell.
+    `saved` has the traits that the source gives each cell. With `counts`, each cell stands for so
+    many rows.
     """
 
     array: Any
     row: int | None
     is_text: bool = True
     saved: int = 0
+    counts: Counts | None = None
 
     @classmethod
     def of_typed(cls, array: Any, row: int | None, *, is_spelled: bool) -> Self:

@@ -222,11 +222,12 @@ def _spread(numbers: Counts) -> Counts:
 
 
 def _joined(batches: Iterable[Cells]) -> Iterator[Cells]:
-    """Short arrays of like cells from successive rows become one. A dictionary stays by itself."""
+    """Short arrays of like cells from successive rows become one. Counted ones stay as they are."""
     open_runs: dict[object, tuple[Cells, list[Any]]] = {}
     closed = []
     for cells in batches:
-        if pa.types.is_dictionary(cells.array.type) or len(cells.array) >= HELD_CELLS:
+        is_counted = cells.counts is not None or pa.types.is_dictionary(cells.array.type)
+        if is_counted or len(cells.array) >= HELD_CELLS:
             yield cells
             continue
         first, arrays = run = open_runs.pop((cells.array.type, *cells[1:]), None) or (cells, [])

@@ -12,25 +12,35 @@ def quoted(name: str, mark: str = '"') -> str:
     return mark + name.replace(mark, 2 * mark) + mark
 
 
-def orphans_query(
-    child: str, columns: Sequence[str], parent: str, keys: Sequence[str], mark: str = '"'
-) -> str:
-    """Counts a key's different combinations, and those with no parent. Tables come quoted.
+def orphans_query(child: str, keys: Sequence[str], parent: str, theirs: Sequence[str]) -> str:
+    """Counts a key's values, those with no parent, its rows, and those with no parent.
 
-    The index has the values of single columns, but only a sample of rows.
+    Keys are expressions, and each table is what follows FROM. A null in a key takes out its row.
     """
-    own, theirs = ([quoted(name, mark) for name in names] for names in (columns, keys))
-    filled = " AND ".join(f"{name} IS NOT NULL" for name in own)
-    equal = " AND ".join(f"c.{a} = p.{b}" for a, b in zip(own, theirs, strict=True))
+    equal = " AND ".join(f"c.k{at} = p.k{at}" for at in range(len(keys)))
     return (
-        f"SELECT COUNT(*), COUNT(*) - COUNT(p.{theirs[0]}) "
-        f"FROM (SELECT DISTINCT {', '.join(own)} FROM {child} WHERE {filled}) c "
-        f"LEFT JOIN (SELECT DISTINCT {', '.join(theirs)} FROM {parent}) p ON {equal}"
+        "SELECT COUNT(*), COUNT(*) - COUNT(p.k0), SUM(c.n), "
+        "SUM(CASE WHEN p.k0 IS NULL THEN c.n ELSE 0 END) "
+        f"FROM ({keys_query(child, keys)}) c LEFT JOIN ({keys_query(parent, theirs)}) p ON {equal} "
+        f"WHERE {filled(f'c.k{at}' for at in range(len(keys)))}"
     )
 
 
+def keys_query(table: str, keys: Sequence[str]) -> str:
+    """Each combination of these expressions, as k0, k1 and so on, with the count n of its rows."""
+    named = ", ".join(f"{key} AS k{at}" for at, key in enumerate(keys))
+    return f"SELECT {named}, COUNT(*) AS n FROM {table} GROUP BY {', '.join(keys)}"
+
+
+def filled(keys: Iterable[str]) -> str:
+    return " AND ".join(f"{key} IS NOT NULL" for key in keys)
+
+
 def with_references(table: Table, references: Iterable[Reference]) -> Table:
-    """Each is kept with the first of its columns, and names its own table as empty text."""
+    """Each is kept with its first column, or with the table's first if that one is empty.
+
+    A table names itself as empty text.
+    """
     tidy = [
         one._replace(
             columns=tuple(map(column_name, one.columns)),
@@ -41,7 +51,8 @@ def with_references(table: Table, references: Iterable[Reference]) -> Table:
     ]
 
     def marked(column: Column) -> Column:
-        own = [one for one in dict.fromkeys(tidy) if one.columns[0] == column.name]
+        names = [column.name, *(table.empty if column is table.columns[0] else ())]
+        own = [one for one in dict.fromkeys(tidy) if one.columns[0] in names]
         if not own or not (profile := column.profile):
             return column
         stored = profile.row_hashes

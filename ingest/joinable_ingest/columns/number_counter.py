@@ -39,7 +39,8 @@ class NumberCounter:
                 self.has_text |= cells.is_text
                 if cells.row is not None:
                     self.noted.setdefault(kind, []).append(Noted.of(numbers, cells.row, step))
-            runs.add(Tally.of_numbers(filled))
+            rows = None if cells.counts is None else cells.counts[numbers != NO_NUMBER]
+            runs.add(Tally.of_numbers(filled, rows))
         return True
 
     def tallies(self) -> Iterator[tuple[Any, Tally]]:

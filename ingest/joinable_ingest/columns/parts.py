@@ -40,7 +40,7 @@ class Part:
     def of(cls, cells: Cells, step: int, *, mostly_differ: bool = False) -> Self:
         """Every `step`-th row is noted. Where cells `mostly_differ`, repeats are not looked for."""
         distinct, codes = _coded(cells.array, mostly_differ)
-        counts = np.bincount(codes, minlength=len(distinct))
+        counts = np.bincount(codes, cells.counts, len(distinct)).astype(np.int64, copy=False)
         noted = [] if cells.row is None else [Noted.of(codes, cells.row, step)]
         return cls.of_counted(distinct, counts, noted, is_text=cells.is_text)
 

@@ -39,7 +39,7 @@ class RowBuilder(TableBuilder):
         self._take = take
         self._pieces: dict[ColumnBuilder, list[Cells]] = {}
 
-    def add(self, batch: Any) -> None:
+    def add(self, batch: Any, counts: object = None) -> None:
         """Nested cells stay whole."""
         columns = self.named(batch.schema.names)
         for column, field, cells in zip(columns, batch.schema, batch.columns, strict=True):

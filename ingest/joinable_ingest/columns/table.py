@@ -39,7 +39,12 @@ class Column:
     @property
     def size(self) -> int:
         """How many different cells it has."""
-        return self.profile.distinct if self.signature and self.profile else len(self.values)
+        profile = self.profile
+        return (
+            profile.distinct
+            if profile and (self.signature or profile.partial)
+            else len(self.values)
+        )
 
     @property
     def unique(self) -> bool:
@@ -49,7 +54,7 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """`columns` leaves out those with no value; `empty` names them.
+    """`columns` leaves out those with no value; `empty` names them. `left_out` were not read.
 
     A table of a database file that was not read has the reason in `unread`, which is empty text
     if it was merely not chosen.
@@ -61,6 +66,7 @@ class Table:
     empty: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unread: str | None = None
+    left_out: list[str] = field(default_factory=list)
 
     def column(self, name: str) -> Column:
         """The column of this name, forgiving case and spaces where that leaves only one."""
@@ -71,6 +77,8 @@ class Table:
             return found[0]
         if not found and _loose(name) in map(_loose, self.empty):
             raise InvalidInput(f"Column {name!r} of {self.name} has no values. Choose another.")
+        if not found and _loose(name) in map(_loose, self.left_out):
+            raise InvalidInput(f"Column {name!r} of {self.name} could hardly join. Choose another.")
         names = ", ".join(repr(column.name) for column in found or self.columns)
         raise InvalidInput(f"{self.name} has no column {name!r}. Choose one of: {names}.")
 

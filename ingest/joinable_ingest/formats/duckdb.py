@@ -92,7 +92,8 @@ def _references(
         parent, counts = siblings.get(parent.casefold(), parent), ()
         if len(columns) > 1:
             own, theirs = (f"{quoted(schema)}.{quoted(one)}" for one in (table, parent))
-            counts = database.execute(orphans_query(own, columns, theirs, keys)).fetchone()
+            query = orphans_query(own, list(map(quoted, columns)), theirs, list(map(quoted, keys)))
+            counts = database.execute(query).fetchone()[:2]
         yield Reference(tuple(columns), _table_id(name, schema, parent), tuple(keys), *counts)
 
 

@@ -82,6 +82,7 @@ def _references(
             named = [spellings.get(theirs.casefold()) for _, theirs in pairs if theirs]
             columns, referred = [own for own, _ in pairs], list(filter(None, named or primary))
             if len(referred) == len(columns):
-                query = orphans_query(quoted(table), columns, quoted(parent), referred)
-                counts = database.execute(query).fetchone() if len(columns) > 1 else ()
+                ours, theirs = (list(map(quoted, names)) for names in (columns, referred))
+                query = orphans_query(quoted(table), ours, quoted(parent), theirs)
+                counts = database.execute(query).fetchone()[:2] if len(columns) > 1 else ()
                 yield Reference(tuple(columns), f"{name}/{parent}", tuple(referred), *counts)

@@ -1,49 +1,47 @@
-"""What database servers have in common: choosing tables, reconnecting, and declared keys."""
+"""What database servers have in common: choosing tables, reconnecting, and sending statements."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from joinable_index.errors import InvalidInput
-from joinable_index.values.profiles import Place
-from joinable_index.values.row_hashes import Reference
-from joinable_index.values.storage import UniqueKey
-from joinable_ingest.cleaning.dialect import Dialect, Selection
-from joinable_ingest.columns.builder import arrow_table
-from joinable_ingest.columns.declared import orphans_query, quoted, with_references
-from joinable_ingest.columns.table import Table
-from joinable_ingest.sources.source import Item, Source
+from joinable_ingest.cleaning.dialect import Selection, matches
+from joinable_ingest.sources.relations import Field, ForeignKey, Relation
+from joinable_ingest.sources.source import Source
+from joinable_ingest.sources.statements import Statements, Syntax, checked_condition
 from joinable_ingest.sources.url import DatabaseUrl
 
-
-class Relation(NamedTuple):
-    """A table or view. `mark` is what the server's statistics say of its changes."""
-
-    schema: str
-    name: str
-    is_view: bool = False
-    mark: Hashable = None
-
-
-class ForeignKey(NamedTuple):
-    columns: list[str]
-    parent: Relation
-    parent_columns: list[str]
+TOO_SLOW = (
+    "Raise --statement-timeout or the server's own limit, or narrow it with --where or --sample."
+)
 
 
 class Database(Source):
-    """Each table is read in one read-only transaction."""
+    """Each table is read in one transaction, which is read-only where the server has such."""
 
-    quote = '"'
+    syntax: Syntax
     errors: type[Exception]
+    # How a count of rows is read, beside cells.
+    count_field = Field("n", "integer")
+    # What holds unless the user says otherwise.
+    pushes_down, max_values = False, 1_000_000
+    tells_of_changes = True
 
     def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
-        self.url, self._selection, self.label = url, selection, url.shown()
+        self.url, self.selection, self.label = url, selection, url.shown()
+        self.scan = scan = selection.scan
+        self.pushes_down = self.pushes_down if scan.pushdown is None else scan.pushdown
+        self.max_values = scan.max_values or self.max_values
         self.prefix = ""  # Of its tables' ids. It is known once the driver has filled in the URL.
+        # As of the last listing: every table by its id, and those that were asked for.
+        self.listed: dict[str, Relation] = {}
+        self.chosen: list[Relation] = []
+        self.unread_views = 0
+        # The statements that read rows, and the cells that came back, since `take_traffic`.
+        self._sent, self._cells = list[str](), 0
         self._connection: Any = None
-        self._listed: set[str] | None = None
+        self._has_listed_all = False
         self._outage: InvalidInput | None = None
 
     @abstractmethod
@@ -57,7 +55,12 @@ class Database(Source):
     def relations(self, cursor: Any) -> list[Relation]: ...
 
     @abstractmethod
-    def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]: ...
+    def fields(self, cursor: Any, relation: Relation, warnings: list[str]) -> list[Field]:
+        """The columns that this user may read."""
+
+    @abstractmethod
+    def fetch(self, cursor: Any, query: str, fields: Sequence[Field]) -> Iterator[Any]:
+        """The query's rows as Arrow batches, of which there is at least one."""
 
     @abstractmethod
     def foreign_keys(self, cursor: Any, relation: Relation) -> list[ForeignKey]: ...
@@ -72,32 +75,62 @@ class Database(Source):
     @abstractmethod
     def is_open(self, connection: Any) -> bool: ...
 
+    @abstractmethod
+    def cancel(self, connection: Any) -> None:
+        """Have the server stop the statement that it is running for this connection."""
+
     def id_of(self, relation: Relation) -> str:
         return f"{self.prefix}/{relation.schema}.{relation.name}"
 
-    def sql_name(self, relation: Relation) -> str:
-        return f"{quoted(relation.schema, self.quote)}.{quoted(relation.name, self.quote)}"
+    def statements_for(self, relation: Relation) -> Statements:
+        """With the user's filters for it, and the last of the samples that name it."""
+        names, engine = (relation.name, f"{relation.schema}.{relation.name}"), self.syntax.engine
+        conditions = (text for table, text in self.scan.filters if matches(names, [table]))
+        shares = [share for table, share in self.scan.samples if matches(names, [table])]
+        checked = tuple(checked_condition(text, engine) for text in conditions)
+        return Statements(self.syntax, relation, checked, shares[-1] if shares else 1.0)
 
-    def items(self) -> Iterator[Item]:
-        self._listed = self._outage = None
+    def batches(self, cursor: Any, query: str, fields: Sequence[Field]) -> Iterator[Any]:
+        self._sent.append(query)
+        with closing(self.fetch(cursor, query, fields)) as batches:  # type: ignore[type-var]
+            for batch in batches:
+                self._cells += batch.num_rows * batch.num_columns
+                yield batch
+
+    def numbers(self, cursor: Any, query: str) -> list[list[int]]:
+        """The rows of a query that counts. The sum of no rows is 0."""
+        self._sent.append(query)
+        cursor.execute(query)
+        rows = [[int(cell or 0) for cell in row] for row in cursor.fetchall()]
+        self._cells += sum(map(len, rows))
+        return rows
+
+    def take_traffic(self) -> tuple[list[str], int]:
+        traffic, self._sent, self._cells = (self._sent, self._cells), [], 0
+        return traffic
+
+    def list_tables(self) -> list[Relation]:
+        """Those that were asked for."""
+        self._has_listed_all, self._outage = False, None
         if self._connection:  # The server may have ended it while a watch slept.
             with suppress(InvalidInput), self.transaction():
                 pass
         with self.transaction() as cursor:
             relations = self.relations(cursor)
+        self.listed = {self.id_of(one): one for one in relations}
         if self.url.table:
-            chosen = self._named(relations)
+            self.chosen = self._named(relations)
         else:
-            self._listed = set(map(self.id_of, relations))
-            chosen = [one for one in relations if self._selection.has(*one[:3])]
+            self._has_listed_all, has = True, self.selection.has
+            self.chosen = [one for one in relations if has(*one[:3])]
+            self.unread_views = sum(has(*one[:2], False) for one in relations) - len(self.chosen)
         # A view may rest on any table.
         every = hash(tuple(one.mark for one in relations))
-        return (_Table(self, r._replace(mark=every) if r.is_view else r) for r in chosen)
+        return [one._replace(mark=every) if one.is_view else one for one in self.chosen]
 
     def is_gone(self, address: str) -> bool:
-        if self._listed is None or not address.startswith(f"{self.prefix}/"):
-            return False
-        return address not in self._listed
+        is_ours = self._has_listed_all and address.startswith(f"{self.prefix}/")
+        return is_ours and address not in self.listed
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
@@ -113,7 +146,7 @@ class Database(Source):
         try:
             self._connection = self._connection or self.connect()
         except self.errors as error:
-            self._listed, self._outage = None, InvalidInput(self.explain(error))
+            self._has_listed_all, self._outage = False, InvalidInput(self.explain(error))
             raise self._outage from None
         try:
             self.begin(cursor := self._connection.cursor())
@@ -121,7 +154,10 @@ class Database(Source):
             self._connection.rollback()
         except BaseException as error:
             if not self.is_open(self._connection):
-                self._listed = None
+                self._has_listed_all = False
+            if not isinstance(error, self.errors):  # Such as Ctrl-C.
+                with suppress(self.errors):
+                    self.cancel(self._connection)
             self.close()
             if isinstance(error, self.errors):
                 raise InvalidInput(self.explain(error)) from None
@@ -133,43 +169,3 @@ class Database(Source):
         if not (found := found or [one for one in relations if one.name == table]):
             raise InvalidInput(f"It has no table {table!r:.200}. Check the name and its case.")
         return found
-
-
-class _Table(Item):
-    """It has no digest: a server's statistics lag and get reset, so they cannot vouch for it."""
-
-    def __init__(self, database: Database, relation: Relation) -> None:
-        super().__init__(database.id_of(relation))
-        self._database, self._relation = database, relation
-
-    def mark(self) -> Hashable:
-        return self._relation.mark
-
-    def tables(self, dialect: Dialect) -> list[Table]:
-        database, warnings = self._database, list[str]()
-        place = Place(database.prefix, *self._relation[:2])
-        with database.transaction() as cursor:
-            with closing(database.batches(cursor, self._relation, warnings)) as batches:  # type: ignore[type-var]
-                table = arrow_table(self.name, batches, dialect, cuts=True, place=place)
-            keys = [] if dialect.receiver else database.foreign_keys(cursor, self._relation)
-            unique = [UniqueKey(tuple(own)) for own in database.unique_keys(cursor, self._relation)]
-        table = replace(table, warnings=[*warnings, *table.warnings]).laid_out(
-            format=database.url.scheme,
-            unique_keys=tuple(unique),
-            flags=("view",) * self._relation.is_view,
-        )
-        return [with_references(table, map(self._reference, keys))]
-
-    def _reference(self, key: ForeignKey) -> Reference:
-        database, counts = self._database, ()
-        if len(key.columns) > 1:
-            child, parent = map(database.sql_name, (self._relation, key.parent))
-            query = orphans_query(child, key.columns, parent, key.parent_columns, database.quote)
-            with (
-                suppress(InvalidInput),
-                database.transaction() as cursor,
-            ):  # It may be closed to us.
-                cursor.execute(query)
-                (counts,) = cursor.fetchall()
-        parent = database.id_of(key.parent)
-        return Reference(tuple(key.columns), parent, tuple(key.parent_columns), *map(int, counts))

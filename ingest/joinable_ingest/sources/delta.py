@@ -8,8 +8,7 @@ from urllib.parse import quote, unquote
 
 from joinable_index.errors import InvalidInput
 from joinable_ingest.extras import required
-from joinable_ingest.sources.datasets import Dataset
-from joinable_ingest.sources.folders import File
+from joinable_ingest.sources.folders import Dataset, File
 from joinable_ingest.sources.source import sentence
 
 _COMMIT = re.compile(r"\d{20}\.json")

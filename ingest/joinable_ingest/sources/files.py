@@ -20,6 +20,7 @@ from joinable_ingest.sources.datasets import (
 )
 from joinable_ingest.sources.disk import Stamp, digest_of, is_deleted
 from joinable_ingest.sources.folders import File, Folder
+from joinable_ingest.sources.iceberg import IcebergTable
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sources.url import redacted
 
@@ -45,8 +46,6 @@ class LocalSource(Source):
             check_outside_snapshots(os.path.realpath(self.path), os.listdir)
             yield from items_in(LocalFolder(self.path, self._root))
         elif self.path.name.endswith(".metadata.json") and self.path.parent.name == "metadata":
-            from joinable_ingest.sources.iceberg import IcebergTable
-
             yield IcebergTable(LocalFolder(self.path.parent.parent, self._root), self.path.name)
         else:
             (file := LocalFile(self.path, self._root)).label = self.label

@@ -47,3 +47,14 @@ class Folder(ABC):
     def storage_options(self) -> dict[str, str]:
         """How deltalake reaches it."""
         return {}
+
+
+class Dataset(Item):
+    """A folder that is one table."""
+
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(folder.name, folder.address)
+        self.folder, self.label = folder, folder.label
+
+    def replaces(self, path: str) -> bool:
+        return True

@@ -5,6 +5,7 @@ import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from joinable_ingest.sources.source import Item, Source, naming
 from joinable_ingest.sources.url import Url
 
 _MOST_NAMED = 8
+_OWN_DRIVERS = {"postgresql": "psycopg", "mysql": "pymysql"}
 
 
 class Listing(NamedTuple):
@@ -26,18 +28,31 @@ class Listing(NamedTuple):
 
 
 def source_at(location: Location, root: Location | None, selection: Selection) -> Source:
-    """A URL is served by the module of `schemes` that has its scheme's name."""
+    """A URL is served by the module of `schemes` that has its scheme's name, or by SQLAlchemy."""
     text = os.fspath(location)
     if not (url := Url.of(text)) or os.path.lexists(text):
         return LocalSource(Path(text), root)
     known = sorted(module.name for module in pkgutil.iter_modules(schemes.__path__))
-    if url.scheme not in known:
+    if url.scheme in known and not _is_for_sqlalchemy(url, selection):
+        module = import_module(f"{schemes.__name__}.{url.scheme}")
+        source: Source = module.open_source(url, selection)
+        return source
+    from joinable_ingest.sources.warehouse import Warehouse, has_dialect
+
+    if not has_dialect(url.scheme):
         raise InvalidInput(
             f"No source starts with {url.scheme:.20}://. Give a path, or a URL that starts with "
-            f"{', '.join(f'{scheme}://' for scheme in known)}."
+            f"{', '.join(f'{scheme}://' for scheme in known)}. For another database, install "
+            "'joinable[warehouse]' and the package of its SQLAlchemy dialect."
         )
-    source: Source = import_module(f"{schemes.__name__}.{url.scheme}").open_source(url, selection)
-    return source
+    return Warehouse(url, selection)
+
+
+def _is_for_sqlalchemy(url: Url, selection: Selection) -> bool:
+    """Our own readers copy faster. A driver's name counts for pushdown, or if theirs is absent."""
+    if not url.driver or not (own := _OWN_DRIVERS.get(url.scheme)):
+        return False
+    return bool(selection.scan.pushdown or not find_spec(own))
 
 
 def list_all(sources: Iterable[Source]) -> Listing:

@@ -10,7 +10,7 @@ from joinable_index.errors import InvalidInput
 _ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "s3a": "s3", "s3n": "s3"}
 # `pathlib` makes one slash of two, and SQLAlchemy and JDBC add to the scheme.
 _URL = re.compile(
-    r"\s*(?:jdbc:)?(?P<scheme>[a-z][a-z0-9]+)(?:\+\w+)?:(?P<slashes>//?)(?P<rest>.*)", re.I | re.S
+    r"\s*(?:jdbc:)?(?P<scheme>[a-z][a-z0-9]+)(?:\+(?P<driver>\w+))?://?(?P<rest>.*)", re.I | re.S
 )
 _SECRET = re.compile(r"(?<=:)[^\s]*(?=@)|(?:(?<=password=)|(?<=pwd=)).*", re.I | re.S)
 _STRAY_PASSWORD = re.compile("password=|pwd=", re.I)
@@ -28,6 +28,7 @@ class Url:
 
     scheme: str
     rest: str = field(repr=False)
+    driver: str = ""
 
     @classmethod
     def of(cls, text: str) -> Self | None:
@@ -35,7 +36,7 @@ class Url:
         if not (found := _URL.fullmatch(text)):
             return None
         scheme = found["scheme"].lower()
-        return cls(_ALIASES.get(scheme, scheme), found["rest"])
+        return cls(_ALIASES.get(scheme, scheme), found["rest"], found["driver"] or "")
 
 
 @dataclass(frozen=True, slots=True)

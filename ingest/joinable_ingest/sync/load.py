@@ -6,6 +6,8 @@ from typing import Any, Self
 
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.dialect import matches
+from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.files import LocalSource, Location
 from joinable_ingest.sources.frames import Frames, is_frame
 from joinable_ingest.sources.locations import list_all, source_at
@@ -29,10 +31,12 @@ class Load:
     ) -> None:
         self.rules = rules
         self.sources = [_source_of(one, rules) for one in locations]
+        self.databases = [source for source in self.sources if isinstance(source, Database)]
         items, unreadable = list_all(self.sources)
         self.everything = Round(items, {item.address for item in items}, unreadable)
         try:
             self._check(may_be_empty)
+            self._check_scan()
         except InvalidInput:
             self.close()
             raise
@@ -53,6 +57,7 @@ class Load:
         """The writes for everything, or for one round of a watch."""
         work = work or self.everything
         report.skipped += work.unreadable
+        report.unread_views += sum(database.unread_views for database in self.databases)
         sync = Sync(manifest, flush, self.rules, report, definition)
         yield from sync.updates(work.changed, on_item)
         yield from sync.removals(self.sources, work.present)
@@ -83,6 +88,19 @@ class Load:
                 if self.is_remote
                 else "Found no table file there. Hidden ones are passed over."
             )
+
+    def _check_scan(self) -> None:
+        """A filter or a sample that went unheeded would cost a whole scan."""
+        scan = self.rules.dialect.selection.scan
+        chosen = (one for database in self.databases for one in database.chosen)
+        names = [name for one in chosen for name in (one.name, f"{one.schema}.{one.name}")]
+        for flag, pairs in (("--where", scan.filters), ("--sample", scan.samples)):
+            for pattern, _ in pairs:
+                if not matches(names, [pattern]):
+                    raise InvalidInput(
+                        f"{flag} names {pattern!r:.200}, which is no table that is read from a "
+                        "database's URL. Begin it with such a table and =."
+                    )
 
 
 def _source_of(given: Location | Mapping[str, Any], rules: Rules) -> Source:

@@ -18,7 +18,7 @@ from joinable_ingest.cleaning.dialect import Selection, Signing
 from joinable_ingest.sources.files import LocalFile
 from joinable_ingest.sources.source import Item
 from joinable_ingest.sync.allocator import reuse_freed_memory
-from joinable_ingest.tables import Dialect, Table, Unreadable
+from joinable_ingest.tables import Column, Dialect, Table, Unreadable
 from joinable_ingest.writes import Write
 
 _profile_fields = attrgetter(*(field.name for field in fields(Profile)))
@@ -35,13 +35,19 @@ class ReadTable(NamedTuple):
     empty_columns: int
     warnings: list[str]
     unread: str | None
+    left_out: list[str]
     writes: list[Write]
 
     @classmethod
     def of(cls, table: Table, ttl: float | None) -> Self:
-        values = sum(column.size for column in table.columns)
-        writes = list(table.writes(ttl))
-        return cls(table.name, values, len(table.empty), table.warnings, table.unread, writes)
+        values = sum(map(_values_read, table.columns))
+        said = table.warnings, table.unread, table.left_out
+        return cls(table.name, values, len(table.empty), *said, list(table.writes(ttl)))
+
+
+def _values_read(column: Column) -> int:
+    extent = column.profile and column.profile.extent
+    return len(column.values) if extent and extent.too_many else column.size
 
 
 Outcome = list[ReadTable] | Unreadable
@@ -63,7 +69,7 @@ class Reader(NamedTuple):
     def request(self, files: list[Item]) -> bytes:
         *rules, selection, (definition, _), _ = _dialect_fields(self.dialect)
         stored = definition and definition.to_json()
-        settings = str(self.root or "."), rules, tuple(selection), stored
+        settings = str(self.root or "."), rules, selection[:-1], stored  # A file has no scan.
         return marshal.dumps((*settings, [str(file.label) for file in files]))
 
     def outcomes(self, reply: bytes) -> list[Outcome]:

@@ -22,6 +22,12 @@ class Report:
     first_id: str | None = None
     skipped: list[Unreadable] = field(default_factory=list)
     warnings: list[tuple[str, str]] = field(default_factory=list)  # Each with its table's name.
+    # Of databases: the columns not read, the views not asked for, and what was sent and came back.
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+    unread_views: int = 0
+    statements: list[str] = field(default_factory=list)
+    moved_cells: int = 0
+    counted_links: int = 0
 
     def count(self, table: ReadTable) -> None:
         self.tables += 1
@@ -29,5 +35,6 @@ class Report:
         self.values += table.values
         self.empty_columns += table.empty_columns
         self.warnings += [(table.name, warning) for warning in table.warnings]
+        self.left_out |= {table.name: table.left_out} if table.left_out else {}
         if self.first_id is None and table.writes:
             self.first_id = table.writes[0].id

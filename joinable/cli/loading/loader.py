@@ -12,6 +12,7 @@ from joinable.api.base import BaseIndex
 from joinable.api.index import Index
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
+from joinable.counting.indexing import with_counts
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import Location
@@ -64,10 +65,12 @@ class Loader:
     ) -> Generator[Write, None, None]:
         if self._list_name:
             yield from self._list_writes(self._list_name, report)
-        definition = target.store.definition if isinstance(target, Index) else None
+        store = target.store if isinstance(target, Index) else None
+        definition = store.definition if store else None
         with _progress_bar() as bar:
             on_item = _tracker(bar, work.changed, report)
-            yield from self.load.writes(manifest, target.flush, report, definition, work, on_item)
+            writes = self.load.writes(manifest, target.flush, report, definition, work, on_item)
+            yield from with_counts(writes, self.load, report, store)
 
     def _list_writes(self, name: str, report: Report) -> Iterator[Write]:
         dialect, skip = self.load.rules.dialect, report.skipped.append

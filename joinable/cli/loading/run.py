@@ -7,6 +7,7 @@ import typer
 
 from joinable.cli.options.loading import Loading
 from joinable.cli.options.reading import Reading
+from joinable.cli.output.statements import show_statements
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sync.allocator import reuse_freed_memory
@@ -21,15 +22,22 @@ def load(
     reuse_freed_memory()
     from joinable.cli.loading.loader import STANDARD_INPUT, Loader
     from joinable.cli.loading.watch import Watcher
-    from joinable_ingest.cleaning.dialect import Selection
+    from joinable.counting.indexing import planned
     from joinable_ingest.sync.sync import Rules
 
-    patterns = loading.schemas, loading.tables, loading.exclude_tables
-    dialect = replace(reading.dialect(), selection=Selection.of(*patterns, loading.views))
+    dialect = replace(reading.dialect(), selection=loading.selection())
     rules = Rules(reading.root, dialect, loading.ttl, loading.prune, loading.force, loading.jobs)
     loader = Loader(paths, rules, list_name=loading.list_name, may_be_empty=loading.watch)
     with loader.load:
+        if loading.dry_run:
+            show_statements(planned(loader.load))
+            return
         if loading.watch:
+            for database in (one for one in loader.load.databases if not one.tells_of_changes):
+                raise InvalidInput(
+                    f"{database.label} does not tell when a table changes. Leave out --watch, and "
+                    "run this on a schedule."
+                )
             if STANDARD_INPUT in paths:
                 raise InvalidInput("Standard input cannot be watched. Leave out - or --watch.")
             usual = 5 if loader.load.is_remote else 1

@@ -38,5 +38,9 @@ Ttl = Annotated[
     float | None,
     option("--ttl", "Remove the columns after this long, unless written again.", "SECONDS"),
 ]
+StatementTimeout = Annotated[
+    float | None,
+    option("--statement-timeout", "Cancel a database's statement after this long.", "SECONDS"),
+]
 Json = Annotated[bool, option("--json", "Print JSON.")]
 Measure = Annotated[str, option("--measure", "How a match is scored.", "NAME")]

@@ -1,9 +1,12 @@
 """The options of `index` and `publish`."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from joinable.cli.options.declaration import Ttl, option
+from joinable.cli.options.declaration import StatementTimeout, Ttl, option
+
+if TYPE_CHECKING:
+    from joinable_ingest.cleaning.dialect import Selection
 
 
 @dataclass(frozen=True)
@@ -41,3 +44,36 @@ class Loading:
         option("--exclude-table", "Not these tables. Repeatable.", "PATTERN", prefix="READ_"),
     ] = None
     views: Annotated[bool, option("--views", "Read a database's views too.")] = False
+    pushdown: Annotated[
+        bool | None,
+        option("--pushdown/--no-pushdown", "Have a database count its values, or copy its rows."),
+    ] = None
+    all_columns: Annotated[
+        bool, option("--all-columns", "With pushdown, also the columns that could hardly join.")
+    ] = False
+    max_values: Annotated[
+        int | None, option("--max-values", "With pushdown, the most to bring of a column.", "N")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        option("--where", "Only the rows that meet an SQL condition. Repeatable.", "TABLE=SQL"),
+    ] = None
+    sample: Annotated[
+        list[str] | None,
+        option("--sample", "Only a share of the rows. Repeatable.", "[TABLE=]N%", prefix="READ_"),
+    ] = None
+    statement_timeout: StatementTimeout = None
+    dry_run: Annotated[
+        bool, option("--dry-run", "Print a database's statements, and send none.", prefix="READ_")
+    ] = False
+
+    def selection(self) -> "Selection":
+        from joinable_ingest.cleaning.dialect import Selection
+        from joinable_ingest.cleaning.scan import Scan
+
+        scan = Scan.of(
+            pushdown=self.pushdown, all_columns=self.all_columns, max_values=self.max_values,
+            where=self.where, sample=self.sample, statement_timeout=self.statement_timeout,
+        )  # fmt: skip
+        chosen = Selection.of(self.schemas, self.tables, self.exclude_tables, self.views)
+        return chosen._replace(scan=scan)

@@ -114,7 +114,7 @@ def _note(link: Relationship) -> str:
         notes.append(("" if link.exact else "about ") + terminal.count(link.orphans, "orphan"))
     elif link.coverage < 1:
         notes.append(f"about {min(round(100 * link.coverage), 99)}% found")
-    elif not link.exact:
+    elif not link.exact and not link.sampled:
         notes.append("not tested" if link.orphans is None else "estimated")
     lost = f" loses {link.lost_rows}" if link.lost_rows else ""
     said = f"  [{', '.join(notes)}]{lost}" if notes else ""

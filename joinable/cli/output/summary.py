@@ -39,6 +39,15 @@ class Summary:
             f"{verb} {count(done.columns, 'column')} of {count(done.tables, 'table')} "
             f"({count(done.values, 'value')}) in {self.seconds:.1f} s."
         )
+        if done.statements:
+            links = f", and counted {count(done.counted_links, 'link')} there" * bool(
+                done.counted_links
+            )
+            sent = count(len(done.statements), "statement")
+            say(f"Brought {count(done.moved_cells, 'cell')} in {sent}{links}.")
+        self._show_left_out(all_warnings)
+        if done.unread_views:
+            say(f"Passed over {count(done.unread_views, 'view')}. --views reads them.")
         if done.empty_columns:
             say(f"Left out {count(done.empty_columns, 'empty column')}.")
         if done.unchanged_files:
@@ -57,6 +66,16 @@ class Summary:
             say(f"Kept the columns of {files}. --prune removes them.")
         if done.skipped:
             say(f"Skipped {count(len(done.skipped), file)} that could not be read.")
+
+    def _show_left_out(self, is_all: bool) -> None:
+        if not (tables := list(self.report.left_out.items())):
+            return
+        columns = count(sum(len(names) for _, names in tables), "column")
+        say(f"Left out {columns} that could hardly join. --all-columns reads them.")
+        for table, names in tables if is_all else tables[:_MOST_WARNINGS]:
+            say(f"  {table.rpartition('/')[2]}: {', '.join(names)}")
+        if not is_all and (rest := len(tables) - _MOST_WARNINGS) > 0:
+            say(f"  And those of {count(rest, 'more table')}. --all-warnings lists each.")
 
     def _show_warnings(self, all_warnings: bool) -> None:
         """A few of each kind, so that a common warning does not bury a rare one."""

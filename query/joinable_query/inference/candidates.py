@@ -9,10 +9,17 @@ import numpy as np
 from joinable_index.arrays import NO_NUMBERS, Rows, contained
 from joinable_index.decisions import Ends, Filter
 from joinable_index.values.forms import Form
-from joinable_query.inference.coverage import UNKNOWN, Coverage, coverage_of, overlap_of
+from joinable_index.values.storage import Count
+from joinable_query.inference.coverage import (
+    UNKNOWN,
+    Coverage,
+    counted_coverage,
+    coverage_of,
+    overlap_of,
+)
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.keys import is_key
-from joinable_query.inference.tables import Column
+from joinable_query.inference.tables import Column, count_of
 
 LEAST_COVERAGE = 0.7
 
@@ -35,7 +42,8 @@ class Candidate:
 
     `missing` leaves out what is written for a null. Where an end is a stand-in, `written` is the
     share of the child's values that match with no change. `measured` is given where rows were
-    compared, and not values.
+    compared, and not values, and `count` where the database compared them. `unseen` are the child's
+    values that may be in the part of the parent that was not read.
     """
 
     child: Column
@@ -48,6 +56,8 @@ class Candidate:
     written: float | None = None
     measured: Coverage | None = None
     clues: dict[str, float] = field(default_factory=dict)
+    count: Count | None = None
+    unseen: float = 0.0
 
     @property
     def children(self) -> tuple[Column, ...]:
@@ -79,7 +89,25 @@ class Candidate:
 
     @property
     def coverage(self) -> Coverage:
-        return self.measured or coverage_of(self.child, self.parent, self.shared, self.exact)
+        """A part of a parent accuses no child, and a part of a child gives only shares."""
+        found = self.measured or coverage_of(self.child, self.parent, self.shared, self.exact)
+        if not self.is_sampled:
+            return found
+        if found.orphans != 0 and self.has_partial_parent:
+            return UNKNOWN
+        return Coverage(found.values, 0 if found.orphans == 0 else None, False, found.rows)
+
+    @property
+    def has_partial_parent(self) -> bool:
+        return any(map(self._is_partial, self.parents))
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its figures rest on a part of either table."""
+        return any(map(self._is_partial, (*self.children, *self.parents)))
+
+    def _is_partial(self, column: Column) -> bool:
+        return column.extent.sampled if self.count else column.is_partial
 
 
 def plain_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
@@ -105,6 +133,8 @@ def measured(child: Column, parent: Column) -> Candidate:
 
     An estimate accuses it only where it rules out that every value is there.
     """
+    if child.is_partial or parent.is_partial:
+        return of_partial(child, parent)
     overlap = child.signature and parent.signature and overlap_of(child.signature, parent.signature)
     if not overlap or not overlap.is_tested:
         return Candidate(child, parent, child.size, 0, False, measured=UNKNOWN)
@@ -114,6 +144,9 @@ def measured(child: Column, parent: Column) -> Candidate:
 
 def candidate_of(child: Column, parent: Column) -> Candidate | None:
     """None unless the parent has most of the child's values."""
+    if child.is_partial or parent.is_partial:
+        found = of_partial(child, parent)
+        return found if found.shared >= LEAST_COVERAGE * child.size else None
     if parent.size < LEAST_COVERAGE * (child.size - len(child.blanks)):
         return None
     if not (ours := child.signature) or not (theirs := parent.signature):
@@ -124,6 +157,24 @@ def candidate_of(child: Column, parent: Column) -> Candidate | None:
     if not is_tested or not shared or shared < LEAST_COVERAGE * (shared + missing):
         return None
     return Candidate(child, parent, shared, float(missing), exact)
+
+
+def of_partial(child: Column, parent: Column) -> Candidate:
+    """Where the index has only a part of an end: by the database's count, or by what it has."""
+    found = Candidate(child, parent, 0, 0, False, count=count_of([child], [parent]))
+    if count := found.count:
+        found.measured = counted_coverage(count)
+        found.shared = max(child.size - count.orphans, 0)
+        if found.is_sampled:  # Each statement draws a sample of its own.
+            found.shared = found.measured.values * child.size
+    elif (ours := child.signature) and (theirs := parent.signature):
+        found.shared = overlap_of(ours, theirs).shared * child.size / ours.size
+    rest, found.exact = child.size - found.shared, not found.is_sampled
+    if found.has_partial_parent and rest:
+        found.unseen, found.measured = rest, UNKNOWN
+    else:
+        found.missing = rest
+    return found
 
 
 def untested_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:

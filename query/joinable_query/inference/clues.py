@@ -57,7 +57,7 @@ def clues_of(candidate: Candidate) -> Clues:
 def surprise_of(candidate: Candidate) -> float:
     """How unlikely it is that the two columns share so many values by chance, in nats."""
     child, parent, shared = candidate.child, candidate.parent, candidate.shared
-    size = round(shared + candidate.missing)
+    size = round(shared + candidate.missing + candidate.unseen)
     nats = surprise(child.profile, parent.profile, shared, size, child.number_share)
     if len(child.strays) and len(parent.strays):
         return max(nats, surprise_of_text(int(contained(child.strays, parent.strays).sum())))
@@ -142,7 +142,7 @@ def _range_clues(candidate: Candidate, weight: float) -> Clues:
 def _combination_clues(candidate: Candidate, combination: Combination) -> Clues:
     children, parents = combination.children, combination.parents
     names = list(map(part_agreement, children, parents))
-    sampled = round(candidate.shared + candidate.missing)
+    sampled = round(candidate.shared + candidate.missing + candidate.unseen)
     nats = surprise_of_count(candidate.shared, sampled, math.sqrt(combination.filled))
     is_varied = min(column.size for column in children) >= _FEWEST_COMBINED
     table = candidate.parent.table

@@ -89,6 +89,7 @@ def are_unique(columns: Sequence[Column]) -> bool | None:
     was_tried = len(keys) < FEWEST_KEYS or keys[-1].stored.positions[-1] > last
     is_in_reach = last < LEADING_COLUMNS and len(columns) <= KEY_COLUMNS
     is_filled = all(one.filled_rows == one.profile.rows <= KEY_TUPLES for one in columns)
+    was_tried &= not columns[0].extent.pushed
     return False if was_tried and is_in_reach and is_filled and len(tuples) else None
 
 

@@ -8,6 +8,7 @@ from joinable_index.arrays import Hashes, contained, without
 from joinable_index.sketches import estimates
 from joinable_index.sketches.signature import Signature
 from joinable_index.values.row_counts import RowCounts, heads_of
+from joinable_index.values.storage import Count
 from joinable_query.inference.tables import Column
 
 # An estimate from fewer of a child's values than this is a guess.
@@ -83,6 +84,14 @@ def coverage_of(child: Column, parent: Column, shared: float, is_exact: bool) ->
         rows,
         is_exact and counts.add_up_to(child.size, child.filled_rows),
     )
+
+
+def counted_coverage(count: Count) -> Coverage:
+    values, rows = (
+        1 - count.orphans / max(count.values, 1),
+        1 - count.lost_rows / max(count.rows, 1),
+    )
+    return Coverage(values, count.orphans, True, rows, True)
 
 
 def _are_among(counts: RowCounts, hashes: Hashes) -> np.ndarray:

@@ -13,6 +13,7 @@ from joinable_query.inference.composite import composite_candidates
 from joinable_query.inference.context import Context
 from joinable_query.inference.lessons import SETTLED, Lessons
 from joinable_query.inference.near_misses import near_miss_candidates, unpacked_candidates
+from joinable_query.inference.partial import partial_candidates, uncounted
 from joinable_query.inference.polymorphic import polymorphic_candidates
 from joinable_query.inference.tables import Column, Table
 from joinable_query.inference.weights import Model, Weights, log_odds, shipped_model
@@ -38,7 +39,8 @@ def chosen(
 
 def untested(tables: Sequence[Table]) -> list[Candidate]:
     """After `learn`, the likely links of whose parent too little is kept to compare."""
-    hoped = untested_candidates([column for table in tables for column in table.columns])
+    columns = [column for table in tables for column in table.columns]
+    hoped = (*untested_candidates(columns), *uncounted(columns))
     shares = shares_of((replace(one, clues=clues_of(one)) for one in hoped), shipped_model().first)
     likely = (one for one, share in shares.items() if share >= LEAST_CONFIDENCE)
     return [one for one in likely if not one.child.table.is_neighbour]
@@ -52,8 +54,16 @@ def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
     for one in (*unpacked_candidates(columns), *near_miss_candidates(columns)):
         if one.share > changed.setdefault(ends := (one.subject, one.parent.original), one).share:
             changed[ends] = one
-    plain = (one for one in plain_candidates(columns) if (one.child, one.parent) not in changed)
-    for found in (typed, changed.values(), plain, composite_candidates(columns)):
+    partial = {(one.children, one.parents): one for one in partial_candidates(columns)}
+    plain = (
+        one
+        for one in plain_candidates(columns)
+        if (one.child, one.parent) not in changed and (one.children, one.parents) not in partial
+    )
+    counted = (
+        one for one in partial.values() if (one.child, one.parent) not in changed or one.combination
+    )
+    for found in (typed, changed.values(), counted, plain, composite_candidates(columns)):
         for one in found:
             if one.child.table.is_neighbour and not one.parent.table.is_neighbour:
                 continue

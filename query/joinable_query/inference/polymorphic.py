@@ -86,6 +86,8 @@ def of_type(child: Column, kind: Column, spelling: str, key: Column) -> Candidat
     found = Candidate(
         child, key, shared, 0, False, filter=Filter(kind.name, spelling), measured=UNKNOWN
     )
+    if key.is_partial:
+        return found
     types, ids = sampled_cells((kind, child))
     ids = ids[types == short_hashes(cell_hashes([spelling]))[0]]
     if len(key.row_hashes.cells) == key.profile.rows > 0:

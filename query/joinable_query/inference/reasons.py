@@ -79,7 +79,16 @@ def figures_of(link: Candidate) -> Iterator[str]:
             f"A near miss: {link.written:.0%} of the values match as written, and more after "
             f"{change_of(link)}."
         )
-    if link.measured is UNKNOWN and not link.filter:
+    if link.has_partial_parent and link.coverage is UNKNOWN:
+        where = short_name(link.parent.table.id)
+        yield f"Only a part of {where} was read, so no value counts as an orphan."
+        if link.unseen and link.shared:
+            share = link.shared / (link.shared + link.unseen)
+            yield f"About {share:.1%} of the values are in that part."
+    elif link.is_sampled:
+        share, where = min(link.share, 1 if not link.missing else 0.99), _named(link.parent)
+        yield f"In the rows that were read, {share:.0%} of the values are in {where}."
+    elif link.measured is UNKNOWN and not link.filter:
         yield "Its orphans could not be counted."
     elif link.combination:
         yield _sampled_coverage(link, "combinations", short_name(link.parent.table.id))
@@ -145,6 +154,8 @@ def _uniqueness(parent: Column) -> str:
         return f"{parent.name} is no key, so a join may repeat rows."
     if parent.unique is None:
         return f"Whether {parent.name} is unique is not known."
+    if parent.unique and parent.extent.sampled:
+        return f"{parent.name} is unique in the rows that were read."
     if not parent.unique:
         return f"{parent.name} is nearly unique: a join repeats rows for {repeats:,} of its rows."
     if repeats > 0 and not parent.change:

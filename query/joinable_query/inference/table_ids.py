@@ -11,6 +11,10 @@ _FILE_ENDING = re.compile(
 )
 _IN_DATABASE = re.compile(r"(.*?\.(?:sqlite3?|duckdb|d?db))/(.+)", re.I | re.S).fullmatch
 _ON_SERVER = re.compile(r"((?:postgresql|mysql)://[^/]*/[^/]*)/(.+)", re.DOTALL).fullmatch
+# A warehouse's table is its URL and then its name. These schemes lead to files.
+_IN_WAREHOUSE = re.compile(
+    r"((?!(?:s3|gc?s|abfss?|wasbs?|az|hdfs|file|https?|s?ftp):)[a-z][a-z0-9]+://.+)/([^/]+)", re.S
+).fullmatch
 _DEBEZIUM_TOPIC = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
 
 
@@ -37,6 +41,8 @@ def parts_of(table: str) -> TableId:
             if has_schemas and rest
             else TableId(source, name, True)
         )
+    if (found := _IN_WAREHOUSE(table)) and not _FILE_ENDING.search(table):
+        return TableId(found[1], found[2].replace("%2F", "/"), True)
     if (found := _DEBEZIUM_TOPIC(table)) and not _FILE_ENDING.search(table):
         return TableId(found[1], found[3], True, found[2])
     source, _, name = table.rpartition("/")
@@ -44,7 +50,7 @@ def parts_of(table: str) -> TableId:
 
 
 def is_on_server(table: str) -> bool:
-    return bool(_ON_SERVER(table))
+    return "://" in table and parts_of(table).in_database and not _IN_DATABASE(table)
 
 
 def short_name(table: str) -> str:

@@ -1,6 +1,6 @@
 """Tables and columns as inference sees them: their facts, and what conventions make of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +14,7 @@ from joinable_index.values.loose import Loose
 from joinable_index.values.profiles import Place, Profile
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import NO_ROWS, RowHashes
+from joinable_index.values.storage import Count, Extent
 from joinable_query.inference import lexicon
 from joinable_query.inference.chance import is_counter
 from joinable_query.inference.names import Name, Words, column_name
@@ -22,6 +23,8 @@ from joinable_query.inference.table_ids import parts_of, short_name, without_end
 # Of a longer column only this many hashes stay in memory. The rest are fetched when needed.
 HELD_HASHES = 512
 LAST_LAYER = len(lexicon.LAYERS) - 1
+
+_WHOLE = Extent()
 
 
 class Group(NamedTuple):
@@ -105,6 +108,8 @@ class Column:
         self.table, self.id, self.name, self.size = table, id, name, size
         self.unique, self.is_profiled = unique, profile is not None
         self.profile = profile or Profile("text", size)
+        if profile and profile.extent and profile.extent.too_many:
+            self.size = profile.distinct
         self.sample: Signature | None = None
         self.is_sampled = False  # Whether the index itself keeps only some of its values.
         self._fetch: Callable[[], Signature | None] | None = None
@@ -140,6 +145,8 @@ class Column:
     ) -> None:
         """With a way to `fetch` them again, a long column's values are not held."""
         self.sample, self.size, self._fetch = signature, signature.size, None
+        if self.extent.too_many and not self.change:
+            self.size = self.profile.distinct
         self.is_sampled = not signature.whole
         known, hashes = vocabulary(signature.hashing), signature.hashes
         self.profile = self.profile if self.is_profiled else known.profile_of(signature)
@@ -162,6 +169,15 @@ class Column:
         counts: dict[str, Any] = {"rows": own.rows, "nulls": own.nulls, "position": own.position}
         other.profile = replace(other.profile, **counts)
         return other
+
+    @property
+    def extent(self) -> Extent:
+        return self.original.profile.extent or _WHOLE
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether its reader brought only some of its values."""
+        return self.original.profile.partial
 
     @cached_property
     def row_hashes(self) -> RowHashes:
@@ -206,3 +222,15 @@ class Column:
     @property
     def is_first(self) -> bool:
         return bool(self.profile.rows) and self.profile.position == 0
+
+
+def count_of(children: Sequence[Column], parents: Sequence[Column]) -> Count | None:
+    """What their database counted of this link, unless the parent has been read anew since."""
+    pairs = {(child.name, parent.name) for child, parent in zip(children, parents, strict=True)}
+    if any(column.change for column in (*children, *parents)):
+        return None
+    for count in (count for child in children for count in child.extent.counts):
+        is_same = {*zip(count.columns, count.parent_columns, strict=False)} == pairs
+        if is_same and count.parent == parents[0].table.id:
+            return count if count.parent_rows == max(one.profile.rows for one in parents) else None
+    return None

@@ -11,7 +11,7 @@ from joinable_query.inference.nesting import nesting_of
 from joinable_query.inference.tables import Column
 from joinable_query.relationships.declared import DeclaredLink
 from joinable_query.relationships.link import Relationship
-from joinable_query.sql.plan import Plan
+from joinable_query.sql.plan import NUMBERS, Key, Plan
 from joinable_query.sql.planning import plan_of
 
 
@@ -20,7 +20,11 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
     unique = combination.is_unique if combination else bool(child.unique and parent.unique)
     window = None if combination else window_of(child.table, parent)
     has_duplicates = not combination and not window and parent.original.unique is False
+    duplicates = parent.original.profile.repeats if has_duplicates else 0
     plan = plan_of(link.children, link.parents, link.filter, window)
+    if link.count:
+        duplicates = link.count.duplicates if combination else duplicates
+        plan = replace(plan, as_written=all(map(_are_alike, plan.pairs)))
     return replace(
         _relationship(link.children, link.parents, link.coverage, unique, reasons, plan),
         confidence=confidence,
@@ -28,7 +32,8 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
         filter=link.filter,
         window=window,
         nesting=nesting_of(child),
-        duplicates=parent.original.profile.repeats if has_duplicates else 0,
+        duplicates=duplicates,
+        sampled=link.is_sampled,
     )
 
 
@@ -38,13 +43,19 @@ def declared_link_of(link: DeclaredLink) -> Relationship:
     # SQLite checks no key unless it is asked to, and lets the two ends differ in type.
     plan = replace(plan, as_written=plan.child.engine != "sqlite")
     one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, plan)
-    return replace(one, declared=True, status="declared")
+    return replace(one, declared=True, status="declared", sampled=link.is_sampled)
 
 
 def condition_of(plan: Plan) -> str | None:
     from joinable_query.sql.conditions import standalone
 
     return standalone(plan)
+
+
+def _are_alike(pair: tuple[Key, Key]) -> bool:
+    """Whether a database that counted their link compared them as they are."""
+    held = {key.held for key in pair}
+    return len(held) == 1 or held <= NUMBERS
 
 
 def _relationship(

@@ -46,7 +46,9 @@ class Comparison:
     def untested(self, decisions: Sequence[Decision]) -> list[Ends]:
         """The links that are declared or likely, and whose orphans could not be counted."""
         decided = {one.ends for one in decisions if one.verdict != "forget"}
-        declared = [link.ends for link in self._declared if link.orphans is None]
+        declared = [
+            link.ends for link in self._declared if link.orphans is None and not link.sampled
+        ]
         settled = {link.ends[:2] for link in self._declared}
         likely = [ends for ends in self._untested if ends[:2] not in settled]
         return [ends for ends in declared + likely if ends not in decided]

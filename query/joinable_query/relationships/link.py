@@ -54,7 +54,7 @@ class Relationship(Serialisable):
 
     A `filter` picks the child's rows, a `window` picks among a parent's versions, and `nesting`
     says where the keys lie inside the child's cells. `duplicates` counts the parent's rows that
-    repeat a key.
+    repeat a key. A link is `sampled` if its figures rest on a part of either table.
 
     A link with `problems` is broken, and its `findings` say by how much. A link that is asked as
     a question has its `rivals`, and the number of columns that the answer `settles`.
@@ -87,6 +87,7 @@ class Relationship(Serialisable):
     problems: tuple[Problem, ...] = field(default=(), compare=False)
     findings: tuple[str, ...] = sparse((), compare=False)
     broken_since_ms: int | None = sparse(compare=False)
+    sampled: bool = sparse(False)
     rivals: tuple[Rival, ...] = sparse((), compare=False)
     settles: int = sparse(0, compare=False)
     plan: Plan | None = sparse(compare=False, repr=False)
@@ -96,6 +97,11 @@ class Relationship(Serialisable):
     @property
     def ends(self) -> Ends:
         return Ends.of(self)
+
+    @property
+    def is_unused(self) -> bool:
+        """Whether it is a declared key whose child has no value yet, and so nothing to watch."""
+        return self.declared and self.exact and self.row_coverage is None and self.orphans == 0
 
     @property
     def shown_confidence(self) -> float:
@@ -181,6 +187,7 @@ class Relationship(Serialisable):
     def qualifiers(self) -> list[str]:
         """What it needs besides equal columns, in a few words each."""
         words = ["near miss"] if self.near_miss else []
+        words += ["sampled"] * self.sampled
         if self.filter:
             words.append(f"if {self.filter.column} is {self.filter.value}")
         if self.window:
@@ -195,7 +202,9 @@ class Relationship(Serialisable):
     def label(self) -> str:
         """The columns, for a diagram."""
         ends = dict.fromkeys(map(", ".join, (self.child_columns, self.parent_columns)))
-        marks = ["estimated"] * (not self.exact) + ["broken"] * bool(self.problems)
+        marks = ["estimated"] * (not self.exact and not self.sampled) + ["broken"] * bool(
+            self.problems
+        )
         return ", ".join([" → ".join(ends), *self.qualifiers, *marks])
 
     @property

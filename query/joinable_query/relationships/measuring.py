@@ -1,6 +1,6 @@
 """Measures links that are given, directly and whatever inference thinks of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -13,16 +13,17 @@ from joinable_query.inference.candidates import Candidate, measured
 from joinable_query.inference.composite import are_unique, measured_combination
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.near_misses import other_readings
+from joinable_query.inference.partial import counted_combination
 from joinable_query.inference.polymorphic import filter_for, of_type
 from joinable_query.inference.reasons import figures_of
 from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.table_ids import short_name
-from joinable_query.inference.tables import Column, Table
+from joinable_query.inference.tables import Column, Table, count_of
 from joinable_query.relationships.declared import declared_links
 from joinable_query.relationships.describing import condition_of, declared_link_of, link_of
 from joinable_query.relationships.link import Problem, Relationship
 from joinable_query.search.stored_tables import StoredTables
-from joinable_query.sql.planning import bare_plan
+from joinable_query.sql.planning import bare_plan, layout_of
 
 _BATCH_LINKS = 200
 _SAMPLED_ORPHANS = 2_048
@@ -46,11 +47,13 @@ class Measurement(NamedTuple):
 
     `is_unique` is about the parent's key, and None where that is not known or not expected.
     `orphans` has short hashes of some of them, by which a later look can tell which ones last.
+    A link `is_pending` until its database has counted it, and stays broken meanwhile if it was.
     """
 
     link: Relationship
     is_unique: bool | None = None
     orphans: Rows = NO_NUMBERS
+    is_pending: bool = False
 
 
 def measurements(
@@ -97,6 +100,9 @@ def _measurement(link: Given, columns: list[Column], finds_filters: bool) -> Mea
     children, parents = columns[:width], columns[width : 2 * width]
     child, parent = children[0], parents[0]
     is_unique = are_unique(parents) if width > 1 else parent.unique
+    count = None if link.filter else count_of(children, parents)
+    needs_count = parent.extent.pushed if width > 1 else parent.extent.too_many
+    is_pending = needs_count and not count and child.table.source == parent.table.source
     for key in declared_links(list({child.table, parent.table})):
         if {*zip(key.children, key.parents, strict=True)} == {*zip(children, parents, strict=True)}:
             declared = declared_link_of(key)
@@ -104,8 +110,12 @@ def _measurement(link: Given, columns: list[Column], finds_filters: bool) -> Mea
                 return Measurement(declared)
             repeats = parent.profile.repeats if is_unique is False else 0
             orphans = _orphans(measured(child, parent))
-            return Measurement(replace(declared, duplicates=repeats), is_unique, orphans)
-    if width > 1:
+            return Measurement(
+                replace(declared, duplicates=repeats), is_unique, orphans, is_pending
+            )
+    if width > 1 and count:
+        found, is_unique = counted_combination(children, parents, count), not count.duplicates
+    elif width > 1:
         found = measured_combination(children, parents)
     elif link.filter:
         found = of_type(child, columns[-1], link.filter.value, parent)
@@ -113,14 +123,15 @@ def _measurement(link: Given, columns: list[Column], finds_filters: bool) -> Mea
         finds_filters and (kind := child.type_column) and (only := filter_for(child, parent.table))
     ):
         found = of_type(child, kind, only.value, parent)
-    elif (found := measured(child, parent)).missing:
+    elif (found := measured(child, parent)).missing and not count:
         found = max((found, *other_readings(child, parent)), key=lambda one: one.share)
     described = link_of(found, figures_of(found))
-    return Measurement(described, None if described.window else is_unique, _orphans(found))
+    is_unique = None if described.window else is_unique
+    return Measurement(described, is_unique, _orphans(found), is_pending and not link.filter)
 
 
 def _orphans(link: Candidate) -> Rows:
-    if not link.missing or link.filter:
+    if not link.missing or link.filter or link.count:
         return NO_NUMBERS
     if link.combination:
         tuples = distinct(sampled_tuples(link.children))
@@ -138,10 +149,16 @@ def _absent(link: Given, tables: dict[str, Table]) -> Relationship:
             found[f"The table {table} is not in the index."] = "missing"
         elif any(name in one.profile.empty_columns for one in tables[table].columns) and not column:
             found[f"{short_name(table)}.{name} is empty in every row."] = "empty"
-        elif not column:
+        elif not column and name not in layout_of(tables[table]).unread:
             found[f"{short_name(table)} has no column {name}."] = "missing"
     ends = Ends(link.child, link.child_columns, link.parent, link.parent_columns)
+    return bare_link(ends, link.filter, found)
+
+
+def bare_link(ends: Ends, only: Filter | None, findings: Mapping[str, Problem]) -> Relationship:
+    """A link without figures. It covers nothing if it has problems, and is else not tested."""
+    problems = tuple(dict.fromkeys(findings.values()))
     return Relationship(
-        *ends, 1.0, 0.0, "many-to-one", (), condition_of(bare_plan(ends)), exact=False,
-        filter=link.filter, problems=tuple(dict.fromkeys(found.values())), findings=tuple(found),
+        *ends, 1.0, float(not problems), "many-to-one", (), condition_of(bare_plan(ends)),
+        exact=False, filter=only, problems=problems, findings=tuple(findings),
     )  # fmt: skip

@@ -32,7 +32,8 @@ def joins_in(store: Store, watched: Watched, scope: Scope, least: float) -> list
     for link in (*found.relationships, *found.broken):
         watch = watched.watches.get(link.ends)
         tolerance = (watch and watch.tolerance) or tolerance_for(link)
-        joins[link.ends] = Decision("confirm", *link.ends, link.filter, tolerance)
+        if watch or not link.is_unused:
+            joins[link.ends] = Decision("confirm", *link.ends, link.filter, tolerance)
     for ends, decision in watched.outline.decisions.items():
         if decision.verdict == "reject" and scope.has(ends.child, ends.parent):
             joins[ends] = Decision("reject", *ends)
@@ -61,6 +62,7 @@ def verify_joins(store: Store, watched: Watched, joins: Sequence[Decision]) -> V
     known = {one.ends for one in joins} | {one.ends.backwards for one in links}
     settled = {(*one.ends[:2], one.filter) for one in links}
     sure = links_in(store, watched, Scope(), SURE).relationships
+    sure = [link for link in sure if not link.is_unused]
     new = [x for x in sure if x.ends not in known and (*x.ends[:2], x.filter) not in settled]
     return Verification(len(links), [link for link in checked if link.problems], new, warnings)
 

@@ -130,6 +130,7 @@ class WatchList:
             )
             for link in links
             if link.confidence >= SURE
+            and not link.is_unused
             and link.ends not in watched.watches
             and (link.declared or (link.child, frozenset(link.child_columns)) not in watched.ailing)
         }
@@ -206,7 +207,7 @@ class WatchList:
         self, watch: Watch, found: Measurement, decision: Decision | None
     ) -> tuple[Watch, Check]:
         is_confirmed, tolerance = watch.status == "confirmed", watch.tolerance
-        if not tolerance and not found.link.problems:
+        if not tolerance and not found.link.problems and not found.is_pending:
             tolerance = tolerance_for(found.link, is_key=bool(found.is_unique))
         elif tolerance and not is_confirmed:
             tolerance = tightened(tolerance, found)
@@ -216,9 +217,12 @@ class WatchList:
         if is_confirmed and decision:
             reason = f"{'An' if decision.by == 'assistant' else 'A'} {decision.by} confirmed this."
             link = replace(link, confirmed_by=decision.by, reasons=(reason, *link.reasons))
+        last = self._checks.last_seen(watch.id) if link.problems or found.is_pending else None
         if not link.problems:
-            return watch, Check(link if is_confirmed else None)
-        last = self._checks.last_seen(watch.id)
+            is_still_broken = last and last.link and last.link.problems
+            return watch, last if last and is_still_broken else Check(
+                link if is_confirmed else None
+            )
         since_ms = (last and last.link and last.link.broken_since_ms) or now_ms()
         orphans = base64.b64encode(found.orphans.tobytes()).decode()
         return watch, Check(replace(link, broken_since_ms=since_ms), orphans)

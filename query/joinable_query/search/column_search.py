@@ -24,10 +24,16 @@ from joinable_query.search.semantic import nearest
 
 T = TypeVar("T")
 
+PARTIAL_WARNING = (
+    "Matches may be missing among the columns that were read only in part. --sample, --where and "
+    "--max-values decide how much of a database is read."
+)
+
 
 class _Answer(NamedTuple):
     steps: list[Step]
     matches: list[Matches]
+    has_partial_columns: bool
 
 
 def search(
@@ -60,6 +66,7 @@ def search(
         if judged:
             _obey_decisions(store, (table, name) if table else _own_column(options), result.hits)
         result.warnings = _warnings(plan, steps, sum(part.undecided for part in matches))
+        result.warnings += [PARTIAL_WARNING] * any(answer.has_partial_columns for answer in answers)
     for number, why in missing.items():
         result.missing_shards.append(number)
         result.warnings.append(f"Shard {number} of {len(store.shards)} is missing. {why}")
@@ -124,9 +131,10 @@ def _by_values(plan: Plan, judge: Judge | None, snapshot: Snapshot, shard: int) 
         plan = plan.among_keys()
     candidates = gather(snapshot, plan, shard)
     if not len(candidates.numbers):
-        return _Answer(candidates.steps, [])
+        return _Answer(candidates.steps, [], snapshot.has_partial_columns)
     profiled = bool(judge and judge.doubts)
-    return _Answer(candidates.steps, [score(snapshot, plan, candidates, profiled=profiled)])
+    matches = score(snapshot, plan, candidates, profiled=profiled)
+    return _Answer(candidates.steps, [matches], snapshot.has_partial_columns)
 
 
 def _warnings(plan: Plan, steps: list[Step], undecided: int) -> list[str]:

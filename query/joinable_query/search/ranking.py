@@ -16,7 +16,7 @@ def ranked(matches: list[Matches], plan: Plan, judge: Judge | None) -> tuple[lis
     """The hits within the limit, and how many matches there are."""
     if not (matches := [part for part in matches if part.total]):
         return [], 0
-    names, profiles, sizes, scores, (best, low, high), total, _ = _joined(matches)
+    names, profiles, sizes, scores, (best, low, high), total, *_ = _joined(matches)
     size, measure = plan.signature.size, plan.measure.score
     chance, evidence = judge.judged(names, profiles, best, sizes) if judge else (None, None)
     by_id = np.array(sorted(range(len(names)), key=names[:, ID].tolist().__getitem__))
@@ -35,6 +35,15 @@ def ranked(matches: list[Matches], plan: Plan, judge: Judge | None) -> tuple[lis
         for hit, bounds in zip(hits, zip(lows, highs, strict=True), strict=True):
             hit.exact = bounds[0] == bounds[1] and bool(plan.definition.keep)
             hit.bounds = None if hit.exact else bounds
+    # Of a column that was read in part, any further value may be there too.
+    partial = {
+        id for part in matches if part.partial is not None for id in part.names[part.partial, ID]
+    }
+    for hit in (hit for hit in hits if hit.id in partial) if partial else ():
+        least = (hit.bounds or (hit.score,))[0] * (
+            plan.options.measure in ("containment", "overlap")
+        )
+        hit.exact, hit.bounds = False, (least, float(measure(np.array(size), size, np.array(size))))
     return hits, total
 
 

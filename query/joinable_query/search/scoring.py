@@ -11,6 +11,7 @@ from joinable_index.sketches.estimates import Overlaps
 from joinable_index.sketches.signature import LAST_HASH
 from joinable_index.store.changes import now_ms
 from joinable_index.store.names import ID, TABLE, UNIQUE
+from joinable_index.store.profiles import PARTIAL_BYTES
 from joinable_index.store.signatures import sketches
 from joinable_index.store.snapshot import Snapshot
 from joinable_query.search.candidates import Candidates
@@ -34,6 +35,7 @@ class Matches(NamedTuple):
     overlaps: Overlaps
     total: int
     undecided: int
+    partial: Mask | None = None  # Those that hold only a part of their column.
 
 
 def score(snapshot: Snapshot, plan: Plan, candidates: Candidates, *, profiled: bool) -> Matches:
@@ -57,11 +59,15 @@ def score(snapshot: Snapshot, plan: Plan, candidates: Candidates, *, profiled: b
     if options.limit and options.limit < total:
         kept = scores >= np.partition(scores, -options.limit)[-options.limit]
     elif total == len(numbers):
-        return Matches(*_described(snapshot, numbers, profiled), sizes, scores, overlaps, total, 0)
+        described, partial = _described(snapshot, numbers, profiled), _partial(snapshot, numbers)
+        return Matches(*described, sizes, scores, overlaps, total, 0, partial)
     is_exact = overlaps.high is overlaps.best
     overlaps = Overlaps(*([overlaps.best[kept]] * 3 if is_exact else (o[kept] for o in overlaps)))
-    described = _described(snapshot, numbers[kept], profiled)
-    return Matches(*described, sizes[kept], scores[kept], overlaps, total, undecided)
+    described, partial = (
+        _described(snapshot, numbers[kept], profiled),
+        _partial(snapshot, numbers[kept]),
+    )
+    return Matches(*described, sizes[kept], scores[kept], overlaps, total, undecided, partial)
 
 
 def admitted(snapshot: Snapshot, numbers: Counts, options: Options) -> Mask | None:
@@ -89,6 +95,12 @@ def _described(
 ) -> tuple[np.ndarray, Sequence[bytes]]:
     wanted = profiled and snapshot.has_profiles
     return snapshot.names(numbers), snapshot.blobs("profiles", numbers) if wanted else ()
+
+
+def _partial(snapshot: Snapshot, numbers: Counts) -> Mask | None:
+    if not snapshot.has_partial_columns:
+        return None
+    return np.asarray(snapshot.field("profiles", numbers) == PARTIAL_BYTES)
 
 
 def _sample(

@@ -13,7 +13,7 @@ from joinable_query.inference.reasons import reasons_of
 from joinable_query.inference.table_ids import parts_of
 from joinable_query.inference.tables import Column, Table
 from joinable_query.inference.weights import shipped_model
-from joinable_query.search.column_search import search
+from joinable_query.search.column_search import PARTIAL_WARNING, search
 from joinable_query.search.editions import with_editions
 from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import QueryColumn
@@ -119,7 +119,9 @@ def _hits(
             continue
         result = search(store, column.signature, few if column in measures else asked, judged=False)
         yield from ((column, hit, False) for hit in result.hits)
-        warnings += [f"{column.name}: {warning}" for warning in result.warnings]
+        warnings += [f"{column.name}: {one}" for one in result.warnings if one != PARTIAL_WARNING]
+        if PARTIAL_WARNING in result.warnings and PARTIAL_WARNING not in warnings:
+            warnings.append(PARTIAL_WARNING)
         if result.total > len(result.hits) and (column not in measures or options.trivial):
             warnings.append(
                 f"{column.name}: Only the best {len(result.hits):,} of {result.total:,} matches "

@@ -10,6 +10,10 @@ from joinable_query.inference.nesting import Nesting
 # The types whose cells are text, or must be made text to be compared.
 TEXTUAL = frozenset({"text", "untyped", "mixed", "other"})
 NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
+# One query of these may join the databases or catalogues of a server.
+SPANNING = ("mysql", "trino", "snowflake")
+
+_DIALECTS = {"postgresql": "postgres", "mssql": "tsql", "awsathena": "athena"}
 
 
 class NoSql(InvalidInput):
@@ -79,7 +83,7 @@ class End:
     @property
     def engine(self) -> str:
         """The dialect of the database that holds it, or nothing."""
-        return {"postgresql": "postgres"}.get(f := self.layout.format, f) * self.in_database
+        return _DIALECTS.get(self.layout.format, self.layout.format) * self.in_database
 
     @property
     def used(self) -> tuple[Key, ...]:
@@ -120,6 +124,9 @@ def dialect_of(ends: list[End]) -> str:
     """That of the database which has all these tables, or else DuckDB, which can attach any."""
     engines, sources = {end.engine for end in ends}, {end.source for end in ends}
     servers = {source.rpartition("/")[0] for source in sources}
-    places = {"postgres": sources, "mysql": servers, "sqlite": {""}}
-    engine = engines.pop()
+    places = {"postgres": sources, "sqlite": {""}} | dict.fromkeys(SPANNING, servers)
+    if (engine := engines.pop()) and engine not in places and "://" in ends[0].source:
+        from sqlglot.dialects import DIALECT_MODULE_NAMES
+
+        places |= {engine: sources} if engine in DIALECT_MODULE_NAMES else {}
     return engine if not engines and len(places.get(engine, ())) == 1 else "duckdb"

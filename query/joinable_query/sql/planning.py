@@ -10,7 +10,7 @@ from joinable_index.values.loose import Loose
 from joinable_index.values.storage import Layout, Quirks
 from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import nesting_of
-from joinable_query.inference.table_ids import parts_of
+from joinable_query.inference.table_ids import is_on_server, parts_of
 from joinable_query.inference.tables import Column, Table
 from joinable_query.sql.plan import NUMBERS, Change, End, Key, Plan
 
@@ -18,15 +18,15 @@ from joinable_query.sql.plan import NUMBERS, Change, End, Key, Plan
 _FAMILIES = {
     "interval": r"interval|duration|month_day",
     "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b",
-    "decimal": r"numeric|decimal",
+    "decimal": r"numeric|decimal|number",
     "money": r"money",
     "float": r"double|float8",
     "float32": r"real|float|halffloat",
-    "text": r"string$|(tiny|medium|long)?text$|(var)?char\b|character\b|bpchar|name$",
+    "text": r"string\b|(tiny|medium|long)?text$|n?(var)?char2?\b|character\b|bpchar|name$",
     "instant": r"timestamp.*(with time zone|tz=)",
     "timestamp": r"timestamp|datetime",
     "date": r"date(\d\d\[|$)",
-    "uuid": r"uuid|extension<arrow.uuid",
+    "uuid": r"uuid|uniqueidentifier|extension<arrow.uuid",
     "binary": r"bytea|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
     "boolean": r"bool",
 }
@@ -81,7 +81,8 @@ def layout_of(table: Table) -> Layout:
     kinds = {"postgresql": "^postgresql://", "mysql": "^mysql://", "duckdb": r"\.(duckdb|ddb)$"}
     kinds["sqlite"] = r"\.(sqlite3?|db)$"
     fitting = (kind for kind, sign in kinds.items() if re.search(sign, table.source, re.I))
-    return Layout(next(fitting, "") if table.in_database else "")
+    scheme = table.source.partition("://")[0] * is_on_server(table.id)
+    return Layout(next(fitting, scheme) if table.in_database else "")
 
 
 def end_of(columns: Sequence[Column]) -> End:

@@ -1,7 +1,9 @@
 import gzip
 import os
 import socket
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -103,3 +105,34 @@ def test_a_watch_follows_a_bucket(bucket, python, on_redis, index):
     bucket.put("u.csv", b"key\nz\n")
     bucket.files.delete_file(f"{bucket.name}/t.csv")
     eventually(lambda: stored(index) == {f"{bucket.url}/u.csv#key"}, 30)
+
+
+@pytest.mark.parametrize(
+    ("message", "said"),
+    [
+        (
+            "Anonymous users cannot invoke requests against Requester Pays buckets.",
+            "is requester-pays",
+        ),
+        ("Access Denied", "may be requester-pays"),
+    ],
+)
+def test_a_requester_pays_bucket_is_named_as_the_cause(message, said, cli, on_redis, monkeypatch):
+    class Refusing(BaseHTTPRequestHandler):
+        """No store that runs here has such buckets."""
+
+        def do_GET(self):
+            body = f"<Error><Code>AccessDenied</Code><Message>{message}</Message></Error>".encode()
+            self.send_response(403)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        assert said in cli("index", "s3://paid").error
+        server.shutdown()

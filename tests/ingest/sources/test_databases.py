@@ -1,16 +1,25 @@
 import datetime as dt
 import sqlite3
+import tempfile
 import uuid
+from contextlib import closing
 from decimal import Decimal
+from functools import partial
 
 import duckdb
+import psycopg
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pymysql
 import pytest
 
 import joinable
+from joinable_ingest.cleaning.dialect import Selection
+from joinable_ingest.sources.locations import source_at
 from joinable_ingest.sources.schemes.postgresql import PostgreSQL
 from lakehouse import domains, stored
+from servers.databases import LocalMariaDB, LocalPostgreSQL, mariadbd, postgres
+from source_servers import Database, started
 from waiting import eventually
 
 TOKEN = uuid.UUID("a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11")
@@ -215,16 +224,16 @@ def test_a_dropped_connection_leaves_the_old_domains_and_prunes_nothing(
     postgresql.run(SHOP + "CREATE TABLE gone AS SELECT 1 AS n")
     index.index(postgresql.url)
     postgresql.run("DROP TABLE gone; UPDATE people SET name = 'Cy'")
-    before, batches = stored(index), PostgreSQL.batches
+    before, fields = stored(index), PostgreSQL.fields
 
     def cut(self, cursor, relation, warnings):
         if relation.name == "people":
             postgresql.run(
                 f"SELECT pg_terminate_backend({cursor.connection.info.backend_pid}, 5000)"
             )
-        return batches(self, cursor, relation, warnings)
+        return fields(self, cursor, relation, warnings)
 
-    monkeypatch.setattr(PostgreSQL, "batches", cut)
+    monkeypatch.setattr(PostgreSQL, "fields", cut)
     report = index.index(postgresql.url, prune=True)
     assert (len(report.skipped), report.tables, stored(index)) == (1, 2, before)
     assert index.search(["Ada"]).hits
@@ -266,3 +275,107 @@ def test_a_watch_follows_a_database(database, python, on_redis, index):
     watch.wait_for("Indexed 7 columns")
     database.run("UPDATE people SET name = 'Cy'")
     eventually(lambda: index.search(["Cy"]).hits, 60)
+
+
+def marks_of(url):
+    with closing(source_at(url, None, Selection())) as source:
+        return {item.name: item.mark() for item in source.items()}
+
+
+def test_a_change_in_an_heir_changes_the_table_that_it_inherits_from(postgresql):
+    postgresql.run(
+        "CREATE TABLE a (n int); CREATE TABLE b () INHERITS (a); CREATE TABLE c () INHERITS (b)"
+    )
+    before = marks_of(postgresql.url)[f"{postgresql.id}a"]
+    postgresql.run("INSERT INTO c VALUES (1); SELECT pg_stat_force_next_flush()")
+    eventually(lambda: marks_of(postgresql.url)[f"{postgresql.id}a"] != before, 60)
+
+
+def test_a_standby_is_read_again_only_so_often(postgresql, postgresql_server, monkeypatch):
+    postgresql.run(SHOP)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalPostgreSQL(folder, primary=postgresql_server) as standby,
+        closing(
+            source_at(standby.url(postgresql.url.rpartition("/")[2]), None, Selection())
+        ) as source,
+    ):
+        before = [item.mark() for item in source.items()]
+        postgresql.run("INSERT INTO people VALUES (3, 'Cy'); CREATE TABLE z (n int)")
+        eventually(lambda: len(list(source.items())) == 4, 60)
+        assert [item.mark() for item in source.items()][:3] == before
+        monkeypatch.setattr("joinable_ingest.sources.schemes.postgresql._STANDBY_SECONDS", 0)
+        assert next(source.items()).mark() != before[0]
+
+
+def test_keys_of_partitions_and_of_empty_columns_are_listed_and_break_nothing(
+    postgresql, index, lake
+):
+    postgresql.run("""
+        CREATE TABLE people (id int PRIMARY KEY); INSERT INTO people VALUES (1), (2);
+        CREATE TABLE paid (n int, x int, y int REFERENCES people) PARTITION BY RANGE (n);
+        CREATE TABLE paid_1 PARTITION OF paid FOR VALUES FROM (0) TO (9);
+        ALTER TABLE paid_1 ADD FOREIGN KEY (x) REFERENCES people;
+        INSERT INTO paid VALUES (4, 1, NULL)
+    """)
+    for _ in range(2):
+        index.index(postgresql.url)
+        assert declared(index) == {(("x",), ("id",)): 0, (("y",), ("id",)): 0}
+        (lake / "joins.yml").write_text(index.joins_file())
+        assert not index.verify() and not index.verify(lake / "joins.yml")
+    assert sorted(len(postgresql.run(link.sql)) for link in index.relationships()) == [0, 1]
+
+
+def test_views_that_are_passed_over_are_counted(database, cli, on_redis):
+    database.run(SHOP + "CREATE VIEW names AS SELECT name FROM people")
+    assert "Passed over 1 view. --views reads them." in cli("index", database.url).out
+    assert "Passed over" not in cli("index", database.url, "--views").out
+
+
+def test_a_lock_a_timeout_and_an_empty_view_cost_only_their_own_tables(postgresql, index):
+    name = postgresql.url.rpartition("/")[2]
+    postgresql.run(f"""
+        {SHOP} CREATE MATERIALIZED VIEW unfilled AS SELECT 1 AS n WITH NO DATA;
+        CREATE VIEW slow AS SELECT count(*) FROM pg_sleep(200);
+        CREATE TABLE locked (n int) PARTITION BY RANGE (n);
+        CREATE TABLE rest PARTITION OF locked DEFAULT;
+        ALTER DATABASE {name} SET statement_timeout = '5s'; BEGIN; LOCK locked
+    """)
+    report = index.index(postgresql.url, views=True, exclude_tables="locked")
+    slow, unfilled = (error.reason for error in report.skipped)
+    assert report.tables == 3 and "statement timeout" in slow and "address" not in slow
+    assert "not been populated" in unfilled and "Refresh it" in unfilled
+
+
+def test_a_type_is_not_taken_for_the_built_in_one_of_its_name(postgresql):
+    postgresql.run("""
+        CREATE TYPE public."interval" AS ENUM ('weekly');
+        CREATE TABLE t AS SELECT 'weekly'::public."interval" AS a,
+            ARRAY['weekly'::public."interval"] AS b
+    """)
+    assert domains(postgresql.url) == {f"{postgresql.id}t": {"a": {"weekly"}, "b": {"weekly"}}}
+
+
+@pytest.mark.heavy
+def test_an_endless_interval_is_no_value():
+    with started(partial(LocalPostgreSQL, version=18), partial(postgres, 18)) as server:
+        with psycopg.connect(server.url()) as own:
+            own.execute(
+                "CREATE TABLE t AS SELECT unnest('{infinity,-infinity,1 day}'::interval[]) AS n"
+            )
+        assert list(domains(server.url()).values()) == [
+            {"n": {joinable.normalise(dt.timedelta(1))}}
+        ]
+
+
+@pytest.mark.heavy
+def test_a_server_wide_limit_on_rows_cuts_no_table_short():
+    with started(LocalMariaDB, mariadbd) as server:
+        with pymysql.connect(
+            host="127.0.0.1", port=server.port, user="root", autocommit=True
+        ) as own:
+            Database("", "", own).run(
+                f"CREATE DATABASE d; USE d; {SHOP} SET GLOBAL sql_select_limit = 1"
+            )
+        found = domains(f"mysql://root@{server.address}/d")
+    assert len(found) == 3 and found[f"mysql://{server.address}/d/people"]["id"] == {"1", "2"}

@@ -193,6 +193,29 @@ def test_iceberg_metadata_of_two_histories_is_refused(lake):
         domains("w")
 
 
+def test_iceberg_is_not_read_at_a_history_that_was_rolled_back(lake, index):
+    table = iceberg_table(lake / "w", "t", ROWS.slice(0, 50))
+    older = table.metadata_location
+    for start in (50, 60, 70):
+        table.append(ROWS.slice(start, 10))
+    assert index.index("w").tables == 1
+    table.catalog.drop_table("db.t")
+    (table := table.catalog.register_table("db.t", older)).append(ROWS.slice(0, 1))
+    assert "Name that file" in index.index("w").skipped[0].reason
+    assert domains(table.metadata_location.removeprefix("file://")) == {"w/t": KEPT}
+
+
+def test_iceberg_files_whose_metadata_lies_elsewhere_are_not_taken_for_tables(lake, index):
+    catalog = iceberg_table(lake / "other", "t", ROWS).catalog
+    apart = {"write.metadata.path": (lake / "w/meta").as_uri()}
+    table = catalog.create_table("db.u", ROWS.schema, (lake / "w/u").as_uri(), properties=apart)
+    table.append(ROWS)
+    table.delete("n >= 50")
+    report = index.index("w")
+    assert (report.tables, len(report.skipped)) == (0, 2)
+    assert all("Iceberg table whose metadata lies apart" in one.reason for one in report.skipped)
+
+
 def test_the_leftovers_of_a_dropped_iceberg_table_are_not_taken_for_the_new_one(lake):
     iceberg_table(lake / "w", "t", ROWS)
     first, last = sorted(Path("w/t/metadata").glob("*.metadata.json"))

@@ -3,6 +3,7 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 import redis
@@ -11,9 +12,10 @@ from scene import Scene
 import joinable
 from joinable.local import LocalCluster, LocalRedis
 from joinable.local.cluster import command
-from joinable.local.proxy import LocalProxy
-from joinable.local.sentinel import LocalSentinel
+from joinable_index.store.sentinel import Sentinels
 from pipeline import found
+from servers.proxy import LocalProxy
+from servers.sentinel import LocalSentinel
 from waiting import eventually
 
 
@@ -144,3 +146,23 @@ def test_a_sentinel_url_that_is_wrong_says_how(tmp_path):
 def test_an_option_that_cannot_work_is_named(option):
     with pytest.raises(joinable.InvalidInput, match=option.partition("=")[0]):
         joinable.open(f"redis://127.0.0.1:1?{option}")
+
+
+def test_a_promoted_primary_is_used_before_every_replica_has_followed_it(tmp_path):
+    with LocalSentinel(tmp_path) as servers:
+        old, new = servers.nodes
+        deaf = "--rename-command", "SLAVEOF", "", "--rename-command", "REPLICAOF", ""
+        following = "--replicaof", "127.0.0.1", str(old.port), "--replica-priority", "0"
+        servers.enter_context(LocalRedis(tmp_path / "deaf", arguments=[*following, *deaf]))
+
+        def sentinel(*words):
+            return command(servers.sentinel, "SENTINEL", words[0], "joinable", *words[1:])
+
+        sentinel("SET", "failover-timeout", 60_000, "down-after-milliseconds", 60_000)
+        eventually(lambda: sum(one.count(b"ok") for one in sentinel("replicas")) == 2, 60)
+        sentinel("FAILOVER")
+        eventually(lambda: servers.primary is new, 60)
+        with closing(Sentinels(servers.url)) as asked:
+            url = asked.primary_url()
+        # Sentinel's own view is still of the old one, and stays so for ten seconds.
+        assert str(old.port).encode() in sentinel("master") and f":{new.port}/" in url

@@ -2,12 +2,13 @@
 
 import configparser
 import datetime as dt
+import math
 import os
 import re
 import ssl
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,14 @@ from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
-from joinable_ingest.columns.declared import quoted
 from joinable_ingest.columns.spelling import spelled
 from joinable_ingest.extras import required
-from joinable_ingest.sources.database import Database, ForeignKey, Relation
+from joinable_ingest.sources.database import TOO_SLOW
+from joinable_ingest.sources.database_table import DatabaseSource
+from joinable_ingest.sources.engines import ENGINES
+from joinable_ingest.sources.relations import Family, Field, ForeignKey, Relation
 from joinable_ingest.sources.source import Source, sentence
+from joinable_ingest.sources.statements import Syntax
 from joinable_ingest.sources.url import DatabaseUrl, Url
 
 _BATCH_ROWS = 4_096
@@ -31,8 +35,15 @@ _OPTION_VALUE = re.compile(r"""(["'])(?P<quoted>.*?)\1\s*(#.*)?|(?P<bare>[^#]*?)
 _FIXES = {
     (1044, 1045, 1698): "Check the user, and the password in the URL, MYSQL_PWD or ~/.my.cnf.",
     (1142, 1143): "Grant SELECT on it, or leave it out with --exclude-table.",
+    (1205,): "Another session has locked it. Try again when that has ended.",
+    (1969, 3024): TOO_SLOW,
     (1049, 2003, 2006, 2013): "Check the address, and that the server is up.",
 }
+# A server-wide limit on a query's rows would cut a table short, in silence.
+_SETTINGS = f"""
+    SET time_zone = '+00:00', net_write_timeout = 600, lock_wait_timeout = 30,
+        sql_select_limit = {2**64 - 1}, sql_big_selects = 1
+"""
 # A change's time has whole seconds, so the mark moves once more when that second is over.
 _RELATIONS = """
     SELECT table_schema, table_name, table_type = 'VIEW', CONCAT_WS(' ', create_time, update_time,
@@ -89,14 +100,38 @@ _KINDS: dict[str, _Reading] = {
 }
 _BY_NAME = {name: reading for names, reading in _KINDS.items() for name in names.split()}
 _AS_TEXT: _Reading = ("{}", lambda cells: cells.cast(TEXT))
+_FAMILIES: dict[Family, str] = {
+    "boolean": r"tinyint\(1\)$|bit\(1\)",
+    "integer": r"(tiny|small|medium|big)?int|bit|year|decimal\(\d+,0\)",
+    "fraction": "decimal|double|float",
+    "time": "date|time",
+    "uuid": "uuid",
+    "binary": "(var)?binary|(tiny|medium|long)?blob",
+    "text": "(var)?char|(tiny|medium|long)?text|enum|set",
+}
+_EXACT = "CAST(CONVERT({} USING utf8mb4) AS BINARY)"
+
+
+def _field(name: str, kind: str, own_type: str, collation: str) -> Field:
+    select, finish = reading = _BY_NAME.get(kind.lower(), _AS_TEXT)
+    family: Family = next(
+        (one for one, sign in _FAMILIES.items() if re.match(sign, own_type)), "other"
+    )
+    grouped = _EXACT if reading is _AS_TEXT else "{}"
+    return Field(
+        name, family, select, grouped, (finish, reading is not _AS_TEXT, own_type, collation)
+    )
 
 
 def open_source(url: Url, selection: Selection) -> Source:
     return MySQL(DatabaseUrl.of(url), selection)
 
 
-class MySQL(Database):
-    quote = "`"
+class MySQL(DatabaseSource):
+    syntax = Syntax(
+        ENGINES["mysql"], "``", text="CONVERT({} USING utf8mb4)", exact="CAST({} AS BINARY)"
+    )
+    count_field = _field("n", "bigint", "bigint", "")
 
     def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
         super().__init__(url, selection)
@@ -125,7 +160,13 @@ class MySQL(Database):
         )  # fmt: skip
         self.prefix = url.shown(connection.host, connection.port)
         cursor = connection.cursor()
-        cursor.execute("SET time_zone = '+00:00', net_write_timeout = 600, lock_wait_timeout = 30")
+        cursor.execute(_SETTINGS)
+        if seconds := self.scan.timeout_seconds:
+            is_mariadb = "mariadb" in connection.get_server_info().lower()
+            own = f"max_statement_time = {seconds:f}"
+            cursor.execute(
+                f"SET {own if is_mariadb else f'max_execution_time = {math.ceil(1e3 * seconds)}'}"
+            )
         with suppress(self.errors):  # Only MySQL has it, and would keep a change's time for a day.
             cursor.execute("SET information_schema_stats_expiry = 0")
         return connection
@@ -136,6 +177,10 @@ class MySQL(Database):
 
     def is_open(self, connection: Any) -> bool:
         return bool(connection.open)
+
+    def cancel(self, connection: Any) -> None:
+        with closing(self.connect()) as other:
+            other.cursor().execute(f"KILL QUERY {connection.thread_id():d}")
 
     def begin(self, cursor: Any) -> None:
         cursor.execute("START TRANSACTION READ ONLY")
@@ -150,7 +195,7 @@ class MySQL(Database):
         """The listing also lacks the tables on which this user has no right."""
         if not super().is_gone(address):
             return False
-        table = quoted(address.removeprefix(f"{self.prefix}/"), self.quote)
+        table = self.syntax.quoted(address.removeprefix(f"{self.prefix}/"))
         with suppress(InvalidInput), self.transaction() as cursor:
             try:
                 _texts(cursor, f"SELECT 1 FROM {table} LIMIT 0")
@@ -173,17 +218,16 @@ class MySQL(Database):
             keys[key].append(column)
         return list(keys.values())
 
-    def batches(self, cursor: Any, relation: Relation, warnings: list[str]) -> Iterator[Any]:
-        found = _texts(cursor, _COLUMNS, relation.name)
-        columns = {name: _BY_NAME.get(kind.lower(), _AS_TEXT) for name, kind, *_ in found}
-        types = {name: declared for name, _, *declared in found}
-        selected = [
-            select.format(quoted(name, self.quote)) for name, (select, _) in columns.items()
-        ]
-        cursor.execute(f"SELECT {', '.join(selected) or '*'} FROM {self.sql_name(relation)}")
-        yield _batch(columns, types, [])
+    def fields(self, cursor: Any, relation: Relation, warnings: list[str]) -> list[Field]:
+        if not (found := _texts(cursor, _COLUMNS, relation.name)):  # The server then says why.
+            _texts(cursor, f"SELECT * FROM {self.syntax.name_of(relation)} LIMIT 0")
+        return [_field(*column) for column in found]
+
+    def fetch(self, cursor: Any, query: str, fields: Sequence[Field]) -> Iterator[Any]:
+        cursor.execute(query)
+        yield _batch(fields, [])
         while rows := cursor.fetchmany(_BATCH_ROWS):
-            yield _batch(columns, types, rows)
+            yield _batch(fields, rows)
 
     def explain(self, error: Any) -> str:
         code, said = (0, *error.args)[-2:] if error.args else (0, "the connection is closed")
@@ -191,20 +235,18 @@ class MySQL(Database):
         return f"MySQL says: {sentence(said)} {fix}".strip()
 
 
-def _batch(
-    columns: dict[str, _Reading], types: dict[str, list[str]], rows: list[tuple[bytes | None, ...]]
-) -> Any:
-    fields, arrays = [], []
-    by_column = list(zip(*rows, strict=True)) or [()] * len(columns)
-    for (name, reading), cells in zip(columns.items(), by_column, strict=True):
+def _batch(fields: Sequence[Field], rows: list[tuple[bytes | None, ...]]) -> Any:
+    schema, arrays = [], []
+    by_column = list(zip(*rows, strict=True)) or [()] * len(fields)
+    for field, cells in zip(fields, by_column, strict=True):
+        name, (finish, is_spelled, own_type, collation) = field.name, field.reading
         try:
-            arrays.append(reading[1](pa.array(cells, pa.large_binary())))
+            arrays.append(finish(pa.array(cells, pa.large_binary())))
         except pa.ArrowException:
             raise InvalidInput(f"A cell of {name!r} is not what its type says.") from None
-        is_spelled = reading is not _AS_TEXT
-        kind, (own_type, collation) = arrays[-1].type, types[name]
-        fields.append(typed_field(name, kind, own_type, is_spelled=is_spelled, collation=collation))
-    return pa.record_batch(arrays, schema=pa.schema(fields))
+        kind = arrays[-1].type
+        schema.append(typed_field(name, kind, own_type, is_spelled=is_spelled, collation=collation))
+    return pa.record_batch(arrays, schema=pa.schema(schema))
 
 
 def _texts(cursor: Any, query: str, *parameters: str) -> list[list[str]]:

@@ -25,11 +25,17 @@ from joinable_ingest.sources.url import Url
 # A store's times have whole seconds, and S3 lets a client's clock be this far from its own.
 _CLOCK_MARGIN_NS = 15 * 60 * 10**9
 _BLOCK_BYTES = 2**24
+_REFUSED = (
+    "The store refuses access. Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, "
+    "and their rights. For an instance's role, set AWS_EC2_METADATA_DISABLED=false."
+)
+_COPY_FIRST = "Arrow cannot read such a bucket, so copy it with `aws s3 sync --request-payer`."
 _EXPLANATIONS = {
-    "ACCESS_DENIED|SIGNATURE_DOES_NOT|INVALID_ACCESS_KEY|status 40[13]|ExpiredToken": (
-        "The store refuses access. Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or "
-        "AWS_PROFILE, and their rights. For an instance's role, set "
-        "AWS_EC2_METADATA_DISABLED=false."
+    "(?i)requester.?pays": f"The bucket is requester-pays. {_COPY_FIRST}",
+    "SIGNATURE_DOES_NOT|INVALID_ACCESS_KEY|status 401|ExpiredToken": _REFUSED,
+    # To valid keys, S3 gives the same answer for a missing right and for a missing payment.
+    "ACCESS_DENIED|status 403": (
+        f"{_REFUSED} If those are right, the bucket may be requester-pays. {_COPY_FIRST}"
     ),
     "NO_SUCH_BUCKET|does not exist": "There is no such bucket or key. Check the address.",
     "NETWORK_CONNECTION": "The store cannot be reached. Check the network and AWS_ENDPOINT_URL.",

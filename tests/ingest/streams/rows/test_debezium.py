@@ -3,7 +3,7 @@
 import random
 
 from followed import held, selected
-from joinable.local.debezium import LocalDebezium
+from servers.debezium import LocalDebezium
 from waiting import eventually
 
 TABLES = """

@@ -6,12 +6,14 @@ import signal
 from pathlib import Path
 
 from joinable.local.process import LOOPBACK, ServerProcess
-from joinable.local.programs import program
+from servers.programs import fetched, program
 
 PASSWORD = "local-only"
 
 
-def postgres() -> Path:
+def postgres(version: int | None = None) -> Path:
+    if version:
+        return fetched("postgres", f"postgresql={version}")
     return program("postgres", debian="postgresql", conda="postgresql")
 
 
@@ -25,8 +27,16 @@ class LocalPostgreSQL(ServerProcess):
     title = "PostgreSQL"
     stop_signal = signal.SIGINT  # At SIGTERM it waits for its clients to leave.
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        version: int | None = None,
+        primary: "LocalPostgreSQL | None" = None,
+    ) -> None:
+        """With a `primary`, it is a standby of that."""
         super().__init__(folder, None)
+        self._version, self._primary = version, primary
         self.user = "nobody" if os.geteuid() == 0 else None
         self.address = f"{LOOPBACK}:{self.port}"
 
@@ -34,7 +44,7 @@ class LocalPostgreSQL(ServerProcess):
         return f"postgresql://postgres:{PASSWORD}@{self.address}/{database}"
 
     def _prepare(self) -> list[str]:
-        server = postgres()
+        server = postgres(self._version)
         if not (self.folder / "data").exists():
             (self.folder / "password").write_text(PASSWORD)
             if self.user:
@@ -42,7 +52,13 @@ class LocalPostgreSQL(ServerProcess):
             options = (
                 "-D data -U postgres -A scram-sha-256 --pwfile password -E UTF8 --no-locale -N"
             )
-            self._run([str(server.with_name("initdb")), *options.split()])
+            if self._primary:
+                copying = "-D data -R -c fast -N -d"
+                self._run(
+                    [str(server.with_name("pg_basebackup")), *copying.split(), self._primary.url()]
+                )
+            else:
+                self._run([str(server.with_name("initdb")), *options.split()])
         settings = "unix_socket_directories=", "wal_level=logical", "fsync=off"
         address = "-h", LOOPBACK, "-p", str(self.port)
         return [str(server), "-D", "data", *address, *(f"--{setting}" for setting in settings)]
@@ -51,7 +67,7 @@ class LocalPostgreSQL(ServerProcess):
         return {"PATH": os.environ.get("PATH", ""), "LC_ALL": "C"}
 
     def _ready(self) -> bool:
-        return b"ready to accept connections" in self.log.read_bytes()
+        return b"ready to accept " in self.log.read_bytes()
 
 
 class LocalMariaDB(ServerProcess):

@@ -2,14 +2,25 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 
-from joinable.local.databases import PASSWORD, LocalPostgreSQL
-from joinable.local.jars import debezium_jars, java
+from joinable.local.jars import KAFKA_VERSION, LOGGING_JARS, jars_of, java
 from joinable.local.kafka import JAVA_OPTIONS, LOGGING
 from joinable.local.process import LOOPBACK, ServerProcess
+from servers.databases import PASSWORD, LocalPostgreSQL
 
 _STREAMING = "io.debezium.connector.postgresql.PostgresStreamingChangeEventSource"
 _JSON = "org.apache.kafka.connect.json.JsonConverter"
+
+_VERSION = "3.7.1.Final"
+
+
+def debezium_jars() -> Path:
+    connectors = [
+        ("io.debezium", f"debezium-connector-{to}", _VERSION) for to in ("postgres", "mysql")
+    ]
+    runtime = ("org.apache.kafka", "connect-runtime", KAFKA_VERSION)
+    return jars_of(f"debezium-connectors-{_VERSION}", [runtime, *connectors, *LOGGING_JARS])
 
 
 class LocalDebezium(ServerProcess):

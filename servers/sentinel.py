@@ -19,34 +19,34 @@ class LocalSentinel(ExitStack):
         super().__init__()
         kept = "--appendonly", "yes", "--repl-diskless-sync-delay", "0"
         self.nodes = [LocalRedis(Path(folder, f"node-{n}"), arguments=kept) for n in range(2)]
-        self._sentinel = _Sentinel(Path(folder, "sentinel"), self.nodes[0].port)
-        self.url = f"redis+sentinel://{LOOPBACK}:{self._sentinel.port}/{SERVICE}"
+        self.sentinel = _Sentinel(Path(folder, "sentinel"), self.nodes[0].port)
+        self.url = f"redis+sentinel://{LOOPBACK}:{self.sentinel.port}/{SERVICE}"
 
     def __enter__(self) -> Self:
         first, second = (self.enter_context(node) for node in self.nodes)
         command(second, "REPLICAOF", LOOPBACK, first.port)
         wait_until(lambda: command(second, "ROLE")[3] == b"connected")
-        self.enter_context(self._sentinel)
+        self.enter_context(self.sentinel)
         wait_until(self.can_fail_over)
         return self
 
     @property
     def primary(self) -> LocalRedis:
-        _, port = command(self._sentinel, "SENTINEL", "get-master-addr-by-name", SERVICE)
+        _, port = command(self.sentinel, "SENTINEL", "get-master-addr-by-name", SERVICE)
         return next(node for node in self.nodes if node.port == int(port))
 
     def failovers(self) -> int:
         """A count that rises whenever a replica is promoted."""
-        fields = command(self._sentinel, "SENTINEL", "master", SERVICE)
+        fields = command(self.sentinel, "SENTINEL", "master", SERVICE)
         return int(fields[fields.index(b"config-epoch") + 1])
 
     def is_switching(self) -> bool:
         return b"failover_in_progress" in b" ".join(
-            command(self._sentinel, "SENTINEL", "master", SERVICE)
+            command(self.sentinel, "SENTINEL", "master", SERVICE)
         )
 
     def can_fail_over(self) -> bool:
-        for fields in command(self._sentinel, "SENTINEL", "replicas", SERVICE):
+        for fields in command(self.sentinel, "SENTINEL", "replicas", SERVICE):
             replica = dict(zip(fields[::2], fields[1::2], strict=True))
             if (replica[b"flags"], replica[b"master-link-status"]) == (b"slave", b"ok"):
                 return True

@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 
 from joinable.local.process import LOOPBACK, ServerProcess, free_port
-from joinable.local.programs import program
+from servers.programs import program
 
 _KEY, _SECRET = "local-key", "local-secret"
 

@@ -1,0 +1,115 @@
+"""One table of a database: its rows copied, or counted where they lie, and its declared keys."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any
+
+from joinable_index.errors import InvalidInput
+from joinable_index.values.profiles import Place
+from joinable_index.values.row_hashes import Reference
+from joinable_index.values.storage import Extent, UniqueKey
+from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.builder import arrow_table
+from joinable_ingest.columns.declared import orphans_query, with_references
+from joinable_ingest.columns.table import Table
+from joinable_ingest.sources.database import Database
+from joinable_ingest.sources.pushdown.columns import joinable_fields
+from joinable_ingest.sources.pushdown.tables import FIRST_ROWS, Pushdown, planned, with_extent
+from joinable_ingest.sources.relations import Field, ForeignKey, Relation
+from joinable_ingest.sources.source import Item
+
+
+class DatabaseSource(Database):
+    """What each kind of server builds on: a database whose tables are its items."""
+
+    def items(self) -> Iterator[Item]:
+        return iter([DatabaseTable(self, relation) for relation in self.list_tables()])
+
+
+class DatabaseTable(Item):
+    """It has no digest: a server's statistics lag and get reset, so they cannot vouch for it."""
+
+    def __init__(self, database: Database, relation: Relation) -> None:
+        super().__init__(database.id_of(relation))
+        self._database, self._relation = database, relation
+        self._place = Place(database.prefix, *relation[:2])
+        self._sql = database.statements_for(relation)
+
+    def mark(self) -> Hashable:
+        return self._relation.mark
+
+    def tables(self, dialect: Dialect) -> list[Table]:
+        database, warnings = self._database, list[str]()
+        with database.transaction() as cursor:
+            fields = database.fields(cursor, self._relation, warnings)
+            keys = [] if dialect.receiver else database.foreign_keys(cursor, self._relation)
+            unique = database.unique_keys(cursor, self._relation)
+            if not fields:
+                table = Table(self.name, 0, [])
+            elif database.pushes_down and not dialect.receiver:
+                pushdown = Pushdown(database, cursor, self._sql, self.name, self._place, dialect)
+                table = pushdown.table(fields, _names_in(keys, unique))
+            else:
+                table = self._copied(cursor, fields, dialect)
+        if self._sql.conditions and fields and not (table.rows or table.left_out):
+            raise InvalidInput("Its filter lets no row through. Check --where.")
+        table = replace(table, warnings=[*warnings, *table.warnings]).laid_out(
+            format=database.url.scheme,
+            unique_keys=tuple(UniqueKey(tuple(own)) for own in unique),
+            flags=("view",) * self._relation.is_view,
+        )
+        return [with_references(table, map(self._reference, keys))]
+
+    def statements(self) -> Iterator[str]:
+        """All that reading it may send, by its catalogue alone. A comment says when one is sent."""
+        database, sql = self._database, self._sql
+        with database.transaction() as cursor:
+            fields = database.fields(cursor, self._relation, [])
+            keys = database.foreign_keys(cursor, self._relation)
+            unique = database.unique_keys(cursor, self._relation)
+        if database.pushes_down:
+            chosen = joinable_fields(fields, _names_in(keys, unique), database.scan.all_columns)
+            yield from planned(sql, chosen, database.max_values)
+        elif fields:
+            if sql.share < 1:
+                yield sql.unsampled.row_count(FIRST_ROWS + 1)
+                yield f"-- If it has at most {FIRST_ROWS:,} rows:\n{sql.unsampled.rows(fields)}"
+            yield sql.rows(fields)
+        yield from filter(None, map(self._orphans_query, keys))
+
+    def _copied(self, cursor: Any, fields: list[Field], dialect: Dialect) -> Table:
+        database, sql = self._database, self._sql
+        if sql.share < 1:
+            [[rows]] = database.numbers(cursor, sql.unsampled.row_count(FIRST_ROWS + 1))
+            sql = sql.unsampled if rows <= FIRST_ROWS else sql
+        with closing(database.batches(cursor, sql.rows(fields), fields)) as batches:  # type: ignore[type-var]
+            table = arrow_table(self.name, batches, dialect, cuts=True, place=self._place)
+        if sql.share < 1 and not table.rows:
+            raise InvalidInput("Its sample has no row. Give --sample a larger share.")
+        return with_extent(table, Extent(sampled=True)) if sql.is_sampled else table
+
+    def _orphans_query(self, key: ForeignKey) -> str | None:
+        """The index has the values of single columns, but only a sample of rows."""
+        parent = self._database.statements_for(key.parent)
+        if len(key.columns) < 2 or self._sql.is_sampled or parent.is_sampled:
+            return None
+        ours, theirs = (
+            list(map(parent.syntax.quoted, one)) for one in (key.columns, key.parent_columns)
+        )
+        return orphans_query(self._sql.source(), ours, parent.source(), theirs)
+
+    def _reference(self, key: ForeignKey) -> Reference:
+        database, counts = self._database, list[int]()
+        if query := self._orphans_query(key):
+            with (
+                suppress(InvalidInput),
+                database.transaction() as cursor,
+            ):  # It may be closed to us.
+                [counts] = database.numbers(cursor, query)
+        parent = database.id_of(key.parent)
+        return Reference(tuple(key.columns), parent, tuple(key.parent_columns), *counts[:2])
+
+
+def _names_in(keys: list[ForeignKey], unique: list[list[str]]) -> set[str]:
+    return {name for own in (*(key.columns for key in keys), *unique) for name in own}

@@ -1,0 +1,1 @@
+"""Having a database do the work, so that few of its cells cross the network."""

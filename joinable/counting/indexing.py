@@ -1,0 +1,189 @@
+"""After a database's tables are read, has it count the links that the index cannot test.
+
+Inference says which links those are. Their figures go into the profile of each child's column.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from joinable_index.decisions import Ends
+from joinable_index.errors import InvalidInput
+from joinable_index.sketches.signature import Hashing, Signature
+from joinable_index.store import Store
+from joinable_index.values.profiles import Kind, Place, Profile
+from joinable_index.values.storage import Count, Extent
+from joinable_ingest.columns.spelling import column_name
+from joinable_ingest.columns.table import Unreadable
+from joinable_ingest.sources.database import Database
+from joinable_ingest.sources.database_table import DatabaseTable
+from joinable_ingest.sources.pushdown.columns import joinable_fields
+from joinable_ingest.sources.pushdown.links import Key, LinkCounter
+from joinable_ingest.sync.load import Load
+from joinable_ingest.sync.report import Report
+from joinable_ingest.writes import Write
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.partial import Proposal, proposals
+from joinable_query.inference.tables import HELD_HASHES, Column, Table
+from joinable_query.relationships.watched import WatchList
+from joinable_query.search.stored_tables import StoredTables
+
+_KINDS: dict[str, Kind] = {"text": "text", "uuid": "uuid", "time": "date"}
+
+
+def with_counts(
+    writes: Iterable[Write], load: Load, report: Report, store: Store | None
+) -> Iterator[Write]:
+    """The writes, and then those of the figures. A `store` adds the tables that it has already."""
+    pushing = [database for database in load.databases if database.pushes_down]
+    read: dict[str, Table] = {}
+    for write in writes:
+        if pushing and any(write.labels.table in one.listed for one in pushing):
+            _note(write, read)
+        yield write
+    for database in pushing:
+        if fresh := [table for table in read.values() if table.id in database.listed]:
+            yield from _counts(database, fresh, store, report)
+    for database in load.databases:
+        statements, cells = database.take_traffic()
+        report.statements += statements
+        report.moved_cells += cells
+
+
+def planned(load: Load) -> Iterator[str]:
+    """Every statement that reading these sources may send, found from their catalogues alone."""
+    if len(load.databases) < len(load.sources):
+        raise InvalidInput("--dry-run is for a database's URL. Leave out it, or the other sources.")
+    for error in load.everything.unreadable:
+        raise error
+    for item in load.everything.changed:
+        yield from item.statements() if isinstance(item, DatabaseTable) else ()
+    for database in (one for one in load.databases if one.pushes_down):
+        counter = LinkCounter(database, dry_run=True)
+        columns = learn(list(_imagined(database, counter)))
+        list(_counted(counter, list(proposals(columns)), Report()))
+        note = "-- For each link that the index cannot test. One that a probe finds is counted alike.\n"
+        for at, statement in enumerate(counter.planned):
+            yield note * (not at) + statement
+
+
+def _note(write: Write, tables: dict[str, Table]) -> None:
+    """Keep a column's facts, and as few of its values as inference holds."""
+    (id, name, unique, _), values, profile = write.labels, write.values, write.profile
+    if id and name and profile and values is not None:
+        signature = values if isinstance(values, Signature) else Signature.of(values, Hashing())
+        table = tables.setdefault(id, Table(id, place=profile.place))
+        column = Column(table, write.id, name, signature.size, unique, profile)
+        column.set_values(replace(signature, hashes=signature.hashes[:HELD_HASHES].copy()))
+
+
+def _counts(
+    database: Database, fresh: list[Table], store: Store | None, report: Report
+) -> Iterator[Write]:
+    ids = {table.id for table in fresh}
+    others = sorted(id for id in database.listed.keys() - ids if _may_read(database, id))
+    stored = StoredTables(store).tables(others) if store and others else []
+    # Of a table that was sampled in another run, this one would read every row.
+    stored = [
+        one for one in stored if one.columns[0].extent.sampled == _is_sampled(database, one.id)
+    ]
+    columns = learn([*fresh, *stored])
+    wanted = {
+        (one.children, one.parents): one for one in (*proposals(columns), *_given(columns, store))
+    }
+    due = [
+        one for one in wanted.values() if {one.children[0].table.id, one.parents[0].table.id} & ids
+    ]
+    counts: defaultdict[Column, list[Count]] = defaultdict(list)
+    for child, count in _counted(LinkCounter(database), due, report):
+        counts[child].append(count)
+        report.counted_links += 1
+    for child, own in counts.items():
+        kept = (count for count in child.extent.counts if count.parent not in ids)
+        profile = replace(child.profile, extent=replace(child.extent, counts=(*kept, *own)))
+        yield Write(child.id, (), "add", profile=profile)
+
+
+def _may_read(database: Database, id: str) -> bool:
+    """The other end of a link is read though it was not chosen, unless it was excluded."""
+    unchosen = database.selection._replace(schemas=(), tables=(), views=True)
+    return unchosen.has(*database.listed[id][:3])
+
+
+def _is_sampled(database: Database, id: str) -> bool:
+    return database.statements_for(database.listed[id]).is_sampled
+
+
+def _given(columns: Sequence[Column], store: Store | None) -> Iterator[Proposal]:
+    """The links that are declared or watched, whatever inference would make of them now."""
+    named = {(column.table.id, column.name): column for column in columns}
+    declared = {
+        Ends(column.table.id, key.columns, key.parent or column.table.id, key.parent_columns)
+        for column in columns
+        for key in column.row_hashes.references
+        if not key.columns[1:]  # The reader has counted the others.
+    }
+    watches = store.companion(WatchList).current().watches if store else {}
+    for ends in sorted({*declared, *(ends for ends, one in watches.items() if not one.filter)}):
+        ours = tuple(filter(None, (named.get((ends.child, name)) for name in ends.child_columns)))
+        theirs = tuple(
+            filter(None, (named.get((ends.parent, name)) for name in ends.parent_columns))
+        )
+        if len(ours) == len(theirs) == len(ends.child_columns):
+            is_large = any(one.extent.too_many for one in (*ours, *theirs))
+            if is_large or (theirs[1:] and theirs[0].extent.pushed):
+                yield Proposal(ours, theirs, is_given=True)
+
+
+def _counted(
+    counter: LinkCounter, due: list[Proposal], report: Report
+) -> Iterator[tuple[Column, Count]]:
+    """A statement that fails is reported, and the rest go on."""
+    unnamed: defaultdict[Key, list[Key]] = defaultdict(list)
+    for one in (one for one in due if not one.is_named):
+        unnamed[_key(one.parents)].append(_key(one.children))
+    promising, keys = dict[Key, list[Key]](), list[set[Column]]()
+    for one in sorted(due, key=lambda one: len(one.parents)):
+        child, parent, duplicates = _key(one.children), _key(one.parents), 0
+        try:
+            if not one.is_named and parent not in promising:
+                promising[parent] = []
+                promising[parent] = counter.promising(unnamed[parent], parent)
+            if not one.is_named and child not in promising[parent]:
+                continue
+            if one.parents[1:]:
+                is_needless = any(key < {*one.parents} for key in keys)
+                if not one.is_given and (is_needless or counter.duplicates(parent, glancing=True)):
+                    continue
+                if (duplicates := counter.duplicates(parent)) and not one.is_given:
+                    continue
+                keys.append({*one.parents})
+            figures = counter.figures(child, parent)
+        except InvalidInput as error:
+            said = f"The link from {Ends(*child, *parent)} could not be counted. {error}"
+            report.skipped.append(Unreadable(child.table, said))
+            continue
+        rows = max(column.profile.rows for column in one.parents)
+        yield one.children[0], Count(child.columns, *parent, *figures, duplicates, rows)
+
+
+def _key(columns: Sequence[Column]) -> Key:
+    return Key(columns[0].table.id, tuple(column.name for column in columns))
+
+
+def _imagined(database: Database, counter: LinkCounter) -> Iterator[Table]:
+    """Its chosen tables as if each column had too many values, and rare ones, and perhaps unique."""
+    size, extent = database.max_values + 1, Extent(pushed=True, too_many=True)
+    for relation in database.chosen:
+        id = database.id_of(relation)
+        table, fields = Table(id, place=Place(database.prefix, *relation[:2])), counter.fields(id)
+        every = list(fields.values())
+        for field in joinable_fields(every, (), database.scan.all_columns):
+            kind, name = _KINDS.get(field.family, "integer"), column_name(field.name)
+            profile = Profile(
+                kind, size, size, 0, every.index(field), 0.001, extent=extent, partial=True
+            )
+            Column(table, f"{id}#{name}", name, size, None, profile).set_values(
+                Signature.of([name], Hashing())
+            )
+        yield from [table] * bool(table.columns)

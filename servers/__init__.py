@@ -1,0 +1,1 @@
+"""Real servers on loopback that only the tests, benchmarks and examples start."""

@@ -1,0 +1,322 @@
+"""Databases that do the work: Trino, and the others through SQLAlchemy or with --pushdown."""
+
+import datetime as dt
+import signal
+import sqlite3
+import sys
+import uuid
+from contextlib import closing
+from decimal import Decimal
+
+import pytest
+
+import joinable
+from joinable_query.inference.table_ids import short_name
+from lakehouse import domains
+from source_servers import Database
+from waiting import eventually
+
+WAYS = [
+    "sqlite",
+    *(
+        pytest.param(way, marks=pytest.mark.heavy)
+        for way in ("trino", "postgresql", "postgresql+psycopg", "mariadb")
+    ),
+]
+DIGITS = " UNION ALL ".join(f"SELECT {n} AS d" for n in range(10))
+# 3,000 orders of 1,500 customers. Three lost customers have six of them.
+SHOP = f"""
+    CREATE TABLE numbers AS SELECT a.d + 10 * b.d + 100 * c.d + 1000 * e.d AS n
+        FROM ({DIGITS}) a, ({DIGITS}) b, ({DIGITS}) c, ({DIGITS}) e WHERE e.d < 3;
+    CREATE TABLE customers AS SELECT 7 * n + 1000 AS id, n % 4 AS tier, n * 1.37e0 AS balance,
+        CASE WHEN n % 2 = 0 THEN 'north' ELSE 'North' END AS region, 'a note' AS remarks
+        FROM numbers WHERE n < 1500;
+    CREATE TABLE stock AS SELECT n % 50 + 100 AS part_id, n - n % 50 + n % 7 AS depot_id,
+        n % 9 AS quantity FROM numbers WHERE n < 1400;
+    CREATE TABLE orders AS SELECT n + 50000 AS id, 7 * (n % 1500) + 1000 + CASE WHEN n % 1500 > 1496
+        THEN 1 ELSE 0 END AS customer_id, n % 1400 % 50 + 100 AS part_id,
+        n % 1400 - n % 1400 % 50 + n % 1400 % 7 AS depot_id FROM numbers;
+    DROP TABLE numbers
+"""
+BUYERS = "orders", ("customer_id",), "customers"
+PARTS = "orders", ("part_id", "depot_id"), "stock"
+
+
+@pytest.fixture(params=WAYS)
+def shop(request, tmp_path):
+    if request.param == "sqlite":
+        with closing(sqlite3.connect(file := tmp_path / "shop.db", isolation_level=None)) as own:
+            (database := Database(f"sqlite:///{file}", f"sqlite:///{file}/", own)).run(SHOP)
+            yield database
+        return
+    database = request.getfixturevalue(request.param.partition("+")[0])
+    database.run(SHOP)
+    if "+" in request.param:
+        database.url = database.url.replace("postgresql", request.param, 1)
+    yield database
+
+
+def links_of(index):
+    found = index.relationship_report()
+    assert not found.warnings
+    return {
+        (short_name(x.child), x.child_columns, short_name(x.parent)): x for x in found.relationships
+    }
+
+
+def figures(link):
+    return link.orphans, link.exact, round(link.row_coverage, 6), link.sampled
+
+
+def test_pushdown_gives_the_facts_and_links_of_a_copy_for_fewer_cells(
+    shop, opener, redis_url, name
+):
+    pushed = opener()
+    report = pushed.index(shop.url, pushdown=True)
+    assert not report.skipped
+    assert report.left_out == {f"{shop.id}customers": ["balance", "remarks"]}
+    with joinable.open(redis_url, name=f"{name}-copy") as copied:
+        whole = copied.index(shop.url, pushdown=False)
+        assert not whole.left_out and links_of(copied).keys() == links_of(pushed).keys()
+        for column in ("customers#id", "customers#region", "orders#customer_id", "stock#quantity"):
+            ours, theirs = (one.store.domain(shop.id + column) for one in (pushed, copied))
+            assert (ours.signature, ours.labels) == (theirs.signature, theirs.labels)
+        assert [one.columns for one in pushed.describe("orders")] == [
+            one.columns for one in copied.describe("orders")
+        ]
+    found = links_of(pushed)
+    assert {key: figures(found[key]) for key in found} == {
+        BUYERS: (3, True, 0.998, False),
+        PARTS: (0, True, 1, False),
+    }
+    assert len(shop.run(found[BUYERS].sql)) == 2_994
+    assert len(shop.run(found[PARTS].sql)) == 3_000
+    assert pushed.join("orders", "customers", sources=[shop.url]).num_rows == 3_000
+    assert not pushed.index(shop.url, pushdown=True, all_columns=True).left_out
+    assert pushed.search(["a note"]).hits
+
+
+def test_a_key_too_large_to_bring_is_counted_in_the_database(shop, index, cli, on_redis):
+    options = {"pushdown": True, "max_values": 1_200}
+    planned = index.index(shop.url, dry_run=True, **options).statements
+    assert not index.stats().domains
+    report = index.index(shop.url, **options)
+    link = links_of(index)[BUYERS]
+    assert figures(link) == (3, True, 0.998, False) and len(shop.run(link.sql)) == 2_994
+    assert index.describe("customers")[0].columns[0].size == 1_500
+    assert all(one.startswith("SELECT ") for one in report.statements)
+    # The data decides which columns are in a profile, a probe, or a statement for few values.
+    unplanned = set(report.statements) - {one.rpartition("\n")[2] for one in planned}
+    signs = "COUNT(*), COUNT(", "SELECT c.i, ", " LIMIT 20001"
+    assert not [one for one in unplanned if not any(sign in one for sign in signs)]
+    assert any("SELECT c.i, " in one for one in planned)
+    [hit] = (found := index.search(range(1_000, 1_700, 7), tables=["x", link.parent])).hits
+    assert not hit.exact and "read only in part" in found.warnings[-1]
+    # The parent alone is read again, and the link is counted again.
+    shop.run("CREATE TABLE kept AS SELECT * FROM customers WHERE id < 10800; DROP TABLE customers")
+    shop.run("ALTER TABLE kept RENAME TO customers")
+    index.index(shop.url, tables="customers", **options)
+    [broken] = index.verify()
+    assert (broken.problems, broken.orphans, broken.exact) == (("orphans",), 100, True)
+
+
+def test_a_sampled_parent_accuses_no_child_and_samples_are_marked(shop, index):
+    index.index(shop.url, pushdown=True)
+    assert not index.verify()
+    for pushdown in (True, False):
+        index.index(
+            shop.url, pushdown=pushdown, where={"customers": "tier = 1", "stock": "part_id < 110"}
+        )
+        link = links_of(index)[BUYERS]
+        assert (link.orphans, link.exact, link.sampled) == (None, False, True)
+        assert "Only a part of customers" in link.reasons[0] and not index.verify()
+    # Rows are drawn by chance, and on PostgreSQL by the page.
+    index.index(shop.url, pushdown=True, sample={"orders": "60%"})
+    link = links_of(index)[BUYERS]
+    assert link.sampled and not link.exact and not link.rows_exact and not link.orphans
+    assert 300 < index.describe("orders")[0].rows < 2_900
+
+
+def test_verify_counts_at_the_source_with_no_index(shop, index, cli, lake):
+    index.index(shop.url, pushdown=True)
+    (file := lake / "joins.yml").write_text(index.joins_file())
+    assert "@" not in file.read_text() and "127.0.0.1" not in file.read_text()
+    assert "Checked 2 links, and none is broken" in cli("verify", file, "--source", shop.url).out
+    for statement in cli("verify", file, "--source", shop.url, "--dry-run").out.splitlines()[:-1]:
+        assert shop.run(statement)
+    shop.run("""
+        INSERT INTO stock SELECT * FROM stock WHERE depot_id = 0;
+        INSERT INTO orders SELECT id + 5000, 5, part_id, depot_id FROM orders WHERE id < 50100
+    """)
+    buyers, parts = joinable.verify(file, shop.url).broken
+    assert (buyers.problems, *figures(buyers)) == (
+        ("orphans",),
+        4,
+        True,
+        round(2994 / 3100, 6),
+        False,
+    )
+    assert (parts.problems, parts.duplicates) == (("duplicate-parents",), 8)
+    shop.run("DROP TABLE stock")
+    failed = cli("verify", file, "--source", shop.url)
+    assert failed.status == 1 and "[missing]" in failed.out and not (lake / ".joinable").exists()
+
+
+SLOW = {
+    "trino": (
+        "SELECT sum(a.orderkey) AS id FROM tpch.sf1000.lineitem a",
+        "SELECT 1 FROM system.runtime.queries WHERE state = 'RUNNING' AND query LIKE '%{}%' "
+        "AND query NOT LIKE '%runtime%'",
+    ),
+    "postgresql": (
+        "SELECT count(*) AS id FROM pg_sleep(300)",
+        "SELECT 1 FROM pg_stat_activity WHERE state = 'active' AND query LIKE '%{}%' "
+        "AND pid <> pg_backend_pid()",
+    ),
+    "mysql": (
+        "SELECT sum(crc32(seq)) AS id FROM seq_1_to_100000000000",
+        "SELECT 1 FROM information_schema.processlist WHERE info LIKE '%{}%' "
+        "AND id <> connection_id()",
+    ),
+}
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("way", ["trino", "postgresql", "postgresql+psycopg", "mariadb"])
+def test_a_time_limit_and_ctrl_c_end_the_statement_in_the_database(
+    way, request, cli, on_redis, python
+):
+    database, view = request.getfixturevalue(way.partition("+")[0]), f"slow{uuid.uuid4().hex[:8]}"
+    slow, running = SLOW[database.url.partition(":")[0]]
+    url = database.url.replace("postgresql", way, 1)
+    database.run(f"CREATE VIEW {view} AS {slow}")
+    assert "Found no table" in cli("index", url).error
+    done = cli("index", url, "--views", "--pushdown", "--statement-timeout", 5)
+    assert done.status == 1 and "Raise --statement-timeout" in done.err
+    eventually(lambda: not database.run(running.format(view)), 60)
+    process = python("-m", "joinable", "index", url, "--views", "--pushdown")
+    eventually(lambda: database.run(running.format(f"SELECT%FROM%{view}%LIMIT 1001")), 90)
+    assert process.stop(signal.SIGINT) == 130
+    eventually(lambda: not database.run(running.format(view)), 30)
+
+
+def test_trino_cells_are_the_values_that_other_sources_give(trino):
+    token = uuid.UUID("a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11")
+    cells = {
+        "DECIMAL '12.50'": Decimal("12.5"), f"UUID '{token}'": token, "CHAR 'ab  '": "ab",
+        "TIMESTAMP '2024-03-01 12:30:00 +02:00'": dt.datetime(2024, 3, 1, 10, 30, tzinfo=dt.UTC),
+        "DATE '2024-03-01'": dt.date(2024, 3, 1), "REAL '0.1'": 0.1,
+        "TIME '10:30:00'": dt.time(10, 30),
+        "X'0102'": b"\1\2", "true": True, "BIGINT '9223372036854775807'": 2**63 - 1, "ARRAY[7]": 7,
+    }  # fmt: skip
+    named = ", ".join(f'{cell} AS "c""{at} %s:x"' for at, cell in enumerate(cells))
+    trino.run(
+        f'CREATE TABLE "a/b" AS SELECT {named}, CAST(ROW(5) AS ROW(n int)) AS r FROM (VALUES 1) t'
+    )
+    trino.run('CREATE TABLE long AS SELECT t.* FROM "a/b" t, UNNEST(sequence(1, 1500)) u')
+    expected = {
+        f'c"{at} %s:x': {joinable.normalise(cell)} for at, cell in enumerate(cells.values())
+    }
+    found = domains(trino.url, pushdown=True, all_columns=True)
+    assert found == dict.fromkeys(
+        [f"{trino.id}a%2Fb", f"{trino.id}long"], expected | {"r.n": {"5"}}
+    )
+
+
+def test_tpch_in_trino_gives_its_ten_keys_and_says_what_it_left_out(trino, cli, on_redis, index):
+    place = trino.id.partition("/memory")[0]
+    url = f"{place.replace('//', '//someone@')}/tpch/tiny"
+    done = cli("index", url)
+    assert done.status == 0 and "  orders: totalprice, comment" in done.out
+    assert set(links_of(index)) == {
+        ("nation", ("regionkey",), "region"), ("customer", ("nationkey",), "nation"),
+        ("supplier", ("nationkey",), "nation"), ("orders", ("custkey",), "customer"),
+        ("partsupp", ("partkey",), "part"), ("partsupp", ("suppkey",), "supplier"),
+        ("lineitem", ("orderkey",), "orders"), ("lineitem", ("partkey",), "part"),
+        ("lineitem", ("suppkey",), "supplier"), ("lineitem", ("partkey", "suppkey"), "partsupp"),
+    }  # fmt: skip
+    [link] = index.relationships(["nation", "region"])
+    assert (link.child, link.dialect) == (f"{place}/tpch/tiny/nation", "trino")
+    assert len(trino.run(link.sql.replace('"tiny".', "tpch.tiny."))) == 25
+    assert cli("search", f"{url}/nation", "--column", "regionkey", "--json").scores
+    catalogue = url.removesuffix("/tiny")
+    assert index.index(catalogue, schemas="tiny", tables="nation").first_id.startswith(link.child)
+    assert "--watch" in cli("index", url, "--watch").error
+
+
+def test_declared_keys_come_through_sqlalchemy(postgresql, index):
+    postgresql.run("""
+        CREATE SCHEMA crm; CREATE TABLE crm."People" (id int PRIMARY KEY, doc json, tags int[]);
+        CREATE TABLE slots (a int, b int, PRIMARY KEY (a, b));
+        CREATE TABLE visits (x int REFERENCES crm."People", p int, q int,
+            FOREIGN KEY (p, q) REFERENCES slots);
+        INSERT INTO crm."People" SELECT n, '{}', ARRAY[n] FROM generate_series(1, 2000) n;
+        INSERT INTO slots VALUES (1, 1); INSERT INTO visits VALUES (1999, 1, 1)
+    """)
+    url = postgresql.url.replace("postgresql", "postgresql+psycopg", 1)
+    assert not index.index(url, pushdown=True, max_values=1_500, all_columns=True).skipped
+    declared = {(x.parent, x.orphans, x.exact) for x in index.relationships() if x.declared}
+    people = postgresql.id.replace("public.", "crm.People")
+    assert declared == {(people, 0, True), (f"{postgresql.id}slots", 0, True)}
+
+
+def test_figures_travel_through_kafka(postgresql, client, ingesting, answering):
+    postgresql.run(SHOP)
+    client.publish(postgresql.url, pushdown=True, max_values=1_200)
+    eventually(lambda: len(client.relationship_report().relationships) == 2, 60)
+    assert figures(links_of(client)[BUYERS]) == (3, True, 0.998, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--where", "id > 5"], "a table and a condition"),
+        (["--where", "order=id > 5"], "no table that is read"),
+        (["--where", "t=1 = 1); DROP TABLE t"], "one condition"),
+        (["--where", "t=1 = 1 --"], "one condition"),
+        (["--where", "t=id = 'a"], "one condition"),
+        (["--sample", "t=5"], "a share of the rows"),
+        (["--sample", "0%"], "a share of the rows"),
+        (["--statement-timeout", "0"], "--statement-timeout must be"),
+    ],
+)
+def test_a_bad_limit_is_refused_before_any_row_is_read(options, said, cli, on_redis, lake):
+    with closing(sqlite3.connect("t.db")) as file:
+        file.execute("CREATE TABLE t AS SELECT 1 AS id")
+    assert said in cli("index", "sqlite:///t.db", *options).error
+
+
+def test_limits_that_files_would_ignore_are_refused(cli, on_redis, lake):
+    assert "no table that is read" in cli("index", ".", "--sample", "1%").error
+    assert "a database's URL" in cli("index", ".", "--dry-run").error
+    assert "no file" in cli("index", "sqlite:///none.db").error and not (lake / "none.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "package"),
+    [
+        ("snowflake", "snowflake-sqlalchemy"),
+        ("bigquery", "sqlalchemy-bigquery"),
+        ("mssql+pyodbc", "pyodbc"),
+    ],
+)
+def test_a_missing_dialect_is_named_with_its_install_command(scheme, package, cli, on_redis):
+    line = cli("index", f"{scheme}://me:hunter2@127.0.0.1:1/db").error
+    assert f"pip install 'joinable[warehouse]' '{package}'" in line and "hunter2" not in line
+
+
+def test_a_missing_sqlalchemy_is_named_too(cli, on_redis, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sqlalchemy", None)
+    assert "'joinable[warehouse]' 'trino'" in cli("index", "trino://me@127.0.0.1:1/db").error
+
+
+@pytest.mark.heavy
+def test_no_failure_shows_a_secret(postgresql, cli, on_redis):
+    place = postgresql.url.partition("@")[2]
+    for url in (
+        f"postgresql+psycopg://nobody:hunter2@{place}",
+        f"trino://me:hunter2@{place}",
+        f"trino://me@{place}?access_token=hunter2",
+        f"trino://me@{place}?session_properties=[&password=hunter2",
+    ):
+        assert "hunter2" not in cli("index", url, "--pushdown").error
