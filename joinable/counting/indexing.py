@@ -62,7 +62,7 @@ def planned(load: Load) -> Iterator[str]:
         counter = LinkCounter(database, dry_run=True)
         columns = learn(list(_imagined(database, counter)))
         list(_counted(counter, list(proposals(columns)), Report()))
-        note = "-- For each link that the index cannot test. One that a probe finds is counted alike.\n"
+        note = "-- For each link that the index cannot test. So is one that a probe finds.\n"
         for at, statement in enumerate(counter.planned):
             yield note * (not at) + statement
 

@@ -26,7 +26,7 @@ _PART = re.compile(
 )
 PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 _HIVE_DELTA = re.compile(r"(delete_)?delta_\d{7}_\d{7}(_\d+)?")
-_NULL = "__HIVE_DEFAULTPARTITION__"
+_NULL = "__HIVE_DEFAULT_PARTITION__"
 _NEVER_PARTS = (Format.SQLITE, Format.DUCKDB, Format.WORKBOOK, Format.ZIP, Format.XML)
 
 
