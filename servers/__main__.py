@@ -4,12 +4,21 @@ from functools import partial
 
 from joinable import Unavailable
 from joinable.local.jars import kafka_jars
-from servers.databases import mariadbd, postgres
+from servers.databases import mariadbd, mysqld, postgres
 from servers.debezium import debezium_jars
 from servers.s3 import weed
 from servers.trino import trino
 
-for find in (kafka_jars, postgres, partial(postgres, 18), mariadbd, weed, debezium_jars, trino):
+for find in (
+    kafka_jars,
+    postgres,
+    partial(postgres, 18),
+    mariadbd,
+    mysqld,
+    weed,
+    debezium_jars,
+    trino,
+):
     try:
         print(f"Found {find()}")
     except Unavailable as error:

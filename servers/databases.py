@@ -1,4 +1,4 @@
-"""PostgreSQL and MariaDB on loopback, for tests and demonstrations. Their data is not durable."""
+"""PostgreSQL, MariaDB and MySQL on loopback, for tests and demonstrations. Nothing is durable."""
 
 import os
 import shutil
@@ -19,6 +19,10 @@ def postgres(version: int | None = None) -> Path:
 
 def mariadbd() -> Path:
     return program("mariadbd", debian="mariadb-server-core")
+
+
+def mysqld() -> Path:
+    return fetched("mysqld", "mysql-server=8.4")
 
 
 class LocalPostgreSQL(ServerProcess):
@@ -89,6 +93,28 @@ class LocalMariaDB(ServerProcess):
             )
         address = f"--bind-address={LOOPBACK}", f"--port={self.port}", "--socket=socket"
         return [str(mariadbd()), *common, *address, "--character-set-server=utf8mb4"]
+
+    def _ready(self) -> bool:
+        return b"ready for connections" in self.log.read_bytes()
+
+
+class LocalMySQL(ServerProcess):
+    """Oracle's MySQL, with its binary log. Its user `root` has no password."""
+
+    title = "MySQL"
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        super().__init__(folder, None)
+        self.address = f"{LOOPBACK}:{self.port}"
+
+    def _prepare(self) -> list[str]:
+        common = [str(mysqld()), "--no-defaults", f"--datadir={self.folder}/data"]
+        common += ["--innodb-redo-log-capacity=8M", *["--user=root"] * (os.geteuid() == 0)]
+        if not (self.folder / "data").exists():
+            self._run([*common, "--initialize-insecure"])
+        address = f"--bind-address={LOOPBACK}", f"--port={self.port}", "--socket=socket"
+        unsynced = "--sync-binlog=0", "--innodb-flush-log-at-trx-commit=0"
+        return [*common, *address, *unsynced, "--mysqlx=OFF", "--default-time-zone=+00:00"]
 
     def _ready(self) -> bool:
         return b"ready for connections" in self.log.read_bytes()

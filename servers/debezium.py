@@ -1,4 +1,4 @@
-"""Debezium on a standalone Kafka Connect, which sends a local PostgreSQL's changes to Kafka."""
+"""Debezium on a standalone Kafka Connect, which sends a local database's changes to Kafka."""
 
 import os
 from collections.abc import Mapping
@@ -7,9 +7,13 @@ from pathlib import Path
 from joinable.local.jars import KAFKA_VERSION, LOGGING_JARS, jars_of, java
 from joinable.local.kafka import JAVA_OPTIONS, LOGGING
 from joinable.local.process import LOOPBACK, ServerProcess
-from servers.databases import PASSWORD, LocalPostgreSQL
+from servers.databases import PASSWORD, LocalMySQL, LocalPostgreSQL
 
-_STREAMING = "io.debezium.connector.postgresql.PostgresStreamingChangeEventSource"
+# The classes that log when a connector has taken its snapshot, and what they say.
+_STREAMING = {
+    "io.debezium.connector.postgresql.PostgresStreamingChangeEventSource": b"Processing messages",
+    "io.debezium.connector.binlog.BinlogStreamingChangeEventSource": b"Keepalive thread is running",
+}
 _JSON = "org.apache.kafka.connect.json.JsonConverter"
 
 _VERSION = "3.7.1.Final"
@@ -24,7 +28,7 @@ def debezium_jars() -> Path:
 
 
 class LocalDebezium(ServerProcess):
-    """`connectors` maps each topic prefix to its settings, of which `database.dbname` is needed."""
+    """`connectors` maps each topic prefix to its settings, which name the database."""
 
     title = "Debezium"
 
@@ -32,11 +36,29 @@ class LocalDebezium(ServerProcess):
         self,
         folder: str | os.PathLike[str],
         hosts: str,
-        postgresql: LocalPostgreSQL,
+        database: LocalPostgreSQL | LocalMySQL,
         connectors: Mapping[str, Mapping[str, object]],
     ) -> None:
         super().__init__(folder, None)
-        self._hosts, self._postgresql, self._connectors = hosts, postgresql, connectors
+        self._hosts, self._database, self._connectors = hosts, database, connectors
+
+    def _source(self, number: int, prefix: str) -> dict[str, object]:
+        if isinstance(self._database, LocalPostgreSQL):
+            return {
+                "connector.class": "io.debezium.connector.postgresql.PostgresConnector",
+                "plugin.name": "pgoutput",
+                "slot.name": f"slot_{self.port}_{number}",
+                "publication.name": f"publication_{number}",
+                "database.user": "postgres",
+                "database.password": PASSWORD,
+            }
+        return {
+            "connector.class": "io.debezium.connector.mysql.MySqlConnector",
+            "database.server.id": 100 + number,
+            "database.user": "root",
+            "schema.history.internal.kafka.bootstrap.servers": self._hosts,
+            "schema.history.internal.kafka.topic": f"{prefix}.history",
+        }
 
     def _prepare(self) -> list[str]:
         files: dict[str, Mapping[str, object]] = {
@@ -52,14 +74,9 @@ class LocalDebezium(ServerProcess):
         for number, (prefix, settings) in enumerate(self._connectors.items()):
             files[f"connector-{number}.properties"] = {
                 "name": prefix,
-                "connector.class": "io.debezium.connector.postgresql.PostgresConnector",
-                "plugin.name": "pgoutput",
-                "slot.name": f"slot_{self.port}_{number}",
-                "publication.name": f"publication_{number}",
                 "database.hostname": LOOPBACK,
-                "database.port": self._postgresql.port,
-                "database.user": "postgres",
-                "database.password": PASSWORD,
+                "database.port": self._database.port,
+                **self._source(number, prefix),
                 "topic.prefix": prefix,
                 "topic.creation.default.partitions": 1,
                 "topic.creation.default.replication.factor": 1,
@@ -69,10 +86,14 @@ class LocalDebezium(ServerProcess):
             }
         for name, settings in files.items():
             (self.folder / name).write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
-        logging = f"{LOGGING}logger.stream.name={_STREAMING}\nlogger.stream.level=INFO\n"
+        loggers = (
+            f"logger.l{n}.name={name}\nlogger.l{n}.level=INFO\n"
+            for n, name in enumerate(_STREAMING)
+        )
+        logging = LOGGING + "".join(loggers)
         (self.folder / "log4j2.properties").write_text(logging)
         program = "org.apache.kafka.connect.cli.ConnectStandalone"
         return [java(), *JAVA_OPTIONS, "-cp", str(debezium_jars() / "*"), program, *files]
 
     def _ready(self) -> bool:
-        return self.log.read_bytes().count(b"Processing messages") >= len(self._connectors)
+        return sum(map(self.log.read_bytes().count, _STREAMING.values())) >= len(self._connectors)

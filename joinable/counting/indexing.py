@@ -172,7 +172,7 @@ def _key(columns: Sequence[Column]) -> Key:
 
 
 def _imagined(database: Database, counter: LinkCounter) -> Iterator[Table]:
-    """Its chosen tables as if each column had too many values, and rare ones, and perhaps unique."""
+    """The chosen tables with the profiles that would make a run send the most statements."""
     size, extent = database.max_values + 1, Extent(pushed=True, too_many=True)
     for relation in database.chosen:
         id = database.id_of(relation)

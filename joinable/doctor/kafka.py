@@ -18,6 +18,7 @@ from joinable_index.store.changes import now_ms
 from joinable_ingest.streams.origins import log_name
 from joinable_ingest.streams.pieces import RECORD_BYTES
 from joinable_ingest.streams.rows.head import Head
+from joinable_ingest.streams.rows.notes import note_text
 from joinable_ingest.streams.rows.table import followed
 
 _HOUR_MS = 3_600_000
@@ -57,6 +58,7 @@ def _followed(admin: Any, heads: Mapping[str, Head]) -> Iterator[Finding]:
         if not (log := described(admin, [topic]).get(topic)):
             yield warning(f"The followed topic {topic} is gone. Run: joinable unfollow {topic}")
             continue
+        yield from (warning(f"{topic}: {note_text(note)}") for note in head.notes)
         expiring += log_warnings(topic, settings_of(admin, topic), holds_rows=True)
         positions = {int(number): at for number, at in head.positions.items()}
         yield from _reach(admin, log, positions, "Its table")

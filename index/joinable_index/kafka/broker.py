@@ -17,7 +17,7 @@ from kafka.errors import (
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, Unavailable
-from joinable_index.kafka import topics
+from joinable_index.kafka import logins, topics
 
 # The largest request or reply. A request this large holds three million value hashes.
 EXCHANGE_BYTES = 32 * 2**20
@@ -223,6 +223,7 @@ class Broker:
 
     def _client(self, kind: Any, **settings: Any) -> Any:
         _keep_secrets_out_of_logs()
+        logins.keep_refusals()
         wanted = {
             "bootstrap_servers": [host.strip() for host in self.hosts.split(",")],
             "client_id": "joinable",
@@ -239,10 +240,12 @@ class Broker:
         with self.reaching("connect"):
             try:
                 client.__init__(**{name: wanted[name] for name in known})
-            except BaseException:
+            except BaseException as error:
                 # A client that fails to connect would leave its thread and sockets behind.
                 if network := getattr(client, "_client", None):
                     network.close()
+                if isinstance(error, KafkaError) and (refusal := logins.refusal_of(client)):
+                    raise refusal from None
                 raise
         return client
 
@@ -262,7 +265,10 @@ def fix_for(error: Exception) -> str:
         what = "its consumer group" if name.startswith("Group") else "the topic"
         return f"This user lacks a right on {what}; `joinable doctor` lists what it has."
     if "Authentication" in name or "Sasl" in name:
-        return "Check --kafka-user, --kafka-password and --kafka-mechanism."
+        return (
+            "It refused the user or the password. Check --kafka-user, --kafka-password and "
+            "--kafka-mechanism."
+        )
     if "NotEnoughReplicas" in name:
         return "Fewer brokers are in sync than min.insync.replicas. Bring one back."
     return "Check that it runs, and the address, protocol, certificates, password and permissions."

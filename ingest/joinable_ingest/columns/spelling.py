@@ -25,6 +25,15 @@ def spelled(cell: object) -> str:
     return portable_text(cell)
 
 
+def clock_text(microseconds: int) -> str:
+    """A time of day as ISO has it. One of MySQL's may also be negative, or past 24 hours."""
+    seconds, fraction = divmod(abs(microseconds), 10**6)
+    whole = (
+        f"{'-' * (microseconds < 0)}{seconds // 3_600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    )
+    return f"{whole}.{fraction:06}" if fraction else whole
+
+
 def column_name(title: str) -> str:
     return unicodedata.normalize("NFC", title.strip())
 

@@ -176,7 +176,9 @@ def test_a_user_who_may_not_create_topics_is_told_what_to_ask_for(hosted, grante
     said = cli("delete", "a", *flags(hosted, prefix, "publisher")).error
     assert "may not create it. Have it made with cleanup.policy=delete" in said
     assert "may not see the topic" in cli("delete", "a", *flags(hosted, "other", "publisher")).error
-    assert "password" in cli("delete", "a", *flags(hosted, prefix, "ingest", "no")).error
+    for words in (["delete", "a"], ["dead-letters"], ["search", "--id", "a"]):
+        said = cli(*words, *flags(hosted, prefix, "ingest", "no")).error
+        assert "refused the user or the password" in said and "Timeout" not in said
     assert "cannot be created" in cli("doctor", *flags(hosted, prefix, "publisher")).out
 
 

@@ -1,7 +1,6 @@
 """`mysql://HOST:PORT/DATABASE`: the tables of MySQL or MariaDB, streamed row by row."""
 
 import configparser
-import datetime as dt
 import math
 import os
 import re
@@ -9,6 +8,7 @@ import ssl
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
-from joinable_ingest.columns.spelling import spelled
+from joinable_ingest.columns.spelling import clock_text
 from joinable_ingest.extras import required
 from joinable_ingest.sources.database import TOO_SLOW
 from joinable_ingest.sources.database_table import DatabaseSource
@@ -71,9 +71,9 @@ _UNIQUE_KEYS = """
 
 
 def _time(text: str) -> str:
-    with suppress(ValueError):
-        return spelled(dt.time.fromisoformat(text))
-    return text
+    hours, minutes, seconds = text.removeprefix("-").split(":")
+    microseconds = int(10**6 * (3_600 * int(hours) + 60 * int(minutes) + Decimal(seconds)))
+    return clock_text(-microseconds if text.startswith("-") else microseconds)
 
 
 _REAL_DATE = "IF(DAYOFYEAR({0}) > 0 AND YEAR({0}) > 0, {0}, NULL)"  # Not 0000-00-00.

@@ -17,7 +17,7 @@ from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
 from joinable_ingest.columns.declared import quoted
-from joinable_ingest.columns.spelling import spelled
+from joinable_ingest.columns.spelling import clock_text, spelled
 from joinable_ingest.extras import required
 from joinable_ingest.formats.records import leaves
 from joinable_ingest.sources.database import TOO_SLOW
@@ -145,6 +145,11 @@ _BY_NAME = {
         "(extract(epoch FROM {} + interval '0') * 1e6)::int8",
         pa.int64(),
         lambda cells: cells.cast(pa.time64("us")),
+    ),
+    "timetz": _Type(  # In UTC, which is all that Debezium sends of it.
+        "(extract(epoch FROM ({} AT TIME ZONE 'UTC')::time + interval '0') * 1e6)::int8",
+        pa.int64(),
+        lambda cells: each_distinct(cells, lambda count: f"{clock_text(count)}+00:00"),
     ),
     "interval": _Type(  # A year is twelve months of 30 days, as it is for Arrow's intervals.
         "CASE WHEN isfinite({0}) THEN "

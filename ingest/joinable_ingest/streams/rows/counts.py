@@ -80,6 +80,7 @@ def count_cells(
     texts = _describe(named, ids, steps, batch, column) if batch else []
     counts = np.minimum(named[:, COUNT] + steps, _MOST_COUNT)
     named[:, COUNT] = np.maximum(counts, 0)
+    column.filled -= int(counts[counts < 0].sum())  # An old row may have cells that never came.
     after = np.concatenate(
         [widened(before[~is_named], column.words), named[counts > 0, : column.words]]
     )

@@ -54,11 +54,11 @@ class Domains:
         """Write every column whole. A shard that has the last commit passes over that."""
         head = self._head
         stored = [column.id for column in stored_table(self._store, self._state.topic).columns]
-        known = [f"{self._state.topic}#{column.name}" for column in head.columns]
+        known = [f"{self._state.topic}#{column.name}" for column in head.columns if column.name]
         if anew or max(self.positions()) > head.commits:
             head.commits = max(head.commits, *self.positions(), *self._written({*stored, *known}))
             self._state.commit()
-        changes = [self._whole(place) for place in range(len(head.columns))]
+        changes = [self._whole(place) for place, column in enumerate(head.columns) if column.name]
         changes += [self._change(id, "delete") for id in set(stored).difference(known)]
         self._write_if_current(changes, 0)
 
@@ -71,6 +71,8 @@ class Domains:
         facts, changes = table_facts(self._state, self._definition.hasher()), []
         head.commits += 1  # The changes are those of the commit that follows.
         for place, column in enumerate(head.columns):
+            if not column.name:
+                continue
             # A column may also have been deleted by hand, and then have had values added.
             if column.stale or sizes.get(column.name, 0) != column.values:
                 changes.append(self._whole(place, facts.get(place)))

@@ -33,7 +33,9 @@ def table_facts(state: TableState, hasher: Hasher) -> dict[int, Profile]:
     row_hashes = _row_hashes(state, {at: profile for at, (profile, _) in found.items()}, hasher)
     named = _debezium_topic(state.topic)
     place = Place(*named.groups()) if named else Place.of_path(state.topic)
-    empty = tuple(one.name for one in head.columns if not one.values)[:MOST_EMPTY_COLUMNS]
+    empty = tuple(one.name for one in head.columns if one.name and not one.values)[
+        :MOST_EMPTY_COLUMNS
+    ]
     profiles = {}
     for at, (profile, loose) in found.items():
         rows = row_hashes.get(at, NO_ROWS)._replace(loose=loose)

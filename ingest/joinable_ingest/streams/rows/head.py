@@ -12,7 +12,7 @@ from joinable_index.values.profiles import Profile, integer_shape, magnitude, sa
 from joinable_ingest.streams.rows.loose_cells import Loosening
 from joinable_ingest.streams.rows.pages import Extent
 
-FORMAT = 2
+FORMAT = 3
 
 _MOSTLY = 0.95
 _KIND_TRAITS = {
@@ -62,6 +62,7 @@ class Reading:
 class Column:
     """`filled` counts its cells, `cells` the distinct ones, and `values` those once normalised.
 
+    One that was dropped has no name, and its cells stay in the rows until those are replaced.
     A `stale` column waits to be written to the index whole. `words` is the length of its records,
     and those without traits count as having `assumed_traits`. `ends` and `density` describe its
     integers, and are exact only just after a refresh.
@@ -122,12 +123,25 @@ def _traits_like(shape: dict[str, Any]) -> int:
 
 
 @dataclass(slots=True)
+class Version:
+    """One set of a table's fields, from the order `since`. `now` has those that have changed."""
+
+    digest: str
+    since: int
+    now: dict[str, str]
+
+
+@dataclass(slots=True)
 class Head:
     """`commits` is also the table's position in the index, once the index has caught up.
 
     `positions` has the next offset of each partition. `moved` has the cells of the last few rows
-    whose key changed, and `parked` their records. `truncate` has the order and time of the last
-    truncate.
+    whose key changed, and `parked` their records. `origins` are the database tables that the topic
+    carries. For each, `truncates` has the order, time, partition and offset of its last truncate,
+    and `applied` how far each partition had been read when another's truncate took it back.
+
+    `fields`, `types` and `defaults` describe the newest of the `versions` of the table's columns.
+    `key_names` has each list of names that the key's fields have had.
     """
 
     topic_id: str = ""
@@ -140,7 +154,15 @@ class Head:
     listed: Extent = field(default_factory=Extent)
     moved: dict[str, list[list[int]]] = field(default_factory=dict)
     parked: dict[str, list[int]] = field(default_factory=dict)
-    truncate: list[int] = field(default_factory=list)
+    origins: list[str] = field(default_factory=list)
+    truncates: dict[str, list[int]] = field(default_factory=dict)
+    applied: dict[str, dict[str, int]] = field(default_factory=dict)
+    fields: list[str] = field(default_factory=list)
+    types: list[str] = field(default_factory=list)
+    defaults: list[str] = field(default_factory=list)
+    versions: list[Version] = field(default_factory=list)
+    key_names: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     is_unfollowed: bool = False
 
     @property
@@ -171,8 +193,11 @@ class Head:
         fields = json.loads(data)
         if fields.pop("format") > FORMAT:
             raise Mismatch("A newer joinable follows this table. Upgrade joinable.")
+        if truncate := fields.pop("truncate", None):  # Up to format 2, it was of every table.
+            fields["truncates"] = {"": [*truncate, -1]}
         head, reading = cls(**fields), fields["reading"]
         head.reading = Reading(reading.pop("append"), **{n: tuple(v) for n, v in reading.items()})
         head.keyed, head.listed = Extent(**fields["keyed"]), Extent(**fields["listed"])
         head.columns = list(map(Column.from_fields, fields["columns"]))
+        head.versions = [Version(**one) for one in fields.get("versions", ())]
         return head

@@ -1,23 +1,25 @@
 """Kafka Connect's and Debezium's logical types, decoded to the values that a database holds."""
 
 import base64
-import datetime as dt
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from joinable_ingest.columns.spelling import spelled
+from joinable_ingest.streams.rows import times
 
 # What Debezium sends for a long value that an update left as it was.
 UNAVAILABLE = "__debezium_unavailable_value"
 
 Decoder = Callable[[Any], Any]
 
-_EPOCH = dt.datetime(1970, 1, 1)
+_MOST_DEPTH = 8  # A JSON Schema may refer to itself.
+_MOST_BITS = 2**16  # A longer length is that of a type with no limit.
+_JSON_MARK = re.compile(r'("(?:[^"\\]|\\.)*")|([,:]) ?')
 _UNAVAILABLE_BYTES = UNAVAILABLE.encode()
 _UNAVAILABLE_LISTS = [
     [UNAVAILABLE],
@@ -36,46 +38,99 @@ def is_unavailable(cell: object) -> bool:
     return cell == _UNAVAILABLE_BYTES or cell in _UNAVAILABLE_LISTS
 
 
-def connect_decoder(schema: Any) -> Decoder | None:
-    """For a value with this JSON schema. None where the value needs nothing done to it."""
-    name, kind = schema.get("name"), schema.get("type")
-    if name == "org.apache.kafka.connect.data.Decimal":
-        return partial(_decimal, int(schema["parameters"]["scale"]))
-    if name in _BY_NAME:
-        return _BY_NAME[name]
-    if kind == "struct":
-        return _of_fields({one["field"]: connect_decoder(one) for one in schema["fields"]})
+def is_of_mysql(schema: bytes) -> bool:
+    """By the name of an envelope's `source`, anywhere in a schema's text."""
+    return any(b"io.debezium.connector.%s" % name in schema for name in (b"mysql", b"mariadb"))
+
+
+def source_type(schema: Any) -> str:
+    """The database's own name for a column's type, if the connector was told to pass it on."""
+    return str((schema.get("parameters") or {}).get("__debezium.source.column.type", ""))
+
+
+def connect_decoder(schema: Any, is_mysql: bool) -> Decoder | None:
+    """For a value with this schema of Connect's. None where the value needs nothing done to it."""
+    if decoder := _logical(schema.get("name"), schema.get("parameters") or {}, is_mysql):
+        return decoder
+    if (kind := schema.get("type")) == "struct":
+        return _of_fields(
+            {one["field"]: connect_decoder(one, is_mysql) for one in schema["fields"]}
+        )
     if kind == "array":
-        return _of_items(connect_decoder(schema["items"]))
+        return _of_items(connect_decoder(schema["items"], is_mysql))
+    return _physical(kind, source_type(schema), is_mysql)
+
+
+def json_schema_decoder(schema: Any, whole: Any, is_mysql: bool, depth: int = 0) -> Decoder | None:
+    """For a registry's JSON Schema, which has Connect's names as titles. It refers into `whole`."""
+    if not isinstance(schema, dict) or depth > _MOST_DEPTH:
+        return None
+    inner = partial(json_schema_decoder, whole=whole, is_mysql=is_mysql, depth=depth + 1)
+    if str(schema.get("$ref")).startswith("#/"):
+        return inner(
+            reduce(lambda at, step: at.get(step, {}), schema["$ref"].split("/")[1:], whole)
+        )
+    parameters = schema.get("connect.parameters") or {}
+    if decoder := _logical(schema.get("title"), parameters, is_mysql):
+        return decoder
+    if branches := schema.get("oneOf") or schema.get("anyOf"):
+        filled = [one for one in branches if one != {"type": "null"}]
+        return inner(filled[0]) if len(filled) == 1 else None
+    if "properties" in schema:
+        return _of_fields({name: inner(one) for name, one in schema["properties"].items()})
+    if "items" in schema:
+        return _of_items(inner(schema["items"]))
+    kind = schema.get("connect.type") or schema.get("type")
+    return _physical(kind, source_type({"parameters": parameters}), is_mysql)
+
+
+def _logical(name: object, parameters: Any, is_mysql: bool) -> Decoder | None:
+    if name == "org.apache.kafka.connect.data.Decimal":
+        return partial(_decimal, int(parameters.get("scale", 0)))
+    if name == "io.debezium.data.Bits":
+        return partial(_bits, None if is_mysql else int(parameters.get("length", 0)))
+    return (is_mysql and _MYSQL_BY_NAME.get(str(name))) or _BY_NAME.get(str(name))
+
+
+def _physical(kind: object, own_type: str, is_mysql: bool) -> Decoder | None:
+    """MySQL's flags are numbers, as is one bit."""
+    if kind == "boolean" and (is_mysql or own_type.upper() == "BIT"):
+        return int
+    if kind == "int64" and own_type.upper().startswith(("BIGINT UNSIGNED", "SERIAL")) and is_mysql:
+        return (2**64).__rmod__
     return _bytes if kind == "bytes" else None
 
 
-def avro_decoder(schema: Any, named: dict[str, Decoder | None]) -> Decoder | None:
+def avro_decoder(schema: Any, named: dict[str, Decoder | None], is_mysql: bool) -> Decoder | None:
     """For what fastavro leaves to do. `named` gathers the types that may be referred to."""
+    inner = partial(avro_decoder, named=named, is_mysql=is_mysql)
     if isinstance(schema, list):
-        decoders = [avro_decoder(branch, named) for branch in schema if branch != "null"]
+        decoders = [inner(branch) for branch in schema if branch != "null"]
         return decoders[0] if len(decoders) == 1 else None
     if isinstance(schema, str):
-        return _narrow if schema == "float" else named.get(schema.rpartition(".")[2])
-    kind, decoder = schema["type"], _BY_NAME.get(schema.get("connect.name"))
+        known = named.get(schema.rpartition(".")[2]) or _physical(schema, "", is_mysql)
+        return _narrow if schema == "float" else known
     if "logicalType" in schema:
         # Connect's timestamp is a database's, which has no zone, and Avro would give it one.
         is_naive = schema.get("connect.name") == "org.apache.kafka.connect.data.Timestamp"
         return (lambda moment: moment.replace(tzinfo=None)) if is_naive else None
+    kind, parameters = schema["type"], schema.get("connect.parameters") or {}
+    decoder = _logical(schema.get("connect.name"), parameters, is_mysql)
     if kind == "record":
-        fields = {one["name"]: avro_decoder(one["type"], named) for one in schema["fields"]}
+        fields = {one["name"]: inner(one["type"]) for one in schema["fields"]}
         decoder = named[schema["name"].rpartition(".")[2]] = decoder or _of_fields(fields)
     elif kind == "array":
-        decoder = _of_items(avro_decoder(schema["items"], named))
+        decoder = _of_items(inner(schema["items"]))
     elif kind == "map":
-        decoder = partial(_map, _of_items(avro_decoder(schema["values"], named)) or list)
+        decoder = partial(_map, _of_items(inner(schema["values"])) or list)
     return decoder or (_narrow if kind == "float" else None)
 
 
 def _of_fields(decoders: dict[str, Decoder | None]) -> Decoder | None:
-    # Debezium's `before` and `source` are never read as rows.
+    # Of an envelope, only the rows are read.
     is_envelope = {"after", "op", "source"} <= decoders.keys()
-    needed = [(n, one) for n, one in decoders.items() if one and (n == "after" or not is_envelope)]
+    rows = ("before", "after") if is_envelope else decoders
+    needed = [(name, one) for name, one in decoders.items() if one and name in rows]
 
     def decoded(record: dict[str, Any]) -> dict[str, Any]:
         for name, decoder in needed:
@@ -112,45 +167,34 @@ def _decimal(scale: int, cell: Any) -> object:
     return Decimal(f"{int.from_bytes(_bytes(cell), signed=True)}e{-scale}")
 
 
-@lru_cache(2**16)
-def _date(days: int) -> str:
-    return _moment(86_400 * 10**6, 1, days)
+def _bits(length: int | None, cell: str | bytes) -> int | str:
+    """MySQL shows bits as a number, and PostgreSQL as so many digits. They come lowest first."""
+    number = int.from_bytes(_bytes(cell), "little")
+    return number if length is None else f"{number:b}".zfill(length * (length <= _MOST_BITS))
 
 
-def _moment(times: int, over: int, count: int) -> str:
-    """Empty, and so no value, for such as `infinity`."""
-    try:
-        moment = _EPOCH + dt.timedelta(microseconds=count * times // over)
-    except OverflowError:
-        return ""
-    return moment.isoformat().removesuffix("T00:00:00")
+def _point(cell: dict[str, Any]) -> str:
+    return f"({spelled(cell['x'])},{spelled(cell['y'])})"
 
 
-def _time(times: int, over: int, count: int) -> str:
-    return (_EPOCH + dt.timedelta(microseconds=count * times // over)).time().isoformat()
+def _geometry(cell: dict[str, Any]) -> bytes:
+    """As MySQL stores it."""
+    return int(cell.get("srid") or 0).to_bytes(4, "little") + _bytes(cell["wkb"])
 
 
-def _zoned(text: str) -> str:
-    return text if text[:1].isdigit() else ""
+def _spaced_json(text: str) -> str:
+    """MySQL prints a space after each comma and colon, and its log has none."""
+    return _JSON_MARK.sub(lambda found: found[1] or f"{found[2]} ", text)
 
 
-def _unzoned(text: str) -> str:
-    """In the mode `isostring`, Debezium adds a Z to what has no zone."""
-    return _zoned(re.sub("Z$", "", text))
-
-
-_UNITS = {"": (1_000, 1), "Micro": (1, 1), "Nano": (1, 1_000)}
 _BY_NAME: dict[str, Decoder] = {
-    **{f"io.debezium.time.{unit}Timestamp": partial(_moment, *by) for unit, by in _UNITS.items()},
-    **{f"io.debezium.time.{unit}Time": partial(_time, *by) for unit, by in _UNITS.items()},
-    "io.debezium.time.Date": _date,
-    "io.debezium.time.ZonedTimestamp": _zoned,
-    "io.debezium.time.IsoDate": _unzoned,
-    "io.debezium.time.IsoTime": _unzoned,
-    "io.debezium.time.IsoTimestamp": _unzoned,
-    "io.debezium.time.MicroDuration": lambda count: dt.timedelta(microseconds=int(count)),
+    **times.BY_NAME,
     "io.debezium.data.VariableScaleDecimal": lambda cell: _decimal(cell["scale"], cell["value"]),
-    "org.apache.kafka.connect.data.Date": _date,
-    "org.apache.kafka.connect.data.Time": partial(_time, 1_000, 1),
-    "org.apache.kafka.connect.data.Timestamp": partial(_moment, 1_000, 1),
+    "io.debezium.data.geometry.Point": _point,
+}
+_MYSQL_BY_NAME: dict[str, Decoder] = {
+    **times.MYSQL_BY_NAME,
+    "io.debezium.data.Json": _spaced_json,
+    "io.debezium.data.geometry.Point": _geometry,
+    "io.debezium.data.geometry.Geometry": _geometry,
 }

@@ -1,39 +1,20 @@
-"""From a Kafka record to what it does to a table: plain JSON, Debezium's forms, or Avro."""
+"""From a Kafka record to its event: unwraps JSON, Avro and CloudEvents, and reads plain rows."""
 
 import json
-import logging
 from decimal import Decimal
-from functools import lru_cache
-from typing import Any, NamedTuple
-
-from xxhash import xxh3_64_intdigest
+from typing import Any
 
 from joinable_index.errors import InvalidInput, JoinableError
 from joinable_index.kafka.broker import Record
-from joinable_index.values.profiles import TYPE_CHARS
-from joinable_ingest.streams.rows.logical_types import Decoder, connect_decoder
+from joinable_ingest.streams.rows.debezium import Debezium, is_envelope, is_flattened, is_metadata
+from joinable_ingest.streams.rows.events import Event, Row, key_hash
 from joinable_ingest.streams.rows.registry import FRAME_BYTES, Registry
-
-logger = logging.getLogger(__name__)
-
-NO_KEY = 0
+from joinable_ingest.streams.rows.schemas import Check, Schema, schema_in
 
 _SCHEMA_START, _PAYLOAD = b'{"schema":', b',"payload":'
-_ADDED_FIELDS = ("__deleted", "__op", "__table", "__db", "__schema", "__lsn", "__ts_", "__source_")
+_CLOUD_PREFIX = "iodebezium"
+_NO_SCHEMA = Schema()
 _parse = json.JSONDecoder(parse_float=Decimal).raw_decode
-
-
-class Event(NamedTuple):
-    """A row, or with no `row` its delete. `former_key` is the key that the row had before."""
-
-    record: Record
-    key: int
-    row: dict[str, Any] | None
-    # Debezium's envelopes have a place in the order of the database's changes.
-    order: int | None = None
-    is_truncate: bool = False
-    former_key: int = NO_KEY
-    is_moving: bool = False
 
 
 class NeedsRegistry(InvalidInput):
@@ -42,53 +23,57 @@ class NeedsRegistry(InvalidInput):
 
 
 class Messages:
-    """Reads one topic's records. Unless it `uses_keys`, each row is a new one."""
+    """Reads one topic's records. Unless it `uses_keys`, each row is a new one.
+
+    `notes` has what is worth saying of them so far, and false for what turned out to be unfounded.
+    """
 
     def __init__(self, registry: Registry | None, *, uses_keys: bool) -> None:
         self._registry, self._uses_keys = registry, uses_keys
-        self._has_warned = False
-        self._wrapping, self._decoder = b"\xff", connect_decoder({})
-        self.types: dict[str, str] = {}  # Of the columns, by the last schema.
+        self.notes: dict[str, bool] = {}
+        self.schema = _NO_SCHEMA  # The last one that a message had.
+        self._wrapping, self._checks = b"\xff", list[Check]()
+        self._debezium = Debezium(self.notes, self._key, uses_keys=uses_keys)
 
     def event(self, record: Record) -> Event | None:
         """None for a record that changes nothing. A bad one raises `InvalidInput`."""
-        key = self._key(record.key)
-        if (value := record.value) is None:
-            return Event(record, key, None) if key else None
+        key, value = record.key, record.value
+        if record.headers:
+            key, value = _framed(record)
+        key = self._key(key)
         try:
-            row, has_schema = self._decoded(value)
-            if row is None:
-                return Event(record, key, None) if key else None
+            row, schema = (None, None) if value is None else self._decoded(value)
             if type(row) is not dict:
-                raise InvalidInput("A row must be a JSON object or an Avro record.")
-            if (
-                "op" in row
-                and type(row.get("source")) is dict
-                and ("after" in row or "ts_ms" in row)
-            ):
-                return self._of_envelope(record, key, row, has_schema)
-            if "__deleted" in row or "__op" in row:
-                return self._of_flattened(record, key, row, has_schema)
+                if row is not None:
+                    raise InvalidInput("A row must be a JSON object or an Avro record.")
+                return self._debezium.of_tombstone(record, key)
+            if f"{_CLOUD_PREFIX}op" in row and "specversion" in row:
+                row, schema = self._of_cloud_event(row)
+            if is_envelope(row):
+                return self._debezium.of_envelope(record, key, row, schema)
+            if is_flattened(row):
+                return self._debezium.of_flattened(record, key, row, schema)
+            if is_metadata(row):
+                return None
+            if schema and schema.is_debeziums:
+                return self._debezium.of_flattened(record, key, row, schema)
         except JoinableError:
             raise
         except Exception as error:  # Parsers raise nearly anything, and may quote the row.
             raise InvalidInput(
                 f"It is not JSON, or does not fit its schema ({type(error).__name__})."
             ) from None
-        return Event(record, key, row)
+        return Event(record, key_hash(key), row)
 
-    def _key(self, key: bytes | None) -> int:
+    def _key(self, key: bytes | None) -> bytes:
         """A key's schema is left out, as it may change while the key stays."""
         if not key or not self._uses_keys:
-            return NO_KEY
+            return b""
         if key.startswith(_SCHEMA_START) and (at := key.find(_PAYLOAD)) > 0:
-            if (key := key[at + len(_PAYLOAD) : -1]) == b"null":
-                return NO_KEY
-        elif self._registry:
-            key = self._registry.unframed(key)
-        return xxh3_64_intdigest(key) or 1
+            return b"" if (key := key[at + len(_PAYLOAD) : -1]) == b"null" else key
+        return self._registry.unframed(key) if self._registry else key
 
-    def _decoded(self, value: bytes) -> tuple[Any, bool]:
+    def _decoded(self, value: bytes) -> tuple[Any, Schema | None]:
         """A schema part is much longer than its row and seldom changes, so it is parsed once."""
         if value.startswith(self._wrapping) or (
             value.startswith(_SCHEMA_START) and self._learn(value)
@@ -96,86 +81,77 @@ class Messages:
             text = value[len(self._wrapping) :].decode()
             row, end = _parse(text) if text[:1] != " " else (None, 0)
             if text[end:] == "}":
-                return self._decoder(row) if self._decoder and row else row, True
-        if value[:1] == b"\0" and len(value) >= FRAME_BYTES:
+                return self._by_schema(row), self.schema
+        if value[:1] in b"\0\1" and len(value) >= FRAME_BYTES:
             if not self._registry:
                 raise NeedsRegistry
-            return self._registry.decoded(value), True
+            return self._registry.decoded(value), _NO_SCHEMA
         row, end = _parse(text := value.decode().strip("\ufeff \t\r\n"))
         if end < len(text):
             raise ValueError
-        if type(row) is dict and len(row) == 2 and "payload" in row and "schema" in row:
-            schema, payload = row["schema"], row["payload"]
-            if schema is None or (type(schema) is dict and "type" in schema):
-                decoder = schema and connect_decoder(schema)
-                return decoder(payload) if decoder and payload else payload, bool(schema)
-        return row, False
+        return self._unwrapped(row) if type(row) is dict and len(row) == 2 else (row, None)
+
+    def _unwrapped(self, message: Row) -> tuple[Any, Schema | None]:
+        """The slow way, for a schema and its payload in any spacing or order."""
+        if "payload" in message and "schema" in message:
+            if (schema := message["schema"]) is None:
+                return message["payload"], None
+            if type(schema) is dict and "type" in schema:
+                self._use(schema_in(json.dumps(schema, default=float).encode()))
+                self._wrapping = b"\xff"
+                return self._by_schema(message["payload"]), self.schema
+        return message, None
 
     def _learn(self, value: bytes) -> bool:
         if (at := value.find(_PAYLOAD)) < 0:
             return False
         try:
-            self._decoder, self.types = _schema_in(value[len(_SCHEMA_START) : at])
+            self._use(schema_in(value[len(_SCHEMA_START) : at]))
         except (ValueError, KeyError, TypeError, AttributeError):
             return False
         self._wrapping = value[: at + len(_PAYLOAD)]
         return True
 
-    def _of_envelope(
-        self, record: Record, key: int, envelope: dict[str, Any], has_schema: bool
-    ) -> Event | None:
-        self._note_schema(record, has_schema)
-        op, row, order = envelope["op"], envelope.get("after"), envelope["source"].get("lsn")
-        if type(order) is not int:
-            order = int(envelope.get("ts_us") or 1_000 * (envelope.get("ts_ms") or 0))
-        if op == "t":
-            return Event(record, NO_KEY, None, order, is_truncate=True)
-        if op == "m" or (op == "d" and not key):
-            return None
-        if op == "d":
-            is_moving = any(name == "__debezium.newkey" for name, _ in record.headers)
-            return Event(record, key, None, order, is_moving=is_moving)
-        if type(row) is str:  # MongoDB's documents come as text.
-            row = json.loads(row, parse_float=Decimal)
-        if op not in ("c", "r", "u") or type(row) is not dict:
-            raise InvalidInput("A Debezium envelope needs an op of c, r, u, d or t, and its row.")
-        if record.headers and op == "c":
-            former = self._key(dict(record.headers).get("__debezium.oldkey"))
-            return Event(record, key, row, order, former_key=former)
-        return Event(record, key, row, order)
+    def _use(self, schema: Schema) -> None:
+        if schema is not self.schema:
+            self.schema, self._checks = schema, list(schema.checks)
 
-    def _of_flattened(
-        self, record: Record, key: int, row: dict[str, Any], has_schema: bool
-    ) -> Event | None:
-        self._note_schema(record, has_schema)
-        if row.get("__deleted") in ("true", True) or row.get("__op") == "d":
-            return Event(record, key, None) if key else None
-        return Event(record, key, {n: v for n, v in row.items() if not n.startswith(_ADDED_FIELDS)})
+    def _by_schema(self, payload: Any) -> Any:
+        if self._checks and type(payload) is dict:
+            self._check(payload.get("after", payload) or {})
+        return self.schema.decoder(payload) if self.schema.decoder and payload else payload
 
-    def _note_schema(self, record: Record, has_schema: bool) -> None:
-        if not has_schema and not self._has_warned:
-            self._has_warned = True
-            logger.warning(
-                "The messages of %s have no schema, so any decimal, date or timestamp is read as "
-                "Debezium encodes it and matches no other source. In the connector, set "
-                "value.converter.schemas.enable=true.",
-                record.topic,
+    def _check(self, row: Row) -> None:
+        """A null in a column that has a default shows that the converter leaves nulls alone."""
+        for check in self._checks:
+            if (cell := row.get(check.field)) is not None:
+                if check.note not in self.notes and check.test(cell):
+                    self.notes[check.note] = True
+            elif check.note.startswith("default ") and check.field in row:
+                unfounded = [one for one in self._checks if one.note.startswith("default ")]
+                self.notes.update((one.note, False) for one in unfounded)
+                self._checks = [one for one in self._checks if one not in unfounded]
+
+    def _of_cloud_event(self, event: Row) -> tuple[Row, Schema | None]:
+        """As the envelope that Debezium's converter made it from."""
+        if type(data := event.get("data") or {}) is not dict:
+            raise InvalidInput(
+                "It is a CloudEvent whose data is not JSON. Set value.converter.data.serializer."
+                "type=json."
             )
+        rows, schema = self._unwrapped(data)
+        own = (name for name in event if name.startswith(_CLOUD_PREFIX))
+        source = {name.removeprefix(_CLOUD_PREFIX): event[name] for name in own}
+        return {"after": None, **(rows or {}), "op": source["op"], "source": source}, schema
 
 
-@lru_cache(64)
-def _schema_in(schema: bytes) -> tuple[Decoder | None, dict[str, str]]:
-    found = json.loads(schema)
-    if "type" not in found:
-        raise ValueError
-    fields = {one["field"]: one for one in found.get("fields", ())}
-    if "after" in fields and "source" in fields:
-        fields = {one["field"]: one for one in fields["after"].get("fields", ())}
-    return connect_decoder(found), {name: _type_of(one) for name, one in fields.items()}
-
-
-def _type_of(field: dict[str, Any]) -> str:
-    """The database's own name where the connector passes it on, and else Connect's."""
-    own = field.get("parameters", {}).get("__debezium.source.column.type")
-    name = str(own or field.get("name") or field["type"])[:TYPE_CHARS]
-    return name if name.isprintable() else ""
+def _framed(record: Record) -> tuple[bytes | None, bytes | None]:
+    """Its key and value, each after the id of its schema where a header has that."""
+    headers, key, value = dict(record.headers), record.key, record.value
+    if value and any(name.startswith("apicurio.value.") for name in headers):
+        raise InvalidInput(
+            "Its schema's id is in Apicurio's headers. Set apicurio.registry.headers.enabled=false "
+            "and apicurio.registry.as-confluent=true."
+        )
+    key = key and (headers.get("__key_schema_id") or b"") + key
+    return key, value and (headers.get("__value_schema_id") or b"") + value

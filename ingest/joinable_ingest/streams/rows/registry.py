@@ -5,19 +5,25 @@ import io
 import json
 import urllib.error
 import urllib.request
+import uuid
 from collections.abc import Callable
 from decimal import Decimal
-from functools import partial
 from http.client import HTTPException
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from joinable_index.errors import InvalidInput, Unavailable
 from joinable_ingest.extras import required
-from joinable_ingest.streams.rows.logical_types import Decoder, avro_decoder
+from joinable_ingest.streams.rows.logical_types import (
+    Decoder,
+    avro_decoder,
+    is_of_mysql,
+    json_schema_decoder,
+)
 
 FRAME_BYTES = 5  # A zero, and the schema's id.
 
+_GUID_FRAME_BYTES = 17  # A one, and the schema's GUID, which a header brings.
 _NO_SUCH_SCHEMA = 40403
 _SECONDS = 10
 _LONG_BYTES = 8
@@ -51,12 +57,12 @@ class Registry:
 
     def decoded(self, message: bytes) -> Any:
         """Raises `InvalidInput` for the message's fault, and `Unavailable` for the registry's."""
-        return self._reader_of(message).read(message[FRAME_BYTES:])
+        return self._reader_of(message).read(_parted(message)[1])
 
     def unframed(self, key: bytes) -> bytes:
         """A key as it is under every version of its schema."""
-        frame, body = key[:FRAME_BYTES], key[FRAME_BYTES:]
-        if key[0] or not body or not any(frame) or frame in self._unknown:
+        frame, body = _parted(key)
+        if key[0] > 1 or not body or not any(frame) or frame in self._unknown:
             return key
         try:
             reader = self._reader_of(key)
@@ -71,14 +77,16 @@ class Registry:
         return reader.name + body
 
     def _reader_of(self, message: bytes) -> _Reader:
-        if (frame := message[:FRAME_BYTES]) not in self._readers:
-            self._readers[frame] = self._reader(int.from_bytes(frame))
+        if (frame := _parted(message)[0]) not in self._readers:
+            is_guid = len(frame) == _GUID_FRAME_BYTES
+            id = uuid.UUID(bytes=frame[1:]) if is_guid else int.from_bytes(frame)
+            self._readers[frame] = self._reader(f"guids/{id}" if is_guid else f"ids/{id}")
         return self._readers[frame]
 
-    def _reader(self, id: int) -> _Reader:
-        found = self._get(f"/schemas/ids/{id}")
+    def _reader(self, id: str) -> _Reader:
+        found = self._get(f"/schemas/{id}")
         if (kind := found.get("schemaType", "AVRO")) == "JSON":
-            return _Reader(b"", partial(json.loads, parse_float=Decimal))
+            return _json_reader(found["schema"])
         if kind != "AVRO":
             raise InvalidInput(f"Its schema is {kind!r:.20}. Send Avro or JSON.")
         schema, decoder = self._parsed(found, {}, {})
@@ -86,7 +94,7 @@ class Registry:
         def read(data: bytes) -> Any:
             value = self._avro.schemaless_reader(body := io.BytesIO(data), schema, None)
             if body.tell() < len(data):
-                raise InvalidInput(f"It is longer than schema {id} says. Check the registry's URL.")
+                raise InvalidInput("It is longer than its schema says. Check the registry's URL.")
             return decoder(value) if decoder and value is not None else value
 
         name = schema.get("name", "") if isinstance(schema, dict) else ""
@@ -101,7 +109,9 @@ class Registry:
                 self._parsed(self._get(path), types, decoders)
         try:
             schema = json.loads(found["schema"])
-            return self._avro.parse_schema(schema, types), avro_decoder(schema, decoders)
+            return self._avro.parse_schema(schema, types), avro_decoder(
+                schema, decoders, is_of_mysql(found["schema"].encode())
+            )
         except Exception as error:  # Its errors have no common base.
             raise InvalidInput(
                 f"fastavro refuses its schema: {error!s:.200}. Register one that is valid."
@@ -126,3 +136,24 @@ class Registry:
         raise Unavailable(
             f"Cannot use the schema registry at {self._url} ({cause}). Check its URL and password."
         )
+
+
+def _parted(message: bytes) -> tuple[bytes, bytes]:
+    """Its frame and its body."""
+    size = _GUID_FRAME_BYTES if message[0] else FRAME_BYTES
+    return message[:size], message[size:]
+
+
+def _json_reader(text: str) -> _Reader:
+    try:
+        decoder = json_schema_decoder(
+            schema := json.loads(text), schema, is_of_mysql(text.encode())
+        )
+    except (ValueError, TypeError, AttributeError):
+        raise InvalidInput("Its JSON Schema cannot be read. Register one that is valid.") from None
+
+    def read(data: bytes) -> Any:
+        value = json.loads(data, parse_float=Decimal)
+        return decoder(value) if decoder and value is not None else value
+
+    return _Reader(b"", read)

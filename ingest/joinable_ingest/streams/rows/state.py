@@ -6,23 +6,26 @@ another follower came first. So no record is counted twice, and none is left out
 
 import secrets
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_starts
+from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_starts, without
 from joinable_index.store import Store
 from joinable_index.store.commit import Commit
-from joinable_ingest.streams.rows.cells import NULL, UNCHANGED, Cells, check_width
+from joinable_ingest.columns.spelling import column_name
+from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Cells
 from joinable_ingest.streams.rows.counts import Difference, count_cells, values_in
-from joinable_ingest.streams.rows.head import Column, Head
-from joinable_ingest.streams.rows.messages import NO_KEY, Event
-from joinable_ingest.streams.rows.pages import Extent, Pages, as_words
+from joinable_ingest.streams.rows.events import NO_KEY, PLAIN, Event, key_hash
+from joinable_ingest.streams.rows.head import Column, Head, Reading
+from joinable_ingest.streams.rows.pages import Extent, Pages, as_words, keys_of
 
 HEADS, _TOKENS = "followed", "followed_tokens"
 
 _MOST_MOVED = 64
+# Among a row's further values, this place has the number of its table, unless that is the first.
+_ORIGIN = 2**32
 
 
 @dataclass(slots=True)
@@ -66,6 +69,41 @@ class TableState:
         head.rows, head.columns, head.moved, head.parked = 0, [], {}, {}
         head.keyed, head.listed = Extent(), Extent()
 
+    def start_over(self, topic_id: str, reading: Reading) -> None:
+        """Forget the rows, and all that was learned of their topic."""
+        self.clear()
+        fresh = Head(topic_id, reading, self.head.commits)
+        for one in fields(Head):
+            setattr(self.head, one.name, getattr(fresh, one.name))
+
+    def rename(self, renames: Mapping[str, str], is_wanted: Callable[[str], bool]) -> None:
+        """Give the columns of some fields their new names, and drop those that get none."""
+        changed = {column_name(old): column_name(new) for old, new in renames.items()}
+        names = {}
+        for place, name in enumerate(column.name for column in self.head.columns):
+            if old := next((f for f in changed if f"{name}.".startswith(f"{f}.")), None):
+                new = changed[old] and changed[old] + name.removeprefix(old)
+                names[place] = new if new and is_wanted(new) else ""
+        for place, column in enumerate(self.head.columns):
+            if name := names.get(place, ""):
+                column.name = name
+            elif place in names or (column.name and column.name in names.values()):
+                self._commit.drop(self._key(place))
+                filled = column.filled if self.head.keyed.records else 0
+                self.head.columns[place] = Column("", filled=filled)
+
+    def keys_from(self, origin: str) -> Hashes:
+        """Of the rows that came from one of the topic's tables."""
+        if origin not in self.head.origins:
+            return NO_HASHES
+        further = np.concatenate([part.view(np.uint64) for part in self._listed().scan()])
+        marks = further[further[:, 1] == _ORIGIN]
+        if number := self.head.origins.index(origin):
+            found: Hashes = marks[marks[:, 2] == number, 0]
+            return found
+        keys = np.concatenate([keys_of(part) for part in self._keyed().scan()])
+        return without(keys, np.sort(marks[:, 0]))
+
     def values(self, place: int) -> Hashes:
         return distinct(np.concatenate([NO_HASHES, *map(values_in, self._counts(place).scan())]))
 
@@ -78,28 +116,35 @@ class TableState:
         return np.concatenate(list(self._keyed().scan(most_pages))).view(np.uint64)[:, 1:]
 
     def apply(
-        self, events: Sequence[Event], cells: Cells, types: Mapping[str, str]
+        self, events: Sequence[Event], cells: Cells, before: Cells, types: Mapping[str, str]
     ) -> dict[int, Difference]:
         """`cells` are those of the events that have a row. Gives the changes by column.
 
-        `types` has what the messages' schema calls each column's type.
+        `before` has those of the old rows that no key leads to. `types` has what the messages'
+        schema calls each column's type.
         """
         head = self.head
         places = self._places(cells)
-        new = _matrix(events, cells, places)
+        new = _matrix(events, cells, places, len(head.columns))
+        new.further = np.concatenate([new.further, _origin_marks(events, head.origins)])
         keys = np.fromiter((event.key for event in events), np.uint64, len(events))
         has_row = np.fromiter((event.row is not None for event in events), bool, len(events))
         stays = has_row & _is_last(keys)
         old_cells, old_further = self._swap_rows(events, keys, new, stays)
         further = _of_rows(new.further, stays)
-        head.rows += int(stays.sum()) - len(old_cells)
+        replaced = len(old_cells) + sum(event.change.before is not None for event in events)
+        head.rows = max(head.rows + int(stays.sum()) - replaced, 0)
         differences, parked = {}, self._parked()
         for place, (column, came, went) in enumerate(
             zip(head.columns, new.cells[stays].T, old_cells.T, strict=True)
         ):
             came = np.append(came[came != NULL], further[further[:, 1] == place, 2])
             went = np.append(went[went != NULL], old_further[old_further[:, 1] == place, 2])
+            if old := before.columns.get(column.name):
+                went = np.append(went, old.hashed.ids)
             column.filled += len(came) - len(went)
+            if not column.name:
+                continue
             if batch := cells.columns.get(column.name):
                 column.type = types.get(column.name) or column.type or batch.type
             own = parked[place]
@@ -121,11 +166,20 @@ class TableState:
         return parked
 
     def _places(self, cells: Cells) -> dict[str, int]:
+        """At the limit, a new column takes the place of one that no row has a cell of."""
         columns = self.head.columns
         known = {column.name for column in columns}
-        columns += [Column(name) for name in cells.columns if name not in known]
-        check_width(len(columns))
-        return {column.name: place for place, column in enumerate(columns)}
+        free = [
+            at
+            for at, one in enumerate(columns)
+            if not (one.filled or one.stale or one.name in cells.columns)
+        ]
+        for name in (name for name in cells.columns if name not in known):
+            if len(columns) >= MOST_COLUMNS and free:
+                columns[free.pop(0)] = Column(name)
+            else:
+                columns.append(Column(name))
+        return {column.name: place for place, column in enumerate(columns) if column.name}
 
     def _swap_rows(
         self, events: Sequence[Event], keys: Hashes, new: _Rows, stays: np.ndarray
@@ -135,12 +189,13 @@ class TableState:
         if not len(named):
             new.cells[new.cells == UNCHANGED] = NULL
             return new.cells[:0], new.further[:0]
-        formers = np.array([event.former_key for event in events if event.former_key], np.uint64)
+        changes = [event.change for event in events if event.change is not PLAIN]
+        formers = np.array([key_hash(c.former_key) for c in changes if c.former_key], np.uint64)
         wanted, keyed, listed = np.append(named, formers), self._keyed(), self._listed()
         rows = keyed.take(wanted).view(np.uint64)
         has_lists = self.head.listed.records or len(new.further) or len(formers)
         further = listed.take(wanted).view(np.uint64) if has_lists else new.further[:0]
-        if (new.cells == UNCHANGED).any() or any(event.is_moving for event in events):
+        if (new.cells == UNCHANGED).any() or any(change.is_moving for change in changes):
             self._inherit(
                 events, new, *(part[np.isin(part[:, 0], wanted)] for part in (rows, further))
             )
@@ -167,10 +222,10 @@ class TableState:
             own.setdefault(at, []).append(pair)
         for at, event in enumerate(events):
             if event.row is None:
-                if (gone := latest.pop(event.key, None)) and event.is_moving:
+                if (gone := latest.pop(event.key, None)) and event.change.is_moving:
                     moved[str(event.key)] = gone
                 continue
-            former = event.former_key
+            former = key_hash(event.change.former_key)
             before = (latest.get(former) or moved.pop(str(former), [])) if former else None
             before, cells = before or latest.get(event.key, []), new.cells[at]
             for place in (cells == UNCHANGED).nonzero()[0].tolist():
@@ -200,9 +255,9 @@ class TableState:
         return f"rows:{self.topic}:{part}"
 
 
-def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int]) -> _Rows:
+def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int], width: int) -> _Rows:
     event_of = np.array([at for at, event in enumerate(events) if event.row is not None], np.int64)
-    matrix, further = np.zeros((len(events), len(places)), np.uint64), [np.zeros((0, 3), np.uint64)]
+    matrix, further = np.zeros((len(events), width), np.uint64), [np.zeros((0, 3), np.uint64)]
     for name, (rows, _, hashed, _) in cells.columns.items():
         order = rows.argsort(kind="stable")
         is_first, at, hashes = run_starts(rows[order]), event_of[rows[order]], hashed.ids[order]
@@ -215,6 +270,16 @@ def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int]) -> _R
             if f"{name}.".startswith(f"{field}."):
                 matrix[event_of[numbers], place] = UNCHANGED
     return _Rows(matrix, np.concatenate(further))
+
+
+def _origin_marks(events: Sequence[Event], origins: list[str]) -> np.ndarray:
+    numbers = {origin: number for number, origin in enumerate(origins) if number}
+    marks = [
+        (at, _ORIGIN, number)
+        for at, event in enumerate(events if numbers else ())
+        if (number := numbers.get(event.change.origin))
+    ]
+    return np.array(marks, np.uint64).reshape(-1, 3)
 
 
 def _is_last(keys: Hashes) -> np.ndarray:

@@ -5,10 +5,13 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import takewhile
+from operator import is_not
 from typing import NamedTuple
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, Mismatch, UnknownDomain
+from joinable_index.kafka.broker import Record
 from joinable_index.operations import metrics
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
@@ -16,16 +19,20 @@ from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run
 from joinable_ingest.streams.rows.cells import MOST_COLUMNS, Cells, cells_of, check_width
+from joinable_ingest.streams.rows.counts import Difference
 from joinable_ingest.streams.rows.domains import Domains
+from joinable_ingest.streams.rows.events import Event, Row
 from joinable_ingest.streams.rows.head import Head, Reading
-from joinable_ingest.streams.rows.messages import Event, Messages, NeedsRegistry
+from joinable_ingest.streams.rows.messages import Messages, NeedsRegistry
+from joinable_ingest.streams.rows.notes import note_text
 from joinable_ingest.streams.rows.registry import Registry
+from joinable_ingest.streams.rows.schema_changes import in_todays_names, schema_changes
 from joinable_ingest.streams.rows.state import HEADS, TableState
+from joinable_ingest.streams.rows.truncates import next_truncate, rewind, still_due
 
 logger = logging.getLogger(__name__)
 
-# How far the clocks of a topic's producers may be apart, for finding a truncate in time.
-_CLOCK_MARGIN_MS = 60_000
+_TRUNCATED_ROWS = 10_000
 _PEER_SECONDS = 0.5
 _REFRESH_SECONDS, _REFRESH_SHARE = 1.0, 0.05
 
@@ -46,6 +53,7 @@ class FollowedTable:
         self._is_wanted = lru_cache(10 * MOST_COLUMNS)(partial(reading.wants, topic))
         self._refresh_at, self._refreshed = 0.0, -1
         self._signs: object = None
+        self._last: tuple[list[Row], Cells] | None = None
         for outcome in ("applied", "dead_letter"):
             metrics.FOLLOW_RECORDS.labels(store.name, topic, outcome)
 
@@ -65,13 +73,7 @@ class FollowedTable:
         if head.topic_id != topic_id:
             if head.topic_id:
                 logger.warning("%s was made anew. Reading it from its start.", self.topic)
-            state.clear()
-            head.topic_id, head.reading, head.positions, head.truncate = (
-                topic_id,
-                self._reading,
-                {},
-                [],
-            )
+            state.start_over(topic_id, self._reading)
             domains.rebuild(anew=True)
         elif head.reading != self._reading:
             raise Mismatch(
@@ -102,7 +104,7 @@ class FollowedTable:
         state = self.open(topic_id)
         head, started = state.head, time.monotonic()
         if head.columns and head.commits != self._refreshed and started >= self._refresh_at:
-            signs = head.rows, head.positions, head.truncate
+            signs = head.rows, head.positions, head.truncates
             if signs != self._signs or self._refreshed < 0 or any(c.stale for c in head.columns):
                 Domains(self._store, state).refresh()
             seconds = time.monotonic() - started
@@ -134,60 +136,136 @@ class FollowedTable:
         log: Log,
         dead_letters: DeadLetters,
     ) -> None:
-        head, domains = state.head, Domains(self._store, state)
+        head = state.head
         if not (head.columns or events) and any(
             isinstance(x.error, NeedsRegistry) for x in letters
         ):
             raise InvalidInput(f"{self.topic}: {NeedsRegistry()}")
-        if head.truncate:
-            events = [event for event in events if not _precedes(event, *head.truncate)]
-        if truncate := next((event for event in reversed(events) if event.is_truncate), None):
-            dead_letters.deliver(letters)
-            _truncate(state, truncate, log)
-            domains.rebuild(anew=True)
-            return
-        events, cells = self._cells(head, events, letters, log)
+        said = list(head.notes)
+        events = still_due(head, events)
+        ends = {number: run.end for number, run in runs.items()}
+        if found := next_truncate(events):
+            truncate, is_next = found
+            if is_next:
+                dead_letters.deliver(letters)
+                self._truncate(state, truncate, log)
+                self._say(head, said)
+                return
+            events, letters, ends = _up_to(truncate, events, letters, ends)
+        events = self._in_step(state, events, log)
+        if cut := self._sift(head, events, letters, log):
+            events, letters, ends = _up_to(cut, events, letters, ends)
+        bad = {id(letter.record) for letter in letters}
+        events = [event for event in events if id(event.record) not in bad] if bad else events
         # 1. Bad rows are safe on their own topic before the position passes them.
         dead_letters.deliver(letters)
         # 2. The rows, the counts and the positions are stored together.
-        differences = state.apply(events, cells, self._messages.types) if events else {}
-        domains.mark_stale(differences)
-        head.positions |= {str(number): run.end for number, run in runs.items()}
+        differences = self._count(state, events)
+        head.positions |= {str(number): end for number, end in ends.items()}
         state.commit()
         dead_letters.forget(letters)
         self._report(events, letters)
+        self._say(head, said)
         # 3. The index follows. If this is cut short, `open` finds it behind.
-        domains.write(differences)
+        Domains(self._store, state).write(differences)
 
-    def _cells(
+    def _count(self, state: TableState, events: list[Event]) -> dict[int, Difference]:
+        if not events:
+            return {}
+        befores = [row for event in events if (row := event.change.before)]
+        before = cells_of(befores, self._store.definition, self._is_wanted)
+        differences = state.apply(events, self._cells(events), before, self._messages.schema.types)
+        Domains(self._store, state).mark_stale(differences)
+        self._last = None
+        return differences
+
+    def _cells(self, events: list[Event]) -> Cells:
+        """Those of the last rows are kept, since a batch is checked and then counted."""
+        rows = [event.row for event in events if event.row is not None]
+        if (
+            not self._last
+            or len(rows) != len(self._last[0])
+            or any(map(is_not, rows, self._last[0]))
+        ):
+            self._last = rows, cells_of(rows, self._store.definition, self._is_wanted)
+        return self._last[1]
+
+    def _in_step(self, state: TableState, events: list[Event], log: Log) -> list[Event]:
+        """Apply the events' schema changes, and give the events in the table's present names."""
+        head, told = state.head, self._messages.notes
+        origins = dict.fromkeys(event.change.origin for event in events)
+        head.origins += [origin for origin in origins if origin and origin not in head.origins]
+        for renames in (changes := list(schema_changes(head, events))):
+            state.rename(renames, self._is_wanted)
+        events = in_todays_names(head, events)
+        if any(event.change.before == {} for event in events):
+            told["no-key"] = True
+        if any(event.change.before for event in events) and "no-key-order" not in told:
+            told["no-key-order"] = len(log.offsets_at(now_ms())) > 1
+        notes = (note for note in dict.fromkeys([*head.notes, *told]) if told.get(note, True))
+        head.notes = [n for n in notes if " " not in n or self._is_wanted(n.partition(" ")[2])]
+        if changes:
+            Domains(self._store, state).rebuild(anew=True)
+            self._refreshed = -1
+        return events
+
+    def _truncate(self, state: TableState, truncate: Event, log: Log) -> None:
+        """Where other tables share the topic, its rows go a batch at a time."""
+        head, domains, origin = state.head, Domains(self._store, state), truncate.change.origin
+        if not origin or not {*head.origins} - {origin}:
+            state.clear()
+            rewind(head, truncate, log.offsets_at)
+            domains.rebuild(anew=True)
+            return
+        keys = state.keys_from(origin).tolist()
+        for start in range(0, len(keys), _TRUNCATED_ROWS):
+            gone = [
+                Event(truncate.record, key, None) for key in keys[start : start + _TRUNCATED_ROWS]
+            ]
+            differences = self._count(state, gone)
+            state.commit()
+            domains.write(differences)
+        if head.rows > head.keyed.records and "no-key-truncate" not in head.notes:
+            head.notes.append("no-key-truncate")
+        rewind(head, truncate, log.offsets_at)
+        state.commit()
+        domains.write({})
+
+    def _sift(
         self, head: Head, events: list[Event], letters: list[Letter], log: Log
-    ) -> tuple[list[Event], Cells]:
-        """Where a batch has bad rows, they are found one by one and become letters."""
-        names = {column.name for column in head.columns}
+    ) -> Event | None:
+        """Make letters of the bad rows, which are found by halving.
 
-        def checked(some: Sequence[Event]) -> Cells:
-            rows = [event.row for event in some if event.row is not None]
-            cells = cells_of(rows, self._store.definition, self._is_wanted)
-            for name in cells.columns.keys() - names:
-                limits.checked_name(f"{self.topic}#{name}", "column id")
-            check_width(len(names | cells.columns.keys()))
-            names.update(cells.columns)
-            return cells
+        Gives a row that has too many columns only if those before it free none. It must wait.
+        """
+        names, taken = {column.name for column in head.columns if column.values}, 0
 
-        def good(some: list[Event]) -> list[Event]:
+        def sift(some: list[Event]) -> Event | None:
+            nonlocal taken
+            new = None
             try:
-                checked(some)
+                new = self._cells(some).columns.keys() - names
+                if befores := [row for event in some if (row := event.change.before)]:
+                    cells_of(befores, self._store.definition, self._is_wanted)
+                for name in new:
+                    limits.checked_name(f"{self.topic}#{name}", "column id")
+                check_width(len(names) + len(new))
             except InvalidInput as error:
                 if len(some) > 1:
-                    return good(some[: len(some) // 2]) + good(some[len(some) // 2 :])
+                    return sift(some[: len(some) // 2]) or sift(some[len(some) // 2 :])
+                if taken and new and len(names) + len(new) > MOST_COLUMNS:
+                    return some[0]
                 letters.append(Letter(some[0].record, log.topic_id, error))
-                return []
-            return some
+            else:
+                names.update(new)
+                taken += len(some)
+            return None
 
-        try:
-            return events, checked(events)
-        except InvalidInput:
-            return (events := good(events)), checked(events)
+        return sift(events)
+
+    def _say(self, head: Head, said: Sequence[str]) -> None:
+        for note in (note for note in head.notes if note not in said):
+            logger.warning("%s: %s", self.topic, note_text(note))
 
     def _report(self, events: Sequence[Event], letters: Sequence[Letter]) -> None:
         name = self._store.name
@@ -230,23 +308,15 @@ def follow_again(store: Store, topic: str) -> None:
             Domains(store, state).rebuild(anew=True)
 
 
-def _truncate(state: TableState, event: Event, log: Log) -> None:
-    """A truncate has no key, so other partitions may be read to before it or past it.
+def _up_to(
+    stop: Event, events: list[Event], letters: list[Letter], ends: dict[int, int]
+) -> tuple[list[Event], list[Letter], dict[int, int]]:
+    """A batch without one event and all that follows it, which will be read again."""
+    whole = takewhile(stop.record.partition.__ne__, ends)
+    ends = {number: ends[number] for number in whole} | {stop.record.partition: stop.record.offset}
 
-    They go back to its time, and their rows that precede it in the database are then passed over.
-    """
-    head, record = state.head, event.record
-    state.clear()
-    offsets = log.offsets_at(max(record.timestamp - _CLOCK_MARGIN_MS, 0))
-    head.positions |= {str(n): min(at, head.positions.get(str(n), 0)) for n, at in offsets.items()}
-    head.positions[str(record.partition)] = record.offset + 1
-    head.truncate = (
-        [event.order or 0, record.timestamp, record.partition] if len(offsets) > 1 else []
-    )
+    def is_before(record: Record) -> bool:
+        return record.offset < ends.get(record.partition, 0)
 
-
-def _precedes(event: Event, order: int, truncated_ms: int, partition: int) -> bool:
-    """In the truncate's own partition, the offsets have settled that already."""
-    record = event.record
-    is_near = record.timestamp <= truncated_ms + _CLOCK_MARGIN_MS
-    return record.partition != partition and is_near and (event.order or 0) <= order
+    kept = [event for event in events if is_before(event.record)]
+    return kept, [letter for letter in letters if is_before(letter.record)], ends

@@ -3,13 +3,16 @@ import io
 import json
 import math
 import threading
+import uuid
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import fastavro
 import pytest
 
-from followed import envelope, hashes, held
+from followed import Partition, envelope, hashes, held
+from joinable_ingest.streams.rows import registry as registries
 from pipeline import counted
 from waiting import eventually
 
@@ -86,17 +89,27 @@ ROW = {
     ],
 }  # fmt: skip
 REFERENCES = [{"name": "Place", "subject": "place", "version": 1}]
+GUID = uuid.UUID(int=7)
+PRICE = {"title": "org.apache.kafka.connect.data.Decimal", "connect.parameters": {"scale": "2"}}
+JSON_ROW = {
+    "properties": {
+        "price": {"oneOf": [{"type": "null"}, PRICE]},
+        "day": {"$ref": "#/definitions/d"},
+    },
+    "definitions": {"d": {"type": "integer", "title": "io.debezium.time.Date"}},
+}
 REPLIES = {
     "/schemas/ids/1": {"schema": json.dumps(ROW), "references": REFERENCES},
     "/subjects/place/versions/1": {"schema": json.dumps(PLACE)},
     **{f"/schemas/ids/{id}": {"schema": '"long"'} for id in (2, 3)},
     "/schemas/ids/4": {"schema": "{}", "schemaType": "JSON"},
+    f"/schemas/guids/{GUID}": {"schema": json.dumps(JSON_ROW), "schemaType": "JSON"},
     "/schemas/ids/5": {"schema": '{"type": "nonsense"}'},
 }
 
 
 class Registry(BaseHTTPRequestHandler):
-    """The two routes that are used, as Confluent documents them."""
+    """The routes that are used, as Confluent documents them."""
 
     def do_GET(self):
         status, reply = 200, REPLIES.get(self.path)
@@ -156,3 +169,17 @@ def test_avro_waits_for_its_registry_and_a_key_outlasts_its_schema(
     eventually(lambda: held(index, topic) == hashes(expected))
     assert len(topics.read(topics.broker.dead_letters_topic, 1)) == 1
     assert "s%40f" not in caplog.text and "s@f" not in caplog.text
+
+
+def test_a_json_schema_is_decoded_also_where_a_header_names_it(index, registry):
+    registry.is_up, refused = True, []
+    url = f"http://me:s%40f@127.0.0.1:{registry.server_port}"
+    letters = SimpleNamespace(deliver=refused.extend, forget=list)
+    log = Partition(index, letters, registry=registries.Registry(url))
+    log.add(1, {"price": "BOI=", "day": 1}, [("__value_schema_id", b"\1" + GUID.bytes)])
+    log.add(
+        2, framed(1, ROW, {"price": Decimal("3.00")})[5:], [("__value_schema_id", b"\0\0\0\0\1")]
+    )
+    log.add(3, b"\2row", [("apicurio.value.globalId", bytes(8))])
+    assert log.take() == hashes({"price": [12.5, 3], "day": [dt.date(1970, 1, 2)]})
+    assert "Apicurio" in str(refused[0].error)

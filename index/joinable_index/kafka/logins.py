@@ -1,0 +1,41 @@
+"""Tells a refused SASL login from a broker that is away. kafka-python reports both as a timeout.
+
+This wraps two of its private methods, which is one reason why its minor version is pinned.
+"""
+
+from functools import cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from kafka.errors import SaslAuthenticationFailedError, UnsupportedSaslMechanismError
+from kafka.net.connection import KafkaConnection
+from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
+
+_refusals: WeakKeyDictionary[object, Exception] = WeakKeyDictionary()  # By a client's event loop.
+
+
+def refusal_of(client: Any) -> Exception | None:
+    """What a broker last answered to the login of a client that could not connect."""
+    loop = getattr(getattr(client, "_client", client), "_net", None)
+    return _refusals.pop(loop, None) if loop else None
+
+
+@cache
+def keep_refusals() -> None:
+    authenticate = KafkaConnection._sasl_authenticate
+
+    async def log_in(connection: Any, *args: Any, **options: Any) -> None:
+        try:
+            await authenticate(connection, *args, **options)
+        except (SaslAuthenticationFailedError, UnsupportedSaslMechanismError) as error:
+            _refusals[connection.net] = type(error)()  # Its traceback would keep the loop alive.
+            raise
+
+    KafkaConnection._sasl_authenticate = log_in
+    for transport in (KafkaTCPTransport, KafkaSSLTransport):
+        # A broker hangs up right after it refuses, and bytes that come with that would be dropped.
+        def receive(self: Any, original: Any = transport._sock_recv) -> tuple[bytes, Any]:
+            data, error = original(self)
+            return data, None if data and "disconnected" in str(error) else error
+
+        transport._sock_recv = receive

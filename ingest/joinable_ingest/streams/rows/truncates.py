@@ -1,0 +1,62 @@
+"""A truncate, which empties one of the tables that a topic carries.
+
+It has no key, so other partitions may have been read to before it, or past it. They go back to its
+time. Then its table's rows from before it are passed over, as are other tables' that came already.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
+
+from joinable_ingest.streams.rows.events import Event
+from joinable_ingest.streams.rows.head import Head
+
+# How far the clocks of a topic's producers may be apart, for finding a truncate in time.
+_CLOCK_MARGIN_MS = 60_000
+
+
+def still_due(head: Head, events: list[Event]) -> list[Event]:
+    if not head.truncates:
+        return events
+    return [one for one in events if not _was_applied(head, one) and not _precedes(head, one)]
+
+
+def next_truncate(events: Sequence[Event]) -> tuple[Event, bool] | None:
+    """The first truncate to deal with, and whether no other table's row must be applied first."""
+    if not (first := next((event for event in events if event.change.is_truncate), None)):
+        return None
+    own = (event for event in events if event.record.partition == first.record.partition)
+    alike = takewhile(lambda event: event.change.origin in ("", first.change.origin), own)
+    last = [event for event in alike if event.change.is_truncate][-1:]
+    return (last[0], True) if last else (first, False)
+
+
+def rewind(head: Head, truncate: Event, offsets_at: Callable[[int], Mapping[int, int]]) -> None:
+    """Move the head past a truncate whose rows are gone."""
+    record, origin = truncate.record, truncate.change.origin
+    offsets = offsets_at(max(record.timestamp - _CLOCK_MARGIN_MS, 0))
+    if len(offsets) > 1:
+        for other in head.origins if origin else ():
+            done = head.applied.get(other, {})
+            head.applied[other] = {n: max(at, done.get(n, 0)) for n, at in head.positions.items()}
+        head.applied.pop(origin, None)
+        place = [record.timestamp, record.partition, record.offset]
+        head.truncates[origin] = [truncate.change.order, *place]
+    head.positions |= {str(n): min(at, head.positions.get(str(n), 0)) for n, at in offsets.items()}
+    head.positions[str(record.partition)] = record.offset + 1
+
+
+def _was_applied(head: Head, event: Event) -> bool:
+    """A tombstone names no table, and the delete before it has done its work."""
+    record, origin = event.record, event.change.origin
+    marks = [head.applied.get(origin, {})] if origin else head.applied.values()
+    return any(record.offset < own.get(str(record.partition), 0) for own in marks)
+
+
+def _precedes(head: Head, event: Event) -> bool:
+    record, change = event.record, event.change
+    if not (truncate := head.truncates.get(change.origin) or head.truncates.get("")):
+        return False
+    order, truncated_ms, partition, offset = truncate
+    if record.partition == partition:
+        return record.offset <= offset
+    return record.timestamp <= truncated_ms + _CLOCK_MARGIN_MS and 0 < change.order <= order
