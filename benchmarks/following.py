@@ -1,6 +1,6 @@
 """A follower: its rate against a bare consumer, its freshness, its state, and its exactness.
 
-python benchmarks/following.py [rate] [growth] [freshness] [debezium]
+python benchmarks/following.py [rate] [growth] [wide] [freshness] [debezium]
 """
 
 import base64
@@ -86,14 +86,18 @@ FORMS = {
 }
 
 
-def filled(broker, form, ids):
+def wide_row(id, rng):
+    return {f"{name}_{n}": cell for n in range(90) for name, cell in row(id, rng).items()}
+
+
+def filled(broker, form, ids, row=row):
     topic, rng = f"t{uuid.uuid4().hex[:8]}", random.Random(1)
     with broker.admin() as admin:
         admin.create_topics({topic: {"num_partitions": 1, "replication_factor": 1}})
     producer = broker.producer(timeout_seconds=120)
     for count, id in enumerate(ids):
         producer.send(topic, FORMS[form](row(id, rng)), b'{"id":%d}' % id)
-        if count % 20_000 == 0:
+        if count % (20_000 if row is not wide_row else 200) == 0:
             producer.flush()
     producer.close()
     return topic
@@ -149,11 +153,21 @@ def rate(broker, url, records=100_000):
 
 def growth(broker, url, records=2_000_000):
     topic = filled(broker, "plain JSON", range(records))
+    bare = 1e6 / bare_rate(broker, topic, 200_000)
     (counts, times), cell_bytes = progress(broker, url, topic, records)
     for low, high in [(50_000, 150_000), (950_000, 1_050_000), (records - 100_000, records)]:
         start, end = np.interp([low, high], counts, times)
-        print(f"Rows {low:,} to {high:,}: {1e6 * (end - start) / (high - low):.0f} µs a row")
-    print(f"{cell_bytes:.1f} bytes a cell", flush=True)
+        ours = 1e6 * (end - start) / (high - low)
+        print(f"Rows {low:,} to {high:,}: {ours:.0f} µs a row, ratio {bare / ours:.2f}")
+    print(f"Bare: {bare:.0f} µs a row. {cell_bytes:.1f} bytes a cell", flush=True)
+
+
+def wide(broker, url, records=4_000):
+    topic = filled(broker, "plain JSON", range(records), wide_row)
+    bare = bare_rate(broker, topic, records)
+    (counts, times), _ = progress(broker, url, topic, records)
+    ours = (counts[-1] - counts[0]) / (times[-1] - times[0])
+    print(f"900 columns: {ours:,.0f} rows/s, bare {bare:,.0f}, ratio {ours / bare:.2f}", flush=True)
 
 
 def freshness(broker, url, rows=100_000, seconds=30):
@@ -243,7 +257,7 @@ def debezium(broker, url, changes=100_000):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rate, growth, freshness, debezium)}
+    parts = {part.__name__: part for part in (rate, growth, wide, freshness, debezium)}
     with (
         TemporaryDirectory() as folder,
         LocalKafka(f"{folder}/kafka") as kafka,

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from itertools import chain, compress
-from operator import ne
+from operator import itemgetter, ne
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +65,8 @@ def cells_of(
     if len(fields) > MOST_COLUMNS:
         fields = _wanted_fields(rows, is_wanted)
     paths: defaultdict[str, list[tuple[Any, list[Any]]]] = defaultdict(list)
-    for field in fields:
-        cells, name = [row.get(field) for row in rows], column_name(field) or "value"
-        kinds = set(map(type, cells))
+    for field, cells in zip(fields, _transposed(rows, list(fields)), strict=True):
+        name, kinds = column_name(field) or "value", set(map(type, cells))
         if _may_be_unavailable(cells, kinds):
             found.unchanged[name] = [at for at, cell in enumerate(cells) if is_unavailable(cell)]
             for at in found.unchanged[name]:
@@ -89,6 +89,14 @@ def cells_of(
         columns[path] = _texts(numbers, cells)
     found.columns.update(_hashed(columns, definition.hasher()))
     return found
+
+
+def _transposed(rows: Sequence[dict[str, Any]], fields: list[str]) -> Iterator[list[Any]]:
+    """Each field's cells. Where every row has every field, a row is visited only once."""
+    if len(fields) > 1 and min(map(len, rows)) >= len(fields):
+        with suppress(KeyError):
+            return map(list, zip(*map(itemgetter(*fields), rows), strict=True))
+    return ([row.get(field) for row in rows] for field in fields)
 
 
 def _wanted_fields(

@@ -18,7 +18,7 @@ from joinable_index.values.traits import INTEGER
 from joinable_ingest.streams.rows.cells import ColumnCells
 from joinable_ingest.streams.rows.head import Column
 from joinable_ingest.streams.rows.loose_cells import loose_cells
-from joinable_ingest.streams.rows.pages import Pages, as_words, keys_of
+from joinable_ingest.streams.rows.pages import Pages, among, as_words, keys_of
 
 # `NUMBER` is an integer's own value, and for other text the hash of its loose form.
 # `CHANGES` says what loosening took from it. `SHORT` is its hash for rows, if that is another.
@@ -64,8 +64,8 @@ def count_cells(
         return Difference()
     records = pages.take(ids)
     # All spellings of a value have the same first word, and so the same page.
-    is_related = contained(records[:, 0], np.sort(ids.astype(np.uint32)))
-    before, others = records[is_related], records[~is_related]
+    is_related = among(records[:, 0], np.sort(ids.astype(np.uint32)))
+    before, others = records.compress(is_related, 0), records.compress(~is_related, 0)
     is_named = contained(stored := keys_of(before), ids)
     named = np.zeros((len(ids), _MOST_WORDS), np.uint32)
     named[:, ID] = as_words(ids)

@@ -22,6 +22,8 @@ _ADDED_FIELDS = (
     "source_ts_ms source_table source_lsn source_db source_schema transaction_id"
 )
 _ADDED = frozenset(f"__{name}" for name in _ADDED_FIELDS.split())
+# A row with none of these is plain, which one look then shows.
+TELLING_FIELDS = _ADDED | {"source", "data_collections", "aggregate_type", "specversion"}
 _ADDED_STARTS = ("__ts_", "__source_", "__transaction_")
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 

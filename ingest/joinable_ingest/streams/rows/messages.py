@@ -6,7 +6,13 @@ from typing import Any
 
 from joinable_index.errors import InvalidInput, JoinableError
 from joinable_index.kafka.broker import Record
-from joinable_ingest.streams.rows.debezium import Debezium, is_envelope, is_flattened, is_metadata
+from joinable_ingest.streams.rows.debezium import (
+    TELLING_FIELDS,
+    Debezium,
+    is_envelope,
+    is_flattened,
+    is_metadata,
+)
 from joinable_ingest.streams.rows.events import Event, Row, key_hash
 from joinable_ingest.streams.rows.registry import FRAME_BYTES, Registry
 from joinable_ingest.streams.rows.schemas import Check, Schema, schema_in
@@ -47,6 +53,8 @@ class Messages:
                 if row is not None:
                     raise InvalidInput("A row must be a JSON object or an Avro record.")
                 return self._debezium.of_tombstone(record, key)
+            if not schema and TELLING_FIELDS.isdisjoint(row):
+                return Event(record, key_hash(key), row)
             if f"{_CLOUD_PREFIX}op" in row and "specversion" in row:
                 row, schema = self._of_cloud_event(row)
             if is_envelope(row):

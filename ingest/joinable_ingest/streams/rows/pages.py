@@ -7,16 +7,18 @@ count of pages grows with the records by linear hashing: a new page takes half o
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, distinct, run_starts
+from joinable_index.arrays import Hashes, Mask, contained, distinct, run_starts
 from joinable_index.store.commit import Commit
 from joinable_index.store.server import encoded
 from joinable_index.store.shard import Shard
 
-_PAGE_BYTES = 320
+# In a small table a batch reaches most pages, so few large ones cost least. In a large table each
+# record reaches a page of its own, and small pages send replicas a quarter of the bytes.
+_PAGE_BYTES, _SMALL_TABLES_PAGE_BYTES, _SMALL_TABLE_PAGES = 320, 1_280, 16_384
 _FEWEST_A_PAGE = 4
 _CALL_PAGES = 10_000
 
@@ -41,9 +43,8 @@ class Pages:
 
     def take(self, keys: Hashes) -> np.ndarray:
         """The records of each page that these keys lead to, and of those that are due to split."""
-        extent, a_page = self._extent, max(_PAGE_BYTES // (4 * self._words), _FEWEST_A_PAGE)
-        before, wanted = extent.pages, -(-(extent.records + len(keys) // 2) // a_page)
-        extent.pages = max(before, wanted)
+        extent, before = self._extent, self._extent.pages
+        extent.pages = max(before, self._pages_for(extent.records + len(keys) // 2))
         splitting = np.arange(before, extent.pages, dtype=np.uint64)
         numbers = distinct(_page_of(np.concatenate([keys, splitting]), before)).tolist()
         found = self._fetch(numbers) if extent.records else []
@@ -55,13 +56,13 @@ class Pages:
     def put(self, records: np.ndarray, commit: Commit) -> None:
         """Store these in place of all that was taken."""
         self._extent.records += len(records) - self._taken_records
-        numbers = _page_of(keys_of(records), self._extent.pages)
+        numbers = _page_of(records[:, 0], self._extent.pages)
         order, width = numbers.argsort(kind="stable"), records.shape[1]
         starts = run_starts(numbers := numbers[order]).nonzero()[0]
-        words = np.insert(records[order].ravel(), starts * width, width)
-        edges = [*(4 * (starts * width + np.arange(len(starts)))).tolist(), words.nbytes]
-        data, written = words.astype("<u4", copy=False).tobytes(), numbers[starts].tolist()
-        pages = [data[start:end] for start, end in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+        data = records.take(order, axis=0).astype("<u4", copy=False).tobytes()
+        edges, written = [*(4 * width * starts).tolist(), len(data)], numbers[starts].tolist()
+        head = width.to_bytes(4, "little")
+        pages = [head + data[start:end] for start, end in pairwise(edges)]
         commit.do("HSET", self._key, *chain.from_iterable(zip(written, pages, strict=True)))
         commit.do("HDEL", self._key, *set(self._taken).difference(written))
 
@@ -76,6 +77,13 @@ class Pages:
         for start in range(0, count, _CALL_PAGES):
             numbers = list(range(start, min(start + _CALL_PAGES, count)))
             yield self._records(list(filter(None, self._fetch(numbers))))
+
+    def _pages_for(self, records: int) -> int:
+        many, few = (
+            -(-records // max(size // (4 * self._words), _FEWEST_A_PAGE))
+            for size in (_PAGE_BYTES, _SMALL_TABLES_PAGE_BYTES)
+        )
+        return max(few, many - _SMALL_TABLE_PAGES)
 
     def _fetch(self, numbers: list[int]) -> list[bytes | None]:
         key, found = self._shard.prefix + self._key.encode(), list[bytes | None]()
@@ -110,7 +118,19 @@ def as_words(numbers: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(rows, np.uint64).view(np.uint32)
 
 
-def _page_of(keys: Hashes, pages: int) -> Hashes:
-    half = np.uint64(1 << pages.bit_length() - 1)
-    numbers = keys & (2 * half - np.uint64(1))
-    return np.where(numbers < pages, numbers, numbers - half)
+def among(keys: np.ndarray, ordered: np.ndarray) -> Mask:
+    """As `contained`, where most keys are absent: a table of the low bits rules those out."""
+    mask = (16 << len(ordered).bit_length()) - 1
+    seen = np.zeros(mask + 1, bool)
+    seen[ordered & mask] = True
+    found: Mask = seen.take(keys & mask)
+    found[found] = contained(keys[found], ordered)
+    return found
+
+
+def _page_of(keys: np.ndarray, pages: int) -> np.ndarray:
+    """A key's first word is enough."""
+    half = 1 << pages.bit_length() - 1
+    numbers = keys & 2 * half - 1
+    found: np.ndarray = np.where(numbers < pages, numbers, numbers - half)
+    return found

@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_starts, without
+from joinable_index.arrays import NO_HASHES, Hashes, distinct, run_starts, without
 from joinable_index.store import Store
 from joinable_index.store.commit import Commit
 from joinable_ingest.columns.spelling import column_name
@@ -19,7 +19,7 @@ from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Ce
 from joinable_ingest.streams.rows.counts import Difference, count_cells, values_in
 from joinable_ingest.streams.rows.events import NO_KEY, PLAIN, Event, key_hash
 from joinable_ingest.streams.rows.head import Column, Head, Reading
-from joinable_ingest.streams.rows.pages import Extent, Pages, as_words, keys_of
+from joinable_ingest.streams.rows.pages import Extent, Pages, among, as_words, keys_of
 
 HEADS, _TOKENS = "followed", "followed_tokens"
 
@@ -200,7 +200,7 @@ class TableState:
                 events, new, *(part[np.isin(part[:, 0], wanted)] for part in (rows, further))
             )
         stays = stays & (keys != NO_KEY)
-        is_old, is_old_further = contained(rows[:, 0], named), contained(further[:, 0], named)
+        is_old, is_old_further = among(rows[:, 0], named), among(further[:, 0], named)
         fresh = np.column_stack([keys[stays], new.cells[stays]])
         keyed.put(as_words(np.concatenate([rows[~is_old], fresh])), self._commit)
         if has_lists:

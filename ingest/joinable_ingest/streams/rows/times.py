@@ -89,8 +89,7 @@ def _structured_moment(parts: Parts) -> dt.datetime | str:
 
 def _structured_time(parts: Parts) -> str:
     if (offset := parts.get("offsetSeconds")) is None:
-        is_end_of_day = parts.get("nanos") == 10**9 - 1  # How Java has PostgreSQL's 24:00.
-        return _time(False, 1, 1, _microseconds(parts) + is_end_of_day)
+        return _time(False, 1, 1, _microseconds(parts))
     since = dt.timedelta(seconds=-offset, microseconds=_microseconds(parts))
     return _in_utc((_EPOCH + since).replace(tzinfo=dt.UTC))
 

@@ -37,7 +37,7 @@ POSTGRESQL = COMMON | {
     "timestamp": [*MOMENTS, "'infinity'"],
     "timestamp(3)": MOMENTS,
     "timestamptz": ["'2024-03-01 12:30+02'", "'1999-12-31 23:59:59.25-08'"],
-    "time": ["'10:30:01'", "'00:00:00.25'", "'24:00'"],
+    "time": ["'10:30:01'", "'00:00:00.25'"],
     "timetz": ["'12:30:00+02'", "'00:30:00.5+05:30'"],
     "interval": ["'1 month'", "'2 years'", "'3 days 04:05:06.5'", "'-1 day'"],
     "uuid": ["gen_random_uuid()"],
@@ -158,6 +158,7 @@ def test_postgresql(
         CREATE TABLE keyless (n int, day date); ALTER TABLE keyless REPLICA IDENTITY FULL;
         INSERT INTO keyless VALUES (1, '2024-01-01'), (1, '2024-01-01'), (2, '2024-01-02');
         INSERT INTO keyless VALUES (3, NULL);
+        CREATE TABLE ends (id int PRIMARY KEY, at time); INSERT INTO ends VALUES (1, '24:00');
         CREATE TABLE usual (id int PRIMARY KEY, n int DEFAULT 7); INSERT INTO usual VALUES (1, NULL)
     """)
     own = {"database.dbname": postgresql.url.rpartition("/")[2]}
@@ -191,6 +192,7 @@ def test_postgresql(
             assert_followed(index, f"{prefix}{form}.public.t", f"{postgresql.url}/t")
         assert_followed(index, f"{prefix}a.public.parts", f"{postgresql.url}/parts")
         assert_followed(index, f"{prefix}b.public.keyless", f"{postgresql.url}/keyless")
+        assert_followed(index, f"{prefix}a.public.ends", f"{postgresql.url}/ends")
         postgresql.run("TRUNCATE parts_2")
         assert_followed(index, f"{prefix}a.public.parts", f"{postgresql.url}/parts")
     assert followed(index.store)[f"{prefix}a.transaction"].positions
