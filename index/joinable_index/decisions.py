@@ -32,7 +32,7 @@ class Ends(NamedTuple):
 
     @classmethod
     def of(cls, link: Any) -> Self:
-        """Of anything with these four fields."""
+        """The ends of a link, or of anything else with these four fields."""
         columns, keys = link.child_columns, link.parent_columns
         if len(columns) > 1:
             columns, keys = zip(*sorted(zip(columns, keys, strict=True)), strict=True)
@@ -104,7 +104,7 @@ class Decision(Serialisable):
 
     @cached_property
     def digest(self) -> str:
-        """It tells this decision from every other on the same link."""
+        """A digest that tells this decision from every other on the same link."""
         return xxh3_128_hexdigest(self.to_bytes())
 
     @property

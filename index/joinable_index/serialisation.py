@@ -59,7 +59,7 @@ def _fields_of(kind: Any) -> list[_Field]:
 
 
 def _converters(kind: Any) -> tuple[Convert | None, Convert | None]:
-    """To JSON and back. They are None for a type that JSON has as it is."""
+    """The functions that turn a type into JSON and back, or None where JSON has it as it is."""
     origin, inner = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
         return _converters(next(one for one in inner if one is not NoneType))

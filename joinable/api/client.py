@@ -211,7 +211,10 @@ class Client(BaseIndex):
 
 
 def _within(signatures: list[Signature], most_hashes: int) -> list[Signature]:
-    """As many of the smallest hashes as the queries topic takes. The longest are cut first."""
+    """Cut signatures to as many of their smallest hashes as the queries topic takes.
+
+    The longest are cut first.
+    """
     left, keep = most_hashes, most_hashes
     for place, length in enumerate(sorted(len(one.hashes) for one in signatures)):
         keep = left // (len(signatures) - place)

@@ -135,7 +135,10 @@ class Index(BaseIndex):
                 self._frames[name] = frame
 
     def flush(self) -> None:
-        """Only a stream that uses the index while it is being read has writes to wait for."""
+        """Wait for writes that are under way.
+
+        Only a stream that uses the index while it is being read has writes to wait for.
+        """
         if buffer := getattr(self._thread, "buffer", None):
             buffer.drain()
 

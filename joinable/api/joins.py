@@ -45,7 +45,10 @@ def join(
     sources: Sequence[Given] = (),
     **reading: Any,
 ) -> JoinReport:
-    """Unless both tables are in the index, they are put into one of their own for the while."""
+    """Join two tables, and report what matched.
+
+    Unless both tables are in the index, they are put into one of their own for the while.
+    """
     if draft_mapping and os.path.lexists(draft_mapping):
         raise InvalidInput(f"{draft_mapping} exists, and may have been corrected. Give a new name.")
     given = {"child": child, "parent": parent}

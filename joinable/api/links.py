@@ -62,7 +62,9 @@ class LinkQuestions(ABC):
         around: str | None = None,
         copies: bool = False,
     ) -> Relationships:
-        """As `relationships`, with the warnings and broken links, and on request the copies."""
+        """The links of `relationships`, with the warnings and broken links, and on request the
+        copies.
+        """
         return self._ask(RelationshipsRequest(tables, around, least_confidence, copies))
 
     def join_path(
@@ -159,7 +161,9 @@ class LinkQuestions(ABC):
         return self.verification(file).broken
 
     def verification(self, file: File | None = None) -> Verification:
-        """As `verify`, with how many links were checked and the sure ones that a file lacks."""
+        """The broken links of `verify`, with how many were checked and the sure ones that a file
+        lacks.
+        """
         return self._ask(VerifyRequest(None if file is None else _joins_in(file)))
 
     @abstractmethod

@@ -26,7 +26,10 @@ def verified(
     timeout_seconds: float | None = None,
     planned: list[str] | None = None,
 ) -> Verification:
-    """With a list for what is `planned`, that gets the statements, and none is sent."""
+    """Count a joins file's links in their databases.
+
+    A list for what is `planned` gets the statements, and then none is sent.
+    """
     selection = Selection(views=True, scan=Scan.of(statement_timeout=timeout_seconds))
     with ExitStack() as opened:
         databases = [_listed(url, selection, opened) for url in urls]

@@ -76,7 +76,10 @@ def names_beside(taken: Sequence[str], names: Sequence[str], table: str) -> list
 def parent_cells(
     parent: Sequence[Any], matches: Matches, size: int, *, as_lists: bool
 ) -> list[Any]:
-    """Where a row may have several keys, it gets a list of each column, in their order."""
+    """The parent's cells for each of the child's rows.
+
+    Where a row may have several keys, it gets a list of each column, in their order.
+    """
     rows, owners = matches.rows, matches.keys.owners
     if as_lists:
         is_key = matches.keys.hashes != 0

@@ -109,7 +109,7 @@ def _repeats(cells: Any) -> bool:
 
 
 def _for_parquet(batch: Any) -> Any:
-    """It has no type for intervals and unions, which become text."""
+    """A batch in types that Parquet has. Intervals and unions become text."""
     columns = (
         _as_cells(cells) if _lacks_type(str(cells.type)) else cells for cells in batch.columns
     )

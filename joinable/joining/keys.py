@@ -65,7 +65,7 @@ class Values(NamedTuple):
         return found[self.codes]
 
     def times(self) -> Counts:
-        """In microseconds. A time with no zone is taken to be in UTC."""
+        """The cells as microseconds. A time with no zone is taken to be in UTC."""
         found: Counts = np.array(list(map(_time_of, self.texts.to_pylist())), np.int64)[self.codes]
         return found
 

@@ -63,7 +63,10 @@ def apply(pairs: Sequence[Pair], path: Path, matcher: Matcher) -> None:
 
 
 def draft(path: Path, unmatched: Sequence[Unmatched]) -> None:
-    """It never replaces a file, in which someone may have corrected the pairs."""
+    """Write a mapping file of the likeliest partners.
+
+    It never replaces a file, in which someone may have corrected the pairs.
+    """
     rows = ((one.value, one.partner or "", one.rows, one.similarity or "") for one in unmatched)
     try:
         with path.open("x", encoding="utf-8-sig", newline="") as file:

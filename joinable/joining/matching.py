@@ -54,7 +54,7 @@ class _Sorted:
         self.has_repeats = bool((self._sizes[self._hashes != 0] > 1).any())
 
     def runs(self, hashes: Hashes) -> tuple[Counts, Counts]:
-        """Where each begins in `order`, and its length, which is 0 for no run."""
+        """Where each hash's run begins in `order`, and its length, which is 0 for no run."""
         if not len(self._hashes):
             return np.zeros(len(hashes), np.int64), np.zeros(len(hashes), np.int64)
         at = np.empty(len(hashes), np.int64)
@@ -88,7 +88,7 @@ class Matcher:
             self._spellings = self._by_spelling()
 
     def hashes_of(self, texts: list[str], *, of_parent: bool) -> Hashes:
-        """Of some keys of one column, as they would be in the child or the parent."""
+        """The hashes of some keys of one column, as they would be in the child or the parent."""
         end = self._plan.parent if of_parent else self._plan.child
         values = Values(text_array([text.strip() for text in texts]), np.arange(len(texts)), None)
         return self._hashed([values], end)
@@ -185,7 +185,7 @@ class Matcher:
 
 
 def _by_row(values: Values, size: int) -> Values:
-    """For a key of several columns, each of which must have at most one value in a row."""
+    """One column of a key of several, with a value for each row. A list is refused."""
     if values.owners is None:
         return values
     if (np.diff(values.owners) == 0).any():

@@ -18,7 +18,9 @@ class Unmatched:
 
 @dataclass(frozen=True, slots=True)
 class JoinReport(Serialisable):
-    """Of the child's `rows`, some are `matched`, some are `empty`, and the rest found no parent.
+    """How a join went.
+
+    Of the child's `rows`, some are `matched`, some are `empty`, and the rest found no parent.
 
     A row is empty if it has no key, or refers to another table. `ambiguous` counts the matched rows
     that several parents fitted, and `mapped` those that matched by the mapping file. `unmatched`

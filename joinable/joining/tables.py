@@ -66,7 +66,9 @@ class Tables:
 
     @contextmanager
     def item_of(self, end: End) -> Iterator[tuple[Item, str]]:
-        """With the rest of the table's id, where the item holds several tables."""
+        """The item that holds a table, with the rest of the table's id where the item holds
+        several.
+        """
         failures: list[Unreadable] = []
         for source, known_as in self._candidates(end):
             with closing(source):

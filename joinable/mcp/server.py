@@ -42,7 +42,7 @@ _INSTRUCTIONS = (
 
 
 def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:
-    """Unless it `may_decide`, no tool changes anything."""
+    """The MCP server for an index. Unless it `may_decide`, no tool changes anything."""
     server = MCPServer(
         "joinable", instructions=_INSTRUCTIONS, version=version("joinable"), log_level="WARNING"
     )
@@ -121,7 +121,7 @@ def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:
 
 
 def _described(index: Index, schema: TableSchema) -> Answer:
-    """With its tags, and the id of each column, which a search takes."""
+    """A table's schema with its tags, and with the id of each column, which a search takes."""
     stored, described = asdict(stored_table(index.store, schema.table)), schema.to_dict()
     typed = {one["column"]: one for one in described["columns"]}
     columns = [typed.get(one["column"], {}) | one for one in stored["columns"]]

@@ -11,7 +11,9 @@ log = logging.getLogger(__name__)
 
 
 class Periodic:
-    """With `vital`, the process is not ready while the action fails.
+    """Runs an action again and again.
+
+    With `vital`, the process is not ready while the action fails.
 
     An action may return the seconds to wait before the next time.
     """

@@ -27,7 +27,10 @@ _HEADERS = {
 
 
 class Guard:
-    """It runs on the event loop alone, so its count needs no lock."""
+    """Admits requests to the HTTP server, or refuses them.
+
+    It runs on the event loop alone, so its count needs no lock.
+    """
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access

@@ -63,7 +63,9 @@ def error_reply(error: JoinableError) -> Response:
 
 
 def schema_of(message: type[BaseModel]) -> dict[str, Any]:
-    """With its definitions written out, since a reference would not reach them within OpenAPI."""
+    """A message's JSON Schema with its definitions written out, since a reference would not reach
+    them within OpenAPI.
+    """
     schema = message.model_json_schema()
     definitions = schema.pop("$defs", {})
 

@@ -34,7 +34,7 @@ def checking(check: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def holding(lock: threading.Lock) -> Iterator[None]:
-    """As `with lock`, but the wait can be cancelled."""
+    """Hold a lock, with a wait that can be cancelled."""
     while not lock.acquire(timeout=0.05):
         checkpoint()
     try:

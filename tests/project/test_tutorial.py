@@ -27,9 +27,11 @@ def words(text):
     return re.sub(r" in [\d.]+ s\.", "", text).split()
 
 
-def output_of(command, folder):
+def output_of(command, folder, typed=""):
     variables = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=folder, env=variables, capture_output=True, text=True, input=typed
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -41,7 +43,10 @@ def assert_prints_what_is_shown(page, folder):
         if command.startswith("cd "):
             folder /= command[3:]
         else:
-            assert words(output_of(["sh", "-c", command], folder)) == words(shown), command
+            typed = "".join(re.findall(r"q quit: (.\n)", shown))
+            said = " ".join(words(output_of(["sh", "-c", command], folder, typed)))
+            parts = (" ".join(words(part)) for part in shown.split("...\n"))  # Lines left out.
+            assert re.fullmatch(".*".join(map(re.escape, parts)), said), (command, said)
     [program] = blocks(page, "python")
     comments = re.findall(r"(?:^|print.*  )# (.*)", program, re.M)
     assert output_of([BIN / "python", "-c", program], folder).splitlines() == comments

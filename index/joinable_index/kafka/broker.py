@@ -101,7 +101,7 @@ class Broker:
 
     @property
     def own_topics(self) -> list[str]:
-        """Those that every client and worker needs."""
+        """The topics that every client and worker needs."""
         return list(self._topic_configs(()))
 
     def group(self, role: str, index_name: str) -> str:
@@ -159,7 +159,10 @@ class Broker:
             self.topic_ids(admin, reply_topics)
 
     def create_relationships_topic(self) -> str:
-        """Only a monitor needs it. It keeps each link's last event for ever, and all for a week."""
+        """Create the topic of links' events, which only a monitor needs.
+
+        It keeps each link's last event for ever, and all for a week.
+        """
         wishes = {"cleanup.policy": ["compact"], "min.compaction.lag.ms": [str(7 * 86_400_000)]}
         with self.admin() as admin:
             self._ids_of(admin, {self.relationships_topic: wishes})

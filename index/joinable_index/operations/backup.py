@@ -85,7 +85,9 @@ def _kind_of(values: object, decision: Decision | None) -> str:
 
 
 def _positions_to_resume(store: Store) -> dict[str, int]:
-    """Before the first piece of each split domain that was under way."""
+    """Where to read each log from after a restore: before the first piece of any split domain that
+    was under way.
+    """
     before, positions, after = store.each(open_uploads), store.positions(), store.each(open_uploads)
     for log, offset in (start for own in before + after for start in own.values()):
         positions[log] = min(offset, positions.get(log, 0))

@@ -8,7 +8,10 @@ _LEASE_MS = 5_000
 
 
 class Lease:
-    """It lapses if its holder does not take it again within five seconds."""
+    """The right to do a job that only one process may do.
+
+    It lapses if its holder does not take it again within five seconds.
+    """
 
     def __init__(self, store: Store, job: str) -> None:
         self._shard, self._job, self._name = store.shards[0], job, secrets.token_hex(8)

@@ -63,7 +63,7 @@ class Bundle(Segment):
         return self._names.take(places, axis=0)
 
     def view(self, listed: Mapping[str, View]) -> View:
-        """With the pieces that count in these views, which are by their segments' names."""
+        """A view of the bundle in which only the pieces count that count in these segments' views."""
         alive = np.zeros(len(self.pieces), bool)
         for name, first in self.firsts.items():
             if view := listed.get(name):

@@ -60,7 +60,7 @@ class Cache:
                 self._remove((segment, part))
 
     def load_later(self, load: Callable[[], object]) -> None:
-        """In the background, unless another load is under way. A failure costs only time."""
+        """Run a load in the background, unless another is under way. A failure costs only time."""
 
         def quietly() -> None:
             with suppress(JoinableError):

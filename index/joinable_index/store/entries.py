@@ -54,12 +54,12 @@ class Entry(NamedTuple):
 
     @property
     def profile(self) -> Profile | None:
-        """Without the facts that are stored apart."""
+        """The domain's profile, without the facts that are stored apart."""
         return profile_from(self.stored_profile, self.size)
 
     @property
     def listing(self) -> bytes | None:
-        """Its member of the sorted set `columns`, if it is a table's."""
+        """The domain's member of the sorted set `columns`, if it is a table's column."""
         table = self.labels.table
         if not table or not self.serial:
             return None

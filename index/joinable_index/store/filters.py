@@ -23,7 +23,10 @@ _MOST_CACHE_SHARE = 0.55  # With the room to grow, and the bundles, that is near
 
 
 def filter_of(keys: Hashes) -> Hashes:
-    """It fills whole pages, so that their count tells its length."""
+    """The filter of a segment's keys.
+
+    It fills whole pages, so that their count tells its length.
+    """
     words = np.zeros(-(-len(keys) // (_KEYS_A_WORD * PAGE_WORDS)) * PAGE_WORDS, np.uint64)
     for start in range(0, len(keys), _BLOCK):
         lows, bits = _parts_of(keys[start : start + _BLOCK])
@@ -64,7 +67,10 @@ class FilterCache:
         self._starts: dict[str, int] = {}
 
     def filters(self, lengths: Mapping[str, int], load: Callable[[str], Hashes]) -> Filters | None:
-        """Of the segments with these names, as far as there is room. None if none has one."""
+        """The filters of the segments with these names, as far as there is room.
+
+        None if none has one.
+        """
         room, kept = int(_MOST_CACHE_SHARE * self._cache.budget_bytes) // 8, {}
         for name, length in lengths.items():
             if 0 < length <= room:

@@ -85,7 +85,7 @@ def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False)
 
 
 def profile_from(data: bytes | None, size: int, facts: bytes | None = None) -> Profile | None:
-    """None where a domain of this size has no profile."""
+    """A stored profile, or None where a domain of this size has none."""
     if not data:
         return None
     [stored] = np.frombuffer(data, STORED, 1).tolist()

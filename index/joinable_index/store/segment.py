@@ -32,7 +32,10 @@ class Damaged(Unavailable):
 
 
 class Segment:
-    """Its `name` ends in the number of its pages."""
+    """A stored batch of domains, which never changes.
+
+    Its `name` ends in the number of its pages.
+    """
 
     def __init__(self, name: str, fetch: Fetch, cache: Cache, pages: Sequence[bytes] = ()) -> None:
         """Whoever has just written the segment gives its pages."""
@@ -66,7 +69,7 @@ class Segment:
         return bool(self._directory.pages[part])
 
     def places_of(self, serials: Counts) -> Counts:
-        """Where this segment has pieces of these domains."""
+        """The places at which this segment has pieces of these domains."""
         if not len(self.pieces):
             return NO_COUNTS
         order, ordered = self._by_serial

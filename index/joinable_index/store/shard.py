@@ -148,7 +148,7 @@ class Shard(Keyspace):
         return segment
 
     def stored_segment(self, name: str) -> Segment:
-        """As the server has it, whatever this process remembers."""
+        """A segment as the server has it, whatever this process remembers."""
         return Segment(name, self._pages, Cache(0))
 
     def forget(self, segments: Iterable[str]) -> None:
@@ -175,7 +175,7 @@ class Shard(Keyspace):
         return self.read(lambda snapshot: snapshot.partitions)
 
     def entries(self, ids: Sequence[str]) -> list[Entry]:
-        """Those that exist, tombstones included."""
+        """The entries of those ids that exist, tombstones included."""
         stored = zip(ids, self.fields("entries", ids), strict=True)
         return [Entry.from_bytes(id, data) for id, data in stored if data]
 
@@ -184,7 +184,7 @@ class Shard(Keyspace):
         return [Entry.from_bytes(id.decode(), data) for id, data in stored]
 
     def decisions(self) -> Mapping[str, Decision]:
-        """By their ids. It is the very same mapping until there is a new decision."""
+        """The decisions by their ids. It is the very same mapping until there is a new decision."""
         [sign], (seen, decided) = self.state_fields(keys.DECISIONS), self._decided
         if sign != seen:
             stored = self.whole_hash(keys.DECISIONS).items()
@@ -265,7 +265,9 @@ class Shard(Keyspace):
 
 
 def numbers_in(snapshot: Snapshot, entries: Sequence[Entry]) -> dict[str, int]:
-    """By id and in ascending order, for the domains that the snapshot has at the same revision."""
+    """The numbers of the domains that the snapshot has at the same revision, by id and in ascending
+    order.
+    """
     ids = {(entry.serial, entry.revision): entry.id for entry in entries}
     serials = np.array([entry.serial for entry in entries], np.int64)
     numbers = snapshot.heads_among(snapshot.pieces_of(serials))

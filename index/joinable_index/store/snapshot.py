@@ -159,7 +159,7 @@ class Snapshot:
 
     @cached_property
     def largest(self) -> int:
-        """No domain is larger."""
+        """A size that no domain exceeds."""
         return max((view.held.upper for view in self.views), default=0)
 
     @cached_property

@@ -51,7 +51,10 @@ class LogGap(Unavailable):
 
 
 class Writer:
-    """Unless it is `counting`, its writes are left out of the index's figures."""
+    """Applies changes to one shard.
+
+    Unless it is `counting`, its writes are left out of the index's figures.
+    """
 
     def __init__(self, shard: Shard, merger: Merger, *, counting: bool = True) -> None:
         self._shard, self._merger, self._counting = shard, merger, counting
@@ -135,7 +138,10 @@ class Writer:
     def _with_values(
         self, snapshot: Snapshot, changes: Sequence[Change], entries: dict[str, Entry]
     ) -> dict[str, State]:
-        """Where a further piece will do, only the values that the changes name are looked up."""
+        """The domains' states with the values that their changes need.
+
+        Where a further piece will do, only the values that the changes name are looked up.
+        """
         named: defaultdict[str, list[Signature]] = defaultdict(list)
         for change in changes:
             named[change.id] += filter(None, (change.signature, change.removed))

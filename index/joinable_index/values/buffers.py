@@ -58,7 +58,7 @@ class Texts(NamedTuple):
 
     @classmethod
     def of_list(cls, cells: list[Any]) -> Self | None:
-        """None unless all are text, and none of it is empty or has a NUL."""
+        """A list's cells as buffers, or None unless all are text that is not empty and has no NUL."""
         try:
             data = "\0".join(cells).encode()
         except (TypeError, UnicodeEncodeError):
@@ -139,7 +139,7 @@ class Texts(NamedTuple):
 
 
 def places_of(pair: bytes, data: bytes) -> Counts:
-    """Where two bytes stand in a row, in no particular order."""
+    """The places where two bytes stand in a row, in no particular order."""
     word = int.from_bytes(pair, "little")
     halves = (np.frombuffer(data, "<u2", (len(data) - at) // 2, at) for at in (0, 1))
     return np.concatenate([2 * (own == word).nonzero()[0] + at for at, own in enumerate(halves)])

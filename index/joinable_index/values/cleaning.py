@@ -13,7 +13,7 @@ _INVISIBLE = (
     "\u2066\u2067\u2068\u2069\u206a\u206b\u206c\u206d\u206e\u206f\ufe0e\ufe0f\ufeff"
 )
 _FILLERS = "\u3164\uffa0"
-_JOINERS = "\u200c\u200d\u180e"
+JOINERS = "\u200c\u200d\u180e"
 _WIDTHS = {
     code: chr(int(parts[1], 16))
     for code in range(0xFF00, 0xFFEF)
@@ -22,9 +22,9 @@ _WIDTHS = {
 _PLAIN = _WIDTHS | dict.fromkeys(map(ord, _INVISIBLE), "") | dict.fromkeys(map(ord, _FILLERS), " ")
 _ASCII_BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 _WIDE_SPACES = "\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
-_ODDITIES = f"{_INVISIBLE}{_FILLERS}{_JOINERS}{_WIDE_SPACES}\uff01-\uffee"
+_ODDITIES = f"{_INVISIBLE}{_FILLERS}{JOINERS}{_WIDE_SPACES}\uff01-\uffee"
 _has_oddity = re.compile(f"[{_ODDITIES}]").search
-_has_joiner = re.compile(f"[{_JOINERS}]").search
+_has_joiner = re.compile(f"[{JOINERS}]").search
 # Arabic and its neighbours, the scripts of India, Myanmar, Khmer and Mongolian.
 _is_shaped = re.compile("[\u0600-\u0dff\u1000-\u109f\u1780-\u18af\ufb50-\ufdff\ufe70-\ufefc]").match
 _is_emoji = re.compile("[\u2190-\u2bff\U0001f000-\U0001faff]").match
@@ -97,10 +97,10 @@ def _plain_uuid(text: str) -> str:
 def _without_idle_joiners(text: str) -> str:
     """A joiner is spelling after a virama, between letters that it shapes, and inside an emoji."""
     text = unicodedata.normalize("NFD", text)
-    bases = ["", *(c for c in text if c not in _JOINERS and not unicodedata.combining(c)), ""]
+    bases = ["", *(c for c in text if c not in JOINERS and not unicodedata.combining(c)), ""]
     kept, at, after_virama = [], 0, False
     for character in text:
-        if character in _JOINERS:
+        if character in JOINERS:
             sides = bases[at : at + 2]
             in_emoji = character == "\u200d" and all(map(_is_emoji, sides))
             if not (after_virama or in_emoji or all(map(_is_shaped, sides))):

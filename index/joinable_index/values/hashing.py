@@ -58,7 +58,7 @@ def cell_hashes(
 
 
 def _hashes_of(cells: list[Any] | Texts, seed: int, rules: Rules) -> Hashes:
-    """In no particular order."""
+    """The hashes of some cells' values, in no particular order."""
     if isinstance(cells, Texts):
         hashes, plain = cells.hashed(seed, rules.keep_case)
         others = cells.decoded(~plain)

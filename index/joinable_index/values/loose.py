@@ -80,7 +80,7 @@ class Loose(NamedTuple):
         return bool(self.prefix_chars or self.marks or self.zeros)
 
     def cut(self, *, is_key: bool) -> Self | None:
-        """As it is stored, which it is only if it differs from the column and has values."""
+        """The loose form as it is stored, or None unless it has values and differs from the column."""
         kept = self.hashes[: KEY_HASHES if is_key else OTHER_HASHES]
         return self._replace(hashes=kept) if self.changes_cells and len(kept) else None
 
@@ -145,7 +145,9 @@ class LooseSampler:
         return not self._is_hopeless and any(run.changes_cells for run, _ in self._runs)
 
     def sample(self, distinct_cells: int, *, is_key: bool) -> Loose | None:
-        """None where the loose form is the column's own, or the column is prose or costs much."""
+        """The column's loose form, or None where that is the column's own, or the column is prose
+        or costs much.
+        """
         if not self.changes_cells:
             return None
         runs = [with_prefix if self._prefix else bare for with_prefix, bare in self._runs]
@@ -168,7 +170,7 @@ def is_worth_loosening(cells: int, chars: int, is_ascii: bool) -> bool:
 
 
 def without_marks(text: str) -> tuple[str, str]:
-    """Without accents, punctuation and spaces; and the marks that went."""
+    """The text without accents, punctuation and spaces, and the marks that went."""
     return _replaced(text, marks := marks_in(text)), marks
 
 
@@ -224,7 +226,7 @@ def _replaced(text: str, marks: str) -> str:
 
 
 def _hashes_in(text: str) -> Hashes:
-    """Of cells between `END`s, some of which may have become empty."""
+    """The hashes of the cells between `END`s, some of which may have become empty."""
     if len(text) < 2**13 or END * 2 in text:
         return hashed(text.split(END))
     data = text[1:].encode(errors="surrogatepass")

@@ -47,7 +47,7 @@ class Packed(Set[str]):
 
     @cached_property
     def text(self) -> str:
-        """As `joined` gives it."""
+        """The cells as one text, as `joined` gives it."""
         return joined(self.to_list()) if self._holds_ends else self.data.decode()
 
     @cached_property
@@ -89,7 +89,7 @@ class Packed(Set[str]):
         return (self.part(at, at + _PIECE_CELLS) for at in range(0, len(self) or 1, _PIECE_CELLS))
 
     def chunks(self) -> Iterator[Texts]:
-        """For hashing. No cell may be empty."""
+        """The cells in pieces, for hashing. No cell may be empty."""
         return (Texts(one.data, one.starts, one.stops) for one in self.pieces() if len(one))
 
     def holders_of(self, pair: bytes) -> Counts:

@@ -70,7 +70,7 @@ class Place(NamedTuple):
 
     @classmethod
     def of_path(cls, path: str) -> Self:
-        """For a table that is no database's, and so has no schema."""
+        """The place of a table that is in no database, and so has no schema."""
         source, _, name = path.rpartition("/")
         return cls(source, "", name)
 
@@ -137,7 +137,7 @@ class Profile:
         return max(self.rows - self.nulls - self.normalised, 0) if self.normalised else None
 
     def without_facts(self) -> Self:
-        """With only what a search judges a column by."""
+        """The profile with only what a search judges a column by."""
         kept = (one.name for one in fields(self) if one.name not in FACTS)
         return self.__class__(**{name: getattr(self, name) for name in kept})
 

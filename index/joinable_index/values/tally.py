@@ -89,7 +89,7 @@ class Tally(NamedTuple):
         return type(self)(keys, *others)._summed()
 
     def _summed(self) -> Self:
-        """With the neighbours that have one key made one."""
+        """The tally with neighbours of one key added together."""
         keys, counts, traits, tags = self
         if (is_first := run_starts(keys)).all():
             return self
@@ -110,7 +110,7 @@ class Tally(NamedTuple):
         return int(counts[0]) * len(counts) if _is_uniform(counts) else int(counts.sum())
 
     def by_value(self) -> "Tally":
-        """With the hashes of values for keys, so that a value's spellings are one."""
+        """The tally keyed by the hashes of values, so that a value's spellings count as one."""
         if _is_uniform(self.tags) and not self.tags[0]:
             return self
         none = uniform(0, len(self.keys))
@@ -155,7 +155,7 @@ class Runs:
         return self._runs[0] if self._runs else None
 
     def pop(self) -> Tally | None:
-        """As `merged`, and none is left."""
+        """Take out the merged tally, and leave none."""
         return self.merged() and self._runs.pop()
 
 

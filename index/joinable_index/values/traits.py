@@ -119,7 +119,10 @@ def _plain_traits(cells: Packed) -> tuple[Traits, np.ndarray]:
 
 
 def _with_untitled(marks: np.ndarray) -> np.ndarray:
-    """In title case a capital follows no letter, and a small letter follows one."""
+    """Add the mark of text that is not in title case.
+
+    In title case a capital follows no letter, and a small letter follows one.
+    """
     is_letter = marks & (_UPPER | _LOWER) > 0
     is_wrong = marks & _LOWER > 0
     is_wrong[1:] ^= is_letter[1:] & is_letter[:-1]

@@ -68,7 +68,9 @@ def _up_to_16(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words
 
 
 def _up_to_96(words: Words, starts: Counts, lengths: Counts, seed: int) -> Words:
-    """For texts that all need the same number of steps, of 16 bytes from either end."""
+    """Hash texts of up to 96 bytes that all need the same number of steps, of 16 bytes from either
+    end.
+    """
     total, stops = lengths.view(np.uint64) * _PRIMES[0], starts + lengths
     pairs = np.ndarray(len(words) - 8, "V16", words.base, strides=(1,))
     for step in range(0, (int(lengths[0]) + 1) // 2, 16):

@@ -55,7 +55,7 @@ def offsets_of(texts: Any) -> Counts:
 
 
 def lengths_of(texts: Any) -> Counts:
-    """In bytes."""
+    """The length of each cell, in bytes."""
     if not len(texts):
         return NO_COUNTS
     offsets = offsets_of(texts)

@@ -144,7 +144,7 @@ class Body:
         return batch.slice(slice(at, at + 1))[0]
 
     def _number(self, at: int) -> int:
-        """Of a held row, among all the filled ones."""
+        """The number of a held row among all the filled ones."""
         number = self._next_number - self._held_rows + at
         for repeat in reversed(self._left_out.get("repeat", ())):
             number -= repeat >= number

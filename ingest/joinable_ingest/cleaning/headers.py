@@ -155,7 +155,9 @@ def _is_filled(cell: str) -> bool:
 
 
 def _is_varied(row: Sequence[str], below: Rows) -> bool:
-    """With little else to go by, a row of names must share no cell with the columns below it."""
+    """Whether a row shares no cell with the columns below it, which marks a header where little
+    else does.
+    """
     cells = [(at, cell.strip()) for at, cell in enumerate(row)]
     return all(cell and cell not in _column(below, at) for at, cell in cells)
 

@@ -146,7 +146,9 @@ class _Prepared(NamedTuple):
 
 
 def _prepared(title: str, cells: Set[str], dialect: Dialect) -> _Prepared | None:
-    """None where a glance shows words, among which `_shaped` would find no figures."""
+    """A column made ready for finding its spelling, or None where a glance shows words and no
+    figures.
+    """
     glance = _glance(cells, _SHORT_GLANCE_CELLS)
     if may_need_cleaning("|".join(glance)):
         glance = list(map(cleaned, glance))

@@ -59,7 +59,7 @@ def as_text(cells: Any) -> Any:
 
 
 def plain_numbers(texts: Any) -> Any:
-    """Without exponents and needless zeros."""
+    """Numbers' text without exponents and needless zeros."""
     odd = pc.invert(pc.ascii_is_decimal(pc.replace_substring(pc.ascii_ltrim(texts, "-"), ".", "")))
     short = pc.ascii_rtrim(pc.ascii_rtrim(texts, "0"), ".")
     plain = pc.if_else(pc.match_substring(texts, "."), short, texts)

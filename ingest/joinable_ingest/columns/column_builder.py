@@ -48,7 +48,10 @@ _WITNESSES = 1_000
 
 
 class ColumnBuilder:
-    """With `cuts`, a cell over the limit is left out, since its owner cannot well shorten it."""
+    """Gathers one column's cells, batch by batch.
+
+    With `cuts`, a cell over the limit is left out, since its owner cannot well shorten it.
+    """
 
     def __init__(self, title: str, dialect: Dialect, hasher: Hasher, *, cuts: bool) -> None:
         self.title, self.type, self.saved, self.was_cut = title, "", 0, False

@@ -198,7 +198,7 @@ def _count_integers(ending: _Ending, hasher: Hasher, each: Map) -> None:
 def _column(
     ending: _Ending, table: Table, dialect: Dialect, hasher: Hasher
 ) -> tuple[Column, Profile, Loose | None] | None:
-    """None if it has no value."""
+    """A finished column with its profile and loose form, or None if it has no value."""
     builder, values = ending.builder, ending.values
     if not (tally := builder.tallies.pop()):
         return None

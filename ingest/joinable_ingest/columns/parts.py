@@ -113,7 +113,7 @@ def _coded(array: Any, mostly_differ: bool) -> tuple[Any, np.ndarray]:
 
 
 def _hashable(cells: Any) -> Any:
-    """In a type that Arrow can tell apart and pick from."""
+    """The cells in a type that Arrow can tell apart and pick from."""
     if (kind := cells.type) == TEXT:
         return cells
     if pa.types.is_decimal(kind) and kind.byte_width < pa.decimal128(1).byte_width:

@@ -12,7 +12,7 @@ import numpy as np
 from joinable_index.arrays import distinct
 from joinable_index.values import traits
 from joinable_index.values.cells import HashedCells
-from joinable_index.values.cleaning import cleaned
+from joinable_index.values.cleaning import JOINERS, cleaned
 from joinable_index.values.packed import END, Packed
 from joinable_index.values.profiles import Profile
 from joinable_index.values.storage import Quirks
@@ -41,7 +41,6 @@ _FLOAT_DIGITS = 15
 _clusters = re.compile("[^\0][\u0300-\u036f\u1160-\u11ff\u3099\u309a]+").findall
 _is_long_hex = re.compile(r"(?:[0-9a-f]{2}){8,}").fullmatch
 _is_high_hex = re.compile(r"(?:[0-7][0-9a-f])*[89a-f][0-9a-f](?:[0-9a-f]{2})*").fullmatch
-_JOINERS = "\u200c\u200d\u180e"
 _BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 
 
@@ -83,7 +82,7 @@ class QuirkSampler:
         trait = _KIND_TRAITS.get(profile.kind, 0)
         flags.update(["strays"] * any(trait & ~shared for shared in self._shared_traits))
         # A joiner that normalisation has kept is a part of its word or emoji.
-        kept = "" if "spaced" in profile.spelling else _JOINERS
+        kept = "" if "spaced" in profile.spelling else JOINERS
         marks = sorted(filter(_is_hidden, self.marks - {*kept}))
         flags.update(["many-marks"] * (len(marks) > _MOST_MARKS))
         shapes = sorted(map(bytes.decode, self._shapes))

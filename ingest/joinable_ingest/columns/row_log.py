@@ -54,7 +54,7 @@ class Noted(NamedTuple):
         return type(self)(self.first + skipped, step, cells)
 
     def through(self, numbers: np.ndarray, blank: int) -> Self:
-        """With each cell's place replaced by the number there, and -1 by `blank`."""
+        """The log with each cell's place replaced by the number there, and -1 by `blank`."""
         table = np.empty(len(numbers) + 1, numbers.dtype)
         table[:-1], table[-1] = numbers, blank
         return type(self)(self.first, self.step, table.take(self.cells))

@@ -96,7 +96,7 @@ class Table:
         return replace(self, name=name, columns=columns)
 
     def laid_out(self, **changes: Any) -> "Table":
-        """With these fields of its layout changed."""
+        """The table with these fields of its layout changed."""
         if not self.columns or not (profile := self.columns[0].profile) or not profile.layout:
             return self
         profile = replace(profile, layout=replace(profile.layout, **changes))

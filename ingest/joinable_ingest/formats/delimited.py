@@ -78,7 +78,10 @@ def read_value_list(file: BinaryIO, name: str, dialect: Dialect) -> Iterator[Tab
 
 
 def _note_layout(builder: TableBuilder, text: Lines, rows: "_Rows", grid: Grid, skip: int) -> None:
-    """Only an irregular file needs its columns named, and its rows counted."""
+    """Note how the file is laid out, for SQL.
+
+    Only an irregular file needs its columns named, and its rows counted.
+    """
     names, flags = column_names([column.title for column in grid.columns]), rows.flags
     for at, column in enumerate(grid.columns):
         column.quirks.flags.update(["indented"] * (at in rows.indents or "indented" in flags))
@@ -174,7 +177,10 @@ class _Rows:
             grid.add_rows(self.until(last_line + (block[-1] != "\n")))
 
     def _next_block(self) -> str:
-        """Where the quotes are odd in number, the last cell probably goes on."""
+        """The next block of whole lines.
+
+        Where the quotes are odd in number, the last cell probably goes on.
+        """
         parts = [self._text.take(_BLOCK_CHARS)]
         if len(parts[0]) >= _BLOCK_CHARS and parts[0].count('"') % 2:
             for line in islice(self._text, _MOST_QUOTED_LINES):

@@ -19,7 +19,10 @@ def quotes_are_regular(block: str, delimiter: str) -> bool:
 
 
 def flags_of(block: str, delimiter: str) -> set[str]:
-    """For a layout. A cell is `indented` if a space comes before it, or before its quote."""
+    """The irregularities of a block, for its layout.
+
+    A cell is `indented` if a space comes before it, or before its quote.
+    """
     flags = set[str]()
     is_regular = quotes_are_regular(block, delimiter)
     if is_regular and f"{delimiter} " not in block and "\n " not in f"\n{block}":

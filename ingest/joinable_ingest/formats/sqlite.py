@@ -42,7 +42,10 @@ def read_sqlite(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
 
 
 def _address(path: Path) -> str:
-    """Even a reader leaves files beside a database in WAL mode, unless told it is at rest."""
+    """The URI by which to open a database without writing.
+
+    Even a reader leaves files beside a database in WAL mode, unless told it is at rest.
+    """
     path = path.resolve()
     with path.open("rb") as file:
         logged = file.read(19)[18:] == b"\2"

@@ -79,7 +79,7 @@ class Lines:
 
     @property
     def encoding(self) -> str:
-        """Of the lines that have been read. Nothing stands for UTF-8."""
+        """The encoding of the lines that have been read. Empty text stands for UTF-8."""
         if self._guessed == WESTERN and not self._wide_chars and not self._has_windows_bytes:
             return "iso8859-1"
         name = codecs.lookup(self._stated or self._guessed or "utf-8").name

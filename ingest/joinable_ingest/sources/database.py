@@ -83,7 +83,9 @@ class Database(Source):
         return f"{self.prefix}/{relation.schema}.{relation.name}"
 
     def statements_for(self, relation: Relation) -> Statements:
-        """With the user's filters for it, and the last of the samples that name it."""
+        """A table's statements, with the user's filters for it and the last of the samples that
+        name it.
+        """
         names, engine = (relation.name, f"{relation.schema}.{relation.name}"), self.syntax.engine
         conditions = (text for table, text in self.scan.filters if matches(names, [table]))
         shares = [share for table, share in self.scan.samples if matches(names, [table])]
@@ -110,7 +112,7 @@ class Database(Source):
         return traffic
 
     def list_tables(self) -> list[Relation]:
-        """Those that were asked for."""
+        """The tables that were asked for."""
         self._has_listed_all, self._outage = False, None
         if self._connection:  # The server may have ended it while a watch slept.
             with suppress(InvalidInput), self.transaction():
@@ -140,7 +142,10 @@ class Database(Source):
 
     @contextmanager
     def transaction(self) -> Iterator[Any]:
-        """After any failure the connection is made anew, as it may be in the middle of a result."""
+        """A cursor in a transaction that only reads.
+
+        After any failure the connection is made anew, as it may be in the middle of a result.
+        """
         if self._outage:
             raise self._outage
         try:

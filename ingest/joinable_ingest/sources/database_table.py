@@ -28,7 +28,10 @@ class DatabaseSource(Database):
 
 
 class DatabaseTable(Item):
-    """It has no digest: a server's statistics lag and get reset, so they cannot vouch for it."""
+    """A table or view of a database.
+
+    It has no digest: a server's statistics lag and get reset, so they cannot vouch for it.
+    """
 
     def __init__(self, database: Database, relation: Relation) -> None:
         super().__init__(database.id_of(relation))

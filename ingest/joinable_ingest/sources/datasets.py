@@ -73,7 +73,9 @@ def dataset_in(folder: Folder) -> Item | None:
 
 
 def _has_iceberg_files(folder: Folder) -> bool:
-    """By their names, as `write.metadata.path` and `write.data.path` leave them."""
+    """Whether a folder has Iceberg's files by their names, as `write.metadata.path` and
+    `write.data.path` leave them.
+    """
     partitions = (inner for name, inner in folder.folders.items() if PARTITION.fullmatch(name))
     own = any(map(_ICEBERG_FILE.fullmatch, folder.file_names))
     return own or any(map(_has_iceberg_files, islice(partitions, 1)))

@@ -52,7 +52,10 @@ class LocalSource(Source):
             yield file
 
     def is_gone(self, address: str) -> bool:
-        """Only below a folder that can be listed. A dataset is gone once it has no parts."""
+        """Whether a file is gone, which is known only below a folder that can be listed.
+
+        A dataset is gone once it has no parts.
+        """
         if not Path(address).is_relative_to(os.path.realpath(self.path)):
             return False
         try:

@@ -15,7 +15,7 @@ from joinable_ingest.sources.source import Item
 class File(Item, ABC):
     @abstractmethod
     def opened(self) -> AbstractContextManager[tuple[BinaryIO, Path | None]]:
-        """Its bytes, with their path if they are on a disk."""
+        """Open the file's bytes, with their path if they are on a disk."""
 
     def tables(self, dialect: Dialect) -> list[Table]:
         with self.opened() as (file, path):

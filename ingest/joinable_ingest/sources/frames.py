@@ -50,7 +50,10 @@ class Frames(Source):
 
 
 class _Frame(Item):
-    """It has no digest, since hashing it would cost as much as reading it."""
+    """A frame in memory, as a table.
+
+    It has no digest, since hashing it would cost as much as reading it.
+    """
 
     format = "frame"
 
@@ -129,7 +132,10 @@ def _pandas_column(title: str, cells: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _polars_batches(frame: Any, objects: list[str]) -> Iterator[Any]:
-    """Its stream would give the addresses of Python objects, so those columns are read apart."""
+    """A polars frame's batches.
+
+    Its stream would give the addresses of Python objects, so those columns are read apart.
+    """
     for rows in frame.iter_slices(_PIECE_ROWS):
         others, found = pa.table(rows.drop(objects)), list[tuple[Any, Any]]()
         for name in rows.columns:

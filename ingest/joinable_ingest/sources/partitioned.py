@@ -112,7 +112,10 @@ class PartitionedTable(Dataset):
 
 
 def partitioned_table(folder: Folder) -> PartitionedTable | None:
-    """None unless the folder's files are the parts of one table. Raises `Transactional`."""
+    """The table whose parts are a folder's files, or None if they are not one.
+
+    Raises `Transactional`.
+    """
     try:
         parts = list(_parts(folder, "", {}))
     except _Unrelated:

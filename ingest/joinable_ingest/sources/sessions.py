@@ -23,11 +23,17 @@ class DriverError(Exception):
 
 
 class TimedOut(DriverError):
-    """Its argument says whether the statement has been stopped."""
+    """A statement ran past its time limit.
+
+    Its argument says whether the statement has been stopped.
+    """
 
 
 class Session:
-    """It is its own cursor, and runs one statement at a time."""
+    """A SQLAlchemy connection that can be cancelled.
+
+    It is its own cursor, and runs one statement at a time.
+    """
 
     def __init__(self, engine: Any, timeout_seconds: float | None) -> None:
         self._timeout_seconds, self._deadline = timeout_seconds, 0.0

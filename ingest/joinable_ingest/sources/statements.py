@@ -32,7 +32,9 @@ class Syntax(NamedTuple):
 
 
 class Statements(NamedTuple):
-    """For the rows of one table that some conditions and a sample's `share` let through."""
+    """Writes the statements for one table's rows, as far as `conditions` and a sample's `share` let
+    them through.
+    """
 
     syntax: Syntax
     relation: Relation

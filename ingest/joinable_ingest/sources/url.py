@@ -18,7 +18,9 @@ _HOST = re.compile(r"(\[[^\]]*\]|[^:]*)(?::(\d{0,5}))?")
 
 
 def redacted(text: object) -> str:
-    """For a path that does not exist, which may be a connection string of some other form."""
+    """Hide any password in a path that does not exist, which may be a connection string of some
+    other form.
+    """
     return _SECRET.sub("***", str(text))
 
 
@@ -32,7 +34,7 @@ class Url:
 
     @classmethod
     def of(cls, text: str) -> Self | None:
-        """None for a path."""
+        """Parse a URL, or give None for a path."""
         if not (found := _URL.fullmatch(text)):
             return None
         scheme = found["scheme"].lower()
@@ -78,7 +80,7 @@ class DatabaseUrl:
         return cls(url.scheme, user, password, name, port, database, table, options)
 
     def shown(self, host: str = "", port: object = "", database: str = "") -> str:
-        """Without user, password and options."""
+        """The URL without its user, password and options."""
         host, port = (host or self.host).lower(), port or self.port
         host = "localhost" if host.startswith("/") else f"[{host}]" if ":" in host else host
         return f"{self.scheme}://{host}{f':{port}' if port else ''}/{database or self.database}"

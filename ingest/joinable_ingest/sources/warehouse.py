@@ -135,7 +135,7 @@ class Warehouse(DatabaseSource):
         return False  # No driver can be asked, so after any failure nothing is pruned.
 
     def is_gone(self, address: str) -> bool:
-        """Only in the schemas that were listed."""
+        """Whether a table is gone, which is known only in the schemas that were listed."""
         schemas = {id.rpartition("/")[0] for id in self.listed}
         is_listed = self.url.scheme == "postgresql" or address.rpartition("/")[0] in schemas
         return is_listed and super().is_gone(address)
@@ -237,7 +237,7 @@ class Warehouse(DatabaseSource):
         return self._inspect(session, what, normal(relation.name), schema=normal(relation.schema))
 
     def _inspect(self, session: Session, what: str, *arguments: Any, **named: Any) -> Any:
-        """None where the dialect does not have that."""
+        """Ask the catalogue, or give None where the dialect cannot answer that."""
         import sqlalchemy as sa
 
         def ask() -> Any:
@@ -281,7 +281,7 @@ def _batch(fields: Sequence[Field], rows: list[Any]) -> Any:
 
 
 def _cells(field: Field, cells: Sequence[Any]) -> tuple[Any, bool]:
-    """As Arrow's own type, or else spelled as text. Tells which."""
+    """A driver's cells in Arrow's own type or else spelled as text, and which of the two it is."""
     if field.family == "other":
         cells = [json.dumps(c, default=str) if isinstance(c, dict | list) else c for c in cells]
     elif field.family == "nested":
@@ -294,7 +294,7 @@ def _cells(field: Field, cells: Sequence[Any]) -> tuple[Any, bool]:
 
 
 def _plain(cell: Any) -> Any:
-    """With lists and dicts of what Arrow knows, in place of a driver's own rows."""
+    """A cell with plain lists and dicts in place of a driver's own rows."""
     if isinstance(cell, tuple):
         names = getattr(cell, "_names", None) or getattr(cell, "_fields", [None] * len(cell))
         cell = {

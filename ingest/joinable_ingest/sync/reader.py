@@ -54,7 +54,10 @@ Outcome = list[ReadTable] | Unreadable
 
 
 class Reader(NamedTuple):
-    """Where the dialect has an index's definition, writes have signatures in place of values."""
+    """Reads items into writes.
+
+    Where the dialect has an index's definition, writes have signatures in place of values.
+    """
 
     root: Path | None
     dialect: Dialect

@@ -38,7 +38,7 @@ class Interview:
         return question
 
     def _ask(self, link: Relationship) -> bool:
-        """False once the person leaves."""
+        """Ask about one link, and store the answer. Gives False once the person leaves."""
         _show(link)
         rivals = [
             link.ends._replace(parent=r.parent, parent_columns=r.parent_columns)

@@ -51,7 +51,10 @@ def end_of(table: str, columns: Sequence[str], labels: dict[str, str]) -> str:
 
 
 def _labels(links: Sequence[Relationship], source: str) -> dict[str, str]:
-    """Where a database's tables lie in several schemas, each is shown with its own."""
+    """Short names for the links' tables.
+
+    Where a database's tables lie in several schemas, each is shown with its own.
+    """
     labels = {t: name for t, name in table_labels(links).items() if _source(t) == source}
     parts = {table: parts_of(table) for table in labels}
     if len({one.schema for one in parts.values()}) < 2:

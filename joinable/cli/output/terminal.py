@@ -96,7 +96,7 @@ def _show_folded(headings: Sequence[str], rows: Iterable[Sequence[str]], left: s
 
 
 def console(*, stderr: bool = False) -> "Console":
-    """In a pipe a row stays one line, for grep."""
+    """The console for answers. In a pipe a row stays one line, for grep."""
     from rich.console import Console
 
     width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNWRAPPED_WIDTH

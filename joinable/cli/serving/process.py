@@ -31,7 +31,10 @@ _RETRY_SECONDS = 0.5
 
 
 class Process(ExitStack):
-    """With `probes`, it serves its health and metrics there."""
+    """A process that runs roles until it is stopped.
+
+    With `probes`, it serves its health and metrics there.
+    """
 
     def __init__(
         self, index: Index, broker: "Broker | None" = None, probes: Access | None = None

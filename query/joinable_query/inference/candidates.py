@@ -111,7 +111,7 @@ class Candidate:
 
 
 def plain_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """Those of single columns whose values match as they are written."""
+    """The candidates of single columns whose values match as they are written."""
     return candidates_among(list(filter(is_key, columns)), list(filter(may_be_child, columns)))
 
 
@@ -143,7 +143,7 @@ def measured(child: Column, parent: Column) -> Candidate:
 
 
 def candidate_of(child: Column, parent: Column) -> Candidate | None:
-    """None unless the parent has most of the child's values."""
+    """The candidate for two columns, or None unless the parent has most of the child's values."""
     if child.is_partial or parent.is_partial:
         found = of_partial(child, parent)
         return found if found.shared >= LEAST_COVERAGE * child.size else None
@@ -160,7 +160,9 @@ def candidate_of(child: Column, parent: Column) -> Candidate | None:
 
 
 def of_partial(child: Column, parent: Column) -> Candidate:
-    """Where the index has only a part of an end: by the database's count, or by what it has."""
+    """The candidate where the index has only a part of an end, by the database's count or else by
+    that part.
+    """
     found = Candidate(child, parent, 0, 0, False, count=count_of([child], [parent]))
     if count := found.count:
         found.measured = counted_coverage(count)
@@ -178,7 +180,7 @@ def of_partial(child: Column, parent: Column) -> Candidate:
 
 
 def untested_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """Those with like names, of whose parent too little is kept to compare. They hope the best."""
+    """Hopeful candidates with like names, of whose parent too little is kept to compare."""
     keys = [c for c in columns if is_key(c) and c.is_sampled]
     index = KeyIndex(keys, ())
     for child in filter(may_be_child, columns) if keys else ():

@@ -70,7 +70,7 @@ def _root(column: Column, above: Mapping[Column, Column]) -> Column:
 
 
 def _one_way(shares: dict[Candidate, float]) -> dict[Candidate, float]:
-    """Where two keys hold each other's values, the better supported direction stands."""
+    """Keep the better supported direction, where two keys hold each other's values."""
 
     def support(one: Candidate) -> tuple[float, int, int, str]:
         return round(shares[one], 6), one.parent.size, len(one.parent.table.names), one.child.id

@@ -35,7 +35,7 @@ _EXCUSED = 0.7  # Of orphans or another folder, where little doubt is left.
 
 
 def clues_of(candidate: Candidate) -> Clues:
-    """Only those that are not zero."""
+    """A candidate's clues, without those that are zero."""
     child, parent = candidate.child, candidate.parent
     if candidate.combination:
         clues = _combination_clues(candidate, candidate.combination)

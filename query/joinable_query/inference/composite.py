@@ -147,7 +147,7 @@ def _verified(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Ca
 
 
 def _compared(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Candidate | None:
-    """None if no sampled row can be looked up."""
+    """The candidate for a key of several columns, or None if no sampled row can be looked up."""
     rows = sampled_tuples(children)
     tuples = distinct(rows := rows[rows <= key.stored.cutoff])
     shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)

@@ -27,7 +27,10 @@ class Copy:
 
 
 def copies_among(tables: Sequence[Table]) -> Iterator[Copy]:
-    """Only tables with the same columns, and the editions of one table, are compared."""
+    """The tables that are copies of others.
+
+    Only tables with the same columns, and the editions of one table, are compared.
+    """
     alike: defaultdict[object, list[Table]] = defaultdict(list)
     for table in sorted(tables, key=lambda one: (seniority(one), -_rows(one), len(one.id), one.id)):
         alike[frozenset(table.names)].append(table)

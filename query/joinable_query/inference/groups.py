@@ -111,7 +111,10 @@ def have_like_columns(one: set[str], other: set[str]) -> bool:
 
 @lru_cache(2**14)
 def _remoteness(own: Group, other: Group) -> tuple[object, ...]:
-    """Of dated editions, the latest is nearest to a table that has no date among them."""
+    """Orders a group's tables by their distance from one.
+
+    Of dated editions, the latest is nearest to a table that has no date among them.
+    """
     is_other_tag = bool(other.tag) and other.tag != own.tag
     age = [-int(digit) for digit in other.tag if digit.isdecimal()] * is_other_tag
     layers = abs(own.layer - other.layer), other.layer > own.layer
@@ -209,6 +212,6 @@ def _families(readings: dict[Table, _Reading]) -> Iterator[list[Table]]:
 
 
 def _topics(table: Table, base: Collection[str]) -> set[Words]:
-    """Its columns' stems without its own name, so that `id` and `customer_id` are one."""
+    """The stems of a table's columns without its own name, so that `id` and `customer_id` are one."""
     stems = (column.words.stem for column in table.columns)
     return {tuple(w for w in stem if not any(alike(w, own) for own in base)) for stem in stems}

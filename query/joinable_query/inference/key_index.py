@@ -51,7 +51,7 @@ class KeyIndex:
         self._highs = np.array([key.profile.high for key in self._keys])
 
     def parents_of(self, child: Column) -> Iterator[Column]:
-        """Those that hold a fair share of a few of the child's values."""
+        """The keys that hold a fair share of a few of the child's values."""
         checkpoint()
         if not child.sample or not len(self._entries):
             return iter(())
@@ -70,7 +70,7 @@ class KeyIndex:
         return self._allowed(child, places)
 
     def named_like(self, child: Column) -> Iterator[Column]:
-        """Those whose own name, or whose table's, has a word of the child's."""
+        """The keys whose own name, or whose table's, has a word of the child's."""
         place = bisect_left(self._orders, child.order)
         return self._allowed(child, distinct(self._by_name(child, place)))
 
@@ -109,7 +109,9 @@ def _answers_to(key: Column) -> set[str]:
 
 
 def _asks_for(child: Column) -> set[str]:
-    """Its words, each ending of its name, its name as its table completes it, and that table."""
+    """The words to look a child's parent up by: its own, each ending of its name, its name as its
+    table completes it, and that table.
+    """
     stem, table = child.words.stem, child.table.words
     wholes: list[Words] = [stem[at:] for at in range(1, len(stem))]
     wholes += [(*table[:end], *stem) for end in range(1, len(table) + 1)]

@@ -16,7 +16,7 @@ _OUTGROWN = 1.1
 
 
 def mark_keys(tables: Sequence[Table]) -> None:
-    """For the tables of one source."""
+    """Mark the keys of one source's tables."""
     sizes: defaultdict[tuple[Group, Name], list[int]] = defaultdict(list)
     for table in tables:
         table.validity = validity_of(table)

@@ -5,7 +5,7 @@ import unicodedata
 
 
 def folded(text: str) -> str:
-    """Without case and accents."""
+    """The text without case and accents."""
     plain = unicodedata.normalize("NFKD", text.casefold())
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", plain))
 

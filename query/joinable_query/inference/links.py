@@ -38,7 +38,7 @@ def chosen(
 
 
 def untested(tables: Sequence[Table]) -> list[Candidate]:
-    """After `learn`, the likely links of whose parent too little is kept to compare."""
+    """The likely links of whose parent too little is kept to compare. `learn` must have run."""
     columns = [column for table in tables for column in table.columns]
     hoped = (*untested_candidates(columns), *uncounted(columns))
     shares = shares_of((replace(one, clues=clues_of(one)) for one in hoped), shipped_model().first)
@@ -73,7 +73,10 @@ def proposed(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 
 def hopeful(candidates: Iterable[Candidate], first: Weights) -> list[Candidate]:
-    """Those that context may yet make links. Only they are held, which bounds the memory."""
+    """The candidates that context may yet make links.
+
+    Only they are held, which bounds the memory.
+    """
     kept: list[Candidate] = []
     for _, rivals in groupby(candidates, lambda one: one.subject):
         odds = {one: log_odds(one.clues, first) for one in rivals}

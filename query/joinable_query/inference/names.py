@@ -154,7 +154,7 @@ def agreement(stem: Words, thing: Words) -> float:
 
 @lru_cache(2**16)
 def own_agreement(stem: Words, table: Words) -> float:
-    """For a table's own column, which may shorten the table's name in any way."""
+    """How well a column's stem agrees with its own table's name, which it may shorten in any way."""
     if stem and table and abbreviates("".join(stem), "".join(table[:1] if stem[1:] else table)):
         return SAME if len(table) == 1 else max(SHORTENED, agreement(stem, table))
     if len(stem) == len(table) and all(map(abbreviates, stem, table)):
@@ -189,7 +189,9 @@ def alike(one: str, other: str) -> bool:
 
 
 def abbreviates(short: str, long: str) -> bool:
-    """By a word's beginning and then some of its consonants, as `cust` and `dept` do."""
+    """Whether one word shortens another by its beginning and then some of its consonants, as `cust`
+    and `dept` do.
+    """
     if short[:1] != long[:1]:
         return False
     begun = next((at for at, (a, b) in enumerate(zip(short, long, strict=False)) if a != b), None)

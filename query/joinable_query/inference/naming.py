@@ -102,7 +102,10 @@ def _is_completed(child: Column, parent: Column) -> bool:
 
 
 def _is_subtype(child: Column, parent: Column) -> bool:
-    """Where `vendors` are keyed by `party_id`, that column of `vendor_ratings` means a vendor."""
+    """Whether the parent is a kind of what the child's name says.
+
+    Where `vendors` are keyed by `party_id`, that column of `vendor_ratings` means a vendor.
+    """
     is_borrowed = parent.is_primary and parent.own < SHORTENED and child.words == parent.words
     return is_borrowed and extends(child.table, parent.table)
 

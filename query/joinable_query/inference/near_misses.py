@@ -42,7 +42,7 @@ _DAMAGES: dict[How, str] = {
 
 
 def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """Those of the items of lists, and of the fields of JSON cells."""
+    """The candidates of the items of lists, and of the fields of JSON cells."""
     own = [column for column in columns if not column.table.is_neighbour]
     children = [one for how in ("list", "json") for one in _in_form(own, how)]
     for found in candidates_among(list(filter(is_key, columns)), children):
@@ -52,7 +52,7 @@ def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 
 def near_miss_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """Those whose change finds at least half of the values that are missing as written."""
+    """The candidates whose change finds at least half of the values that are missing as written."""
     loosened = [_loosened(c) for c in columns if c.sample and c.profile.kind in _LOOSE_KINDS]
     for stand_ins in (loosened, *(_in_form(columns, how) for how in _DAMAGES)):
         if any(column.change for column in stand_ins):
@@ -151,7 +151,10 @@ def _as_written(candidate: Candidate) -> float:
 
 
 def _guessed(signature: Signature) -> Loose | None:
-    """With no reader's profile, short padded numbers can still be told by their hashes."""
+    """Guess the loose form of a column with no reader's profile.
+
+    Short padded numbers can be told by their hashes.
+    """
     padded, plain = _padded_numbers(signature.hashing)
     if not signature.whole or not (held := contained(signature.hashes, padded)).any():
         return None

@@ -52,7 +52,9 @@ class Proposal(NamedTuple):
 
 
 def partial_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """Those that a database has counted, and those of like names that meet in a sampled parent."""
+    """The candidates that a database has counted, and those of like names that meet in a sampled
+    parent.
+    """
     if not any(column.profile.extent for column in columns):
         return
     named = {(column.table.id, column.name): column for column in columns}
@@ -97,7 +99,7 @@ def uncounted(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 
 def proposals(columns: Sequence[Column]) -> Iterator[Proposal]:
-    """After `learn`, the links among one database's columns that it should count."""
+    """The links among one database's columns that it should count. `learn` must have run."""
     children = list(filter(may_be_child, columns))
     yield from _single_proposals(columns, children)
     parts = KeyIndex(filter(_may_be_part, columns), ())
@@ -126,7 +128,10 @@ def _single_proposals(columns: Sequence[Column], children: list[Column]) -> Iter
 
 
 def _may_fit(child: Column, parent: Column) -> bool:
-    """By their kinds, sizes and ranges. A sample of the parent says little of the last two."""
+    """Whether a child may fit a parent by their kinds, sizes and ranges.
+
+    A sample of the parent says little of the last two.
+    """
     ours, theirs = child.profile, parent.profile
     if ours.kind != theirs.kind or parent.extent.sampled:
         return ours.kind == theirs.kind
@@ -175,7 +180,7 @@ def _combined(columns: list[Column], parts: KeyIndex) -> Iterator[Candidate]:
 def _combination(
     children: Sequence[Column], parents: Sequence[Column], *, is_unique: bool
 ) -> Candidate:
-    """With every combination of a sample of rows found."""
+    """A candidate of several columns, as if every combination in a sample of rows had been found."""
     filled = min(parents[0].profile.rows / math.prod(one.size for one in parents), 1)
     has_key = any(column.is_primary and column.unique for column in children[0].table.columns)
     is_own_key = any(c.is_primary and c.unique for c in children) or (is_unique and not has_key)

@@ -50,7 +50,9 @@ def polymorphic_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 
 def filter_for(child: Column, parent: Table) -> Filter | None:
-    """Where a type column beside the child has a value that names this table."""
+    """The filter of a polymorphic link, where a type column beside the child has a value that names
+    this table.
+    """
     if not (kind := child.type_column) or not kind.sample or kind.size > _MOST_TYPES:
         return None
     known = _spellings([parent], kind.sample.hashing)

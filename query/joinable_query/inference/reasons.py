@@ -73,7 +73,7 @@ def reasons_of(link: Candidate, weights: Weights) -> Iterator[str]:
 
 
 def figures_of(link: Candidate) -> Iterator[str]:
-    """Only what was counted."""
+    """The sentences that give a link's figures, as far as they were counted."""
     if link.is_near_miss:
         yield (
             f"A near miss: {link.written:.0%} of the values match as written, and more after "

@@ -44,7 +44,9 @@ def is_copy_in_rows(child: Column, key: Column) -> bool:
 
 
 def is_tree(child: Column, key: Column) -> bool:
-    """In a tree a few rows have no parent, and no row is its own ancestor."""
+    """Whether a link within a table makes a tree: a few rows have no parent, and no row is its own
+    ancestor.
+    """
     above = dict(zip(*sampled_cells((key, child)).tolist(), strict=True))
     is_all_seen = len(above) == child.filled_rows
     most_roots = max(_MOST_ROOTS_SHARE * child.profile.rows, 1) if is_all_seen else 1

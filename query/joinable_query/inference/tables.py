@@ -143,7 +143,10 @@ class Column:
     def set_values(
         self, signature: Signature, fetch: Callable[[], Signature | None] | None = None
     ) -> None:
-        """With a way to `fetch` them again, a long column's values are not held."""
+        """Give the column its values.
+
+        With a way to `fetch` them again, a long column's values are not held.
+        """
         self.sample, self.size, self._fetch = signature, signature.size, None
         if self.extent.too_many and not self.change:
             self.size = self.profile.distinct

@@ -125,7 +125,10 @@ def _matching(pairs: list[Matched]) -> list[Matched]:
 
 
 def _suggested_tags(tables: list[SimilarTable]) -> dict[str, float]:
-    """Only tables at least half as similar as the nearest have a say."""
+    """The tags that similar tables suggest.
+
+    Only tables at least half as similar as the nearest have a say.
+    """
     voters = [t for t in tables if t.tags and t.score >= tables[0].score / 2][:_TAG_VOTERS]
     total, votes = sum(table.score for table in voters), defaultdict[str, float](float)
     for table in voters:

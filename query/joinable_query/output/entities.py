@@ -24,7 +24,10 @@ class Entity:
 
 
 def entities_by_group(links: Sequence[Relationship]) -> dict[str, list[Entity]]:
-    """By schema, or by folder or database. Where there is only one, it has no name."""
+    """The tables by schema, or by folder or database.
+
+    Where there is only one group, it has no name.
+    """
     entities = {table: Entity(table, label) for table, label in table_labels(links).items()}
     for mark in ("UK", "FK"):
         for plan in map(Relationship.planned, links):

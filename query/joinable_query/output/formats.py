@@ -10,7 +10,7 @@ Writer = Callable[..., Iterator[str]]
 
 
 def _writer(module: str, function: str = "lines") -> Writer:
-    """Its module is imported at the first use, since some need sqlglot."""
+    """A writer whose module is imported at its first use, since some need sqlglot."""
 
     def write(links: Sequence[Relationship], *dialect: str | None) -> Iterator[str]:
         yield from getattr(import_module(f"joinable_query.{module}"), function)(links, *dialect)

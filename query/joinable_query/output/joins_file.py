@@ -31,7 +31,10 @@ _percentage = re.compile(r"(\d+(?:\.\d*)?|\.\d+) ?%|0", re.ASCII).fullmatch
 
 
 def lines(joins: Sequence[Decision]) -> Iterator[str]:
-    """It has no figure that changes with the data or the inference, so that diffs are small."""
+    """The lines of a joins file.
+
+    It has no figure that changes with the data or the inference, so that diffs are small.
+    """
     ids = portable_ids(table for one in joins for table in (one.child, one.parent))
     named = (replace(one, child=ids[one.child], parent=ids[one.parent]) for one in joins)
     ordered = sorted(named, key=Ends.of)
@@ -94,7 +97,7 @@ def _at(node: Any) -> Iterator[None]:
 
 
 def _composed(data: bytes) -> Any:
-    """Only YAML's nodes are made, so `no` and `007` stay names, and no tag is obeyed."""
+    """Parse YAML into its nodes alone, so that `no` and `007` stay names, and no tag is obeyed."""
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         root = YAML(typ="safe", pure=True).compose(io.StringIO(text))

@@ -42,7 +42,7 @@ class MapTable(Serialisable):
 
 @dataclass(frozen=True, slots=True)
 class MapLink(Serialisable):
-    """Its JSON has no SQL, which takes long to write for a whole schema."""
+    """A link on the map. Its JSON has no SQL, which takes long to write for a whole schema."""
 
     id: str
     link: Relationship
@@ -85,7 +85,10 @@ def usual_source(sources: Sequence[MapSource]) -> str:
 
 
 def drawn(store: Store, names: Collection[str], found: Relationships, least: float) -> SchemaMap:
-    """Of these tables, and of those elsewhere that they refer to. `found` has the rivals too."""
+    """The map of these tables, and of those elsewhere that they refer to.
+
+    `found` has the rivals too.
+    """
     from joinable_query.output.layers import layers_of, most_linked_first
 
     links = [x for x in with_rivals(found.relationships) if x.confidence >= least]

@@ -21,7 +21,7 @@ def lines(rows: Iterable[Row]) -> Iterator[str]:
 
 
 def unguarded(cell: str) -> str:
-    """Without the apostrophe that `lines` may have put before it."""
+    """A cell without the apostrophe that `lines` may have put before it."""
     return cell[1:] if cell.startswith("'") and _cell(cell[1:]) == cell else cell
 
 

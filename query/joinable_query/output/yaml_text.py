@@ -13,5 +13,5 @@ def quoted(text: str) -> str:
 
 
 def scalar(text: str) -> str:
-    """Without quotes where it needs none."""
+    """Text as a YAML scalar, without quotes where it needs none."""
     return text if _is_plain(text) else quoted(text)

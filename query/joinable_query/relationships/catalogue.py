@@ -55,7 +55,10 @@ def schemas_of(store: Store, names: Sequence[str]) -> list[TableSchema]:
 
 
 def schema_of(table: Table) -> TableSchema:
-    """Its source's conventions must have been learned, since they say what its key is."""
+    """A table's columns and key.
+
+    Its source's conventions must have been learned, since they say what its key is.
+    """
     flat = [one.profile.rows for one in table.columns if None not in one.profile.path]
     rows = max(flat or [one.profile.rows for one in table.columns])
     empty = [name for one in table.columns for name in one.profile.empty_columns]

@@ -39,7 +39,7 @@ class DeclaredLink(NamedTuple):
 
 
 def declared_links(tables: Sequence[Table]) -> Iterator[DeclaredLink]:
-    """Those with both ends among the tables."""
+    """The declared links that have both ends among the tables."""
     stored = [table for table in tables if table.in_database or "." in table.id]
     named = {(table.id, column.name): column for table in stored for column in table.columns}
     for (table, _), column in list(named.items()):

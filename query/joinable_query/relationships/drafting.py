@@ -26,7 +26,9 @@ _MOST_SPLITS = 12
 
 
 def drafted(store: Store, watched: Watched, said: Sequence[Decision]) -> list[Decision]:
-    """With whole ids and, for a link that is confirmed, what it tolerates unless that is given."""
+    """Complete some decisions with whole ids and, for a link that is confirmed, what it tolerates
+    unless that is given.
+    """
     names = _Names(store, watched)
     decisions = [names.resolved(one) for one in said]
     unmeasured = [

@@ -29,7 +29,7 @@ class Comparison:
         self._untested = [one.ends for one in untested(tables)]
 
     def links(self, decisions: Sequence[Decision], least: float) -> list[Relationship]:
-        """Those that are undecided or declared, the surest first."""
+        """The links that are undecided or declared, the surest first."""
         decided = {one.ends for one in decisions if one.verdict != "forget"}
         declared = [link for link in self._declared if link.ends not in decided]
         known = [*decisions, *(Decision("confirm", *link.ends) for link in declared)]

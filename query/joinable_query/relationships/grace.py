@@ -50,7 +50,9 @@ class Grace:
         return verdicts
 
     def _is_young(self, suspect: _Suspect, now: float) -> bool:
-        """Also where one lasting problem has just given way to another."""
+        """Whether a problem is still within its grace, also where it has just taken a lasting one's
+        place.
+        """
         is_new = (now - seen < self._seconds for seen in suspect.problems.values())
         return now - suspect.since < self._seconds or any(is_new)
 

@@ -15,7 +15,7 @@ _SAMPLE_ERROR, _ROW_COUNT_ERROR = 0.05, 0.02
 
 
 def lost_share(link: Relationship) -> float:
-    """Of the child's filled rows or, where those are not counted, of its values."""
+    """The orphans' share of the child's filled rows or, where those are not counted, of its values."""
     return 1 - (link.coverage if link.row_coverage is None else link.row_coverage)
 
 
@@ -32,7 +32,9 @@ def tolerance_for(link: Relationship, *, is_key: bool = True) -> Tolerance:
 
 
 def tightened(tolerance: Tolerance, found: Measurement) -> Tolerance:
-    """Without the flaws that a link has lost, such as those of a parent that was still loading."""
+    """A tolerance without the flaws that a link has lost, such as those of a parent that was still
+    loading.
+    """
     link = found.link
     if link.problems or not link.exact:
         return tolerance
@@ -59,7 +61,7 @@ def judged(found: Measurement, tolerance: Tolerance) -> Relationship:
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or all."""
+    """A share as a percentage, which is never rounded to none or all."""
     digits = max(1, 1 - math.floor(math.log10(100 * min(share, 1 - share)))) if 0 < share < 1 else 1
     return f"{100 * share:.{digits}f}".rstrip("0").rstrip(".") + "%"
 
@@ -82,7 +84,7 @@ def _duplicates(link: Relationship, tolerated: int) -> str:
 
 
 def _rounded_up(share: float) -> float:
-    """To two digits, which a person can read in the joins file."""
+    """A share rounded up to two digits, which a person can read in the joins file."""
     if share <= 0:
         return 0.0
     digits = 1 - math.floor(math.log10(share))

@@ -110,7 +110,7 @@ class Relationship(Serialisable):
 
     @property
     def dialect(self) -> str:
-        """That of `on` and `sql`, by sqlglot's name."""
+        """The dialect of `on` and `sql`, by sqlglot's name."""
         if self.sent and self.sent.dialect:
             return self.sent.dialect
         plan = self.planned()
@@ -218,7 +218,10 @@ class Relationship(Serialisable):
         return f"{'' if self.rows_exact else 'about '}{shown}% of rows"
 
     def to_dict(self, dialect: str | None = None) -> dict[str, Any]:
-        """With a `dialect`, `sql` is in that. `on` stays in the link's own."""
+        """The link as JSON.
+
+        With a `dialect`, `sql` is in that, and `on` stays in the link's own.
+        """
         found, reader = Serialisable.to_dict(self), _READER.get()
         found.pop("sent", None)
         if reader in ("anyone", "page"):

@@ -81,7 +81,7 @@ def listed(
 
 
 def copies_in(store: Store, scope: Scope) -> list[Copy]:
-    """They are not stored, since few ask for them."""
+    """Find the tables that are copies. They are not stored, since few ask for them."""
     stored, around = StoredTables(store), scope.around
     names = None if scope.tables is None else sorted(scope.tables)
     if around:

@@ -59,7 +59,10 @@ class Measurement(NamedTuple):
 def measurements(
     store: Store, links: Sequence[Given], *, finds_filters: bool = False
 ) -> Iterator[Measurement]:
-    """With `finds_filters`, a link that turns out to be polymorphic gets its filter."""
+    """Measure some links.
+
+    With `finds_filters`, a link that turns out to be polymorphic gets its filter.
+    """
     for start in range(0, len(links), _BATCH_LINKS):
         batch, stored = links[start : start + _BATCH_LINKS], StoredTables(store)
         names = sorted({table for link in batch for table in (link.child, link.parent)})

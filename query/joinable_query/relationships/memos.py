@@ -47,7 +47,7 @@ class Memos(Generic[Result]):
         self._retry_at = 0.0
 
     def get(self, digests: Mapping[str, str]) -> dict[str, Result]:
-        """Those of these names that were made from the expected inputs."""
+        """The stored results of these names that were made from the expected inputs."""
         seen = {name: self._seen.get(name) for name in digests}
         found = {name: one[1] for name, one in seen.items() if one and one[0] == digests[name]}
         names = [name for name in digests if name not in found]
@@ -106,7 +106,7 @@ class Memos(Generic[Result]):
             self._try("DEL", key)
 
     def _try(self, command: str, key: str, *arguments: str | int) -> bool:
-        """False only where Redis runs the command and answers no."""
+        """Run a command. Gives False only where Redis runs it and answers no."""
         with self._writing() as may_write:
             if may_write:
                 return bool(self._shard.command(command, key, *arguments))

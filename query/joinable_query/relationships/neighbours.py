@@ -43,7 +43,10 @@ class Holders(Serialisable):
 
 
 class Neighbours:
-    """Of the parts of one outline. It takes over what still holds of some `earlier` holders."""
+    """Finds which tables each part of one outline may refer to.
+
+    It takes over what still holds of some `earlier` holders.
+    """
 
     def __init__(
         self, store: Store, outline: Outline, wants: Memos[Wants], earlier: Holders | None
@@ -62,11 +65,11 @@ class Neighbours:
         return Holders(base64.b64encode(stamps.tobytes()).decode(), self._holders.copy())
 
     def unread_parts(self) -> set[str]:
-        """Those whose neighbours can be found only by reading their tables."""
+        """The parts whose neighbours can be found only by reading their tables."""
         return self.parts.keys() - self._wants.get(self._digests).keys()
 
     def of(self, part: str) -> tuple[set[str], list[Table] | None]:
-        """Its neighbours and, if they had to be read for that, its own tables."""
+        """A part's neighbours and, if they had to be read for that, its own tables."""
         if len(self.parts) == 1:
             return set(), None
         digest, tables = self._digests[part], None

@@ -53,7 +53,10 @@ class Outline:
 
 
 def outline_of(store: Store) -> Outline:
-    """As the index is now. It is the very same object while no table or decision has changed."""
+    """The outline of the index as it is now.
+
+    It is the very same object while no table or decision has changed.
+    """
     return store.companion(_Outlines).current()
 
 

@@ -11,7 +11,9 @@ from joinable_query.inference.table_ids import is_on_server, parts_of
 
 
 def portable_ids(tables: Iterable[str]) -> dict[str, str]:
-    """Without a database's host and the folders above all files, unless only those tell apart."""
+    """Tables' ids without a database's host and the folders above all files, unless only those tell
+    them apart.
+    """
     ids = {table: table for table in tables}
     whole_paths = [parts_of(table).source for table in ids if table.startswith("/")]
     above = os.path.commonpath([path or "/" for path in whole_paths] or ["/"]).rpartition("/")[0]
@@ -58,7 +60,7 @@ def _by_source(tables: Iterable[str]) -> dict[str, set[str]]:
 
 
 def _split(table: str) -> tuple[str, str]:
-    """Its source with the mark that follows it, and the rest."""
+    """Split a table's id into its source, with the mark that follows it, and the rest."""
     source = parts_of(table).source
     at = len(source) + 1 if source else 0
     return table[:at], table[at:]

@@ -101,14 +101,14 @@ class StoredLinks:
         return self._neighbours.parts.get(self._neighbours.part_of.get(table, ""), [])
 
     def from_tables(self, tables: Iterable[str] | None, least: float) -> list[PartLinks]:
-        """Of the parts that have these tables, or of all."""
+        """The links of the parts that have these tables, or of all."""
         part_of = self._neighbours.part_of
         if tables is None:
             return self._of_parts(self._neighbours.parts, least)
         return self._of_parts({part_of[table] for table in tables if table in part_of}, least)
 
     def around(self, tables: Collection[str], least: float) -> list[PartLinks]:
-        """Of the parts that have these tables, or may refer to them."""
+        """The links of the parts that have these tables, or may refer to them."""
         parts, part_of = self._neighbours.parts, self._neighbours.part_of
         if len(self._inputs) < len(parts):
             unread = self._neighbours.unread_parts()
@@ -141,7 +141,7 @@ class StoredLinks:
         return [found[part] for part in sorted(parts)]
 
     def _links_of(self, part: str, memos: Memos[PartLinks], floor: float) -> PartLinks | None:
-        """None while another process is finding them."""
+        """A part's links, or None while another process is finding them."""
         checkpoint()
         inputs, own = self._inputs_of(part)
         if links := memos.get({part: inputs.digest}).get(part):
@@ -172,7 +172,7 @@ class StoredLinks:
         return shared.compared[1]
 
     def _inputs_of(self, part: str) -> tuple[_Inputs, list[Table] | None]:
-        """With the part's own tables, if they had to be read."""
+        """What a part's links depend on, with the part's own tables if they had to be read."""
         if inputs := self._inputs.get(part):
             return inputs, None
         (found, own), outline = self._neighbours.of(part), self.outline
@@ -186,7 +186,9 @@ class StoredLinks:
         return self._inputs[part], own
 
     def _decisions_for(self, part: str) -> list[Decision]:
-        """Those on its own columns, and on columns of the same names in the same source."""
+        """The decisions on a part's own columns, and on columns of the same names in the same
+        source.
+        """
         tables = self._neighbours.parts[part]
         homes = {by_id_alone(table).home for table in tables}
         if not (near := [one for home in sorted(homes) for one in self._decisions.get(home, ())]):
@@ -201,7 +203,7 @@ class StoredLinks:
 
     @cached_property
     def _decisions(self) -> dict[str, list[Decision]]:
-        """By the source of their child."""
+        """The decisions by the source of their child."""
         found: defaultdict[str, list[Decision]] = defaultdict(list)
         for ends, decision in sorted(self.outline.decisions.items()):
             if decision.verdict != "forget":

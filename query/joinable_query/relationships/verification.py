@@ -18,7 +18,10 @@ from joinable_query.relationships.watched import Watched, WatchList
 
 @dataclass(frozen=True, slots=True)
 class Verification(Serialisable):
-    """Of the `checked` links, those that are `broken`. `new` are sure links that a file lacks."""
+    """What `verify` found: which of the `checked` links are `broken`.
+
+    `new` are sure links that a file lacks.
+    """
 
     checked: int
     broken: list[Relationship]
@@ -68,7 +71,9 @@ def verify_joins(store: Store, watched: Watched, joins: Sequence[Decision]) -> V
 
 
 def in_this_index(joins: Sequence[Decision], outline: Outline) -> tuple[list[Decision], list[str]]:
-    """With the ids that the index has for their tables, and a note where a name has changed."""
+    """A file's links with the ids that the index has for their tables, and a note where a name has
+    changed.
+    """
     if not all(one.child_columns for one in joins):
         raise InvalidInput("Each link of a joins file must name its columns. Give one or more.")
     sources = sources_found({t for one in joins for t in (one.child, one.parent)}, outline.stamps)

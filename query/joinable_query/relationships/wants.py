@@ -85,7 +85,9 @@ def _words_wanted(column: Column) -> set[str]:
 
 
 def _telling_values(column: Column) -> Iterator[Hashes]:
-    """Its values, unless unrelated columns have the like, and the other forms of them."""
+    """The hashes to look a column's parents up by: its values, unless unrelated columns have the
+    like, and their other forms.
+    """
     profile = column.profile
     is_text = profile.kind in ("text", "uuid") and column.number_share < _MOSTLY_NUMBERS
     if column.sample and (is_text or profile.high >= _LEAST_MAGNITUDE):

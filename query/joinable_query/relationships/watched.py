@@ -58,7 +58,10 @@ class Watch(Serialisable):
 
 @dataclass(frozen=True)
 class Check(Serialisable):
-    """It has the `link` if that is confirmed or broken, and `orphans` in base64 if it is broken."""
+    """A watched link's last measurement.
+
+    It has the `link` if that is confirmed or broken, and `orphans` in base64 if it is broken.
+    """
 
     link: Relationship | None = sparse()
     orphans: str = sparse("")
@@ -73,7 +76,7 @@ class Watched:
     checks: Mapping[Ends, Check]
 
     def links(self, table: str | None = None) -> list[Relationship]:
-        """Those that are confirmed or broken: all, or those from and to one table."""
+        """The links that are confirmed or broken: all, or those from and to one table."""
         return self._by_table.get(table, [])
 
     @cached_property
@@ -228,7 +231,10 @@ class WatchList:
         return watch, Check(replace(link, broken_since_ms=since_ms), orphans)
 
     def _write(self, changes: Mapping[Ends, Watch | None]) -> None:
-        """None ends a watch. Raises `Fenced` if another process has changed one meanwhile."""
+        """Store some watches, of which None ends one.
+
+        Raises `Fenced` if another process has changed one meanwhile.
+        """
         listed = list(changes.items())
         for start in range(0, len(listed), _COMMIT_WATCHES):
             commit = Commit()

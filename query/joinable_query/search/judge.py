@@ -56,7 +56,10 @@ class Judge:
         return chance, reduce(np.add, evidence) if evidence else None
 
     def _theirs(self, stored: Sequence[bytes], sizes: Counts) -> Shapes:
-        """With no profile, a column is taken to be made of the query's kind of values."""
+        """The shapes of the stored columns.
+
+        With no profile, a column is taken to be made of the query's kind of values.
+        """
         mine = self._profile
         could_count = 10**mine.high <= 1.1 * sizes + 2
         assumed = Shapes(

@@ -44,7 +44,7 @@ class Plan:
         self.probes = signature.hashes[: count if definition.keep else 0]
 
     def among_keys(self) -> "Plan":
-        """For a shard in which every domain beyond `keep` is a key, and is kept whole."""
+        """The plan for a shard in which every domain beyond `keep` is a key, and is kept whole."""
         plan = copy(self)
         plan.keep = self.definition.key_keep
         return plan
@@ -53,12 +53,14 @@ class Plan:
         return self.measure.least_overlap(self.options.threshold, self.signature.size, size)
 
     def reached(self, partitions: Sequence[Held]) -> list[Held]:
-        """Those that hold sizes which can reach the threshold."""
+        """The partitions that hold sizes which can reach the threshold."""
         least, most = self.sizes
         return [held for held in partitions if held.upper >= least and held.lower <= most]
 
     def hits_needed(self, held: Held) -> int | None:
-        """None where no size can reach the threshold."""
+        """The fewest hits that a match in a partition has, or None where no size can reach the
+        threshold.
+        """
         least, most = self.sizes
         return self.least_hits(held) if held.upper >= least and held.lower <= most else None
 

@@ -23,7 +23,7 @@ _DOUBT_DEVIATIONS = 3.5
 
 
 class Matches(NamedTuple):
-    """Those that may be within the limit, of `total`.
+    """The matches that may be within the limit, out of `total`.
 
     `undecided` counts the domains left out whose bounds reach the threshold.
     """

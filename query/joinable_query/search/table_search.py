@@ -89,7 +89,10 @@ def _lookalikes(mine: Table, found: Found) -> list[str]:
 
 
 def _as_table(store: Store, query: Sequence[QueryColumn], id: str) -> Table:
-    """Where the query has only values, the indexed table says how many rows they are from."""
+    """The query as a table of inference.
+
+    Where the query has only values, the indexed table says how many rows they are from.
+    """
     table = Table(id)
     counted = all(column.profile and column.profile.rows for column in query)
     indexed = StoredTables(store).tables([id]) if id and not counted else []
@@ -141,7 +144,7 @@ def _is_measure(column: Column) -> bool:
 
 
 def _rescored(hit: Hit, size: int) -> Hit:
-    """With the share of the query's values, as every other hit has."""
+    """A hit scored by the share of the query's values, as every other hit is."""
     scale = hit.size / size
     bounds = hit.bounds and (hit.bounds[0] * scale, min(hit.bounds[1] * scale, 1))
     return replace(hit, score=min(hit.overlap / size, 1), bounds=bounds)

@@ -2,5 +2,5 @@
 
 
 def one_line(text: str) -> str:
-    """For a comment, which a line break would end."""
+    """Text on one line, for a comment, which a line break would end."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -9,12 +9,11 @@ from sqlglot import exp
 from joinable_query.sql import spelling
 from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.moments import as_like_texts, as_moments, is_date_shape, is_one_spelling
-from joinable_query.sql.plan import NUMBERS, TEXTUAL, Key, NoSql, Plan, is_exact
+from joinable_query.sql.plan import NUMBERS, TEXTUAL, UUID_SHAPE, Key, NoSql, Plan, is_exact
 from joinable_query.sql.spelling import FLOAT32_DIGITS, Operand, as_text
 from joinable_query.sql.trees import Tree, all_of, equal, filled
 
 _KEPT_DIGITS = 15
-_UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
 _UNTIDY = ("padded", "indented", "gaps", "formulas", "non-ascii")
 _ODD_NUMBERS = (
     "strays",
@@ -75,7 +74,9 @@ class Comparison(NamedTuple):
         return child.tree, parent.tree, True
 
     def _typed(self, child: Operand, parent: Operand) -> tuple[Tree, Tree] | None:
-        """Where the database can compare them without spelling both as text."""
+        """The two sides as they are, where the database can compare them without spelling both as
+        text.
+        """
         ours, theirs, held = child.key, parent.key, {child.key.held, parent.key.held}
         if held <= NUMBERS and _compare_exactly(ours, theirs):
             return self.dialect.number(*child), self.dialect.number(*parent)
@@ -86,7 +87,7 @@ class Comparison(NamedTuple):
                 child.through("NULLIF(TRIM(CAST(_x AS TEXT)), '')") if ours.has("blanks") else child
             )
             return filled("CAST(_x AS BIGINT)", x=text.tree), parent.tree
-        is_plain_uuid = ours.quirks.shapes == (_UUID_SHAPE,) and not ours.has(
+        is_plain_uuid = ours.quirks.shapes == (UUID_SHAPE,) and not ours.has(
             "strays", "blanks", *_UNTIDY
         )
         if (theirs.held, ours.held, self.dialect.name) == (
@@ -150,7 +151,9 @@ class Comparison(NamedTuple):
         return filled("RTRIM(SUBSTRING(_x, 1, _n)) || LENGTH(_x)", x=digits, n=_KEPT_DIGITS)
 
     def _is_no_twin(self, child: Operand, parent: Operand, again: Again) -> Tree:
-        """Of several parents that are one value to the index, only the one spelled alike fits."""
+        """The condition that picks, of several parents that are one value to the index, the one
+        that is spelled alike.
+        """
         dialect = self.dialect
         source, cell = again()
         twin = parent.became(cell)

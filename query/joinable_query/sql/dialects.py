@@ -25,7 +25,7 @@ class Items(NamedTuple):
 
 
 class Dialect:
-    """For the databases that have no class of their own."""
+    """How SQL is written for a database. This class serves those that have none of their own."""
 
     lowers_any_letter = True
     composes = True
@@ -170,7 +170,7 @@ class PostgreSQL(_Unnesting):
 
 
 class MySQL(Dialect):
-    """It also serves MariaDB, so it uses only what both have."""
+    """MySQL's dialect. It also serves MariaDB, so it uses only what both have."""
 
     composes = False
 
@@ -273,7 +273,7 @@ def _rows_of(function: Tree, alias: str) -> Items:
 
 @cache
 def dialect_named(given: str) -> Dialect:
-    """By sqlglot's name."""
+    """A dialect by sqlglot's name for it."""
     known = sorted({*DIALECT_MODULE_NAMES} - _NO_SQL_DATABASES)
     if (found := _ALIASES.get(given.lower(), given.lower())) not in known:
         raise InvalidInput(f"There is no dialect {given!r:.60}. Give one of {', '.join(known)}.")

@@ -41,7 +41,7 @@ def as_like_texts(left: Operand, right: Operand, dialect: Dialect) -> tuple[Oper
 
 
 def moment(side: Operand, dialect: Dialect, digits: int = 0) -> Tree:
-    """As a date or timestamp. A cell that is neither, such as `N/A`, is null."""
+    """A cell as a date or timestamp. One that is neither, such as `N/A`, is null."""
     if side.key.held not in TEXTUAL:
         return side.tree
     is_zoned = any(map(_is_zoned, side.key.quirks.shapes))
@@ -68,7 +68,7 @@ def _iso_text(side: Operand, dialect: Dialect) -> Operand:
 
 
 def _to_the_second(side: Operand, dialect: Dialect) -> Operand:
-    """With a space before the time, and no time at midnight."""
+    """A timestamp's text with a space before the time, and no time at midnight."""
     key, shapes = side.key, side.key.quirks.shapes
     text = _iso_text(side, dialect)
     if key.held == "timestamp":

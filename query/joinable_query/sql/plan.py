@@ -9,6 +9,7 @@ from joinable_query.inference.nesting import Nesting
 
 # The types whose cells are text, or must be made text to be compared.
 TEXTUAL = frozenset({"text", "untyped", "mixed", "other"})
+UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
 NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
 # One query of these may join the databases or catalogues of a server.
 SPANNING = ("mysql", "trino", "snowflake")
@@ -92,7 +93,10 @@ class End:
 
 @dataclass(frozen=True, slots=True)
 class Plan(Serialisable):
-    """With `as_written` the database compares the keys itself, as it does for a declared key."""
+    """What SQL needs to know of a link.
+
+    With `as_written` the database compares the keys itself, as it does for a declared key.
+    """
 
     child: End
     parent: End
@@ -121,7 +125,9 @@ def is_exact(child: Key, parent: Key) -> bool:
 
 
 def dialect_of(ends: list[End]) -> str:
-    """That of the database which has all these tables, or else DuckDB, which can attach any."""
+    """The dialect of the database that has all these tables, or else DuckDB's, which can attach
+    any.
+    """
     engines, sources = {end.engine for end in ends}, {end.source for end in ends}
     servers = {source.rpartition("/")[0] for source in sources}
     places = {"postgres": sources, "sqlite": {""}} | dict.fromkeys(SPANNING, servers)

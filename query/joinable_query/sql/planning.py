@@ -12,7 +12,7 @@ from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import nesting_of
 from joinable_query.inference.table_ids import is_on_server, parts_of
 from joinable_query.inference.tables import Column, Table
-from joinable_query.sql.plan import NUMBERS, Change, End, Key, Plan
+from joinable_query.sql.plan import NUMBERS, UUID_SHAPE, Change, End, Key, Plan
 
 # The names of PostgreSQL, MySQL, DuckDB and Arrow. The first that fits counts.
 _FAMILIES = {
@@ -39,7 +39,6 @@ _SPELLING_FLAGS = {
     "binary": ("bytes",),
     "quoted": ("text",),
 }
-_UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
 
 
 def plan_of(
@@ -65,7 +64,7 @@ def plan_of(
 
 
 def bare_plan(ends: Ends) -> Plan:
-    """For a link of which only the names are known."""
+    """The plan of a link of which only the names are known."""
     child, columns, parent, keys = ends
     return Plan(
         _placed(Table(child), tuple(map(Key, columns))),
@@ -75,7 +74,10 @@ def bare_plan(ends: Ends) -> Plan:
 
 
 def layout_of(table: Table) -> Layout:
-    """Where no reader has noted one, the id tells which kind of database holds the table."""
+    """A table's layout.
+
+    Where no reader has noted one, the id tells which kind of database holds the table.
+    """
     if found := next(filter(None, (column.profile.layout for column in table.columns)), None):
         return found
     kinds = {"postgresql": "^postgresql://", "mysql": "^mysql://", "duckdb": r"\.(duckdb|ddb)$"}
@@ -136,7 +138,7 @@ def _flagged(key: Key, flag: str) -> Key:
 
 
 def _inside_records(key: Key, inside: tuple[str, ...]) -> Key:
-    """Where the rows are a list inside one document, a key is reached from its row."""
+    """A key as it is reached from its row, where the rows are a list inside one document."""
     if not inside:
         return key
     nesting = key.nesting
@@ -164,7 +166,7 @@ def _quirks_of(column: Column) -> Quirks:
 def _shapes_by_spelling(column: Column) -> tuple[str, ...]:
     kind, spelling = column.profile.kind, column.profile.spelling
     if kind == "uuid":
-        return (_UUID_SHAPE, *["?"] * ("bare" in spelling or column.is_unpacked))
+        return (UUID_SHAPE, *["?"] * ("bare" in spelling or column.is_unpacked))
     timed = ("0000-00-00 00:00:00", "0000-00-00T00:00:00") * ("timed" in spelling)
     return ("0000-00-00", *timed) if kind == "date" else ()
 

@@ -91,7 +91,7 @@ def attachments(plans: Sequence[Plan], dialect: str | None = None) -> list[str]:
 
 
 def _aliases(first: str, links: Sequence[Join]) -> list[str]:
-    """Of the tables in the order in which they are joined."""
+    """The tables' aliases, in the order in which they are joined."""
     if len(links) == 1:
         both = list(aliases(links[0].child, links[0].parent))
         return both if links[0].child == first else both[::-1]
@@ -126,7 +126,7 @@ def _clauses(
 
 
 def _columns(sources: list[Tree]) -> Tree:
-    """Those of the tables, without the items of their lists."""
+    """The columns of the tables, without the items of their lists."""
     stars = [column(source.alias_or_name, "") for source in sources]
     for star in stars:
         star.set("this", exp.Star())

@@ -33,7 +33,10 @@ _FILLED_ROWS = "SELECT * WHERE TRIM(CONCAT(*COLUMNS(*)), ' \t') <> ''"
 
 
 def source_of(end: End, used: list[Key], dialect: Dialect, *, qualified: bool) -> Tree:
-    """Without an alias. In other dialects than DuckDB's, a file is a table of its short name."""
+    """A table as it follows FROM, without an alias.
+
+    In other dialects than DuckDB's, a file is a table of its short name.
+    """
     if end.in_database:
         return table_named(end, qualified=qualified)
     if dialect.name != "duckdb":

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from joinable_index.values.cleaning import cleaned
+from joinable_index.values.cleaning import JOINERS, cleaned
 from joinable_index.values.loose import replacements
 from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.plan import TEXTUAL, Key, NoSql
 from joinable_query.sql.trees import Tree, filled
 
 FLOAT32_DIGITS = 7.2  # As a logarithm. Up to there it holds every integer.
-_JOINERS = "\u200c\u200d\u180e"
 _WITHOUT_ZEROS = "RTRIM(RTRIM(_x, '0'), '.')"
 # Runs of spaces become one, by way of two marks that no key is likely to have.
 _ONE_SPACE = "REPLACE(REPLACE(REPLACE(_x, ' ', '⸨⸩'), '⸩⸨', ''), '⸨⸩', ' ')"
@@ -70,9 +69,9 @@ def _bytes_as_text(side: Operand, dialect: Dialect) -> Operand:
 
 
 def tidied(side: Operand, dialect: Dialect) -> Operand:
-    """Without padding, invisible marks, odd spaces and `="…"`."""
+    """A key without padding, invisible marks, odd spaces and `="…"`."""
     key, marks = side.key, side.key.quirks.marks
-    if key.has("many-marks") or any(mark in _JOINERS for mark in marks):
+    if key.has("many-marks") or any(mark in JOINERS for mark in marks):
         raise NoSql(f"{key.column!r} has characters that are too odd or too many to replace")
     if changes := {m: new for m in marks if (new := cleaned(f"a{m}a")[1:-1]) != m}:
         side = side.became(dialect.replaced(side.tree, changes))
@@ -84,7 +83,7 @@ def tidied(side: Operand, dialect: Dialect) -> Operand:
 
 
 def composed(side: Operand, dialect: Dialect) -> Operand:
-    """With each letter and its accents as one character."""
+    """A key with each letter and its accents as one character."""
     if not side.key.has("decomposed"):
         return side
     if dialect.composes:
@@ -96,7 +95,7 @@ def composed(side: Operand, dialect: Dialect) -> Operand:
 
 
 def plain_number(side: Operand, dialect: Dialect) -> Operand:
-    """With a point for the decimal mark, and no needless zero or mark."""
+    """A number with a point for the decimal mark, and no needless zero or mark."""
     key, quirks = side.key, side.key.quirks
     if key.held not in TEXTUAL:
         return side
@@ -122,7 +121,10 @@ def plain_number(side: Operand, dialect: Dialect) -> Operand:
 
 
 def loosened(side: Operand, dialect: Dialect, *, zeros: bool) -> Operand:
-    """For a near miss. If either end drops leading `zeros`, both do, so that 0 still meets 00."""
+    """A key in the loose form of a near miss.
+
+    If either end drops leading `zeros`, both do, so that 0 still meets 00.
+    """
     if change := side.key.change:
         if change.chars:
             side = side.became(filled("SUBSTRING(_x, _at)", x=side.tree, at=change.chars + 1))
@@ -135,7 +137,7 @@ def loosened(side: Operand, dialect: Dialect, *, zeros: bool) -> Operand:
 
 
 def folded(left: Operand, right: Operand, dialect: Dialect) -> tuple[Operand, Operand]:
-    """In one case. The parent, on the right, stays as it is where that can be."""
+    """Both keys in one case. The parent, on the right, stays as it is where that can be."""
     cases = left.key.case, right.key.case
     if "none" in cases or (cases[0] == cases[1] != "mixed"):
         return _unfolded(left, dialect), _unfolded(right, dialect)

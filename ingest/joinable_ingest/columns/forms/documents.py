@@ -114,7 +114,7 @@ def _may_be_json(cell: str) -> bool:
 
 
 def _parsed(cell: str) -> object:
-    """None unless it is an array or an object."""
+    """A cell's JSON, or None unless it is an array or an object."""
     try:
         return json.loads(cell) if cell.startswith(("{", "[")) else None
     except (ValueError, RecursionError):

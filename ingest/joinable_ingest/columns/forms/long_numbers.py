@@ -90,7 +90,7 @@ def damaged(cell: str, how: str) -> str:
 
 
 def _in_bulk(cells: Packed) -> Counts | None:
-    """None unless all are plain integers of 64 bits."""
+    """The cells as integers, or None unless all are plain ones of 64 bits."""
     with suppress(pa.ArrowInvalid):
         numbers: Counts = numbers_in(text_array(cells).cast(pa.int64()), np.int64)
         if max(-int(numbers.min()), int(numbers.max())) <= _MOST_IN_BULK:

@@ -40,7 +40,7 @@ def nearly_all(test: Callable[[str], object], cells: Sequence[str]) -> bool:
 
 
 def pieces_of(numbers: Counts) -> Iterator[Counts]:
-    """So few at a time that their text takes little room."""
+    """Numbers in pieces, so few at a time that their text takes little room."""
     return (numbers[at : at + _PIECE_VALUES] for at in range(0, len(numbers), _PIECE_VALUES))
 
 

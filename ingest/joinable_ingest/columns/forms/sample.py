@@ -49,7 +49,7 @@ class Sample:
             self._held = held.at((held.values <= self._cutoff).nonzero()[0])
 
     def form(self, how: How, **details: Any) -> Form | None:
-        """None if it has no value."""
+        """The form that the sample shows, or None if it has no value."""
         if not (held := self._held) or not len(held.values):
             return None
         hashes, scale = distinct(held.values), _ALL / self._cutoff

@@ -15,7 +15,10 @@ _has_seconds = re.compile(r"\d:\d\d:(?!00(?![.\d]))\d\d").search
 
 
 def joinable_fields(fields: Sequence[Field], keys: Container[str], is_all: bool) -> list[Field]:
-    """Those that their types and names do not rule out. `keys` are in declared keys, and stay."""
+    """The fields that their types and names do not rule out.
+
+    `keys` are in declared keys, and stay.
+    """
 
     def may_join(field: Field) -> bool:
         if field.family in _NO_KEYS:

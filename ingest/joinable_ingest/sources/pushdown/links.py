@@ -67,7 +67,10 @@ class LinkCounter:
         return self._numbers(query, ((0,),))[0][0]
 
     def promising(self, children: Sequence[Key], parent: Key) -> list[Key]:
-        """Those with half of their first cells in the parent. One scan of it serves many."""
+        """The children that have half of their first cells in the parent.
+
+        One scan of it serves many.
+        """
         by_key: dict[str, list[tuple[Key, str]]] = {}
         for child in children:
             [ours], [theirs] = self._sides(child, parent)

@@ -179,7 +179,7 @@ class Pushdown:
         return [replace(first, rows=filled, profile=profile)]
 
     def _values(self, fields: list[Field], most: int) -> list[Any] | None:
-        """None if there are more."""
+        """Fetch some columns' values with their counts, or give None if there are over `most`."""
         query = self._sql.values(fields, most + 1)
         batches = self._read(query, [*fields, self._database.count_field])
         return batches if sum(map(len, batches)) <= most else None
@@ -188,7 +188,9 @@ class Pushdown:
         return list(self._database.batches(self._cursor, query, fields))
 
     def _columns_of(self, batches: list[Any], at: int | None = None) -> list[Column]:
-        """Of plain rows, or of the cells `at` one place in rows that end in their counts."""
+        """The columns of plain rows, or of the cells `at` one place in rows that end in their
+        counts.
+        """
         builder = builder_for(self._name, self._dialect, "", cuts=True)
         for batch in batches:
             if at is None:
@@ -223,7 +225,7 @@ class Pushdown:
 
 
 def _placed(column: Column, position: int, first: Profile | None) -> Column:
-    """With its position in the table, and its cells in the sample of the first rows."""
+    """The column with its position in the table, and its cells in the sample of the first rows."""
     profile = column.profile
     assert profile
     own, sample = (
@@ -236,7 +238,10 @@ def _placed(column: Column, position: int, first: Profile | None) -> Column:
 
 
 def _guessed_size(first: Column | None, filled: int) -> int:
-    """Where the engine estimates nothing: first cells that all differ may be a key's."""
+    """Guess a column's size where the engine estimates nothing.
+
+    First cells that all differ may be a key's.
+    """
     if not first:
         return _FEW_VALUES + 1
     return filled if first.unique else first.size

@@ -255,7 +255,9 @@ def _texts(cursor: Any, query: str, *parameters: str) -> list[list[str]]:
 
 
 def _client_settings() -> dict[str, str]:
-    """As the mysql command finds them: its variables, and over those its option file."""
+    """The login as the mysql command finds it: from its variables, and over those from its option
+    file.
+    """
     variables = {"password": "MYSQL_PWD", "host": "MYSQL_HOST", "port": "MYSQL_TCP_PORT"}
     found = {key: os.environ[name] for key, name in variables.items() if name in os.environ}
     parser = configparser.RawConfigParser(allow_no_value=True, strict=False)

@@ -102,7 +102,10 @@ def _transposed(rows: Sequence[dict[str, Any]], fields: list[str]) -> Iterator[l
 def _wanted_fields(
     rows: Sequence[dict[str, Any]], is_wanted: Callable[[str], bool]
 ) -> dict[str, None]:
-    """Where keys are data, a pass over the rows for each of them would take too long."""
+    """The fields that have a wanted column, found in one pass.
+
+    Where keys are data, a pass over the rows for each of them would take too long.
+    """
     fields, paths = dict[str, None](), set[str]()
     for field, cell in chain.from_iterable(map(dict.items, rows)):
         found = leaves(cell, column_name(field) or "value") if cell is not None else ()

@@ -49,7 +49,7 @@ class Reading:
         return (not own.columns or is_named(own.columns)) and not is_named(own.exclude_columns)
 
     def of(self, topic: str) -> Self:
-        """Without the patterns that are for other topics."""
+        """This reading without the patterns that are for other topics."""
 
         def own(patterns: tuple[str, ...]) -> tuple[str, ...]:
             found = (p for p in patterns if fnmatchcase(topic, p.rpartition("#")[0] or "*"))
@@ -100,7 +100,10 @@ class Column:
             self.ends = [min(ends), max(ends)]
 
     def numbers(self, *, is_exact: bool = False) -> dict[str, Any]:
-        """Its `integer_shape`. The density is never less than that over the whole range."""
+        """The column's `integer_shape`.
+
+        The density is never less than that over the whole range.
+        """
         if not self.ends:
             return {}
         (low, high), density = self.ends, self.density
@@ -167,14 +170,14 @@ class Head:
 
     @property
     def size_bytes(self) -> int:
-        """Of its records, to which Redis adds about a third."""
+        """The size of the table's records, to which Redis adds about a third."""
         words = sum(column.counts.records * column.words for column in self.columns)
         return (
             8 * self.keyed.records * (1 + len(self.columns)) + 24 * self.listed.records + 4 * words
         )
 
     def profile(self, place: int) -> Profile:
-        """Without the facts that only a refresh makes."""
+        """A column's profile, without the facts that only a refresh makes."""
         column = self.columns[place]
         rows = max(self.rows, column.filled)  # A list gives a row several cells.
         shape = shape_of(column.census, column.numbers())

@@ -39,7 +39,9 @@ def is_unavailable(cell: object) -> bool:
 
 
 def is_of_mysql(schema: bytes) -> bool:
-    """By the name of an envelope's `source`, anywhere in a schema's text."""
+    """Whether a schema is from MySQL's connector, by the name of an envelope's `source` anywhere in
+    its text.
+    """
     return any(b"io.debezium.connector.%s" % name in schema for name in (b"mysql", b"mariadb"))
 
 
@@ -49,7 +51,7 @@ def source_type(schema: Any) -> str:
 
 
 def connect_decoder(schema: Any, is_mysql: bool) -> Decoder | None:
-    """For a value with this schema of Connect's. None where the value needs nothing done to it."""
+    """The decoder of a value with this schema of Connect's, or None where the value needs none."""
     if decoder := _logical(schema.get("name"), schema.get("parameters") or {}, is_mysql):
         return decoder
     if (kind := schema.get("type")) == "struct":
@@ -62,7 +64,9 @@ def connect_decoder(schema: Any, is_mysql: bool) -> Decoder | None:
 
 
 def json_schema_decoder(schema: Any, whole: Any, is_mysql: bool, depth: int = 0) -> Decoder | None:
-    """For a registry's JSON Schema, which has Connect's names as titles. It refers into `whole`."""
+    """The decoder for a registry's JSON Schema, which has Connect's names as titles and may refer
+    into `whole`.
+    """
     if not isinstance(schema, dict) or depth > _MOST_DEPTH:
         return None
     inner = partial(json_schema_decoder, whole=whole, is_mysql=is_mysql, depth=depth + 1)
@@ -102,7 +106,10 @@ def _physical(kind: object, own_type: str, is_mysql: bool) -> Decoder | None:
 
 
 def avro_decoder(schema: Any, named: dict[str, Decoder | None], is_mysql: bool) -> Decoder | None:
-    """For what fastavro leaves to do. `named` gathers the types that may be referred to."""
+    """The decoder of what fastavro leaves undone.
+
+    `named` gathers the types that may be referred to.
+    """
     inner = partial(avro_decoder, named=named, is_mysql=is_mysql)
     if isinstance(schema, list):
         decoders = [inner(branch) for branch in schema if branch != "null"]
@@ -161,7 +168,7 @@ def _bytes(cell: str | bytes) -> bytes:
 
 
 def _decimal(scale: int, cell: Any) -> object:
-    """With `decimal.format=NUMERIC` it comes as a number."""
+    """Decode a decimal. With `decimal.format=NUMERIC` it comes as a number already."""
     if not isinstance(cell, str | bytes):
         return cell
     return Decimal(f"{int.from_bytes(_bytes(cell), signed=True)}e{-scale}")
@@ -178,7 +185,7 @@ def _point(cell: dict[str, Any]) -> str:
 
 
 def _geometry(cell: dict[str, Any]) -> bytes:
-    """As MySQL stores it."""
+    """A geometry's bytes as MySQL stores them."""
     return int(cell.get("srid") or 0).to_bytes(4, "little") + _bytes(cell["wkb"])
 
 

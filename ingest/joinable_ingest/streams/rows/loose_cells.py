@@ -66,7 +66,10 @@ class LooseCells(NamedTuple):
 
 
 def loose_cells(cells: list[str], traits: Rows, seen: Loosening) -> LooseCells:
-    """Also brings `seen` up to date. An integer's own value gives its hash later."""
+    """The loose forms of some cells, by which `seen` is brought up to date.
+
+    An integer's own value gives its hash later.
+    """
     kinds = np.uint64, np.uint32, np.uint32, np.uint64
     found = LooseCells(*(np.zeros(len(cells), kind) for kind in kinds))  # type: ignore[arg-type]
     if (traits & UUID).all():
@@ -86,7 +89,7 @@ def loose_cells(cells: list[str], traits: Rows, seen: Loosening) -> LooseCells:
 
 
 def _loosened(text: str, seen: Loosening) -> tuple[Hashes, Rows]:
-    """Of cells between `END`s."""
+    """The loose hashes of the cells between `END`s, and what loosening took from each."""
     if are_uuids(text):
         return (hashes := Hasher().values(_packed(text))[0]), np.zeros(len(hashes), np.uint32)
     bare, marks = without_marks(text)

@@ -42,7 +42,7 @@ class Messages:
         self._debezium = Debezium(self.notes, self._key, uses_keys=uses_keys)
 
     def event(self, record: Record) -> Event | None:
-        """None for a record that changes nothing. A bad one raises `InvalidInput`."""
+        """A record's event, or None if it changes nothing. A bad record raises `InvalidInput`."""
         key, value = record.key, record.value
         if record.headers:
             key, value = _framed(record)
@@ -141,7 +141,7 @@ class Messages:
                 self._checks = [one for one in self._checks if one not in unfounded]
 
     def _of_cloud_event(self, event: Row) -> tuple[Row, Schema | None]:
-        """As the envelope that Debezium's converter made it from."""
+        """The envelope from which Debezium's converter made a CloudEvent."""
         if type(data := event.get("data") or {}) is not dict:
             raise InvalidInput(
                 "It is a CloudEvent whose data is not JSON. Set value.converter.data.serializer."
@@ -154,7 +154,7 @@ class Messages:
 
 
 def _framed(record: Record) -> tuple[bytes | None, bytes | None]:
-    """Its key and value, each after the id of its schema where a header has that."""
+    """A record's key and value, each after the id of its schema where a header has that."""
     headers, key, value = dict(record.headers), record.key, record.value
     if value and any(name.startswith("apicurio.value.") for name in headers):
         raise InvalidInput(

@@ -13,6 +13,9 @@ NOTES = {
     "the row. Set message.key.columns, or give its topic one partition.",
     "no-key-truncate": "One of its tables was truncated, and rows without a key cannot be told by "
     "their table, so they stay. Set message.key.columns.",
+    "parent": "It seems to carry a partitioned table as well as its partitions, whose copies of a "
+    "row may be read in either order. A truncate may then leave rows. Name the partitioned table "
+    f"in table.exclude.list. {_ANEW}",
     "new-key": f"Its key is now other columns, so rows from before that are not replaced. {_ANEW}",
     "lost-key": "Some changes came without their key, as happens just before a key is renamed, so "
     f"it was read from their rows. If the table has no key any more: {_ANEW}",

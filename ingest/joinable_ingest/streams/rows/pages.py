@@ -119,7 +119,9 @@ def as_words(numbers: np.ndarray) -> np.ndarray:
 
 
 def among(keys: np.ndarray, ordered: np.ndarray) -> Mask:
-    """As `contained`, where most keys are absent: a table of the low bits rules those out."""
+    """Mark the keys that occur in a sorted array, quickly where most do not: a table of low bits
+    rules those out.
+    """
     mask = (16 << len(ordered).bit_length()) - 1
     seen = np.zeros(mask + 1, bool)
     seen[ordered & mask] = True

@@ -139,7 +139,7 @@ class Registry:
 
 
 def _parted(message: bytes) -> tuple[bytes, bytes]:
-    """Its frame and its body."""
+    """A message's frame and its body."""
     size = _GUID_FRAME_BYTES if message[0] else FRAME_BYTES
     return message[:size], message[size:]
 

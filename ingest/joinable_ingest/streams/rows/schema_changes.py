@@ -36,7 +36,9 @@ def schema_changes(head: Head, events: Sequence[Event]) -> Iterator[Renames]:
 
 
 def in_todays_names(head: Head, events: Sequence[Event]) -> list[Event]:
-    """With each row's fields as they are called now, and each key as it was first called."""
+    """The events with each row's fields as they are called now, and each key as it was first
+    called.
+    """
     if not head.versions:
         return [_rekeyed(head, one) if one.change.key_fields else one for one in events]
     is_mixed = len({event.change.key_fields for event in events}) > 1

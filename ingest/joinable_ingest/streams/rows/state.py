@@ -37,7 +37,7 @@ class _Rows:
 
 
 class TableState:
-    """As it was when this was made. Changes gather here until `commit`."""
+    """A table's state as it was when this was made. Changes gather here until `commit`."""
 
     def __init__(self, store: Store, topic: str) -> None:
         self.topic, self._shard = topic, store.shard_of(topic)
@@ -93,7 +93,7 @@ class TableState:
                 self.head.columns[place] = Column("", filled=filled)
 
     def keys_from(self, origin: str) -> Hashes:
-        """Of the rows that came from one of the topic's tables."""
+        """The keys of the rows that came from one of the topic's tables."""
         if origin not in self.head.origins:
             return NO_HASHES
         further = np.concatenate([part.view(np.uint64) for part in self._listed().scan()])
@@ -108,7 +108,7 @@ class TableState:
         return distinct(np.concatenate([NO_HASHES, *map(values_in, self._counts(place).scan())]))
 
     def records(self, place: int, ids: Hashes | None = None) -> np.ndarray:
-        """Those of all a column's cells, or of at least these."""
+        """The records of all a column's cells, or of at least these."""
         pages = self._counts(place)
         return np.concatenate(list(pages.scan())) if ids is None else pages.find(ids)
 
@@ -156,7 +156,7 @@ class TableState:
         return differences
 
     def _parked(self) -> defaultdict[int, dict[int, list[int]]]:
-        """By column and id, the records of the cells of rows that are or were just moving."""
+        """The records of the cells of rows whose key is changing, by column and id."""
         parked: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
         for at, id in (pair for pairs in self.head.moved.values() for pair in pairs):
             parked[at][id] = []

@@ -28,7 +28,12 @@ from joinable_ingest.streams.rows.notes import note_text
 from joinable_ingest.streams.rows.registry import Registry
 from joinable_ingest.streams.rows.schema_changes import in_todays_names, schema_changes
 from joinable_ingest.streams.rows.state import HEADS, TableState
-from joinable_ingest.streams.rows.truncates import next_truncate, rewind, still_due
+from joinable_ingest.streams.rows.truncates import (
+    has_parents_rows,
+    next_truncate,
+    rewind,
+    still_due,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -180,7 +185,10 @@ class FollowedTable:
         return differences
 
     def _cells(self, events: list[Event]) -> Cells:
-        """Those of the last rows are kept, since a batch is checked and then counted."""
+        """The cells of the events' rows.
+
+        The last ones are kept, since a batch is checked and then counted.
+        """
         rows = [event.row for event in events if event.row is not None]
         if (
             not self._last
@@ -194,7 +202,10 @@ class FollowedTable:
         """Apply the events' schema changes, and give the events in the table's present names."""
         head, told = state.head, self._messages.notes
         origins = dict.fromkeys(event.change.origin for event in events)
-        head.origins += [origin for origin in origins if origin and origin not in head.origins]
+        if new := [origin for origin in origins if origin and origin not in head.origins]:
+            head.origins += new
+            if has_parents_rows(head, events):
+                told["parent"] = len(log.offsets_at(now_ms())) > 1
         for renames in (changes := list(schema_changes(head, events))):
             state.rename(renames, self._is_wanted)
         events = in_todays_names(head, events)
@@ -210,7 +221,10 @@ class FollowedTable:
         return events
 
     def _truncate(self, state: TableState, truncate: Event, log: Log) -> None:
-        """Where other tables share the topic, its rows go a batch at a time."""
+        """Remove a truncated table's rows.
+
+        Where other tables share the topic, they go a batch at a time.
+        """
         head, domains, origin = state.head, Domains(self._store, state), truncate.change.origin
         if not origin or not {*head.origins} - {origin}:
             state.clear()

@@ -25,7 +25,7 @@ def _date(days: int) -> str:
 
 
 def _moment(times: int, over: int, count: int) -> str:
-    """Empty, and so no value, for such as `infinity`."""
+    """A timestamp's text. It is empty, and so no value, for such as `infinity`."""
     try:
         moment = _EPOCH + dt.timedelta(microseconds=count * times // over)
     except OverflowError:
@@ -44,7 +44,7 @@ def _zoned(text: str) -> str:
 
 
 def _unzoned(text: str) -> str:
-    """In the mode `isostring`, Debezium adds a Z to what has no zone."""
+    """Drop the Z that Debezium's mode `isostring` adds to what has no zone."""
     return _zoned(text.removesuffix("Z"))
 
 

@@ -5,7 +5,7 @@ time. Then its table's rows from before it are passed over, as are other tables'
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from joinable_ingest.streams.rows.events import Event
 from joinable_ingest.streams.rows.head import Head
@@ -60,3 +60,13 @@ def _precedes(head: Head, event: Event) -> bool:
     if record.partition == partition:
         return record.offset <= offset
     return record.timestamp <= truncated_ms + _CLOCK_MARGIN_MS and 0 < change.order <= order
+
+
+def has_parents_rows(head: Head, events: Sequence[Event]) -> bool:
+    """Whether a snapshot seems to send each row for a partitioned table, and for its partition.
+
+    Their keys differ by their schemas' names, so the two may be read in either order.
+    """
+    names = sorted(head.origins)
+    has_schemas = any((one.record.key or b"").startswith((b'{"schema"', b"\0")) for one in events)
+    return has_schemas and any(later.startswith(f"{first}_") for first, later in pairwise(names))

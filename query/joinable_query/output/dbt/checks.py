@@ -30,7 +30,7 @@ has_template = re.compile(r"\{[{%#]|[}%#]\}").search
 
 
 class LeftOut(Exception):
-    """It is made with the reason why a link gets no test."""
+    """A link gets no test. It is made with the reason."""
 
 
 class Check(NamedTuple):
@@ -49,7 +49,7 @@ class Check(NamedTuple):
     parent: End | None = None
 
     def entry(self, to: str | None, *, is_legacy: bool = False) -> Any:
-        """As YAML has it. `to` is how the project refers to the parent."""
+        """The test as YAML has it. `to` is how the project refers to the parent."""
         arguments = {
             name: to or "" if name == "to" else one for name, one in self.arguments.items()
         }
@@ -63,7 +63,7 @@ class Check(NamedTuple):
 
 
 def checks_of(link: Relationship, dialect: Dialect) -> list[Check]:
-    """That the child's keys are in the parent, and that the parent's are unique."""
+    """A link's tests: that the child's keys are in the parent, and that the parent's are unique."""
     plan = link.planned()
     if link.near_miss:
         raise LeftOut(f"it is a near miss, whose values match only after {link.near_miss}")

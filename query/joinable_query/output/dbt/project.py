@@ -160,7 +160,10 @@ class _Properties:
         return True
 
     def text(self) -> str:
-        """Only the new lines are taken from the YAML writer, where the old ones allow that."""
+        """The file's new text.
+
+        Only the new lines are taken from the YAML writer, where the old ones allow that.
+        """
         after = self._dumped()
         spliced = _spliced(self._lines, self._plain, after)
         with suppress(YAMLError):

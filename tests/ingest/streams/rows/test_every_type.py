@@ -176,8 +176,9 @@ def test_postgresql(
         "table.include.list": "public.t",
         "tombstones.on.delete": "false",
     }
-    forms = {"a": routed, "b": structured, "c": cloud}
+    forms = {"a": routed | {"table.exclude.list": "public.parts"}, "b": structured, "c": cloud}
     connectors = {f"{prefix}{form}": own | settings for form, settings in forms.items()}
+    connectors[f"{prefix}d"] = own | routed | {"table.include.list": "public.parts.*"}
     with LocalDebezium(tmp_path / "debezium", kafka.hosts, postgresql_server, connectors):
         follow([f"{prefix}*"])
         assert_followed(index, f"{prefix}a.public.parts", f"{postgresql.url}/parts")
@@ -198,6 +199,7 @@ def test_postgresql(
     assert followed(index.store)[f"{prefix}a.transaction"].positions
     assert not held(index, f"{prefix}a.transaction")
     assert followed(index.store)[f"{prefix}b.public.t"].notes in ([], ["lost-key"])
+    assert followed(index.store)[f"{prefix}d.public.parts"].notes == ["parent"]
     said = " ".join(cli("doctor", "--kafka", kafka.hosts, "--prefix", prefix).out.split())
     assert "usual: The column 'n' has a default" in said and "replace.null.with.default" in said
     assert index.check().problems == []

@@ -99,6 +99,7 @@ JSON_ROW = {
     "definitions": {"d": {"type": "integer", "title": "io.debezium.time.Date"}},
 }
 REPLIES = {
+    "/schemas/ids/77": {"schemaType": "PROTOBUF", "schema": "message Row {}"},
     "/schemas/ids/1": {"schema": json.dumps(ROW), "references": REFERENCES},
     "/subjects/place/versions/1": {"schema": json.dumps(PLACE)},
     **{f"/schemas/ids/{id}": {"schema": '"long"'} for id in (2, 3)},
@@ -181,5 +182,8 @@ def test_a_json_schema_is_decoded_also_where_a_header_names_it(index, registry):
         2, framed(1, ROW, {"price": Decimal("3.00")})[5:], [("__value_schema_id", b"\0\0\0\0\1")]
     )
     log.add(3, b"\2row", [("apicurio.value.globalId", bytes(8))])
+    log.add(4, b"\0\0\0\0\x4d\0row")
+    log.add(5, {"specversion": "1.0", "iodebeziumop": "c", "data": "AAAAAAE="})
     assert log.take() == hashes({"price": [12.5, 3], "day": [dt.date(1970, 1, 2)]})
-    assert "Apicurio" in str(refused[0].error)
+    for letter, name in zip(refused, ("Apicurio", "PROTOBUF", "CloudEvent"), strict=True):
+        assert name in str(letter.error)
