@@ -12,6 +12,7 @@ import threading
 import time
 import uuid
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -115,13 +116,15 @@ def follower(broker, url, name, topic):
 
 def progress(broker, url, topic, records):
     """The times at which the follower had stored so many records, and the state's bytes a cell."""
-    with joinable.open(url, name=topic) as index, follower(broker, url, topic, topic):
+    with joinable.open(url, name=topic) as index, follower(broker, url, topic, topic) as process:
         seen = [(0, 0)]
         while seen[-1][0] < records:
             head = TableState(index.store, topic).head
             if (position := head.positions.get("0", 0)) > seen[-1][0]:
                 seen.append((position, time.perf_counter()))
             time.sleep(0.03)
+        peak = Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+        print(f"The follower's memory peaked at {int(peak) / 1e3:,.0f} MB.")
     client = redis.Redis.from_url(url)
     size = sum(client.memory_usage(key, 0) for key in client.scan_iter(f"*:rows:{topic}:*"))
     return np.array(seen[1:]).T, size / (len(TYPES) * head.rows)
@@ -151,18 +154,26 @@ def rate(broker, url, records=100_000):
         )
 
 
-def growth(broker, url, records=2_000_000):
-    topic = filled(broker, "plain JSON", range(records))
-    bare = 1e6 / bare_rate(broker, topic, 200_000)
-    (counts, times), cell_bytes = progress(broker, url, topic, records)
-    for low, high in [(50_000, 150_000), (950_000, 1_050_000), (records - 100_000, records)]:
+def growth(broker, url, rows=2_000_000, updates=200_000):
+    topic = filled(
+        broker, "plain JSON", [*range(rows), *random.Random(4).sample(range(rows), updates)]
+    )
+    bare = 1e6 / max(bare_rate(broker, topic, 200_000) for _ in range(2))
+    (counts, times), cell_bytes = progress(broker, url, topic, rows + updates)
+    spans = [
+        (50_000, 250_000),
+        (900_000, 1_100_000),
+        (rows - 200_000, rows),
+        (rows, rows + updates),
+    ]
+    for low, high in spans:
         start, end = np.interp([low, high], counts, times)
-        ours = 1e6 * (end - start) / (high - low)
-        print(f"Rows {low:,} to {high:,}: {ours:.0f} µs a row, ratio {bare / ours:.2f}")
+        ours, what = 1e6 * (end - start) / (high - low), "Updates" if low >= rows else "Rows"
+        print(f"{what} {low:,} to {high:,}: {ours:.0f} µs a row, ratio {bare / ours:.2f}")
     print(f"Bare: {bare:.0f} µs a row. {cell_bytes:.1f} bytes a cell", flush=True)
 
 
-def wide(broker, url, records=4_000):
+def wide(broker, url, records=8_000):
     topic = filled(broker, "plain JSON", range(records), wide_row)
     bare = bare_rate(broker, topic, records)
     (counts, times), _ = progress(broker, url, topic, records)

@@ -50,7 +50,7 @@ class Partition:
 
     def add(self, key, value, headers=()):
         key, value = (
-            one if isinstance(one, bytes | None) else json.dumps(one, separators=",:").encode()
+            one if isinstance(one, bytes | None) else json.dumps(one).encode()
             for one in (key, value)
         )
         place = {

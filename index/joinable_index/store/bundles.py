@@ -63,7 +63,7 @@ class Bundle(Segment):
         return self._names.take(places, axis=0)
 
     def view(self, listed: Mapping[str, View]) -> View:
-        """A view of the bundle in which only the pieces count that count in these segments' views."""
+        """A view of the bundle, with only the pieces that count in these views of segments."""
         alive = np.zeros(len(self.pieces), bool)
         for name, first in self.firsts.items():
             if view := listed.get(name):

@@ -58,7 +58,7 @@ class Texts(NamedTuple):
 
     @classmethod
     def of_list(cls, cells: list[Any]) -> Self | None:
-        """A list's cells as buffers, or None unless all are text that is not empty and has no NUL."""
+        """A list's cells as buffers, or None unless all are text, not empty and with no NUL."""
         try:
             data = "\0".join(cells).encode()
         except (TypeError, UnicodeEncodeError):

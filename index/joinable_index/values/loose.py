@@ -80,7 +80,7 @@ class Loose(NamedTuple):
         return bool(self.prefix_chars or self.marks or self.zeros)
 
     def cut(self, *, is_key: bool) -> Self | None:
-        """The loose form as it is stored, or None unless it has values and differs from the column."""
+        """The form as it is stored, or None unless it has values and differs from the column."""
         kept = self.hashes[: KEY_HASHES if is_key else OTHER_HASHES]
         return self._replace(hashes=kept) if self.changes_cells and len(kept) else None
 

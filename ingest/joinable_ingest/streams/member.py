@@ -43,6 +43,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         topics: Sequence[str],
         on_revoked: Callable[[Any], None],
         most_records: int = 2**31,
+        fetch_bytes: int = 4 * 2**20,
     ) -> None:
         self.joined, self.is_held = False, True
         self.stored: dict[Any, int] = {}
@@ -54,8 +55,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             group,
             auto_offset_reset="none",
             max_poll_records=most_records,
-            max_partition_fetch_bytes=4 * 2**20,
-            fetch_max_bytes=8 * 2**20,
+            max_partition_fetch_bytes=fetch_bytes,
+            fetch_max_bytes=2 * fetch_bytes,
             metadata_max_age_ms=5_000,  # So that added partitions are soon read.
         )
         broker.subscribe(self._consumer, topics, self)

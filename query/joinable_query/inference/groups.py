@@ -212,6 +212,6 @@ def _families(readings: dict[Table, _Reading]) -> Iterator[list[Table]]:
 
 
 def _topics(table: Table, base: Collection[str]) -> set[Words]:
-    """The stems of a table's columns without its own name, so that `id` and `customer_id` are one."""
+    """A table's columns' stems without its own name, so that `id` and `customer_id` are one."""
     stems = (column.words.stem for column in table.columns)
     return {tuple(w for w in stem if not any(alike(w, own) for own in base)) for stem in stems}

@@ -38,7 +38,7 @@ class Lessons:
                 self._learn(decision)
 
     def applied_to(self, candidates: Sequence[Candidate]) -> Iterator[Candidate]:
-        """The candidates without those that are ruled out, and with those that the lessons suggest."""
+        """The candidates that are not ruled out, and those that the lessons suggest."""
         if not (self._confirmed or self._excluded):
             yield from candidates
             return

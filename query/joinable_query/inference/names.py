@@ -154,7 +154,7 @@ def agreement(stem: Words, thing: Words) -> float:
 
 @lru_cache(2**16)
 def own_agreement(stem: Words, table: Words) -> float:
-    """How well a column's stem agrees with its own table's name, which it may shorten in any way."""
+    """How well a stem agrees with its own table's name, which it may shorten in any way."""
     if stem and table and abbreviates("".join(stem), "".join(table[:1] if stem[1:] else table)):
         return SAME if len(table) == 1 else max(SHORTENED, agreement(stem, table))
     if len(stem) == len(table) and all(map(abbreviates, stem, table)):

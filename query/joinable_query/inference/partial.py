@@ -180,7 +180,7 @@ def _combined(columns: list[Column], parts: KeyIndex) -> Iterator[Candidate]:
 def _combination(
     children: Sequence[Column], parents: Sequence[Column], *, is_unique: bool
 ) -> Candidate:
-    """A candidate of several columns, as if every combination in a sample of rows had been found."""
+    """A candidate of several columns, as if a sample of rows had all been found."""
     filled = min(parents[0].profile.rows / math.prod(one.size for one in parents), 1)
     has_key = any(column.is_primary and column.unique for column in children[0].table.columns)
     is_own_key = any(c.is_primary and c.unique for c in children) or (is_unique and not has_key)

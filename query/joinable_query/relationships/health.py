@@ -15,7 +15,7 @@ _SAMPLE_ERROR, _ROW_COUNT_ERROR = 0.05, 0.02
 
 
 def lost_share(link: Relationship) -> float:
-    """The orphans' share of the child's filled rows or, where those are not counted, of its values."""
+    """The orphans' share of the child's filled rows or, if those are not counted, of its values."""
     return 1 - (link.coverage if link.row_coverage is None else link.row_coverage)
 
 

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import NO_HASHES, Hashes, Rows, contained, distinct, without
-from joinable_index.store.commit import Commit
 from joinable_index.values.cells import retagged, short_hashes
 from joinable_index.values.tally import Tally, census_of
 from joinable_index.values.traits import INTEGER
 from joinable_ingest.streams.rows.cells import ColumnCells
 from joinable_ingest.streams.rows.head import Column
 from joinable_ingest.streams.rows.loose_cells import loose_cells
-from joinable_ingest.streams.rows.pages import Pages, among, as_words, keys_of
+from joinable_ingest.streams.rows.records import Records, as_words, keys_of, widened
 
 # `NUMBER` is an integer's own value, and for other text the hash of its loose form.
 # `CHANGES` says what loosening took from it. `SHORT` is its hash for rows, if that is another.
@@ -44,8 +43,7 @@ class Difference(NamedTuple):
 
 def count_cells(
     column: Column,
-    pages: Pages,
-    commit: Commit,
+    stored: Records,
     came: Hashes,
     went: Hashes,
     batch: ColumnCells | None,
@@ -62,14 +60,12 @@ def count_cells(
     ids, steps = ids[steps != 0], steps[steps != 0]
     if not len(ids):
         return Difference()
-    records = pages.take(ids)
-    # All spellings of a value have the same first word, and so the same page.
-    is_related = among(records[:, 0], np.sort(ids.astype(np.uint32)))
-    before, others = records.compress(is_related, 0), records.compress(~is_related, 0)
-    is_named = contained(stored := keys_of(before), ids)
+    # All spellings of a value have the same first word, and so come together.
+    before = stored.take(ids)
+    is_named = contained(keys := keys_of(before), ids)
     named = np.zeros((len(ids), _MOST_WORDS), np.uint32)
     named[:, ID] = as_words(ids)
-    named[ids.searchsorted(stored[is_named]), : before.shape[1]] = before[is_named]
+    named[ids.searchsorted(keys[is_named]), : before.shape[1]] = before[is_named]
     for at in (
         np.isin(ids, np.array(list(parked), np.uint64)).nonzero()[0].tolist() if parked else ()
     ):
@@ -84,7 +80,7 @@ def count_cells(
     after = np.concatenate(
         [widened(before[~is_named], column.words), named[counts > 0, : column.words]]
     )
-    pages.put(np.concatenate([widened(others, column.words), after]), commit)
+    stored.put(after)
     (old, old_cells), (new, new_cells) = _sizes(before), _sizes(after)
     column.values += len(new) - len(old)
     column.cells += new_cells - old_cells
@@ -156,8 +152,3 @@ def _sizes(records: np.ndarray) -> tuple[Hashes, int]:
     values, is_known = values_in(records), records[:, TRAITS] & KNOWN > 0
     older = 0 if is_known.all() else len(without(values[~is_known], np.sort(values[is_known])))
     return distinct(values), int(is_known.sum()) + older
-
-
-def widened(records: np.ndarray, words: int) -> np.ndarray:
-    missing = words - records.shape[1]
-    return np.pad(records, ((0, 0), (0, missing))) if missing else records

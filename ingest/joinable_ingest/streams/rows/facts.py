@@ -17,10 +17,10 @@ from joinable_ingest.columns.row_log import hashed_rows
 from joinable_ingest.streams.rows import counts
 from joinable_ingest.streams.rows.head import Column
 from joinable_ingest.streams.rows.loose_cells import CHANGE_BITS
-from joinable_ingest.streams.rows.pages import keys_of
+from joinable_ingest.streams.rows.records import keys_of, widened
 from joinable_ingest.streams.rows.state import TableState
 
-_SAMPLE_PAGES = 100
+_SAMPLE_ROWS = 1_000
 _debezium_topic = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
 
 
@@ -73,7 +73,7 @@ def _loose(records: np.ndarray, column: Column, profile: Profile) -> Loose | Non
     traits, seen, numeric = records[:, counts.TRAITS], column.loose, profile.kind == "integer"
     chars = int((traits >> counts.LENGTH_SHIFT).sum())
     is_short = is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any())
-    records, prefix = counts.widened(records, counts.PREFIX + 1), [0, 0]
+    records, prefix = widened(records, counts.PREFIX + 1), [0, 0]
     for known in () if numeric else seen.prefixes:
         prefix = known if (records[:, counts.PREFIX] == known[1]).all() else prefix
     changes = int(np.bitwise_or.reduce(records[:, counts.CHANGES]))
@@ -98,7 +98,7 @@ def _row_hashes(
     if not head.keyed.records:
         return {}
     is_short = head.rows == head.keyed.records <= KEY_TUPLES
-    cells = state.some_rows(None if is_short else _SAMPLE_PAGES)
+    cells = state.some_rows(head.keyed.records if is_short else _SAMPLE_ROWS)
 
     def hashes_at(at: int, _: int) -> Rows:
         return (

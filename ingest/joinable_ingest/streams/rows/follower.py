@@ -31,6 +31,7 @@ from joinable_ingest.streams.rows.table import FollowedTable, Log, follow_again
 logger = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 10_000
+_FETCH_BYTES = 12 * 2**20  # Each column has a cost for each batch, which wide rows must share.
 _CHECK_SECONDS = 1.0
 _BEHIND_MS = 10_000
 
@@ -174,7 +175,7 @@ class Follower(Health):
         if topic_ids:
             group = self._broker.group("follow", self._store.name)
             self._member = Member(
-                self._broker, group, list(topic_ids), self._forget, _BATCH_RECORDS
+                self._broker, group, list(topic_ids), self._forget, _BATCH_RECORDS, _FETCH_BYTES
             )
         self._topic_ids = topic_ids
 

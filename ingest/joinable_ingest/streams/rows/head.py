@@ -10,7 +10,7 @@ from joinable_index.errors import Mismatch
 from joinable_index.values import traits
 from joinable_index.values.profiles import Profile, integer_shape, magnitude, saved_traits, shape_of
 from joinable_ingest.streams.rows.loose_cells import Loosening
-from joinable_ingest.streams.rows.pages import Extent
+from joinable_ingest.streams.rows.records import ChunkList
 
 FORMAT = 3
 
@@ -69,7 +69,7 @@ class Column:
     """
 
     name: str
-    counts: Extent = field(default_factory=Extent)
+    counts: ChunkList = field(default_factory=ChunkList)
     filled: int = 0
     stale: bool = False
     cells: int = 0
@@ -84,7 +84,7 @@ class Column:
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
-        counts = Extent(**fields.pop("counts"))
+        counts = ChunkList.from_fields(fields.pop("counts"))
         if shape := fields.pop("shape", None):  # Format 1 knew only what the whole was like.
             assumed, size = _traits_like(shape), counts.records
             fields |= {"cells": size, "values": size, "assumed_traits": assumed, "loose": {}}
@@ -153,8 +153,8 @@ class Head:
     positions: dict[str, int] = field(default_factory=dict)
     rows: int = 0
     columns: list[Column] = field(default_factory=list)
-    keyed: Extent = field(default_factory=Extent)
-    listed: Extent = field(default_factory=Extent)
+    keyed: ChunkList = field(default_factory=ChunkList)
+    listed: ChunkList = field(default_factory=ChunkList)
     moved: dict[str, list[list[int]]] = field(default_factory=dict)
     parked: dict[str, list[int]] = field(default_factory=dict)
     origins: list[str] = field(default_factory=list)
@@ -170,7 +170,7 @@ class Head:
 
     @property
     def size_bytes(self) -> int:
-        """The size of the table's records, to which Redis adds about a third."""
+        """The size of the table's live records. Dead ones may add up to half."""
         words = sum(column.counts.records * column.words for column in self.columns)
         return (
             8 * self.keyed.records * (1 + len(self.columns)) + 24 * self.listed.records + 4 * words
@@ -200,7 +200,7 @@ class Head:
             fields["truncates"] = {"": [*truncate, -1]}
         head, reading = cls(**fields), fields["reading"]
         head.reading = Reading(reading.pop("append"), **{n: tuple(v) for n, v in reading.items()})
-        head.keyed, head.listed = Extent(**fields["keyed"]), Extent(**fields["listed"])
+        head.keyed, head.listed = (ChunkList.from_fields(fields[n]) for n in ("keyed", "listed"))
         head.columns = list(map(Column.from_fields, fields["columns"]))
         head.versions = [Version(**one) for one in fields.get("versions", ())]
         return head

@@ -8,22 +8,34 @@ import secrets
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import takewhile
+from typing import NoReturn
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, distinct, run_starts, without
+from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_starts, without
+from joinable_index.errors import Unavailable
 from joinable_index.store import Store
-from joinable_index.store.commit import Commit
+from joinable_index.store.faults import Fenced
 from joinable_ingest.columns.spelling import column_name
 from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Cells
 from joinable_ingest.streams.rows.counts import Difference, count_cells, values_in
 from joinable_ingest.streams.rows.events import NO_KEY, PLAIN, Event, key_hash
 from joinable_ingest.streams.rows.head import Column, Head, Reading
-from joinable_ingest.streams.rows.pages import Extent, Pages, among, as_words, keys_of
+from joinable_ingest.streams.rows.migration import move_pages
+from joinable_ingest.streams.rows.records import (
+    Access,
+    ChunkIndex,
+    ChunkList,
+    Records,
+    as_words,
+    keys_of,
+)
 
 HEADS, _TOKENS = "followed", "followed_tokens"
 
 _MOST_MOVED = 64
+_LISTED_WORDS = 6
 # Among a row's further values, this place has the number of its table, unless that is the first.
 _ORIGIN = 2**32
 
@@ -37,37 +49,52 @@ class _Rows:
 
 
 class TableState:
-    """A table's state as it was when this was made. Changes gather here until `commit`."""
+    """A table's state as it was when this was made. Changes gather here until `commit`.
 
-    def __init__(self, store: Store, topic: str) -> None:
+    `indexes` are those of its chunks, which a follower keeps from one batch to the next.
+    """
+
+    def __init__(
+        self, store: Store, topic: str, indexes: dict[str, ChunkIndex] | None = None
+    ) -> None:
         self.topic, self._shard = topic, store.shard_of(topic)
         # The token is read first, so that it is never newer than what it vouches for.
         self._token = self._shard.command("HGET", _TOKENS, topic)
         stored = self._shard.command("HGET", HEADS, topic)
         self.exists, self.head = bool(stored), Head.from_bytes(stored) if stored else Head()
-        self._commit = Commit()
+        self._begin({} if indexes is None else indexes)
 
     def is_current(self) -> bool:
         return bool(self._shard.command("HGET", _TOKENS, self.topic) == self._token)
 
-    def commit(self) -> None:
+    def commit(self, *, changes_rows: bool = True) -> None:
         """Raises `Fenced` if the table has changed meanwhile."""
-        commit, token = self._commit, secrets.token_hex(8).encode()
-        self.head.commits += 1
+        commit, token = self._access.commit, secrets.token_hex(8).encode()
+        self.head.commits += changes_rows
         commit.expect(_TOKENS, self.topic, self._token)
         commit.do("HSET", _TOKENS, self.topic, token)
         commit.do("HSET", HEADS, self.topic, self.head.to_bytes())
         commit.run(self._shard)
-        self._commit, self._token, self.exists = Commit(), token, True
+        self._token, self.exists = token, True
+        self._begin(self._access.indexes)
+
+    def migrate(self) -> None:
+        """Bring what an earlier release stored into chunks. It goes on after a crash."""
+        while older := [part for part in self._parts() if part[1].pages]:
+            for part in takewhile(lambda _: self._access.spare_bytes > 0, older):
+                move_pages(self._access, *part)
+            self.commit(changes_rows=False)
 
     def clear(self) -> None:
         """Forget every row. Nothing may be applied before the next commit."""
-        head = self.head
-        self._commit.frees = True
-        for part in ("keyed", "listed", *range(len(head.columns))):
-            self._commit.drop(self._key(part))
+        head, commit = self.head, self._access.commit
+        commit.frees = True
+        for name, listed, words in self._parts():
+            Records(self._access, listed, words).clear()
+            if listed.pages:
+                commit.drop(self._access.prefix + name)
         head.rows, head.columns, head.moved, head.parked = 0, [], {}, {}
-        head.keyed, head.listed = Extent(), Extent()
+        head.keyed, head.listed = ChunkList(), ChunkList()
 
     def start_over(self, topic_id: str, reading: Reading) -> None:
         """Forget the rows, and all that was learned of their topic."""
@@ -88,7 +115,7 @@ class TableState:
             if name := names.get(place, ""):
                 column.name = name
             elif place in names or (column.name and column.name in names.values()):
-                self._commit.drop(self._key(place))
+                self._counts(place).clear()
                 filled = column.filled if self.head.keyed.records else 0
                 self.head.columns[place] = Column("", filled=filled)
 
@@ -109,11 +136,11 @@ class TableState:
 
     def records(self, place: int, ids: Hashes | None = None) -> np.ndarray:
         """The records of all a column's cells, or of at least these."""
-        pages = self._counts(place)
-        return np.concatenate(list(pages.scan())) if ids is None else pages.find(ids)
+        stored = self._counts(place)
+        return np.concatenate(list(stored.scan())) if ids is None else stored.find(ids)
 
-    def some_rows(self, most_pages: int | None) -> np.ndarray:
-        return np.concatenate(list(self._keyed().scan(most_pages))).view(np.uint64)[:, 1:]
+    def some_rows(self, count: int) -> np.ndarray:
+        return self._keyed().sample(count).view(np.uint64)[:, 1:]
 
     def apply(
         self, events: Sequence[Event], cells: Cells, before: Cells, types: Mapping[str, str]
@@ -148,9 +175,7 @@ class TableState:
             if batch := cells.columns.get(column.name):
                 column.type = types.get(column.name) or column.type or batch.type
             own = parked[place]
-            differences[place] = count_cells(
-                column, self._counts(place), self._commit, came, went, batch, own
-            )
+            differences[place] = count_cells(column, self._counts(place), came, went, batch, own)
         waiting = {tuple(pair) for pairs in head.moved.values() for pair in pairs}
         head.parked = {f"{at} {id}": parked[at][id] for at, id in waiting}
         return differences
@@ -200,13 +225,13 @@ class TableState:
                 events, new, *(part[np.isin(part[:, 0], wanted)] for part in (rows, further))
             )
         stays = stays & (keys != NO_KEY)
-        is_old, is_old_further = among(rows[:, 0], named), among(further[:, 0], named)
+        is_old, is_old_further = contained(rows[:, 0], named), contained(further[:, 0], named)
         fresh = np.column_stack([keys[stays], new.cells[stays]])
-        keyed.put(as_words(np.concatenate([rows[~is_old], fresh])), self._commit)
+        keyed.put(as_words(np.concatenate([rows[~is_old], fresh])))
         if has_lists:
             fresh = _of_rows(new.further, stays)
             fresh[:, 0] = keys[fresh[:, 0]]
-            listed.put(as_words(np.concatenate([further[~is_old_further], fresh])), self._commit)
+            listed.put(as_words(np.concatenate([further[~is_old_further], fresh])))
         return rows[is_old, 1:], further[is_old_further]
 
     def _inherit(
@@ -239,20 +264,38 @@ class TableState:
         self.head.moved = dict(list(moved.items())[-_MOST_MOVED:])
         new.further = np.concatenate([new.further, np.array(inherited, np.uint64).reshape(-1, 3)])
 
-    def _keyed(self) -> Pages:
-        return Pages(
-            self._shard, self._key("keyed"), self.head.keyed, 2 + 2 * len(self.head.columns)
-        )
+    def _keyed(self) -> Records:
+        return Records(self._access, self.head.keyed, 2 + 2 * len(self.head.columns))
 
-    def _listed(self) -> Pages:
-        return Pages(self._shard, self._key("listed"), self.head.listed, 6)
+    def _listed(self) -> Records:
+        return Records(self._access, self.head.listed, _LISTED_WORDS)
 
-    def _counts(self, place: int) -> Pages:
+    def _counts(self, place: int) -> Records:
         column = self.head.columns[place]
-        return Pages(self._shard, self._key(place), column.counts, column.words)
+        return Records(self._access, column.counts, column.words)
 
-    def _key(self, part: object) -> str:
-        return f"rows:{self.topic}:{part}"
+    def _parts(self) -> list[tuple[str, ChunkList, int]]:
+        """Each table of records, with its name in the older layout and its records' width."""
+        head = self.head
+        return [
+            ("keyed", head.keyed, 2 + 2 * len(head.columns)),
+            ("listed", head.listed, _LISTED_WORDS),
+            *((str(at), one.counts, one.words) for at, one in enumerate(head.columns)),
+        ]
+
+    def _begin(self, indexes: dict[str, ChunkIndex]) -> None:
+        names = {chunk.name for _, listed, _ in self._parts() for chunk in listed.chunks}
+        for name in indexes.keys() - names:
+            del indexes[name]
+        self._access = Access(self._shard, f"rows:{self.topic}:", indexes, self._on_missing)
+
+    def _on_missing(self) -> NoReturn:
+        if not self.is_current():
+            raise Fenced("The table changed while it was being read.")
+        raise Unavailable(
+            f"Redis has lost a part of the rows of {self.topic}. Make sure that it evicts nothing, "
+            f"run `joinable unfollow {self.topic}`, and follow it again."
+        )
 
 
 def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int], width: int) -> _Rows:

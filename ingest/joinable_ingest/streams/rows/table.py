@@ -25,6 +25,7 @@ from joinable_ingest.streams.rows.events import Event, Row
 from joinable_ingest.streams.rows.head import Head, Reading
 from joinable_ingest.streams.rows.messages import Messages, NeedsRegistry
 from joinable_ingest.streams.rows.notes import note_text
+from joinable_ingest.streams.rows.records import ChunkIndex
 from joinable_ingest.streams.rows.registry import Registry
 from joinable_ingest.streams.rows.schema_changes import in_todays_names, schema_changes
 from joinable_ingest.streams.rows.state import HEADS, TableState
@@ -58,20 +59,21 @@ class FollowedTable:
         self._is_wanted = lru_cache(10 * MOST_COLUMNS)(partial(reading.wants, topic))
         self._refresh_at, self._refreshed = 0.0, -1
         self._signs: object = None
+        self._indexes: dict[str, ChunkIndex] = {}
         self._last: tuple[list[Row], Cells] | None = None
         for outcome in ("applied", "dead_letter"):
             metrics.FOLLOW_RECORDS.labels(store.name, topic, outcome)
 
     def open(self, topic_id: str) -> TableState:
         """The table's state, once the index agrees with it."""
-        state, deadline = TableState(self._store, self.topic), time.monotonic() + _PEER_SECONDS
+        state, deadline = self._state(), time.monotonic() + _PEER_SECONDS
         while not (domains := Domains(self._store, state)).are_in_step():
             if time.monotonic() > deadline or not state.exists:
                 domains.rebuild()
                 self._refreshed, deadline = -1, time.monotonic() + _PEER_SECONDS
             else:
                 time.sleep(0.005)  # Another follower is likely between its two steps.
-            state = TableState(self._store, self.topic)
+            state = self._state()
         head = state.head
         if head.is_unfollowed:
             return state
@@ -118,6 +120,11 @@ class FollowedTable:
         metrics.FOLLOW_ROWS.labels(self._store.name, self.topic).set(head.rows)
         metrics.FOLLOW_STATE.labels(self._store.name, self.topic).set(head.size_bytes)
         return head
+
+    def _state(self) -> TableState:
+        state = TableState(self._store, self.topic, self._indexes)
+        state.migrate()
+        return state
 
     def _read(
         self, runs: Mapping[int, Run], log: Log

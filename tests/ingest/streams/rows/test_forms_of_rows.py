@@ -46,14 +46,14 @@ def test_a_renamed_key_still_finds_its_rows_and_a_dropped_column_goes(log, batch
 @BATCHES
 def test_changes_that_lost_their_key_just_before_its_rename_still_find_their_rows(log, batch):
     for id in (1, 2, 3):
-        log.add({"id": id}, change("c", {"id": id, "n": id}))
+        log.add(b'{"id":%d}' % id, change("c", {"id": id, "n": id}))
     log.add(None, change("u", {"id": 1, "n": 10}, lsn=2))
     log.add(None, change("d", None, {"id": 2, "n": None}, lsn=3))
     log.add(None, change("c", {"id": 4, "n": 4}, lsn=4))
-    log.add({"no": 4}, change("u", {"no": 4, "n": 40}, lsn=5))
+    log.add(b'{"no":4}', change("u", {"no": 4, "n": 40}, lsn=5))
     assert log.take(batch) == hashes({"no": [1, 3, 4], "n": [10, 3, 40]})
     assert notes(log) == ["lost-key"]
-    log.add({"id": 3}, change("u", {"id": 3, "n": 30}, lsn=4))
+    log.add(b'{"id":3}', change("u", {"id": 3, "n": 30}, lsn=4))
     assert (log.take()["n"], notes(log)[1:]) == (hashes({"n": [10, 30, 40]})["n"], ["moved-key"])
 
 
