@@ -33,6 +33,8 @@ for variable in list(os.environ):
 os.environ |= dict.fromkeys(["AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"], os.devnull)
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["JOINABLE_PORT"] = "0"
+# Java's optimising compiler costs short-lived servers more than it saves them.
+os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
 # A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

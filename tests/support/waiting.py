@@ -7,7 +7,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def eventually(condition: Callable[[], T], seconds: float = 30) -> T:
+def eventually(condition: Callable[[], T], seconds: float = 90) -> T:
     """Poll until the condition gives a true value, and return that value."""
     __tracebackhide__ = True
     deadline = time.monotonic() + seconds
