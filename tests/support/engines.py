@@ -6,7 +6,8 @@ from contextlib import chdir, closing, contextmanager
 
 import pytest
 
-SERVERS = [pytest.param(name, marks=pytest.mark.heavy) for name in ("postgres", "mysql")]
+DIALECTS = {"postgresql": "postgres", "mariadb": "mysql", "mysql": "mysql"}
+SERVERS = [pytest.param(name, marks=pytest.mark.heavy) for name in DIALECTS]
 
 
 class Engine:
@@ -57,8 +58,8 @@ class Engine:
 def engine(request, tmp_path):
     name = request.param
     with chdir(tmp_path):
-        if name in ("postgres", "mysql"):
-            database = request.getfixturevalue("postgresql" if name == "postgres" else "mariadb")
-            yield Engine(name, database.url, database.connection)
+        if name in DIALECTS:
+            database = request.getfixturevalue(name)
+            yield Engine(DIALECTS[name], database.url, database.connection)
         else:
             yield Engine(name, tmp_path if name == "csv" else tmp_path / f"data.{name}")

@@ -52,6 +52,12 @@ def mariadb_server():
 
 
 @pytest.fixture(scope="session")
+def mysql_server():
+    with started(databases.LocalMySQL, databases.mysqld) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
 def s3_server():
     with started(s3.LocalS3, s3.weed) as server:
         yield server
@@ -72,11 +78,20 @@ def postgresql(postgresql_server):
 
 @pytest.fixture
 def mariadb(mariadb_server):
+    yield from mysql_database(mariadb_server)
+
+
+@pytest.fixture
+def mysql(mysql_server):
+    yield from mysql_database(mysql_server)
+
+
+def mysql_database(server):
     import pymysql
 
-    name, address = f"db{uuid.uuid4().hex[:8]}", mariadb_server.address
+    name, address = f"db{uuid.uuid4().hex[:8]}", server.address
     with pymysql.connect(
-        host="127.0.0.1", port=mariadb_server.port, user="root", autocommit=True
+        host="127.0.0.1", port=server.port, user="root", autocommit=True
     ) as connection:
         database = Database(
             f"mysql://root@{address}/{name}", f"mysql://{address}/{name}/", connection

@@ -11,7 +11,7 @@ from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.moments import as_like_texts, as_moments, is_date_shape, is_one_spelling
 from joinable_query.sql.plan import NUMBERS, TEXTUAL, UUID_SHAPE, Key, NoSql, Plan, is_exact
 from joinable_query.sql.spelling import FLOAT32_DIGITS, Operand, as_text
-from joinable_query.sql.trees import Tree, all_of, equal, filled
+from joinable_query.sql.trees import Tree, all_of, equal, filled, name
 
 _KEPT_DIGITS = 15
 _UNTIDY = ("padded", "indented", "gaps", "formulas", "non-ascii")
@@ -161,12 +161,13 @@ class Comparison(NamedTuple):
             child, parent, twin = map(self._in_utf8, (child, parent, twin))
         ours, theirs, twins = (self._as_written(one).tree.copy() for one in (child, parent, twin))
         value, twin_value = (dialect.exactly(self.sides(child, one)[1]) for one in (parent, twin))
-        shared = filled(
-            "SELECT _v WHERE _v IS NOT NULL GROUP BY 1 HAVING COUNT(DISTINCT _written) > 1",
-            v=twin_value,
-            written=dialect.exactly(twins),
-        )
-        shared.set("from_", exp.From(this=source))
+        # In two steps, since MySQL refuses an IN whose subquery groups by an expression.
+        written = dialect.exactly(twins)
+        spellings = filled("SELECT DISTINCT _v AS v, _w AS written", v=twin_value, w=written)
+        spellings.set("from_", exp.From(this=source))
+        shared = filled("SELECT v WHERE v IS NOT NULL GROUP BY v HAVING COUNT(written) > 1")
+        named = exp.Subquery(this=spellings, alias=exp.TableAlias(this=name("spellings")))
+        shared.set("from_", exp.From(this=named))
         is_shared = exp.In(this=exp.Paren(this=value), query=exp.Subquery(this=shared))
         return exp.Paren(
             this=exp.Or(this=dialect.compared(ours, theirs), expression=exp.Not(this=is_shared))

@@ -53,10 +53,8 @@ def standalone(plan: Plan) -> str | None:
         test, items = condition(plan, aliases(plan.child.table, parent.table), dialect, source)
         if tables := [one.table for one in items if one]:
             joins = [exp.Join(this=table) for table in tables[1:]]
-            inner = exp.Select(
-                expressions=[literal(1)], from_=exp.From(this=tables[0]), joins=joins
-            )
-            test = exp.Exists(this=inner.where(test, copy=False))
+            rows = exp.Select(from_=exp.From(this=tables[0]), joins=joins)
+            test = dialect.has_any(rows.where(test, copy=False))
         return dialect.written(test)
     except NoSql:
         return None

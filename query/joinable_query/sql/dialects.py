@@ -81,6 +81,10 @@ class Dialect:
     def exactly(self, text: Tree) -> Tree:
         return text
 
+    def has_any(self, rows: exp.Select) -> Tree:
+        """The condition that a query, which selects nothing yet, has a row."""
+        return exp.Exists(this=rows.select(literal(1)))
+
     def json_value(self, document: Tree, path: str) -> Tree:
         raise self._no_nesting()
 
@@ -193,6 +197,10 @@ class MySQL(Dialect):
 
     def exactly(self, text: Tree) -> Tree:
         return filled("CAST(_x AS BINARY)", "mysql", x=text)
+
+    def has_any(self, rows: exp.Select) -> Tree:
+        """MySQL 8 turns an EXISTS over JSON_TABLE into a semijoin, which gives the wrong rows."""
+        return filled("(_rows) > 0", rows=rows.select(exp.Count(this=exp.Star())))
 
     def json_value(self, document: Tree, path: str) -> Tree:
         return call("JSON_VALUE", self._document(document), path)

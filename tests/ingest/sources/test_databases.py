@@ -49,7 +49,7 @@ SHOP = """
 ORPHANS = "INSERT INTO visits VALUES (7, 1, 2), (8, 1, 1)"
 
 
-@pytest.fixture(params=["postgresql", "mariadb"])
+@pytest.fixture(params=["postgresql", "mariadb", pytest.param("mysql", marks=pytest.mark.heavy)])
 def database(request):
     return request.getfixturevalue(request.param)
 

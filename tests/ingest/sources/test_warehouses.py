@@ -20,7 +20,7 @@ WAYS = [
     "sqlite",
     *(
         pytest.param(way, marks=pytest.mark.heavy)
-        for way in ("trino", "postgresql", "postgresql+psycopg", "mariadb")
+        for way in ("trino", "postgresql", "postgresql+psycopg", "mariadb", "mysql")
     ),
 ]
 DIGITS = " UNION ALL ".join(f"SELECT {n} AS d" for n in range(10))
@@ -174,7 +174,7 @@ SLOW = {
         "AND pid <> pg_backend_pid()",
     ),
     "mysql": (
-        "SELECT sum(crc32(seq)) AS id FROM seq_1_to_100000000000",
+        "SELECT sum(t0.d) AS id FROM " + ", ".join(f"({DIGITS}) t{n}" for n in range(12)),
         "SELECT 1 FROM information_schema.processlist WHERE info LIKE '%{}%' "
         "AND id <> connection_id()",
     ),
@@ -182,7 +182,7 @@ SLOW = {
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("way", ["trino", "postgresql", "postgresql+psycopg", "mariadb"])
+@pytest.mark.parametrize("way", ["trino", "postgresql", "postgresql+psycopg", "mariadb", "mysql"])
 def test_a_time_limit_and_ctrl_c_end_the_statement_in_the_database(
     way, request, cli, on_redis, python
 ):
