@@ -104,6 +104,16 @@ def test_an_index_of_format_2_gains_its_facts_when_its_files_are_next_read(tmp_p
             assert spelled(index.relationships()) == SHOP_KEYS
 
 
+def test_a_truncate_of_one_routed_table_among_rows_of_format_2_is_warned_of(tmp_path, caplog):
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "followed", 2)
+        with joinable.open(server.url, name="followed", create=False) as index:
+            partition = stored_formats.followed_partition(index)
+            partition.add(None, {"op": "t", "after": None, "source": {"table": "part_1"}})
+            partition.take()
+    assert "the wrong rows may have gone" in caplog.text
+
+
 def test_a_table_followed_under_format_2_carries_on(tmp_path):
     rows = {row["id"]: row for row in stored_formats.followed_rows()}
     with LocalRedis(tmp_path) as server:

@@ -11,19 +11,25 @@ from typing import Any
 
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.broker import Record
-from joinable_ingest.streams.rows.events import NO_KEY, Change, Event, Row, Shape, key_hash
+from joinable_ingest.streams.rows.events import NO_KEY, Change, Event, Order, Row, Shape, key_hash
 from joinable_ingest.streams.rows.logical_types import is_unavailable
 from joinable_ingest.streams.rows.schemas import Schema
 
-# What flattening may add to a row, from the envelope and from its `source`.
-_ADDED_FIELDS = (
-    "deleted op table db schema collection lsn xmin txId sequence snapshot connector version name "
-    "file pos row gtid server_id thread query ord rs scn commit_lsn change_lsn ts_ms ts_us ts_ns "
-    "source_ts_ms source_table source_lsn source_db source_schema transaction_id"
+# What flattening may add to a row, from the envelope and from its `source`. Other producers use
+# the second list's names too, so those alone do not show that a row was flattened.
+_OWN_FIELDS = (
+    "deleted op table lsn xmin txId connector gtid server_id scn commit_lsn change_lsn ts_ms ts_us "
+    "ts_ns source_ts_ms source_table source_lsn source_db source_schema transaction_id"
 )
-_ADDED = frozenset(f"__{name}" for name in _ADDED_FIELDS.split())
+_USUAL_FIELDS = (
+    "db schema collection sequence snapshot version name file pos row thread query ord rs"
+)
+_OWN = frozenset(f"__{name}" for name in _OWN_FIELDS.split())
+_ADDED = _OWN | {f"__{name}" for name in _USUAL_FIELDS.split()}
 # A row with none of these is plain, which one look then shows.
-TELLING_FIELDS = _ADDED | {"source", "data_collections", "aggregate_type", "specversion"}
+TELLING_FIELDS = _OWN | {"source", "data_collections", "aggregate_type", "specversion"}
+_NOTIFICATION = {"id", "type", "aggregate_type", "additional_data", "timestamp"}
+_SNAPSHOT_STARTS = ("first", "first_in_data_collection")
 _ADDED_STARTS = ("__ts_", "__source_", "__transaction_")
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
@@ -34,7 +40,7 @@ def is_envelope(message: Row) -> bool:
 
 
 def is_flattened(row: Row) -> bool:
-    return not _ADDED.isdisjoint(row)
+    return not _OWN.isdisjoint(row)
 
 
 def is_metadata(message: Row) -> bool:
@@ -43,7 +49,7 @@ def is_metadata(message: Row) -> bool:
         return "event_count" in message and "status" in message
     if "source" in message and ("ddl" in message or "tableChanges" in message):
         return type(message["source"]) is dict
-    return "aggregate_type" in message and "additional_data" in message
+    return message.keys() == _NOTIFICATION and type(message["additional_data"]) is dict
 
 
 class Debezium:
@@ -66,11 +72,7 @@ class Debezium:
         self, record: Record, key: bytes, envelope: Row, schema: Schema | None
     ) -> Event | None:
         op, source, row = envelope["op"], envelope["source"], envelope.get("after")
-        before, order = envelope.get("before"), source.get("lsn")
-        if type(order) is not int:
-            order = int(
-                envelope.get("ts_us") or 1_000 * (envelope.get("ts_ms") or record.timestamp)
-            )
+        before, order = envelope.get("before"), _order_of(record, envelope)
         table = source.get("table")
         origin = f"{source.get('db')}.{source.get('schema')}.{table}" if table else ""
         if op == "t":
@@ -94,6 +96,8 @@ class Debezium:
         change = Change(order, origin, shape, key, self._fields_in(key))
         if not key and op in "ud":
             return self._keyless(record, row, before, change, schema)
+        if not key and op == "r" and self._uses_keys:
+            change = change._replace(starts_over=source.get("snapshot") in _SNAPSHOT_STARTS)
         if record.headers and op in "cd":
             headers = dict(record.headers)
             former = self._key_of(headers.get("__debezium.oldkey"))
@@ -109,14 +113,18 @@ class Debezium:
             n: v for n, v in message.items() if n not in _ADDED and not n.startswith(_ADDED_STARTS)
         }
         is_deleted = message.get("__deleted") in ("true", True) or message.get("__op") == "d"
-        # A document has its own fields, and no table's columns.
-        shape = None if is_deleted or "_id" in row else self._shape_of(row, schema)
+        # A document has its own fields. So may the row of a producer that only borrows `__deleted`,
+        # which Debezium sends as text.
+        is_whole = "_id" not in row and type(message.get("__deleted")) is not bool
+        shape = self._shape_of(row, schema) if is_whole and not is_deleted else None
         origin = str(message.get("__table") or message.get("__source_table") or "")
-        change = Change(1_000 * record.timestamp, origin, shape, key, self._fields_in(key))
+        change = Change(Order(1_000 * record.timestamp), origin, shape, key, self._fields_in(key))
         if not key and is_deleted:
             return self._keyless(record, None, row, change, schema)
         if not key and message.get("__op") == "u":
             return self._keyless(record, row, None, change, schema)
+        if not key and self._uses_keys and "__op" not in message:
+            self._notes["no-key-flat"] = True
         return Event(record, key_hash(key), None if is_deleted else row, change)
 
     def _keyless(
@@ -155,6 +163,14 @@ class Debezium:
 def key_mark(field: str) -> bytes:
     """How a field's name stands in a key's text."""
     return f"{json.dumps(field, ensure_ascii=False)}:".encode(errors="replace")
+
+
+def _order_of(record: Record, envelope: Row) -> Order:
+    sent_us = int(envelope.get("ts_us") or 1_000 * (envelope.get("ts_ms") or record.timestamp))
+    lsn, committed_ms = envelope["source"].get("lsn"), envelope["source"].get("ts_ms")
+    if type(lsn) is not int:
+        return Order(sent_us)
+    return Order(sent_us, lsn, committed_ms if type(committed_ms) is int else 0)
 
 
 def _unextended(fields: Row) -> Any:

@@ -9,12 +9,14 @@ from joinable_index.arrays import Counts
 from joinable_index.errors import Mismatch
 from joinable_index.values import traits
 from joinable_index.values.profiles import Profile, integer_shape, magnitude, saved_traits, shape_of
+from joinable_ingest.streams.rows.events import Order
 from joinable_ingest.streams.rows.loose_cells import Loosening
 from joinable_ingest.streams.rows.records import ChunkList
 
 FORMAT = 3
 
 _MOSTLY = 0.95
+_LEAST_TIME_US = 10**15  # Up to format 2, an order was such a time, or else a place in the log.
 _KIND_TRAITS = {
     "integer": traits.INTEGER,
     "date": traits.DATE,
@@ -127,11 +129,24 @@ def _traits_like(shape: dict[str, Any]) -> int:
 
 @dataclass(slots=True)
 class Version:
-    """One set of a table's fields, from the order `since`. `now` has those that have changed."""
+    """One set of a table's fields. `now` has those that have changed, and `origins` the database
+    tables that have sent it.
+    """
 
-    digest: str
-    since: int
-    now: dict[str, str]
+    fields: list[str]
+    since: Order
+    now: dict[str, str] = field(default_factory=dict)
+    origins: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Truncate:
+    """A table's last truncate, and its record."""
+
+    order: Order
+    timestamp_ms: int
+    partition: int
+    offset: int
 
 
 @dataclass(slots=True)
@@ -140,8 +155,8 @@ class Head:
 
     `positions` has the next offset of each partition. `moved` has the cells of the last few rows
     whose key changed, and `parked` their records. `origins` are the database tables that the topic
-    carries. For each, `truncates` has the order, time, partition and offset of its last truncate,
-    and `applied` how far each partition had been read when another's truncate took it back.
+    carries. For each, `applied` has how far each partition had been read when another's truncate
+    took it back. Rows from before format 3 are `unmarked`: they do not say which table they are of.
 
     `fields`, `types` and `defaults` describe the newest of the `versions` of the table's columns.
     `key_names` has each list of names that the key's fields have had.
@@ -158,7 +173,7 @@ class Head:
     moved: dict[str, list[list[int]]] = field(default_factory=dict)
     parked: dict[str, list[int]] = field(default_factory=dict)
     origins: list[str] = field(default_factory=list)
-    truncates: dict[str, list[int]] = field(default_factory=dict)
+    truncates: dict[str, Truncate] = field(default_factory=dict)
     applied: dict[str, dict[str, int]] = field(default_factory=dict)
     fields: list[str] = field(default_factory=list)
     types: list[str] = field(default_factory=list)
@@ -166,6 +181,7 @@ class Head:
     versions: list[Version] = field(default_factory=list)
     key_names: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    has_unmarked_rows: bool = False
     is_unfollowed: bool = False
 
     @property
@@ -175,6 +191,9 @@ class Head:
         return (
             8 * self.keyed.records * (1 + len(self.columns)) + 24 * self.listed.records + 4 * words
         )
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
 
     def profile(self, place: int) -> Profile:
         """A column's profile, without the facts that only a refresh makes."""
@@ -194,13 +213,23 @@ class Head:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         fields = json.loads(data)
-        if fields.pop("format") > FORMAT:
+        if (written_in := fields.pop("format")) > FORMAT:
             raise Mismatch("A newer joinable follows this table. Upgrade joinable.")
-        if truncate := fields.pop("truncate", None):  # Up to format 2, it was of every table.
-            fields["truncates"] = {"": [*truncate, -1]}
+        truncate = fields.pop("truncate", None)
         head, reading = cls(**fields), fields["reading"]
+        head.has_unmarked_rows |= written_in < FORMAT and head.rows > 0
+        head.truncates = {
+            origin: Truncate(Order(**one.pop("order")), **one)
+            for origin, one in fields.get("truncates", {}).items()
+        }
+        if truncate:  # Up to format 2, it was of every table.
+            place, ms, partition = truncate
+            order = Order(place) if place >= _LEAST_TIME_US else Order(1_000 * ms, place)
+            head.truncates[""] = Truncate(order, ms, partition, -1)
         head.reading = Reading(reading.pop("append"), **{n: tuple(v) for n, v in reading.items()})
         head.keyed, head.listed = (ChunkList.from_fields(fields[n]) for n in ("keyed", "listed"))
         head.columns = list(map(Column.from_fields, fields["columns"]))
-        head.versions = [Version(**one) for one in fields.get("versions", ())]
+        head.versions = [
+            Version(since=Order(**one.pop("since")), **one) for one in fields.get("versions", ())
+        ]
         return head

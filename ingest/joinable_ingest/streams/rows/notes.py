@@ -8,11 +8,20 @@ NOTES = {
     "Debezium encodes it and matches no other source. In the connector, set "
     "value.converter.schemas.enable=true.",
     "no-key": "It has no key, and a change came without the old row, whose values therefore stay. "
-    "Give the table a primary key or REPLICA IDENTITY FULL, or set message.key.columns.",
+    f"Give the table a primary key or REPLICA IDENTITY FULL, or set message.key.columns. {_ANEW}",
+    "no-key-flat": "Its rows are flattened and have no key, so an update counts as a new row. Set "
+    "message.key.columns, or follow it with --append if its rows never change.",
     "no-key-order": "It has no key and several partitions, so a row's delete may be read before "
-    "the row. Set message.key.columns, or give its topic one partition.",
+    "the row, and a second snapshot counts each row again. Set message.key.columns, or give its "
+    "topic one partition.",
+    "no-key-snapshot": "A snapshot sent one of its tables again, and rows without a key cannot be "
+    f"told by their table, so they count twice. Set message.key.columns. {_ANEW}",
     "no-key-truncate": "One of its tables was truncated, and rows without a key cannot be told by "
     "their table, so they stay. Set message.key.columns.",
+    "unmarked": "A table was truncated, and an earlier release did not note which of a topic's "
+    f"tables each row is of. If this topic has several, the wrong rows may have gone. {_AGAIN}",
+    "unlike": "Its tables have different columns, so one that they drop or rename may keep its old "
+    "values. Give each table a topic of its own.",
     "parent": "It seems to carry a partitioned table as well as its partitions, whose copies of a "
     "row may be read in either order. A truncate may then leave rows. Name the partitioned table "
     f"in table.exclude.list. {_ANEW}",
@@ -23,6 +32,10 @@ NOTES = {
     f"before that were read after later ones. Some rows may be stale. {_ANEW}",
     "renamed": "The column {column} may be an older one renamed, or a new one, and is taken to be "
     "renamed. If it is new, have the connector take a snapshot.",
+    "replaced": "The column {column} may have been given the values of another by a rename, which "
+    "no message tells. If so, have the connector take a snapshot.",
+    "lost-cell": "The column {column} lacks a long value that an update left out, as the row's "
+    f"earlier record was gone or in another partition. Set REPLICA IDENTITY FULL. {_AGAIN}",
     "new-default": "The column {column} was added with a default, and no message tells that to "
     "the rows that were there. Have the connector take a snapshot.",
     "new-type": "The column {column} has a new type, and no message tells what that made of its "

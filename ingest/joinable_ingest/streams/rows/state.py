@@ -94,7 +94,7 @@ class TableState:
             if listed.pages:
                 commit.drop(self._access.prefix + name)
         head.rows, head.columns, head.moved, head.parked = 0, [], {}, {}
-        head.keyed, head.listed = ChunkList(), ChunkList()
+        head.keyed, head.listed, head.has_unmarked_rows = ChunkList(), ChunkList(), False
 
     def start_over(self, topic_id: str, reading: Reading) -> None:
         """Forget the rows, and all that was learned of their topic."""
@@ -254,6 +254,8 @@ class TableState:
             before = (latest.get(former) or moved.pop(str(former), [])) if former else None
             before, cells = before or latest.get(event.key, []), new.cells[at]
             for place in (cells == UNCHANGED).nonzero()[0].tolist():
+                if not before:
+                    self.head.note(f"lost-cell {self.head.columns[place].name}")
                 cells[place], *rest = [value for of, value in before if of == place] or [NULL]
                 inherited += [[at, place, value] for value in rest]
                 own.setdefault(at, []).extend([place, value] for value in rest)

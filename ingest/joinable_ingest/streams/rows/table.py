@@ -164,6 +164,12 @@ class FollowedTable:
                 self._say(head, said)
                 return
             events, letters, ends = _up_to(truncate, events, letters, ends)
+        if anew := self._new_snapshot(head, events, log):
+            dead_letters.deliver([one for one in letters if one.record.offset < anew.offset])
+            state.clear()
+            head.positions[str(anew.partition)] = anew.offset
+            Domains(self._store, state).rebuild(anew=True)
+            return
         events = self._in_step(state, events, log)
         if cut := self._sift(head, events, letters, log):
             events, letters, ends = _up_to(cut, events, letters, ends)
@@ -173,6 +179,8 @@ class FollowedTable:
         dead_letters.deliver(letters)
         # 2. The rows, the counts and the positions are stored together.
         differences = self._count(state, events)
+        if head.key_names and head.rows > head.keyed.records and len(head.origins) < 2:
+            head.note("new-key")
         head.positions |= {str(number): end for number, end in ends.items()}
         state.commit()
         dead_letters.forget(letters)
@@ -180,6 +188,19 @@ class FollowedTable:
         self._say(head, said)
         # 3. The index follows. If this is cut short, `open` finds it behind.
         Domains(self._store, state).write(differences)
+
+    def _new_snapshot(self, head: Head, events: list[Event], log: Log) -> Record | None:
+        """The record from which a snapshot sends a keyless table again, in place of all before."""
+        starts = [at for at, event in enumerate(events) if event.change.starts_over]
+        if not starts or not (head.rows or starts[-1]):
+            return None
+        first, earlier = events[starts[-1]], (e.change.origin for e in events[: starts[-1]])
+        if first.change.origin not in (origins := {*head.origins, *earlier}) and origins:
+            return None
+        if len(origins) < 2 and len(log.offsets_at(now_ms())) < 2:
+            return first.record
+        head.note("no-key-snapshot" if origins - {first.change.origin} else "no-key-order")
+        return None
 
     def _count(self, state: TableState, events: list[Event]) -> dict[int, Difference]:
         if not events:
@@ -233,7 +254,11 @@ class FollowedTable:
         Where other tables share the topic, they go a batch at a time.
         """
         head, domains, origin = state.head, Domains(self._store, state), truncate.change.origin
-        if not origin or not {*head.origins} - {origin}:
+        others = {*head.origins} - {origin}
+        is_routed = others or not self.topic.endswith(origin.rpartition(".")[2])
+        if origin and is_routed and head.has_unmarked_rows:
+            head.note("unmarked")
+        if not origin or not others:
             state.clear()
             rewind(head, truncate, log.offsets_at)
             domains.rebuild(anew=True)
@@ -246,8 +271,8 @@ class FollowedTable:
             differences = self._count(state, gone)
             state.commit()
             domains.write(differences)
-        if head.rows > head.keyed.records and "no-key-truncate" not in head.notes:
-            head.notes.append("no-key-truncate")
+        if head.rows > head.keyed.records:
+            head.note("no-key-truncate")
         rewind(head, truncate, log.offsets_at)
         state.commit()
         domains.write({})

@@ -7,11 +7,8 @@ time. Then its table's rows from before it are passed over, as are other tables'
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise, takewhile
 
-from joinable_ingest.streams.rows.events import Event
-from joinable_ingest.streams.rows.head import Head
-
-# How far the clocks of a topic's producers may be apart, for finding a truncate in time.
-_CLOCK_MARGIN_MS = 60_000
+from joinable_ingest.streams.rows.events import CLOCK_MARGIN_MS, NO_ORDER, Event
+from joinable_ingest.streams.rows.head import Head, Truncate
 
 
 def still_due(head: Head, events: list[Event]) -> list[Event]:
@@ -33,14 +30,14 @@ def next_truncate(events: Sequence[Event]) -> tuple[Event, bool] | None:
 def rewind(head: Head, truncate: Event, offsets_at: Callable[[int], Mapping[int, int]]) -> None:
     """Move the head past a truncate whose rows are gone."""
     record, origin = truncate.record, truncate.change.origin
-    offsets = offsets_at(max(record.timestamp - _CLOCK_MARGIN_MS, 0))
+    offsets = offsets_at(max(record.timestamp - CLOCK_MARGIN_MS, 0))
     if len(offsets) > 1:
         for other in head.origins if origin else ():
             done = head.applied.get(other, {})
             head.applied[other] = {n: max(at, done.get(n, 0)) for n, at in head.positions.items()}
         head.applied.pop(origin, None)
-        place = [record.timestamp, record.partition, record.offset]
-        head.truncates[origin] = [truncate.change.order, *place]
+        place = record.timestamp, record.partition, record.offset
+        head.truncates[origin] = Truncate(truncate.change.order, *place)
     head.positions |= {str(n): min(at, head.positions.get(str(n), 0)) for n, at in offsets.items()}
     head.positions[str(record.partition)] = record.offset + 1
 
@@ -56,10 +53,14 @@ def _precedes(head: Head, event: Event) -> bool:
     record, change = event.record, event.change
     if not (truncate := head.truncates.get(change.origin) or head.truncates.get("")):
         return False
-    order, truncated_ms, partition, offset = truncate
-    if record.partition == partition:
-        return record.offset <= offset
-    return record.timestamp <= truncated_ms + _CLOCK_MARGIN_MS and 0 < change.order <= order
+    is_beside = record.partition == truncate.partition
+    if is_beside and record.offset <= truncate.offset:
+        return True
+    if change.order is NO_ORDER or record.timestamp > truncate.timestamp_ms + CLOCK_MARGIN_MS:
+        return False
+    if is_beside:  # A connector that restarts may send an earlier change again.
+        return bool(change.order.lsn) and change.order < truncate.order
+    return not truncate.order < change.order
 
 
 def has_parents_rows(head: Head, events: Sequence[Event]) -> bool:

@@ -1,5 +1,6 @@
 """Real Debezium on real PostgreSQL, in its three forms of message."""
 
+import json
 import random
 
 from followed import held, selected
@@ -74,3 +75,44 @@ def test_followers_that_are_killed_keep_every_column_equal_to_select_distinct(
                 followers.append(start())
         assert_equal("plain", ["whole", "bare"])
     assert index.check().problems == []
+
+
+def test_later_snapshots_and_a_replaced_column_are_followed(
+    postgresql, postgresql_server, kafka, prefix, index, follow, tmp_path
+):
+    postgresql.run("""
+        CREATE TABLE signals (id text PRIMARY KEY, type text, data text);
+        CREATE TABLE t (id int PRIMARY KEY, buyer int, city text);
+        INSERT INTO t SELECT n, n + 100, 'c' || n FROM generate_series(1, 12) n;
+        CREATE TABLE keyless (n int); ALTER TABLE keyless REPLICA IDENTITY FULL;
+        INSERT INTO keyless VALUES (1), (2), (3)
+    """)
+    own = {
+        "database.dbname": postgresql.url.rpartition("/")[2],
+        "signal.data.collection": "public.signals",
+        "topic.creation.groups": "wide",
+        "topic.creation.wide.include": ".*[.]t",
+        "topic.creation.wide.partitions": 3,
+    }
+
+    def change(table, script, snapshot=None):
+        postgresql.run(script)
+        if snapshot:
+            asked = json.dumps({"data-collections": [f"public.{table}"], "type": snapshot})
+            postgresql.run(f"INSERT INTO signals VALUES ('{table}', 'execute-snapshot', '{asked}')")
+        expected = selected(postgresql, table)
+        eventually(lambda: held(index, f"{prefix}.public.{table}") == expected)
+
+    with LocalDebezium(tmp_path / "debezium", kafka.hosts, postgresql_server, {prefix: own}):
+        follow([f"{prefix}.public.*"])
+        change("t", "SELECT 1")
+        change("t", "ALTER TABLE t ADD tier int DEFAULT 7", "incremental")
+        change("t", "ALTER TABLE t ADD fresh bigint; UPDATE t SET fresh = buyer + 500")
+        change(
+            "t",
+            "ALTER TABLE t DROP buyer; ALTER TABLE t RENAME fresh TO buyer;"
+            "INSERT INTO t VALUES (13, 'c13', 8, 613)",
+        )
+        change("t", "TRUNCATE t; INSERT INTO t VALUES (50, 'new', 9, 650)")
+        change("keyless", "ALTER TABLE keyless ADD tier int DEFAULT 7", "blocking")
+        change("keyless", "DELETE FROM keyless WHERE n = 1")

@@ -56,6 +56,11 @@ def test_a_truncate_reaches_every_partition_whatever_was_read_first(topics, foll
     topics.send(topic, "3", envelope("c", {"a": "before, but late"}, 2), partition=2)
     topics.send(topic, "4", envelope("c", {"a": "last"}, 6), partition=2)
     eventually(lambda: held(index, topic) == hashes({"a": ["after", "last"]}))
+    # A connector that restarts sends its last changes again, and the truncate goes elsewhere.
+    topics.send(topic, "0", envelope("c", {"a": "before, again"}, 1), partition=0)
+    topics.send(topic, None, envelope("t", None, 3), partition=1)
+    topics.send(topic, "5", envelope("c", {"a": "end"}, 7), partition=0)
+    eventually(lambda: held(index, topic) == hashes({"a": ["after", "last", "end"]}))
 
 
 def test_a_lost_index_and_a_topic_made_anew_are_read_from_the_start(topics, follow, index):

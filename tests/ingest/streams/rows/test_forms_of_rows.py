@@ -10,14 +10,18 @@ import pytest
 
 from followed import Partition, hashes, held
 from joinable_ingest.streams.member import Run
+from joinable_ingest.streams.rows.events import Shape
+from joinable_ingest.streams.rows.logical_types import UNAVAILABLE
+from joinable_ingest.streams.rows.renames import compared
 from joinable_ingest.streams.rows.state import TableState
 from joinable_ingest.streams.rows.table import Log
 
 BATCHES = pytest.mark.parametrize("batch", [1, 100])
 
 
-def change(op, after=None, before=None, lsn=1, table="t"):
-    return {"before": before, "after": after, "source": {"lsn": lsn, "table": table}, "op": op}
+def change(op, after=None, before=None, lsn=1, table="t", **source):
+    source |= {"lsn": lsn, "table": table}
+    return {"before": before, "after": after, "source": source, "op": op}
 
 
 def notes(log):
@@ -66,6 +70,88 @@ def test_what_cannot_be_told_of_a_schema_change_is_said_once(log, caplog):
     assert log.take(1)["new"] == hashes({"new": [5, 6, 7]})["new"]
     assert notes(log) == ["renamed new", "new-key"]
     assert caplog.text.count("taken to be renamed") == caplog.text.count("now other columns") == 1
+
+
+def shape(text):
+    return Shape(*zip(*(field.split(":") for field in text.split()), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "renames", "said"),
+    [
+        ("id:i a:i x:s", "id:i b:l x:s", {"a": "b"}, []),
+        ("id:i a:i", "id:i b:l", {"a": ""}, ["replaced b"]),
+        ("id:i a:i x:s b:i", "id:i x:s a:i", {"a": "", "b": "a"}, []),
+        ("a:i b:i x:s c:l d:l", "x:s a:l b:l", {"a": "", "b": "", "c": "a", "d": "b"}, []),
+        ("id:i a:i b:l", "id:i a:l", {"a": "", "b": "a"}, []),
+        ("id:i a:i a_new:i", "id:i a:i", {"a_new": ""}, ["replaced a"]),
+        ("id:i a:i a_code:i", "id:i a:i", {"a_code": ""}, []),
+        ("id:i a:i b:i", "id:i b:i a:i", {}, ["replaced a"]),
+    ],
+)
+def test_two_shapes_tell_which_column_went_where_or_that_they_cannot(old, new, renames, said):
+    assert compared(shape(old), shape(new), is_in_order=True) == (renames, said)
+
+
+@BATCHES
+@pytest.mark.parametrize("between", [{"lsn": None}, {"lsn": 10**9, "ts_ms": 1}])
+def test_changes_of_schema_are_followed_after_an_incremental_snapshot_or_on_a_new_server(
+    log, batch, between
+):
+    log.add({"id": 1}, change("r", {"id": 1, "a": 1}, **between) | {"ts_us": 10**15})
+    later = change("c", {"id": 2, "b": 2}, lsn=5, ts_ms=10**6)
+    log.add({"id": 2}, later | {"ts_us": 10**15 + 1})
+    assert log.take(batch) == hashes({"id": [1, 2], "b": [1, 2]})
+
+
+@BATCHES
+def test_tables_that_share_a_topic_may_go_back_to_a_shape_and_keep_their_own_columns(log, batch):
+    def send(lsn, table, **row):
+        log.add({"id": lsn}, change("c", {"id": lsn, **row}, lsn=lsn, table=table))
+
+    send(1, "p1", n=1)
+    send(2, "p2", n=2)
+    send(3, "p1", n=3, extra=3)
+    send(4, "p2", n=4)
+    assert "extra" in log.take(batch)
+    send(5, "p1", n=5)
+    assert ("extra" in log.take(batch), notes(log)) == (False, [])
+    send(6, "p1", n=6, own=6)
+    send(7, "other")
+    assert log.take(batch) == hashes({"id": range(1, 8), "n": range(1, 7), "own": [6]})
+    assert notes(log) == ["unlike"]
+
+
+def test_a_long_value_that_cannot_be_carried_over_is_named(log):
+    log.add({"id": 1}, change("u", {"id": 1, "story": UNAVAILABLE}))
+    log.add({"id": 2}, change("c", {"id": 2, "story": "long"}))
+    assert (log.take()["story"], notes(log)) == (hashes({"s": ["long"]})["s"], ["lost-cell story"])
+
+
+@BATCHES
+def test_a_second_snapshot_replaces_a_table_without_a_key(log, batch):
+    for lsn, cells in ((1, [1, 2, 3]), (2, [1, 2])):
+        for n in cells:
+            log.add(None, change("r", {"n": n}, lsn=lsn, snapshot="first" if n == 1 else "true"))
+    log.add(None, change("d", None, {"n": 1}, lsn=3))
+    assert (log.take(batch), notes(log)) == (hashes({"n": [2]}), [])
+    log.add({"n": 2}, change("d", lsn=4))
+    log.take()
+    assert notes(log) == ["new-key"]
+
+
+def test_flattened_rows_without_a_key_or_an_op_are_warned_of(log):
+    log.add(None, {"n": 1, "__deleted": "false"})
+    log.take()
+    assert notes(log) == ["no-key-flat"]
+
+
+@pytest.mark.parametrize("mark", [{"__deleted": False}, {"__version": None}, {}])
+def test_a_plain_row_that_resembles_debeziums_is_still_plain(log, mark):
+    row = {"aggregate_type": "order", "additional_data": "x"}
+    log.add(1, {"email": "a@b", **row, **mark})
+    log.add(2, row | mark)
+    assert log.take(1) == hashes({name: [cell] for name, cell in row.items()} | {"email": ["a@b"]})
 
 
 @BATCHES
@@ -126,6 +212,8 @@ def test_tables_that_share_a_topic_of_many_partitions_are_truncated_apart(log, s
 
 def test_messages_about_no_row_and_fields_that_flattening_adds_are_no_columns(log):
     log.add({"id": "5"}, {"status": "END", "id": "5", "event_count": 1, "data_collections": []})
+    signal = {"id": "1", "type": "STARTED", "aggregate_type": "Snapshot", "additional_data": {}}
+    log.add(None, signal | {"timestamp": 1})
     log.add(None, {"source": {"server": "s"}, "position": {}, "ddl": "CREATE TABLE t (n int)"})
     log.add(1, {"n": 1, "__table": "t", "__lsn": 7, "__mine": 2})
     assert log.take() == hashes({"n": [1], "__mine": [2]})
