@@ -5,6 +5,7 @@ Inference says which links those are. Their figures go into the profile of each 
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from joinable_index.decisions import Ends
@@ -19,16 +20,16 @@ from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.database_table import DatabaseTable
 from joinable_ingest.sources.pushdown.columns import joinable_fields
 from joinable_ingest.sources.pushdown.links import Key, LinkCounter
+from joinable_ingest.sources.pushdown.tables import FIRST_ROWS
+from joinable_ingest.sources.relations import Field
 from joinable_ingest.sync.load import Load
 from joinable_ingest.sync.report import Report
 from joinable_ingest.writes import Write
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.partial import Proposal, proposals
-from joinable_query.inference.tables import HELD_HASHES, Column, Table
+from joinable_query.inference.tables import HELD_HASHES, Column, Table, stamp_of
 from joinable_query.relationships.watched import WatchList
 from joinable_query.search.stored_tables import StoredTables
-
-_KINDS: dict[str, Kind] = {"text": "text", "uuid": "uuid", "time": "date"}
 
 
 def with_counts(
@@ -61,8 +62,12 @@ def planned(load: Load) -> Iterator[str]:
     for database in (one for one in load.databases if one.pushes_down):
         counter = LinkCounter(database, dry_run=True)
         columns = learn(list(_imagined(database, counter)))
-        list(_counted(counter, list(proposals(columns)), Report()))
-        note = "-- For each link that the index cannot test. So is one that a probe finds.\n"
+        due = _touching(proposals(columns), {database.id_of(one) for one in database.chosen})
+        list(_counted(counter, due, Report()))
+        note = (
+            "-- For each link that the index cannot test, if it has both tables. So is one that a "
+            "probe finds.\n"
+        )
         for at, statement in enumerate(counter.planned):
             yield note * (not at) + statement
 
@@ -84,16 +89,12 @@ def _counts(
     others = sorted(id for id in database.listed.keys() - ids if _may_read(database, id))
     stored = StoredTables(store).tables(others) if store and others else []
     # Of a table that was sampled in another run, this one would read every row.
-    stored = [
-        one for one in stored if one.columns[0].extent.sampled == _is_sampled(database, one.id)
-    ]
+    stored = [one for one in stored if one.columns[0].extent.sampled == _is_sampled(database, one)]
     columns = learn([*fresh, *stored])
     wanted = {
         (one.children, one.parents): one for one in (*proposals(columns), *_given(columns, store))
     }
-    due = [
-        one for one in wanted.values() if {one.children[0].table.id, one.parents[0].table.id} & ids
-    ]
+    due = _touching(wanted.values(), ids)
     counts: defaultdict[Column, list[Count]] = defaultdict(list)
     for child, count in _counted(LinkCounter(database), due, report):
         counts[child].append(count)
@@ -110,8 +111,14 @@ def _may_read(database: Database, id: str) -> bool:
     return unchosen.has(*database.listed[id][:3])
 
 
-def _is_sampled(database: Database, id: str) -> bool:
-    return database.statements_for(database.listed[id]).is_sampled
+def _is_sampled(database: Database, table: Table) -> bool:
+    sql, first = database.statements_for(database.listed[table.id]), table.columns[0]
+    is_small = first.profile.rows <= FIRST_ROWS and not first.extent.sampled
+    return (sql.unsampled if is_small else sql).is_sampled
+
+
+def _touching(links: Iterable[Proposal], tables: set[str]) -> list[Proposal]:
+    return [one for one in links if {one.children[0].table.id, one.parents[0].table.id} & tables]
 
 
 def _given(columns: Sequence[Column], store: Store | None) -> Iterator[Proposal]:
@@ -139,6 +146,7 @@ def _counted(
     counter: LinkCounter, due: list[Proposal], report: Report
 ) -> Iterator[tuple[Column, Count]]:
     """A statement that fails is reported, and the rest go on."""
+    due = [one for one in due if _is_countable(counter, one)]
     unnamed: defaultdict[Key, list[Key]] = defaultdict(list)
     for one in (one for one in due if not one.is_named):
         unnamed[_key(one.parents)].append(_key(one.children))
@@ -163,8 +171,16 @@ def _counted(
             said = f"The link from {Ends(*child, *parent)} could not be counted. {error}"
             report.skipped.append(Unreadable(child.table, said))
             continue
-        rows = max(column.profile.rows for column in one.parents)
-        yield one.children[0], Count(child.columns, *parent, *figures, duplicates, rows)
+        stamp = stamp_of(one.parents)
+        yield one.children[0], Count(child.columns, *parent, *figures, duplicates, stamp)
+
+
+def _is_countable(counter: LinkCounter, link: Proposal) -> bool:
+    """A table that cannot be described fails again where it is counted, and is reported there."""
+    with suppress(InvalidInput):
+        ends = _key(link.children), _key(link.parents)
+        return counter.can_compare(*ends) and not counter.is_spelled_apart(*ends)
+    return True
 
 
 def _key(columns: Sequence[Column]) -> Key:
@@ -172,14 +188,17 @@ def _key(columns: Sequence[Column]) -> Key:
 
 
 def _imagined(database: Database, counter: LinkCounter) -> Iterator[Table]:
-    """The chosen tables with the profiles that would make a run send the most statements."""
+    """The tables that a run may read, with the profiles that would make it send the most."""
     size, extent = database.max_values + 1, Extent(pushed=True, too_many=True)
-    for relation in database.chosen:
-        id = database.id_of(relation)
-        table, fields = Table(id, place=Place(database.prefix, *relation[:2])), counter.fields(id)
+    for id, relation in database.listed.items():
+        table, fields = Table(id, place=Place(database.prefix, *relation[:2])), dict[str, Field]()
+        with suppress(InvalidInput):  # One that was chosen has failed already.
+            fields = counter.fields(id) if _may_read(database, id) else fields
         every = list(fields.values())
         for field in joinable_fields(every, (), database.scan.all_columns):
-            kind, name = _KINDS.get(field.family, "integer"), column_name(field.name)
+            # Text may turn out to hold another type's keys, so all but times are of one kind.
+            kind: Kind = "date" if field.family == "time" else "integer"
+            name = column_name(field.name)
             profile = Profile(
                 kind, size, size, 0, every.index(field), 0.001, extent=extent, partial=True
             )

@@ -58,9 +58,10 @@ def verified(
                 checked.append(replace(found, status="confirmed"))
         if links and not checked:
             raise InvalidInput(f"No link could be counted at the source. {warnings[0]}")
-        for _, counter in dict.fromkeys(counters.values()) if planned is not None else ():
-            assert planned is not None
-            planned += dict.fromkeys(counter.planned)
+        for _, counter in dict.fromkeys(counters.values()):
+            warnings += counter.warnings
+            if planned is not None:
+                planned += dict.fromkeys(counter.planned)
     return Verification(len(checked), [link for link in checked if link.problems], [], warnings)
 
 
@@ -94,6 +95,10 @@ def _checked(link: Decision, database: Database, counter: LinkCounter) -> Relati
         return "its values match only once they are respelled"
     if counter.has_keys_inside(child):
         return "its keys lie inside lists or JSON"
+    if not counter.can_compare(child, parent):
+        return "one of its keys is bytes or nested, and the other is not"
+    if counter.is_spelled_apart(child, parent):
+        return "its text spells keys in a way that the database does not read"
     values, orphans, rows, lost_rows = counter.figures(child, parent, link.filter)
     if not rows:
         said = f"{short_name(link.child)}.{', '.join(link.child_columns)} is empty in every row."

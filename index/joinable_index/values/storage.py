@@ -75,7 +75,7 @@ class Layout(_Stored):
 
 @dataclass(frozen=True, slots=True)
 class Count:
-    """A link from a column's table, as its database counted it while the parent had these rows.
+    """A link from a column's table, as its database counted it for one reading of the parent.
 
     Of the child's `values` and filled `rows`, the `orphans` and `lost_rows` have no parent.
     """
@@ -88,7 +88,7 @@ class Count:
     rows: int
     lost_rows: int
     duplicates: int
-    parent_rows: int
+    parent_stamp: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +96,13 @@ class Extent(_Stored):
     """How much of a database's column was read, where its rows were not all copied.
 
     It is `sampled` if a sample or a filter chose the rows, and `pushed` if the database counted its
-    values. Where those were `too_many` to bring, the domain has only a few of them.
+    values, at the time `read_ms`. Where those were `too_many` to bring, the domain has only a few.
     """
 
     sampled: bool = sparse(False)
     pushed: bool = sparse(False)
     too_many: bool = sparse(False)
+    read_ms: int = sparse(0)
     counts: tuple[Count, ...] = sparse(())
 
 

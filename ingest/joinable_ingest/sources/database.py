@@ -15,6 +15,10 @@ from joinable_ingest.sources.url import DatabaseUrl
 TOO_SLOW = (
     "Raise --statement-timeout or the server's own limit, or narrow it with --where or --sample."
 )
+ROWS_HIDDEN = (
+    "Row-level security may hide some of its rows from this user. Give the user a policy, or "
+    "BYPASSRLS."
+)
 
 
 class Database(Source):

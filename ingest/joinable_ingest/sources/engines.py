@@ -8,6 +8,7 @@ class Engine(NamedTuple):
 
     `sample` follows a table's name, and `chance` is a condition for where there is no such clause.
     A URL's path has so many `steps` before a table. With `has_schema`, the last names a schema.
+    In one that `is_untyped`, any column may hold text.
     """
 
     package: str = ""
@@ -19,6 +20,7 @@ class Engine(NamedTuple):
     has_schema: bool = False
     read_only: str = ""
     time_limit: str = ""
+    is_untyped: bool = False
 
 
 _TRINO = Engine(
@@ -39,7 +41,7 @@ ENGINES = {
     ),
     "sqlite": Engine(
         "", "sqlite", "", "", "ABS(RANDOM() / 9.2234e18) < {share}",
-        read_only="PRAGMA query_only = 1",
+        read_only="PRAGMA query_only = 1", is_untyped=True,
     ),
     "snowflake": Engine(
         "snowflake-sqlalchemy", "snowflake", _ESTIMATE, "SAMPLE SYSTEM ({percent}) SEED (0)",

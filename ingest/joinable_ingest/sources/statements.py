@@ -91,7 +91,10 @@ class Statements(NamedTuple):
         """A column's values, rows and filled rows, and the least and greatest of its integers."""
         figures = ["COUNT(k0)", "SUM(n)", "SUM(CASE WHEN k0 IS NULL THEN 0 ELSE n END)"]
         if field.family == "integer":
-            figures += [f"{end}({field.select.format('k0')})" for end in ("MIN", "MAX")]
+            cell = field.select.format("k0")
+            if self.syntax.engine.is_untyped:
+                cell = f"CASE WHEN {cell} = CAST({cell} AS INTEGER) THEN {cell} END"
+            figures += [f"{end}({cell})" for end in ("MIN", "MAX")]
         return self.select(figures, f"({keys_query(self.source(), self._keys([field]))}) t")
 
     def _keys(self, fields: Sequence[Field]) -> list[str]:

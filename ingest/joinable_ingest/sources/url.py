@@ -67,6 +67,7 @@ class DatabaseUrl:
         shown = [server, database, table, *(v for k, v in options.items() if "password" not in k)]
         if (
             not host
+            or (not login and not database and "@" in url.rest)
             or int(host[2] or 0) > 65_535
             or not all(map(str.isidentifier, options))
             or any(map(_STRAY_PASSWORD.search, shown))

@@ -1,5 +1,6 @@
 """Any database that SQLAlchemy has a dialect for, through the user's own package of that."""
 
+import datetime as dt
 import json
 import math
 import re
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Number
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
@@ -19,7 +21,7 @@ from joinable_ingest.cleaning.arrays import TEXT
 from joinable_ingest.cleaning.dialect import Selection, matches
 from joinable_ingest.columns.arrow_text import typed_field
 from joinable_ingest.columns.spelling import spelled
-from joinable_ingest.sources.database import TOO_SLOW
+from joinable_ingest.sources.database import ROWS_HIDDEN, TOO_SLOW
 from joinable_ingest.sources.database_table import DatabaseSource
 from joinable_ingest.sources.engines import ENGINES, Engine
 from joinable_ingest.sources.relations import Family, Field, ForeignKey, Relation
@@ -31,11 +33,12 @@ from joinable_ingest.sources.url import DatabaseUrl, Url
 _BATCH_ROWS = 16_384
 _SYSTEM_SCHEMAS = ("information_schema", "pg_*", "sys", "guest", "db_*")
 _SECRET_OPTION = re.compile("pass|pwd|secret|token|key|credential|odbc_connect|headers", re.I)
+_KNOWN_CELLS = (str, bytes, memoryview, Number, uuid.UUID, dt.date, dt.time, dt.timedelta)
 # By the name of a column's type. The first that fits counts.
 _FAMILIES: dict[Family, str] = {
     "nested": r"array|map|row|struct|list|.*\[\]$",
     "uuid": r"uuid|uniqueidentifier",
-    "other": r"interval|json|xml|variant|object|geo|n?clob",
+    "other": r"\w+range|interval|json|xml|variant|object|geo|n?clob",
     "integer": r"u?(tiny|small|medium|big|huge)?(int|serial)|(dec|num)\w+\(\d+(, ?0)?\)",
     "fraction": r"float|double|real|binary_(float|double)|money|(decimal|numeric|number)\(",
     "number": r"decimal|numeric|number|bignumeric",
@@ -168,6 +171,10 @@ class Warehouse(DatabaseSource):
         return sorted({one[:2]: one for one in plain}.values())
 
     def fields(self, cursor: Session, relation: Relation, warnings: list[str]) -> list[Field]:
+        if self.url.scheme == "postgresql":
+            name = self.syntax.name_of(relation).replace("'", "''")
+            cursor.execute(f"SELECT row_security_active('{name}')")
+            warnings += [ROWS_HIDDEN] * cursor.fetchall()[0][0]
         found = []
         for column in self._about(cursor, "get_columns", relation) or ():
             own_type = self._type_name(column["type"])
@@ -283,7 +290,7 @@ def _batch(fields: Sequence[Field], rows: list[Any]) -> Any:
 def _cells(field: Field, cells: Sequence[Any]) -> tuple[Any, bool]:
     """A driver's cells in Arrow's own type or else spelled as text, and which of the two it is."""
     if field.family == "other":
-        cells = [json.dumps(c, default=str) if isinstance(c, dict | list) else c for c in cells]
+        cells = list(map(_known, cells))
     elif field.family == "nested":
         cells = list(map(_plain, cells))
     if field.family != "uuid":
@@ -291,6 +298,13 @@ def _cells(field: Field, cells: Sequence[Any]) -> tuple[Any, bool]:
             return pa.array(cells, pa.float32() if field.reading == "real" else None), False
     spell: Callable[[Any], str] = str if field.family == "nested" else spelled
     return pa.array([None if cell is None else spell(cell) for cell in cells], TEXT), True
+
+
+def _known(cell: Any) -> Any:
+    """A cell as it is, or as text if its class is a driver's own, such as an address or a range."""
+    if isinstance(cell, dict | list):
+        return json.dumps(cell, default=str)
+    return cell if cell is None or isinstance(cell, _KNOWN_CELLS) else str(cell)
 
 
 def _plain(cell: Any) -> Any:

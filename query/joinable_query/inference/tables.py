@@ -235,5 +235,10 @@ def count_of(children: Sequence[Column], parents: Sequence[Column]) -> Count | N
     for count in (count for child in children for count in child.extent.counts):
         is_same = {*zip(count.columns, count.parent_columns, strict=False)} == pairs
         if is_same and count.parent == parents[0].table.id:
-            return count if count.parent_rows == max(one.profile.rows for one in parents) else None
+            return count if count.parent_stamp == stamp_of(parents) else None
     return None
+
+
+def stamp_of(columns: Sequence[Column]) -> int:
+    """A number that tells one reading of these columns from the next, whatever came over."""
+    return sum(one.extent.read_ms + one.profile.rows + one.profile.distinct for one in columns)

@@ -104,7 +104,8 @@ def _measurement(link: Given, columns: list[Column], finds_filters: bool) -> Mea
     child, parent = children[0], parents[0]
     is_unique = are_unique(parents) if width > 1 else parent.unique
     count = None if link.filter else count_of(children, parents)
-    needs_count = parent.extent.pushed if width > 1 else parent.extent.too_many
+    is_large = parent.extent.too_many or child.extent.too_many
+    needs_count = parent.extent.pushed if width > 1 else is_large
     is_pending = needs_count and not count and child.table.source == parent.table.source
     for key in declared_links(list({child.table, parent.table})):
         if {*zip(key.children, key.parents, strict=True)} == {*zip(children, parents, strict=True)}:

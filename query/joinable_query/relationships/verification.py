@@ -47,7 +47,8 @@ def verify_watched(store: Store) -> Verification:
     """The links that have become sure are watched from now on."""
     watches = store.companion(WatchList)
     found = links_in(store, watches.current(), Scope(), SURE)
-    return Verification(len(watches.current().watches), found.broken, [], found.warnings)
+    warnings = [*found.warnings, *(_in_part(x) for x in found.relationships if x.sampled)]
+    return Verification(len(watches.current().watches), found.broken, [], warnings)
 
 
 def verify_joins(store: Store, watched: Watched, joins: Sequence[Decision]) -> Verification:
@@ -59,8 +60,10 @@ def verify_joins(store: Store, watched: Watched, joins: Sequence[Decision]) -> V
     ]
     warnings += [
         f"The link from {link.ends} could not be tested, since the index keeps too little of it."
+        if link.orphans is None and link.row_coverage is None
+        else _in_part(link)
         for link in checked
-        if link.orphans is None and link.row_coverage is None and not link.problems
+        if not link.problems and (link.sampled or (link.orphans, link.row_coverage) == (None, None))
     ]
     known = {one.ends for one in joins} | {one.ends.backwards for one in links}
     settled = {(*one.ends[:2], one.filter) for one in links}
@@ -68,6 +71,13 @@ def verify_joins(store: Store, watched: Watched, joins: Sequence[Decision]) -> V
     sure = [link for link in sure if not link.is_unused]
     new = [x for x in sure if x.ends not in known and (*x.ends[:2], x.filter) not in settled]
     return Verification(len(links), [link for link in checked if link.problems], new, warnings)
+
+
+def _in_part(link: Relationship) -> str:
+    return (
+        f"The link from {link.ends} could not be tested on all rows, since a table was read in "
+        "part. Give --source to count it in its database."
+    )
 
 
 def in_this_index(joins: Sequence[Decision], outline: Outline) -> tuple[list[Decision], list[str]]:

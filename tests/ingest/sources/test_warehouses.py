@@ -7,6 +7,7 @@ import sys
 import uuid
 from contextlib import closing
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -118,6 +119,93 @@ def test_a_key_too_large_to_bring_is_counted_in_the_database(shop, index, cli, o
     index.index(shop.url, tables="customers", **options)
     [broken] = index.verify()
     assert (broken.problems, broken.orphans, broken.exact) == (("orphans",), 100, True)
+    alone = index.index(shop.url, tables="customers", dry_run=True, **options).statements
+    assert any("LEFT JOIN" in one and "orders" in one for one in alone)
+
+
+@pytest.mark.parametrize("shop", ["sqlite"], indirect=True)
+@pytest.mark.parametrize(
+    "again", [{"max_values": 1_200, "exclude_tables": "orders"}, {"tables": "customers"}]
+)
+def test_a_count_does_not_outlive_the_reading_of_its_parent(shop, index, cli, on_redis, again):
+    index.index(shop.url, max_values=1_200)
+    Path("joins.yml").write_text(index.joins_file())
+    shop.run("UPDATE customers SET id = id + 3 WHERE id > 10000")
+    index.index(shop.url, **again, pushdown="max_values" in again)
+    for file in (["joins.yml"], []):
+        said = " ".join((done := cli("verify", *file)).out.split() + done.err.split())
+        assert "could not be tested" in said or "Broken: orders.customer_id" in said, said
+
+
+@pytest.mark.parametrize("shop", ["sqlite"], indirect=True)
+def test_a_small_table_is_counted_whole_and_blanks_are_no_orphans(shop, index):
+    shop.run("""
+        CREATE TABLE calls (id INTEGER, customer_id INTEGER);
+        INSERT INTO calls SELECT id, CASE WHEN id % 9 THEN id + (id < 1070) ELSE '' END
+            FROM customers ORDER BY id LIMIT 900;
+        CREATE TABLE odd (id INTEGER); INSERT INTO odd SELECT 3 * id FROM orders;
+        INSERT INTO odd VALUES ('N/A'), ('')
+    """)
+    assert not index.index(shop.url, max_values=1_200, sample={"calls": "10%"}).skipped
+    link = links_of(index)["calls", ("customer_id",), "customers"]
+    assert figures(link) == (9, True, round(791 / 800, 6), False)
+
+
+@pytest.mark.heavy
+def test_mysql_counts_across_collations_and_says_which_keys_it_cannot_compare(mysql, index, lake):
+    mysql.run(f"""
+        CREATE TABLE numbers AS SELECT a.d + 10 * b.d + 100 * c.d + 1000 * e.d AS n
+            FROM ({DIGITS}) a, ({DIGITS}) b, ({DIGITS}) c, ({DIGITS}) e WHERE e.d < 2;
+        CREATE TABLE tags (code varchar(9) COLLATE utf8mb4_unicode_ci PRIMARY KEY);
+        CREATE TABLE users (id binary(16) PRIMARY KEY);
+        CREATE TABLE shops (id int(8) ZEROFILL PRIMARY KEY);
+        CREATE TABLE posts (tag_code varchar(9) COLLATE utf8mb4_general_ci, user_id char(32),
+            shop_id varchar(9), old_shop_id varchar(9));
+        INSERT INTO tags SELECT concat('tag-', n) FROM numbers;
+        INSERT INTO users SELECT unhex(md5(n)) FROM numbers;
+        INSERT INTO shops SELECT 7 * n + 1 FROM numbers;
+        INSERT INTO posts SELECT IF(n % 9, concat('tag-', n), ''), md5(n), 7 * n + 1,
+            concat(7 * n + 1, '.0') FROM numbers WHERE n < 900;
+        DROP TABLE numbers
+    """)
+    index.index(mysql.url)
+    (file := lake / "joins.yml").write_text(index.joins_file())
+    found = joinable.verify(file, mysql.url)
+    assert (found.checked, found.broken) == (2, [])
+    assert ["spells keys" in found.warnings[0], "bytes" in found.warnings[1]] == [True, True]
+    assert not index.index(mysql.url, pushdown=True, max_values=1_200).skipped
+    links = index.relationship_report()
+    assert not links.broken and "(user_id)" in links.warnings[0]
+    counted = {x.child_columns[0]: (x.orphans, x.exact) for x in links.relationships}
+    assert counted["tag_code"] == counted["shop_id"] == (0, True)
+
+
+@pytest.mark.heavy
+def test_bytes_and_records_beside_a_large_key_fail_no_statement(trino, index):
+    numbers = "FROM UNNEST(sequence(1, 2000)) t (n)"
+    trino.run(f"""
+        CREATE TABLE customers AS SELECT 'c' || CAST(n AS varchar) AS code {numbers};
+        CREATE TABLE events AS SELECT to_utf8('a') AS raw,
+            CAST(ROW('c' || CAST(n AS varchar)) AS ROW(customer_code varchar)) AS r {numbers}
+    """)
+    assert not index.index(trino.url, max_values=1_200, all_columns=True).skipped
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("way", ["postgresql", "postgresql+psycopg"])
+def test_row_level_security_is_named_wherever_rows_are_counted(postgresql, index, lake, way):
+    user = f"u{uuid.uuid4().hex[:8]}"
+    postgresql.run(f"""{SHOP};
+        ALTER TABLE orders ADD address inet DEFAULT '192.0.2.1', ADD span int4range DEFAULT '[1,3)';
+        CREATE ROLE {user} LOGIN PASSWORD 'p'; GRANT SELECT ON customers, stock, orders TO {user};
+        ALTER TABLE orders ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON orders USING (id < 50900)
+    """)
+    url = f"{way}://{user}:p@{postgresql.url.partition('@')[2]}"
+    report = index.index(url, pushdown=True)
+    assert not report.skipped and "Row-level security" in str(report.warnings)
+    assert index.search(["192.0.2.1"]).hits and index.search(["[1, 3)", "[1,3)"], 0.5).hits
+    (file := lake / "joins.yml").write_text(index.joins_file())
+    assert "orders: Row-level security" in joinable.verify(file, url).warnings[0]
 
 
 def test_a_sampled_parent_accuses_no_child_and_samples_are_marked(shop, index):
@@ -316,6 +404,7 @@ def test_no_failure_shows_a_secret(postgresql, cli, on_redis):
     for url in (
         f"postgresql+psycopg://nobody:hunter2@{place}",
         f"trino://me:hunter2@{place}",
+        "postgresql://127.0.0.1:1?hunter2=x@elsewhere/db",
         f"trino://me@{place}?access_token=hunter2",
         f"trino://me@{place}?session_properties=[&password=hunter2",
     ):

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from joinable_index.errors import InvalidInput
+from joinable_index.store.changes import now_ms
 from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Place, Profile, magnitude
 from joinable_index.values.row_hashes import NO_ROWS, RowHashes
 from joinable_index.values.storage import Extent, Layout, Quirks
@@ -123,7 +124,7 @@ class Pushdown:
                 column = column if field.family == "nested" else self._named(column, field, names)
                 columns.append(_placed(column, position, samples.get(column.name)))
         table = Table(self._name, rows_counted, columns, empty, self._warnings, left_out=left_out)
-        return with_extent(table, Extent(self._sql.is_sampled, pushed=True))
+        return with_extent(table, Extent(self._sql.is_sampled, pushed=True, read_ms=now_ms()))
 
     def _counted(
         self, fields: list[Field], seen: dict[str, Column], names: dict[str, str]

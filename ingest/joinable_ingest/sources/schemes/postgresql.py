@@ -20,7 +20,7 @@ from joinable_ingest.columns.declared import quoted
 from joinable_ingest.columns.spelling import clock_text, spelled
 from joinable_ingest.extras import required
 from joinable_ingest.formats.records import leaves
-from joinable_ingest.sources.database import TOO_SLOW
+from joinable_ingest.sources.database import ROWS_HIDDEN, TOO_SLOW
 from joinable_ingest.sources.database_table import DatabaseSource
 from joinable_ingest.sources.engines import ENGINES
 from joinable_ingest.sources.relations import Family, Field, ForeignKey, Relation
@@ -276,7 +276,7 @@ class PostgreSQL(DatabaseSource):
             fix = "Give the user a policy, or BYPASSRLS."
             if not cursor.execute(f"SELECT FROM {source} LIMIT 1").fetchall():
                 raise InvalidInput(f"Row-level security shows this user no row of it. {fix}")
-            warnings.append(f"Row-level security may hide some of its rows from this user. {fix}")
+            warnings.append(ROWS_HIDDEN)
         # A result has the type on which a domain is built.
         cursor.execute(f"SELECT {', '.join(map(quoted, names))} FROM {source} LIMIT 0")
         oids = [column.type_code for column in cursor.description]
