@@ -36,7 +36,7 @@ BREAK = "DELETE FROM customers WHERE id = 104"
 
 def answers(index):
     hits = [f"{hit.id} has {hit.score:.0%} of the cities" for hit in index.search(CITIES, 0.1).hits]
-    return hits + [f"{link.on}, {link.coverage:.0%} found" for link in index.relationships()]
+    return hits + [f"{link.ends}, {link.coverage:.0%} found" for link in index.relationships()]
 
 
 def show_when(index, is_new):
