@@ -2,7 +2,9 @@
 
 import json
 import os
-import socket
+from contextlib import closing
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from joinable.local.process import LOOPBACK, ServerProcess, free_port
@@ -49,5 +51,10 @@ class LocalS3(ServerProcess):
         return [str(weed()), "server", *(f"-{name}={value}" for name, value in settings.items())]
 
     def _ready(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, self.port)) == 0
+        # It listens before it has bound its other ports, and answers only after.
+        with closing(HTTPConnection(LOOPBACK, self.port, timeout=5)) as probe:
+            try:
+                probe.request("GET", "/status")
+                return probe.getresponse().status == HTTPStatus.OK
+            except (OSError, HTTPException):
+                return False

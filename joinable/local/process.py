@@ -20,9 +20,16 @@ _WATCHDOG = 'read -r line; kill -9 "$0"'
 
 
 def free_port() -> int:
-    """A loopback port that nothing uses now."""
+    """A loopback port for a server that is about to start.
+
+    A closed connection is left on it, in TIME_WAIT. For a minute Linux then gives the port to
+    no one who asks for any port, while a server that names it can listen there.
+    """
     with socket.create_server((LOOPBACK, 0)) as listener:
-        return int(listener.getsockname()[1])
+        port: int = listener.getsockname()[1]
+        with socket.create_connection((LOOPBACK, port)):
+            listener.accept()[0].close()
+    return port
 
 
 def last_lines(text: str, count: int = 5) -> str:

@@ -1,5 +1,6 @@
 import shutil
 import socket
+import sys
 from contextlib import closing
 
 import pytest
@@ -10,6 +11,7 @@ from kafka.admin import NewTopic
 import joinable
 from joinable.local import LocalKafka, LocalRedis
 from joinable.local.jars import kafka_jars
+from joinable.local.process import free_port
 from joinable_index.errors import JoinableError
 from processes import python_process, running
 from waiting import eventually
@@ -70,6 +72,17 @@ def test_a_later_kafka_on_the_same_folder_has_its_topics(tmp_path):
         closing(KafkaAdminClient(bootstrap_servers=later.hosts)) as admin,
     ):
         assert admin.list_topics() == ["cities"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux is known to keep the port aside")
+def test_a_free_port_is_kept_for_the_server_that_names_it():
+    ports = {free_port() for _ in range(200)}
+    assert len(ports) == 200
+    for _ in range(1000):
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            assert other.getsockname()[1] not in ports
+    for port in ports:
+        socket.create_server(("127.0.0.1", port)).close()
 
 
 def test_a_port_in_use_is_named(tmp_path):
