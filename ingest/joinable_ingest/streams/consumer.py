@@ -106,17 +106,17 @@ class IngestWorker(Health):
             self._ingest(partition, run, stop)
         if check_due:
             self._check(member)
-        self._gather(sum(len(run.records) for run in polled.values()), stop)
+        self._gather(member, sum(len(run.records) for run in polled.values()), stop)
         if not polled:
             self._settle()
             # Just after a failure, an empty poll may only mean that the retry has not come yet.
             if self.last_beat - self.failed_at >= _CHECK_SECONDS:
                 self.note_health()
 
-    def _gather(self, records: int, stop: threading.Event) -> None:
+    def _gather(self, member: Member, records: int, stop: threading.Event) -> None:
         """Rest until the next poll is due, unless the stream is slow or the worker is behind."""
         seconds, self._polled_at = self.last_beat - self._polled_at, self.last_beat
-        if records >= max(_QUICK_RECORDS, _QUICK_PER_SECOND * seconds):
+        if records >= max(_QUICK_RECORDS, _QUICK_PER_SECOND * seconds) and not member.is_behind:
             stop.wait(self.last_beat + _GATHERING_SECONDS - time.monotonic())
 
     def _align(self, member: Member) -> None:

@@ -65,6 +65,14 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def partitions(self) -> list[Any]:
         return list(self._consumer.assignment())
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether Kafka had more records than the last fetch could bring."""
+        with suppress(IllegalStateError, KeyError):
+            cursors = self._cursors.items()
+            return any((self._consumer.highwater(at) or 0) > cursor for at, cursor in cursors)
+        return False
+
     def on_partitions_revoked(self, revoked: Any) -> None:
         self.joined, self.stored = False, {}
         for partition in revoked:

@@ -1,10 +1,12 @@
 """The domains topic, written by a plain producer and read by ingest workers."""
 
 import json
+import random
 
 from kafka import TopicPartition
 
 from joinable_index.sketches.signature import Hashing, Signature
+from joinable_ingest.streams import consumer
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_ingest.streams.pieces import Piece
 from pipeline import counted, found, running, size_of
@@ -28,6 +30,16 @@ def test_upserts_adds_deletes_and_tombstones_reach_the_index(topics, index, inge
     assert found(index, ["x"]) == {"a", "signed"}
     (hit,) = index.search(["x", "y", "42"], threshold=1).hits
     assert (hit.id, hit.table, hit.column, hit.size) == ("a", "T", "c", 3)
+
+
+def test_a_worker_does_not_rest_while_a_backlog_waits(topics, broker, index, start, monkeypatch):
+    monkeypatch.setattr(consumer, "_QUICK_PER_SECOND", 0)
+    monkeypatch.setattr(consumer, "_GATHERING_SECONDS", 3_600)
+    rng = random.Random(0)
+    for number in range(300):  # They fill several fetches.
+        topics.publish(f"d{number}", {"values": [rng.randbytes(20_000).hex()]})
+    start(IngestWorker(index.store, broker))
+    eventually(lambda: index.stats().domains == 300)
 
 
 def test_a_higher_version_wins_in_any_order(topics, index, ingesting):
