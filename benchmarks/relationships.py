@@ -27,7 +27,9 @@ def show(title, figures):
 
 
 def apart(index, databases):
-    links = {name: index.relationships([name]) for name in databases}
+    """Only the first call is timed, since a later one reads the links that it stored."""
+    runs = {name: timed(index.relationships, [name]) for name in databases}
+    links = {name: found for name, (_, found) in runs.items()}
     show("F1, taken apart", scores(databases, links.get))
     sure = [
         d.counts(key_of(x) for x in links[name] if x.confidence >= SURE)
@@ -35,7 +37,7 @@ def apart(index, databases):
     ]
     right, wrong, _ = map(sum, zip(*sure, strict=True))
     show(f"Confidence >= {SURE} ({right + wrong})", {"right": right / (right + wrong)})
-    slowest = max((timed(index.relationships, [name])[0], name) for name in databases)
+    slowest = max((milliseconds, name) for name, (milliseconds, _) in runs.items())
     print(f"Slowest database: {slowest[1]}, {slowest[0] / 1000:.2f} s")
 
 
@@ -73,6 +75,8 @@ def lake(index, databases, data):
         names += [table.name] * bool(table.columns)
         if table.name.endswith("ourairports/runways.csv"):
             runways = table
+    milliseconds, links = timed(index.relationships, names)
+    print(f"The lake's {len(names):,} tables: {len(links):,} links in {milliseconds / 1000:.1f} s")
     show("F1, beside the lake", together(index, databases))
     declared, found = set(wals_keys(data)), set(map(key_of, index.relationships()))
     print(f"WALS: {len(declared & found)} of {len(declared)} keys found")
@@ -83,8 +87,6 @@ def lake(index, databases, data):
         exclude_tables=[runways.name],
     )
     print(f"runways.csv: {', '.join(match.table for match in found.tables)}")
-    milliseconds, links = timed(index.relationships, names)
-    print(f"The lake's {len(names):,} tables: {len(links):,} links in {milliseconds / 1000:.1f} s")
 
 
 def wals_keys(data):
