@@ -248,6 +248,8 @@ def test_wrong_credentials_get_one_line_without_the_password(database, cli, on_r
         for command in ("index", "search"):
             line = cli(command, url).error
             assert "Check the user" in line and "hunter2" not in line
+    for number in range(30):  # MySQL refuses unknown users in several ways, picked at random.
+        assert "Check the user" in cli("index", f"{scheme}://nobody{number}:x@{place}").error
 
 
 @pytest.mark.parametrize(

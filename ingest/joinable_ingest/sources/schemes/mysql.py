@@ -34,6 +34,8 @@ _OPTIONS = {"user", "password", "unix_socket", "ssl_ca", "ssl_cert", "ssl_key", 
 _OPTION_VALUE = re.compile(r"""(["'])(?P<quoted>.*?)\1\s*(#.*)?|(?P<bare>[^#]*?)\s*(#.*)?""")
 _FIXES = {
     (1044, 1045, 1698): "Check the user, and the password in the URL, MYSQL_PWD or ~/.my.cnf.",
+    # MySQL 8.4 also gives this one for some users that do not exist, which it picks at random.
+    (1524,): "Check the user. If it exists, give it a login plugin that the server has loaded.",
     (1142, 1143): "Grant SELECT on it, or leave it out with --exclude-table.",
     (1205,): "Another session has locked it. Try again when that has ended.",
     (1969, 3024): TOO_SLOW,
