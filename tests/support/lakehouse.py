@@ -3,6 +3,7 @@
 import joinable
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.cleaning.scan import Scan
+from joinable_query.inference.table_ids import short_name
 
 
 def domains(source, **scan):
@@ -28,3 +29,11 @@ def iceberg_table(warehouse, name, rows):
     table = catalog.create_table(f"db.{name}", rows.schema, location=(warehouse / name).as_uri())
     table.append(rows)
     return table
+
+
+def links_of(index):
+    found = index.relationship_report()
+    assert not found.warnings
+    return {
+        (short_name(x.child), x.child_columns, short_name(x.parent)): x for x in found.relationships
+    }
