@@ -22,8 +22,8 @@ from pyiceberg.catalog.sql import SqlCatalog
 
 import joinable
 from joinable.local import LocalRedis
+from joinable_index.keys.table_ids import short_name
 from joinable_ingest.sources.source import Item
-from joinable_query.inference.table_ids import short_name
 from servers.databases import LocalPostgreSQL
 from servers.s3 import LocalS3
 

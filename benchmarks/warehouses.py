@@ -11,7 +11,7 @@ import psycopg
 from trino.dbapi import connect
 
 import joinable
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from servers.databases import LocalPostgreSQL
 from servers.trino import LocalTrino
 

@@ -16,7 +16,9 @@ from joinable.joining.links import link_between
 from joinable.joining.report import JoinReport
 from joinable.joining.tables import Given, Tables, reading_of
 from joinable_index.errors import InvalidInput, UnknownDomain
+from joinable_index.keys.table_ids import holders_of
 from joinable_index.store.catalogue import table_names
+from joinable_index.store.table_names import table_named
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.sources.frames import is_frame
 from joinable_ingest.sources.locations import list_all, source_at
@@ -24,7 +26,6 @@ from joinable_ingest.sources.url import Url, redacted
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.sync.manifest import Entry
 from joinable_query.search.stored_tables import StoredTables
-from joinable_query.search.table_names import table_named
 from joinable_query.sql.plan import End
 from joinable_query.sql.planning import end_of
 
@@ -125,13 +126,11 @@ def _indexed(index: Index | None, given: Any) -> str | None:
 
 def _holder_of(name: str) -> str | None:
     """The path that a name begins with, as `shop.sqlite/orders` does with its file."""
-    steps = name.split("/")
-    starts = ("/".join(steps[:at]) for at in range(len(steps), 0, -1))
     with suppress(OSError):
         return (
             name
             if Path(name).is_dir()
-            else next((one for one in starts if Path(one).is_file()), None)
+            else next((one for one in holders_of(name) if Path(one).is_file()), None)
         )
     return None
 

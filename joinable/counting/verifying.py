@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from joinable_index.decisions import Decision, Tolerance
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId, short_name
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.cleaning.scan import Scan
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.locations import list_all, source_at
 from joinable_ingest.sources.pushdown.links import Key, LinkCounter
 from joinable_ingest.sources.url import redacted
-from joinable_query.inference.table_ids import parts_of, short_name
 from joinable_query.relationships.health import judged
 from joinable_query.relationships.link import Problem, Relationship
 from joinable_query.relationships.measuring import Measurement, bare_link
@@ -34,7 +34,7 @@ def verified(
     with ExitStack() as opened:
         databases = [_listed(url, selection, opened) for url in urls]
         counters = {
-            parts_of(table).source: (database, counter)
+            TableId.of(table).source: (database, counter)
             for database in databases
             for counter in [LinkCounter(database, normalises=True, dry_run=planned is not None)]
             for table in database.listed
@@ -47,7 +47,7 @@ def verified(
             link = replace(
                 link, child=moved(link.child, sources), parent=moved(link.parent, sources)
             )
-            ours, theirs = (counters.get(parts_of(t).source) for t in (link.child, link.parent))
+            ours, theirs = (counters.get(TableId.of(t).source) for t in (link.child, link.parent))
             is_within = ours and ours == theirs
             found = (
                 _checked(link, *ours) if ours and is_within else "it lies in no one given database"

@@ -15,10 +15,10 @@ from joinable.joining.report import JoinReport
 from joinable.joining.tables import Tables
 from joinable_index.arrays import Mask
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import short_name
 from joinable_index.store import Store
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.columns.spelling import column_name
-from joinable_query.inference.table_ids import short_name
 from joinable_query.relationships.catalogue import schemas_of
 from joinable_query.relationships.link import Relationship
 from joinable_query.sql.plan import End

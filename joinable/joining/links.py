@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import short_name
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store import Store
-from joinable_query.inference.table_ids import short_name
 from joinable_query.relationships.link import Relationship
 from joinable_query.relationships.measuring import measurements
 from joinable_query.requests.relationships import RelationshipsRequest

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId, holders_of
 from joinable_index.store import Store
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.columns.row_builder import Take
@@ -18,7 +19,6 @@ from joinable_ingest.sources.locations import list_all, source_at
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sources.url import Url
 from joinable_ingest.sync.index_manifest import IndexManifest
-from joinable_query.inference.table_ids import is_on_server, parts_of
 from joinable_query.sql.plan import End
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
@@ -94,11 +94,10 @@ class Tables:
                 yield Frames(given), None
             elif not Url.of(os.fspath(given)) or Url.of(end.table):
                 yield source_at(given, None, _EVERYTHING), None
-        if end.in_database and (is_on_server(end.table) or end.table.startswith("sqlite:")):
-            yield source_at(parts_of(end.table).source, None, _EVERYTHING), None
+        if end.in_database and (TableId.of(end.table).on_server or end.table.startswith("sqlite:")):
+            yield source_at(TableId.of(end.table).source, None, _EVERYTHING), None
             return
-        steps = end.table.split("/")
-        for name in ("/".join(steps[:at]) for at in range(len(steps), 0, -1)):
+        for name in holders_of(end.table):
             for address in dict.fromkeys((self.addresses.get(name, name), name)):
                 is_whole = Path(address).is_file() or (name == end.table and Path(address).is_dir())
                 if is_whole or (name in self.addresses and address.startswith("s3://")):

@@ -10,7 +10,7 @@ from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import FileName, Reading
 from joinable_index.errors import InvalidInput
-from joinable_index.store.catalogue import known_table
+from joinable_index.store.table_names import known_table
 from joinable_ingest.tables import one_table, read_upload
 from joinable_ingest.writes import tagging
 from joinable_query.meaning.similar import Similar

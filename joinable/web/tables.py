@@ -14,7 +14,8 @@ from joinable.web.uploads import Reading, ReadTable
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
-from joinable_index.store.catalogue import StoredTable, known_table, stored_table, table_names
+from joinable_index.store.catalogue import StoredTable, stored_table, table_names
+from joinable_index.store.table_names import known_table
 from joinable_ingest.formats.detection import is_table_file
 from joinable_ingest.tables import read_upload
 from joinable_ingest.writes import Write

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 import joinable
 from joinable_index.decisions import Ends
-from joinable_index.store.catalogue import known_table
+from joinable_index.store.table_names import known_table
 
 FOLDERS = ("north", "south", "east", "west")
 THINGS = ("customer", "product", "region", "store", "supplier", "invoice")

@@ -1,9 +1,9 @@
 """Tables written by the formats' own libraries, and ways to look at what was read."""
 
 import joinable
+from joinable_index.keys.table_ids import short_name
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.cleaning.scan import Scan
-from joinable_query.inference.table_ids import short_name
 
 
 def domains(source, **scan):

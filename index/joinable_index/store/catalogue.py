@@ -2,19 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
-from joinable_index.errors import UnknownDomain
-from joinable_index.limits import checked_name
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.entries import Entry, listed
 from joinable_index.store.shard import Shard
 
-_MOST_COMPARED = 20_000
-_COMPARED_CHARS = 100
-_NEAREST = 3
 _FEWEST_TABLES_TO_SCAN = 500
 
 
@@ -55,12 +49,6 @@ def stored_table(store: Store, table: str) -> StoredTable:
     return StoredTable(table, sorted(columns, key=lambda column: column.id), sorted(tags))
 
 
-def known_table(store: Store, table: str) -> StoredTable:
-    if not (found := stored_table(store, checked_name(table, "table name"))).columns:
-        raise unknown_table(store, table)
-    return found
-
-
 def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
     """The live columns that a shard has of these tables, or of every table."""
     if tables is None or len(tables) >= _FEWEST_TABLES_TO_SCAN:
@@ -75,24 +63,6 @@ def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
         for entry in entries
         if entry.is_live and entry.labels.table and (wanted is None or entry.labels.table in wanted)
     ]
-
-
-def unknown_table(store: Store, table: str) -> UnknownDomain:
-    """People leave out a table's folder or ending as often as they misspell it."""
-    names = table_names(store, limit=_MOST_COMPARED)
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        last = name.rpartition("/")[2]
-        for spelling in dict.fromkeys((name, last, last.partition(".")[0])):
-            spellings.setdefault(spelling.casefold()[-_COMPARED_CHARS:], []).append(name)
-    wanted = table.casefold()[-_COMPARED_CHARS:]
-    close = get_close_matches(wanted, spellings, _NEAREST, 0.7) or get_close_matches(
-        wanted.rpartition("/")[2], spellings, _NEAREST, 0
-    )
-    nearest = list(dict.fromkeys(name for spelling in close for name in spellings[spelling]))
-    named = ", ".join(f"{name!r:.200}" for name in nearest[:_NEAREST])
-    advice = f"The nearest: {named}." if named else "The index has no tables yet."
-    return UnknownDomain(f"No table has the name {table!r:.200}. {advice}")
 
 
 def _entries(shard: Shard, start: bytes, stop: bytes, *more: Any) -> list[bytes]:

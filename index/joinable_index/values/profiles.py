@@ -68,12 +68,6 @@ class Place(NamedTuple):
     schema: str
     name: str
 
-    @classmethod
-    def of_path(cls, path: str) -> Self:
-        """The place of a table that is in no database, and so has no schema."""
-        source, _, name = path.rpartition("/")
-        return cls(source, "", name)
-
 
 @dataclass(frozen=True, slots=True)
 class Profile:

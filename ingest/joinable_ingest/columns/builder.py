@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from joinable_index.arrays import Counts
+from joinable_index.keys.table_ids import TableId
 from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Place
 from joinable_index.values.storage import Layout
@@ -164,7 +165,7 @@ class TableBuilder:
 
     def _finished(self, name: str, place: Place | None, each: Any) -> Table:
         table = Table(name, self.rows, [], [], list(self.warnings))
-        place = place or Place.of_path(name)
+        place = place or TableId.of_path(name).place
         return finished_table(
             table, place, self.layout, self.columns, self.dialect, self._hasher, each,
             semicolons=self.semicolons,

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId
 from joinable_index.sketches.signature import Signature
 from joinable_index.store.changes import Labels
-from joinable_index.values.profiles import Place, Profile
+from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
 
 
@@ -84,7 +85,7 @@ class Table:
 
     def renamed(self, name: str) -> "Table":
         """The one table of a file goes by the file's name."""
-        place = Place.of_path(name)
+        place = TableId.of_path(name).place
         columns = [
             replace(
                 one,

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from joinable.cli.output import terminal
+from joinable_index.keys.table_ids import TableId
 from joinable_query.inference.copies import Copy
-from joinable_query.inference.table_ids import parts_of
 from joinable_query.relationships.link import Relationship, table_labels
 
 WIDTH = 80
@@ -56,7 +56,7 @@ def _labels(links: Sequence[Relationship], source: str) -> dict[str, str]:
     Where a database's tables lie in several schemas, each is shown with its own.
     """
     labels = {t: name for t, name in table_labels(links).items() if _source(t) == source}
-    parts = {table: parts_of(table) for table in labels}
+    parts = {table: TableId.of(table) for table in labels}
     if len({one.schema for one in parts.values()}) < 2:
         return labels
     return {table: f"{one.schema}.{one.name}".removeprefix(".") for table, one in parts.items()}
@@ -96,7 +96,7 @@ def _show_with_reasons(links: Sequence[Relationship], labels: dict[str, str]) ->
 
 
 def _source(table: str) -> str:
-    return parts_of(table).source
+    return TableId.of(table).source
 
 
 def _sure(link: Relationship) -> str:

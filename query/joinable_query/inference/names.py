@@ -5,8 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from joinable_index.keys.table_ids import short_name
 from joinable_query.inference import lexicon
-from joinable_query.inference.table_ids import short_name
 
 Words = tuple[str, ...]
 

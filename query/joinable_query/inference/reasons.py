@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from joinable_index.keys.table_ids import short_name
 from joinable_query.inference.candidates import Candidate
 from joinable_query.inference.coverage import UNKNOWN
 from joinable_query.inference.names import SHORTENED
 from joinable_query.inference.near_misses import change_of
-from joinable_query.inference.table_ids import short_name
 from joinable_query.inference.tables import Column
 from joinable_query.inference.weights import Weights
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from joinable_index.arrays import NO_HASHES, Hashes, contained
+from joinable_index.keys.table_ids import TableId, short_name, without_ending
 from joinable_index.sketches.signature import Signature
 from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.values.forms import Form, forms_from
@@ -18,7 +19,6 @@ from joinable_index.values.storage import Count, Extent
 from joinable_query.inference import lexicon
 from joinable_query.inference.chance import is_counter
 from joinable_query.inference.names import Name, Words, column_name
-from joinable_query.inference.table_ids import parts_of, short_name, without_ending
 
 # Of a longer column only this many hashes stay in memory. The rest are fetched when needed.
 HELD_HASHES = 512
@@ -76,15 +76,15 @@ class Table:
     @cached_property
     def source(self) -> str:
         """The folder, database or workbook that holds it."""
-        return self.place.source if self.place else parts_of(self.id).source
+        return self.place.source if self.place else TableId.of(self.id).source
 
     @cached_property
     def schema(self) -> str:
-        return self.place.schema if self.place else parts_of(self.id).schema
+        return self.place.schema if self.place else TableId.of(self.id).schema
 
     @cached_property
     def in_database(self) -> bool:
-        return bool(self.place.schema) if self.place else parts_of(self.id).in_database
+        return bool(self.place.schema) if self.place else TableId.of(self.id).in_database
 
     @property
     def name(self) -> str:

@@ -11,7 +11,8 @@ from joinable_index.limits import checked_integer
 from joinable_index.serialisation import Serialisable
 from joinable_index.sketches.signature import Signature
 from joinable_index.store import Store
-from joinable_index.store.catalogue import known_table, stored_table
+from joinable_index.store.catalogue import stored_table
+from joinable_index.store.table_names import known_table
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options
 from joinable_query.search.results import Hit

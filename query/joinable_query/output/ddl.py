@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from sqlglot import exp
 from xxhash import xxh32_hexdigest
 
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.relationships.link import Relationship
 from joinable_query.sql.comments import one_line
 from joinable_query.sql.dialects import Dialect, dialect_named

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from joinable_query.inference.table_ids import parts_of
+from joinable_index.keys.table_ids import TableId
 from joinable_query.relationships.link import Relationship, table_labels
 
 
@@ -36,9 +36,9 @@ def entities_by_group(links: Sequence[Relationship]) -> dict[str, list[Entity]]:
                 entities[end.table].columns.setdefault(key.column, KeyColumn(key.kind)).marks.add(
                     mark
                 )
-    has_one_source = len({parts_of(table).source for table in entities}) == 1
+    has_one_source = len({TableId.of(table).source for table in entities}) == 1
     groups: defaultdict[str, list[Entity]] = defaultdict(list)
     for table, entity in entities.items():
-        source, *_, schema = parts_of(table)
+        source, schema, _ = TableId.of(table).place
         groups["/".join(filter(None, [source * (not has_one_source), schema]))].append(entity)
     return dict(groups) if len(groups) > 1 else {"": list(entities.values())}

@@ -14,11 +14,10 @@ from operator import itemgetter
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.store import Store
-from joinable_query.inference.table_ids import short_name
+from joinable_index.store.table_names import table_named
 from joinable_query.relationships.health import tolerance_for
 from joinable_query.relationships.measuring import measurements
 from joinable_query.relationships.watched import Watched
-from joinable_query.search.table_names import table_named
 
 End = tuple[str, tuple[str, ...]]
 
@@ -83,16 +82,10 @@ class _Names:
         return False
 
     def _table_named(self, name: str) -> str:
-        if name in self._outline.stamps or name in self._former:
+        stamps = self._outline.stamps
+        if name in stamps:
             return name
-        try:
-            return table_named(self._store, name)
-        except UnknownDomain:
-            gone = self._former.keys() - self._outline.stamps.keys()
-            found = [table for table in gone if short_name(table).casefold() == name.casefold()]
-            if len(found) != 1:
-                raise
-            return found[0]
+        return table_named(self._store, name, [one for one in self._former if one not in stamps])
 
     def _column(self, table: str, name: str) -> str:
         known = sorted({*self._outline.names_in(table), *self._former.get(table, ())})

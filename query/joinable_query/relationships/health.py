@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from joinable_index.decisions import Tolerance
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.relationships.link import Problem, Relationship
 from joinable_query.relationships.measuring import Measurement
 

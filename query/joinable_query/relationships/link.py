@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from joinable_index.decisions import Decider, Ends, Filter
+from joinable_index.keys.table_ids import short_name
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_query.inference.copies import Copy
 from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import Nesting
-from joinable_query.inference.table_ids import short_name
 from joinable_query.sql.plan import NoSql, Plan, dialect_of, is_exact
 from joinable_query.sql.planning import bare_plan
 

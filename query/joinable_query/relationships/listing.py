@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from joinable_index.decisions import Ends
 from joinable_index.definition import MOST_KEY_VALUES
+from joinable_index.keys.table_ids import TableId
 from joinable_index.store import Store
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.copies import Copy, copies_among
-from joinable_query.inference.table_ids import is_on_server
 from joinable_query.relationships.finding import Comparison
 from joinable_query.relationships.link import SURE, Relationship, Relationships, in_order
 from joinable_query.relationships.outline import outline_of
@@ -135,7 +135,7 @@ def _warnings(parts: Sequence[PartLinks], scope: Scope, links: list[Relationship
 
 def _untested(ends: Ends) -> str:
     said = f"The link from {ends} could not be tested, since"
-    if is_on_server(ends.parent) and not ends.child_columns[1:]:
+    if TableId.of(ends.parent).on_server and not ends.child_columns[1:]:
         return (
             f"{said} the parent has too many values to bring, and its database has not counted "
             "the link. Index both tables in one run, or raise --max-values."

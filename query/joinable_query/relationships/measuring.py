@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from joinable_index.arrays import NO_NUMBERS, Rows, distinct, without
 from joinable_index.decisions import Ends, Filter
+from joinable_index.keys.table_ids import short_name
 from joinable_index.store import Store
 from joinable_index.values.row_counts import heads_of
 from joinable_query.cancellation import checkpoint
@@ -17,7 +18,6 @@ from joinable_query.inference.partial import counted_combination
 from joinable_query.inference.polymorphic import filter_for, of_type
 from joinable_query.inference.reasons import figures_of
 from joinable_query.inference.rows import sampled_tuples
-from joinable_query.inference.table_ids import short_name
 from joinable_query.inference.tables import Column, Table, count_of
 from joinable_query.relationships.declared import declared_links
 from joinable_query.relationships.describing import condition_of, declared_link_of, link_of

@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields
 from itertools import count, islice, pairwise
 from typing import Any, Literal
 
+from joinable_index.keys.table_ids import short_name
 from joinable_index.serialisation import Serialisable
 from joinable_query.cancellation import checkpoint
-from joinable_query.inference.table_ids import short_name
 from joinable_query.relationships.link import Relationship
 from joinable_query.sql.plan import NoSql, dialect_of
 

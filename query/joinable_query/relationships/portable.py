@@ -1,13 +1,12 @@
 """Table ids that carry over to another checkout or host, and finding them in an index again."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import takewhile
 from operator import eq
 
-from joinable_query.inference.table_ids import is_on_server, parts_of
+from joinable_index.keys.table_ids import TableId, without_host
 
 
 def portable_ids(tables: Iterable[str]) -> dict[str, str]:
@@ -15,11 +14,11 @@ def portable_ids(tables: Iterable[str]) -> dict[str, str]:
     them apart.
     """
     ids = {table: table for table in tables}
-    whole_paths = [parts_of(table).source for table in ids if table.startswith("/")]
+    whole_paths = [TableId.of(table).source for table in ids if table.startswith("/")]
     above = os.path.commonpath([path or "/" for path in whole_paths] or ["/"]).rpartition("/")[0]
     short = {
-        table: re.sub("://[^/]*", "://", table, count=1)
-        if is_on_server(table)
+        table: without_host(table)
+        if TableId.of(table).on_server
         else table.removeprefix(f"{above}/")
         for table in ids
     }
@@ -61,7 +60,7 @@ def _by_source(tables: Iterable[str]) -> dict[str, set[str]]:
 
 def _split(table: str) -> tuple[str, str]:
     """Split a table's id into its source, with the mark that follows it, and the rest."""
-    source = parts_of(table).source
+    source = TableId.of(table).source
     at = len(source) + 1 if source else 0
     return table[:at], table[at:]
 
@@ -74,5 +73,5 @@ def _common_steps(one: str, other: str) -> int:
 
 def _may_be_renamed(source: str, other: str, sources: int) -> bool:
     """A folder of another name could be a backup, unless it is the root or the only one."""
-    are_databases = all(parts_of(f"{one}s.t").in_database for one in (source, other))
+    are_databases = all(TableId.of(f"{one}s.t").in_database for one in (source, other))
     return sources == 1 or not source or not other or are_databases

@@ -6,7 +6,8 @@ from joinable_index.limits import checked_integer, checked_name
 from joinable_index.operations.stats import Stats, stats_of
 from joinable_index.sketches.signature import MOST_VALUES
 from joinable_index.store import Store
-from joinable_index.store.catalogue import StoredTable, known_table
+from joinable_index.store.catalogue import StoredTable
+from joinable_index.store.table_names import known_table
 from joinable_query.relationships.foreign_keys import key_page
 from joinable_query.requests.request import Request
 from joinable_query.search.options import PairOptions

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE, checked_integer, checked_name, checked_number
 from joinable_index.store import Store
+from joinable_index.store.table_names import table_named, tables_named
 from joinable_query.relationships.catalogue import TableSchemas, schemas_of
 from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.relationships.listing import Scope, copies_in, links_in, listed
@@ -15,7 +16,6 @@ from joinable_query.relationships.stored import stored_links
 from joinable_query.relationships.watched import WatchList
 from joinable_query.requests.request import Reply, Request, described
 from joinable_query.search.options import checked_names
-from joinable_query.search.table_names import table_named, tables_named
 
 _MOST_PATHS, _MOST_STOPS = 50, 10
 

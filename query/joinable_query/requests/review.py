@@ -9,6 +9,7 @@ from joinable_index.errors import LimitExceeded
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
+from joinable_index.store.table_names import tables_named
 from joinable_query.relationships.drafting import drafted
 from joinable_query.relationships.link import Relationships
 from joinable_query.relationships.listing import Scope, links_in
@@ -26,7 +27,6 @@ from joinable_query.relationships.watched import WatchList
 from joinable_query.requests.relationships import Scoped
 from joinable_query.requests.request import Request, described
 from joinable_query.search.options import checked_names
-from joinable_query.search.table_names import tables_named
 
 
 @dataclass(frozen=True, slots=True)

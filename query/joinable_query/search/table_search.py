@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from joinable_index.keys.table_ids import TableId
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
 from joinable_index.store.catalogue import stored_table
 from joinable_query.inference.candidates import LEAST_COVERAGE
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.reasons import reasons_of
-from joinable_query.inference.table_ids import parts_of
 from joinable_query.inference.tables import Column, Table
 from joinable_query.inference.weights import shipped_model
 from joinable_query.search.column_search import PARTIAL_WARNING, search
@@ -37,7 +37,7 @@ def search_table(store: Store, query: Sequence[QueryColumn], options: TableOptio
     )
     mine, warnings = _as_table(store, query, own), list[str]()
     found = list(_hits(store, mine, options, warnings))
-    sources = {parts_of(hit.table).source for _, hit, _ in found if hit.table}
+    sources = {TableId.of(hit.table).source for _, hit, _ in found if hit.table}
     mine.placed = bool(own) and mine.source in sources
     if not mine.placed and (same := _indexed_as(store, query, _lookalikes(mine, found))):
         mine, warnings = _as_table(store, query, same), []

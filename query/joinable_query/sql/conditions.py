@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
+from joinable_index.keys.table_ids import short_name
 from joinable_index.values.forms import ARRAY_LITERAL
-from joinable_query.inference.table_ids import short_name
 from joinable_query.sql import spelling
 from joinable_query.sql.comparisons import Comparison
 from joinable_query.sql.dialects import Dialect, Items, dialect_named

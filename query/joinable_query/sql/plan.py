@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.values.storage import Layout, Quirks
 from joinable_query.inference.nesting import Nesting
@@ -82,6 +83,10 @@ class End:
     type_key: Key | None = sparse()
 
     @property
+    def parts(self) -> TableId:
+        return TableId(self.source, self.name, self.in_database, self.schema)
+
+    @property
     def engine(self) -> str:
         """The dialect of the database that holds it, or nothing."""
         return _DIALECTS.get(self.layout.format, self.layout.format) * self.in_database
@@ -129,7 +134,7 @@ def dialect_of(ends: list[End]) -> str:
     any.
     """
     engines, sources = {end.engine for end in ends}, {end.source for end in ends}
-    servers = {source.rpartition("/")[0] for source in sources}
+    servers = {end.parts.server for end in ends}
     places = {"postgres": sources, "sqlite": {""}} | dict.fromkeys(SPANNING, servers)
     if (engine := engines.pop()) and engine not in places and "://" in ends[0].source:
         from sqlglot.dialects import DIALECT_MODULE_NAMES

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from joinable_index.decisions import Ends, Filter
+from joinable_index.keys.table_ids import TableId
 from joinable_index.values.forms import Form
 from joinable_index.values.loose import Loose
 from joinable_index.values.storage import Layout, Quirks
 from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import nesting_of
-from joinable_query.inference.table_ids import is_on_server, parts_of
 from joinable_query.inference.tables import Column, Table
 from joinable_query.sql.plan import NUMBERS, UUID_SHAPE, Change, End, Key, Plan
 
@@ -80,11 +80,7 @@ def layout_of(table: Table) -> Layout:
     """
     if found := next(filter(None, (column.profile.layout for column in table.columns)), None):
         return found
-    kinds = {"postgresql": "^postgresql://", "mysql": "^mysql://", "duckdb": r"\.(duckdb|ddb)$"}
-    kinds["sqlite"] = r"\.(sqlite3?|db)$"
-    fitting = (kind for kind, sign in kinds.items() if re.search(sign, table.source, re.I))
-    scheme = table.source.partition("://")[0] * is_on_server(table.id)
-    return Layout(next(fitting, scheme) if table.in_database else "")
+    return Layout(TableId.of(table.id).at(table.place).engine)
 
 
 def end_of(columns: Sequence[Column]) -> End:
@@ -94,7 +90,7 @@ def end_of(columns: Sequence[Column]) -> End:
 
 def _placed(table: Table, keys: tuple[Key, ...]) -> End:
     layout, in_database = layout_of(table), table.in_database
-    source, name = table.source, table.place.name if table.place else parts_of(table.id).name
+    source, name = table.source, TableId.of(table.id).at(table.place).name
     if layout.format == "sqlite" and layout.inside and not in_database:
         source, name, in_database = table.id, layout.inside[0], True
     schema = "" if layout.format == "mysql" or table.schema == "main" else table.schema

@@ -6,12 +6,12 @@ from typing import Protocol
 
 from sqlglot import exp
 
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.sql.comments import one_line
 from joinable_query.sql.conditions import aliases, condition
 from joinable_query.sql.dialects import Dialect, Items, dialect_named
 from joinable_query.sql.plan import SPANNING, End, NoSql, Plan, dialect_of
-from joinable_query.sql.sources import database_of, source_of
+from joinable_query.sql.sources import source_of
 from joinable_query.sql.trees import Tree, column, name
 
 
@@ -86,7 +86,7 @@ def attachments(plans: Sequence[Plan], dialect: str | None = None) -> list[str]:
     ends = [end for plan in plans for end in (plan.child, plan.parent)]
     if len({end.source for end in ends}) < 2 or (dialect or dialect_of(ends)) in SPANNING:
         return []
-    named = {end.source: database_of(end) for end in ends if end.in_database}
+    named = {end.source: end.parts.database for end in ends if end.in_database}
     return [f"Attach {source} as {alias} first." for source, alias in named.items()]
 
 

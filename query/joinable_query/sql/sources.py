@@ -5,7 +5,7 @@ import re
 
 from sqlglot import exp
 
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.plan import End, Key, NoSql
 from joinable_query.sql.trees import Tree, call, equal, filled, literal, name
@@ -51,18 +51,12 @@ def source_of(end: End, used: list[Key], dialect: Dialect, *, qualified: bool) -
 
 
 def table_named(end: End, *, qualified: bool = False) -> exp.Table:
-    steps = [database_of(end)] * qualified + [end.schema] * bool(end.schema) + [end.name]
+    steps = [end.parts.database] * qualified + [end.schema] * bool(end.schema) + [end.name]
     return exp.Table(**dict(zip(("this", "db", "catalog"), map(name, steps[::-1]), strict=False)))
 
 
 def loaded(end: End) -> exp.Table:
     return table_named(end) if end.in_database else exp.Table(this=name(short_name(end.table)))
-
-
-def database_of(end: End) -> str:
-    """The name under which its database is to be attached."""
-    last = end.source.rpartition("/")[2]
-    return last if "://" in end.source else last.rpartition(".")[0] or last
 
 
 def title_of(key: Key) -> str:

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from browser import script
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.sql import queries
 from joinable_query.sql.conditions import quoted
 from outputs import in_duckdb, written

@@ -6,8 +6,8 @@ from random import Random
 import pytest
 
 from joinable import Decision
+from joinable_index.store.table_names import table_named
 from joinable_query.relationships.measuring import measurements
-from joinable_query.search.table_names import table_named
 from spellings import KEYS, POSTGRESQL_TYPES, VALUES, forms_of
 
 ORPHANS = 2

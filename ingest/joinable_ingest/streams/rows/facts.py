@@ -1,14 +1,14 @@
 """The facts of a followed table that no difference can carry, made afresh from its state."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from joinable_index.arrays import Hashes, Rows, distinct
+from joinable_index.keys.table_ids import TableId
 from joinable_index.values.cells import Hasher, short_hashes
 from joinable_index.values.loose import Loose, is_worth_loosening
-from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Place, Profile
+from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Profile
 from joinable_index.values.row_hashes import KEY_TUPLES, NO_ROWS, RowHashes
 from joinable_index.values.traits import INTEGER, NOT_ASCII
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
@@ -21,7 +21,6 @@ from joinable_ingest.streams.rows.records import keys_of, widened
 from joinable_ingest.streams.rows.state import TableState
 
 _SAMPLE_ROWS = 1_000
-_debezium_topic = re.compile(r"([\w.-]+)\.([a-z_][\w-]*)\.([a-z_][\w-]*)", re.I | re.A).fullmatch
 
 
 def table_facts(state: TableState, hasher: Hasher) -> dict[int, Profile]:
@@ -31,8 +30,7 @@ def table_facts(state: TableState, hasher: Hasher) -> dict[int, Profile]:
         at: _column_facts(state, at, hasher) for at, one in enumerate(head.columns) if one.values
     }
     row_hashes = _row_hashes(state, {at: profile for at, (profile, _) in found.items()}, hasher)
-    named = _debezium_topic(state.topic)
-    place = Place(*named.groups()) if named else Place.of_path(state.topic)
+    place = TableId.of_topic(state.topic).place
     empty = tuple(one.name for one in head.columns if one.name and not one.values)[
         :MOST_EMPTY_COLUMNS
     ]

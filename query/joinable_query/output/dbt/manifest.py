@@ -6,10 +6,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from joinable_index.errors import InvalidInput
-from joinable_query.inference.table_ids import short_name
+from joinable_index.keys.table_ids import short_name
 from joinable_query.output.dbt.checks import LeftOut
 from joinable_query.sql.plan import End
-from joinable_query.sql.sources import database_of
 
 _RELATIONS = ("model", "seed", "snapshot", "source")
 _MOST_BYTES = 2**30
@@ -66,7 +65,7 @@ class Manifest:
             found = [node for node in found if node.schema.casefold() == schema.casefold()]
         narrower = [
             [node for node in found if f"/{end.table}".endswith(f"/{node.path}")],
-            [node for node in found if node.database.casefold() == database_of(end).casefold()],
+            [node for node in found if node.database.casefold() == end.parts.database.casefold()],
             [node for node in found if node.kind != "source" and end.in_database],
             [node for node in found if node.is_own],
         ]
@@ -80,7 +79,7 @@ class Manifest:
 def _schema_of(end: End) -> str:
     """The schema that dbt knows it by, or nothing where that cannot be told."""
     if end.engine == "mysql":
-        return database_of(end)
+        return end.parts.database
     return end.schema or "main" * (end.engine == "duckdb")
 
 
