@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from joinable.api.signing import sign
     from joinable.api.verifying import verify
     from joinable.joining.report import JoinReport
-    from joinable_index.decisions import Decision, Filter, Tolerance
+    from joinable_index.decisions import Decision
+    from joinable_index.keys.key import Filter, Window
+    from joinable_index.keys.terms import Tolerance
     from joinable_index.sketches.signature import Signature
     from joinable_index.store.changes import Labels
     from joinable_index.values import normalise
@@ -30,7 +32,6 @@ if TYPE_CHECKING:
     from joinable_ingest.sync.report import Report
     from joinable_ingest.writes import Write
     from joinable_query.inference.copies import Copy
-    from joinable_query.inference.history import Window
     from joinable_query.inference.nesting import Nesting
     from joinable_query.meaning.similar import Similar
     from joinable_query.relationships.catalogue import TableSchema
@@ -92,7 +93,7 @@ _MODULES = {
     "Client": "joinable.api.client",
     "Copy": "joinable_query.inference.copies",
     "Decision": "joinable_index.decisions",
-    "Filter": "joinable_index.decisions",
+    "Filter": "joinable_index.keys.key",
     "Hit": "joinable_query.search.results",
     "Index": "joinable.api.index",
     "JoinPath": "joinable_query.relationships.paths",
@@ -111,11 +112,11 @@ _MODULES = {
     "Step": "joinable_query.relationships.paths",
     "TableSchema": "joinable_query.relationships.catalogue",
     "TableResult": "joinable_query.search.table_results",
-    "Tolerance": "joinable_index.decisions",
+    "Tolerance": "joinable_index.keys.terms",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
     "Verification": "joinable_query.relationships.verification",
-    "Window": "joinable_query.inference.history",
+    "Window": "joinable_index.keys.key",
     "Write": "joinable_ingest.writes",
     "connect": "joinable.api.client",
     "normalise": "joinable_index.values",

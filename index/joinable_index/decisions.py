@@ -2,14 +2,15 @@
 
 import json
 from dataclasses import dataclass, fields, replace
-from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from xxhash import xxh3_128_hexdigest
 
 from joinable_index.errors import InvalidInput
-from joinable_index.limits import checked_integer, checked_name, checked_number
+from joinable_index.keys.key import Filter
+from joinable_index.keys.terms import Terms, Tolerance
+from joinable_index.limits import checked_integer, checked_name
 from joinable_index.serialisation import Serialisable, sparse
 
 Verdict = Literal["confirm", "reject", "forget"]
@@ -18,8 +19,6 @@ Decider = Literal["person", "assistant"]
 # A decision is ordered among writes under an id with this start, which no domain may have.
 ID_PREFIX = "joinable:decision:"
 MOST_COLUMNS = 32
-
-_MOST_ROWS = 2**48
 
 
 class Ends(NamedTuple):
@@ -51,41 +50,11 @@ class Ends(NamedTuple):
         return f"{child} to {parent}"
 
 
-@dataclass(frozen=True, slots=True)
-class Filter:
-    """A link holds for the child's rows whose `column` has this `value`, in any case."""
-
-    column: str
-    value: str
-
-
-@dataclass(frozen=True, slots=True)
-class Tolerance:
-    """How imperfect a link may be before it counts as broken.
-
-    `orphans` is a share of the child's filled rows, or of its values where rows are not counted.
-    `duplicates` counts the parent's rows that repeat a key, and is None for any number.
-    `respelled` allows the two ends to match only after a change of spelling.
-    """
-
-    orphans: float = 0.0
-    duplicates: int | None = 0
-    respelled: bool = False
-
-    def checked(self) -> "Tolerance":
-        share = float(self.orphans) if isinstance(self.orphans, Decimal) else self.orphans
-        if (duplicates := self.duplicates) is not None:
-            duplicates = checked_integer(duplicates, "duplicates", 0, _MOST_ROWS)
-        if not isinstance(self.respelled, bool):
-            raise InvalidInput(f"respelled must be true or false; got {self.respelled!r:.60}.")
-        return Tolerance(checked_number(share, "orphans", 0, 1), duplicates, self.respelled)
-
-
 @dataclass(frozen=True)
 class Decision(Serialisable):
     """The last decision on a link stands. To forget one is a decision too, so that it is ordered.
 
-    A confirmed link with no `tolerance` gets one from its figures when it is first measured.
+    A confirmed link with no `tolerance` or `terms` gets them when it is first measured as sound.
     """
 
     verdict: Verdict
@@ -97,6 +66,7 @@ class Decision(Serialisable):
     tolerance: Tolerance | None = sparse()
     by: Decider = "person"
     decided_ms: int = 0
+    terms: Terms | None = sparse()
 
     @property
     def ends(self) -> Ends:
@@ -126,6 +96,8 @@ class Decision(Serialisable):
             found["filter"] = Filter(**_fields_in(found["filter"], Filter, "A filter", needed=2))
         if (tolerance := found.get("tolerance")) is not None:
             found["tolerance"] = Tolerance(**_fields_in(tolerance, Tolerance, "A tolerance"))
+        if (terms := found.get("terms")) is not None:
+            found["terms"] = _terms_in(terms)
         return cls(**found).checked()
 
     def checked(self) -> Self:
@@ -145,13 +117,16 @@ class Decision(Serialisable):
         if self.filter:
             checked_name(self.filter.column, "filter's column")
             checked_name(self.filter.value, "filter's value")
-        return replace(
+        found = replace(
             self,
             child_columns=columns,
             parent_columns=keys,
             tolerance=self.tolerance and self.tolerance.checked(),
             decided_ms=checked_integer(self.decided_ms, "decided_ms", 0, 2**48),
         )
+        if found.terms:
+            found.terms.check(found)
+        return found
 
 
 def _checked_columns(given: object) -> tuple[str, ...]:
@@ -164,6 +139,25 @@ def _checked_columns(given: object) -> tuple[str, ...]:
     if len(set(checked)) < len(checked):
         raise InvalidInput(f"The columns {checked!r:.200} name one twice. Give each once.")
     return checked
+
+
+def _terms_in(given: object) -> Terms:
+    from pydantic import ValidationError
+
+    try:
+        terms: Terms = _terms_reader().validate_python(given, extra="forbid")
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        place = ".".join(map(str, ("terms", *first["loc"])))
+        raise InvalidInput(f"A decision's {place:.200} is wrong: {first['msg']}.") from None
+    return terms
+
+
+@cache
+def _terms_reader() -> Any:
+    from pydantic import TypeAdapter  # It is slow to load, and few commands need it.
+
+    return TypeAdapter(Terms)
 
 
 def _fields_in(given: object, kind: Any, what: str, needed: int = 0) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
     from joinable.api.base import BaseIndex
-    from joinable_index.decisions import Tolerance
+    from joinable_index.keys.terms import Tolerance
 
 # A link that loses more of its rows was likely named the wrong way round, or by the wrong column.
 _SUSPICIOUS_SHARE = 0.5

@@ -4,17 +4,19 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from joinable_index.decisions import Decision, Tolerance
+from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.table_ids import TableId, short_name
+from joinable_index.keys.terms import Tolerance
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.cleaning.scan import Scan
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.locations import list_all, source_at
 from joinable_ingest.sources.pushdown.links import Key, LinkCounter
 from joinable_ingest.sources.url import redacted
+from joinable_query.model.figures import Problem
 from joinable_query.relationships.health import judged
-from joinable_query.relationships.link import Problem, Relationship
+from joinable_query.relationships.link import Relationship
 from joinable_query.relationships.measuring import Measurement, bare_link
 from joinable_query.relationships.portable import moved, sources_found
 from joinable_query.relationships.verification import Verification

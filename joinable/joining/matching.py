@@ -5,29 +5,30 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from joinable.joining.keys import NO_TIME, Values, combined, values_of
 from joinable_index.arrays import Counts, Hashes, Mask
-from joinable_index.errors import InvalidInput
+from joinable_index.keys.key import Filter, has_times
+from joinable_index.keys.tally import DAY_MICROSECONDS, UNREADABLE_TIME
 from joinable_index.values.cells import Hasher
-from joinable_ingest.cleaning.arrays import text_array
+from joinable_ingest.cleaning.arrays import packed, text_array
 from joinable_ingest.columns.row_builder import Rows
-from joinable_query.sql.plan import End, Plan, is_exact
+from joinable_ingest.keys.cells import Found, KeyCells, cells_named, key_cells
+from joinable_ingest.keys.hashing import passing, spread, text_digests, with_part
+from joinable_query.sql.plan import End, Plan, PlanColumn, is_exact
 
 NO_ROW = -1
-
-_DAY = 86_400 * 10**6
 
 
 class Keys(NamedTuple):
     """The keys of some rows. `owners` has the row of each, where a row may have none or several."""
 
-    values: list[Values]
+    values: list[KeyCells]
     hashes: Hashes
     owners: Counts | None
 
     def written(self) -> Hashes:
-        return combined([one.written() for one in self.values])
+        return _combined([text_digests(one.written)[one.codes] for one in self.values])
 
 
 class Matches(NamedTuple):
@@ -79,7 +80,7 @@ class Matcher:
         self._rows = _whole(list(owners), np.int64)
         self.parent_hashes = _whole([keys.hashes for keys in self.parent_keys], np.uint64)
         self._window = [
-            _whole([values_of(rows, key).times() for rows in parent], np.int64)
+            _whole([_cells(rows, key).times() for rows in parent], np.int64)
             for key in plan.parent.dates
         ]
         self._sorted = _Sorted(self.parent_hashes, self._window[0] if self._window else None)
@@ -90,8 +91,8 @@ class Matcher:
     def hashes_of(self, texts: list[str], *, of_parent: bool) -> Hashes:
         """The hashes of some keys of one column, as they would be in the child or the parent."""
         end = self._plan.parent if of_parent else self._plan.child
-        values = Values(text_array([text.strip() for text in texts]), np.arange(len(texts)), None)
-        return self._hashed([values], end)
+        steps = [step for step in end.keys[0].steps if not step.unpacks]
+        return self._hashed([key_cells(Found(text_array([*map(str.strip, texts)])), steps)])
 
     def holds(self, hashes: Hashes) -> Mask:
         return self._sorted.runs(hashes)[1] > 0
@@ -99,8 +100,8 @@ class Matcher:
     def match(self, rows: Rows) -> Matches:
         keys = self._keys(rows, self._plan.child)
         if kind := self._plan.child.type_key:
-            wanted = Values(text_array([self._plan.type_value]), np.zeros(1, np.int64), None)
-            fits = values_of(rows, kind).hashes(Hasher(), None) == wanted.hashes(Hasher(), None)
+            only = Filter(kind.column, self._plan.type_value)
+            fits, _ = passing(cells_named(rows, kind.column), only, kind.in_terms, rows.size)
             keys = keys._replace(
                 hashes=keys.hashes * (fits if keys.owners is None else fits[keys.owners])
             )
@@ -125,20 +126,21 @@ class Matcher:
         return Matches(keys, parents, sizes > 1)
 
     def _keys(self, rows: Rows, end: End) -> Keys:
-        values = [values_of(rows, key) for key in end.keys]
-        if values[1:] and any(one.owners is not None for one in values):
+        values = [_cells(rows, key) for key in end.keys]
+        if values[1:]:
             values = [_by_row(one, rows.size) for one in values]
-        return Keys(values, self._hashed(values, end), values[0].owners)
+        return Keys(values, self._hashed(values), values[0].owners)
 
-    def _hashed(self, values: list[Values], end: End) -> Hashes:
-        hasher = Hasher() if self._plan.is_near_miss else self._hasher
-        columns = zip(values, end.keys, self._is_exact, strict=True)
-        return combined(
-            [
-                one.written() if exact else one.hashes(hasher, key.change)
-                for one, key, exact in columns
-            ]
-        )
+    def _hashed(self, values: list[KeyCells]) -> Hashes:
+        """After their steps, keys that the index takes for one value still match, since the tables
+        may have been respelled since they were indexed.
+        """
+        is_near_miss = any(key.near_miss for pair in self._plan.pairs for key in pair)
+        hasher, hashes = Hasher() if is_near_miss else self._hasher, []
+        for cells, exact in zip(values, self._is_exact, strict=True):
+            own = text_digests(cells.texts) if exact else hasher.values(packed(cells.trimmed))[0]
+            hashes.append(own[cells.codes])
+        return _combined(hashes)
 
     def _aliased(self, hashes: Hashes) -> Hashes:
         if not self.aliases:
@@ -158,24 +160,22 @@ class Matcher:
     def _times(self, rows: Rows, keys: Keys) -> Counts:
         if not (dates := self._plan.child.dates):
             return np.full(len(keys.hashes), time.time_ns() // 1_000)
-        times = values_of(rows, dates[0]).times()
+        times = _cells(rows, dates[0]).times()
         return times if keys.owners is None else times[keys.owners]
 
     def _valid(self, starts: Counts, sizes: Counts, times: Counts) -> tuple[Counts, Counts]:
         """Each key's newest version that was valid at its time, and how many were."""
         begins, ends = self._window
         found, valid = np.zeros(len(times), np.int64), np.zeros(len(times), np.int64)
-        is_timed = any(
-            len(shape) > len("0000-00-00") for shape in self._plan.parent.dates[1].quirks.shapes
-        )
-        slack = 0 if not self._plan.includes_end else 1 if is_timed else _DAY
-        left, version = ((sizes > 0) & (times != NO_TIME)).nonzero()[0], 0
+        is_timed = has_times(self._plan.parent.dates[1].steps)
+        slack = 0 if not self._plan.includes_end else 1 if is_timed else DAY_MICROSECONDS
+        left, version = ((sizes > 0) & (times > UNREADABLE_TIME)).nonzero()[0], 0
         while len(left):
             at, own = self._sorted.order[starts[left] + version], times[left]
             fits = (
-                (begins[at] != NO_TIME)
+                (begins[at] > UNREADABLE_TIME)
                 & (begins[at] <= own)
-                & ((ends[at] == NO_TIME) | (own < ends[at] + slack))
+                & ((ends[at] <= UNREADABLE_TIME) | (own < ends[at] + slack))
             )
             found[left[fits]] = at[fits]
             valid[left] += fits
@@ -184,15 +184,23 @@ class Matcher:
         return found, valid
 
 
-def _by_row(values: Values, size: int) -> Values:
+def _cells(rows: Rows, key: PlanColumn) -> KeyCells:
+    return key_cells(cells_named(rows, key.column), key.steps)
+
+
+def _combined(hashes: list[Hashes]) -> Hashes:
+    whole = hashes[0]
+    for own in hashes[1:]:
+        whole = with_part(whole, own)
+    return whole
+
+
+def _by_row(cells: KeyCells, size: int) -> KeyCells:
     """One column of a key of several, with a value for each row. A list is refused."""
-    if values.owners is None:
-        return values
-    if (np.diff(values.owners) == 0).any():
-        raise InvalidInput("A key of several columns cannot be joined where one is a list.")
-    codes = np.full(size, len(values.texts))
-    codes[values.owners] = values.codes
-    return Values(text_array([*values.texts.to_pylist(), ""]), codes, None)
+    if cells.owners is None:
+        return cells
+    texts, written = (pa.concat_arrays([own, text_array([""])]) for own in cells[:2])
+    return KeyCells(texts, written, spread(cells.codes, cells.owners, size, len(cells.texts)))
 
 
 def _whole(arrays: list[np.ndarray], kind: type) -> np.ndarray:

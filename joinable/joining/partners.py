@@ -41,7 +41,7 @@ class Misses:
         hashes, firsts, counts = np.unique(
             keys.hashes[missed], return_index=True, return_counts=True
         )
-        columns = (one.texts.take(number_array(one.codes[missed[firsts]])) for one in keys.values)
+        columns = (one.written.take(number_array(one.codes[missed[firsts]])) for one in keys.values)
         texts = map(", ".join, zip(*(column.to_pylist() for column in columns), strict=True))
         self._counts.update(dict(zip(hashes.tolist(), counts.tolist(), strict=True)))
         for value, text in zip(hashes.tolist(), texts, strict=True):
@@ -57,7 +57,9 @@ class Misses:
             return [Unmatched(text, -rows) for rows, text in ranked]
         batches = [keys.values[0] for keys in self._matcher.parent_keys]
         texts = [
-            text for one in batches for text in one.texts.take(number_array(one.codes)).to_pylist()
+            text
+            for one in batches
+            for text in one.written.take(number_array(one.codes)).to_pylist()
         ]
         partners = _Partners(texts, self._is_used.tolist())
         affordable = max(_MOST_COMPARED // max(len(texts), 1), 3)

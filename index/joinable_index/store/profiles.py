@@ -1,5 +1,6 @@
 """The bytes of a stored profile: a short record that searches read, and its further facts."""
 
+import base64
 import json
 import struct
 import zlib
@@ -43,7 +44,10 @@ def facts_bytes(profile: Profile) -> bytes:
     """Row hashes that come alone are stored as they are."""
     named = [profile.normalised, profile.type, profile.place, profile.empty_columns, profile.path]
     named += [one and one.to_dict() for one in (profile.quirks, profile.layout)]
-    named += [profile.extent.to_dict()] if profile.extent else []
+    if profile.extent or profile.spellings:
+        named.append(profile.extent and profile.extent.to_dict())
+    if profile.spellings:
+        named.append(base64.b64encode(profile.spellings).decode())
     if not any(named) and not profile.quirks and not profile.row_counts and not profile.forms:
         return profile.row_hashes
     names = json.dumps(named, separators=(",", ":")).encode()
@@ -61,7 +65,8 @@ def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     rest_at = forms_at + form_bytes
     unpacked = zlib.decompress(data[_FACTS_HEAD.size : counts_at], _WINDOW_BITS)
     normalised, kind, place, empty, path, *more = json.loads(unpacked[:name_bytes])
-    quirks, layout, extent = [*more, None, None, None][:3]
+    quirks, layout, extent, spelled = [*more, None, None, None, None][:4]
+    spellings = b"" if are_older else base64.b64decode(spelled or "")
     extent = None if extent is None else Extent.from_dict(extent)
     quirks = None if quirks is None else Quirks.from_dict(quirks)
     layout = None if layout is None else Layout.from_dict(layout)
@@ -69,7 +74,7 @@ def _facts_from(data: bytes, are_older: bool) -> tuple[Any, ...]:
     counts = outdated(counts) if are_older else counts
     place, forms = place and Place(*place), data[forms_at:rest_at]
     named = kind, place, tuple(empty), tuple(path)
-    return rows, normalised, counts, *named, forms, quirks, layout, extent
+    return rows, normalised, counts, *named, forms, quirks, layout, extent, spellings
 
 
 def profile_bytes(profile: Profile, size: int, *, has_older_facts: bool = False) -> bytes:

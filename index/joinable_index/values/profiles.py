@@ -16,6 +16,7 @@ from joinable_index.values.forms import Steps, checked_steps, damaged_forms, par
 from joinable_index.values.packed import Packed
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import RowHashes
+from joinable_index.values.spellings import check_spellings
 from joinable_index.values.storage import Extent, Layout, Quirks
 from joinable_index.values.tally import census_of
 
@@ -58,7 +59,7 @@ _SPELLING_TRAITS: dict[Spelling, tuple[int, tuple[Kind, ...]]] = {
     "binary": (traits.BINARY, ("uuid",)),
 }
 _OBJECTS = {"quirks", "layout", "extent"}
-_IN_BASE64 = ("row_hashes", "row_counts", "forms")
+_IN_BASE64 = ("row_hashes", "row_counts", "forms", "spellings")
 
 
 class Place(NamedTuple):
@@ -98,6 +99,7 @@ class Profile:
     quirks: Quirks | None = field(default=None, repr=False, compare=False)
     layout: Layout | None = field(default=None, repr=False, compare=False)
     extent: Extent | None = field(default=None, repr=False, compare=False)
+    spellings: bytes = field(default=b"", repr=False, compare=False)
     partial: bool = field(default=False, repr=False)
 
     @classmethod
@@ -182,6 +184,8 @@ class Profile:
             RowCounts.from_bytes(self.row_counts)
         if self.forms:
             self._check_forms()
+        if self.spellings:
+            check_spellings(self.spellings)
         self._check_names()
 
         def whole(name: str, most: int) -> int:
@@ -204,7 +208,7 @@ class Profile:
             whole("normalised", _MOST), self.row_counts, self.type, self.place,
             tuple(self.empty_columns), checked_steps(self.path), self.forms,
             Quirks.parsed(self.quirks), Layout.parsed(self.layout), Extent.parsed(self.extent),
-            self.partial,
+            self.spellings, self.partial,
         )  # fmt: skip
 
     def _check_forms(self) -> None:
@@ -242,6 +246,7 @@ FACTS = (
     "quirks",
     "layout",
     "extent",
+    "spellings",
 )
 
 

@@ -9,10 +9,10 @@ from statistics import median_low
 from typing import Literal, NamedTuple
 
 from joinable_index.values.cleaning import cleaned
+from joinable_index.values.local.numerals import looks_numeric, number_in
+from joinable_index.values.local.units import amount_of
 from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.headers import GAPS, is_figure
-from joinable_ingest.cleaning.numerals import looks_numeric, number_in
-from joinable_ingest.cleaning.units import amount_of
 
 TAIL_ROWS = 50
 TOTAL_WORDS = ("otal", "OTAL", "umme")

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
 from joinable_index.values.cleaning import cleaned
+from joinable_index.values.local.dates import date_parts
+from joinable_index.values.local.numerals import looks_numeric
+from joinable_index.values.local.units import amount_of, is_unit
 from joinable_index.values.traits import PLACEHOLDERS
-from joinable_ingest.cleaning.dates import date_parts
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.cleaning.numerals import looks_numeric
-from joinable_ingest.cleaning.units import amount_of, is_unit
 
 Rows = Sequence[Sequence[str]]
 

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from joinable_index.values.cleaning import cleaned
+from joinable_index.values.local import dates, numerals, units
 from joinable_index.values.storage import Quirks
-from joinable_ingest.cleaning import dates, numerals, serials, units
 
 _MOST_FORMATS = 12
 _DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
@@ -21,7 +21,7 @@ def with_serials(quirks: Quirks) -> Quirks:
     return replace(quirks, flags=(*quirks.flags, "serials"))
 
 
-def plain_cell(cell: str, quirks: Quirks) -> str:
+def _plain_cell(cell: str, quirks: Quirks) -> str:
     """A cell as it was respelled when its table was indexed."""
     text = cleaned(cell)
     if "units" in quirks.flags and (amount := units.amount_of(text)):
@@ -31,14 +31,14 @@ def plain_cell(cell: str, quirks: Quirks) -> str:
     elif quirks.local in ("dmy", "mdy") and (parts := dates.date_parts(text)):
         with suppress(ValueError):
             return dates.iso(parts, quirks.local)
-    return serials.date_of(text) if "serials" in quirks.flags and serials.is_serial(text) else cell
+    return cell
 
 
 def _date_spelling(changes: dict[str, str]) -> Quirks:
     telling = (cell for cell, new in changes.items() if new[5:7] != new[8:10])
     ordered = (cell for cell in telling if "one" in (dates.date_parts(cleaned(cell)) or ()))
     cell = next(ordered, None)
-    order = "mdy" if cell and plain_cell(cell, Quirks(local="dmy")) != changes[cell] else "dmy"
+    order = "mdy" if cell and _plain_cell(cell, Quirks(local="dmy")) != changes[cell] else "dmy"
     unlike = {cell.translate(_DIGITS_AS_ZERO): cell for cell in changes}.values()
     formats = {dates.format_of(cleaned(cell), order) for cell in unlike}
     is_told = "" not in formats and len(formats) <= _MOST_FORMATS
@@ -53,6 +53,6 @@ def _number_spelling(changes: dict[str, str]) -> Quirks:
     by_point = Quirks(flags, local="point")
     marked = (cell for cell in changes if any(mark in cell.strip(".") for mark in ".,"))
     cell = next(marked, None)
-    is_point = not cell or plain_cell(cell, by_point) == changes[cell]
+    is_point = not cell or _plain_cell(cell, by_point) == changes[cell]
     formats = tuple(sorted(marks & set(numerals.MARKS)))
     return Quirks(flags, local="point" if is_point else "comma", formats=formats)

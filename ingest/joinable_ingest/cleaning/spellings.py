@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.values.cleaning import cleaned, cleaned_cells, may_need_cleaning
+from joinable_index.values.local import dates, numerals, serials, units
 from joinable_index.values.packed import Packed, joined
 from joinable_index.values.shapes import ISO_DATE, Shape
-from joinable_ingest.cleaning import dates, numerals, serials, units
 from joinable_ingest.cleaning.dialect import Dialect
 
 _STRAY_SHARE = 0.1

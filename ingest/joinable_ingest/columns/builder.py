@@ -47,7 +47,7 @@ def builder_for(name: str, dialect: Dialect, format: str, *, cuts: bool = False)
     if dialect.receiver:
         from joinable_ingest.columns.row_builder import RowBuilder
 
-        return RowBuilder(dialect, dialect.receiver(name))
+        return RowBuilder(dialect, dialect.receiver(name), format)
     builder = TableBuilder(dialect, cuts=cuts)
     builder.layout = Layout(format, options=dialect.options)
     return builder

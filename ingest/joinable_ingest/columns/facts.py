@@ -7,6 +7,7 @@ from joinable_index.arrays import Hashes
 from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Profile, shape_of
 from joinable_index.values.row_counts import RowCounts
+from joinable_index.values.spellings import spellings_bytes
 from joinable_index.values.tally import Tally
 
 
@@ -24,10 +25,11 @@ def profile_of(
     counts = b""
     if filled > len(values.keys) and shape["kind"] not in ("decimal", "boolean"):
         counts = RowCounts.of(values.keys, values.counts, hasher.digest).to_bytes()
+    spellings = b"" if shape["kind"] == "decimal" else spellings_bytes(cells, hasher.digest)
     rows = max(rows, filled)  # A list gives a row several cells.
     profile = Profile(
         distinct=len(cells.keys), rows=rows, nulls=rows - filled, position=position,
-        normalised=len(values.keys), row_counts=counts, **shape,
+        normalised=len(values.keys), row_counts=counts, spellings=spellings, **shape,
     )  # fmt: skip
     return profile, values.keys
 

@@ -1,15 +1,20 @@
 """Stands in for the table builder where a table's rows are wanted, and not its counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from joinable_index.keys.types import family_of, key_type
 from joinable_index.values.profiles import Place
+from joinable_index.values.storage import Layout
+from joinable_index.values.traits import BINARY
 from joinable_ingest.cleaning.arrays import NOTHING, number_array, text_array
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.arrow_text import TYPED
+from joinable_ingest.columns.arrow_text import TYPED, source_quirks, source_type
 from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.cells import Cells
 from joinable_ingest.columns.column_builder import ColumnBuilder
@@ -21,11 +26,14 @@ class Rows(NamedTuple):
     """Some rows of a table: an Arrow array for each column, by the name that the index gives it.
 
     `typed` has the cells that were not written as text in the source, where a column has any.
+    `types` has the key types of each column that is not nested, and `format` names the source's.
     """
 
     size: int
     columns: dict[str, Any]
     typed: dict[str, Any]
+    types: Mapping[str, frozenset[str]] = MappingProxyType({})
+    format: str = ""
 
 
 Take = Callable[[Rows], None]
@@ -34,8 +42,9 @@ Take = Callable[[Rows], None]
 class RowBuilder(TableBuilder):
     """Passes each batch on at once. With nothing to `take` them, the rows are dropped."""
 
-    def __init__(self, dialect: Dialect, take: Take | None) -> None:
+    def __init__(self, dialect: Dialect, take: Take | None, format: str) -> None:
         super().__init__(dialect)
+        self.layout = Layout(format)
         self._take = take
         self._pieces: dict[ColumnBuilder, list[Cells]] = {}
 
@@ -43,6 +52,8 @@ class RowBuilder(TableBuilder):
         """Nested cells stay whole."""
         columns = self.named(batch.schema.names)
         for column, field, cells in zip(columns, batch.schema, batch.columns, strict=True):
+            if not pa.types.is_nested(field.type) and field.type != pa.null():
+                column.type = source_quirks(field).base_type or source_type(field, field.type)
             is_spelled = TYPED.items() <= (field.metadata or {}).items()
             self.put(column, Cells.of_typed(cells, self.rows, is_spelled=is_spelled))
         self.advance(len(batch))
@@ -64,10 +75,24 @@ class RowBuilder(TableBuilder):
                 picks = number_array(np.zeros(rows, np.int32))
                 columns[name] = text_array([cell or ""]).take(picks)
         typed = {name: cells[-1].array for name, cells in own.items() if not cells[-1].is_text}
-        self._take(Rows(rows, columns, typed))
+        types = {
+            name: self._key_types(column, own[name])
+            for name, column in zip(names, self.columns, strict=True)
+            if name in own and not pa.types.is_nested(columns[name].type)
+        }
+        self._take(Rows(rows, columns, typed, types, self.layout.format))
 
     def table(self, name: str, place: Place | None = None) -> Table:
         return Table(name, self.rows, [], [], list(self.warnings))
+
+    def _key_types(self, column: ColumnBuilder, pieces: list[Cells]) -> frozenset[str]:
+        if self.layout.format != "sqlite":
+            return frozenset({key_type(family_of(column.type, self.layout.format))} - {""})
+        # In SQLite each cell has its own type. A word among numbers is merely a wrong key.
+        found = {"binary" if one.saved & BINARY else "number" for one in pieces if not one.is_text}
+        if any(pc.any(pc.ascii_is_decimal(one.array)).as_py() for one in pieces if one.is_text):
+            found.add("text")
+        return frozenset(found)
 
 
 def _merged(pieces: list[Cells]) -> Any:

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_index.values.local.serials import date_of, is_serial
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.cleaning.serials import date_of, is_serial
 from joinable_ingest.columns.spelling import Canonical, spelled
 from joinable_ingest.columns.table import Table
 from joinable_ingest.formats.date_columns import date_columns

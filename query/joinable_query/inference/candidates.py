@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from joinable_index.arrays import NO_NUMBERS, Rows, contained
-from joinable_index.decisions import Ends, Filter
+from joinable_index.decisions import Ends
+from joinable_index.keys.key import Filter
 from joinable_index.values.forms import Form
 from joinable_index.values.storage import Count
 from joinable_query.inference.coverage import (

@@ -8,6 +8,7 @@ from joinable_index.arrays import Hashes, contained, without
 from joinable_index.sketches import estimates
 from joinable_index.sketches.signature import Signature
 from joinable_index.values.row_counts import RowCounts, heads_of
+from joinable_index.values.spellings import spelled_ids
 from joinable_index.values.storage import Count
 from joinable_query.inference.tables import Column
 
@@ -84,6 +85,14 @@ def coverage_of(child: Column, parent: Column, shared: float, is_exact: bool) ->
         rows,
         is_exact and counts.add_up_to(child.size, child.filled_rows),
     )
+
+
+def are_spelled_alike(child: Column, parent: Column) -> bool | None:
+    """Whether the parent has each value that they share as the child spells it, if known."""
+    if not (ours := child.spelled_cells()) or not (theirs := parent.spelled_cells()):
+        return None
+    is_shared = contained(ours[0], theirs[0])
+    return bool(contained(spelled_ids(*ours)[is_shared], np.sort(spelled_ids(*theirs))).all())
 
 
 def counted_coverage(count: Count) -> Coverage:

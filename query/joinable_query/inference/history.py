@@ -1,27 +1,13 @@
 """History dimensions: tables whose key repeats, with a window of validity on each row."""
 
-from dataclasses import dataclass
-
 from joinable_index.arrays import contained
+from joinable_index.keys.key import Window
 from joinable_query.inference import lexicon
 from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.tables import Column, Table
 
 # A child's date that is named so says when its row was touched, and not when the event was.
 _BOOKKEEPING = frozenset({"updated", "modified", "loaded", "synced", "birth", "deleted"})
-
-
-@dataclass(frozen=True, slots=True)
-class Window:
-    """A parent's row is valid from its column `start` to its column `end`, which may be empty.
-
-    `at` is the child's column that picks the row. Without one, the current row is meant.
-    """
-
-    at: str | None
-    start: str
-    end: str
-    includes_end: bool = False
 
 
 def validity_of(table: Table) -> tuple[Column, Column] | None:

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from joinable_index.arrays import Hashes, contained, distinct
+from joinable_index.keys.steps import KeyStep, path_text
 from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes
 from joinable_index.values.forms import Form, How
@@ -75,6 +76,33 @@ def other_readings(child: Column, parent: Column) -> Iterator[Candidate]:
         keys = (key for key in _in_form([parent], how) if key.size >= NEARLY_UNIQUE * parent.size)
         pairs += product(_in_form([child], how), keys)
     yield from filter(None, (_gainful(*pair, 0) for pair in pairs))
+
+
+def steps_of(column: Column) -> tuple[KeyStep, ...]:
+    """The steps by which a stand-in's values are made from its original's."""
+    change, steps = column.change, []
+    if isinstance(change, Form):
+        steps.append(
+            {
+                "list": KeyStep("split", change.separator),
+                "json": KeyStep("json", path_text(change.path)),
+                "float": KeyStep("round-float"),
+                "digits": KeyStep("round-digits"),
+                "head": KeyStep("head", str(change.chars)),
+            }[change.how]
+        )
+    elif change:
+        if change.prefix_chars:
+            steps.append(KeyStep("drop-prefix", str(change.prefix_chars)))
+        if accents := "".join(mark for mark in change.marks if mark not in PUNCTUATION):
+            steps.append(KeyStep("drop-accents", accents))
+        if " " in change.marks:
+            steps.append(KeyStep("drop-spaces"))
+        if marks := "".join(mark for mark in change.marks if mark in PUNCTUATION.strip()):
+            steps.append(KeyStep("drop-punctuation", marks))
+        if change.zeros:
+            steps.append(KeyStep("strip-zeros"))
+    return tuple(steps)
 
 
 def change_of(near: Candidate) -> str:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from joinable_index.arrays import contained, distinct
-from joinable_index.decisions import Filter
+from joinable_index.keys.key import Filter
 from joinable_index.sketches.signature import Hashing
 from joinable_index.values import cell_hashes
 from joinable_index.values.cells import short_hashes

@@ -15,6 +15,7 @@ from joinable_index.values.loose import Loose
 from joinable_index.values.profiles import Place, Profile
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import NO_ROWS, RowHashes
+from joinable_index.values.spellings import spelled_values
 from joinable_index.values.storage import Count, Extent
 from joinable_query.inference import lexicon
 from joinable_query.inference.chance import is_counter
@@ -193,6 +194,14 @@ class Column:
             return None
         counts = RowCounts.from_bytes(self.profile.row_counts)
         return counts if counts.hashing == self.hashing else None
+
+    def spelled_cells(self) -> tuple[Hashes, Any] | None:
+        """The value and the spelling's code of each distinct cell, where the index has them all."""
+        if self.change or self.is_partial or not self.profile.spellings:
+            return None
+        if not (signature := self.signature) or not signature.whole:
+            return None
+        return spelled_values(self.profile.spellings, signature.hashes, self.hashing)
 
     @property
     def forms(self) -> list[Form]:

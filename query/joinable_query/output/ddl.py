@@ -7,11 +7,12 @@ from sqlglot import exp
 from xxhash import xxh32_hexdigest
 
 from joinable_index.keys.table_ids import short_name
+from joinable_index.keys.types import NUMBERS
 from joinable_query.relationships.link import Relationship
 from joinable_query.sql.comments import one_line
 from joinable_query.sql.dialects import Dialect, dialect_named
-from joinable_query.sql.plan import NUMBERS, End, Key
-from joinable_query.sql.sources import loaded, table_named, title_of
+from joinable_query.sql.plan import End, PlanColumn
+from joinable_query.sql.sources import loaded, table_named
 from joinable_query.sql.trees import name
 
 _NAME_CHARS = 50
@@ -58,12 +59,13 @@ def _statements(link: Relationship, dialect: Dialect) -> Iterator[str]:
         )
 
     def listed(end: End) -> str:
-        return dialect.written(exp.Tuple(expressions=[name(title_of(key)) for key in end.keys]))
+        return dialect.written(exp.Tuple(expressions=[name(key.title) for key in end.keys]))
 
     child, parent = table(plan.child), table(plan.parent)
     keys = {frozenset(key.columns) for key in plan.parent.layout.unique_keys}
     has_key = (
-        plan.parent.engine == dialect.name and frozenset(map(title_of, plan.parent.keys)) in keys
+        plan.parent.engine == dialect.name
+        and frozenset(key.title for key in plan.parent.keys) in keys
     )
     if not has_key and dialect.name not in _WITHOUT_UNIQUE:
         unique = dialect.written(_constraint("uq", plan.parent))
@@ -107,7 +109,7 @@ def _obstacle(link: Relationship, dialect: Dialect) -> str | None:
     return None
 
 
-def _are_alike(ours: Key, theirs: Key, dialect: Dialect) -> bool:
+def _are_alike(ours: PlanColumn, theirs: PlanColumn, dialect: Dialect) -> bool:
     if dialect.name == "mysql" and ours.type and theirs.type:
         kinds = {
             (re.sub(r"\(.*?\)", "", key.type).removeprefix("var"), key.quirks.collation)

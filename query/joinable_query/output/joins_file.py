@@ -13,8 +13,10 @@ from ruamel.yaml import YAML, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
-from joinable_index.decisions import Decision, Ends, Filter, Tolerance, Verdict
+from joinable_index.decisions import Decision, Ends, Verdict
 from joinable_index.errors import InvalidInput, LimitExceeded
+from joinable_index.keys.key import Filter
+from joinable_index.keys.terms import Tolerance
 from joinable_query.output.yaml_text import scalar
 from joinable_query.relationships.portable import portable_ids
 

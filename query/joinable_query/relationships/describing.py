@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from joinable_index.keys.types import NUMBERS
 from joinable_query.inference.candidates import Candidate
 from joinable_query.inference.coverage import Coverage
 from joinable_query.inference.history import window_of
@@ -11,8 +12,8 @@ from joinable_query.inference.nesting import nesting_of
 from joinable_query.inference.tables import Column
 from joinable_query.relationships.declared import DeclaredLink
 from joinable_query.relationships.link import Relationship
-from joinable_query.sql.plan import NUMBERS, Key, Plan
-from joinable_query.sql.planning import plan_of
+from joinable_query.sql.plan import Plan, PlanColumn
+from joinable_query.sql.planning import layout_of, plan_of
 
 
 def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) -> Relationship:
@@ -24,7 +25,8 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
     plan = plan_of(link.children, link.parents, link.filter, window)
     if link.count:
         duplicates = link.count.duplicates if combination else duplicates
-        plan = replace(plan, as_written=all(map(_are_alike, plan.pairs)))
+        if all(map(_are_alike, plan.pairs)):
+            plan = plan_of(link.children, link.parents, link.filter, window, as_written=True)
     return replace(
         _relationship(link.children, link.parents, link.coverage, unique, reasons, plan),
         confidence=confidence,
@@ -39,9 +41,9 @@ def link_of(link: Candidate, reasons: Iterable[str], confidence: float = 1.0) ->
 
 def declared_link_of(link: DeclaredLink) -> Relationship:
     unique = any(column.unique for column in link.children)
-    plan = plan_of(link.children, link.parents)
     # SQLite checks no key unless it is asked to, and lets the two ends differ in type.
-    plan = replace(plan, as_written=plan.child.engine != "sqlite")
+    is_enforced = layout_of(link.children[0].table).format != "sqlite"
+    plan = plan_of(link.children, link.parents, as_written=is_enforced)
     one = _relationship(link.children, link.parents, link.coverage, unique, link.reasons, plan)
     return replace(one, declared=True, status="declared", sampled=link.is_sampled)
 
@@ -52,7 +54,7 @@ def condition_of(plan: Plan) -> str | None:
     return standalone(plan)
 
 
-def _are_alike(pair: tuple[Key, Key]) -> bool:
+def _are_alike(pair: tuple[PlanColumn, PlanColumn]) -> bool:
     """Whether a database that counted their link compared them as they are."""
     held = {key.held for key in pair}
     return len(held) == 1 or held <= NUMBERS

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from joinable_index.decisions import Ends, Tolerance
+from joinable_index.decisions import Ends
+from joinable_index.keys.terms import Tolerance
+from joinable_query.model.figures import Problem
 from joinable_query.relationships.health import lost_share
-from joinable_query.relationships.link import Problem
 from joinable_query.relationships.watched import Check, Watched
 
 

@@ -3,9 +3,10 @@
 import math
 from dataclasses import replace
 
-from joinable_index.decisions import Tolerance
 from joinable_index.keys.table_ids import short_name
-from joinable_query.relationships.link import Problem, Relationship
+from joinable_index.keys.terms import Tolerance
+from joinable_query.model.figures import Problem
+from joinable_query.relationships.link import Relationship
 from joinable_query.relationships.measuring import Measurement
 
 # Orphans and duplicates that a link has always had grow a little with its tables.

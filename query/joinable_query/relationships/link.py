@@ -7,17 +7,17 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from joinable_index.decisions import Decider, Ends, Filter
+from joinable_index.decisions import Decider, Ends
+from joinable_index.keys.key import Filter, Window
 from joinable_index.keys.table_ids import short_name
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_query.inference.copies import Copy
-from joinable_query.inference.history import Window
 from joinable_query.inference.nesting import Nesting
+from joinable_query.model.figures import Problem
 from joinable_query.sql.plan import NoSql, Plan, dialect_of, is_exact
 from joinable_query.sql.planning import bare_plan
 
 Status = Literal["inferred", "declared", "confirmed"]
-Problem = Literal["orphans", "duplicate-parents", "empty", "respelled", "missing"]
 
 # An inferred link of this confidence is watched from then on.
 SURE = 0.9
@@ -148,7 +148,7 @@ class Relationship(Serialisable):
         for ours, theirs in self.plan.pairs if self.plan and not self.plan.as_written else ():
             if theirs.twins and is_exact(ours, theirs):
                 found.append(f"Case counts, since keys of {parent} differ only in that.")
-            elif theirs.twins:
+            elif theirs.twins_apart:
                 found.append(
                     f"Some keys of {parent} differ only in their spelling. Each of those is "
                     "matched only as it is written."

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from joinable_index.arrays import NO_NUMBERS, Rows, distinct, without
-from joinable_index.decisions import Ends, Filter
+from joinable_index.decisions import Ends
+from joinable_index.keys.key import Filter
 from joinable_index.keys.table_ids import short_name
 from joinable_index.store import Store
 from joinable_index.values.row_counts import heads_of
@@ -19,9 +20,10 @@ from joinable_query.inference.polymorphic import filter_for, of_type
 from joinable_query.inference.reasons import figures_of
 from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.tables import Column, Table, count_of
+from joinable_query.model.figures import Problem
 from joinable_query.relationships.declared import declared_links
 from joinable_query.relationships.describing import condition_of, declared_link_of, link_of
-from joinable_query.relationships.link import Problem, Relationship
+from joinable_query.relationships.link import Relationship
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.sql.planning import bare_plan, layout_of
 

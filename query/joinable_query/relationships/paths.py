@@ -238,7 +238,7 @@ def _repeats(link: Relationship, is_up: bool) -> bool:
     if is_up:
         return bool(link.duplicates) or any(key.has_many for pair in plan.pairs for key in pair)
     key, *more = plan.child.keys
-    if key.rows and not (more or key.nesting or key.change):
+    if key.rows and not (more or key.nesting or key.near_miss):
         return key.rows - key.nulls > key.size
     return link.kind == "many-to-one" or bool(key.twins)
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from joinable_index.decisions import Decision, Ends, Tolerance
+from joinable_index.decisions import Decision, Ends
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.terms import Tolerance
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_query.relationships.health import judged, tolerance_for

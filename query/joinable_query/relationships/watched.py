@@ -14,8 +14,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from joinable_index.decisions import Decision, Ends, Filter, Tolerance
+from joinable_index.decisions import Decision, Ends
 from joinable_index.errors import Unavailable
+from joinable_index.keys.key import Filter
+from joinable_index.keys.terms import Tolerance
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
+from joinable_index.keys.key import filter_text, has_times
+from joinable_index.keys.steps import KeyStep
 from joinable_index.keys.table_ids import short_name
 from joinable_index.values.forms import ARRAY_LITERAL
-from joinable_query.sql import spelling
 from joinable_query.sql.comparisons import Comparison
 from joinable_query.sql.dialects import Dialect, Items, dialect_named
-from joinable_query.sql.moments import has_times, moment
-from joinable_query.sql.plan import TEXTUAL, End, Key, NoSql, Plan, dialect_of
-from joinable_query.sql.sources import json_path, loaded, source_of, title_of
-from joinable_query.sql.spelling import Operand
+from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan, PlanColumn, dialect_of
+from joinable_query.sql.sources import json_path, loaded, source_of
+from joinable_query.sql.steps import Operand, as_text, stepped
 from joinable_query.sql.trees import Tree, all_of, call, column, equal, filled, literal, name
 
 _TWIN = "twin"
@@ -67,7 +67,7 @@ def condition(
     comparison, terms = Comparison(plan, dialect), []
     items: tuple[Items | None, Items | None] = None, None
 
-    def again(key: Key) -> tuple[Tree, Tree]:
+    def again(key: PlanColumn) -> tuple[Tree, Tree]:
         twin, many = operand(plan.parent, key, _TWIN, dialect)
         if many:
             raise NoSql("its parent has keys in lists that differ only in their spelling")
@@ -85,15 +85,15 @@ def condition(
     if plan.child.type_key:
         terms.append(type_test(plan, names[0], dialect))
     if plan.parent.dates:
-        terms.append(_is_in_window(plan, names, dialect))
+        terms.append(_window_test(plan, names, dialect))
     return Condition(all_of(terms), items)
 
 
 def operand(
-    end: End, key: Key, table: str | None, dialect: Dialect
+    end: End, key: PlanColumn, table: str | None, dialect: Dialect
 ) -> tuple[Operand, Items | None]:
     """A key's value in a row, or each of its values there."""
-    cell, nesting = column(table, title_of(key)), key.nesting
+    cell, nesting = column(table, key.title), key.nesting
     if not nesting:
         return Operand(cell, key), None
     if key.has("maps", "uneven") or (key.has("bytes") and nesting.path != (None,)):
@@ -128,8 +128,15 @@ def type_test(plan: Plan, table: str | None, dialect: Dialect) -> Tree:
     """Whether a row of a polymorphic child refers to this parent."""
     assert plan.child.type_key
     kind, _ = operand(plan.child, plan.child.type_key, table, dialect)
-    text = spelling.tidied(spelling.as_text(kind, dialect), dialect)
-    return equal(spelling.lowered(text, dialect).tree, literal(plan.type_value))
+    text = as_text(stepped(kind, dialect), dialect).tree
+    return equal(text, literal(filter_text(plan.type_value, kind.key.steps)))
+
+
+def moment(side: Operand, dialect: Dialect) -> Tree:
+    """A column of a window, as a date or a timestamp."""
+    if not has_times(side.key.steps):
+        side = side._replace(key=replace(side.key, steps=(*side.key.steps, KeyStep("timestamp"))))
+    return stepped(side, dialect).tree
 
 
 def _list_items(
@@ -139,22 +146,27 @@ def _list_items(
     if separator == ARRAY_LITERAL:
         text, separator = dialect.replaced(text, dict.fromkeys('{}"', "")), ","
     items = dialect.split(text, separator, alias)
-    return cells.became(items.value), items
+    return cells._replace(tree=items.value), items
 
 
-def _is_in_window(plan: Plan, names: tuple[str, str], dialect: Dialect) -> Tree:
-    def dated(end: End, key: Key, table: str) -> Tree:
+def _window_test(plan: Plan, names: tuple[str, str], dialect: Dialect) -> Tree:
+    def dated(end: End, key: PlanColumn, table: str) -> Tree:
         return moment(operand(end, key, table, dialect)[0], dialect)
 
     start, end = (dated(plan.parent, key, names[1]) for key in plan.parent.dates)
     at = dated(plan.child, plan.child.dates[0], names[0]) if plan.child.dates else None
+    return is_in_window(plan, at, start, end, dialect)
+
+
+def is_in_window(plan: Plan, at: Tree | None, start: Tree, end: Tree, dialect: Dialect) -> Tree:
+    """Whether a version of the parent was valid at the child's `moment`, or else is now."""
     if at is None:
         now = exp.CurrentTimestamp()
         is_text = dialect.name == "sqlite" and plan.parent.dates[0].held in TEXTUAL
         at = call("DATETIME", "now") if is_text else now
     is_before = filled("_at < _end", at=at, end=end)
     if plan.includes_end:
-        last = (at, end) if has_times(plan.parent.dates[1]) else map(dialect.day, (at, end))
+        last = (at, end) if has_times(plan.parent.dates[1].steps) else map(dialect.day, (at, end))
         is_before = filled("_at <= _end", **dict(zip(("at", "end"), last, strict=True)))
     return filled(
         "_at >= _start AND (_end IS NULL OR _before)", at=at, start=start, end=end, before=is_before

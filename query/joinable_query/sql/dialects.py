@@ -8,12 +8,12 @@ from sqlglot import exp
 from sqlglot.dialects import DIALECT_MODULE_NAMES
 
 from joinable_index.errors import InvalidInput
-from joinable_query.sql.plan import Key, NoSql
+from joinable_index.keys.steps import DECIMAL_WITH_ZEROS
+from joinable_query.sql.plan import NoSql, PlanColumn
 from joinable_query.sql.trees import Tree, call, equal, filled, literal, name
 
 _ALIASES = {"postgresql": "postgres", "mariadb": "mysql", "mssql": "tsql"}
 _NO_SQL_DATABASES = {"dax", "prql", "tableau", "solr"}
-_DECIMAL = r"^-?(0|[1-9][0-9]*)[.][0-9]*0$"
 _MOST_NESTED = 120  # Of calls inside each other, which sqlglot writes by recursion.
 
 
@@ -41,10 +41,10 @@ class Dialect:
         except sqlglot.UnsupportedError:
             raise NoSql(f"{self.name} lacks a function that it needs") from None
 
-    def text(self, cell: Tree, key: Key) -> Tree:
+    def text(self, cell: Tree, key: PlanColumn) -> Tree:
         return exp.Cast(this=cell, to=exp.DataType(this=exp.DType.TEXT))
 
-    def number(self, cell: Tree, key: Key) -> Tree:
+    def number(self, cell: Tree, key: PlanColumn) -> Tree:
         return cell
 
     def hexadecimal(self, cell: Tree) -> Tree:
@@ -65,7 +65,10 @@ class Dialect:
 
     def is_decimal(self, text: Tree) -> Tree:
         """Whether it is a number whose last zeros normalisation drops."""
-        return exp.RegexpLike(this=text, expression=literal(_DECIMAL))
+        return exp.RegexpLike(this=text, expression=literal(DECIMAL_WITH_ZEROS))
+
+    def digits(self, text: Tree) -> Tree:
+        return call("REGEXP_REPLACE", text, "[^0-9]", "")
 
     def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
         """From ISO text with so many digits after the seconds. It is null for other text."""
@@ -114,6 +117,9 @@ class _Unnesting(Dialect):
         marks = sorted(single, key=lambda mark: not single[mark])  # Those that go come last.
         return call("TRANSLATE", text, "".join(marks), "".join(map(single.__getitem__, marks)))
 
+    def digits(self, text: Tree) -> Tree:
+        return call("REGEXP_REPLACE", text, "[^0-9]", "", "g")
+
     def unnested(self, array: Tree, alias: str) -> Items:
         return _rows_of(call("UNNEST", array), alias)
 
@@ -135,12 +141,12 @@ class DuckDB(_Unnesting):
 class PostgreSQL(_Unnesting):
     lowers_any_letter = False  # That depends on the database's locale.
 
-    def text(self, cell: Tree, key: Key) -> Tree:
+    def text(self, cell: Tree, key: PlanColumn) -> Tree:
         if key.type == "inet":  # A cast would add the mask.
             return filled("NULLIF(_x, '')", x=call("CONCAT", cell))
         return super().text(self.number(cell, key), key)
 
-    def number(self, cell: Tree, key: Key) -> Tree:
+    def number(self, cell: Tree, key: PlanColumn) -> Tree:
         return filled("CAST(_x AS DECIMAL)", "postgres", x=cell) if key.held == "money" else cell
 
     def hexadecimal(self, cell: Tree) -> Tree:
@@ -178,7 +184,7 @@ class MySQL(Dialect):
 
     composes = False
 
-    def text(self, cell: Tree, key: Key) -> Tree:
+    def text(self, cell: Tree, key: PlanColumn) -> Tree:
         """Unlike a cast, CONCAT takes on the collation of what it is compared with."""
         is_padded = "zerofill" in key.type or key.type.startswith(("bit", "year"))
         return call("CONCAT", filled("_x + 0", x=cell) if is_padded else cell)
@@ -187,7 +193,7 @@ class MySQL(Dialect):
         return filled("CONVERT(_x USING utf8mb4)", "mysql", x=cell)
 
     def is_decimal(self, text: Tree) -> Tree:
-        return filled("_x > 0", x=call("REGEXP_INSTR", text, _DECIMAL))
+        return filled("_x > 0", x=call("REGEXP_INSTR", text, DECIMAL_WITH_ZEROS))
 
     def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
         if is_zoned:
@@ -247,6 +253,9 @@ class SQLite(Dialect):
         return filled(
             f"_x LIKE '%_.%0' AND TRIM(_x, '-0123456789') = '.' AND {has_no_lead}", x=text
         )
+
+    def digits(self, text: Tree) -> Tree:
+        raise NoSql("SQLite has no function that keeps only the digits of a text")
 
     def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
         if digits > len("123"):

@@ -1,9 +1,13 @@
 """All that it takes to write a link's SQL or to run its join, without the index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.key import KeyColumn
+from joinable_index.keys.steps import KeyStep, path_in
 from joinable_index.keys.table_ids import TableId
+from joinable_index.keys.terms import Side, Terms
+from joinable_index.keys.types import key_type
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.values.storage import Layout, Quirks
 from joinable_query.inference.nesting import Nesting
@@ -11,7 +15,7 @@ from joinable_query.inference.nesting import Nesting
 # The types whose cells are text, or must be made text to be compared.
 TEXTUAL = frozenset({"text", "untyped", "mixed", "other"})
 UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
-NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
+FLOAT32_DIGITS = 7.2  # As a logarithm. Up to there it holds every integer.
 # One query of these may join the databases or catalogues of a server.
 SPANNING = ("mysql", "trino", "snowflake")
 
@@ -26,23 +30,11 @@ class NoSql(InvalidInput):
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
-    """What a near miss does to one end: `loose`, `float`, `digits` or `head`.
-
-    `chars` is the length of the prefix that a loose form drops, or of the head that is kept.
-    """
-
-    how: str
-    chars: int = sparse(0)
-    marks: str = sparse("")
-    zeros: bool = sparse(False)
-
-
-@dataclass(frozen=True, slots=True)
-class Key:
+class PlanColumn:
     """A column of a link. `held` is the family of its type, and `type` the source's own name.
 
-    `twins` counts the cells that differ as they are written and are one value to the index.
+    `twins` counts the cells that differ as they are written and are one value to the index, and
+    `twins_apart` is as in `Key`. `steps` are all that it takes, of which a `near_miss` has some.
     """
 
     column: str
@@ -57,7 +49,9 @@ class Key:
     twins: int = sparse(0)
     digits: float = sparse(0.0)
     nesting: Nesting | None = sparse()
-    change: Change | None = sparse()
+    near_miss: tuple[KeyStep, ...] = sparse(())
+    steps: tuple[KeyStep, ...] = sparse(())
+    twins_apart: bool = sparse(False)
 
     def has(self, *flags: str) -> bool:
         """Whether it has any of these quirks."""
@@ -67,20 +61,41 @@ class Key:
     def has_many(self) -> bool:
         return bool(self.nesting and self.nesting.has_many)
 
+    @property
+    def in_terms(self) -> KeyColumn:
+        """What a link's terms fix of it."""
+        return KeyColumn(self.column, key_type(self.held), self.steps)
+
+    def under(self, column: KeyColumn) -> "PlanColumn":
+        """The column with the steps that some terms give it, in place of its own."""
+        nesting, first = self.nesting, column.steps[0] if column.steps else None
+        if first and first.unpacks and first not in self.steps:
+            top, path = (nesting.column, nesting.path) if nesting else (self.title, ())
+            if first.name == "json":
+                nesting = Nesting(top, "json", (*path, *path_in(first.argument)))
+            else:
+                nesting = Nesting(top, "list", path, first.argument)
+        return replace(self, nesting=nesting, steps=column.steps)
+
+    @property
+    def title(self) -> str:
+        """The name of the column that holds it, in its source."""
+        return self.nesting.column if self.nesting else self.quirks.title or self.column
+
 
 @dataclass(frozen=True, slots=True)
 class End:
     """A table of a link. `dates` are the columns of a window, and `type_key` that of a filter."""
 
     table: str
-    keys: tuple[Key, ...]
+    keys: tuple[PlanColumn, ...]
     source: str = sparse("")
     schema: str = sparse("")
     name: str = ""
     in_database: bool = sparse(False)
     layout: Layout = Layout()  # noqa: RUF009 (It is immutable.)
-    dates: tuple[Key, ...] = sparse(())
-    type_key: Key | None = sparse()
+    dates: tuple[PlanColumn, ...] = sparse(())
+    type_key: PlanColumn | None = sparse()
 
     @property
     def parts(self) -> TableId:
@@ -92,8 +107,22 @@ class End:
         return _DIALECTS.get(self.layout.format, self.layout.format) * self.in_database
 
     @property
-    def used(self) -> tuple[Key, ...]:
+    def used(self) -> tuple[PlanColumn, ...]:
         return (*self.keys, *self.dates, *filter(None, [self.type_key]))
+
+    @property
+    def in_terms(self) -> Side:
+        columns = {key.column: key.in_terms for key in self.used[::-1]}.values()
+        telling = (column for column in columns if column.type or column.steps)
+        return Side(tuple(telling)[::-1], self.layout.options)
+
+    def under(self, side: Side) -> "End":
+        keys, dates = (
+            tuple(key.under(side.column(key.column)) for key in own)
+            for own in (self.keys, self.dates)
+        )
+        kind = self.type_key and self.type_key.under(side.column(self.type_key.column))
+        return replace(self, keys=keys, dates=dates, type_key=kind)
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,21 +140,27 @@ class Plan(Serialisable):
     as_written: bool = sparse(False)
 
     @property
-    def pairs(self) -> list[tuple[Key, Key]]:
+    def pairs(self) -> list[tuple[PlanColumn, PlanColumn]]:
         return list(zip(self.child.keys, self.parent.keys, strict=True))
 
-    @property
-    def is_near_miss(self) -> bool:
-        return any(key.change for pair in self.pairs for key in pair)
+    def under(self, terms: Terms) -> "Plan":
+        """The plan with the steps that these terms fix, whatever its columns need today."""
+        parent = self.parent.under(terms.parent)
+        keys = (replace(k, twins_apart=terms.twins_apart and bool(k.steps)) for k in parent.keys)
+        child, parent = self.child.under(terms.child), replace(parent, keys=tuple(keys))
+        is_same = [k.steps for k in (*child.keys, *parent.keys)] == [
+            k.steps for k in (*self.child.keys, *self.parent.keys)
+        ]
+        return replace(self, child=child, parent=parent, as_written=self.as_written and is_same)
 
 
 # Where this share of a parent's keys have a twin, that is by design, as in ids of base 62.
 _DESIGNED_TWINS = 0.02
 
 
-def is_exact(child: Key, parent: Key) -> bool:
+def is_exact(child: PlanColumn, parent: PlanColumn) -> bool:
     """Whether the keys are matched exactly as they are written, since their case counts."""
-    are_alike = child.case == parent.case == "mixed" and not (child.change or parent.change)
+    are_alike = child.case == parent.case == "mixed" and not (child.near_miss or parent.near_miss)
     return are_alike and parent.twins > _DESIGNED_TWINS * parent.size
 
 

@@ -1,36 +1,21 @@
 """From the columns of a link to its plan."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from joinable_index.decisions import Ends, Filter
+from joinable_index.decisions import Ends
+from joinable_index.keys.key import Filter, Window
 from joinable_index.keys.table_ids import TableId
-from joinable_index.values.forms import Form
-from joinable_index.values.loose import Loose
+from joinable_index.keys.types import NUMBERS, family_of
 from joinable_index.values.storage import Layout, Quirks
-from joinable_query.inference.history import Window
+from joinable_query.inference.coverage import are_spelled_alike
+from joinable_query.inference.near_misses import steps_of
 from joinable_query.inference.nesting import nesting_of
 from joinable_query.inference.tables import Column, Table
-from joinable_query.sql.plan import NUMBERS, UUID_SHAPE, Change, End, Key, Plan
+from joinable_query.sql.choice import date_with_steps, filter_with_steps, with_steps
+from joinable_query.sql.plan import UUID_SHAPE, End, Plan, PlanColumn, dialect_of
 
-# The names of PostgreSQL, MySQL, DuckDB and Arrow. The first that fits counts.
-_FAMILIES = {
-    "interval": r"interval|duration|month_day",
-    "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b",
-    "decimal": r"numeric|decimal|number",
-    "money": r"money",
-    "float": r"double|float8",
-    "float32": r"real|float|halffloat",
-    "text": r"string\b|(tiny|medium|long)?text$|n?(var)?char2?\b|character\b|bpchar|name$",
-    "instant": r"timestamp.*(with time zone|tz=)",
-    "timestamp": r"timestamp|datetime",
-    "date": r"date(\d\d\[|$)",
-    "uuid": r"uuid|uniqueidentifier|extension<arrow.uuid",
-    "binary": r"bytea|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
-    "boolean": r"bool",
-}
-_MYSQL_FAMILIES = {"instant": r"timestamp", "integer": r"bit\b", "text": r"(enum|set)\("}
 _USUAL_SPACES = "\t\xa0\xad\u2009\u200b\u200e\u202f\u3000\ufeff"
 _SPELLING_FLAGS = {
     "spaced": ("gaps", "non-ascii"),
@@ -46,29 +31,45 @@ def plan_of(
     parents: Sequence[Column],
     only: Filter | None = None,
     window: Window | None = None,
+    *,
+    as_written: bool = False,
 ) -> Plan:
+    """`as_written` is as in `Plan`. Then spellings count as alike unless seen not to be."""
     child, parent = end_of(children), end_of(parents)
     ours, theirs = children[0].table, parents[0].table
-    if (cut := child.keys[0].change) and cut.how == "head":  # Both end where the child's do.
-        parent = replace(parent, keys=(replace(parent.keys[0], change=cut),))
-    if only:
-        child = replace(child, type_key=_named(ours, only.column))
-    if window:
-        child = replace(child, dates=(_named(ours, window.at),) if window.at else ())
-        parent = replace(parent, dates=(_named(theirs, window.start), _named(theirs, window.end)))
+    if (cut := child.keys[0].near_miss) and cut[0].name == "head":  # Both end where the child's do.
+        parent = replace(parent, keys=(replace(parent.keys[0], near_miss=cut),))
     sample = children[0].original.sample
     keep_case = bool(sample and sample.hashing.keep_case)
-    return Plan(
-        child, parent, only.value if only else "", bool(window and window.includes_end), keep_case
+    choose = partial(with_steps, engine=dialect_of([child, parent]), keep_case=keep_case)
+    pairs = []
+    for *keys, own, other in zip(child.keys, parent.keys, children, parents, strict=True):
+        pair = choose(*keys, are_alike=False)
+        if any(key.steps for key in pair):  # Only then is it worth comparing every spelling.
+            are_alike = are_spelled_alike(own, other)
+            pair = choose(*keys, are_alike=as_written if are_alike is None else are_alike)
+        pairs.append(pair)
+    child, parent = (
+        replace(end, keys=keys)
+        for end, keys in zip((child, parent), zip(*pairs, strict=True), strict=True)
     )
+    if only:
+        child = replace(child, type_key=filter_with_steps(_named(ours, only.column), only.value))
+    if window:
+        at = [_named(ours, window.at)] if window.at else []
+        span = [_named(theirs, window.start), _named(theirs, window.end)]
+        child = replace(child, dates=tuple(map(date_with_steps, at)))
+        parent = replace(parent, dates=tuple(map(date_with_steps, span)))
+    includes_end = bool(window and window.includes_end)
+    return Plan(child, parent, only.value if only else "", includes_end, keep_case, as_written)
 
 
 def bare_plan(ends: Ends) -> Plan:
     """The plan of a link of which only the names are known."""
     child, columns, parent, keys = ends
     return Plan(
-        _placed(Table(child), tuple(map(Key, columns))),
-        _placed(Table(parent), tuple(map(Key, keys))),
+        _placed(Table(child), tuple(map(PlanColumn, columns))),
+        _placed(Table(parent), tuple(map(PlanColumn, keys))),
         as_written=True,
     )
 
@@ -88,7 +89,7 @@ def end_of(columns: Sequence[Column]) -> End:
     return _placed(columns[0].table, tuple(key_of(column, layout) for column in columns))
 
 
-def _placed(table: Table, keys: tuple[Key, ...]) -> End:
+def _placed(table: Table, keys: tuple[PlanColumn, ...]) -> End:
     layout, in_database = layout_of(table), table.in_database
     source, name = table.source, TableId.of(table.id).at(table.place).name
     if layout.format == "sqlite" and layout.inside and not in_database:
@@ -97,16 +98,16 @@ def _placed(table: Table, keys: tuple[Key, ...]) -> End:
     return End(table.id, keys, source, schema, name, in_database, layout)
 
 
-def _named(table: Table, name: str) -> Key:
+def _named(table: Table, name: str) -> PlanColumn:
     return key_of(next(one for one in table.columns if one.name == name), layout_of(table))
 
 
-def key_of(column: Column, layout: Layout) -> Key:
+def key_of(column: Column, layout: Layout) -> PlanColumn:
     original = column.original
     own, quirks = original.profile, _quirks_of(original)
     held, nesting = _held(original, quirks, layout.format), nesting_of(column)
     twins = own.distinct - own.normalised if own.normalised else 0
-    key = Key(
+    key = PlanColumn(
         column.name, held, own.kind, own.case, quirks.base_type or own.type, quirks, original.size,
         own.rows, own.nulls, twins, max(-own.low, own.high), nesting,
     )  # fmt: skip
@@ -116,24 +117,22 @@ def key_of(column: Column, layout: Layout) -> Key:
         items = replace(quirks, flags=flags, shapes=_shapes_by_spelling(column), local="")
         kind, case = column.profile.kind, column.profile.case
         key = replace(
-            key, held="mixed", kind=kind, case=case, quirks=items, size=column.size, twins=0
-        )
-    elif isinstance(change := column.change, Loose):
-        done = Change("loose", change.prefix_chars, change.marks, change.zeros)
-        key = replace(key, change=done, twins=twins + max(original.size - column.size, 0))
-    elif isinstance(change, Form):
+            key, held="mixed", kind=kind, case=case, quirks=items, size=column.size, twins=0,
+            steps=steps_of(column),
+        )  # fmt: skip
+    elif column.change:
         lost = max(original.size - column.size, 0)
-        key = replace(key, change=Change(change.how, change.chars), twins=twins + lost)
+        key = replace(key, near_miss=steps_of(column), twins=twins + lost)
     if sum(one.name.casefold() == column.name.casefold() for one in column.table.columns) > 1:
         key = _flagged(key, "namesake")
     return _inside_records(key, layout.inside) if layout.format == "json" else key
 
 
-def _flagged(key: Key, flag: str) -> Key:
+def _flagged(key: PlanColumn, flag: str) -> PlanColumn:
     return replace(key, quirks=replace(key.quirks, flags=(*key.quirks.flags, flag)))
 
 
-def _inside_records(key: Key, inside: tuple[str, ...]) -> Key:
+def _inside_records(key: PlanColumn, inside: tuple[str, ...]) -> PlanColumn:
     """A key as it is reached from its row, where the rows are a list inside one document."""
     if not inside:
         return key
@@ -177,9 +176,7 @@ def _held(column: Column, quirks: Quirks, format: str) -> str:
         return "binary" if "bytes" in flags else "float" if "float" in flags else "integer"
     if not name or format == "sqlite":
         return "binary" if "bytes" in flags else "untyped"
-    families = [*_MYSQL_FAMILIES.items()] * (format == "mysql") + [*_FAMILIES.items()]
-    name = name.removesuffix("[]")
-    held = next((family for family, sign in families if re.match(sign, name)), "other")
+    held = family_of(name, format)
     if held == "text" and "typed" in flags:
         return "mixed"
     return "mixed" if held in NUMBERS and "text" in flags else held

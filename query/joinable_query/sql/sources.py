@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from joinable_index.keys.table_ids import short_name
 from joinable_query.sql.dialects import Dialect
-from joinable_query.sql.plan import End, Key, NoSql
+from joinable_query.sql.plan import End, NoSql, PlanColumn
 from joinable_query.sql.trees import Tree, call, equal, filled, literal, name
 
 # DuckDB guesses types from about twice as many rows, unless it is told to read them all.
@@ -32,7 +32,7 @@ _UNREAD_FLAGS = {
 _FILLED_ROWS = "SELECT * WHERE TRIM(CONCAT(*COLUMNS(*)), ' \t') <> ''"
 
 
-def source_of(end: End, used: list[Key], dialect: Dialect, *, qualified: bool) -> Tree:
+def source_of(end: End, used: list[PlanColumn], dialect: Dialect, *, qualified: bool) -> Tree:
     """A table as it follows FROM, without an alias.
 
     In other dialects than DuckDB's, a file is a table of its short name.
@@ -59,12 +59,7 @@ def loaded(end: End) -> exp.Table:
     return table_named(end) if end.in_database else exp.Table(this=name(short_name(end.table)))
 
 
-def title_of(key: Key) -> str:
-    """The name of the column that holds a key, in its source."""
-    return key.nesting.column if key.nesting else key.quirks.title or key.column
-
-
-def _obstacle(end: End, used: list[Key]) -> str | None:
+def _obstacle(end: End, used: list[PlanColumn]) -> str | None:
     layout = end.layout
     if what := _UNREAD_FORMATS.get(layout.format):
         return f"is {what}, which DuckDB does not read without an extension"
@@ -88,7 +83,7 @@ def _obstacle(end: End, used: list[Key]) -> str | None:
     return next(iter(causes), None)
 
 
-def _csv(end: End, used: list[Key]) -> Tree:
+def _csv(end: End, used: list[PlanColumn]) -> Tree:
     """Keys are read as text, as we read them. In an irregular file, all columns are."""
     layout = end.layout
     options: dict[str, Tree | str | int] = {
@@ -100,7 +95,7 @@ def _csv(end: End, used: list[Key]) -> Tree:
     if layout.encoding:
         options["encoding"] = _ENCODINGS[layout.encoding]
     if not layout.names:
-        options |= {"comment": "", "types": _types({title_of(key): "VARCHAR" for key in used})}
+        options |= {"comment": "", "types": _types({key.title: "VARCHAR" for key in used})}
         options |= {"sample_size": -1} if end.keys[0].rows > _SAMPLED_ROWS else {}
         return _read("READ_CSV", end, options)
     options |= {"skip": layout.skip, "columns": _types(dict.fromkeys(layout.names, "VARCHAR"))}
@@ -114,8 +109,8 @@ def _csv(end: End, used: list[Key]) -> Tree:
     return exp.Subquery(this=rows)
 
 
-def _json(end: End, used: list[Key]) -> Tree:
-    layout, keys = end.layout, set(map(title_of, used))
+def _json(end: End, used: list[PlanColumn]) -> Tree:
+    layout, keys = end.layout, {key.title for key in used}
     types = {
         field: "VARCHAR" if field in keys and kind != "JSON" else kind
         for field, kind in zip(layout.names, layout.types, strict=False)

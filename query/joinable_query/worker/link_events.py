@@ -22,7 +22,8 @@ from joinable_index.kafka.messages import WIRE_FORMAT, encoded
 from joinable_index.operations import metrics
 from joinable_index.serialisation import Serialisable
 from joinable_index.store.changes import now_ms
-from joinable_query.relationships.link import Problem, Status
+from joinable_query.model.figures import Problem
+from joinable_query.relationships.link import Status
 from joinable_query.worker.link_watch import LinkWatch, Report
 
 Kind = Literal["appeared", "broken", "recovered", "removed"]

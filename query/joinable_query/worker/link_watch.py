@@ -15,8 +15,9 @@ from joinable_index.operations import metrics
 from joinable_index.operations.lease import Lease
 from joinable_index.store import Store, keys
 from joinable_index.store.changes import now_ms
+from joinable_query.model.figures import Problem
 from joinable_query.relationships.grace import Grace
-from joinable_query.relationships.link import Problem, Status
+from joinable_query.relationships.link import Status
 from joinable_query.relationships.outline import Outline
 from joinable_query.relationships.watched import Watched, WatchList
 from joinable_query.worker.slow_lane import SlowLane

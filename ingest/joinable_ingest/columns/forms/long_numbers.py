@@ -3,7 +3,6 @@
 Both losses change nothing the second time, so a damaged child meets its sound parent in one form.
 """
 
-import re
 from contextlib import suppress
 from decimal import Decimal
 
@@ -11,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from joinable_index.arrays import Counts, distinct
+from joinable_index.keys.steps import KEPT_DIGITS, KeyStep, is_long_integer, stepped
 from joinable_index.values.cells import Hasher
 from joinable_index.values.forms import Form, How
 from joinable_index.values.packed import Packed
@@ -19,17 +19,11 @@ from joinable_ingest.cleaning.arrays import numbers_in, text_array
 from joinable_ingest.columns.forms.run import Run, nearly_all, pieces_of, spelled_integers
 from joinable_ingest.columns.forms.sample import Sample
 
-# A spreadsheet keeps this many, and a float64 keeps every integer that has no more.
-KEPT_DIGITS = 15
 LEAST_LONG = 10**KEPT_DIGITS
 
 # Up to here, the nearest float is still a 64-bit integer.
 _MOST_IN_BULK = 2**63 - 2**10
 _FIRST_WITH_DIGITS = 10 ** np.arange(KEPT_DIGITS, 19)
-# 39 digits hold 128 bits. A larger exponent is a physicist's.
-_is_whole = re.compile(
-    r"-?(?:\d{1,39}(?:\.0*)?|[1-9](?:\.\d{1,17})?[eE]\+?(?:1[5-9]|2\d|3[0-8]))", re.ASCII
-).fullmatch
 
 
 class LongNumbers:
@@ -43,7 +37,7 @@ class LongNumbers:
         """Tell whether the column may still have these forms."""
         data = run.cells.data
         may_be_long = run.longest_bytes > KEPT_DIGITS or b"e" in data or b"E" in data
-        if (run.is_only and not may_be_long) or not nearly_all(_is_whole, run.glance):
+        if (run.is_only and not may_be_long) or not nearly_all(is_long_integer, run.glance):
             return False
         if not may_be_long:
             for sample in self._samples.values():
@@ -51,7 +45,7 @@ class LongNumbers:
         elif (numbers := _in_bulk(run.cells)) is not None:
             self._add_bulk(numbers)
         else:
-            self._add_each([int(Decimal(cell)) for cell in run.cells if _is_whole(cell)])
+            self._add_each(list(filter(is_long_integer, run.cells)))
         return True
 
     def add_integers(self, ordered: Counts) -> None:
@@ -71,22 +65,14 @@ class LongNumbers:
         cut = sizes // unit * unit * np.sign(numbers)
         self._keep(spelled_integers(distinct(rounded)), spelled_integers(distinct(cut)))
 
-    def _add_each(self, numbers: list[int]) -> None:
-        self._are_found |= max(map(abs, numbers)) >= LEAST_LONG
-        rounded = {str(int(float(number))) for number in numbers}
-        self._keep(Packed.of(rounded), Packed.of(set(map(_cut, numbers))))
+    def _add_each(self, cells: list[str]) -> None:
+        self._are_found |= max(abs(Decimal(cell)) for cell in cells) >= LEAST_LONG
+        steps = KeyStep("round-float"), KeyStep("round-digits")
+        self._keep(*(Packed.of(set(stepped(cells, [step]).keys)) for step in steps))
 
     def _keep(self, rounded: Packed, cut: Packed) -> None:
         self._samples["float"].add(self._hasher.cells(rounded))
         self._samples["digits"].add(self._hasher.cells(cut))
-
-
-def damaged(cell: str, how: str) -> str:
-    """One cell in the form `float` or `digits`."""
-    if not _is_whole(cell):
-        return cell
-    number = int(Decimal(cell))
-    return str(int(float(number))) if how == "float" else _cut(number)
 
 
 def _in_bulk(cells: Packed) -> Counts | None:
@@ -96,8 +82,3 @@ def _in_bulk(cells: Packed) -> Counts | None:
         if max(-int(numbers.min()), int(numbers.max())) <= _MOST_IN_BULK:
             return numbers
     return None
-
-
-def _cut(number: int) -> str:
-    text = str(number)
-    return text[: KEPT_DIGITS + (number < 0)].ljust(len(text), "0")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from joinable_index.decisions import Filter
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.key import Filter
 from joinable_index.values.forms import forms_from
 from joinable_index.values.normalisation import normalise
 from joinable_ingest.cleaning.dialect import Dialect

@@ -175,7 +175,7 @@ class Pushdown:
             )
         profile = replace(
             profile, distinct=size, normalised=0, rows=rows, nulls=rows - filled, row_hashes=b"",
-            row_counts=b"", extent=Extent(too_many=True),
+            row_counts=b"", spellings=b"", extent=Extent(too_many=True),
         )  # fmt: skip
         return [replace(first, rows=filled, profile=profile)]
 

@@ -12,7 +12,7 @@ from joinable_query.sql.comparisons import Comparison
 from joinable_query.sql.conditions import operand, type_test
 from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan
-from joinable_query.sql.spelling import Operand
+from joinable_query.sql.steps import Operand
 from joinable_query.sql.trees import Tree, filled
 
 # Quoting makes a name's case count in some warehouses, so only the names that need it get it.

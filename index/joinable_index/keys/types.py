@@ -1,0 +1,49 @@
+"""The families of column types, and the coarser types by which a join compares two keys."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+# Two columns of one key type can be compared with `=`. A file's text cells have none.
+KeyType = Literal["", "text", "number", "date", "uuid", "boolean", "binary"]
+
+# The names of PostgreSQL, MySQL, DuckDB and Arrow. The first that fits counts.
+_FAMILIES = {
+    "interval": r"interval|duration|month_day",
+    "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b",
+    "decimal": r"numeric|decimal|number",
+    "money": r"money",
+    "float": r"double|float8",
+    "float32": r"real|float|halffloat",
+    "text": r"string\b|(tiny|medium|long)?text$|n?(var)?char2?\b|character\b|bpchar|name$",
+    "instant": r"timestamp.*(with time zone|tz=)",
+    "timestamp": r"timestamp|datetime",
+    "date": r"date(\d\d\[|$)",
+    "uuid": r"uuid|uniqueidentifier|extension<arrow.uuid",
+    "binary": r"bytea|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
+    "boolean": r"bool",
+}
+_MYSQL_FAMILIES = {"instant": r"timestamp", "integer": r"bit\b", "text": r"(enum|set)\("}
+NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
+_KEY_TYPES: dict[str, KeyType] = {
+    **dict.fromkeys(NUMBERS, "number"),
+    **dict.fromkeys(("date", "timestamp", "instant"), "date"),
+    "text": "text",
+    "uuid": "uuid",
+    "boolean": "boolean",
+    "binary": "binary",
+}
+
+
+@lru_cache(1_024)
+def family_of(type_name: str, engine: str = "") -> str:
+    """The family of a type, by its source's name for it. An array has that of its items."""
+    families = [*_FAMILIES.items()]
+    if engine == "mysql":
+        families[:0] = _MYSQL_FAMILIES.items()
+    name = type_name.lower().removesuffix("[]")
+    return next((family for family, sign in families if re.match(sign, name)), "other")
+
+
+def key_type(family: str) -> KeyType:
+    return _KEY_TYPES.get(family, "")

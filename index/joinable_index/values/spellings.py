@@ -1,0 +1,96 @@
+"""How a column spells each of its values, which shows whether a plain `=` would match them.
+
+A spelling is a 16-bit code, which tells it from the others of the same value. All ASCII text in
+upper case has one code, as has all in title case, so that such columns take no room.
+"""
+
+import struct
+import zlib
+
+import numpy as np
+
+from joinable_index.arrays import Hashes, Rows, run_starts
+from joinable_index.errors import InvalidInput
+from joinable_index.values import traits
+from joinable_index.values.tally import Tally
+
+# A column with more spellings that follow no rule is mostly prose, and keeps none.
+MOST_IRREGULAR = 2**15
+_UPPER, _TITLE, _FIRST_IRREGULAR = 1, 2, 3
+_UNRULY = (
+    traits.NOT_ASCII | traits.DECIMAL | traits.DATE | traits.BARE | traits.SPACED | traits.FORMULA
+)
+_HEAD = struct.Struct("<QQI")  # hashing, cells, cells that repeat a value
+_MOST_CELLS = 2**25
+_ODD_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+
+
+def spelling_codes(tags: Rows, cell_traits: Rows) -> np.ndarray:
+    """The code of each cell, which is 0 for a value's normal spelling."""
+    codes = irregular_codes(tags)
+    is_ruled = cell_traits & (traits.UPPER | _UNRULY) == traits.UPPER
+    codes[is_ruled & (cell_traits & traits.UNTITLED == 0)] = _TITLE
+    codes[is_ruled & (cell_traits & traits.LOWER == 0)] = _UPPER
+    codes[tags == 0] = 0
+    return codes
+
+
+def irregular_codes(hashes: Hashes | Rows) -> np.ndarray:
+    return (hashes % (2**16 - _FIRST_IRREGULAR) + _FIRST_IRREGULAR).astype(np.uint16)
+
+
+def spelled_ids(values: Hashes, codes: np.ndarray) -> Hashes:
+    """A number for each value as it is spelled."""
+    return values ^ codes.astype(np.uint64) * _ODD_FACTOR if codes.any() else values
+
+
+def spellings_bytes(cells: Tally, hashing: int) -> bytes:
+    """What a profile keeps of cells that were hashed under this `Hasher.digest`."""
+    if not cells.tags.any():
+        return _HEAD.pack(hashing, len(cells.keys), 0)
+    codes = spelling_codes(cells.tags, cells.traits)
+    if np.count_nonzero(codes >= _FIRST_IRREGULAR) > MOST_IRREGULAR or len(codes) > _MOST_CELLS:
+        return b""
+    order = (values := cells.keys ^ cells.tags).argsort(kind="stable")
+    repeats = (~run_starts(values[order])).nonzero()[0].astype("<u4")
+    packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.tobytes(), 1)
+    return _HEAD.pack(hashing, len(codes), len(repeats)) + packed
+
+
+def spelled_values(data: bytes, values: Hashes, hashing: int) -> tuple[Hashes, np.ndarray] | None:
+    """Each of a column's cells as its value and its code, given all of its values in order.
+
+    None where the profile's spellings are not of these values.
+    """
+    if not data:
+        return None
+    made_under, cells, repeats = _HEAD.unpack_from(data)
+    if made_under != hashing or cells - repeats != len(values):
+        return None
+    if len(data) == _HEAD.size:
+        return values, np.zeros(len(values), np.uint16)
+    codes, places = _unpacked(data)
+    is_first = np.ones(cells, bool)
+    is_first[places] = False
+    return values[is_first.cumsum() - 1], codes
+
+
+def check_spellings(data: bytes) -> None:
+    try:
+        _, cells, repeats = _HEAD.unpack_from(data)
+        is_sound = not repeats
+        if len(data) > _HEAD.size and repeats < cells <= _MOST_CELLS:
+            bounds = np.concatenate([[0], _unpacked(data)[1], [cells]])
+            is_sound = bool((np.diff(bounds) > 0).all())
+        elif len(data) > _HEAD.size:
+            is_sound = False
+    except (struct.error, zlib.error, ValueError):
+        is_sound = False
+    if not is_sound:
+        raise InvalidInput("A profile's spellings are damaged. Leave them out.")
+
+
+def _unpacked(data: bytes) -> tuple[np.ndarray, Rows]:
+    _, cells, repeats = _HEAD.unpack_from(data)
+    flat = zlib.decompressobj().decompress(data[_HEAD.size :], 2 * cells + 4 * repeats)
+    return np.frombuffer(flat, "<u2", cells), np.frombuffer(flat, "<u4", repeats, 2 * cells)

@@ -1,0 +1,187 @@
+"""From the rows of a table to the tally of one of its keys."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from joinable_index.arrays import Counts, Hashes, Mask, mix
+from joinable_index.errors import InvalidInput
+from joinable_index.keys.key import Filter, Key, KeyColumn, filter_text
+from joinable_index.keys.tally import NO_TIME, KeyTally, placeholder_hashes, placeholders_among
+from joinable_index.keys.types import family_of, key_type
+from joinable_index.values.cells import Hasher
+from joinable_index.values.spellings import irregular_codes, spelling_codes
+from joinable_index.values.traits import INTEGER
+from joinable_index.values.xxh3 import digests
+from joinable_ingest.cleaning.arrays import lengths_of, packed, text_array
+from joinable_ingest.columns.arrow_text import arrow_name
+from joinable_ingest.columns.numbers import INTEGERS, as_numbers, integer_hashes
+from joinable_ingest.columns.row_builder import Rows
+from joinable_ingest.keys.cells import Found, KeyCells, cells_named, key_cells
+
+# With this bit flipped, the number that stands for a null becomes 0, as an empty cell's hash is.
+_SIGN = np.uint64(2**63)
+RESPELLED_TYPE = np.uint16(0x5BD1)  # Any odd number.
+
+
+class Hashed(NamedTuple):
+    """The first fields of a `KeyTally`, with an item for each key. A value of 0 is no key."""
+
+    values: Hashes
+    spellings: np.ndarray
+    placeholders: np.ndarray
+
+    def at(self, places: Counts) -> Self:
+        return type(self)(*(array[places] for array in self))
+
+
+def with_part(values: Hashes, more: Hashes) -> Hashes:
+    """The hashes of keys with one more column. A key with an empty part is empty."""
+    whole: Hashes = (mix(values) + more) * ((values != 0) & (more != 0))
+    return whole
+
+
+def combined(columns: Sequence[Hashed]) -> Hashed:
+    """The keys of several columns as one."""
+    values, spellings, placeholders = columns[0]
+    for own in columns[1:]:
+        values = with_part(values, own.values)
+        spellings = spellings * np.uint16(0x9E37) + own.spellings
+        placeholders = np.maximum(placeholders, own.placeholders)
+    return Hashed(values, spellings, placeholders)
+
+
+class KeyHasher:
+    """Hashes keys as an index with this hasher does.
+
+    With none, the tallies compare only with each other, and an integer stands for itself, which
+    spares spelling it.
+    """
+
+    def __init__(self, hasher: Hasher | None = None) -> None:
+        self._hasher, self._keeps_integers = hasher or Hasher(), hasher is None
+        self._placeholders = placeholder_hashes(self._hasher)
+
+    def tally(self, rows: Rows, key: Key, names: Mapping[str, str]) -> KeyTally:
+        """The grouped tally of some rows. `names` has what they call each of the key's columns."""
+        found = [cells_named(rows, names[one.name]) for one in key.used]
+        width, is_wanted = len(key.columns), None
+        parts = [
+            self._column(cells, column, key.twins_apart)
+            for cells, column in zip(found, key.columns, strict=False)
+        ]
+        owners = parts[0][1] if width == 1 else None
+        if width > 1:
+            parts = [_by_row(*part, rows.size) for part in parts]
+        keys = combined([hashed for hashed, _, _ in parts])
+        times = [_times(*pair, rows.size) for pair in zip(found[width:], key.dates, strict=False)]
+        if key.filter and key.filtered:
+            is_wanted, is_respelled = passing(found[-1], key.filter, key.filtered, rows.size)
+            # The join loses a row whose type is respelled, as it does one whose key is.
+            is_respelled = is_respelled if owners is None else is_respelled[owners]
+            keys = keys._replace(spellings=keys.spellings + is_respelled * RESPELLED_TYPE)
+        if owners is not None:
+            times = [own[owners] for own in times]
+        is_kept = keys.values != 0
+        if is_wanted is not None:
+            is_kept &= is_wanted if owners is None else is_wanted[owners]
+        if len(times) == 1:  # A child's row with no date refers to no version.
+            is_kept &= times[0] != NO_TIME
+        total = rows.size if is_wanted is None else int(np.count_nonzero(is_wanted))
+        filled = np.count_nonzero(is_kept) if owners is None else len(np.unique(owners[is_kept]))
+        refused = sum(
+            int(np.count_nonzero(own & is_kept)) for _, _, own in parts if own is not None
+        )
+        types = tuple(
+            _types_of(rows, names[column.name], cells)
+            for column, cells in zip(key.used, found, strict=True)
+        )
+        ones = np.broadcast_to(np.int64(1), len(is_kept))
+        tally = KeyTally(*keys, ones, tuple(times), total, total - int(filled), refused, types)
+        return (tally if is_kept.all() else tally.at(is_kept)).grouped()
+
+    def hashed(self, cells: KeyCells, *, twins_apart: bool = False) -> Hashed:
+        """The hashes of each of `cells.texts`. `twins_apart` is as in `Key`."""
+        trimmed = cells.trimmed
+        found = self._hasher.cells(packed(trimmed))
+        values, spellings = found.values, spelling_codes(found.tags, found.traits)
+        placeholders = placeholders_among(values, self._placeholders)
+        if twins_apart:
+            exact = text_digests(cells.texts) * (values != 0)
+            return Hashed(exact, irregular_codes(text_digests(cells.written)), placeholders)
+        if (is_padded := lengths_of(trimmed) != lengths_of(cells.texts)).any():
+            spellings[is_padded] = irregular_codes(text_digests(cells.texts)[is_padded])
+        if self._keeps_integers and len(at := (found.traits & INTEGER).nonzero()[0]):
+            at = at[values[at] == integer_hashes(found.integers[at], 0)]  # `007` is not 7.
+            values[at] = found.integers[at].view(np.uint64) ^ _SIGN
+        return Hashed(values, spellings, placeholders)
+
+    def _column(
+        self, found: Found, column: KeyColumn, twins_apart: bool
+    ) -> tuple[Hashed, Counts | None, Mask | None]:
+        """Each key of a column, the row that it is in, and whether a cast fails on it."""
+        if self._keeps_integers and not (column.steps or twins_apart):
+            kind, numbers = as_numbers(found.cells) or (None, None)
+            if numbers is not None and kind == INTEGERS:
+                marks = (numbers == 0).view(np.uint8) + (numbers == -1).view(np.uint8) * np.uint8(2)
+                plain = np.zeros(len(numbers), np.uint16)
+                return Hashed(numbers.view(np.uint64) ^ _SIGN, plain, marks), found.owners, None
+        cells = key_cells(found, column.steps)
+        refused = np.isin(cells.codes, cells.refused) if len(cells.refused) else None
+        return self.hashed(cells, twins_apart=twins_apart).at(cells.codes), cells.owners, refused
+
+
+def passing(found: Found, only: Filter, column: KeyColumn, size: int) -> tuple[Mask, Mask]:
+    """Mark the rows that a filter means, and those that its SQL misses by their spelling."""
+    cells, wanted = key_cells(found, column.steps), filter_text(only.value, column.steps)
+    texts = pa.concat_arrays([cells.texts, text_array([wanted])])
+    values, spelled = (
+        Hasher().values(packed(pc.utf8_trim_whitespace(texts)))[0],
+        text_digests(texts),
+    )
+    is_meant, is_equal = (own[:-1] == own[-1] for own in (values, spelled))
+    marks = (own[cells.codes] for own in (is_meant, is_meant & ~is_equal))
+    meant, missed = (spread(own, cells.owners, size, 0) for own in marks)
+    return meant, missed
+
+
+def _times(found: Found, column: KeyColumn, size: int) -> Counts:
+    cells = key_cells(found, column.steps)
+    times: Counts = spread(cells.times(), cells.owners, size, NO_TIME)
+    return times
+
+
+def _by_row(
+    keys: Hashed, owners: Counts | None, refused: Mask | None, size: int
+) -> tuple[Hashed, None, Mask | None]:
+    """One column of a key of several, with an item for each row."""
+    keys = Hashed(*(spread(array, owners, size, 0) for array in keys))
+    return keys, None, None if refused is None else spread(refused, owners, size, 0)
+
+
+def spread(items: np.ndarray, owners: Counts | None, size: int, blank: int) -> Any:
+    """An item for each row, given the row of each where some rows have none."""
+    if owners is None:
+        return items
+    if (np.diff(owners) == 0).any():
+        raise InvalidInput("A key of several columns, a date or a filter, cannot be in a list.")
+    spread = np.full(size, blank, items.dtype)
+    spread[owners] = items
+    return spread
+
+
+def text_digests(texts: Any) -> Hashes:
+    """The hash of each text exactly as it is, or 0 if it is empty."""
+    cells = packed(texts)
+    found: Hashes = digests(cells.data, cells.starts, cells.stops, 0) * (cells.lengths > 0)
+    return found
+
+
+def _types_of(rows: Rows, name: str, found: Found) -> frozenset[str]:
+    """The key types of a column. A nested one has that of its Arrow array."""
+    if name in rows.types:
+        return rows.types[name]
+    return frozenset({key_type(family_of(arrow_name(found.cells.type)))} - {""})

@@ -1,0 +1,55 @@
+"""The counts of one link under its terms, whether from its files, its database or the index."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from joinable_index.serialisation import Serialisable, sparse
+
+Problem = Literal[
+    "orphans", "duplicate-parents", "duplicate-children", "empty", "respelled", "retyped", "missing"
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Figures(Serialisable):
+    """What a join on a link's terms does to the child's rows."""
+
+    # The child's rows that its filter means, and those with no key, no date or a placeholder.
+    rows: int = 0
+    empty_rows: int = 0
+    # The keys in the other rows, of which a list may have several, and how many of them differ.
+    keys: int = 0
+    values: int = 0
+    # How many of the `keys` and of the `values` find no parent.
+    lost_keys: int = 0
+    orphans: int = 0
+    # How many of those would find one if they were compared as the index compares values.
+    respelled_keys: int = 0
+    respelled_values: int = 0
+    # The keys on which a cast fails.
+    refused_keys: int = 0
+    # The parent's rows with a key. Each of the child's values, at each of its dates, adds to
+    # `duplicates` the rows that it finds beyond the first. `idle_duplicates` no child finds.
+    parent_rows: int = 0
+    duplicates: int = 0
+    idle_duplicates: int = 0
+    # The key types that each of `Key.used` has now. None are given where they are not known.
+    child_types: tuple[tuple[str, ...], ...] = ()
+    parent_types: tuple[tuple[str, ...], ...] = ()
+    # The orphans that could be placeholders, and that the terms do not list.
+    placeholders: tuple[str, ...] = sparse(())
+    # Whether values were counted, and not estimated; and the same for rows.
+    is_exact: bool = True
+    rows_exact: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Obstacle(Serialisable):
+    """Why a link has no figures.
+
+    With a `problem` it is broken, and `cause` is a sentence. With none it is unchecked, and `cause`
+    is a clause that follows "since".
+    """
+
+    cause: str
+    problem: Problem | None = None
