@@ -1,6 +1,7 @@
 """`Index.index` and `Client.publish`: the commands of those names, for a program."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,8 @@ def load(
     selection = Selection.of(schemas, tables, exclude_tables, views)._replace(scan=scan)
     dialect = replace(Dialect(**reading), selection=selection)
     rules, report = Rules(Path(root) if root else None, dialect, ttl, prune, force, jobs), Report()
-    with Load(sources, rules) as job:
+    existing = (lambda: nullcontext(manifest)) if store and not dry_run else None
+    with Load(sources, rules, existing=existing) as job:
         if dry_run:
             return Report(statements=list(planned(job)))
         writes = job.writes(manifest, target.flush, report, store.definition if store else None)

@@ -21,7 +21,8 @@ def index(
     paths: Sources, place: Place, creation: Creation, reading: Reading, loading: Loading
 ) -> None:
     """Read new and changed tables into the index, creating it if there is none."""
-    load(paths, reading, loading, partial(_index_at, place, creation), "Indexed")
+    destination = partial(_index_at, place, creation)
+    load(paths, reading, loading, destination, "Indexed", partial(_manifest_at, place))
 
 
 @contextmanager
@@ -32,3 +33,11 @@ def _index_at(place: Place, creation: Creation) -> Iterator[tuple["BaseIndex", "
         yield opened, IndexManifest(opened.store)
         with terminal.console(stderr=True).status("Balancing and saving the index"):
             opened.close()
+
+
+@contextmanager
+def _manifest_at(place: Place) -> Iterator["Manifest"]:
+    from joinable_ingest.sync.index_manifest import IndexManifest
+
+    with place.open() as opened:
+        yield IndexManifest(opened.store)

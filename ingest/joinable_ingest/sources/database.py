@@ -6,6 +6,8 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId
+from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Selection, matches
 from joinable_ingest.sources.relations import Field, ForeignKey, Relation
 from joinable_ingest.sources.source import Source
@@ -45,7 +47,7 @@ class Database(Source):
         # The statements that read rows, and the cells that came back, since `take_traffic`.
         self._sent, self._cells = list[str](), 0
         self._connection: Any = None
-        self._has_listed_all = False
+        self._has_listed_all = self._lacks_named = False
         self._outage: InvalidInput | None = None
 
     @abstractmethod
@@ -117,7 +119,7 @@ class Database(Source):
 
     def list_tables(self) -> list[Relation]:
         """The tables that were asked for."""
-        self._has_listed_all, self._outage = False, None
+        self._has_listed_all, self._lacks_named, self._outage = False, False, None
         if self._connection:  # The server may have ended it while a watch slept.
             with suppress(InvalidInput), self.transaction():
                 pass
@@ -137,6 +139,12 @@ class Database(Source):
     def is_gone(self, address: str) -> bool:
         is_ours = self._has_listed_all and address.startswith(f"{self.prefix}/")
         return is_ours and address not in self.listed
+
+    def absence_of(self, address: str) -> Absence | None:
+        if not self._lacks_named or not address.startswith(f"{self.prefix}/"):
+            return None
+        names = address.removeprefix(f"{self.prefix}/"), TableId.of(address).name
+        return Absence("gone") if self.url.table in names else None
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
@@ -176,5 +184,6 @@ class Database(Source):
         table = self.url.table
         found = [one for one in relations if self.id_of(one) == f"{self.prefix}/{table}"]
         if not (found := found or [one for one in relations if one.name == table]):
+            self._lacks_named = True
             raise InvalidInput(f"It has no table {table!r:.200}. Check the name and its case.")
         return found

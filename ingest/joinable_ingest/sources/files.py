@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
+from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.table import Table, Unreadable
 from joinable_ingest.formats.delimited import read_value_list
@@ -65,6 +66,15 @@ class LocalSource(Source):
         except OSError:
             return False
         return is_deleted(Path(address))
+
+    def absence_of(self, address: str) -> Absence | None:
+        path = Path(address)
+        if path == _absolute(self.path):
+            return Absence("gone") if not os.path.lexists(path) and is_deleted(path) else None
+        is_below = path.is_relative_to(os.path.realpath(self.path)) and not _is_closed(self.path)
+        if is_below and _is_closed(path if address.endswith("/") else path.parent):
+            return Absence("unreadable", "Its folder is closed to this user.")
+        return None
 
 
 class LocalFile(File):
@@ -162,6 +172,14 @@ def table_name(file: Location, root: Location | None = None) -> str:
 def _absolute(file: Path) -> Path:
     """One spelling for a file however its folder is reached. A linked file keeps its own name."""
     return Path(os.path.realpath(file.parent), file.name)
+
+
+def _is_closed(folder: Path) -> bool:
+    try:
+        os.scandir(folder).close()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from joinable_index.errors import InvalidInput
+from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.table import Table, Unreadable
 from joinable_ingest.sources.disk import Stamp
@@ -77,6 +78,13 @@ class Source(ABC):
     def is_gone(self, address: str) -> bool:
         """Whether an item that was here is surely deleted. False wherever there is doubt."""
         return False
+
+    def absence_of(self, address: str) -> Absence | None:
+        """Why an item is lacking, where that is known but is no ground for pruning it.
+
+        That goes for the one file or table that the source names, and for a closed folder's.
+        """
+        return None
 
     def close(self) -> None:  # noqa: B027 (Not every source holds a connection.)
         """Let go of any connection."""

@@ -2,12 +2,14 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import TypeVar
 
-from joinable_index.store import Store
+from joinable_index.store import Store, absences
+from joinable_index.store.absences import Absence
+from joinable_index.store.entries import Entry
 from joinable_ingest.sync.manifest import Manifest
 
 T = TypeVar("T")
@@ -22,11 +24,22 @@ class IndexManifest(Manifest):
         self._home = store.shards[0]
 
     def absent(self, ids: Collection[str]) -> set[str]:
-        homes = defaultdict(list)
-        for id in ids:
-            homes[self._index.shard_of(id)].append(id)
-        found = (entry for shard, own in homes.items() for entry in shard.entries(own))
-        return set(ids) - {entry.id for entry in found if entry.serial}
+        return set(ids) - {entry.id for entry in self._columns(ids) if entry.serial}
+
+    def last_written(self, ids: Collection[str]) -> dict[str, int]:
+        tables = {entry.labels.table for entry in self._columns(ids)}
+        return absences.tables_written(self._index, list(filter(None, tables)))
+
+    def absences(self) -> dict[str, Absence]:
+        """The marks that hold. The others are removed."""
+        marks = absences.stored_absences(self._index)
+        written = absences.tables_written(self._index, list(marks))
+        held = {table: mark for table, mark in marks.items() if mark.holds(written.get(table))}
+        self.record_absences(dict.fromkeys(marks.keys() - held.keys()))
+        return held
+
+    def record_absences(self, changes: Mapping[str, Absence | None]) -> None:
+        absences.record_absences(self._index, changes)
 
     def unrecorded(
         self, name: str, current: Collection[str], owns: Callable[[str], bool] | None = None
@@ -34,6 +47,12 @@ class IndexManifest(Manifest):
         """An import brings columns and no entries. Their labels tell which table they are of."""
         ids = chain(self._starting(f"{name}#"), self._starting(f"{name}/"))
         return [id for id in ids if id not in current and self._is_of(id, name, owns)]
+
+    def _columns(self, ids: Collection[str]) -> Iterator[Entry]:
+        homes = defaultdict(list)
+        for id in ids:
+            homes[self._index.shard_of(id)].append(id)
+        return (entry for shard, own in homes.items() for entry in shard.entries(own))
 
     def _is_of(self, id: str, name: str, owns: Callable[[str], bool] | None) -> bool:
         labels = [entry.labels for entry in self._index.shard_of(id).entries([id])]

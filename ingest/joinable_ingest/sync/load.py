@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from typing import Any, Self
 
 from joinable_index.definition import Definition
-from joinable_index.errors import InvalidInput
+from joinable_index.errors import InvalidInput, JoinableError
 from joinable_ingest.cleaning.dialect import matches
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.files import LocalSource, Location
@@ -18,9 +20,15 @@ from joinable_ingest.sync.report import Report
 from joinable_ingest.sync.sync import Rules, Sync
 from joinable_ingest.writes import Write
 
+# Opens the manifest of an index without creating one.
+Existing = Callable[[], AbstractContextManager[Manifest]]
+
 
 class Load:
-    """Making one lists the sources, so that a mistyped one fails before an index is created."""
+    """Making one lists the sources, so that a mistyped one fails before an index is created.
+
+    Sources that fail so may have lost their last table, which is then marked in `existing`.
+    """
 
     def __init__(
         self,
@@ -28,17 +36,21 @@ class Load:
         rules: Rules,
         *,
         may_be_empty: bool = False,
+        existing: Existing | None = None,
     ) -> None:
         self.rules = rules
         self.sources = [_source_of(one, rules) for one in locations]
         self.databases = [source for source in self.sources if isinstance(source, Database)]
         items, unreadable = list_all(self.sources)
-        self.everything = Round(items, {item.address for item in items}, unreadable)
+        addresses = {item.address for item in items}
+        self.everything = Round(items, addresses, addresses, unreadable)
         try:
             self._check(may_be_empty)
             self._check_scan()
         except InvalidInput:
-            self.close()
+            with self:
+                if existing:
+                    self._mark_absent(existing)
             raise
 
     @property
@@ -58,9 +70,9 @@ class Load:
         work = work or self.everything
         report.skipped += work.unreadable
         report.unread_views += sum(database.unread_views for database in self.databases)
-        sync = Sync(manifest, flush, self.rules, report, definition)
-        yield from sync.updates(work.changed, on_item)
-        yield from sync.removals(self.sources, work.present)
+        sync = Sync(self.sources, manifest, flush, self.rules, report, definition)
+        yield from sync.updates(work.changed, work.listed, on_item)
+        yield from sync.removals(work.present)
 
     def close(self) -> None:
         for source in self.sources:
@@ -72,8 +84,14 @@ class Load:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _mark_absent(self, existing: Existing) -> None:
+        """The error that the sources gave matters more than any that the index gives here."""
+        with suppress(JoinableError), existing() as manifest:
+            rules = replace(self.rules, prune=False)  # So there is nothing to write.
+            list(Sync(self.sources, manifest, lambda: None, rules, Report()).removals(()))
+
     def _check(self, may_be_empty: bool) -> None:
-        items, _, unreadable = self.everything
+        items, unreadable = self.everything.changed, self.everything.unreadable
         paths = [source.path for source in self.sources if isinstance(source, LocalSource)]
         if self.is_remote and unreadable and not items:
             raise unreadable[0]

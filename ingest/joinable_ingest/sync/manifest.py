@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Self
 
 from joinable_index.errors import Mismatch
+from joinable_index.store.absences import Absence
 from joinable_ingest.sources.disk import Stamp
 
 FORMAT = 1
@@ -75,6 +76,17 @@ class Manifest(ABC):
         `owns` says which of the tables below its name are its own; otherwise all are.
         """
         return []
+
+    def last_written(self, ids: Collection[str]) -> dict[str, int]:
+        """When each table of these columns was last written, if it is known to be in the index."""
+        return {}
+
+    def absences(self) -> dict[str, Absence]:
+        """The marks on tables. A topic has no message for them."""
+        return {}
+
+    def record_absences(self, changes: Mapping[str, Absence | None]) -> None:  # noqa: B027
+        """Store marks. None removes one."""
 
     @abstractmethod
     def _load(self) -> dict[bytes, bytes]: ...

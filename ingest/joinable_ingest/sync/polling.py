@@ -11,9 +11,13 @@ _LOOKS_BEFORE_RETRY = 10
 
 
 class Round(NamedTuple):
-    """`present` has addresses, also of files that vanished just now: an editor may be at work."""
+    """`listed` has every item's address.
+
+    `present` also has those of files that vanished just now: an editor may be at work.
+    """
 
     changed: list[Item]
+    listed: set[str]
     present: set[str]
     unreadable: list[Unreadable]
 
@@ -62,4 +66,4 @@ class Poller:
         closed = {str(error.path) for error in errors}
         due = self._afresh or changed or gone or closed != self._closed
         self._seen, self._closed, self._afresh = now, closed, False
-        return Round(changed, present, unreadable) if due else None
+        return Round(changed, set(now), present, unreadable) if due else None

@@ -59,7 +59,6 @@ class Reader(NamedTuple):
     Where the dialect has an index's definition, writes have signatures in place of values.
     """
 
-    root: Path | None
     dialect: Dialect
     ttl: float | None
 
@@ -72,8 +71,8 @@ class Reader(NamedTuple):
     def request(self, files: list[Item]) -> bytes:
         *rules, selection, (definition, _), _ = _dialect_fields(self.dialect)
         stored = definition and definition.to_json()
-        settings = str(self.root or "."), rules, selection[:-1], stored  # A file has no scan.
-        return marshal.dumps((*settings, [str(file.label) for file in files]))
+        settings = rules, selection[:-1], stored  # A file has no scan.
+        return marshal.dumps((*settings, [(str(file.label), file.name) for file in files]))
 
     def outcomes(self, reply: bytes) -> list[Outcome]:
         return [
@@ -97,12 +96,16 @@ class Reader(NamedTuple):
 
 
 def _reply(request: bytes) -> bytes:
-    root, rules, selection, stored, files = marshal.loads(request)
+    rules, selection, stored, files = marshal.loads(request)
     definition = stored and Definition.from_json(stored)
     dialect = replace(
         Dialect(*rules), selection=Selection(*selection), signing=Signing(definition, 1)
     )
-    reader = Reader(Path(root), dialect, None)
+    reader = Reader(dialect, None)
+
+    def read(path: str, name: str) -> Outcome:
+        (file := LocalFile(Path(path), None)).name = name
+        return reader.read(file)
 
     def plain(write: Write) -> object:
         values: Any = write.values
@@ -120,7 +123,7 @@ def _reply(request: bytes) -> bytes:
             (str(outcome.path), outcome.reason)
             if isinstance(outcome, Unreadable)
             else [(*head, list(map(plain, writes))) for *head, writes in outcome]
-            for outcome in (reader.read(LocalFile(Path(file), root)) for file in files)
+            for outcome in (read(*file) for file in files)
         ]
     )
 

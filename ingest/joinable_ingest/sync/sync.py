@@ -6,6 +6,9 @@ For each item (a file, a dataset or a database's table), in an order that may be
    and the item will be read again whatever it holds by then.
 2. Write its columns, and delete those that it lost.
 3. Once those writes are confirmed, record the entry with its digest.
+
+An item that is gone or cannot be read loses its digest before its tables are marked, so that even
+the same bytes are read again, which takes the marks away.
 """
 
 import os
@@ -20,10 +23,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from joinable_index.definition import Definition
+from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Signing, cores
 from joinable_ingest.sources.disk import mount_of
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sync.manifest import Entry, Manifest
+from joinable_ingest.sync.marks import Marks, storable
+from joinable_ingest.sync.names import keep_names
 from joinable_ingest.sync.pool import REMOTE_THREADS, read_all
 from joinable_ingest.sync.reader import Outcome, Reader
 from joinable_ingest.sync.report import Report
@@ -64,6 +70,7 @@ class Sync:
 
     def __init__(
         self,
+        sources: Sequence[Source],
         manifest: Manifest,
         flush: Callable[[], None],
         rules: Rules,
@@ -71,15 +78,21 @@ class Sync:
         definition: Definition | None = None,
     ) -> None:
         self._manifest, self._flush, self._rules, self._report = manifest, flush, rules, report
-        self._definition = definition
+        self._sources, self._definition = sources, definition
         self._recipe = rules.recipe()
         self._entries = manifest.entries()
+        self._marks = Marks(manifest)
+        self._names: dict[str, str] = {}  # Of this pass's items, by their addresses.
         self._unconfirmed: dict[str, Entry | None] = {}
         self._confirmed_at = time.monotonic()
         self._mount_of = cache(mount_of)
 
-    def updates(self, items: Sequence[Item], on_item: Callable[[Item], None]) -> Iterator[Write]:
+    def updates(
+        self, items: Sequence[Item], listed: Container[str], on_item: Callable[[Item], None]
+    ) -> Iterator[Write]:
         """The writes of new and changed items. `on_item` hears of each that is done."""
+        self._report.warnings += keep_names(items, listed, self._entries, self._marks.is_gone)
+        self._names = {item.address: item.name for item in items}
         known = [entry for item in items if (entry := self._entries.get(item.name))]
         absent = self._manifest.absent([id for entry in known for id in entry.ids])
         standing = {
@@ -93,12 +106,14 @@ class Sync:
                 self._report.unchanged_files += 1
                 if (entry := replace(entry, ids=old.ids)) != old:
                     self._unconfirmed[item.name] = entry
+                if self._rules.prune:
+                    self._marks.prune(item.name)
                 on_item(item)
             else:
                 due.append(_Due(item, entry))
         rules, named = self._rules, {item.name for item in items}
         dialect = replace(rules.dialect, signing=Signing(self._definition, rules.jobs))
-        reader = Reader(rules.root, dialect, rules.ttl)
+        reader = Reader(dialect, rules.ttl)
         with closing(
             read_all(reader, [one.item for one in due], rules.jobs or cores())
         ) as outcomes:
@@ -116,17 +131,26 @@ class Sync:
                     self._confirm()
         self._confirm()
 
-    def removals(self, sources: Sequence[Source], present: Container[str]) -> Iterator[Write]:
-        """The deletes for the items that are surely gone from these sources."""
+    def removals(self, present: Container[str]) -> Iterator[Write]:
+        """Mark the items that have left the sources, or give their deletes where those prune."""
         for name, entry in list(self._entries.items()):
-            if entry.path not in present and any(one.is_gone(entry.path) for one in sources):
+            if (own := self._names.get(entry.path, name)) != name:
+                self._report.warnings.append((name, reason := f"Its file is indexed as {own}."))
+                yield from self._prune(name, entry, reason)
+            elif entry.path in present:
+                continue
+            elif any(source.is_gone(entry.path) for source in self._sources):
                 yield from self._prune(name, entry)
+            elif absence := self._absence_of(entry):
+                self._mark(name, entry, absence)
         self._confirm()
 
-    def _prune(self, name: str, entry: Entry) -> Iterator[Write]:
+    def _prune(self, name: str, entry: Entry, reason: str = "") -> Iterator[Write]:
         if not self._rules.prune:
             self._report.unpruned_files += 1
-        elif entry.mount and not os.path.ismount(entry.mount) and not self._rules.force:
+            if _is_mounted(entry):
+                self._mark(name, entry, Absence("gone", reason))
+        elif not _is_mounted(entry) and not self._rules.force:
             warning = f"Kept, as the disk at {entry.mount} is not mounted. --force prunes it."
             self._report.warnings.append((name, warning))
         else:
@@ -137,8 +161,28 @@ class Sync:
     def _remove(self, name: str, entry: Entry) -> Iterator[Write]:
         self._manifest.record({name: replace(entry, digest=None)})
         yield from (Write(id, None, "delete") for id in entry.ids)
+        self._marks.forget(name)
         self._unconfirmed[name] = None
         del self._entries[name]
+
+    def _absence_of(self, entry: Entry) -> Absence | None:
+        found = next(filter(None, (one.absence_of(entry.path) for one in self._sources)), None)
+        return found if found and _is_mounted(entry) else None
+
+    def _mark(self, name: str, entry: Entry, absence: Absence) -> None:
+        if entry.digest:
+            self._entries[name] = replace(entry, digest=None)
+            self._manifest.record({name: self._entries[name]})
+        self._marks.mark(name, entry.ids, absence)
+
+    def _mark_unread(self, due: _Due, error: Unreadable) -> None:
+        (item, new), unreadable = due, Absence("unreadable", storable(error.reason))
+        if not (old := self._entries.get(item.name)):
+            # A path with no digest may be a missing folder, whose files are not its tables.
+            ids = self._lost(item, new, {}) if new.digest or "://" in new.path else []
+            self._marks.mark(item.name, ids, unreadable)
+        elif old.path == new.path or not os.path.lexists(old.path):  # Else it is a namesake.
+            self._mark(item.name, old, self._absence_of(old) or unreadable)
 
     def _as_they_are(self, items: Sequence[Item], standing: dict[Item, Entry]) -> Iterator[Entry]:
         """Each item's entry. Its digest is taken only where its stamp does not vouch for it."""
@@ -165,10 +209,11 @@ class Sync:
     def _take(self, due: _Due, tables: Outcome, named: Container[str]) -> Iterator[Write]:
         if isinstance(tables, Unreadable):
             self._report.skipped.append(tables)
+            self._mark_unread(due, tables)
             return
         item, new = due
         ids = dict.fromkeys(write.id for table in tables for write in table.writes)
-        lost = self._lost(item, new, ids)
+        lost = unwritten = self._lost(item, new, ids)
         # The tables of a database file that were not read keep what they had.
         if unread := tuple(f"{table.name}#" for table in tables if table.unread is not None):
             ids |= dict.fromkeys(id for id in lost if id.startswith(unread))
@@ -178,6 +223,7 @@ class Sync:
         if failed or item.has_changed():  # What was read may not be what was digested.
             new = replace(new, digest=None)
         self._manifest.record({item.name: Entry(new.path, new.mount, [*ids, *lost])})
+        self._marks.update(item.name, unwritten, tables, prune=self._rules.prune)
         for table in tables:
             if table.unread is None:
                 self._report.count(table)
@@ -211,7 +257,12 @@ class Sync:
 
     def _confirm(self) -> None:
         self._flush()
+        self._marks.save()
         self._manifest.record(self._unconfirmed)
         self._entries.update({name: entry for name, entry in self._unconfirmed.items() if entry})
         self._unconfirmed = {}
         self._confirmed_at = time.monotonic()
+
+
+def _is_mounted(entry: Entry) -> bool:
+    return not entry.mount or os.path.ismount(entry.mount)

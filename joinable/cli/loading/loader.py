@@ -17,7 +17,7 @@ from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import Location
 from joinable_ingest.sources.source import Item
-from joinable_ingest.sync.load import Load
+from joinable_ingest.sync.load import Existing, Load
 from joinable_ingest.sync.manifest import Manifest
 from joinable_ingest.sync.polling import Round
 from joinable_ingest.sync.reader import ReadTable
@@ -37,11 +37,14 @@ class Loader:
         *,
         list_name: str | None = None,
         may_be_empty: bool = False,
+        existing: Existing | None = None,
     ) -> None:
         given = list(locations)
         named = [one for one in given if str(one) != STANDARD_INPUT]
         self._list_name = _checked_list_name(list_name) if named != given else None
-        self.load = Load(named, rules, may_be_empty=may_be_empty or named != given)
+        self.load = Load(
+            named, rules, may_be_empty=may_be_empty or named != given, existing=existing
+        )
 
     def run(
         self,

@@ -14,10 +14,16 @@ from joinable_ingest.sync.allocator import reuse_freed_memory
 
 if TYPE_CHECKING:
     from joinable.cli.loading.watch import Destination
+    from joinable_ingest.sync.load import Existing
 
 
 def load(
-    paths: list[str], reading: Reading, loading: Loading, destination: "Destination", verb: str
+    paths: list[str],
+    reading: Reading,
+    loading: Loading,
+    destination: "Destination",
+    verb: str,
+    existing: "Existing | None" = None,
 ) -> None:
     reuse_freed_memory()
     from joinable.cli.loading.loader import STANDARD_INPUT, Loader
@@ -27,7 +33,13 @@ def load(
 
     dialect = replace(reading.dialect(), selection=loading.selection())
     rules = Rules(reading.root, dialect, loading.ttl, loading.prune, loading.force, loading.jobs)
-    loader = Loader(paths, rules, list_name=loading.list_name, may_be_empty=loading.watch)
+    loader = Loader(
+        paths,
+        rules,
+        list_name=loading.list_name,
+        may_be_empty=loading.watch,
+        existing=None if loading.dry_run else existing,
+    )
     with loader.load:
         if loading.dry_run:
             show_statements(planned(loader.load))

@@ -7,16 +7,18 @@ and no writer has to say what it changed.
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from xxhash import xxh3_64_intdigest
 
 from joinable_index.arrays import NO_HASHES, Counts, Hashes, Mask, contained, mix, without
 from joinable_index.decisions import Decision, Ends
 from joinable_index.store import Store, keys
+from joinable_index.store.absences import Absence, stored_absences, tables_written
 from joinable_index.store.changes import now_ms
 from joinable_index.store.names import UNIQUE
 from joinable_index.store.profiles import profile_table
@@ -38,24 +40,39 @@ class Listed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """`columns` has each table's by their marks. An outline never changes."""
+    """`columns` has each table's by their marks. An outline never changes.
+
+    `absent` has the tables that are gone, unreadable or empty. Those of them that have lost their
+    columns are in neither `columns` nor `stamps`.
+    """
 
     columns: dict[str, dict[int, Listed]] = field(default_factory=dict)
     stamps: dict[str, int] = field(default_factory=dict)
     decisions: dict[Ends, Decision] = field(default_factory=dict)
+    absent: Mapping[str, Absence] = field(default_factory=dict)
     short_names: dict[str, str] = field(default_factory=dict)  # A memo.
 
     def names_in(self, table: str) -> list[str]:
         return [column.name for column in self.columns.get(table, {}).values()]
 
     def stamp_of(self, tables: Iterable[str]) -> int:
-        return sum([self.stamps.get(table, 0) for table in tables]) % 2**64
+        """A number that changes with these tables' columns, and with their absence."""
+        stamps = self._stamps_with_absences if self.absent else self.stamps
+        return sum([stamps.get(table, 0) for table in tables]) % 2**64
+
+    @cached_property
+    def _stamps_with_absences(self) -> dict[str, int]:
+        return self.stamps | {
+            table: self.stamps.get(table, 0)
+            + xxh3_64_intdigest(ascii((table, one.kind, one.reason)).encode())
+            for table, one in self.absent.items()
+        }
 
 
 def outline_of(store: Store) -> Outline:
     """The outline of the index as it is now.
 
-    It is the very same object while no table or decision has changed.
+    It is the very same object while no table, absence or decision has changed.
     """
     return store.companion(_Outlines).current()
 
@@ -82,19 +99,25 @@ class _Outlines:
 
     def __init__(self, store: Store) -> None:
         self._store, self._lock = store, threading.Lock()
-        self._seen = [_Seen([None] * 3)] * len(store.shards)
+        self._seen = [_Seen([None] * 4)] * len(store.shards)
         self._outline, self._listed = Outline(), dict[int, Listed]()
+        self._absences_sign: bytes | None = None
+        self._absences: dict[str, Absence] = {}  # As stored, whether they hold or not.
+        self._written: dict[str, int] = {}  # When each of their tables was last written.
 
     def current(self) -> Outline:
         with self._lock:
-            read = self._store.each(self._read)
-            if any(now is not seen for (now, _), seen in zip(read, self._seen, strict=True)):
-                self._advance([now for now, _ in read], [added for _, added in read])
-            return self._outline
+            while True:
+                read, sign = self._store.each(self._read), self._absences_sign
+                if any(now is not seen for (now, _), seen in zip(read, self._seen, strict=True)):
+                    self._advance([now for now, _ in read], [added for _, added in read])
+                # An absence that ended meanwhile may stand for columns that were not yet seen.
+                if sign == self._absences_sign:
+                    return self._outline
 
     def _read(self, shard: Shard) -> tuple[_Seen, dict[int, Listed]]:
         seen = self._seen[shard.number]
-        signs = shard.state_fields("fingerprint", "manifest", keys.DECISIONS)
+        signs = shard.state_fields("fingerprint", "manifest", keys.DECISIONS, keys.ABSENCES)
         if signs[0] and signs == seen.signs and now_ms() < seen.expires_ms:
             return seen, {}
         marks, expires_ms, added = shard.read(partial(_marks_in, shard.number, seen.marks))
@@ -104,6 +127,14 @@ class _Outlines:
 
     def _advance(self, seen: list[_Seen], added: list[dict[int, Listed]]) -> None:
         old, changed = self._outline, dict[str, dict[int, Listed]]()
+        # Redis is asked before anything here changes, so that a fault leaves no half of a step.
+        [sign] = self._store.shards[0].state_fields(keys.ABSENCES)
+        stored = self._absences if sign == self._absences_sign else stored_absences(self._store)
+        touched = {column.table for new in added for column in new.values()} if stored else ()
+        unsure = [t for t, one in stored.items() if t in touched or one != self._absences.get(t)]
+        self._written |= tables_written(self._store, unsure)
+        self._written = {table: self._written.get(table, 0) for table in stored}
+        self._absences_sign, self._absences = sign, stored
 
         def columns_of(table: str) -> dict[int, Listed]:
             if table not in changed:
@@ -120,12 +151,17 @@ class _Outlines:
             if now.decisions is not before.decisions:
                 decisions = {one.ends: one for shard in seen for one in shard.decisions}
         self._seen = seen
-        if changed or decisions is not old.decisions:
+        absent = {
+            table: one
+            for table, one in stored.items()
+            if one.holds(self._written[table] if changed.get(table, table in old.columns) else None)
+        }
+        if changed or decisions is not old.decisions or absent != old.absent:
             columns = old.columns | changed
             stamps = old.stamps | {table: sum(own) % 2**64 for table, own in changed.items()}
             for table in (table for table, own in changed.items() if not own):
                 del columns[table], stamps[table]
-            self._outline = Outline(columns, stamps, decisions)
+            self._outline = Outline(columns, stamps, decisions, absent)
 
 
 def _marks_in(

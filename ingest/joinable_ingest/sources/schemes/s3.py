@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from pyarrow import fs
 
 from joinable_index.errors import InvalidInput
+from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.table import Unreadable
 from joinable_ingest.sources.aws import Account
@@ -82,6 +83,10 @@ class Bucket(Source):
             if not (folder := folder.folders.get(step)):
                 return True
         return name not in folder.objects if name else dataset_in(folder) is None
+
+    def absence_of(self, address: str) -> Absence | None:
+        """A path is listed as a prefix only where it is no object."""
+        return Absence("gone") if self._listed and address == self.label else None
 
 
 class _Store:
