@@ -204,6 +204,19 @@ def test_a_servers_tables_are_marked_unless_it_cannot_be_listed(postgresql, inde
     assert found() == {"a": "gone", "b": "gone", "c": "empty"}
 
 
+def test_objects_are_marked_whether_named_or_listed(bucket, index):
+    for name in "abc":
+        bucket.put(f"{name}.csv", b"key\ny\n")
+    index.index(bucket.url)
+    for name in "ab":
+        bucket.files.delete_file(f"{bucket.name}/{name}.csv")
+    with pytest.raises(InvalidInput, match="Found no table"):
+        index.index(f"{bucket.url}/a.csv")
+    assert kinds(index) == {f"{bucket.url}/a.csv": "gone"}
+    index.index(bucket.url)
+    assert kinds(index) == {f"{bucket.url}/{name}.csv": "gone" for name in "ab"}
+
+
 def test_watch_marks_and_unmarks(python, shelf, index):
     watcher = python("-m", "joinable", "index", "shelf", "--watch", "--watch-interval", 0.05)
     watcher.wait_for("Indexed 3 columns")
