@@ -23,7 +23,7 @@ class Role(Protocol):
 
     @property
     def last_beat(self) -> float:
-        """When its loop last turned, by `time.monotonic`."""
+        """When it was last known not to be stuck, by `time.monotonic`."""
 
     def run(self, stop: threading.Event) -> None: ...
 

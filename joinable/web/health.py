@@ -41,7 +41,7 @@ class Status:
 
 @probes.get("/livez", response_model=Health, responses={503: {"model": Health}})
 async def livez(backend: Using) -> Response:
-    """Whether every work loop still turns. An outage of Redis or Kafka does not fail this."""
+    """Whether no work loop or consumer is stuck. An outage of Redis or Kafka does not fail this."""
     since = time.monotonic() - STUCK_SECONDS
     return _health([name for name, role in backend.roles.items() if role.last_beat < since])
 

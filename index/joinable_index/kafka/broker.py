@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import (
     KafkaError,
     MessageSizeTooLargeError,
@@ -138,20 +138,6 @@ class Broker:
             "fetch_max_wait_ms": 200,
         }
         return self._client(KafkaConsumer, **{**defaults, **settings})
-
-    def subscribe(self, consumer: Any, names: Sequence[str], listener: Any) -> None:
-        """Join the consumer's group at the next poll. On failure the consumer is closed."""
-        try:
-            with self.reaching(f"read {', '.join(names):.300}"):
-                consumer.subscribe(list(names), listener=listener)
-                # This loads the topic's metadata. A leader that joins without it gives nobody
-                # a partition, and notices only when its metadata has aged.
-                consumer.end_offsets(
-                    [TopicPartition(one, 0) for one in names], 1_000 * self.connect_seconds
-                )
-        except Unavailable:
-            close_consumer(consumer)
-            raise
 
     def create_topics(self, reply_topics: Iterable[str] = ()) -> None:
         """Make the topics that are missing. Those that exist are left as they are."""

@@ -38,7 +38,6 @@ class IngestWorker(Health):
         super().__init__("Ingest", logger)
         self._store = store
         self._broker = broker
-        self._member: Member | None = None
         self._topic_id = ""
         self._writing: tuple[TopicPartition, Batch, Future[None]] | None = None
         self._index_missing = False
@@ -60,7 +59,7 @@ class IngestWorker(Health):
                 logger.warning(warning)
             try:
                 while not stop.is_set():
-                    self.last_beat = time.monotonic()
+                    self.turned_at = time.monotonic()
                     self._guarded_turn(stop)
             finally:
                 self.ready.clear()
@@ -88,9 +87,9 @@ class IngestWorker(Health):
         if self._writing and self._writing[2].done():
             self._settle()
         polled = member.poll()
-        check_due = self.last_beat - self._checked_at >= _CHECK_SECONDS
+        check_due = self.turned_at - self._checked_at >= _CHECK_SECONDS
         if check_due:
-            self._checked_at = self.last_beat
+            self._checked_at = self.turned_at
         elif not member.joined:
             return  # A join that completes between two polls is lost, and starts over.
         # Fetches go by name, so only its id shows that these records are from the same topic.
@@ -110,14 +109,14 @@ class IngestWorker(Health):
         if not polled:
             self._settle()
             # Just after a failure, an empty poll may only mean that the retry has not come yet.
-            if self.last_beat - self.failed_at >= _CHECK_SECONDS:
+            if self.turned_at - self.failed_at >= _CHECK_SECONDS:
                 self.note_health()
 
     def _gather(self, member: Member, records: int, stop: threading.Event) -> None:
         """Rest until the next poll is due, unless the stream is slow or the worker is behind."""
-        seconds, self._polled_at = self.last_beat - self._polled_at, self.last_beat
+        seconds, self._polled_at = self.turned_at - self._polled_at, self.turned_at
         if records >= max(_QUICK_RECORDS, _QUICK_PER_SECOND * seconds) and not member.is_behind:
-            stop.wait(self.last_beat + _GATHERING_SECONDS - time.monotonic())
+            stop.wait(self.turned_at + _GATHERING_SECONDS - time.monotonic())
 
     def _align(self, member: Member) -> None:
         """Go to where the index says each partition stands."""
@@ -165,8 +164,8 @@ class IngestWorker(Health):
         if self._writing and self._member:
             (partition, batch, written), self._writing = self._writing, None
             while not wait([written], _CHECK_SECONDS).done:
-                self.last_beat = time.monotonic()
-            self.last_beat = time.monotonic()
+                self.turned_at = time.monotonic()
+            self.turned_at = time.monotonic()
             written.result()
             self._member.stored[partition] = batch.span.end
             self.note_health()
@@ -194,7 +193,7 @@ class IngestWorker(Health):
         self._abandon()
         member, self._member = self._member, None
         if member:
-            member.close()
+            member.leave()
 
     def _current_topic_id(self) -> str:
         return self._broker.topic_ids(self._admin)[self._broker.domains_topic]

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
+from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
 
-from joinable_index.kafka.broker import POLL_MS, Broker, Record, close_consumer
+from joinable_index.kafka.broker import Broker, Record
+from joinable_index.kafka.groups import OFFSETS_TIMEOUT_MS, GroupConsumer
 
 logger = logging.getLogger(__name__)
-
-_OFFSETS_TIMEOUT_MS = 3_000
 
 
 class Run(NamedTuple):
@@ -30,7 +29,7 @@ class Run(NamedTuple):
             yield Run(start, start := self.end if is_last else some[-1].offset + 1, some)
 
 
-class Member(ConsumerRebalanceListener):  # type: ignore[misc]
+class Member(GroupConsumer):
     """A partition gives nothing until `go_to` has placed it. `is_held` says that some wait for it.
 
     Kafka's own offsets are written for its tools to show, and are never read.
@@ -45,21 +44,21 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         most_records: int = 2**31,
         fetch_bytes: int = 4 * 2**20,
     ) -> None:
-        self.joined, self.is_held = False, True
+        self.is_held = True
         self.stored: dict[Any, int] = {}
         self._cursors: dict[Any, int] = {}
         self._committed: dict[Any, int] = {}
         self._on_revoked = on_revoked
         # Unless `most_records` is given a fetch is taken whole, so no partition is left waiting.
-        self._consumer = broker.consumer(
+        super().__init__(
+            broker,
             group,
+            topics,
             auto_offset_reset="none",
             max_poll_records=most_records,
             max_partition_fetch_bytes=fetch_bytes,
             fetch_max_bytes=2 * fetch_bytes,
-            metadata_max_age_ms=5_000,  # So that added partitions are soon read.
         )
-        broker.subscribe(self._consumer, topics, self)
 
     @property
     def partitions(self) -> list[Any]:
@@ -74,7 +73,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         return False
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self.joined, self.stored = False, {}
+        super().on_partitions_revoked(revoked)
+        self.stored = {}
         for partition in revoked:
             self._on_revoked(partition)
 
@@ -82,7 +82,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition in assigned:
             self._consumer.seek(partition, 0)  # Any position keeps Kafka's own from being used.
         self.hold()
-        self.joined = True
+        super().on_partitions_assigned(assigned)
 
     def hold(self) -> None:
         """Stop reading, and stay in the group."""
@@ -108,7 +108,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def poll(self) -> dict[Any, Run]:
         cursors = self._cursors
         try:
-            polled = self._consumer.poll(POLL_MS)
+            polled = self.fetch()
         except OffsetOutOfRangeError:
             self.hold()
             return {}
@@ -130,8 +130,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         cursors, self.stored[partition] = self._cursors, position
         if cursors.get(partition) == position:
             return 0
-        first = self._consumer.beginning_offsets([partition], _OFFSETS_TIMEOUT_MS)[partition]
-        end = self._consumer.end_offsets([partition], _OFFSETS_TIMEOUT_MS)[partition]
+        first = self._consumer.beginning_offsets([partition], OFFSETS_TIMEOUT_MS)[partition]
+        end = self._consumer.end_offsets([partition], OFFSETS_TIMEOUT_MS)[partition]
         if position > end:
             logger.error(
                 "Partition %d of %s ends at offset %d, but the index has read it to %d: Kafka "
@@ -148,7 +148,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def offsets_at(self, topic: str, timestamp_ms: int) -> dict[int, int]:
         """Each partition's first offset from this time on, or else its end."""
         partitions = [TopicPartition(topic, n) for n in self._consumer.partitions_for_topic(topic)]
-        ends = self._consumer.end_offsets(partitions, _OFFSETS_TIMEOUT_MS)
+        ends = self._consumer.end_offsets(partitions, OFFSETS_TIMEOUT_MS)
         found = self._consumer.offsets_for_times(dict.fromkeys(partitions, timestamp_ms))
         return {at.partition: found[at].offset if found.get(at) else ends[at] for at in partitions}
 
@@ -164,12 +164,12 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.commit_async(_as_offsets(stored), callback=self._on_commit)
         return lags
 
-    def close(self) -> None:
+    def leave(self) -> None:
         with suppress(KafkaError):
             if stored := self._own():
                 self._consumer.commit(_as_offsets(stored), timeout_ms=1_000)
         self.on_partitions_revoked(self.partitions)
-        close_consumer(self._consumer)
+        self.close()
 
     def _position(self, partition: Any, start: int) -> int:
         """The consumer passes over markers and aborted records, which it never returns."""

@@ -12,7 +12,6 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
 
-from kafka import ConsumerRebalanceListener
 from kafka.errors import KafkaError
 
 from joinable_index.errors import (
@@ -25,16 +24,15 @@ from joinable_index.errors import (
 from joinable_index.kafka.broker import (
     CLOSE_SECONDS,
     EXCHANGE_BYTES,
-    POLL_MS,
     TOO_LARGE,
     Broker,
     Headers,
     Record,
     checked_topic,
-    close_consumer,
     close_producer,
     fix_for,
 )
+from joinable_index.kafka.groups import GroupConsumer
 from joinable_index.kafka.messages import encoded, parsed
 from joinable_index.operations import metrics
 from joinable_index.store import Store
@@ -65,22 +63,13 @@ class _Sent(NamedTuple):
     future: Any
 
 
-class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    joined = False
-
-    def on_partitions_revoked(self, revoked: Any) -> None:
-        """Nothing is held for a partition, so nothing is given back."""
-
-    def on_partitions_assigned(self, assigned: Any) -> None:
-        self.joined = True
-
-
 class QueryWorker:
     """Any number may run for one index. Replies go to the replies topic or `reply_topics`."""
 
     def __init__(self, store: Store, broker: Broker, reply_topics: Iterable[str] = ()) -> None:
         self.ready = threading.Event()
-        self.last_beat = time.monotonic()
+        self._turned_at = time.monotonic()
+        self._consumer: GroupConsumer | None = None
         self._store = store
         self._broker = broker
         self._reply_topics = {checked_topic(topic, "reply topic") for topic in reply_topics}
@@ -92,6 +81,12 @@ class QueryWorker:
         self._slow: dict[Future[bytes], float] = {}  # The deadline of each.
         self._durations = metrics.QUERY_DURATION.labels(store.name)
 
+    @property
+    def last_beat(self) -> float:
+        """A loop that turns around a stuck consumer is not alive."""
+        consumer = self._consumer
+        return min(self._turned_at, consumer.stuck_since) if consumer else self._turned_at
+
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set. Raises Unavailable only if Kafka is away at the start."""
         with ExitStack() as stack:
@@ -102,7 +97,7 @@ class QueryWorker:
             stack.callback(self._settle, 0)
             stack.callback(self._drain_slow)
             while not stop.is_set():
-                self.last_beat = time.monotonic()
+                self._turned_at = time.monotonic()
                 try:
                     self._serve(admin, stop)
                 except (Unavailable, KafkaError) as error:
@@ -112,31 +107,33 @@ class QueryWorker:
 
     def _serve(self, admin: Any, stop: threading.Event) -> None:
         """Answer requests until told to stop, or until the queries topic is another one."""
-        topic_id, membership = self._queries_id(admin), _Membership()
+        topic_id = self._queries_id(admin)
         # Offsets are committed by the next poll, so only for requests that were taken up.
-        consumer = self._broker.consumer(
+        consumer = self._consumer = GroupConsumer(
+            self._broker,
             self._broker.group("query", self._store.name),
+            [self._broker.queries_topic],
             enable_auto_commit=True,
             auto_commit_interval_ms=1_000,
         )
-        self._broker.subscribe(consumer, [self._broker.queries_topic], membership)
         try:
             found_id: str | None = topic_id
             checked_at = time.monotonic()
             while not stop.is_set() and found_id in (topic_id, None):
-                self.last_beat = time.monotonic()
-                for records in consumer.poll(POLL_MS).values():
+                self._turned_at = time.monotonic()
+                for records in consumer.fetch().values():
                     for record in records:
                         self._answer(record)
                 self._settle(_IN_FLIGHT_BYTES)
                 self._cancel_expired()
-                if self.last_beat - checked_at >= _CHECK_SECONDS:
+                if self._turned_at - checked_at >= _CHECK_SECONDS:
                     found_id, checked_at = self._queries_id_if_reachable(admin), time.monotonic()
-                if membership.joined and found_id:
+                if consumer.joined and found_id:
                     self.ready.set()
         finally:
             self.ready.clear()
-            close_consumer(consumer, commit=stop.is_set())
+            self._consumer = None
+            consumer.close(commit=stop.is_set())
 
     def _queries_id(self, admin: Any) -> str:
         return self._broker.topic_ids(admin, self._reply_topics)[self._broker.queries_topic]
@@ -151,7 +148,7 @@ class QueryWorker:
             return None
 
     def _answer(self, record: Record) -> None:
-        self.last_beat = started = time.monotonic()
+        self._turned_at = started = time.monotonic()
         headers = dict(record.headers)
         echoed = [] if (echo := headers.get(CORRELATION)) is None else [(CORRELATION, echo)]
         route = _Route(self._broker.replies_topic, None, record.key, echoed)

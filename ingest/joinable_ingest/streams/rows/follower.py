@@ -52,7 +52,6 @@ class Follower(Health):
         self._matchers = list(map(_matcher, self._patterns))
         self._reading = reading or Reading()
         self._registry = Registry(registry_url) if registry_url else None
-        self._member: Member | None = None
         self._tables: dict[str, FollowedTable] = {}
         self._topic_ids: dict[str, str] = {}
         self._checked_at, self._has_warned = 0.0, False
@@ -68,7 +67,7 @@ class Follower(Health):
             with closing(DeadLetters(self._broker)) as self._dead_letters:
                 try:
                     while not stop.is_set():
-                        self.last_beat = time.monotonic()
+                        self.turned_at = time.monotonic()
                         self._guarded_turn(stop)
                 finally:
                     self.ready.clear()
@@ -95,9 +94,9 @@ class Follower(Health):
     def _turn(self, stop: threading.Event) -> None:
         member = self._member
         polled = member.poll() if member else {}
-        is_due = self.last_beat - self._checked_at >= _CHECK_SECONDS
+        is_due = self.turned_at - self._checked_at >= _CHECK_SECONDS
         if is_due:
-            self._checked_at = self.last_beat
+            self._checked_at = self.turned_at
         # Fetches go by name, so only its id shows that records are from the same topic.
         if is_due or polled:
             topics = self._matching() if is_due else list(self._topic_ids)
@@ -186,7 +185,7 @@ class Follower(Health):
     def _leave(self) -> None:
         member, self._member, self._topic_ids = self._member, None, {}
         if member:
-            member.close()
+            member.leave()
 
 
 def _is_plain(pattern: str) -> bool:
