@@ -31,6 +31,7 @@ Kind = Literal["appeared", "broken", "recovered", "removed"]
 logger = logging.getLogger(__name__)
 
 _POLL_MS = 50
+_CHECK_SECONDS = 1.0
 _SEND_SECONDS = 10
 _BATCH_EVENTS = 200
 
@@ -68,6 +69,7 @@ class Announcer:
         self.last_beat = time.monotonic()
         self._watch, self._broker, self._name = watch, broker, index_name
         self._told: dict[Ends, tuple[int, LinkEvent]] = {}  # Each with its offset.
+        self._end = 0  # How far the topic is known to reach.
         self._report: Report | None = None
         self._failing = metrics.LINK_EVENTS_FAILING.labels(index_name)
         for kind in get_args(Kind):
@@ -94,17 +96,30 @@ class Announcer:
                 stop.wait(1)
 
     def _turns(self) -> Iterator[None]:
-        partition = TopicPartition(self._broker.create_relationships_topic(), 0)
+        """Ends when the topic is no longer the one that was read, so that it is read afresh."""
+        topic = self._broker.create_relationships_topic()
+        partition = TopicPartition(topic, 0)
         with ExitStack() as stack:
+            admin = stack.enter_context(self._broker.admin())
+            ids, checked_at = self._broker.existing(admin, [topic]), time.monotonic()
             stack.callback(close_producer, producer := self._broker.producer(), 0.1)
-            stack.callback(close_consumer, consumer := self._broker.consumer())
+            # Without a reset, the consumer raises if the topic has lost records that were read.
+            consumer = self._broker.consumer(auto_offset_reset="none")
+            stack.callback(close_consumer, consumer)
             consumer.assign([partition])
             timeout_ms = 1_000 * self._broker.connect_seconds
-            end = consumer.end_offsets([partition], timeout_ms)[partition]
+            consumer.seek(partition, consumer.beginning_offsets([partition], timeout_ms)[partition])
+            self._end = consumer.end_offsets([partition], timeout_ms)[partition]
             self._told, is_due = {}, True
             while True:
                 is_due |= self._read(consumer.poll(_POLL_MS).get(partition, ()))
-                if consumer.position(partition, timeout_ms) < end:
+                if self._watch.reports or time.monotonic() - checked_at >= _CHECK_SECONDS:
+                    if self._broker.existing(admin, [topic]) != ids:
+                        logger.warning("%s was deleted. Telling of every link again.", topic)
+                        return
+                    checked_at = time.monotonic()
+                # A consumer that cannot read up to the end yields no turn, and so is not alive.
+                if consumer.position(partition, timeout_ms) < self._end:
                     continue
                 if is_due:
                     self._tell(producer)
@@ -131,6 +146,7 @@ class Announcer:
         return is_news
 
     def _note(self, offset: int, event: LinkEvent) -> bool:
+        self._end = max(self._end, offset + 1)
         if is_later := offset > self._told.get(ends := Ends.of(event), (-1,))[0]:
             self._told[ends] = offset, event
         return is_later

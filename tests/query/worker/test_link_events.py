@@ -13,7 +13,7 @@ from joinable.service.periodic import Periodic
 from joinable_ingest.streams.consumer import IngestWorker
 from joinable_query.worker.link_events import Announcer
 from joinable_query.worker.link_watch import LinkWatch
-from pipeline import counted, running
+from pipeline import Topics, counted, running
 from waiting import eventually
 
 SCHEMAS = Path(__file__).parents[3] / "docs/schemas"
@@ -75,6 +75,35 @@ def test_a_monitor_that_takes_over_tells_only_what_was_missed(index, monitor, ev
         eventually(lambda: watch.is_leading and watch._last and not watch.reports)
         index.index(tables())
         assert events(3)[0] == [("appeared",), ("broken", "empty"), ("recovered",)]
+
+
+def test_a_topic_made_anew_is_told_of_a_break_and_of_its_recovery(
+    index, monitor, events, topics, broker
+):
+    def told():
+        """The events of the new topic."""
+        ids = broker.existing(topics.admin, [topic])
+        if ids in ({}, old_ids):
+            return []
+        with Topics(broker) as fresh:
+            return [json.loads(one.value)["event"] for one in fresh.read(topic, 0)]
+
+    topic = broker.relationships_topic
+    index.index(tables())
+    with monitor():
+        events(1)
+        # The old topic's offsets must be higher than any that the new one reaches.
+        for count, given in enumerate([BREAKS["empty"][0], tables()] * 2, 2):
+            index.index(given)
+            events(count)
+        old_ids = broker.existing(topics.admin, [topic])
+        topics.admin.delete_topics([topic])
+        eventually(lambda: broker.existing(topics.admin, [topic]) != old_ids)
+        broker.create_relationships_topic()
+        index.index(BREAKS["empty"][0])
+        eventually(lambda: told()[-1:] == ["broken"])
+        index.index(tables())
+        eventually(lambda: told()[-2:] == ["broken", "recovered"])
 
 
 def test_a_parent_that_comes_within_the_grace_period_alerts_nobody(index, monitor, events):
