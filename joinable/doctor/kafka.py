@@ -15,7 +15,7 @@ from joinable_index.kafka.topics import described, log_warnings, settings_of
 from joinable_index.operations.backup import coverage_of
 from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
-from joinable_ingest.streams.origins import log_name
+from joinable_ingest.streams.generations import due_generation
 from joinable_ingest.streams.pieces import RECORD_BYTES
 from joinable_ingest.streams.rows.head import Head
 from joinable_ingest.streams.rows.notes import note_text
@@ -155,7 +155,7 @@ def _fed(admin: Any, log: Any, group: str, store: Store) -> Iterator[Finding]:
 
 def _positions_in(log: Any, positions: Mapping[str, int]) -> dict[int, int]:
     numbers = (one["partition_index"] for one in log["partitions"])
-    return {n: positions.get(log_name(str(log["topic_id"]), n), 0) for n in numbers}
+    return {n: due_generation(positions, str(log["topic_id"]), n).position for n in numbers}
 
 
 def _reach(admin: Any, log: Any, positions: Mapping[int, int], who: str) -> Iterator[Finding]:

@@ -44,6 +44,7 @@ class Record(Protocol):
     topic: str
     partition: int
     offset: int
+    leader_epoch: int
     timestamp: int
     key: bytes | None
     value: bytes | None

@@ -2,6 +2,6 @@
 
 from joinable_index.store.server import Server
 from joinable_index.store.store import Store
-from joinable_index.store.writer import LogGap, Span
+from joinable_index.store.writer import LogGap, Mark, Span
 
-__all__ = ["LogGap", "Server", "Span", "Store"]
+__all__ = ["LogGap", "Mark", "Server", "Span", "Store"]

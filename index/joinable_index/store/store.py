@@ -22,7 +22,8 @@ from joinable_index.limits import CACHE_BYTES, checked_integer
 from joinable_index.partitions.layout import DEFAULT_PARTITIONS, MOST_PARTITIONS, Histogram, Layout
 from joinable_index.store.cache import Cache
 from joinable_index.store.changes import Change, Domain
-from joinable_index.store.faults import Unreachable
+from joinable_index.store.commit import Commit
+from joinable_index.store.faults import Fenced, Unreachable
 from joinable_index.store.merges import Merger
 from joinable_index.store.migration import migrate
 from joinable_index.store.overview import Overviews
@@ -31,7 +32,7 @@ from joinable_index.store.shard import Keyspace, Shard
 from joinable_index.store.slots import key_prefixes, state_pattern
 from joinable_index.store.snapshot import Snapshot
 from joinable_index.store.uploads import Uploads
-from joinable_index.store.writer import Span, Writer
+from joinable_index.store.writer import Mark, Span, Writer
 
 T = TypeVar("T")
 
@@ -197,6 +198,23 @@ class Store:
         seen = self.each(lambda shard: shard.whole_hash("positions"))
         logs = set[bytes]().union(*seen)
         return {log.decode(): min(int(shard.get(log, 0)) for shard in seen) for log in logs}
+
+    def mark(self, log: str) -> Mark | None:
+        """The latest mark that was stored with a position of this log."""
+        stored = self.each(lambda shard: shard.command("HGET", "marks", log))
+        return max((Mark(*map(int, one.split())) for one in stored if one), default=None)
+
+    def begin_log(self, log: str, offset: int) -> None:
+        """Have a log start at `offset`, on each shard that does not know it yet."""
+
+        def begin(shard: Shard) -> None:
+            commit = Commit(frees=True)
+            commit.expect("positions", log, None)
+            commit.do("HSET", "positions", log, offset)
+            with suppress(Fenced):
+                commit.run(shard)
+
+        self.each(begin)
 
     def skip_to(self, log: str, offset: int) -> None:
         """Give up on the records before `offset`, which the log no longer has."""

@@ -38,12 +38,23 @@ _EXTENDING = ("add", "remove")
 _ABSENT = State(None, None)
 
 
+class Mark(NamedTuple):
+    """Says that a log had records of a leader `epoch` up to but not including the offset `end`.
+
+    If Kafka later ends that epoch sooner, it has lost them.
+    """
+
+    epoch: int
+    end: int
+
+
 class Span(NamedTuple):
     """The offsets of a log, from `start` up to but not including `end`, that some changes cover."""
 
     log: str
     start: int
     end: int
+    mark: Mark | None = None
 
 
 class LogGap(Unavailable):
@@ -89,7 +100,8 @@ class Writer:
         raise Unavailable("Other writers keep changing the same domain. Try again.")
 
     def _attempt(self, changes: Sequence[Change], span: Span | None) -> list[bool]:
-        ids, (log, start, end) = list(dict.fromkeys(c.id for c in changes)), span or ("", 0, 0)
+        ids = list(dict.fromkeys(change.id for change in changes))
+        log, start, end, mark = span or Span("", 0, 0)
         manifest, layout, logged, serial, stored = self._shard.run("begin", log, *ids)
         if (position := int(logged or 0)) < start:
             raise LogGap(f"The index has not reached offset {start} of {log}. Read it again.")
@@ -121,6 +133,8 @@ class Writer:
         if end > position:
             commit.expect("positions", log, logged)
             commit.do("HSET", "positions", log, end)
+            if mark:
+                commit.do("HSET", "marks", log, f"{mark.epoch} {mark.end}")
         elif not after:
             return applied
         commit.expected["entries"] = {id: data or b"" for id, data in read.items()}

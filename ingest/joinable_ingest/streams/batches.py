@@ -10,7 +10,7 @@ from joinable_index.store.changes import Change, Origin, Refused, now_ms
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.events import event_in, id_of
 from joinable_ingest.streams.member import Run
-from joinable_ingest.streams.origins import Place, Replay, log_name
+from joinable_ingest.streams.origins import Place, Replay
 from joinable_ingest.streams.pieces import Piece
 
 logger = logging.getLogger(__name__)
@@ -25,9 +25,9 @@ class Rewound(Exception):
 class Batch:
     """Making one parses and signs the records, and stages the pieces of split domains."""
 
-    def __init__(self, store: Store, topic_id: str, partition: int, run: Run) -> None:
+    def __init__(self, store: Store, topic_id: str, partition: int, log: str, run: Run) -> None:
         self.partition = partition
-        self.span = Span(log_name(topic_id, partition), run.start, run.end)
+        self.span = Span(log, run.start, run.end, run.mark)
         self._store = store
         self._topic_id = topic_id
         self._changes: list[Change] = []

@@ -1,6 +1,7 @@
 """The ingest worker: keeps an index current with the domains topic."""
 
 import logging
+import math
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -16,9 +17,9 @@ from joinable_index.operations import metrics
 from joinable_index.store import LogGap, Store
 from joinable_ingest.streams.batches import Batch, Rewound
 from joinable_ingest.streams.dead_letters import DeadLetters
+from joinable_ingest.streams.generations import Generation, due_generation, next_log_name
 from joinable_ingest.streams.health import Health
-from joinable_ingest.streams.member import Member, Run
-from joinable_ingest.streams.origins import log_name
+from joinable_ingest.streams.member import EndLost, Member, Run
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ class IngestWorker(Health):
         self._store = store
         self._broker = broker
         self._topic_id = ""
+        self._generations: dict[TopicPartition, Generation] = {}
         self._writing: tuple[TopicPartition, Batch, Future[None]] | None = None
         self._index_missing = False
         self._checked_at = self._polled_at = 0.0
@@ -102,7 +104,7 @@ class IngestWorker(Health):
             self._align(member)
             return
         for partition, run in polled.items():
-            self._ingest(partition, run, stop)
+            self._ingest(member, partition, run, stop)
         if check_due:
             self._check(member)
         self._gather(member, sum(len(run.records) for run in polled.values()), stop)
@@ -127,26 +129,49 @@ class IngestWorker(Health):
         with member.placing() as partitions:
             positions = self._store.positions()
             for partition in partitions:
-                log = log_name(self._topic_id, partition.partition)
-                if lost := member.go_to(partition, position := positions.get(log, 0)):
-                    logger.error(
-                        "Partition %d of %s starts at offset %d, but the index needs it from %d: "
-                        "%d records are lost. Publish the domains again, and keep the log longer.",
-                        partition.partition, partition.topic, position + lost, position, lost,
-                    )  # fmt: skip
-                    self._store.skip_to(log, position + lost)
-                    metrics.LOST_RECORDS.labels(self._store.name).inc(lost)
-                    member.go_to(partition, position + lost)
+                while not self._place(member, partition, positions):
+                    positions = self._store.positions()
         # After an outage, only work done shows that it is over.
         if not member.is_held and self.warned_at is None:
             self.ready.set()
 
-    def _ingest(self, partition: TopicPartition, run: Run, stop: threading.Event) -> None:
+    def _place(self, member: Member, partition: TopicPartition, positions: dict[str, int]) -> bool:
+        """False if Kafka lacks records, so that the index's position had to be moved first."""
+        due = due_generation(positions, self._topic_id, partition.partition)
+        log, position, until = self._generations[partition] = due
+        if positions.get(log, 0) < position:
+            self._store.begin_log(log, position)
+        try:
+            # The loss that an earlier generation's mark shows has been dealt with.
+            mark = self._store.mark(log) if until == math.inf else None
+            if not (lost := member.go_to(partition, position, mark)):
+                return True
+            logger.error(
+                "Partition %d of %s starts at offset %d, but the index needs it from %d: "
+                "%d records are lost. Publish the domains again, and keep the log longer.",
+                partition.partition, partition.topic, position + lost, position, lost,
+            )  # fmt: skip
+            self._store.skip_to(log, position + lost)
+        except EndLost as loss:
+            logger.error("%s Publish the latest domains again.", loss)
+            log = next_log_name(positions, self._topic_id, partition.partition, loss.offset)
+            self._store.begin_log(log, loss.offset)
+            lost = loss.count
+        metrics.LOST_RECORDS.labels(self._store.name).inc(lost)
+        return False
+
+    def _ingest(
+        self, member: Member, partition: TopicPartition, run: Run, stop: threading.Event
+    ) -> None:
         """Parse each batch while the one before it is being written."""
+        log, _, until = self._generations[partition]
+        if run.end >= until:
+            run = run.before(int(until))
+            member.hold()
         for part in run.split(_BATCH_RECORDS):
             if stop.is_set():
                 return
-            batch = Batch(self._store, self._topic_id, partition.partition, part)
+            batch = Batch(self._store, self._topic_id, partition.partition, log, part)
             self._settle()
             self._writing = partition, batch, self._writer.submit(batch.commit, self._dead_letters)
 
@@ -154,7 +179,7 @@ class IngestWorker(Health):
         """Notice a Redis that has lost writes which it had confirmed, and report progress."""
         stored, positions = dict(member.stored), self._store.positions()
         for partition, offset in stored.items():
-            if positions.get(log_name(self._topic_id, partition.partition), 0) < offset:
+            if positions.get(self._generations[partition].log, 0) < offset:
                 raise Rewound
         for partition, lag in member.report().items():
             metrics.CONSUMER_LAG.labels(self._store.name, partition.partition).set(lag)

@@ -9,7 +9,7 @@ from joinable_index.errors import Unavailable
 from joinable_index.kafka.broker import Broker, close_consumer
 from joinable_index.operations import metrics
 from joinable_index.store import Store
-from joinable_ingest.streams.origins import log_name
+from joinable_ingest.streams.generations import due_generation
 
 _OFFSETS_TIMEOUT_MS = 3_000
 
@@ -30,7 +30,10 @@ class Lag:
             self.close()
             raise
         positions = self._store.positions()
-        lags = {n: max(0, end - positions.get(log_name(topic_id, n), 0)) for n, end in ends.items()}
+        lags = {
+            number: max(0, end - due_generation(positions, topic_id, number).position)
+            for number, end in ends.items()
+        }
         for number, lag in lags.items():
             metrics.CONSUMER_LAG.labels(self._store.name, number).set(lag)
         self.records = sum(lags.values())

@@ -1,17 +1,16 @@
 """A member of a consumer group that reads each of its partitions from where Redis says."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from kafka import OffsetAndMetadata, TopicPartition
-from kafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
+from kafka.errors import IllegalStateError, KafkaError, LogTruncationError, OffsetOutOfRangeError
 
 from joinable_index.kafka.broker import Broker, Record
+from joinable_index.kafka.epochs import end_of_epoch
 from joinable_index.kafka.groups import OFFSETS_TIMEOUT_MS, GroupConsumer
-
-logger = logging.getLogger(__name__)
+from joinable_index.store import Mark
 
 
 class Run(NamedTuple):
@@ -20,13 +19,29 @@ class Run(NamedTuple):
     start: int
     end: int
     records: Sequence[Record]
+    mark: Mark | None = None
+
+    def before(self, end: int) -> "Run":
+        return self._replace(end=end, records=[one for one in self.records if one.offset < end])
 
     def split(self, most_records: int) -> Iterator["Run"]:
         start = self.start
         for first in range(0, len(self.records) or 1, most_records):
             some = self.records[first : first + most_records]
             is_last = first + most_records >= len(self.records)
-            yield Run(start, start := self.end if is_last else some[-1].offset + 1, some)
+            yield Run(start, start := self.end if is_last else some[-1].offset + 1, some, self.mark)
+
+
+class EndLost(Exception):
+    """Kafka has lost a partition's last `count` records, and reading must go back to `offset`."""
+
+    def __init__(self, partition: Any, offset: int, count: int) -> None:
+        super().__init__(
+            f"Kafka has lost {count} or more records at the end of {partition.topic}, partition "
+            f"{partition.partition}. What was stored of them stays, and reading goes on from "
+            f"offset {offset}."
+        )
+        self.offset, self.count = offset, count
 
 
 class Member(GroupConsumer):
@@ -47,6 +62,7 @@ class Member(GroupConsumer):
         self.is_held = True
         self.stored: dict[Any, int] = {}
         self._cursors: dict[Any, int] = {}
+        self._marks: dict[Any, Mark | None] = {}
         self._committed: dict[Any, int] = {}
         self._on_revoked = on_revoked
         # Unless `most_records` is given a fetch is taken whole, so no partition is left waiting.
@@ -109,38 +125,47 @@ class Member(GroupConsumer):
         cursors = self._cursors
         try:
             polled = self.fetch()
-        except OffsetOutOfRangeError:
+        except (OffsetOutOfRangeError, LogTruncationError):
             self.hold()
             return {}
         runs = {}
         for partition, start in cursors.items() if cursors is self._cursors else ():
-            if records := polled.get(partition):
-                end, records = records[-1].offset + 1, [r for r in records if r.offset >= start]
-            else:
-                end, records = self._position(partition, start), []
+            if not (records := polled.get(partition)):
+                if (end := self._position(partition, start)) > start:
+                    runs[partition] = Run(start, end, [])
+                continue
+            epoch, end = records[-1].leader_epoch, records[-1].offset + 1
+            # kafka-python looks for a loss only where it has read records since the last seek.
+            last = self._marks[partition]
+            if last and last.epoch != epoch and self._lost_from(partition, last) is not None:
+                self.hold()
+                return {}
+            mark = self._marks[partition] = Mark(epoch, end) if epoch >= 0 else None
             if end > start:
-                runs[partition] = Run(start, end, records)
+                runs[partition] = Run(start, end, [r for r in records if r.offset >= start], mark)
         if cursors is not self._cursors:
             return {}
         cursors |= {partition: run.end for partition, run in runs.items()}
         return runs
 
-    def go_to(self, partition: Any, position: int) -> int:
-        """Note what is stored, and read on from there. Gives how many records Kafka has dropped."""
-        cursors, self.stored[partition] = self._cursors, position
+    def go_to(self, partition: Any, position: int, mark: Mark | None) -> int:
+        """Note what is stored, and read on from there. Gives how many records Kafka has dropped.
+
+        Raises `EndLost` if the partition no longer has all that `position` and `mark` say it had.
+        """
+        cursors = self._cursors
         if cursors.get(partition) == position:
+            self.stored[partition] = position
             return 0
         first = self._consumer.beginning_offsets([partition], OFFSETS_TIMEOUT_MS)[partition]
         end = self._consumer.end_offsets([partition], OFFSETS_TIMEOUT_MS)[partition]
+        if mark and (kept := self._lost_from(partition, mark)) is not None:
+            raise EndLost(partition, min(kept, position), max(mark.end, position) - kept)
         if position > end:
-            logger.error(
-                "Partition %d of %s ends at offset %d, but the index has read it to %d: Kafka "
-                "lost records, and new ones below that offset are passed over. "
-                "Make the topic anew and send its contents again.",
-                partition.partition, partition.topic, end, position,
-            )  # fmt: skip
+            raise EndLost(partition, end, position - end)
+        self.stored[partition], self._marks[partition] = position, mark
         with suppress(IllegalStateError, KeyError, AssertionError):
-            self._consumer.seek(partition, max(min(position, end), first))
+            self._consumer.seek(partition, max(position, first))
             self._consumer.resume(partition)
             cursors[partition] = position
         return max(first - position, 0)
@@ -170,6 +195,11 @@ class Member(GroupConsumer):
                 self._consumer.commit(_as_offsets(stored), timeout_ms=1_000)
         self.on_partitions_revoked(self.partitions)
         self.close()
+
+    def _lost_from(self, partition: Any, mark: Mark) -> int | None:
+        """The first offset whose record is gone, if the marked one is."""
+        end = end_of_epoch(self._consumer, partition, mark.epoch)
+        return end if end is not None and end < mark.end else None
 
     def _position(self, partition: Any, start: int) -> int:
         """The consumer passes over markers and aborted records, which it never returns."""

@@ -7,15 +7,12 @@ from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.broker import Headers, Record
 from joinable_index.store.changes import TOMBSTONE_MS, Change, History, Origin, State
+from joinable_ingest.streams.generations import log_name
 
 # Older than this, a letter may have outlived the memory of a delete. A day is left for lag.
 REPLAYABLE_MS = TOMBSTONE_MS - 86_400_000
 
 _HEADERS = ("joinable_topic_id", "joinable_partition", "joinable_offset", "joinable_timestamp")
-
-
-def log_name(topic_id: str, partition: int) -> str:
-    return f"{topic_id}:{partition}"
 
 
 class Place(NamedTuple):

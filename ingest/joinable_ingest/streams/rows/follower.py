@@ -18,12 +18,12 @@ from joinable_index.errors import IndexMissing, InvalidInput, Unavailable
 from joinable_index.kafka.broker import POLL_MS, Broker
 from joinable_index.kafka.topics import log_warnings, settings_of
 from joinable_index.operations import metrics
-from joinable_index.store import LogGap, Store, keys
+from joinable_index.store import LogGap, Mark, Store, keys
 from joinable_index.store.changes import now_ms
 from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters
 from joinable_ingest.streams.health import Health
-from joinable_ingest.streams.member import Member, Run
+from joinable_ingest.streams.member import EndLost, Member, Run
 from joinable_ingest.streams.rows.head import Head, Reading
 from joinable_ingest.streams.rows.registry import Registry
 from joinable_ingest.streams.rows.table import FollowedTable, Log, follow_again
@@ -125,8 +125,32 @@ class Follower(Health):
         for partition in [one for one in member.partitions if one.topic == topic]:
             if head.is_unfollowed:
                 member.pause(partition)
-            elif lost := member.go_to(partition, head.positions.get(str(partition.partition), 0)):
-                self._note_loss(partition, lost, head)
+                continue
+            number = str(partition.partition)
+            mark = Mark(*head.marks[number]) if number in head.marks else None
+            try:
+                if lost := member.go_to(partition, head.positions.get(number, 0), mark):
+                    self._note_loss(partition, lost, head)
+            except EndLost as loss:
+                self._stand(member, topic, self._go_back(partition, loss, head))
+                return
+
+    def _go_back(self, partition: Any, loss: EndLost, seen: Head) -> Head:
+        """Move a table back to the offsets that Kafka will use again. Its rows stay."""
+        state = self._tables[partition.topic].open(self._topic_ids[partition.topic])
+        head, number = state.head, str(partition.partition)
+        if head.marks.get(number) != seen.marks.get(number):
+            return head  # Another follower has been here since the loss was measured.
+        head.marks.pop(number, None)
+        for offsets in (head.positions, *head.applied.values()):
+            offsets[number] = min(offsets.get(number, 0), loss.offset)
+        for truncate in head.truncates.values():
+            if truncate.partition == partition.partition:
+                truncate.offset = min(truncate.offset, loss.offset - 1)
+        state.commit(changes_rows=False)
+        logger.error("%s Have the connector take a snapshot.", loss)
+        metrics.LOST_RECORDS.labels(self._store.name).inc(loss.count)
+        return head
 
     def _note_loss(self, partition: Any, count: int, head: Head) -> None:
         """The start of a compacted topic holds only rows that were replaced."""

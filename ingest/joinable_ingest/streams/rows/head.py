@@ -158,6 +158,8 @@ class Head:
     carries. For each, `applied` has how far each partition had been read when another's truncate
     took it back. Rows from before format 3 are `unmarked`: they do not say which table they are of.
 
+    `marks` has the `Mark` of each partition, which shows whether Kafka has lost what was read.
+
     `fields`, `types` and `defaults` describe the newest of the `versions` of the table's columns.
     `key_names` has each list of names that the key's fields have had.
     """
@@ -166,6 +168,7 @@ class Head:
     reading: Reading = field(default_factory=Reading)
     commits: int = 0
     positions: dict[str, int] = field(default_factory=dict)
+    marks: dict[str, list[int]] = field(default_factory=dict)
     rows: int = 0
     columns: list[Column] = field(default_factory=list)
     keyed: ChunkList = field(default_factory=ChunkList)

@@ -182,6 +182,7 @@ class FollowedTable:
         if head.key_names and head.rows > head.keyed.records and len(head.origins) < 2:
             head.note("new-key")
         head.positions |= {str(number): end for number, end in ends.items()}
+        head.marks |= {str(number): list(run.mark) for number, run in runs.items() if run.mark}
         state.commit()
         dead_letters.forget(letters)
         self._report(events, letters)
