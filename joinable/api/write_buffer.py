@@ -6,6 +6,7 @@ import time
 from joinable_index.store import Store
 from joinable_index.store.changes import Change
 from joinable_index.store.writer import BATCH_DOMAINS, BATCH_ENTRIES, entries_of
+from joinable_index.threads import started
 
 _PAUSE_SECONDS = 0.05
 _LONGEST_WAIT_SECONDS = 0.5
@@ -30,8 +31,8 @@ class WriteBuffer:
             self._waiting.append(change)
             self._entries += entries_of(change)
             if not self._is_writing:
+                started(self._write_all, "joinable-buffer")
                 self._is_writing = True
-                threading.Thread(target=self._write_all, name="joinable-buffer").start()
             elif self._is_full():
                 self._turn.notify_all()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from joinable_index.errors import JoinableError
 from joinable_index.limits import CACHE_BYTES
+from joinable_index.threads import started
 
 # A segment's name, and a page's number or the name of a whole, decoded part.
 Key = tuple[str, int | str]
@@ -68,8 +69,7 @@ class Cache:
 
         with self._lock:
             if not (self._loader and self._loader.is_alive()):
-                self._loader = threading.Thread(target=quietly, name="joinable-cache")
-                self._loader.start()
+                self._loader = started(quietly, "joinable-cache")
 
     def wait(self) -> None:
         if loader := self._loader:

@@ -21,6 +21,7 @@ from joinable_index.store.faults import Fenced
 from joinable_index.store.segment import Segment
 from joinable_index.store.shard import Outrun, Shard
 from joinable_index.store.snapshot import Snapshot, View
+from joinable_index.threads import started
 
 logger = logging.getLogger(__name__)
 
@@ -117,8 +118,7 @@ class Merger:
         with self._lock:
             self._wanted, self._quiet = True, quiet
             if not (self._thread and self._thread.is_alive()):
-                self._thread = threading.Thread(target=self._work, name="joinable-merge")
-                self._thread.start()
+                self._thread = started(self._work, "joinable-merge")
 
     def wait(self) -> None:
         if thread := self._thread:
