@@ -1,10 +1,15 @@
 """Every error that joinable raises on purpose. `code` is what replies and responses carry."""
 
+from joinable_index.redaction import redacted
+
 
 class JoinableError(Exception):
-    """The base of all joinable's errors."""
+    """The base of all joinable's errors. It hides the secrets in any input that it quotes."""
 
     code = "error"
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(redacted(message))
 
 
 class InvalidInput(JoinableError, ValueError):

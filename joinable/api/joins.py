@@ -22,7 +22,7 @@ from joinable_index.store.table_names import table_named
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.sources.frames import is_frame
 from joinable_ingest.sources.locations import list_all, source_at
-from joinable_ingest.sources.url import Url, redacted
+from joinable_ingest.sources.url import Url
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.sync.manifest import Entry
 from joinable_query.search.stored_tables import StoredTables
@@ -50,6 +50,7 @@ def join(
 
     Unless both tables are in the index, they are put into one of their own for the while.
     """
+    dialect = Dialect(**reading)  # Refuses an unknown option, also where no file will be read.
     if draft_mapping and os.path.lexists(draft_mapping):
         raise InvalidInput(f"{draft_mapping} exists, and may have been corrected. Give a new name.")
     given = {"child": child, "parent": parent}
@@ -59,7 +60,7 @@ def join(
         protected = [str(mapping or "")]
         if index:
             protected += Tables(index.store, ()).addresses.values()
-        if not index or not all(ids.values()) or Dialect(**reading).options:
+        if not index or not all(ids.values()) or dialect.options:
             own = stack.enter_context(_scratch_index())
             for role, one in given.items():
                 ids[role] = _copied(index, ids[role], own, sources, reading) or _added(
@@ -111,13 +112,11 @@ def _indexed(index: Index | None, given: Any) -> str | None:
     if index and _is_url(name) and {"@", "?"} & {*name}:
         with closing(source_at(name, None, Selection(views=True))) as source:
             items = list_all([source]).items
-        name = items[0].name if len(items) == 1 else redacted(name)
+        name = items[0].name if len(items) == 1 else name
     try:
         if index:
             return table_named(index.store, name)
-        raise UnknownDomain(
-            f"There is no file {redacted(name)}, and no index to look for such a table in."
-        )
+        raise UnknownDomain(f"There is no file {name}, and no index to look for such a table in.")
     except UnknownDomain:
         if _is_url(os.fspath(given)) or _holder_of(name):
             return None

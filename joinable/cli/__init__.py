@@ -4,19 +4,34 @@ import gc
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from joinable.cli.options.groups import with_groups
 from joinable.cli.output import terminal
 from joinable_index.errors import JoinableError
+from joinable_index.redaction import redacted
 
 # Imports and searches make many objects and few cycles.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
+
+class _Commands(TyperGroup):
+    """A usage error quotes the misplaced argument, which may be a URL with a password."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except typer.TyperException as error:
+            error.message = redacted(error.message)
+            raise
+
+
 app = typer.Typer(
     name="joinable",
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

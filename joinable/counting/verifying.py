@@ -13,7 +13,6 @@ from joinable_ingest.cleaning.scan import Scan
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.locations import list_all, source_at
 from joinable_ingest.sources.pushdown.links import Key, LinkCounter
-from joinable_ingest.sources.url import redacted
 from joinable_query.model.figures import Problem
 from joinable_query.relationships.health import judged
 from joinable_query.relationships.link import Relationship
@@ -71,7 +70,7 @@ def _listed(url: str, selection: Selection, opened: ExitStack) -> Database:
     source = opened.enter_context(closing(source_at(url, None, selection)))
     if not isinstance(source, Database):
         raise InvalidInput(
-            f"--source takes a database's URL; got {redacted(url)!r:.200}. Index files, and "
+            f"--source takes a database's URL; got {url!r:.200}. Index files, and "
             "verify without it."
         )
     for error in list_all([source]).unreadable:

@@ -9,13 +9,14 @@ from typing import Annotated, Any, ParamSpec
 
 from mcp.server.mcpserver import MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
-from mcp.types import ToolAnnotations
+from mcp.types import Tool, ToolAnnotations
 from pydantic import Field
 
 from joinable.api.index import Index
 from joinable_index.decisions import Decision, Verdict
 from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
+from joinable_index.redaction import redacted
 from joinable_index.store.catalogue import stored_table, table_names
 from joinable_query.relationships.catalogue import TableSchema, schemas_of
 from joinable_query.requests.messages import REQUESTS, json_fields
@@ -41,9 +42,33 @@ _INSTRUCTIONS = (
 )
 
 
+class _StrictServer(MCPServer):
+    """Refuses the arguments that a tool does not have, which the library would drop."""
+
+    async def list_tools(self) -> list[Tool]:
+        tools = await super().list_tools()
+        for tool in tools:
+            tool.input_schema["additionalProperties"] = False
+        return tools
+
+    async def call_tool(self, name: str, arguments: dict[str, Any], context: Any = None) -> Any:
+        for tool in await self.list_tools():
+            known = tool.input_schema["properties"]
+            if tool.name == name and (unknown := sorted(arguments.keys() - known.keys())):
+                raise ToolError(
+                    f"{name} has no argument {', '.join(unknown):.200}. "
+                    f"It takes {', '.join(known) or 'none'}."
+                )
+        try:
+            return await super().call_tool(name, arguments, context)
+        except ToolError as error:  # The library quotes an argument of the wrong type.
+            error.args = (redacted(str(error)),)
+            raise
+
+
 def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:
     """The MCP server for an index. Unless it `may_decide`, no tool changes anything."""
-    server = MCPServer(
+    server = _StrictServer(
         "joinable", instructions=_INSTRUCTIONS, version=version("joinable"), log_level="WARNING"
     )
 

@@ -31,6 +31,18 @@ def call(index, database):
     return lambda tool, **arguments: asyncio.run(ask(tool, arguments))
 
 
+def test_an_unknown_argument_is_refused_by_name(call):
+    for tool in ("list_tables", "stats", "confirm"):
+        answer = call(tool, no_such_option=True)
+        assert answer.is_error and "no argument no_such_option" in answer.content[0].text
+
+
+def test_no_refusal_shows_a_password(call):
+    url = "postgresql://me:hunter2@127.0.0.1:1/db"
+    for answer in call("join_path", start=url, end=ORDERS), call("relationships", tables=url):
+        assert answer.is_error and "hunter2" not in answer.content[0].text
+
+
 def test_the_command_offers_read_only_tools_and_a_path_whose_sql_runs(database, redis_url, name):
     async def converse():
         arguments = ["-m", "joinable", "mcp", "--index", redis_url, "--name", name]

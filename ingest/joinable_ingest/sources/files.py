@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from joinable_index.errors import InvalidInput
+from joinable_index.redaction import redacted
 from joinable_index.store.absences import Absence
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.table import Table, Unreadable
@@ -23,7 +24,6 @@ from joinable_ingest.sources.disk import Stamp, digest_of, is_deleted
 from joinable_ingest.sources.folders import File, Folder
 from joinable_ingest.sources.iceberg import IcebergTable
 from joinable_ingest.sources.source import Item, Source
-from joinable_ingest.sources.url import redacted
 
 Location = str | os.PathLike[str]
 OnError = Callable[[Unreadable], object]
@@ -38,7 +38,7 @@ def raise_error(error: Unreadable) -> None:
 class LocalSource(Source):
     def __init__(self, path: Path, root: Location | None) -> None:
         self.path, self._root = path, root
-        self.label = path if os.path.lexists(path) else Path(redacted(path))
+        self.label = path if os.path.lexists(path) else Path(redacted(str(path)))
 
     def items(self) -> Iterator[Item | Unreadable]:
         if self.path == STDIN:

@@ -12,16 +12,8 @@ _ALIASES = {"postgres": "postgresql", "mariadb": "mysql", "s3a": "s3", "s3n": "s
 _URL = re.compile(
     r"\s*(?:jdbc:)?(?P<scheme>[a-z][a-z0-9]+)(?:\+(?P<driver>\w+))?://?(?P<rest>.*)", re.I | re.S
 )
-_SECRET = re.compile(r"(?<=:)[^\s]*(?=@)|(?:(?<=password=)|(?<=pwd=)).*", re.I | re.S)
 _STRAY_PASSWORD = re.compile("password=|pwd=", re.I)
 _HOST = re.compile(r"(\[[^\]]*\]|[^:]*)(?::(\d{0,5}))?")
-
-
-def redacted(text: object) -> str:
-    """Hide any password in a path that does not exist, which may be a connection string of some
-    other form.
-    """
-    return _SECRET.sub("***", str(text))
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from joinable_index.redaction import redacted
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -39,7 +41,7 @@ def say_wrapped(text: str, width: int, first_indent: int = 0, indent: int = 0) -
 
 def note(kind: str, message: str) -> None:
     """A warning or an error, kept apart from the answer."""
-    print(f"{kind}: {plain(message)}", file=sys.stderr, flush=True)
+    print(f"{kind}: {plain(redacted(message))}", file=sys.stderr, flush=True)
 
 
 def show_text(text: str) -> None:

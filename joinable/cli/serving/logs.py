@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from joinable.cli.options.declaration import option
 from joinable.cli.output.terminal import plain
+from joinable_index.redaction import redacted
 
 
 class Level(StrEnum):
@@ -44,7 +45,7 @@ _LINE = "%(asctime)s %(levelname)s %(name)s: %(message)s"
 
 class _Text(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return plain(super().formatMessage(record))
+        return plain(redacted(super().formatMessage(record)))
 
     def formatException(self, ei: Any) -> str:
         """Where it happened and its kind. An exception's own text may quote a value."""
@@ -57,7 +58,7 @@ class _Json(_Text):
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": record.getMessage(),
+            "message": redacted(record.getMessage()),
         }
         if record.exc_info:
             fields["exception"] = self.formatException(record.exc_info)
