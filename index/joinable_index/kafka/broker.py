@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import (
     KafkaError,
+    LeaderNotAvailableError,
     MessageSizeTooLargeError,
     RecordListTooLargeError,
 )
@@ -49,6 +50,15 @@ class Record(Protocol):
     key: bytes | None
     value: bytes | None
     headers: list[tuple[str, bytes | None]]
+
+
+class _Consumer(KafkaConsumer):  # type: ignore[misc]
+    def end_offsets(self, partitions: Any, timeout_ms: float | None = None) -> Any:
+        """kafka-python raises KeyError where it knows the leaders of only some partitions."""
+        try:
+            return super().end_offsets(partitions, timeout_ms)
+        except KeyError as error:
+            raise LeaderNotAvailableError(str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -138,7 +148,7 @@ class Broker:
             "request_timeout_ms": 15_000,
             "fetch_max_wait_ms": 200,
         }
-        return self._client(KafkaConsumer, **{**defaults, **settings})
+        return self._client(_Consumer, **{**defaults, **settings})
 
     def create_topics(self, reply_topics: Iterable[str] = ()) -> None:
         """Make the topics that are missing. Those that exist are left as they are."""

@@ -1,6 +1,7 @@
 """A Kafka that restarts, and a log that is read again, replaced or cut short."""
 
 import threading
+from contextlib import closing
 
 import pytest
 from kafka import TopicPartition
@@ -62,6 +63,14 @@ def test_a_log_that_no_longer_reaches_back_is_reported_and_the_rest_is_read(scen
     scene.assert_current()
     eventually(lambda: "ERROR" in scene.log(worker))
     assert "3 records are lost" in scene.log(worker)
+
+
+def test_a_partition_without_a_known_leader_is_an_outage(topics, broker):
+    known, unknown = (TopicPartition(broker.domains_topic, number) for number in (0, 99))
+    with closing(broker.consumer()) as consumer:
+        assert consumer.end_offsets([known]) == {known: 0}
+        with pytest.raises(Unavailable), broker.reaching("find the end"):
+            consumer.end_offsets([known, unknown], 3_000)
 
 
 @pytest.mark.parametrize("kind", ["admin", "consumer", "producer"])
