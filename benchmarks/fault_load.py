@@ -7,15 +7,25 @@ import threading
 from collections import Counter, defaultdict
 from contextlib import suppress
 
+from kafka.partitioner.default import DefaultPartitioner, murmur2
+
 import joinable
 
 UNIVERSE = 2_000
+FIRST_PARTITIONS = 3
 ROW_TOPICS = ("rows.a", "rows.b")
 OUTAGES = (joinable.Unavailable, joinable.IndexMissing)
 
 
 class Wrong(Exception):
     """A promise was broken."""
+
+
+class FixedPartitioner(DefaultPartitioner):
+    """Keeps each id where it began. Additions and removals are ordered only within a partition."""
+
+    def partition(self, topic, key, serialized_key, *rest):
+        return (murmur2(serialized_key) & 0x7FFFFFFF) % FIRST_PARTITIONS
 
 
 class Load:
@@ -59,7 +69,7 @@ class Load:
                     rows[key] = rng.randrange(400)
                     value = json.dumps({"value": rows[key]}).encode()
                 self.states[id].append((_bits(rows.values()), 0))
-                sent.append(producer.send(topic, value, key))
+                sent.append(producer.send(topic, value, key, partition=0))
             for future in sent:
                 future.get()
             self.acknowledged[id] = len(self.states[id]) - 1

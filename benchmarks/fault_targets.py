@@ -11,11 +11,13 @@ from functools import partial
 from pathlib import Path
 
 import redis
+from kafka.errors import KafkaError
 
 from fault_load import OUTAGES, ROW_TOPICS, Wrong
 from joinable.local import LocalKafka
 from joinable.local.cluster import command, wait_until
 from joinable.local.process import free_port
+from joinable_index.kafka.broker import Broker
 from servers.proxy import LocalProxy
 from servers.sentinel import LocalSentinel
 
@@ -89,6 +91,7 @@ class Targets(ExitStack):
         super().__init__()
         self._folder, self._is_guarded = Path(folder), is_guarded
         self._kafka_lock, self._redis_lock = threading.Lock(), threading.Lock()
+        self._topics_lock = threading.Lock()
 
     def start(self):
         self.proxy = self.enter_context(LocalProxy(port := free_port()))
@@ -130,6 +133,7 @@ class Targets(ExitStack):
             "Pause Redis": (partial(_pause, primary, seconds), of_redis, True),
             "Cut Redis's connections": (partial(_cut, primary), None, False),
             "Fail over, losing writes": (self._fail_over, of_redis, True),
+            "Add partitions": (self._add_partitions, self._topics_lock, False),
             "Repartition": (partial(_repartition, index, rng.randint(2, 16)), None, False),
         }
 
@@ -146,6 +150,22 @@ class Targets(ExitStack):
                 command(replica, "REPLICAOF", "127.0.0.1", primary.port)
             return role[0] == b"slave" and role[3] == b"connected"
         return False
+
+    def partitions(self):
+        """How many partitions each topic that workers read has, or None while Kafka is away."""
+        broker = Broker(self.hosts)
+        topics = [broker.domains_topic, broker.queries_topic, *ROW_TOPICS]
+        with suppress(*OUTAGES, KafkaError), broker.admin() as admin:
+            described = admin.describe_topics(topics)
+            counts = {one["name"]: len(one["partitions"]) for one in described}
+            return counts if all(counts.values()) else None
+        return None
+
+    def _add_partitions(self):
+        """One more for each topic, unless another fault has taken Kafka away."""
+        if counts := self.partitions():
+            with suppress(*OUTAGES, KafkaError), Broker(self.hosts).admin() as admin:
+                admin.create_partitions({topic: count + 1 for topic, count in counts.items()})
 
     def _fail_over(self):
         wait_until(lambda: self.is_replicated() and self.redis.can_fail_over())

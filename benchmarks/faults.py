@@ -16,17 +16,17 @@ import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
 
 import redis
 from kafka import KafkaProducer
 
 import joinable
 from fault_links import Links
-from fault_load import OUTAGES, ROW_TOPICS, Load, Wrong, send
+from fault_load import FIRST_PARTITIONS, OUTAGES, ROW_TOPICS, FixedPartitioner, Load, Wrong
 from fault_targets import Targets
 
 BURST = 14
-PROBES = 24  # Enough ids to fall into each partition.
 GIVE_UP_SECONDS = 120
 MOST_GROWTH, SPARE_THREADS = 1.2, 4
 
@@ -39,14 +39,14 @@ class Run:
         self.struck, self.recoveries, self._marks = Counter(), defaultdict(list), itertools.count()
         keep = targets.enter_context
         self.index = keep(joinable.open(targets.redis.url))
-        self.writer, decider, self.prober, self.asker, searcher = (
-            keep(joinable.connect(targets.hosts, timeout=seconds, partitions=3))
-            for seconds in (10, 10, 10, 1, 2)
-        )
+        connect = partial(joinable.connect, targets.hosts, partitions=FIRST_PARTITIONS)
+        self.writer = keep(connect(timeout=10, options={"partitioner": FixedPartitioner()}))
+        decider, self.asker, searcher = (keep(connect(timeout=seconds)) for seconds in (10, 1, 2))
         with self.writer.broker.admin() as admin:
             compacted = {"num_partitions": 1, "configs": {"cleanup.policy": "compact"}}
             admin.create_topics(dict.fromkeys(ROW_TOPICS, compacted))
         patient = {"delivery_timeout_ms": 600_000, "reconnect_backoff_max_ms": 500}
+        patient["metadata_max_age_ms"] = 500  # The marks must reach added partitions.
         self.rows = keep(closing(KafkaProducer(bootstrap_servers=targets.hosts, **patient)))
         targets.start_workers()
         self.pool = keep(ThreadPoolExecutor(BURST + 5))
@@ -125,23 +125,26 @@ class Run:
     def _marked(self):
         """Write a new mark everywhere, and give a test of whether it is found there."""
         mark = f"mark{next(self._marks)}"
-        for topic in ROW_TOPICS:
-            self.rows.send(topic, json.dumps({"mark": mark}).encode(), b"mark")
-        probes = [joinable.Write(f"probe{n}", [mark], version=int(mark[4:])) for n in range(PROBES)]
-        self._await(lambda: send(self.prober, probes))
+        counts, domains = self._await(self.targets.partitions), self.writer.broker.domains_topic
+        # Each partition has a domain of its own, or a column of its own in the table of its topic.
+        probes = [(topic, n) for topic in (domains, *ROW_TOPICS) for n in range(counts[topic])]
+        for topic, n in probes:
+            fields = {"values": [mark]} if topic == domains else {f"mark{n}": mark}
+            self._await(lambda topic=topic, n=n: n in self.rows.partitions_for(topic))
+            self.rows.send(topic, json.dumps(fields).encode(), b"probe%d" % n, partition=n)
 
         def is_found():
             # Requests are spread over the partitions, so one answer may be luck.
             with suppress(*OUTAGES):
                 totals = (self.asker.search([mark], limit=1).total for _ in range(10))
-                return all(total == PROBES + len(ROW_TOPICS) for total in totals)
+                return all(total == len(probes) for total in totals)
             return False
 
         return is_found
 
     def _await(self, condition):
         deadline = time.monotonic() + GIVE_UP_SECONDS
-        while not condition():
+        while not (result := condition()):
             self.targets.are_ready()
             for user in self.users:
                 if user.done():
@@ -149,12 +152,14 @@ class Run:
             if time.monotonic() > deadline:
                 raise Wrong(f"No recovery after {GIVE_UP_SECONDS} s: {condition.__qualname__}.")
             time.sleep(0.05)
+        return result
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=1_000)
     parser.add_argument("--alone", type=int, default=3, help="times that each kind strikes alone")
+    parser.add_argument("--first", metavar="FAULT", help="a kind that strikes alone at the start")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--break-guard", action="store_true", help="show that the run can fail")
     parser.add_argument("--keep", metavar="FOLDER", help="where to leave the logs")
@@ -165,8 +170,9 @@ def main():
     ):
         targets.start()
         run, early = Run(targets, given.seed), {}
-        if given.break_guard:
-            run.strike(1, "Fail over, losing writes")
+        partitions = sum(targets.partitions().values())
+        if kind := "Fail over, losing writes" if given.break_guard else given.first:
+            run.strike(1, kind)
         alone = given.alone * list(targets.faults(run.index, run.rng))
         while (left := given.faults - len(alone) - run.struck.total()) > 0:
             run.strike(min(left, BURST))
@@ -176,6 +182,7 @@ def main():
         for kind in alone:
             run.strike(1, kind)
         late = run.usage()
+        run.load.counts["partitions added"] = sum(targets.partitions().values()) - partitions
         run.finish()
     print("| Fault | Times | Recovery, median s | Worst s |\n|---|--:|--:|--:|")
     for kind, seconds in run.recoveries.items():

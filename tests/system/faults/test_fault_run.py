@@ -13,8 +13,9 @@ def run(*arguments):
 
 
 def test_a_burst_of_faults_breaks_no_promise():
-    done = run("--faults", "14")
-    assert "No promise was broken by 14 faults" in done.stdout, done.stderr
+    done = run("--faults", "15", "--first", "Add partitions")
+    assert "No promise was broken by 15 faults" in done.stdout, done.stderr
+    assert "'partitions added': 0" not in done.stdout
 
 
 def test_the_run_fails_when_workers_overlook_lost_writes():
