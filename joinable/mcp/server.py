@@ -10,13 +10,12 @@ from typing import Annotated, Any, ParamSpec
 from mcp.server.mcpserver import MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
 from mcp.types import Tool, ToolAnnotations
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from joinable.api.index import Index
 from joinable_index.decisions import Decision, Verdict
 from joinable_index.errors import JoinableError
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_index.redaction import redacted
 from joinable_index.store.catalogue import stored_table, table_names
 from joinable_query.relationships.catalogue import TableSchema, schemas_of
 from joinable_query.requests.messages import REQUESTS, json_fields
@@ -61,9 +60,12 @@ class _StrictServer(MCPServer):
                 )
         try:
             return await super().call_tool(name, arguments, context)
-        except ToolError as error:  # The library quotes an argument of the wrong type.
-            error.args = (redacted(str(error)),)
-            raise
+        except ToolError as error:
+            if not isinstance(cause := error.__cause__, ValidationError):
+                raise
+            # The library quotes both ends of a wrong argument, where no secret can be recognised.
+            faults = (f"{one['loc'][0]}: {one['msg']}." for one in cause.errors())
+            raise ToolError(" ".join(faults)) from None
 
 
 def make_server(index: Index, *, may_decide: bool = False) -> MCPServer:

@@ -38,7 +38,7 @@ def test_an_unknown_argument_is_refused_by_name(call):
 
 
 def test_no_refusal_shows_a_password(call):
-    url = "postgresql://me:hunter2@127.0.0.1:1/db"
+    url = "jdbc:databricks://127.0.0.1:1/default;Auth_AccessToken=" + "hunter2" * 6
     for answer in call("join_path", start=url, end=ORDERS), call("relationships", tables=url):
         assert answer.is_error and "hunter2" not in answer.content[0].text
 
