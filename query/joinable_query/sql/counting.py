@@ -1,0 +1,378 @@
+"""The statements by which a database counts a link, made of the same trees as the link's own SQL.
+
+Each table is first grouped by its keys after their steps, and the groups are then joined. So the
+database can use a hash join whatever the steps are. Only numbers come back.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from sqlglot import exp
+
+from joinable_index.keys.steps import KeyStep
+from joinable_index.keys.tally import PLACEHOLDERS
+from joinable_index.keys.types import NUMBERS, key_type
+from joinable_index.values import traits
+from joinable_query.model.figures import Figures
+from joinable_query.sql.comparisons import Comparison
+from joinable_query.sql.conditions import is_in_window, moment, operand, type_test
+from joinable_query.sql.dialects import Dialect
+from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan, PlanColumn
+from joinable_query.sql.steps import as_text, stepped
+from joinable_query.sql.trees import Tree, filled, literal, name
+
+_ROW = "r"  # The alias of a table whose keys are being worked out.
+_TIDYING = tuple(map(KeyStep, ("text", "single-spaces", "trim")))
+_LOWER = KeyStep("lower")
+_CAST_PATTERNS = {
+    "integer": "^ *([-+]?[0-9]{1,19})? *$",
+    "uuid": "^([{]?([0-9a-fA-F]{4}-?){7}[0-9a-fA-F]{4}[}]?)?$",
+}
+
+
+class _Pair(NamedTuple):
+    """A child's column and its parent's as SQL, each after its steps.
+
+    `held` is the family of the results. They are `exact` if collations have been set aside.
+    `written` has both before their steps, where twins are told apart.
+    """
+
+    sides: tuple[str, str]
+    held: str
+    exact: bool
+    written: tuple[str, str] | None
+
+
+class Counting(NamedTuple):
+    """Writes the statements for one link. Each of the `sources` is what follows FROM."""
+
+    plan: Plan
+    dialect: Dialect
+    sources: tuple[str, str]
+    placeholders: tuple[str, ...] = ()
+
+    def matches(self, *, with_respelled: bool = False) -> str:
+        """Counts what the child's keys find. `figures_from` reads its rows."""
+        plan, pairs = self.plan, self._pairs(self.plan)
+        value = self._keys(pairs, 0, "k")
+        if plan.child.type_key:
+            value["typed"] = _flag(self._sql(type_test(plan, _ROW, self.dialect)))
+        loose = self._pairs(lenient(plan)) if with_respelled else []
+        cells = value | self._keys(loose, 0, "l") | self._child_dates()
+        groups = self._grouped(0, cells)
+        groups = self._joined(groups, [*cells, "n"], pairs, "k")
+        if loose:
+            groups = self._joined(groups, [*cells, "n", "k_found"], loose, "l")
+        is_empty = self._is_empty(pairs)
+        if plan.child.dates:
+            is_empty += " OR undated = 1"
+        is_lost = "k_found = 0"
+        if is_listed := self._is_listed(pairs):
+            is_empty += f" OR ({is_lost} AND ({is_listed}))"
+        counts = {
+            "n": "n",
+            "lost": f"CASE WHEN {is_lost} THEN n ELSE 0 END",
+            "respelled": f"CASE WHEN {is_lost} AND l_found > 0 THEN n ELSE 0 END" if loose else "0",
+            "extra": "CASE WHEN k_found > 1 THEN k_found - 1 ELSE 0 END",
+        }
+        # -1 is for the rows with no key, and from 1 on a lost key holds that placeholder.
+        mark = f"CASE WHEN {is_empty} THEN -1 WHEN {is_lost} THEN {self._mark(pairs)} ELSE 0 END"
+        values = _select({**_same(value), "mark": mark, **counts}, f"({groups}) g")
+        if cells.keys() != value.keys():  # A value may have several groups.
+            sums = {"mark": "MAX(mark)"} | {count: f"SUM({count})" for count in counts}
+            by = ", ".join([*value, "CASE WHEN mark < 0 THEN 1 ELSE 0 END"])
+            values = f"{_select(sums, f'({values}) d')} GROUP BY {by}"
+        return (
+            f"SELECT mark, SUM(n), COUNT(*), SUM(lost), SUM({_flag('lost > 0')}), SUM(respelled), "
+            f"SUM({_flag('respelled = lost AND lost > 0')}), SUM(extra) "
+            f"FROM ({values}) v GROUP BY mark"
+        )
+
+    def parents(self) -> str:
+        """Counts the parent's rows that have a key, and those of them that repeat one."""
+        pairs = self._pairs(self.plan)
+        groups = self._grouped(1, self._keys(pairs, 1, "k") | self._parent_dates())
+        return (
+            f"SELECT SUM(n), SUM(n) - COUNT(*) FROM ({groups}) p "
+            f"WHERE NOT ({self._is_empty(pairs)})"
+        )
+
+    def listing_rows(self) -> str:
+        """Counts the rows of a child whose keys are in lists, and those that have a key."""
+        [pair] = self._pairs(self.plan)
+        _, items = operand(self.plan.child, self.plan.child.keys[0], _ROW, self.dialect)
+        assert items
+        is_empty = self._is_empty([pair], [pair.sides[0]])
+        keys = exp.Select(from_=exp.From(this=items.table))
+        keys = keys.where(exp.Var(this=f"NOT ({is_empty})"), copy=False)
+        has_key = self._sql(self.dialect.has_any(keys))
+        if dates := self._child_dates():
+            has_key += f" AND {dates['undated']} = 0"
+        rows = _select({"has_key": _flag(has_key)}, self._rows(0, unnests=False))
+        return f"SELECT COUNT(*), SUM(has_key) FROM ({rows}) t"
+
+    def refusals(self) -> Iterator[tuple[End, PlanColumn, KeyStep, str]]:
+        """For each cast among the steps, a statement that counts the cells that it fails on."""
+        for at, end in enumerate((self.plan.child, self.plan.parent)):
+            casts = [(k, n) for k in end.keys for n, s in enumerate(k.steps) if _is_cast(s)]
+            for key, place in casts:
+                before = replace(key, steps=key.steps[:place])
+                side, _ = operand(end, before, _ROW, self.dialect)
+                text = as_text(stepped(side, self.dialect), self.dialect).tree
+                fails = self._sql(self._fails(text, key.steps[place]))
+                yield end, key, key.steps[place], f"SELECT SUM({fails}) FROM {self._rows(at)}"
+
+    def _fails(self, text: Tree, cast: KeyStep) -> Tree:
+        fits: Tree = exp.RegexpLike(this=text, expression=literal(_CAST_PATTERNS[cast.name]))
+        is_long = "ABS(CAST(NULLIF(TRIM(_x), '') AS DECIMAL(38, 0))) > 9223372036854775807"
+        if self.dialect.name == "sqlite":
+            fits = filled("TRIM(LTRIM(TRIM(_x), '+-'), '0123456789') = ''", x=text)
+        also = f"WHEN {is_long} THEN 1" if cast.name == "integer" else ""
+        return filled(f"CASE WHEN NOT (_fits) THEN 1 {also} ELSE 0 END", fits=fits, x=text)
+
+    def _pairs(self, plan: Plan) -> list[_Pair]:
+        comparison, dialect, pairs = Comparison(plan, self.dialect), self.dialect, []
+        for ours, theirs in plan.pairs:
+            child, own = operand(plan.child, ours, _ROW, dialect)
+            parent, other = operand(plan.parent, _own_zero(theirs), _ROW, dialect)
+            if (own or other) and len(plan.pairs) > 1:
+                raise NoSql("it has several columns, of which some are lists")
+            left, right, are_texts = comparison.sides(child, parent)
+            if exact := are_texts and comparison.needs_exact_test(child.key, parent.key):
+                left, right = map(dialect.exactly, (left, right))
+            written = None
+            if theirs.twins_apart and (are_texts or plan.as_written):
+                one, twin = (dialect.exactly(comparison.as_written(s)) for s in (child, parent))
+                written = self._sql(one), self._sql(twin)
+            held = "text" if are_texts else _held_after(child.key)
+            pairs.append(_Pair((self._sql(left), self._sql(right)), held, exact, written))
+        return pairs
+
+    def _keys(self, pairs: Sequence[_Pair], side: int, prefix: str) -> dict[str, str]:
+        keys = {f"{prefix}{at}": pair.sides[side] for at, pair in enumerate(pairs)}
+        return keys | {f"w{at}": p.written[side] for at, p in enumerate(pairs) if p.written}
+
+    def _child_dates(self) -> dict[str, str]:
+        """A text that is no date is not empty: its row finds no parent."""
+        if not (end := self.plan.child).dates:
+            return {}
+        side, _ = operand(end, end.dates[0], _ROW, self.dialect)
+        is_undated = f"{self._sql(side.tree)} IS NULL"
+        if side.key.held in TEXTUAL:
+            text = self._sql(as_text(side, self.dialect).through("LOWER(TRIM(_x))"))
+            is_undated += f" OR {text} IN ({self._texts(['', *sorted(traits.PLACEHOLDERS)])})"
+        return {"moment": self._sql(moment(side, self.dialect)), "undated": _flag(is_undated)}
+
+    def _parent_dates(self) -> dict[str, str]:
+        end = self.plan.parent
+        sides = (operand(end, key, _ROW, self.dialect)[0] for key in end.dates)
+        dates = (self._sql(moment(side, self.dialect)) for side in sides)
+        return dict(zip(("first_moment", "last_moment"), dates, strict=False))
+
+    def _rows(self, side: int, *, unnests: bool = True) -> str:
+        """What follows FROM, for the rows that the link means with a row for each key."""
+        plan = self.plan
+        end = (plan.child, plan.parent)[side]
+        titles = ", ".join(dict.fromkeys(self._sql(name(key.title)) for key in end.used))
+        rows = f"(SELECT {titles} FROM {self.sources[side]}) {self._sql(name(_ROW))}"
+        _, items = operand(end, end.keys[0], _ROW, self.dialect)
+        if items and unnests:
+            rows += f" CROSS JOIN {self._sql(items.table)}"
+        if end.type_key:
+            tests = (self._sql(type_test(one, _ROW, self.dialect)) for one in (plan, lenient(plan)))
+            rows += f" WHERE {' OR '.join(tests)}"
+        return rows
+
+    def _grouped(self, side: int, cells: dict[str, str]) -> str:
+        """Each combination of these expressions, with the count `n` of its rows."""
+        # SQLite may compare by the child's collation, so the parent's must merge nothing.
+        ending = " COLLATE BINARY" if side and self.dialect.name == "sqlite" else ""
+        by = ", ".join(alias + ending for alias in cells)
+        rows = _select(cells, self._rows(side))
+        return f"SELECT {', '.join(cells)}, COUNT(*) AS n FROM ({rows}) t GROUP BY {by}"
+
+    def _joined(self, groups: str, carried: list[str], pairs: list[_Pair], prefix: str) -> str:
+        """The child's groups, each with how many of the parent's rows it finds."""
+        plan, is_sqlite = self.plan, self.dialect.name == "sqlite"
+        parents = self._grouped(1, self._keys(pairs, 1, prefix) | self._parent_dates())
+        tests, twins = [], {}
+        for at, pair in enumerate(pairs):
+            key, sides = f"{prefix}{at}", "cp"
+            if is_sqlite and not pair.sides[0].startswith('"'):  # A bare column's collation counts.
+                sides = "pc"
+            tests.append(" = ".join(f"{side}.{key}" for side in sides))
+            if pair.written:
+                least, most = (f"{end}(w{at}) OVER (PARTITION BY {key})" for end in ("MIN", "MAX"))
+                twins[f"alone{at}"] = _flag(f"{least} = {most}")
+                tests.append(f"(c.w{at} = p.w{at} OR p.alone{at} = 1)")
+        if twins:
+            parents = f"SELECT s.*, {_named(twins)} FROM ({parents}) s"
+        if plan.child.type_key and prefix == "k":
+            tests.append("c.typed = 1")
+        if plan.parent.dates:
+            when = exp.column("moment", "c") if plan.child.dates else None
+            span = (exp.column(end, "p") for end in ("first_moment", "last_moment"))
+            tests.append(self._sql(is_in_window(plan, when, next(span), next(span), self.dialect)))
+        columns = ", ".join(f"c.{alias}" for alias in carried)
+        joined = f"({groups}) c LEFT JOIN ({parents}) p ON {' AND '.join(tests)}"
+        if plan.parent.dates or (is_sqlite and not plan.keep_case):  # It may find several groups.
+            found = f"COALESCE(SUM(p.n), 0) AS {prefix}_found"
+            return f"SELECT {columns}, {found} FROM {joined} GROUP BY {columns}"
+        return f"SELECT {columns}, COALESCE(p.n, 0) AS {prefix}_found FROM {joined}"
+
+    def _is_empty(self, pairs: Sequence[_Pair], keys: Sequence[str] = ()) -> str:
+        tests = []
+        for at, pair in enumerate(pairs):
+            key = keys[at] if keys else f"k{at}"
+            tests.append(f"{key} IS NULL")
+            if self._may_be_text(pair):
+                tests.append(f"TRIM({self._text(pair, key)}) = ''")
+        return " OR ".join(tests)
+
+    def _is_listed(self, pairs: Sequence[_Pair]) -> str:
+        """Whether a key holds one of the link's placeholders. It is empty if none can."""
+        return " OR ".join(
+            f"{key} IN ({', '.join(listed)})"
+            for key, spellings in self._placeholders(pairs)
+            if (listed := [spellings[one] for one in self.placeholders if one in spellings])
+        )
+
+    def _mark(self, pairs: Sequence[_Pair]) -> str:
+        """The number of a placeholder that a key holds, from 1, or else 0."""
+        marks = []
+        for key, spellings in self._placeholders(pairs):
+            cases = (f"WHEN {s} THEN {PLACEHOLDERS.index(one) + 1}" for one, s in spellings.items())
+            marks.append(f"CASE {key} {' '.join(cases)} END")
+        return f"COALESCE({', '.join(marks)}, 0)" if marks else "0"
+
+    def _placeholders(self, pairs: Sequence[_Pair]) -> Iterator[tuple[str, dict[str, str]]]:
+        """Each part of a key that can hold placeholders, and the SQL of each that it can hold."""
+        for at, pair in enumerate(pairs):
+            if self._may_be_text(pair) or pair.held == "uuid":
+                key = f"LOWER(TRIM({self._text(pair, f'k{at}')}))"
+                yield key, {one: self._texts([one]) for one in PLACEHOLDERS}
+            elif pair.held in NUMBERS:
+                yield f"k{at}", {"0": "0", "-1": "-1"}
+
+    def _may_be_text(self, pair: _Pair) -> bool:
+        return pair.held in TEXTUAL or self.dialect.name == "sqlite"
+
+    def _text(self, pair: _Pair, key: str) -> str:
+        tree, dialect = exp.Var(this=key), self.dialect
+        if dialect.name == "mysql":
+            return self._sql(dialect.decoded(tree))
+        is_text = pair.held == "text" and dialect.name != "sqlite"
+        return key if is_text else self._sql(dialect.text(tree, PlanColumn(key)))
+
+    def _texts(self, texts: Iterable[str]) -> str:
+        return ", ".join(self._sql(literal(text)) for text in texts)
+
+    def _sql(self, tree: Tree) -> str:
+        return self.dialect.written(tree.copy())
+
+
+def figures_from(found: Sequence[Sequence[int]]) -> Figures:
+    """The figures in the rows of `Counting.matches`, where each of the child's rows has one key."""
+    filled_rows = [row[1:] for row in found if row[0] >= 0] or [[0] * 7]
+    keys, values, lost, orphans, respelled, respelled_values, duplicates = map(
+        sum, zip(*filled_rows, strict=True)
+    )
+    rows = sum(row[1] for row in found)
+    return Figures(
+        rows=rows,
+        empty_rows=rows - keys,
+        keys=keys,
+        values=values,
+        lost_keys=lost,
+        orphans=orphans,
+        respelled_keys=respelled,
+        respelled_values=respelled_values,
+        duplicates=duplicates,
+        placeholders=tuple(
+            PLACEHOLDERS[row[0] - 1] for row in sorted(map(tuple, found)) if row[0] > 0
+        ),
+    )
+
+
+def are_comparable(ours: PlanColumn, theirs: PlanColumn) -> bool:
+    """Whether `=` takes the two after their steps. Beside a step for text, any cell is text."""
+    last = [key.steps[-1] for key in (ours, theirs) if key.steps]
+    if last and all(step.gives == "text" or step.name == "round-digits" for step in last):
+        return True
+    return key_type(_held_after(ours)) == key_type(_held_after(theirs))
+
+
+def as_texts(ours: PlanColumn, theirs: PlanColumn) -> tuple[PlanColumn, PlanColumn]:
+    """Two columns without their casts, to be compared as text."""
+    one, other = (
+        replace(key, steps=(*(s for s in key.steps if s.gives == "text"), KeyStep("text")))
+        for key in (ours, theirs)
+    )
+    return one, other
+
+
+def leniently(ours: PlanColumn, theirs: PlanColumn) -> tuple[PlanColumn, PlanColumn]:
+    """Two columns with further steps, which come as near to normalisation as SQL does."""
+    held = {_held_after(ours), _held_after(theirs)}
+    if are_comparable(ours, theirs) and not held & TEXTUAL:
+        return ours, replace(theirs, twins_apart=False)
+    if held & {"date", "timestamp"}:
+        more = (*_TIDYING, KeyStep("drop-midnight"))
+    elif held & {"uuid", "binary"}:
+        more = (*_TIDYING, _LOWER, KeyStep("uuid-digits"))
+    else:
+        more = (*_TIDYING, _LOWER, KeyStep("drop-decimal-zeros"))
+    one, other = (
+        replace(key, steps=(*key.steps, *more), twins_apart=False) for key in as_texts(ours, theirs)
+    )
+    return one, other
+
+
+def lenient(plan: Plan) -> Plan:
+    """The plan that also finds the keys, and the rows of a filter, that have been respelled."""
+    plan = with_pairs(plan, [leniently(*pair) for pair in plan.pairs])
+    if kind := plan.child.type_key:
+        kind = replace(kind, steps=(*kind.steps, *_TIDYING, _LOWER, KeyStep("drop-decimal-zeros")))
+    return replace(plan, child=replace(plan.child, type_key=kind), as_written=False)
+
+
+def with_pairs(plan: Plan, pairs: Sequence[tuple[PlanColumn, PlanColumn]]) -> Plan:
+    ours, theirs = zip(*pairs, strict=True)
+    child, parent = replace(plan.child, keys=ours), replace(plan.parent, keys=theirs)
+    return replace(plan, child=child, parent=parent)
+
+
+def _held_after(key: PlanColumn) -> str:
+    """The family of a column's keys after their steps."""
+    if not key.steps:
+        return key.held
+    if (last := key.steps[-1]).name == "round-digits":
+        return "rounded"
+    return {"number": "integer", "date": "timestamp"}.get(last.gives, last.gives)
+
+
+def _is_cast(step: KeyStep) -> bool:
+    return step.name in _CAST_PATTERNS
+
+
+def _own_zero(key: PlanColumn) -> PlanColumn:
+    """Where both ends have the same step, zeros are stripped to nothing, which looks empty."""
+    steps = (replace(s, argument="0") if s.name == "strip-zeros" else s for s in key.steps)
+    return replace(key, steps=tuple(steps))
+
+
+def _flag(test: str) -> str:
+    return f"CASE WHEN {test} THEN 1 ELSE 0 END"
+
+
+def _same(aliases: Iterable[str]) -> dict[str, str]:
+    return {alias: alias for alias in aliases}
+
+
+def _named(cells: dict[str, str]) -> str:
+    return ", ".join(sql if sql == alias else f"{sql} AS {alias}" for alias, sql in cells.items())
+
+
+def _select(cells: dict[str, str], rest: str) -> str:
+    return f"SELECT {_named(cells)} FROM {rest}"
