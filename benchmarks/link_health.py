@@ -16,7 +16,7 @@ from kafka import TopicPartition
 
 from joinable_index.kafka.broker import Broker
 from joinable_index.limits import GRACE_SECONDS
-from joinable_query.relationships.watched import WatchList
+from joinable_query.relationships.health.watches import WatchList
 from pipeline import running_pipeline
 from timing import p50, p99
 
@@ -140,7 +140,7 @@ def hour():
             time.sleep(max(started + at / SPEED_UP - time.perf_counter(), 0))
             shop.send(*change)
             if count % 2_000 == 1_000:
-                looks.append(bool(shop.index.store.companion(WatchList).current().ailing))
+                looks.append(bool(shop.index.store.companion(WatchList).current().failing))
         time.sleep(5)
         alerts = sum(kind == "broken" for kind, _ in shop.events)
         shop.send(CUSTOMERS, 0, None)

@@ -35,9 +35,9 @@ if TYPE_CHECKING:
     from joinable_query.inference.nesting import Nesting
     from joinable_query.meaning.similar import Similar
     from joinable_query.relationships.catalogue import TableSchema
+    from joinable_query.relationships.health.verification import Verification
     from joinable_query.relationships.link import Relationship
     from joinable_query.relationships.paths import JoinPath, Step
-    from joinable_query.relationships.verification import Verification
     from joinable_query.search.pairs import Pair
     from joinable_query.search.results import Hit, NearMiss, Result
     from joinable_query.search.table_results import TableResult
@@ -115,7 +115,7 @@ _MODULES = {
     "Tolerance": "joinable_index.keys.terms",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",
-    "Verification": "joinable_query.relationships.verification",
+    "Verification": "joinable_query.relationships.health.verification",
     "Window": "joinable_index.keys.key",
     "Write": "joinable_ingest.writes",
     "connect": "joinable.api.client",

@@ -45,6 +45,12 @@ class Ends(NamedTuple):
     def backwards(self) -> "Ends":
         return Ends.of(Ends(self.parent, self.parent_columns, self.child, self.child_columns))
 
+    @property
+    def folded(self) -> "Ends":
+        """The ends with no regard to the case of their columns' names."""
+        columns, keys = (tuple(map(str.casefold, self[at])) for at in (1, 3))
+        return Ends.of(Ends(self.child, columns, self.parent, keys))
+
     def __str__(self) -> str:
         child, parent = (f"{self[at]} ({', '.join(self[at + 1])})" for at in (0, 2))
         return f"{child} to {parent}"

@@ -29,12 +29,15 @@ from joinable_index.operations.repartition import Repartition, repartition
 from joinable_index.operations.stats import Stats, eviction_warnings
 from joinable_index.sketches.signature import Signature
 from joinable_index.store import Server, Store
+from joinable_index.store.changes import now_ms
 from joinable_index.store.server import SCHEMES
 from joinable_index.values import Values
 from joinable_ingest.writes import Write
 from joinable_query.meaning.similar import Similar, similar
+from joinable_query.relationships.health.verification import Verification
 from joinable_query.requests.contents import StatsRequest
 from joinable_query.requests.request import Reply, Request
+from joinable_query.requests.review import Decisions
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import Profiled, QueryColumn, texts_of
@@ -45,6 +48,7 @@ from joinable_query.tuning import tuner
 from joinable_query.tuning.tuner import Tuning
 
 if TYPE_CHECKING:
+    from joinable.api.verifying import Remembered
     from joinable.joining.report import JoinReport
     from joinable_ingest.sync.report import Report
 
@@ -60,6 +64,7 @@ class Index(BaseIndex):
         self._embedded = embedded
         self._thread = threading.local()
         self._frames, self._urls = WeakValueDictionary[str, Any](), dict[str, None]()
+        self._frames_read_ms: dict[str, int] = {}
         self._maintenance = InlineMaintenance(store, balancing=embedded is not None)
 
     @property
@@ -100,7 +105,32 @@ class Index(BaseIndex):
 
         for source in sources:
             self._remember(source)
-        return load(self, IndexManifest(self.store), self.store, sources, **options)
+        report = load(self, IndexManifest(self.store), self.store, sources, **options)
+        frames = (name for source in sources if isinstance(source, Mapping) for name in source)
+        self._frames_read_ms |= dict.fromkeys(frames, now_ms())
+        return report
+
+    def verification(self, file: str | os.PathLike[str] | None = None) -> Verification:
+        """As for any index, but keys are read again from the files that are within reach."""
+        from joinable.api.verifying import verified_with
+
+        return verified_with(self.store, self._remembered(), file)
+
+    def _accepted(self, request: Request[Decisions]) -> Decisions:
+        """A tolerance that the index could only estimate is counted at the link's source."""
+        found = self._ask(request)
+        if not any(one.tolerance and one.tolerance.is_estimate for one in found.decisions):
+            return found
+        from joinable.api.verifying import count_estimated
+
+        has_counted = count_estimated(self.store, self._remembered(), found.decisions)
+        return self._ask(request) if has_counted else found
+
+    def _remembered(self) -> "Remembered":
+        from joinable.api.verifying import Remembered
+
+        frames = {name: one for name, one in self._frames.items() if name in self._frames_read_ms}
+        return Remembered(frames, self._frames_read_ms, list(self._urls))
 
     def join(self, child: Any, parent: Any, **options: Any) -> Any:
         """A `pyarrow.Table` of the child's rows, each once, with the parent's columns.
@@ -131,6 +161,8 @@ class Index(BaseIndex):
         if isinstance(source, str) and "://" in source and {"@", "?"} & {*source}:
             self._urls[source] = None
         for name, frame in source.items() if isinstance(source, Mapping) else ():
+            self._frames.pop(name, None)
+            self._frames_read_ms.pop(name, None)
             with suppress(TypeError):
                 self._frames[name] = frame
 

@@ -12,9 +12,9 @@ from joinable_ingest.writes import Write
 from joinable_query.output.formats import written
 from joinable_query.output.schema_map import EVERYTHING
 from joinable_query.relationships.catalogue import TableSchema
+from joinable_query.relationships.health.verification import Verification
 from joinable_query.relationships.link import SURE, Relationship, Relationships
 from joinable_query.relationships.paths import JoinPath
-from joinable_query.relationships.verification import Verification
 from joinable_query.requests.maps import MapRequest
 from joinable_query.requests.relationships import (
     PathRequest,
@@ -24,6 +24,7 @@ from joinable_query.requests.relationships import (
 )
 from joinable_query.requests.request import Reply, Request
 from joinable_query.requests.review import (
+    Decisions,
     DecisionsRequest,
     DraftRequest,
     JoinsRequest,
@@ -116,7 +117,7 @@ class LinkQuestions(ABC):
 
     def decide(self, decisions: Iterable[Decision]) -> list[Decision]:
         """Make several decisions, or none if one is wrong. Gives them as they are stored."""
-        return self._store_decisions(self._ask(DraftRequest(list(decisions))).decisions)
+        return self._store_decisions(self._accepted(DraftRequest(list(decisions))).decisions)
 
     def confirm_file(self, file: File) -> list[Decision]:
         """Confirm a joins file's links with what they tolerate, and reject its rejections."""
@@ -131,7 +132,7 @@ class LinkQuestions(ABC):
 
     def joins(self) -> list[Decision]:
         """The sure links with what each tolerates, and the rejections, under their whole ids."""
-        return self._ask(JoinsRequest(None, None, SURE)).decisions
+        return self._accepted(JoinsRequest(None, None, SURE)).decisions
 
     def joins_file(
         self,
@@ -141,7 +142,14 @@ class LinkQuestions(ABC):
         around: str | None = None,
     ) -> str:
         """The text of a joins file, with the links that `relationships` gives."""
-        return written(self._ask(JoinsRequest(tables, around, least_confidence)), "yaml")
+        found = self._accepted(JoinsRequest(tables, around, least_confidence))
+        for link in (one for one in found.decisions if one.tolerance and one.tolerance.is_estimate):
+            said = (
+                f"The link from {link.ends} could not be counted on all rows, so what it tolerates "
+                "is an estimate. Run `joinable verify` on the file to see whether that is enough."
+            )
+            warnings.warn(said, RuntimeWarning, stacklevel=2)
+        return written(found, "yaml")
 
     def map_html(
         self,
@@ -157,12 +165,19 @@ class LinkQuestions(ABC):
         return html_of(self._ask(MapRequest(tables, around, least_confidence, EVERYTHING)), dialect)
 
     def verify(self, file: File | None = None) -> list[Relationship]:
-        """The links that are broken: of those that are watched, or of a joins file."""
-        return self.verification(file).broken
+        """The links that are broken: of those that are watched, or of a joins file.
+
+        A link that could not be checked gives a RuntimeWarning.
+        """
+        found = self.verification(file)
+        for link in found.unchecked:
+            said = f"The link from {link.ends} is unchecked. {link.unchecked}"
+            warnings.warn(said, RuntimeWarning, stacklevel=2)
+        return found.broken
 
     def verification(self, file: File | None = None) -> Verification:
-        """The broken links of `verify`, with how many were checked and the sure ones that a file
-        lacks.
+        """The broken links of `verify`, with how many were checked, those that could not be,
+        and the sure ones that a file lacks.
         """
         return self._ask(VerifyRequest(None if file is None else _joins_in(file)))
 
@@ -176,6 +191,10 @@ class LinkQuestions(ABC):
 
     @abstractmethod
     def _ask(self, request: Request[Reply]) -> Reply: ...
+
+    def _accepted(self, request: Request[Decisions]) -> Decisions:
+        """Ask for links whose terms are being fixed."""
+        return self._ask(request)
 
     def _decide_on(
         self, verdict: Verdict, child: str, columns: Columns, parent: str, keys: Columns

@@ -8,6 +8,7 @@ from typing import Any
 
 from joinable.api.base import BaseIndex
 from joinable.counting.indexing import planned, with_counts
+from joinable.counting.keeping import keep_keys
 from joinable_index.store import Store
 from joinable_ingest.cleaning.dialect import Dialect, Patterns, Selection
 from joinable_ingest.cleaning.scan import Scan
@@ -48,5 +49,7 @@ def load(
             return Report(statements=list(planned(job)))
         writes = job.writes(manifest, target.flush, report, store.definition if store else None)
         target.write(with_counts(writes, job, report, store))
-    target.flush()
+        target.flush()
+        if store:
+            keep_keys(store, job, job.everything.changed, report)
     return report

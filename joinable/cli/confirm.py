@@ -1,6 +1,5 @@
 """The `confirm` command."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,22 +43,18 @@ def confirm(
 
 
 def _confirm_file(target: "BaseIndex", file: Path) -> None:
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always", RuntimeWarning)
+    with terminal.showing_warnings():
         made = target.confirm_file(file)
-    for warning in warned:
-        terminal.note("Warning", str(warning.message))
     links = sum(one.verdict == "confirm" for one in made)
     terminal.say(f"Confirmed {terminal.count(links, 'link')}, and rejected {len(made) - links:,}.")
 
 
 def _show_flaws(tolerance: "Tolerance") -> None:
-    from joinable_query.relationships.health import percent
+    from joinable_query.relationships.health.judging import percent
 
     flaws = [f"orphans in up to {percent(tolerance.orphans)} of its rows"] * bool(tolerance.orphans)
     if tolerance.duplicates:
         flaws.append(f"up to {terminal.count(tolerance.duplicates, 'repeated key')} in the parent")
-    flaws += ["a change of spelling"] * tolerance.respelled
     if flaws:
         terminal.say(f"Going by today's figures, it tolerates {' and '.join(flaws)}.")
     if tolerance.orphans > _SUSPICIOUS_SHARE:

@@ -90,7 +90,9 @@ def relationships(
         raise InvalidInput("Give either --table or --around, and not both.")
     with reach(context, place, kafka) as target:
         if yaml:
-            terminal.show_text(target.joins_file(tables or None, least_confidence, around=around))
+            with terminal.showing_warnings():
+                text = target.joins_file(tables or None, least_confidence, around=around)
+            terminal.show_text(text)
             return
         if html:
             text = target.map_html(tables or None, least_confidence, around=around, dialect=dialect)

@@ -28,7 +28,6 @@ from joinable_ingest.writes import Write
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.partial import Proposal, proposals
 from joinable_query.inference.tables import HELD_HASHES, Column, Table, stamp_of
-from joinable_query.relationships.watched import WatchList
 from joinable_query.search.stored_tables import StoredTables
 
 
@@ -86,13 +85,13 @@ def _counts(
     database: Database, fresh: list[Table], store: Store | None, report: Report
 ) -> Iterator[Write]:
     ids = {table.id for table in fresh}
-    others = sorted(id for id in database.listed.keys() - ids if _may_read(database, id))
+    others = sorted(id for id in database.listed.keys() - ids if database.may_read(id))
     stored = StoredTables(store).tables(others) if store and others else []
     # Of a table that was sampled in another run, this one would read every row.
     stored = [one for one in stored if one.columns[0].extent.sampled == _is_sampled(database, one)]
     columns = learn([*fresh, *stored])
     wanted = {
-        (one.children, one.parents): one for one in (*proposals(columns), *_given(columns, store))
+        (one.children, one.parents): one for one in (*proposals(columns), *_declared(columns))
     }
     due = _touching(wanted.values(), ids)
     counts: defaultdict[Column, list[Count]] = defaultdict(list)
@@ -105,12 +104,6 @@ def _counts(
         yield Write(child.id, (), "add", profile=profile)
 
 
-def _may_read(database: Database, id: str) -> bool:
-    """The other end of a link is read though it was not chosen, unless it was excluded."""
-    unchosen = database.selection._replace(schemas=(), tables=(), views=True)
-    return unchosen.has(*database.listed[id][:3])
-
-
 def _is_sampled(database: Database, table: Table) -> bool:
     sql, first = database.statements_for(database.listed[table.id]), table.columns[0]
     is_small = first.profile.rows <= FIRST_ROWS and not first.extent.sampled
@@ -121,8 +114,8 @@ def _touching(links: Iterable[Proposal], tables: set[str]) -> list[Proposal]:
     return [one for one in links if {one.children[0].table.id, one.parents[0].table.id} & tables]
 
 
-def _given(columns: Sequence[Column], store: Store | None) -> Iterator[Proposal]:
-    """The links that are declared or watched, whatever inference would make of them now."""
+def _declared(columns: Sequence[Column]) -> Iterator[Proposal]:
+    """The links that are declared, whatever inference would make of them now."""
     named = {(column.table.id, column.name): column for column in columns}
     declared = {
         Ends(column.table.id, key.columns, key.parent or column.table.id, key.parent_columns)
@@ -130,8 +123,7 @@ def _given(columns: Sequence[Column], store: Store | None) -> Iterator[Proposal]
         for key in column.row_hashes.references
         if not key.columns[1:]  # The reader has counted the others.
     }
-    watches = store.companion(WatchList).current().watches if store else {}
-    for ends in sorted({*declared, *(ends for ends, one in watches.items() if not one.filter)}):
+    for ends in sorted(declared):
         ours = tuple(filter(None, (named.get((ends.child, name)) for name in ends.child_columns)))
         theirs = tuple(
             filter(None, (named.get((ends.parent, name)) for name in ends.parent_columns))
@@ -193,7 +185,7 @@ def _imagined(database: Database, counter: LinkCounter) -> Iterator[Table]:
     for id, relation in database.listed.items():
         table, fields = Table(id, place=Place(database.prefix, *relation[:2])), dict[str, Field]()
         with suppress(InvalidInput):  # One that was chosen has failed already.
-            fields = counter.fields(id) if _may_read(database, id) else fields
+            fields = counter.fields(id) if database.may_read(id) else fields
         every = list(fields.values())
         for field in joinable_fields(every, (), database.scan.all_columns):
             # Text may turn out to hold another type's keys, so all but times are of one kind.

@@ -1,113 +1,187 @@
-"""Checks the links of a joins file by counting each inside its database."""
+"""`verify`: measures each link in the best place that can be reached, and judges it.
 
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
+That is its database or its files, and else the index. What none of them can measure is unchecked.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from joinable_index.decisions import Decision
-from joinable_index.errors import InvalidInput
-from joinable_index.keys.table_ids import TableId, short_name
-from joinable_index.keys.terms import Tolerance
-from joinable_ingest.cleaning.dialect import Selection
-from joinable_ingest.cleaning.scan import Scan
+from joinable.counting.counter import DatabaseCounter
+from joinable.counting.locating import Holder, Sources
+from joinable.counting.rereading import as_inferred, figures_of
+from joinable_index.decisions import Decision, Ends
+from joinable_index.keys.table_ids import TableId
+from joinable_index.store import Store
 from joinable_ingest.sources.database import Database
-from joinable_ingest.sources.locations import list_all, source_at
-from joinable_ingest.sources.pushdown.links import Key, LinkCounter
-from joinable_query.model.figures import Problem
-from joinable_query.relationships.health import judged
-from joinable_query.relationships.link import Relationship
-from joinable_query.relationships.measuring import Measurement, bare_link
-from joinable_query.relationships.portable import moved, sources_found
-from joinable_query.relationships.verification import Verification
+from joinable_query.model.figures import Figures, Obstacle
+from joinable_query.relationships.given import GivenLink
+from joinable_query.relationships.health.checking import checked, reported
+from joinable_query.relationships.health.judging import Outcome, judged
+from joinable_query.relationships.health.verification import (
+    Result,
+    Verification,
+    results_in_index,
+    verification_of,
+)
+from joinable_query.relationships.health.watches import Watched
+from joinable_query.search.stored_tables import StoredTables
+
+# Under this share of matches, a link with no terms may have its keys inside lists or JSON.
+_MOST_LOST_UNPACKED = 0.3
+
+
+class AtSource:
+    """Measures links where their tables lie. `portable` has the ids that a joins file gave them."""
+
+    def __init__(
+        self, sources: Sources, portable: Mapping[str, str] | None = None, *, dry_run: bool = False
+    ) -> None:
+        self.sources, self._portable, self._dry_run = sources, portable or {}, dry_run
+        self.counters: dict[Database, DatabaseCounter] = {}
+
+    def holder_of(self, table: str) -> Holder | Obstacle | None:
+        return self.sources.holder_of(table, self._portable.get(table))
+
+    def figures(self, links: Sequence[Decision]) -> dict[Ends, Figures | Obstacle]:
+        """The figures of each link whose tables are both within reach, or of which one is gone."""
+        found: dict[Ends, Figures | Obstacle] = {}
+        holders, unread = dict[str, Holder](), []
+        for link in links:
+            ours, theirs = self.holder_of(link.child), self.holder_of(link.parent)
+            if obstacles := [one for one in (ours, theirs) if isinstance(one, Obstacle)]:
+                found[link.ends] = obstacles[0]
+            elif isinstance(ours, Holder) and isinstance(theirs, Holder):
+                if ours.database and ours.database is theirs.database:
+                    found[link.ends] = self._counter(ours.database).figures(link)
+                elif not self._dry_run:
+                    holders |= {link.child: ours, link.parent: theirs}
+                    unread.append(link)
+        ends = (link.ends for link in unread)
+        return found | dict(zip(ends, figures_of(unread, holders), strict=True))
+
+    def outcomes(self, links: Sequence[Decision]) -> dict[Ends, Outcome]:
+        found = self.figures(links)
+
+        def measure(link: Decision, again: Decision) -> tuple[Figures | Obstacle, str]:
+            return (found if again is link else self.figures([again]))[link.ends], ""
+
+        return {
+            link.ends: checked(link, partial(measure, link), partial(self._look, link, own))
+            for link in links
+            if (own := found.get(link.ends))
+        }
+
+    def has_changed(self, link: Decision) -> Outcome | None:
+        """An index that is behind one of a link's files must not speak for it."""
+        for table in (link.child, link.parent):
+            holder = self.holder_of(table)
+            if isinstance(holder, Holder) and not self.sources.is_as_indexed(holder):
+                return Outcome(
+                    unchecked=f"{table} has changed since it was indexed. Index it again"
+                )
+        return None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for counter in self.counters.values() for warning in counter.warnings]
+
+    def _counter(self, database: Database) -> DatabaseCounter:
+        if database not in self.counters:
+            self.counters[database] = DatabaseCounter(database, dry_run=self._dry_run)
+        return self.counters[database]
+
+    def _look(self, link: Decision, found: Figures | Obstacle) -> GivenLink | None:
+        """A database's key columns are copied only for a link with no terms that may need steps."""
+        tables = link.child, link.parent
+        holders = {t: one for t in tables if isinstance(one := self.holder_of(t), Holder)}
+        if any(holder.database for holder in holders.values()):
+            is_misread = isinstance(found, Figures) and found.lost_share > _MOST_LOST_UNPACKED
+            may_need_steps = is_misread or (link.tolerance and link.tolerance.respelled)
+            if link.terms or not may_need_steps or self._dry_run:
+                return None
+        return as_inferred(link, holders)
 
 
 def verified(
-    joins: Sequence[Decision],
-    urls: Iterable[str],
-    timeout_seconds: float | None = None,
-    planned: list[str] | None = None,
+    links: Sequence[Decision], at_source: AtSource, store: Store | None, urls: Sequence[str] = ()
 ) -> Verification:
-    """Count a joins file's links in their databases.
-
-    A list for what is `planned` gets the statements, and then none is sent.
-    """
-    selection = Selection(views=True, scan=Scan.of(statement_timeout=timeout_seconds))
-    with ExitStack() as opened:
-        databases = [_listed(url, selection, opened) for url in urls]
-        counters = {
-            TableId.of(table).source: (database, counter)
-            for database in databases
-            for counter in [LinkCounter(database, normalises=True, dry_run=planned is not None)]
-            for table in database.listed
+    """Check a joins file's links. `urls` may lead to databases that the index has read."""
+    outcomes = at_source.outcomes(links)
+    results: dict[Ends, Result] = {ends: (outcome, None) for ends, outcome in outcomes.items()}
+    others = [link for link in links if link.ends not in outcomes]
+    if store:
+        results |= {
+            link.ends: one
+            for link, one in zip(others, results_in_index(store, others), strict=True)
         }
-        links = [one for one in joins if one.verdict == "confirm"]
-        listed = [table for database in databases for table in database.listed]
-        sources = sources_found({t for one in links for t in (one.child, one.parent)}, listed)
-        checked, warnings = list[Relationship](), list[str]()
-        for link in links:
-            link = replace(
-                link, child=moved(link.child, sources), parent=moved(link.parent, sources)
-            )
-            ours, theirs = (counters.get(TableId.of(t).source) for t in (link.child, link.parent))
-            is_within = ours and ours == theirs
-            found = (
-                _checked(link, *ours) if ours and is_within else "it lies in no one given database"
-            )
-            if isinstance(found, str):
-                warnings.append(f"The link from {link.ends} was not tested, since {found}.")
-            else:
-                checked.append(replace(found, status="confirmed"))
-        if links and not checked:
-            raise InvalidInput(f"No link could be counted at the source. {warnings[0]}")
-        for _, counter in dict.fromkeys(counters.values()):
-            warnings += counter.warnings
-            if planned is not None:
-                planned += dict.fromkeys(counter.planned)
-    return Verification(len(checked), [link for link in checked if link.problems], [], warnings)
+        for link in others:
+            if changed := at_source.has_changed(link):
+                results[link.ends] = changed, None
+        left = [link for link in others if results[link.ends][0].unchecked]
+        for ends, outcome in _in_databases(left, at_source, store, urls).items():
+            results[ends] = outcome, results[ends][1]
+    else:
+        results |= {
+            link.ends: (judged(link, _out_of_reach(link, at_source)), None) for link in others
+        }
+    return verification_of(links, [results[link.ends] for link in links], at_source.warnings)
 
 
-def _listed(url: str, selection: Selection, opened: ExitStack) -> Database:
-    source = opened.enter_context(closing(source_at(url, None, selection)))
-    if not isinstance(source, Database):
-        raise InvalidInput(
-            f"--source takes a database's URL; got {url!r:.200}. Index files, and "
-            "verify without it."
+def verified_watches(
+    watched: Watched, at_source: AtSource, store: Store, urls: Sequence[str] = ()
+) -> Verification:
+    """Check the watched links. What the index says stands for those that are out of reach."""
+    links = [watch.link for watch in watched.watches.values()]
+    known = {link.ends: link for link in watched.links()}
+    outcomes = at_source.outcomes(links)
+    others = [link for link in links if link.ends not in outcomes]
+    outcomes |= {link.ends: one for link in others if (one := at_source.has_changed(link))}
+    left = [
+        x for x in others if x.ends in outcomes or (x.ends in known and known[x.ends].unchecked)
+    ]
+    outcomes |= _in_databases(left, at_source, store, urls)
+    warnings = defaultdict[Ends, Sequence[str]](tuple)
+    warnings |= {ends: check.warnings for ends, check in watched.checks.items()}
+    for ends, outcome in outcomes.items():
+        watch, before, warnings[ends] = (
+            watched.watches[ends],
+            known.pop(ends, None),
+            outcome.warnings,
         )
-    for error in list_all([source]).unreadable:
-        raise error
-    return source
+        if before and before.findings and before.findings == tuple(outcome.findings.values()):
+            known[ends] = before
+        elif not outcome.holds:
+            since_ms = before.broken_since_ms if before and outcome.findings else None
+            known[ends] = replace(
+                reported(watch.link, outcome), status=watch.status, confidence=watch.confidence,
+                broken_since_ms=since_ms,
+            )  # fmt: skip
+    said = [warning for own in warnings.values() for warning in own]
+    return Verification.of(len(links), known.values(), said + at_source.warnings)
 
 
-def _checked(link: Decision, database: Database, counter: LinkCounter) -> Relationship | str:
-    """The link with its figures and problems, or why a database cannot count it."""
-    child, parent = Key(link.child, link.child_columns), Key(link.parent, link.parent_columns)
-    typed = [Key(link.child, (link.filter.column,))] if link.filter else []
-    missing: dict[str, Problem] = {}
-    for table, names in (child, parent, *typed):
-        if table not in database.listed:
-            missing[f"The table {table} is not in its database."] = "missing"
-        else:
-            absent = (name for name in names if name not in counter.fields(table))
-            missing |= {f"{short_name(table)} has no column {name}.": "missing" for name in absent}
-    if missing:
-        return bare_link(link.ends, link.filter, missing)
-    tolerance = link.tolerance or Tolerance()
-    if tolerance.respelled:
-        return "its values match only once they are respelled"
-    if counter.has_keys_inside(child):
-        return "its keys lie inside lists or JSON"
-    if not counter.can_compare(child, parent):
-        return "one of its keys is bytes or nested, and the other is not"
-    if counter.is_spelled_apart(child, parent):
-        return "its text spells keys in a way that the database does not read"
-    values, orphans, rows, lost_rows = counter.figures(child, parent, link.filter)
-    if not rows:
-        said = f"{short_name(link.child)}.{', '.join(link.child_columns)} is empty in every row."
-        return bare_link(link.ends, link.filter, {said: "empty"})
-    duplicates = 0 if tolerance.duplicates is None else counter.duplicates(parent)
-    counted = replace(
-        bare_link(link.ends, link.filter, {}), coverage=1 - orphans / values, orphans=orphans,
-        row_coverage=1 - lost_rows / rows, exact=True, rows_exact=True, duplicates=duplicates,
-        reasons=("Its database counted it.",),
-    )  # fmt: skip
-    return judged(Measurement(counted, not duplicates), tolerance)
+def _in_databases(
+    links: Sequence[Decision], at_source: AtSource, store: Store, urls: Sequence[str]
+) -> dict[Ends, Outcome]:
+    """Links that the index cannot measure are counted in the databases that it has copied."""
+    reach_databases(links, at_source.sources, store, urls)
+    return {ends: one for ends, one in at_source.outcomes(links).items() if not one.unchecked}
+
+
+def reach_databases(
+    links: Sequence[Decision], sources: Sources, store: Store, urls: Sequence[str]
+) -> None:
+    """A table that was sampled or pushed down may be costly, and is counted only on request."""
+    names = sorted({t for x in links for t in (x.child, x.parent) if TableId.of(t).on_server})
+    tables = StoredTables(store).tables(names, with_values=False) if names else []
+    if not any(column.profile.extent for table in tables for column in table.columns):
+        for table in tables:
+            sources.try_database_of(table.id, urls)
+
+
+def _out_of_reach(link: Decision, at_source: AtSource) -> Obstacle:
+    table = link.parent if at_source.holder_of(link.child) else link.child
+    what = "its database's URL" if TableId.of(table).on_server else "its folder"
+    return Obstacle(f"{table} was not found. Give {what} as --source, or index it")

@@ -7,8 +7,9 @@ from joinable_index.errors import InvalidInput
 from joinable_index.keys.table_ids import short_name
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store import Store
+from joinable_query.model.figures import Obstacle
+from joinable_query.relationships.given import given_links
 from joinable_query.relationships.link import Relationship
-from joinable_query.relationships.measuring import measurements
 from joinable_query.requests.relationships import RelationshipsRequest
 from joinable_query.requests.review import DraftRequest
 
@@ -27,13 +28,12 @@ def link_between(store: Store, child: str, parent: str, on: Sequence[str]) -> Re
             tuple(k or c for c, k in zip(columns, keys, strict=True)),
         )
         drafts = DraftRequest([given]).answer(store).decisions
-        return next(measurements(store, drafts)).link
+        [named] = given_links(store, drafts)
+        if isinstance(named, Obstacle):
+            raise InvalidInput(named.cause)
+        return named.reading().link
     found = RelationshipsRequest([child, parent], None, _LEAST_OFFERED).answer(store)
-    links = [
-        x
-        for x in (*found.relationships, *found.unlisted)
-        if not {"missing", "empty"} & {*x.problems}
-    ]
+    links = [x for x in (*found.relationships, *found.unlisted) if x.has_keys]
     own = [link for link in links if (link.child, link.parent) == (child, parent)]
     if on:
         wanted = {name.casefold() for name in on}

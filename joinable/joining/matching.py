@@ -15,6 +15,7 @@ from joinable_ingest.cleaning.arrays import packed, text_array
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.cells import Found, KeyCells, cells_named, key_cells
 from joinable_ingest.keys.hashing import passing, spread, text_digests, with_part
+from joinable_query.relationships.health.measurement import is_valid_at
 from joinable_query.sql.plan import End, Plan, PlanColumn, is_exact
 
 NO_ROW = -1
@@ -172,11 +173,7 @@ class Matcher:
         left, version = ((sizes > 0) & (times > UNREADABLE_TIME)).nonzero()[0], 0
         while len(left):
             at, own = self._sorted.order[starts[left] + version], times[left]
-            fits = (
-                (begins[at] > UNREADABLE_TIME)
-                & (begins[at] <= own)
-                & ((ends[at] <= UNREADABLE_TIME) | (own < ends[at] + slack))
-            )
+            fits = is_valid_at(own, begins[at], ends[at], slack)
             found[left[fits]] = at[fits]
             valid[left] += fits
             version += 1

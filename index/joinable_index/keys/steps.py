@@ -85,6 +85,11 @@ class KeyStep:
         """Whether the index takes a cell for the same value before and after it."""
         return KINDS[self.name].only_respells
 
+    @property
+    def changes_value(self) -> bool:
+        """Whether it makes a link a near miss, whose keys do not match as they are."""
+        return not (self.only_respells or self.unpacks) and self.name not in ("integer", "uuid")
+
     def keys_in(self, cell: str) -> list[str]:
         """What becomes of one cell. Empty text stands for no key. Raises `CastFails`."""
         changed = KINDS[self.name].change(cell, self.argument)

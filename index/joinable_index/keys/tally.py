@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from joinable_index.values.packed import Packed
 from joinable_index.values.spellings import spelled_ids
 
 # What programs write for "no parent". Each is one only where the parent lacks it.
-PLACEHOLDERS = ("0", "-1", "00000000-0000-0000-0000-000000000000", *sorted(traits.PLACEHOLDERS))
+PLACEHOLDERS = ("0", "-1", traits.NIL_UUID, *sorted(traits.PLACEHOLDERS))
 NO_TIME, UNREADABLE_TIME = -(2**63), 1 - 2**63
 DAY_MICROSECONDS = 86_400 * 10**6
 
@@ -122,10 +123,11 @@ class KeyTally:
         )  # fmt: skip
 
 
-def placeholder_hashes(hasher: Hasher) -> Hashes:
+@cache
+def placeholder_hashes(seed: int, keep_case: bool) -> Hashes:
     """The hashes of `PLACEHOLDERS` in lower case, then in upper case, then in title case."""
     texts = [spell(text) for spell in (str, str.upper, str.title) for text in PLACEHOLDERS]
-    return hasher.values(Packed.of(texts))[0]
+    return Hasher(seed, keep_case).values(Packed.of(texts))[0]
 
 
 def placeholders_among(values: Hashes, known: Hashes) -> np.ndarray:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from joinable_index.errors import InvalidInput
-from joinable_index.keys.key import Key, KeyColumn, Window
+from joinable_index.keys.key import Key, KeyColumn, Window, column_named
 from joinable_index.keys.tally import PLACEHOLDERS
 from joinable_index.limits import checked_integer, checked_name, checked_number
 from joinable_index.serialisation import sparse
@@ -25,20 +25,24 @@ class Tolerance:
     `duplicates` counts the parent's rows that repeat a key, and is None for any number.
     `respelled` lets keys match that the index takes for one value, however they are spelled.
     `empty` is a share of the child's rows. Without one, any key but the last may be emptied.
+    A tolerance that `is_estimate` comes from a sample, and gives way to the first exact figures.
     """
 
     orphans: float = 0.0
     duplicates: int | None = 0
     respelled: bool = False
     empty: float | None = sparse()
+    is_estimate: bool = sparse(False)
 
     def checked(self) -> "Tolerance":
         if (duplicates := self.duplicates) is not None:
             duplicates = checked_integer(duplicates, "duplicates", 0, _MOST_ROWS)
-        if not isinstance(self.respelled, bool):
-            raise InvalidInput(f"respelled must be true or false; got {self.respelled!r:.60}.")
+        for name in ("respelled", "is_estimate"):
+            if not isinstance(given := getattr(self, name), bool):
+                raise InvalidInput(f"{name} must be true or false; got {given!r:.60}.")
         empty = None if self.empty is None else _share(self.empty, "empty")
-        return Tolerance(_share(self.orphans, "orphans"), duplicates, self.respelled, empty)
+        orphans = _share(self.orphans, "orphans")
+        return replace(self, orphans=orphans, duplicates=duplicates, empty=empty)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +53,8 @@ class Side:
     reading: str = sparse("")
 
     def column(self, name: str) -> KeyColumn:
-        return next((one for one in self.columns if one.name == name), KeyColumn(name))
+        own = {column.name: column for column in self.columns}
+        return replace(own.get(column_named(name, own, "") or name, KeyColumn(name)), name=name)
 
 
 @dataclass(frozen=True, slots=True)

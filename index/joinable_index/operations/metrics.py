@@ -97,6 +97,11 @@ BROKEN_LINKS = Gauge(
     "Watched links that have had a problem for longer than the grace period, by problem.",
     ["index", "problem"],
 )
+UNCHECKED_LINKS = Gauge(
+    "joinable_unchecked_links",
+    "Watched links that the index cannot measure now, and that may therefore be broken.",
+    ["index"],
+)
 LINKS_CHECKED = Gauge(
     "joinable_links_checked_timestamp_seconds",
     "When this monitor last brought the health of all watched links up to date.",

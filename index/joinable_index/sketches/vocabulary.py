@@ -18,7 +18,7 @@ from joinable_index.values.profiles import (
     integer_shape,
     magnitude,
 )
-from joinable_index.values.traits import FLAGS, PLACEHOLDERS
+from joinable_index.values.traits import FLAGS, NIL_UUID, PLACEHOLDERS
 
 _INTEGERS = range(-100, 100_000)
 _MOST_LOOKED_UP = 4_096
@@ -50,7 +50,7 @@ class Vocabulary:
         self._classes = np.repeat(list(classes), list(map(len, classes.values())))[self._places]
         self._flags = spelled(FLAGS)
         self.placeholders = spelled(PLACEHOLDERS)
-        self.sentinels = spelled(PLACEHOLDERS | {"0", "-1"})
+        self.sentinels = spelled(PLACEHOLDERS | {"0", "-1", NIL_UUID})
 
     def number_share(self, hashes: Hashes) -> float:
         """Roughly how many of these values are small numbers."""

@@ -54,8 +54,12 @@ class KeyDomains:
             self._wanted = sign, {id.decode(): Key.from_dict(json.loads(x)) for id, x in stored}
         return self._wanted[1]
 
+    def sign(self) -> bytes | None:
+        """It differs whenever a domain does."""
+        return self._shard.state_fields(DOMAINS)[0]
+
     def domains(self) -> Mapping[str, KeyDomain]:
-        if (sign := self._shard.state_fields(DOMAINS)[0]) != self._domains[0]:
+        if (sign := self.sign()) != self._domains[0]:
             stored = self._shard.whole_hash(DOMAINS).items()
             found = {id.decode(): KeyDomain.from_dict(json.loads(x)) for id, x in stored}
             self._domains = sign, found

@@ -60,10 +60,16 @@ class RowCounts(NamedTuple):
         total = self.usual * (values - len(self.counts)) + int(self.counts.sum())
         return self.step == 1 and not self.is_outdated and total == rows
 
+    @property
+    def excess(self) -> Counts:
+        """The rows beyond the usual that each listed value stands for, with those not listed."""
+        excess = self.counts - self.usual
+        weighed: Counts = np.sign(excess) * np.maximum(np.abs(excess), self.step)
+        return weighed
+
     def share(self, values: int, lost_values: float, lost: Mask) -> float:
         """The share of rows that are left without some values. `lost` marks the listed ones."""
-        excess = self.counts - self.usual
-        excess = np.sign(excess) * np.maximum(np.abs(excess), self.step)
+        excess = self.excess
         # Each value has at least one row, whatever the sample says.
         gone, kept = (
             max(self.usual * count + int(excess[own].sum()), count)

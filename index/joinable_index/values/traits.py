@@ -18,6 +18,8 @@ FLAGS = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off"
 # What exports write for a null. They stay values, but say nothing of a column's kind.
 PLACEHOLDERS = frozenset({"na", "n/a", "nan", "null", "none", "nil", "unknown", "-", "?", r"\n"})
 
+NIL_UUID = "00000000-0000-0000-0000-000000000000"
+
 # Followers store these bits, so none may move. An integer is a decimal too.
 PLACEHOLDER, FLAG, INTEGER, DECIMAL, DATE, UUID = (1 << bit for bit in range(6))
 CODES = (1 << 6, 1 << 7, 1 << 8)  # One, two or three Latin letters.

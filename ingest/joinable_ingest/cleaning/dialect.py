@@ -73,7 +73,8 @@ class Dialect:
     `footer` count the filled rows under the header and at the end that are no data.
 
     With a `receiver`, readers hand over rows and count nothing. It is given each table's name, and
-    returns what takes that table's batches, or None if they are not wanted.
+    returns what takes that table's batches, or None if they are not wanted. A reader that can
+    skip a column does so unless it `is_wanted`, by its title.
     """
 
     encoding: str | None = None
@@ -89,6 +90,7 @@ class Dialect:
     selection: Selection = Selection()  # noqa: RUF009 (It is immutable.)
     signing: Signing = field(default=Signing(), repr=False, compare=False)
     receiver: Callable[[str], Any] | None = field(default=None, repr=False, compare=False)
+    is_wanted: Callable[[str], bool] | None = field(default=None, repr=False, compare=False)
 
     @property
     def options(self) -> str:
@@ -96,6 +98,10 @@ class Dialect:
         own = (one for one in fields(self) if one.compare and one.name != "selection")
         said = {one.name: v for one in own if (v := getattr(self, one.name)) != one.default}
         return json.dumps(said) if said else ""
+
+    def chosen(self, titles: Collection[str]) -> list[str]:
+        """The columns to read. One is read in any case, so that the rows are counted."""
+        return [*filter(self.is_wanted or (lambda _: True), titles)] or [*titles][:1]
 
     def __post_init__(self) -> None:
         if self.dates not in {None, "dmy", "mdy"}:

@@ -83,7 +83,9 @@ class RowBuilder(TableBuilder):
         self._take(Rows(rows, columns, typed, types, self.layout.format))
 
     def table(self, name: str, place: Place | None = None) -> Table:
-        return Table(name, self.rows, [], [], list(self.warnings))
+        """It has no columns. `empty` names all that it has, whether or not they had any cell."""
+        names = column_names([column.title for column in self.columns])
+        return Table(name, self.rows, [], names, list(self.warnings))
 
     def _key_types(self, column: ColumnBuilder, pieces: list[Cells]) -> frozenset[str]:
         if self.layout.format != "sqlite":

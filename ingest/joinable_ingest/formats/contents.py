@@ -169,9 +169,13 @@ def _batches(format: Format, given: _Input) -> Iterator[Any]:
     if format is Format.AVRO:
         yield from avro.avro_batches(given.file)
         return
-    readers = {Format.PARQUET: parquet.parquet_batches, Format.ORC: columnar.orc_batches}
     with _on_disk(given) as path, path.open("rb") as file:
-        yield from readers.get(format, columnar.ipc_batches)(file)
+        if format is Format.PARQUET:
+            yield from parquet.parquet_batches(file, given.dialect)
+        else:
+            yield from (columnar.orc_batches if format is Format.ORC else columnar.ipc_batches)(
+                file
+            )
 
 
 def _read_from_disk(format: Format, path: Path, given: _Input) -> Iterator[Table]:

@@ -27,6 +27,7 @@ _SETTINGS = {
     "memory_limit": "512MB",
 }
 _BATCH_ROWS = 2_048  # One of DuckDB's own vectors. The builder gathers them by their bytes.
+_KEY_ROWS = 2**17
 _TABLES = """
     SELECT table_schema, table_name, table_type = 'VIEW' FROM information_schema.tables
     WHERE table_catalog = current_database() ORDER BY 1, 2
@@ -56,10 +57,12 @@ def read_duckdb(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
                 yield Table(id, 0, [], unread="")
                 continue
             try:
-                batches, place = _batches(database, schema, table), Place(name, schema, table)
+                batches = _batches(database, schema, table, dialect)
+                place = Place(name, schema, table)
                 read = arrow_table(id, batches, dialect, cuts=True, place=place, format="duckdb")
                 siblings = {one[1].casefold(): one[1] for one in listed if one[0] == schema}
-                yield with_references(read, _references(database, name, schema, table, siblings))
+                keys = _references(database, name, schema, table, siblings)
+                yield with_references(read, () if dialect.receiver else keys)
             except (duckdb.Error, OSError) as error:
                 reason = str(error).partition("\n")[0].rstrip(".")
                 yield Table(id, 0, [], unread=f"DuckDB cannot read it: {reason:.300}.")
@@ -69,16 +72,19 @@ def _table_id(name: str, schema: str, table: str) -> str:
     return f"{name}/{table}" if schema == "main" else f"{name}/{schema}.{table}"
 
 
-def _batches(database: Any, schema: str, table: str) -> Iterator[Any]:
+def _batches(database: Any, schema: str, table: str, dialect: Dialect) -> Iterator[Any]:
     source = f"{quoted(schema)}.{quoted(table)}"
     described = [found[:2] for found in database.execute(f"DESCRIBE {source}").fetchall()]
+    chosen = dialect.chosen([column for column, _ in described])
+    described = [one for one in described if one[0] in chosen]
     columns = [
         f"CAST({quoted(column)} AS VARCHAR) AS {quoted(column)}"
         if kind in _AS_TEXT
         else quoted(column)
         for column, kind in described
     ]
-    reader = database.sql(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(_BATCH_ROWS)
+    rows = _KEY_ROWS if dialect.is_wanted else _BATCH_ROWS
+    reader = database.sql(f"SELECT {', '.join(columns)} FROM {source}").to_arrow_reader(rows)
     fields = zip(reader.schema, described, strict=True)
     yield no_rows(pa.schema([typed_field(f.name, f.type, own) for f, (_, own) in fields]))
     yield from reader

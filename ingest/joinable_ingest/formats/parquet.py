@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from joinable_index.errors import LimitExceeded
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.builder import BATCH_BYTES, no_rows
 
 GROUP_BYTES = 4 * 2**30
@@ -19,13 +20,19 @@ _CODE_BYTES = 8  # Pages that hold only codes take less for a row.
 _SHORT_BYTES, _FEW_BYTES = 256, 2**16
 
 
-def parquet_batches(file: BinaryIO) -> Iterator[Any]:
+def parquet_batches(file: BinaryIO, dialect: Dialect) -> Iterator[Any]:
     metadata = pq.read_metadata(file)
     _check_size(metadata)
-    yield no_rows(pq.ParquetFile(file, metadata=metadata).schema_arrow)
+    schema = pq.ParquetFile(file, metadata=metadata).schema_arrow
+    # A name with a dot would be taken for a path into nested data.
+    names = dialect.chosen(schema.names)
+    is_whole = len(names) == len(schema) or any("." in name for name in schema.names)
+    columns = None if is_whole else list(dict.fromkeys(names))
+    yield no_rows(pa.schema([field for field in schema if is_whole or field.name in names]))
     for number in range(metadata.num_row_groups):
         group = metadata.row_group(number)
         chunks = [group.column(at) for at in range(group.num_columns)]
+        chunks = [c for c in chunks if is_whole or c.path_in_schema.partition(".")[0] in names]
         texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
         # The pages' size says nothing of what a dictionary or a shared prefix unpacks to.
         has_prefixes = any("DELTA_BYTE_ARRAY" in chunk.encodings for chunk in texts)
@@ -35,7 +42,7 @@ def parquet_batches(file: BinaryIO) -> Iterator[Any]:
         source = pq.ParquetFile(
             file, metadata=metadata, read_dictionary=coded, buffer_size=2**16, pre_buffer=False
         )
-        yield from source.iter_batches(max(rows, 1), row_groups=[number], use_threads=False)
+        yield from source.iter_batches(max(rows, 1), [number], columns, use_threads=False)
 
 
 def _kept_coded(file: BinaryIO, metadata: Any, group: int, chunks: list[Any]) -> list[str]:

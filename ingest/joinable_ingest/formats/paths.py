@@ -3,6 +3,7 @@
 import codecs
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -143,7 +144,8 @@ def paths_table(
     record = record_among(named, documents)
     if builder.dialect.receiver:
         _hand_over_rows(builder, named, record)
-        return builder.table(name)
+        table = builder.table(name)
+        return replace(table, left_out=[title for title, _ in named if title not in table.empty])
     for title, step in named:
         step.column.title = title
         step.hand_over(record)

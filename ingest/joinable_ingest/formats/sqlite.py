@@ -15,7 +15,7 @@ from joinable_ingest.columns.builder import builder_for
 from joinable_ingest.columns.declared import orphans_query, quoted, with_references
 from joinable_ingest.columns.table import Table
 
-_BATCH_ROWS = 512
+_BATCH_ROWS, _KEY_ROWS = 512, 2**15
 _COMPUTED = 2  # The mark of a generated column that is not stored.
 _TABLES = r"""
     SELECT name FROM sqlite_master
@@ -34,7 +34,8 @@ def read_sqlite(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
             for table in tables:
                 if dialect.selection.has("main", table, is_view=False):
                     read = _table(database, Place(name, "main", table), dialect)
-                    yield with_references(read, _references(database, table, name, tables))
+                    keys = () if dialect.receiver else _references(database, table, name, tables)
+                    yield with_references(read, keys)
                 else:
                     yield Table(f"{name}/{table}", 0, [], unread="")
         except sqlite3.Error as error:
@@ -56,6 +57,7 @@ def _address(path: Path) -> str:
 def _table(database: sqlite3.Connection, place: Place, dialect: Dialect) -> Table:
     described = database.execute(f"PRAGMA table_xinfo({quoted(place.name)})")
     types = {column[1]: column[2] for column in described if column[6] != _COMPUTED}
+    types = {title: types[title] for title in dialect.chosen(types)}
     builder = builder_for(f"{place.source}/{place.name}", dialect, "sqlite")
     # The one table of a file goes by the file's name, so its own is kept here.
     builder.layout = replace(builder.layout, inside=(place.name,))
@@ -63,7 +65,7 @@ def _table(database: sqlite3.Connection, place: Place, dialect: Dialect) -> Tabl
     for column in columns:
         column.type = types[column.title][:TYPE_CHARS]
     cursor = database.execute(f"SELECT {', '.join(map(quoted, types))} FROM {quoted(place.name)}")
-    while batch := cursor.fetchmany(_BATCH_ROWS):
+    while batch := cursor.fetchmany(_KEY_ROWS if dialect.is_wanted else _BATCH_ROWS):
         builder.add_rows(columns, zip(*batch, strict=True), has_types=True)
     return builder.table(f"{place.source}/{place.name}", place)
 

@@ -63,7 +63,7 @@ class KeyHasher:
 
     def __init__(self, hasher: Hasher | None = None) -> None:
         self._hasher, self._keeps_integers = hasher or Hasher(), hasher is None
-        self._placeholders = placeholder_hashes(self._hasher)
+        self._placeholders = placeholder_hashes(self._hasher.seed, self._hasher.rules.keep_case)
 
     def tally(self, rows: Rows, key: Key, names: Mapping[str, str]) -> KeyTally:
         """The grouped tally of some rows. `names` has what they call each of the key's columns."""

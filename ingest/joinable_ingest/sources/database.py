@@ -88,6 +88,11 @@ class Database(Source):
     def id_of(self, relation: Relation) -> str:
         return f"{self.prefix}/{relation.schema}.{relation.name}"
 
+    def may_read(self, id: str) -> bool:
+        """The other end of a link is read though it was not chosen, unless it was excluded."""
+        unchosen = self.selection._replace(schemas=(), tables=(), views=True)
+        return unchosen.has(*self.listed[id][:3])
+
     def statements_for(self, relation: Relation) -> Statements:
         """A table's statements, with the user's filters for it and the last of the samples that
         name it.

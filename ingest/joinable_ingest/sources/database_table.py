@@ -46,11 +46,13 @@ class DatabaseTable(Item):
         database, warnings = self._database, list[str]()
         with database.transaction() as cursor:
             fields = database.fields(cursor, self._relation, warnings)
+            chosen = dialect.chosen([field.name for field in fields])
+            fields = [field for field in fields if field.name in chosen]
             keys = [] if dialect.receiver else database.foreign_keys(cursor, self._relation)
             unique = database.unique_keys(cursor, self._relation)
             if not fields:
                 table = Table(self.name, 0, [])
-            elif database.pushes_down and not dialect.receiver:
+            elif database.pushes_down and not (dialect.receiver or dialect.is_wanted):
                 pushdown = Pushdown(database, cursor, self._sql, self.name, self._place, dialect)
                 table = pushdown.table(fields, _names_in(keys, unique))
             else:

@@ -69,7 +69,7 @@ class Reader(NamedTuple):
             return error
 
     def request(self, files: list[Item]) -> bytes:
-        *rules, selection, (definition, _), _ = _dialect_fields(self.dialect)
+        *rules, selection, (definition, _), _, _ = _dialect_fields(self.dialect)
         stored = definition and definition.to_json()
         settings = rules, selection[:-1], stored  # A file has no scan.
         return marshal.dumps((*settings, [(str(file.label), file.name) for file in files]))

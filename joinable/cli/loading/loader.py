@@ -13,6 +13,7 @@ from joinable.api.index import Index
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
 from joinable.counting.indexing import with_counts
+from joinable.counting.keeping import keep_keys
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import Location
@@ -55,12 +56,13 @@ class Loader:
     ) -> Summary:
         """Take in everything, or one round of a watch."""
         started, report = time.monotonic(), Report()
+        work = work or self.load.everything
         # Closing takes the progress bar down before any error is shown.
-        with closing(
-            self._writes(target, manifest, work or self.load.everything, report)
-        ) as writes:
+        with closing(self._writes(target, manifest, work, report)) as writes:
             target.write(takewhile(lambda _: not stopping(), writes))
         target.flush()
+        if isinstance(target, Index) and not stopping():
+            keep_keys(target.store, self.load, work.changed, report)
         return Summary(report, time.monotonic() - started, self.load.is_remote)
 
     def _writes(

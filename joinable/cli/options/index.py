@@ -54,6 +54,11 @@ class Place:
         int, option("--cache", "The memory for remembering the index's pages.", "MIB", min=0)
     ] = CACHE_BYTES // 2**20
 
+    @property
+    def is_default(self) -> bool:
+        """Whether nobody has named an index."""
+        return (self.location, self.name) == (Place.location, Place.name)
+
     def open(self, creation: Creation | None = None) -> "joinable.Index":
         """Without creation settings, a missing index is an error."""
         settings = asdict(creation) if creation else {"create": False}

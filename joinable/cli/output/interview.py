@@ -63,7 +63,9 @@ class Interview:
             self._skipped.add(link.ends)
         elif key == "u":
             undone = self._answers.pop()
-            self._target.decide(replace(one, verdict="forget", tolerance=None) for one in undone)
+            self._target.decide(
+                replace(one, verdict="forget", tolerance=None, terms=None) for one in undone
+            )
         terminal.say()
         return key != "q"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from joinable.cli.output import terminal
 from joinable.cli.output.terminal import count
-from joinable_query.relationships.health import percent
+from joinable_query.relationships.health.judging import percent
 from joinable_query.relationships.link import Relationship, labels_of, table_labels
 from joinable_query.relationships.paths import JoinPath
 from joinable_query.sql.comments import one_line

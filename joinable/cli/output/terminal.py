@@ -5,7 +5,9 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from joinable_index.redaction import redacted
@@ -115,3 +117,13 @@ def prepare() -> None:
 def count_entries(domains: int, tombstones: int, decisions: int) -> str:
     others = ((tombstones, "delete"), (decisions, "decision"))
     return " and ".join([count(domains, "column"), *(count(*one) for one in others if one[0])])
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Show as a command's warnings those that a method of the index gives meanwhile."""
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always", RuntimeWarning)
+        yield
+    for warning in warned:
+        note("Warning", str(warning.message))

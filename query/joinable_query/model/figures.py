@@ -15,6 +15,7 @@ class Figures(Serialisable):
     """What a join on a link's terms does to the child's rows."""
 
     # The child's rows that its filter means, and those with no key, no date or a placeholder.
+    # Where nobody has counted the rows, these are 0 and each value stands for one key.
     rows: int = 0
     empty_rows: int = 0
     # The keys in the other rows, of which a list may have several, and how many of them differ.
@@ -41,6 +42,15 @@ class Figures(Serialisable):
     # Whether values were counted, and not estimated; and the same for rows.
     is_exact: bool = True
     rows_exact: bool = True
+
+    @property
+    def lost_share(self) -> float:
+        """The share of the keys that find no parent."""
+        return min(self.lost_keys / self.keys, 1.0) if self.keys else 0.0
+
+    @property
+    def empty_share(self) -> float:
+        return self.empty_rows / self.rows if self.rows else 0.0
 
 
 @dataclass(frozen=True, slots=True)

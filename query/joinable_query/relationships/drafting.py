@@ -15,9 +15,11 @@ from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.store import Store
 from joinable_index.store.table_names import table_named
-from joinable_query.relationships.health import tolerance_for
-from joinable_query.relationships.measuring import measurements
-from joinable_query.relationships.watched import Watched
+from joinable_query.model.figures import Obstacle
+from joinable_query.relationships.given import GivenLink, given_links
+from joinable_query.relationships.health.accepting import accepted
+from joinable_query.relationships.health.verification import counted
+from joinable_query.relationships.health.watches import Watched
 
 End = tuple[str, tuple[str, ...]]
 
@@ -25,21 +27,31 @@ _MOST_SPLITS = 12
 
 
 def drafted(store: Store, watched: Watched, said: Sequence[Decision]) -> list[Decision]:
-    """Complete some decisions with whole ids and, for a link that is confirmed, what it tolerates
-    unless that is given.
+    """Complete some decisions with whole ids. A link that is confirmed gets today's terms and
+    tolerance, unless those are given.
     """
     names = _Names(store, watched)
     decisions = [names.resolved(one) for one in said]
-    unmeasured = [
-        at for at, one in enumerate(decisions) if one.verdict == "confirm" and not one.tolerance
+    due = [
+        one for one in decisions if one.verdict == "confirm" and not (one.terms and one.tolerance)
     ]
-    links = [decisions[at] for at in unmeasured]
-    for at, found in zip(unmeasured, measurements(store, links, finds_filters=True), strict=True):
-        if found.link.problems:
-            raise UnknownDomain(f"{found.link.findings[0]} Index it, or choose another link.")
-        tolerance = tolerance_for(found.link, is_key=bool(found.is_unique))
-        decisions[at] = replace(decisions[at], tolerance=tolerance, filter=found.link.filter)
-    return decisions
+    drafts = [_with_terms(*pair) for pair in zip(due, given_links(store, due), strict=True)]
+    completed = {link.ends: link for link in counted(store, drafts)}
+    return [completed.get(one.ends, one) if one.verdict == "confirm" else one for one in decisions]
+
+
+def _with_terms(said: Decision, given: GivenLink | Obstacle) -> Decision:
+    """A link whose tolerance is given may be confirmed before its tables are there."""
+    if isinstance(given, Obstacle):
+        if said.tolerance:
+            return said
+        raise UnknownDomain(f"{given.cause.removesuffix('.')}. Index it, or choose another link.")
+    today = accepted(given.reading(finds_filter=not said.tolerance).link)
+    assert today.tolerance
+    tolerance = replace(today.tolerance, is_estimate=True) if said.terms else today.tolerance
+    if stated := said.tolerance:
+        tolerance = replace(stated, empty=tolerance.empty if stated.empty is None else stated.empty)
+    return replace(said, filter=today.filter, terms=said.terms or today.terms, tolerance=tolerance)
 
 
 class _Names:

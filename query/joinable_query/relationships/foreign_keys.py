@@ -8,9 +8,9 @@ from joinable_index.store import Store
 from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 from joinable_query.inference.candidates import LEAST_COVERAGE
+from joinable_query.relationships.health.watches import WatchList
 from joinable_query.relationships.listing import Scope, links_in
 from joinable_query.relationships.outline import Outline
-from joinable_query.relationships.watched import WatchList
 from joinable_query.search.options import PairOptions
 from joinable_query.search.pairs import Pair, PairPage, pair_page
 

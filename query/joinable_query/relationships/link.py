@@ -17,6 +17,7 @@ from joinable_query.model.figures import Problem
 from joinable_query.sql.plan import NoSql, Plan, dialect_of, is_exact
 from joinable_query.sql.planning import bare_plan
 
+Kind = Literal["many-to-one", "one-to-one"]
 Status = Literal["inferred", "declared", "confirmed"]
 
 # An inferred link of this confidence is watched from then on.
@@ -56,8 +57,9 @@ class Relationship(Serialisable):
     says where the keys lie inside the child's cells. `duplicates` counts the parent's rows that
     repeat a key. A link is `sampled` if its figures rest on a part of either table.
 
-    A link with `problems` is broken, and its `findings` say by how much. A link that is asked as
-    a question has its `rivals`, and the number of columns that the answer `settles`.
+    A link with `problems` is broken, and its `findings` say by how much. One that could not be
+    measured says why in `unchecked`. A link that is asked as a question has its `rivals`, and the
+    number of columns that the answer `settles`.
 
     Where no SQL would give its rows, `sql` is None and `no_sql` says why. `on` is then None too,
     unless the tables need only be loaded first.
@@ -69,7 +71,7 @@ class Relationship(Serialisable):
     parent_columns: tuple[str, ...]
     confidence: float
     coverage: float
-    kind: Literal["many-to-one", "one-to-one"]
+    kind: Kind
     reasons: tuple[str, ...]
     on: str | None
     near_miss: str | None = None
@@ -87,6 +89,7 @@ class Relationship(Serialisable):
     problems: tuple[Problem, ...] = field(default=(), compare=False)
     findings: tuple[str, ...] = sparse((), compare=False)
     broken_since_ms: int | None = sparse(compare=False)
+    unchecked: str | None = sparse(compare=False)
     sampled: bool = sparse(False)
     rivals: tuple[Rival, ...] = sparse((), compare=False)
     settles: int = sparse(0, compare=False)
@@ -102,6 +105,13 @@ class Relationship(Serialisable):
     def is_unused(self) -> bool:
         """Whether it is a declared key whose child has no value yet, and so nothing to watch."""
         return self.declared and self.exact and self.row_coverage is None and self.orphans == 0
+
+    @property
+    def has_keys(self) -> bool:
+        """Whether both of its ends are there, with something to join."""
+        return "missing" not in self.problems and (
+            "empty" not in self.problems or bool(self.coverage)
+        )
 
     @property
     def shown_confidence(self) -> float:

@@ -11,10 +11,10 @@ from joinable_index.store import Store
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.copies import Copy, copies_among
 from joinable_query.relationships.finding import Comparison
+from joinable_query.relationships.health.watches import Watched, WatchList
 from joinable_query.relationships.link import SURE, Relationship, Relationships, in_order
 from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.stored import PartLinks, searched_near, stored_links
-from joinable_query.relationships.watched import Watched, WatchList
 from joinable_query.search.stored_tables import StoredTables
 
 _MOST_WARNINGS = 20
@@ -75,7 +75,7 @@ def listed(
     store.companion(WatchList).begin(watched, links)
     checked = {x.ends: x for x in watched.links(scope.around) if scope.has(x.child, x.parent)}
     links = [_with_health(x, checked.get(x.ends)) for x in links if x.confidence >= least]
-    links += [x for x in checked.values() if x.status == "confirmed" and _can_join(x)]
+    links += [x for x in checked.values() if x.status == "confirmed" and x.has_keys]
     broken = sorted((link for link in checked.values() if link.problems), key=Ends.of)
     return Relationships(in_order(links), _warnings(parts, scope, links), broken=broken)
 
@@ -112,12 +112,12 @@ def _with_health(link: Relationship, checked: Relationship | None) -> Relationsh
         return link
     since_ms = checked.broken_since_ms
     return replace(
-        link, problems=checked.problems, findings=checked.findings, broken_since_ms=since_ms
+        link,
+        problems=checked.problems,
+        findings=checked.findings,
+        broken_since_ms=since_ms,
+        unchecked=checked.unchecked,
     )
-
-
-def _can_join(link: Relationship) -> bool:
-    return "missing" not in link.problems and "empty" not in link.problems
 
 
 def _warnings(parts: Sequence[PartLinks], scope: Scope, links: list[Relationship]) -> list[str]:

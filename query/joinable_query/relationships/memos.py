@@ -130,6 +130,7 @@ class Memos(Generic[Result]):
 def _code_digest() -> int:
     digest, package = xxh3_64(), Path(__file__).parents[1]
     for folder in ("inference", "relationships", "sql"):
-        for file in sorted((package / folder).glob("*.*")):
-            digest.update(file.read_bytes())
+        for file in sorted((package / folder).rglob("*")):
+            if file.suffix in (".py", ".json"):
+                digest.update(file.read_bytes())
     return digest.intdigest()

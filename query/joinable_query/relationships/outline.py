@@ -52,6 +52,11 @@ class Outline:
     absent: Mapping[str, Absence] = field(default_factory=dict)
     short_names: dict[str, str] = field(default_factory=dict)  # A memo.
 
+    @property
+    def tables(self) -> set[str]:
+        """Those that it has, or has had until they were emptied or dropped."""
+        return {*self.stamps, *self.absent}
+
     def names_in(self, table: str) -> list[str]:
         return [column.name for column in self.columns.get(table, {}).values()]
 

@@ -15,9 +15,9 @@ from joinable_query.output.schema_map import (
     sources_among,
     usual_source,
 )
+from joinable_query.relationships.health.watches import WatchList
 from joinable_query.relationships.listing import Scope, links_in
 from joinable_query.relationships.stored import LEAST_LIKELY
-from joinable_query.relationships.watched import WatchList
 from joinable_query.requests.relationships import Scoped, id_of
 from joinable_query.requests.request import Request, described
 

@@ -8,12 +8,12 @@ from joinable_index.limits import LEAST_CONFIDENCE, checked_integer, checked_nam
 from joinable_index.store import Store
 from joinable_index.store.table_names import table_named, tables_named
 from joinable_query.relationships.catalogue import TableSchemas, schemas_of
+from joinable_query.relationships.health.watches import WatchList
 from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.relationships.listing import Scope, copies_in, links_in, listed
 from joinable_query.relationships.outline import Outline
 from joinable_query.relationships.paths import JoinPaths, best_paths, surest_path
 from joinable_query.relationships.stored import stored_links
-from joinable_query.relationships.watched import WatchList
 from joinable_query.requests.request import Reply, Request, described
 from joinable_query.search.options import checked_names
 

@@ -11,19 +11,19 @@ from joinable_index.store import Store
 from joinable_index.store.changes import now_ms
 from joinable_index.store.table_names import tables_named
 from joinable_query.relationships.drafting import drafted
-from joinable_query.relationships.link import Relationships
-from joinable_query.relationships.listing import Scope, links_in
-from joinable_query.relationships.outline import outline_of
-from joinable_query.relationships.questions import questions_among
-from joinable_query.relationships.stored import LEAST_LIKELY
-from joinable_query.relationships.verification import (
+from joinable_query.relationships.health.verification import (
     Verification,
     in_this_index,
     joins_in,
     verify_joins,
     verify_watched,
 )
-from joinable_query.relationships.watched import WatchList
+from joinable_query.relationships.health.watches import WatchList
+from joinable_query.relationships.link import Relationships
+from joinable_query.relationships.listing import Scope, links_in
+from joinable_query.relationships.outline import outline_of
+from joinable_query.relationships.questions import questions_among
+from joinable_query.relationships.stored import LEAST_LIKELY
 from joinable_query.requests.relationships import Scoped
 from joinable_query.requests.request import Request, described
 from joinable_query.search.options import checked_names
@@ -87,7 +87,7 @@ class DraftRequest(Request[Decisions]):
         if not self.portable:
             return Decisions(drafted(store, watched, said))
         # A file's links are taken as they stand, and are reported if their tables are missing.
-        return Decisions(*in_this_index(said, watched.outline))
+        return Decisions(*in_this_index(said, watched.outline.tables))
 
 
 @dataclass(frozen=True)

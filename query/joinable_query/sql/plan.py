@@ -112,9 +112,9 @@ class End:
 
     @property
     def in_terms(self) -> Side:
-        columns = {key.column: key.in_terms for key in self.used[::-1]}.values()
-        telling = (column for column in columns if column.type or column.steps)
-        return Side(tuple(telling)[::-1], self.layout.options)
+        columns = {key.column: key.in_terms for key in self.used[::-1]}
+        telling = (column for _, column in sorted(columns.items()) if column.type or column.steps)
+        return Side(tuple(telling), self.layout.options)
 
     def under(self, side: Side) -> "End":
         keys, dates = (
@@ -130,6 +130,7 @@ class Plan(Serialisable):
     """What SQL needs to know of a link.
 
     With `as_written` the database compares the keys itself, as it does for a declared key.
+    `placeholders` are those that the child has and the parent lacks.
     """
 
     child: End
@@ -138,6 +139,7 @@ class Plan(Serialisable):
     includes_end: bool = sparse(False)
     keep_case: bool = sparse(False)
     as_written: bool = sparse(False)
+    placeholders: tuple[str, ...] = sparse(())
 
     @property
     def pairs(self) -> list[tuple[PlanColumn, PlanColumn]]:

@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from joinable_index.decisions import Ends
-from joinable_index.keys.key import Filter, Window
+import numpy as np
+
+from joinable_index.arrays import without
+from joinable_index.decisions import Decision, Ends
+from joinable_index.keys.key import Filter, Key, KeyColumn, Window
 from joinable_index.keys.table_ids import TableId
+from joinable_index.keys.tally import PLACEHOLDERS, placeholder_hashes, placeholders_among
+from joinable_index.keys.terms import Terms
 from joinable_index.keys.types import NUMBERS, family_of
 from joinable_index.values.storage import Layout, Quirks
 from joinable_query.inference.coverage import are_spelled_alike
@@ -61,7 +66,46 @@ def plan_of(
         child = replace(child, dates=tuple(map(date_with_steps, at)))
         parent = replace(parent, dates=tuple(map(date_with_steps, span)))
     includes_end = bool(window and window.includes_end)
-    return Plan(child, parent, only.value if only else "", includes_end, keep_case, as_written)
+    value, unmatched = only.value if only else "", _placeholders(children, parents)
+    return Plan(child, parent, value, includes_end, keep_case, as_written, unmatched)
+
+
+def plan_under(link: Decision, terms: Terms) -> Plan:
+    """The plan of a link of which only the terms are known."""
+
+    def column(fixed: KeyColumn) -> PlanColumn:
+        held = {"": "untyped", "number": "integer"}.get(fixed.type, fixed.type)
+        return PlanColumn(fixed.name, held).under(fixed)
+
+    def end(key: Key) -> End:
+        placed = _placed(Table(key.table), tuple(map(column, key.columns)))
+        kind = column(key.filtered) if key.filtered else None
+        return replace(placed, dates=tuple(map(column, key.dates)), type_key=kind)
+
+    child, parent = map(end, terms.keys(link))
+    as_written = not any(key.steps for key in (*child.keys, *parent.keys))
+    value, includes_end = (
+        link.filter and link.filter.value,
+        terms.window and terms.window.includes_end,
+    )
+    return Plan(child, parent, value or "", bool(includes_end), as_written=as_written).under(terms)
+
+
+def _placeholders(children: Sequence[Column], parents: Sequence[Column]) -> tuple[str, ...]:
+    """Those that a child's column has and its parent's surely lacks."""
+    found = set[int]()
+    for child, parent in zip(children, parents, strict=True):
+        if not len(child.blanks) + len(child.original.blanks):
+            continue
+        ours, theirs = (np.union1d(one.blanks, one.original.blanks) for one in (child, parent))
+        sample, is_whole = (
+            child.original.sample,
+            not (parent.original.is_sampled or parent.is_partial),
+        )
+        if len(lacking := without(ours, theirs)) and sample and is_whole:
+            known = placeholder_hashes(sample.hashing.seed, sample.hashing.keep_case)
+            found.update(placeholders_among(lacking, known).tolist())
+    return tuple(PLACEHOLDERS[number - 1] for number in sorted(found) if number)
 
 
 def bare_plan(ends: Ends) -> Plan:

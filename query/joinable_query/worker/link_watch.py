@@ -16,10 +16,10 @@ from joinable_index.operations.lease import Lease
 from joinable_index.store import Store, keys
 from joinable_index.store.changes import now_ms
 from joinable_query.model.figures import Problem
-from joinable_query.relationships.grace import Grace
+from joinable_query.relationships.health.grace import Grace
+from joinable_query.relationships.health.watches import Watched, WatchList
 from joinable_query.relationships.link import Status
 from joinable_query.relationships.outline import Outline
-from joinable_query.relationships.watched import Watched, WatchList
 from joinable_query.worker.slow_lane import SlowLane
 
 logger = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class LinkWatch:
         if not self.is_leading:
             return _LONGEST_REST_SECONDS
         watched = self._store.companion(WatchList).current()
-        behind = self._behind() if watched.ailing else ()
+        behind = self._behind() if watched.failing else ()
         self._report(Report(watched, self._grace.lasting(watched, time.monotonic(), behind)))
         metrics.LINKS_CHECKED.labels(self._store.name).set_to_current_time()
         self._finder.keep_up(watched.outline)
@@ -106,11 +106,13 @@ class LinkWatch:
         for ends, own in self._broken.items() - before.items():
             logger.warning("The link from %a is broken: %s.", str(ends), ", ".join(own))
         counts = Counter[str](watch.status for watch in watched.watches.values())
+        counts["unchecked"] = sum(bool(link.unchecked) for link in watched.links())
         self._count(counts + Counter(name for own in self._broken.values() for name in own))
 
     def _count(self, counts: Counter[str]) -> None:
         for status in get_args(Status):
             metrics.WATCHED_LINKS.labels(self._store.name, status).set(counts[status])
+        metrics.UNCHECKED_LINKS.labels(self._store.name).set(counts["unchecked"])
         for problem in get_args(Problem):
             metrics.BROKEN_LINKS.labels(self._store.name, problem).set(counts[problem])
 

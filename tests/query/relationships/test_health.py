@@ -6,8 +6,8 @@ import pytest
 import joinable
 from breaks import BREAKS, BUYERS, IDS, LINK, tables
 from followed import Partition, refreshed
-from joinable_query.relationships.grace import Grace
-from joinable_query.relationships.watched import WatchList
+from joinable_query.relationships.health.grace import Grace
+from joinable_query.relationships.health.watches import WatchList
 from shop import draws, put, save_csv, shop, words
 
 pytestmark = pytest.mark.filterwarnings("ignore:The link from:RuntimeWarning")

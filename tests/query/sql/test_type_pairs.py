@@ -7,7 +7,7 @@ import pytest
 
 from joinable import Decision
 from joinable_index.store.table_names import table_named
-from joinable_query.relationships.measuring import measurements
+from joinable_query.relationships.given import given_links
 from spellings import KEYS, POSTGRESQL_TYPES, VALUES, forms_of
 
 ORPHANS = 2
@@ -40,7 +40,7 @@ def test_sql_and_join_give_the_rows_of_a_join_by_brute_force(index, engine, fami
     expected = [(n, pick) for n, pick in enumerate(picks) if pick is not None and pick >= ORPHANS]
     ends = [[table_named(index.store, f"{end}{at}") for at in range(len(forms))] for end in "cp"]
     pairs = [Decision("confirm", child, ("k",), parent, ("k",)) for child, parent in product(*ends)]
-    measured = (found.link for found in measurements(index.store, pairs))
+    measured = (found.reading().link for found in given_links(index.store, pairs))
     # The index does not take every two spellings for the same keys.
     links = [link for link in measured if link.coverage == (KEYS - ORPHANS) / KEYS]
     assert len(links) >= 0.4 * len(pairs)

@@ -4,17 +4,14 @@ In a stream, children keep arriving a moment before their parents, so a link may
 at every look. Orphans therefore count only where the same ones have been there all the time.
 """
 
-import base64
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from joinable_index.decisions import Ends
 from joinable_index.keys.terms import Tolerance
 from joinable_query.model.figures import Problem
-from joinable_query.relationships.health import lost_share
-from joinable_query.relationships.watched import Check, Watched
+from joinable_query.relationships.health.watch import Check
+from joinable_query.relationships.health.watches import Watched
 
 
 @dataclass
@@ -59,16 +56,16 @@ class Grace:
 
     def _lasting(self, suspect: _Suspect, tolerance: Tolerance, now: float) -> tuple[Problem, ...]:
         problems = [name for name, seen in suspect.problems.items() if now - seen >= self._seconds]
-        if "orphans" in problems and suspect.orphans and suspect.check and suspect.check.link:
-            old = sum(now - seen >= self._seconds for seen in suspect.orphans.values())
-            if lost_share(suspect.check.link) * old / len(suspect.orphans) <= tolerance.orphans:
+        if "orphans" in problems and suspect.orphans and suspect.check:
+            shares = suspect.check.orphan_shares
+            old = (one for one, seen in suspect.orphans.items() if now - seen >= self._seconds)
+            if sum(shares[one] for one in old) <= tolerance.orphans:
                 problems.remove("orphans")
         return tuple(problems)
 
 
 def _note(suspect: _Suspect, check: Check, now: float) -> None:
     if check is not suspect.check and check.link:
-        orphans = np.frombuffer(base64.b64decode(check.orphans), "<u4").tolist()
         suspect.check = check
         suspect.problems = {name: suspect.problems.get(name, now) for name in check.link.problems}
-        suspect.orphans = {one: suspect.orphans.get(one, now) for one in orphans}
+        suspect.orphans = {one: suspect.orphans.get(one, now) for one in check.orphan_shares}

@@ -1,32 +1,32 @@
 """The watched links: those that are confirmed or declared, or that inference was once sure of.
 
-A *watch* remembers what a link tolerates, and lasts while the decision on the link, or the lack of
-one, does. Its *check* is the link's latest measurement, which is made again when a table changes.
+A *watch* remembers a link's terms and what it tolerates. It lasts while the decision on the link,
+or the lack of one, does, whatever becomes of its tables. Its *check* is the link's latest
+measurement, which is made again when a table or the domain of a key changes.
 """
 
-import base64
 import json
 import secrets
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from joinable_index.decisions import Decision, Ends
 from joinable_index.errors import Unavailable
-from joinable_index.keys.key import Filter
-from joinable_index.keys.terms import Tolerance
-from joinable_index.serialisation import Serialisable, sparse
-from joinable_index.store import Store
-from joinable_index.store.changes import now_ms
+from joinable_index.store import Store, keys
 from joinable_index.store.commit import Commit
 from joinable_index.store.faults import Fenced
+from joinable_index.store.key_domains import KeyDomains
 from joinable_query.cancellation import holding
-from joinable_query.relationships.health import judged, tightened, tolerance_for
+from joinable_query.relationships.given import given_links
+from joinable_query.relationships.health.accepting import accepted
+from joinable_query.relationships.health.indexed import IndexedLinks
+from joinable_query.relationships.health.recounts import Recounts
+from joinable_query.relationships.health.watch import Check, Watch, check_of
 from joinable_query.relationships.link import SURE, Relationship, Status
-from joinable_query.relationships.measuring import Measurement, measurements
 from joinable_query.relationships.memos import Memos, digest_of
 from joinable_query.relationships.outline import Outline, outline_of
 
@@ -34,57 +34,31 @@ _KEY = "watched"  # The field of this name in `state` gets a new value whenever 
 _COMMIT_WATCHES = 500
 
 
-@dataclass(frozen=True)
-class Watch(Serialisable):
-    """`decided` names the decision that it began under. At `stamp` the link was seen sound."""
-
-    child: str
-    child_columns: tuple[str, ...]
-    parent: str
-    parent_columns: tuple[str, ...]
-    status: Status
-    confidence: float = 1.0
-    filter: Filter | None = sparse()
-    tolerance: Tolerance | None = sparse()
-    decided: str = sparse("")
-    stamp: int = sparse(0)
-
-    @cached_property
-    def ends(self) -> Ends:
-        return Ends.of(self)
-
-    @cached_property
-    def id(self) -> str:
-        return self.ends.digest
-
-
-@dataclass(frozen=True)
-class Check(Serialisable):
-    """A watched link's last measurement.
-
-    It has the `link` if that is confirmed or broken, and `orphans` in base64 if it is broken.
-    """
-
-    link: Relationship | None = sparse()
-    orphans: str = sparse("")
-
-
 @dataclass(frozen=True, eq=False)
 class Watched:
-    """The watched links as of one outline. `checks` has only those with a link."""
+    """The watched links as of one outline. `checks` has those with something to say."""
 
     outline: Outline
     watches: Mapping[Ends, Watch]
     checks: Mapping[Ends, Check]
 
     def links(self, table: str | None = None) -> list[Relationship]:
-        """The links that are confirmed or broken: all, or those from and to one table."""
+        """The links that are confirmed, broken or unchecked: all, or those of one table."""
         return self._by_table.get(table, [])
 
     @cached_property
-    def ailing(self) -> set[tuple[str, frozenset[str]]]:
+    def failing(self) -> set[tuple[str, frozenset[str]]]:
         """The child's table and columns of each broken link."""
         return {(x.child, frozenset(x.child_columns)) for x in self.links() if x.problems}
+
+    @cached_property
+    def folded_ends(self) -> set[Ends]:
+        """A column whose name has only changed its case is still its watch's."""
+        return {ends.folded for ends in self.watches}
+
+    @cached_property
+    def needs_keys(self) -> bool:
+        return any(watch.needs_keys for watch in self.watches.values())
 
     @cached_property
     def _by_table(self) -> dict[str | None, list[Relationship]]:
@@ -93,6 +67,12 @@ class Watched:
             for table in {None, ends.child, ends.parent}:
                 found[table] += [check.link] if check.link else []
         return dict(found)
+
+
+def has_watches(store: Store) -> bool:
+    """Whether any link is watched or decided, which is known without reading the index."""
+    has_decisions = any(store.each(lambda shard: shard.state_fields(keys.DECISIONS)[0]))
+    return has_decisions or bool(store.shards[0].command("HLEN", _KEY))
 
 
 class WatchList:
@@ -105,7 +85,9 @@ class WatchList:
         self._unstored: dict[Ends, Watch] = {}
         self._sign: bytes | None = None
         self._latest: Watched | None = None
-        self._checked: dict[Ends, tuple[Watch, int, Check]] = {}
+        self._checked: dict[Ends, tuple[Watch, Hashable, Check]] = {}
+        self._domains, self._recounts = store.companion(KeyDomains), store.companion(Recounts)
+        self._evidence: Hashable = None  # Changes with the keys' domains and the recounts.
 
     def current(self) -> Watched:
         """Every watched link, measured on the tables as they are now."""
@@ -113,11 +95,11 @@ class WatchList:
             while True:
                 # The watches come first, so that none is newer than the outline that may end it.
                 self._read()
-                outline = outline_of(self._store)
-                if self._latest and self._latest.outline is outline:
+                outline, evidence = outline_of(self._store), self._evidence_now()
+                if self._latest and self._latest.outline is outline and evidence == self._evidence:
                     return self._latest
                 with suppress(Fenced):
-                    self._latest = self._checked_at(outline)
+                    self._latest, self._evidence = self._checked_at(outline), evidence
                     return self._latest
 
     def begin(self, watched: Watched, links: Iterable[Relationship]) -> None:
@@ -128,23 +110,32 @@ class WatchList:
         outline = watched.outline
         new = {
             link.ends: replace(
-                _watch_of(link, link.status, outline.decisions.get(link.ends)),
+                _watch_of(accepted(link), link.status, outline.decisions.get(link.ends)),
                 confidence=link.confidence,
-                tolerance=tolerance_for(link),
                 stamp=outline.stamp_of((link.child, link.parent)),
             )
             for link in links
             if link.confidence >= SURE
             and not link.is_unused
-            and link.ends not in watched.watches
-            and (link.declared or (link.child, frozenset(link.child_columns)) not in watched.ailing)
+            and link.ends.folded not in watched.folded_ends
+            and (
+                link.declared or (link.child, frozenset(link.child_columns)) not in watched.failing
+            )
         }
         while new:
             with holding(self._lock), suppress(Fenced):
                 self._read()
                 known = self._watches()
                 self._write({ends: watch for ends, watch in new.items() if ends not in known})
-                self._latest, new = None, {}
+                self._latest = None
+                break
+        if any(watch.tolerance and watch.tolerance.is_estimate for watch in new.values()):
+            self.current()  # Their figures are taken before their tables can change.
+
+    def _evidence_now(self) -> Hashable:
+        if not self._latest or not self._latest.needs_keys:
+            return None
+        return self._domains.sign(), self._recounts.sign()
 
     def _watches(self) -> dict[Ends, Watch]:
         return self._unstored | {watch.ends: watch for _, watch in self._stored.values()}
@@ -165,72 +156,59 @@ class WatchList:
         watches = {
             ends: watch
             for ends, watch in self._watches().items()
-            if ends.child in outline.stamps and watch.decided == _name(outline.decisions.get(ends))
+            if watch.decided == _name(outline.decisions.get(ends))
         }
         for ends, decision in outline.decisions.items():
-            if (
-                decision.verdict == "confirm"
-                and ends.child in outline.stamps
-                and ends not in watches
-            ):
-                watch = _watch_of(decision, "confirmed", decision)
-                watches[ends] = replace(watch, tolerance=decision.tolerance)
+            if decision.verdict == "confirm" and ends not in watches:
+                watches[ends] = _watch_of(decision, "confirmed", decision)
+        domains, recounted = self._domains.domains(), self._recounts.sign()
+
+        def inputs(watch: Watch) -> Hashable:
+            """All that a watch's check depends on."""
+            stamp = outline.stamp_of((watch.child, watch.parent))
+            if not watch.needs_keys:
+                return stamp
+            return stamp, recounted, *(domains.get(key.digest) for key in watch.keys)
+
         checked, due = {}, []
         for ends, watch in watches.items():
-            stamp, last = outline.stamp_of((ends.child, ends.parent)), self._checked.get(ends)
-            if last and last[1] == stamp and last[0] == watch:
+            if (last := self._checked.get(ends)) and last[:2] == (watch, inputs(watch)):
                 checked[ends] = last
-            elif stamp != watch.stamp:
+            elif not watch.is_known_sound(outline):
                 due.append(watch)
-        for watch, check in self._checks_of(due, outline):
-            watches[watch.ends] = watch
-            checked[watch.ends] = watch, outline.stamp_of((watch.child, watch.parent)), check
+        for watch, check in self._checks_of(due, outline, inputs):
+            watches[watch.ends], checked[watch.ends] = watch, (watch, inputs(watch), check)
         self._checked = checked
         stored = {watch.ends: watch for _, watch in self._stored.values()}
         ended: dict[Ends, Watch | None] = dict.fromkeys(stored.keys() - watches.keys())
         self._write(ended | {e: one for e, one in watches.items() if one != stored.get(e)})
         if ended:
-            self._checks.keep_only({watch.id for watch in watches.values()})
-        return Watched(outline, watches, {e: one for e, (_, _, one) in checked.items() if one.link})
+            for memos in (self._checks, self._recounts):
+                memos.keep_only({watch.id for watch in watches.values()})
+        if not self._unstored:
+            with suppress(Unavailable):
+                self._domains.want([k for w in watches.values() if w.needs_keys for k in w.keys])
+        return Watched(
+            outline,
+            watches,
+            {e: one for e, (_, _, one) in checked.items() if one.link or one.warnings},
+        )
 
-    def _checks_of(self, due: Sequence[Watch], outline: Outline) -> list[tuple[Watch, Check]]:
-        """Each check with its watch, whose tolerance the measurement may have settled."""
-
-        def digest(watch: Watch) -> str:
-            return digest_of(watch, outline.stamp_of((watch.child, watch.parent)))
-
-        stored = self._checks.get({watch.id: digest(watch) for watch in due})
+    def _checks_of(
+        self, due: Sequence[Watch], outline: Outline, inputs: Callable[[Watch], Hashable]
+    ) -> list[tuple[Watch, Check]]:
+        """Each check with its watch, whose terms and tolerance the measurement may have settled."""
+        stored = self._checks.get({watch.id: digest_of(watch, inputs(watch)) for watch in due})
         unknown = [watch for watch in due if watch.id not in stored]
+        indexed = IndexedLinks(self._store, outline)
         made = [
-            self._check(watch, found, outline.decisions.get(watch.ends))
-            for watch, found in zip(unknown, measurements(self._store, unknown), strict=True)
-        ]
-        self._checks.put({watch.id: (digest(watch), check) for watch, check in made})
-        return made + [(watch, stored[watch.id]) for watch in due if watch.id in stored]
-
-    def _check(
-        self, watch: Watch, found: Measurement, decision: Decision | None
-    ) -> tuple[Watch, Check]:
-        is_confirmed, tolerance = watch.status == "confirmed", watch.tolerance
-        if not tolerance and not found.link.problems and not found.is_pending:
-            tolerance = tolerance_for(found.link, is_key=bool(found.is_unique))
-        elif tolerance and not is_confirmed:
-            tolerance = tightened(tolerance, found)
-        watch = replace(watch, tolerance=tolerance)
-        link = judged(found, tolerance or Tolerance())
-        link = replace(link, status=watch.status, confidence=watch.confidence)
-        if is_confirmed and decision:
-            reason = f"{'An' if decision.by == 'assistant' else 'A'} {decision.by} confirmed this."
-            link = replace(link, confirmed_by=decision.by, reasons=(reason, *link.reasons))
-        last = self._checks.last_seen(watch.id) if link.problems or found.is_pending else None
-        if not link.problems:
-            is_still_broken = last and last.link and last.link.problems
-            return watch, last if last and is_still_broken else Check(
-                link if is_confirmed else None
+            check_of(watch, given, indexed, partial(self._checks.last_seen, watch.id))
+            for watch, given in zip(
+                unknown, given_links(self._store, [watch.link for watch in unknown]), strict=True
             )
-        since_ms = (last and last.link and last.link.broken_since_ms) or now_ms()
-        orphans = base64.b64encode(found.orphans.tobytes()).decode()
-        return watch, Check(replace(link, broken_since_ms=since_ms), orphans)
+        ]
+        self._checks.put({one.id: (digest_of(one, inputs(one)), check) for one, check in made})
+        return made + [(watch, stored[watch.id]) for watch in due if watch.id in stored]
 
     def _write(self, changes: Mapping[Ends, Watch | None]) -> None:
         """Store some watches, of which None ends one.
@@ -259,9 +237,12 @@ class WatchList:
                 return
 
 
-def _watch_of(link: Relationship | Decision, status: Status, decision: Decision | None) -> Watch:
+def _watch_of(link: Decision, status: Status, decision: Decision | None) -> Watch:
     ends = link.child, link.child_columns, link.parent, link.parent_columns
-    return Watch(*ends, status, filter=link.filter, decided=_name(decision))
+    return Watch(
+        *ends, status, filter=link.filter, tolerance=link.tolerance, decided=_name(decision),
+        terms=link.terms,
+    )  # fmt: skip
 
 
 def _name(decision: Decision | None) -> str:

@@ -1,0 +1,145 @@
+"""Describes links that are given by their ends, whatever inference thinks of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from joinable_index.decisions import Decision
+from joinable_index.keys.key import column_named
+from joinable_index.keys.steps import in_words
+from joinable_index.keys.table_ids import short_name
+from joinable_index.keys.terms import Terms
+from joinable_index.store import Store
+from joinable_query.cancellation import checkpoint
+from joinable_query.inference.candidates import Candidate, measured
+from joinable_query.inference.composite import measured_combination
+from joinable_query.inference.conventions import learn
+from joinable_query.inference.near_misses import other_readings
+from joinable_query.inference.partial import counted_combination
+from joinable_query.inference.polymorphic import filter_for, of_type
+from joinable_query.inference.reasons import figures_of
+from joinable_query.inference.tables import Column, Table, count_of
+from joinable_query.model.figures import Obstacle
+from joinable_query.relationships.declared import declared_links
+from joinable_query.relationships.describing import condition_of, declared_link_of, link_of
+from joinable_query.relationships.link import Relationship
+from joinable_query.search.stored_tables import StoredTables
+from joinable_query.sql.planning import layout_of, plan_of
+
+_BATCH_LINKS = 200
+
+
+class GivenLink:
+    """A link with its columns as they are now: those that each of its keys uses, in that order."""
+
+    def __init__(self, link: Decision, ours: list[Column], theirs: list[Column]) -> None:
+        self.link, self.ours, self.theirs = link, ours, theirs
+        width = len(link.child_columns)
+        self.children, self.parents = ours[:width], theirs[:width]
+        self._reading: Reading | None = None
+
+    def reading(self, *, finds_filter: bool = False) -> "Reading":
+        """How the two ends match best today. A polymorphic link may be given its filter."""
+        if not self._reading:
+            candidate = self._candidate(finds_filter)
+            self._reading = Reading(candidate, self._described(candidate))
+        return self._reading
+
+    def under(self, terms: Terms) -> Relationship:
+        """The link with the SQL of these terms."""
+        found = self.reading().link
+        if found.window != terms.window:
+            plan = plan_of(self.children, self.parents, found.filter, terms.window)
+        else:
+            plan = found.planned()
+        if (fixed := plan.under(terms)) == found.plan:
+            return found
+        steps = (step for pair in fixed.pairs for key in pair for step in key.steps)
+        changes = [step for step in steps if step.changes_value]
+        return replace(
+            found, plan=fixed, on=condition_of(fixed), window=terms.window,
+            nesting=fixed.child.keys[0].nesting, near_miss=in_words(changes) if changes else None,
+        )  # fmt: skip
+
+    def _candidate(self, finds_filter: bool) -> Candidate:
+        children, parents, only = self.children, self.parents, self.link.filter
+        child, parent = children[0], parents[0]
+        count = None if only else count_of(children, parents)
+        if children[1:]:
+            if count:
+                return counted_combination(children, parents, count)
+            return replace(measured_combination(children, parents), filter=only)
+        if only:
+            return replace(of_type(child, self.ours[-1], only.value, parent), filter=only)
+        if (
+            finds_filter
+            and (kind := child.type_column)
+            and (only := filter_for(child, parent.table))
+        ):
+            return of_type(child, kind, only.value, parent)
+        if (found := measured(child, parent)).missing and not count:
+            return max((found, *other_readings(child, parent)), key=lambda one: one.share)
+        return found
+
+    def _described(self, candidate: Candidate) -> Relationship:
+        pairs, parent = {*zip(self.children, self.parents, strict=True)}, self.parents[0]
+        for key in declared_links(list({self.children[0].table, parent.table})):
+            if {*zip(key.children, key.parents, strict=True)} == pairs and not candidate.filter:
+                repeats = parent.profile.repeats if len(pairs) == 1 else 0
+                return replace(declared_link_of(key), duplicates=repeats)
+        return link_of(candidate, figures_of(candidate))
+
+
+class Reading(NamedTuple):
+    candidate: Candidate
+    link: Relationship
+
+
+def given_links(store: Store, links: Sequence[Decision]) -> Iterator[GivenLink | Obstacle]:
+    """Each link with its columns in the index, or what keeps it from having them."""
+    for start in range(0, len(links), _BATCH_LINKS):
+        batch, stored = links[start : start + _BATCH_LINKS], StoredTables(store)
+        names = sorted({table for link in batch for table in (link.child, link.parent)})
+        tables = {table.id: table for table in stored.tables(names, with_values=False)}
+        for table in tables.values():
+            learn([table])  # Each by itself, so that no figure depends on the batch.
+        found = [given_link(link, tables) for link in batch]
+        used = [c for one in found if isinstance(one, GivenLink) for c in (*one.ours, *one.theirs)]
+        kinds = [c.type_column for c in used if c.type_column]
+        dates = [date for c in used if c.is_versioned for date in c.table.validity or ()]
+        stored.read_values(used + kinds + dates)
+        for one in found:
+            checkpoint()
+            yield one
+
+
+def given_link(link: Decision, tables: Mapping[str, Table]) -> GivenLink | Obstacle:
+    ends = []
+    for key in (link.terms or Terms()).keys(link):
+        if not (table := tables.get(key.table)):
+            return Obstacle(f"The table {key.table} is not in the index.", "missing")
+        own, layout = {column.name: column for column in table.columns}, layout_of(table)
+        empty = [name for column in table.columns for name in column.profile.empty_columns]
+        columns = []
+        for wanted in (column.name for column in key.used):
+            name = column_named(wanted, [*own, *empty, *layout.unread], layout.format)
+            label = f"{short_name(key.table)}.{wanted}"
+            if name is None:
+                return Obstacle(f"{short_name(key.table)} has no column {wanted}.", "missing")
+            if name in layout.unread:
+                return Obstacle(f"{label} was not read. Index its table with --all-columns")
+            if name not in own and wanted != _open_end(link, key.table):
+                return Obstacle(f"{label} is empty in every row.", "empty")
+            columns.append(own.get(name) or _blank(table, name))
+        ends.append(columns)
+    return GivenLink(link, *ends)
+
+
+def _open_end(link: Decision, table: str) -> str | None:
+    """The one column that may be empty throughout, as it is while every version is current."""
+    window = link.terms and link.terms.window
+    return window.end if window and table == link.parent else None
+
+
+def _blank(table: Table, name: str) -> Column:
+    return Column(table, f"{table.id}#{name}", name, 0, None, None)

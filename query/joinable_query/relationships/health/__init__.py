@@ -1,0 +1,1 @@
+"""Holding links to their terms: measuring them, judging the figures, and watching them."""

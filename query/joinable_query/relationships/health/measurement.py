@@ -1,0 +1,132 @@
+"""Joins the tallies of two keys, and counts what the join does. Only the parent's is held."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from joinable_index.arrays import Counts, Hashes, Mask, contained, run_starts
+from joinable_index.keys.key import Key, has_times
+from joinable_index.keys.tally import DAY_MICROSECONDS, PLACEHOLDERS, UNREADABLE_TIME, KeyTally
+from joinable_index.keys.terms import Terms
+from joinable_index.store.changes import now_ms
+from joinable_query.model.figures import Figures
+
+_MOST_PARTS = 64
+
+
+class Measurement:
+    """Takes the child's keys in any number of grouped tallies, also from several threads."""
+
+    def __init__(self, terms: Terms, key: Key, parent: KeyTally) -> None:
+        """`parent` is the grouped tally of the parent's `key`."""
+        self._terms, self._parent, self._ids = terms, parent, parent.ids
+        self._is_used = np.zeros(len(self._ids), bool)
+        self._placeholders = [PLACEHOLDERS.index(one) + 1 for one in terms.placeholders]
+        # The child's entries that find no parent, and those that find several versions.
+        self._lost: list[KeyTally] = []
+        self._ambiguous: list[KeyTally] = []
+        self._keys = self._placeholder_keys = 0
+        self._is_counted, self._lock = True, threading.Lock()
+        self._now, self._slack = 1_000 * now_ms(), 0
+        if terms.window and terms.window.includes_end:
+            self._slack = 1 if has_times(key.dates[1].steps) else DAY_MICROSECONDS
+        self._lone = _lone_spellings(parent) if terms.twins_apart else None
+
+    def add(self, child: KeyTally) -> None:
+        ids, parent = self._spelled_as_parents(child), self._ids
+        starts = parent.searchsorted(ids)
+        is_found = parent.take(starts, mode="clip") == ids if len(parent) else starts > 0
+        is_placeholder = ~is_found & np.isin(child.placeholders, self._placeholders)
+        if self._terms.window:
+            versions = self._versions(child, ids, starts)
+            is_found, is_ambiguous = versions > 0, versions > 1
+        with self._lock:
+            self._is_used[starts[is_found]] = True
+            self._keys += child.rows.sum()
+            self._placeholder_keys += child.rows[is_placeholder].sum()
+            self._is_counted &= child.is_counted or bool(is_found.all())
+            self._lost = _with(self._lost, child.at(~is_found & ~is_placeholder))
+            if self._terms.window:
+                self._ambiguous = _with(self._ambiguous, child.at(is_ambiguous))
+
+    def orphans(self) -> KeyTally:
+        """The child's entries with no parent, and the totals of all its rows."""
+        self._lost = [KeyTally.merged(self._lost)]
+        return self._lost[0]
+
+    def figures(self) -> Figures:
+        """At least one tally must have been added."""
+        lost, parent = self.orphans(), self._parent
+        is_respelled = np.zeros(len(lost.values), bool)
+        if len(lost.values) and not self._terms.twins_apart:
+            is_respelled = contained(lost.values, np.sort(parent.values))
+            is_respelled &= ~contained(lost.ids, self._ids)
+        repeats = parent.rows - 1
+        duplicates, idle = repeats[self._is_used].sum(), repeats[~self._is_used].sum()
+        if self._terms.window:
+            ambiguous = KeyTally.merged(self._ambiguous)
+            ids = self._spelled_as_parents(ambiguous)
+            duplicates = (self._versions(ambiguous, ids, self._ids.searchsorted(ids)) - 1).sum()
+            idle = 0
+        return Figures(
+            rows=lost.total_rows,
+            empty_rows=min(lost.empty_rows + round(self._placeholder_keys), lost.total_rows),
+            keys=round(self._keys - self._placeholder_keys),
+            values=int(np.count_nonzero(self._is_used)) + len(lost.values),
+            lost_keys=max(round(lost.rows.sum()), len(lost.values)),
+            orphans=len(lost.values),
+            respelled_keys=max(round(lost.rows[is_respelled].sum()), int(is_respelled.sum())),
+            respelled_values=int(is_respelled.sum()),
+            refused_keys=lost.refused_rows + parent.refused_rows,
+            parent_rows=round(parent.rows.sum()),
+            duplicates=max(round(duplicates), 0),
+            idle_duplicates=max(round(idle), 0),
+            child_types=tuple(tuple(sorted(own)) for own in lost.types),
+            parent_types=tuple(tuple(sorted(own)) for own in parent.types),
+            is_exact=parent.is_counted,
+            rows_exact=self._is_counted,
+        )
+
+    def _spelled_as_parents(self, child: KeyTally) -> Hashes:
+        """Where twins are told apart, a parent that has none is found in any spelling."""
+        if not self._lone or not len(self._lone[0]):
+            return child.ids
+        values, ids = self._lone
+        at = np.minimum(values.searchsorted(child.values), len(values) - 1)
+        return np.where(values[at] == child.values, ids[at], child.ids)
+
+    def _versions(self, child: KeyTally, ids: Hashes, starts: Counts) -> Counts:
+        """How many of the parent's rows with each key were valid at the child's time."""
+        times = child.times[0] if child.times else np.full(len(ids), self._now)
+        sizes = self._ids.searchsorted(ids, "right") - starts
+        (begins, ends), found = self._parent.times, np.zeros(len(ids), np.int64)
+        left, version = ((sizes > 0) & (times > UNREADABLE_TIME)).nonzero()[0], 0
+        while len(left):
+            at = starts[left] + version
+            fits = is_valid_at(times[left], begins[at], ends[at], self._slack)
+            found[left] += fits * self._parent.rows[at]
+            version += 1
+            left = left[sizes[left] > version]
+        return found
+
+
+def is_valid_at(times: Counts, begins: Counts, ends: Counts, slack: int) -> Mask:
+    """Mark the versions that were valid at these times. An end that is no time leaves one open."""
+    has_begun = (begins > UNREADABLE_TIME) & (begins <= times)
+    is_valid: Mask = has_begun & ((ends <= UNREADABLE_TIME) | (times < ends + slack))
+    return is_valid
+
+
+def _lone_spellings(parent: KeyTally) -> tuple[Hashes, Hashes]:
+    """The sorted values that the parent spells in only one way, and the id of each."""
+    firsts = run_starts(ids := parent.ids).nonzero()[0]
+    firsts = firsts[parent.values[firsts].argsort()]
+    starts = run_starts(parent.values[firsts])
+    lone = firsts[starts & np.append(starts[1:], True)[: len(starts)]]
+    return parent.values[lone], ids[lone]
+
+
+def _with(parts: Sequence[KeyTally], part: KeyTally) -> list[KeyTally]:
+    """Merging now and then keeps memory to the distinct entries."""
+    return [*parts, part] if len(parts) < _MOST_PARTS else [KeyTally.merged([*parts, part])]

@@ -1,0 +1,186 @@
+"""One watched link: its terms, its latest check, and what a check settles about it."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from joinable_index.decisions import Decision, Ends
+from joinable_index.keys.key import Filter, Key
+from joinable_index.keys.tally import KeyTally
+from joinable_index.keys.terms import Terms, Tolerance
+from joinable_index.serialisation import Serialisable, sparse
+from joinable_index.store.changes import now_ms
+from joinable_query.model.figures import Figures, Obstacle
+from joinable_query.relationships.given import GivenLink
+from joinable_query.relationships.health.accepting import accepted, tightened, tolerance_for
+from joinable_query.relationships.health.checking import checked, reported
+from joinable_query.relationships.health.indexed import IndexedLinks, Measured
+from joinable_query.relationships.health.judging import Outcome, judged
+from joinable_query.relationships.link import Relationship, Status
+from joinable_query.relationships.outline import Outline
+
+_NOTED_ORPHANS = 2_048
+_ORPHAN = np.dtype([("id", "<u4"), ("share", "<f8")])
+
+
+@dataclass(frozen=True)
+class Watch(Serialisable):
+    """`decided` names the decision that it began under, and `stamp` is its tables' at that time.
+
+    It `needs_keys` once the index has had to keep the domains of its keys to measure it.
+    """
+
+    child: str
+    child_columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    status: Status
+    confidence: float = 1.0
+    filter: Filter | None = sparse()
+    tolerance: Tolerance | None = sparse()
+    decided: str = sparse("")
+    stamp: int = sparse(0)
+    terms: Terms | None = sparse()
+    needs_keys: bool = sparse(False)
+
+    @cached_property
+    def ends(self) -> Ends:
+        return Ends.of(self)
+
+    @cached_property
+    def id(self) -> str:
+        return self.ends.digest
+
+    @cached_property
+    def link(self) -> Decision:
+        ends = self.child, self.child_columns, self.parent, self.parent_columns
+        return Decision("confirm", *ends, self.filter, self.tolerance, terms=self.terms)
+
+    @cached_property
+    def keys(self) -> tuple[Key, Key]:
+        return (self.terms or Terms()).keys(self)
+
+    def is_known_sound(self, outline: Outline) -> bool:
+        """Whether its tables are still those on which it was counted when it began."""
+        if self.status == "confirmed":  # Its check is what lists it.
+            return False
+        is_counted = self.terms and self.tolerance and not self.tolerance.is_estimate
+        is_absent = self.child in outline.absent or self.parent in outline.absent
+        is_same = 0 != self.stamp == outline.stamp_of((self.child, self.parent))
+        return bool(is_counted and is_same and not (is_absent or self.needs_keys))
+
+
+@dataclass(frozen=True)
+class Check(Serialisable):
+    """A watched link's last measurement. It has the `link` unless that is inferred and holds.
+
+    A broken link notes some of its `orphans` in base64, so that a later check can tell which last.
+    """
+
+    link: Relationship | None = sparse()
+    orphans: str = sparse("")
+    warnings: tuple[str, ...] = sparse(())
+
+    @cached_property
+    def orphan_shares(self) -> dict[int, float]:
+        """A short hash of each noted orphan, with the share of the rows that it stands for."""
+        return dict(np.frombuffer(base64.b64decode(self.orphans), _ORPHAN).tolist())
+
+
+def check_of(
+    watch: Watch, given: GivenLink | Obstacle, index: IndexedLinks, last: Callable[[], Check | None]
+) -> tuple[Watch, Check]:
+    """Measure a watched link. Gives the watch too, since that may settle its terms."""
+    obstacle = index.absence_of(watch.link) or (given if isinstance(given, Obstacle) else None)
+    if obstacle:
+        return watch, _check(watch, judged(watch.link, obstacle), None, None, index.outline, last)
+    assert isinstance(given, GivenLink)
+    if not watch.terms or not watch.tolerance:
+        watch = _with_terms(watch, given, index)
+    found = index.measured(given, watch.link)
+    if found.needs_keys:
+        watch = replace(watch, needs_keys=True)
+    if isinstance(figures := found.figures, Figures) and figures.is_exact and figures.rows_exact:
+        watch = replace(watch, tolerance=_settled(watch, figures, index.outline))
+
+    def measure(link: Decision) -> tuple[Figures | Obstacle, str]:
+        return (found if link.terms == watch.terms else index.measured(given, link))[:2]
+
+    outcome = checked(watch.link, measure, lambda: given)
+    return watch, _check(watch, outcome, given, found, index.outline, last)
+
+
+def _with_terms(watch: Watch, given: GivenLink, index: IndexedLinks) -> Watch:
+    """A link that came with no terms gets today's, unless it is broken without them."""
+    today = accepted(given.reading().link)
+    if not (stated := watch.tolerance):
+        stamp = index.outline.stamp_of((watch.child, watch.parent))
+        first = replace(today.tolerance or Tolerance(), is_estimate=True)
+        return replace(watch, terms=watch.terms or today.terms, tolerance=first, stamp=stamp)
+    if checked(watch.link, lambda link: index.measured(given, link)[:2], lambda: given).findings:
+        return watch
+    assert today.terms and today.tolerance
+    # What it tolerates was not counted by versions, so a window would accuse it of old flaws.
+    terms = replace(today.terms, window=None) if stated.duplicates is not None else today.terms
+    tolerance = replace(stated, respelled=False, empty=stated.empty or today.tolerance.empty)
+    if terms.window:
+        stamp = index.outline.stamp_of((watch.child, watch.parent))
+        return replace(
+            watch, terms=terms, tolerance=replace(tolerance, is_estimate=True), stamp=stamp
+        )
+    return replace(watch, terms=terms, tolerance=tolerance, stamp=0)
+
+
+def _settled(watch: Watch, found: Figures, outline: Outline) -> Tolerance | None:
+    """What a link tolerates once it has been counted exactly."""
+    if not (tolerance := watch.tolerance) or not watch.terms:
+        return tolerance
+    is_as_accepted = watch.stamp == outline.stamp_of((watch.child, watch.parent))
+    if tolerance.is_estimate and is_as_accepted:
+        return tolerance_for(found)
+    if judged(watch.link, found).findings:
+        return tolerance
+    if tolerance.is_estimate:
+        return tolerance_for(found)
+    return tolerance if watch.status == "confirmed" else tightened(tolerance, found)
+
+
+def _check(
+    watch: Watch,
+    outcome: Outcome,
+    given: GivenLink | None,
+    found: Measured | None,
+    outline: Outline,
+    last: Callable[[], Check | None],
+) -> Check:
+    if outcome.holds and watch.status != "confirmed":
+        return Check(warnings=outcome.warnings)
+    before = None if outcome.holds else last()
+    since_ms = before and before.link and before.link.broken_since_ms
+    if before and since_ms and outcome.unchecked:
+        return before  # Only a measurement ends a break.
+    link = reported(watch.link, outcome, given)
+    link = replace(link, status=watch.status, confidence=watch.confidence)
+    if watch.status == "confirmed" and (decision := outline.decisions.get(watch.ends)):
+        reason = f"{'An' if decision.by == 'assistant' else 'A'} {decision.by} confirmed this."
+        link = replace(link, confirmed_by=decision.by, reasons=(reason, *link.reasons))
+    if not outcome.findings:
+        return Check(link, warnings=outcome.warnings)
+    orphans = ""
+    if found and found.orphans and outcome.figures:
+        orphans = _noted(found.orphans, outcome.figures.lost_share)
+    return Check(replace(link, broken_since_ms=since_ms or now_ms()), orphans, outcome.warnings)
+
+
+def _noted(orphans: KeyTally, lost_share: float) -> str:
+    """The orphans with the most rows, which together stand for all."""
+    ids = (orphans.ids >> np.uint64(32)).astype(np.uint32)
+    heaviest = np.lexsort((ids, -orphans.rows))[:_NOTED_ORPHANS]
+    short, places = np.unique(ids[heaviest], return_inverse=True)
+    rows = np.bincount(places, np.maximum(orphans.rows[heaviest], 1))
+    noted = np.zeros(len(short), _ORPHAN)
+    noted["id"], noted["share"] = short, lost_share * rows / max(rows.sum(), 1)
+    return base64.b64encode(noted.tobytes()).decode()
