@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from joinable.api.verifying import verify
     from joinable.joining.report import JoinReport
     from joinable_index.decisions import Decision
-    from joinable_index.keys.key import Filter, Window
-    from joinable_index.keys.terms import Tolerance
+    from joinable_index.keys.key import Filter, KeyColumn, Window
+    from joinable_index.keys.steps import KeyStep
+    from joinable_index.keys.terms import Side, Terms, Tolerance
     from joinable_index.sketches.signature import Signature
     from joinable_index.store.changes import Labels
     from joinable_index.values import normalise
@@ -56,6 +57,8 @@ __all__ = [
     "JoinPath",
     "JoinReport",
     "JoinableError",
+    "KeyColumn",
+    "KeyStep",
     "Labels",
     "LimitExceeded",
     "Mismatch",
@@ -67,11 +70,13 @@ __all__ = [
     "Relationship",
     "Report",
     "Result",
+    "Side",
     "Signature",
     "Similar",
     "Step",
     "TableResult",
     "TableSchema",
+    "Terms",
     "Tolerance",
     "Tuning",
     "Unavailable",
@@ -98,6 +103,8 @@ _MODULES = {
     "Index": "joinable.api.index",
     "JoinPath": "joinable_query.relationships.paths",
     "JoinReport": "joinable.joining.report",
+    "KeyColumn": "joinable_index.keys.key",
+    "KeyStep": "joinable_index.keys.steps",
     "Labels": "joinable_index.store.changes",
     "NearMiss": "joinable_query.search.results",
     "Nesting": "joinable_query.inference.nesting",
@@ -107,11 +114,13 @@ _MODULES = {
     "Relationship": "joinable_query.relationships.link",
     "Report": "joinable_ingest.sync.report",
     "Result": "joinable_query.search.results",
+    "Side": "joinable_index.keys.terms",
     "Signature": "joinable_index.sketches.signature",
     "Similar": "joinable_query.meaning.similar",
     "Step": "joinable_query.relationships.paths",
     "TableSchema": "joinable_query.relationships.catalogue",
     "TableResult": "joinable_query.search.table_results",
+    "Terms": "joinable_index.keys.terms",
     "Tolerance": "joinable_index.keys.terms",
     "Tuning": "joinable_query.tuning.tuner",
     "Unreadable": "joinable_ingest.columns.table",

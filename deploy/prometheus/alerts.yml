@@ -120,6 +120,14 @@ groups:
         annotations:
           summary: No monitor has measured the watched links for five minutes.
           runbook: docs/how-to/runbook.md#joinablejoinsunchecked
+      - alert: JoinableJoinUnmeasurable
+        expr: >-
+          max by (index) (joinable_unchecked_links) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The index has not been able to measure a watched link for an hour.
+          runbook: docs/how-to/runbook.md#joinablejoinunmeasurable
       - alert: JoinableLinkEventsFailing
         expr: >-
           max by (index) (joinable_link_events_failing) > 0

@@ -33,21 +33,22 @@ class Serialisable:
 class _Field(NamedTuple):
     name: str
     is_sparse: bool
+    keeps_zero: bool  # Where it is None that a missing field stands for.
     write: Convert | None
     read: Convert | None
 
 
 def _written(record: Any) -> dict[str, Any]:
     found = {}
-    for name, is_sparse, write, _ in _fields_of(record.__class__):
-        if (value := getattr(record, name)) or not is_sparse:
+    for name, is_sparse, keeps_zero, write, _ in _fields_of(record.__class__):
+        if (value := getattr(record, name)) or not is_sparse or (keeps_zero and value == 0):
             found[name] = write(value) if write and value is not None else value
     return found
 
 
 def _read(kind: Any, data: dict[str, Any]) -> Any:
     given = {}
-    for name, _, _, read in _fields_of(kind):
+    for name, *_, read in _fields_of(kind):
         if name in data:
             given[name] = read(data[name]) if read and data[name] is not None else data[name]
     return kind(**given)
@@ -55,7 +56,10 @@ def _read(kind: Any, data: dict[str, Any]) -> Any:
 
 @cache
 def _fields_of(kind: Any) -> list[_Field]:
-    return [_Field(f.name, "sparse" in f.metadata, *_converters(f.type)) for f in fields(kind)]
+    return [
+        _Field(f.name, "sparse" in f.metadata, f.default is None, *_converters(f.type))
+        for f in fields(kind)
+    ]
 
 
 def _converters(kind: Any) -> tuple[Convert | None, Convert | None]:

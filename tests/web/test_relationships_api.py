@@ -55,7 +55,13 @@ def test_every_request_has_a_route(http):
     assert len(steps["relationships"]) == 3
     assert http.post("/v1/table", json={"table": "orders.csv"}).json()["columns"]
     assert http.post("/v1/questions", json={"op": "stats"}).status_code == 422
-    assert http.post("/v1/verify").json() == {"checked": 5, "broken": [], "new": [], "warnings": []}
+    assert http.post("/v1/verify").json() == {
+        "checked": 5,
+        "broken": [],
+        "unchecked": [],
+        "new": [],
+        "warnings": [],
+    }
 
 
 def test_only_a_key_that_may_write_decides(http, index):

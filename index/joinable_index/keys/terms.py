@@ -72,7 +72,12 @@ class Terms:
     twins_apart: bool = sparse(False)
 
     def keys(self, link: Any) -> tuple[Key, Key]:
-        """The child's key and the parent's, of a link or anything else with its ends and filter."""
+        """The child's key and the parent's, of a link or anything else with its ends and filter.
+
+        Their columns are in a fixed order, so that a key is the same however its link lists them.
+        """
+        pairs = sorted(zip(link.child_columns, link.parent_columns, strict=True))
+        columns, keys = tuple(pair[0] for pair in pairs), tuple(pair[1] for pair in pairs)
         at, span = [], []
         if window := self.window:
             at, span = [window.at] if window.at else [], [window.start, window.end]
@@ -83,10 +88,10 @@ class Terms:
                 table, columns, dates=dated, twins_apart=self.twins_apart, reading=side.reading
             )
 
-        child = key(link.child, self.child, link.child_columns, at)
+        child = key(link.child, self.child, columns, at)
         if only := link.filter:
             child = replace(child, filter=only, filtered=self.child.column(only.column))
-        return child, key(link.parent, self.parent, link.parent_columns, span)
+        return child, key(link.parent, self.parent, keys, span)
 
     def check(self, link: Any) -> None:
         """Refuse terms that make no sense for this link."""

@@ -1,4 +1,4 @@
-// The health view: the watched links that are broken, since when and by how much.
+// The health view: the watched links that are broken or unchecked, and why.
 
 import { href } from "./address.js";
 import { ask, newestOnly } from "./api.js";
@@ -14,16 +14,20 @@ export const refresh = newestOnly(async () => {
   return ask("verify", {}).finally(() => (isWaiting = false));
 }, show);
 
-function show({ checked, broken }) {
-  const all = count(checked, "watched link");
-  const summary = broken.length
-    ? `${broken.length} of ${all} ${broken.length === 1 ? "is" : "are"} broken.`
-    : `None of ${all} is broken.`;
+function show({ checked, broken, unchecked }) {
+  const all = count(checked + unchecked.length, "watched link");
+  const said = [];
+  if (broken.length) {
+    said.push(`${broken.length} of ${all} ${broken.length === 1 ? "is" : "are"} broken.`);
+  }
+  if (unchecked.length) said.push(`${unchecked.length} of ${all} could not be checked.`);
+  const summary = said.join(" ") || `None of ${all} is broken.`;
+  const links = [...broken, ...unchecked];
   // Drawing the same again would take the focus away, and be read out again.
-  if (shown === (shown = JSON.stringify([summary, broken]))) return;
+  if (shown === (shown = JSON.stringify([summary, links]))) return;
   byId("health-summary").textContent =
     `${summary} A link is watched once it is declared, confirmed or sure. This updates by itself.`;
-  byId("broken").replaceChildren(...broken.map(card));
+  byId("broken").replaceChildren(...links.map(card));
 }
 
 function card(link) {
@@ -47,8 +51,8 @@ function card(link) {
       " → ",
       end(link.parent, link.parent_columns),
     ),
-    quiet(brokenSince(link), " In ", named(link.child), "."),
-    listed(link.findings),
+    quiet(link.problems.length ? brokenSince(link) : "Unchecked.", " In ", named(link.child), "."),
+    listed([...(link.findings ?? []), ...(link.unchecked ? [link.unchecked] : [])]),
     element("a", { href: href({ view: "map", table: link.child }) }, "See it on the map"),
   );
 }

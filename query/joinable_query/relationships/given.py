@@ -30,12 +30,15 @@ _BATCH_LINKS = 200
 
 
 class GivenLink:
-    """A link with its columns as they are now: those that each of its keys uses, in that order."""
+    """A link with its columns as they are now.
+
+    `ours` and `theirs` are as in `Key.used`, and `children` and `parents` as the link lists them.
+    """
 
     def __init__(self, link: Decision, ours: list[Column], theirs: list[Column]) -> None:
         self.link, self.ours, self.theirs = link, ours, theirs
-        width = len(link.child_columns)
-        self.children, self.parents = ours[:width], theirs[:width]
+        places = [sorted(link.child_columns).index(name) for name in link.child_columns]
+        self.children, self.parents = ([own[at] for at in places] for own in (ours, theirs))
         self._reading: Reading | None = None
 
     def reading(self, *, finds_filter: bool = False) -> "Reading":

@@ -1,5 +1,8 @@
 """The joins file: what is written, what is read back, and checking another index against it."""
 
+import json
+from dataclasses import replace
+
 import pytest
 import yaml
 from hypothesis import given
@@ -7,7 +10,8 @@ from hypothesis import strategies as st
 
 import joinable
 from breaks import BREAKS, IDS, LINK, tables
-from joinable import Decision, Filter, Tolerance
+from joinable import Decision, Filter, KeyColumn, KeyStep, Side, Terms, Tolerance, Window
+from joinable_index.keys.steps import path_text
 from joinable_query.output import joins_file
 from joinable_query.relationships.portable import moved, portable_ids, sources_found
 from shop import SHOP_KEYS, put, save_csv, shop, spelled
@@ -19,6 +23,7 @@ links:
     parent: customers
     parent_columns: id
 """
+WITH_TERMS = f"version: 2\n{ENTRY}"
 
 
 @pytest.fixture
@@ -43,9 +48,12 @@ def test_it_holds_links_tolerances_and_rejections_and_nothing_that_drifts(index)
     index.reject("orders", "id", "customers", "id")
     text = index.joins_file()
     link = {"child": "orders", "parent": "customers", "parent_columns": ["id"]}
+    types = {"child_types": {"customer_id": "text"}, "parent_types": {"id": "text"}}
     assert yaml.safe_load(text) == {
-        "version": 1,
-        "links": [link | {"child_columns": ["customer_id"], "tolerates": {"orphans": "3.3%"}}],
+        "version": 2,
+        "links": [
+            link | {"child_columns": ["customer_id"], "tolerates": {"orphans": "3.3%"}} | types
+        ],
         "rejected": [link | {"child_columns": ["id"]}],
     }
     for changed in (tables(IDS[29:]), BREAKS["orphans"][0]):
@@ -67,6 +75,27 @@ def test_any_name_is_read_back_as_it_was(tmp_path_factory, table, column, value,
     (path := tmp_path_factory.getbasetemp() / "any.yml").write_text(text, encoding="utf-8")
     assert joins_file.read(path) == [link]
     assert yaml.safe_load(text)["links"][0]["parent_columns"] == [table]
+
+
+@given(names, names, st.sampled_from([0.0, 0.2, 0.35, None]))
+def test_all_terms_are_read_back_as_they_were(tmp_path_factory, column, text, empty):
+    steps = KeyStep("json", path_text((text, None))), KeyStep("drop-punctuation", text[:99])
+    own = KeyColumn(f"a{column}", "text", (*steps, KeyStep("head", "7"), KeyStep("trim")))
+    child = Side((own, KeyColumn("day", "date")), json.dumps({"delimiter": text[0], "header": 2}))
+    terms = Terms(child, Side(), Window("day", "from", "to", True), True, ("0", "n/a"), True)
+    link = Decision("confirm", "c", (own.name,), "p", ("id",), None, Tolerance(empty=empty))
+    link = replace(link, terms=terms)
+    (path := tmp_path_factory.getbasetemp() / "terms.yml").write_text(
+        "".join(joins_file.lines([link])), "utf-8"
+    )
+    assert joins_file.read(path) == [link]
+    assert Decision.parsed(link.to_dict()) == link
+
+
+def test_too_many_entries_are_refused_before_any_is_parsed(saved):
+    entry = ENTRY.removeprefix("links:\n")
+    with pytest.raises(joinable.LimitExceeded, match="over 100,000 entries"):
+        joins_file.read(saved("links: [\n" + entry * 100_001))  # Parsing would refuse line 2.
 
 
 @pytest.mark.parametrize("problem", BREAKS)
@@ -139,7 +168,7 @@ def test_table_ids_carry_over_but_never_to_a_mere_namesake(written, indexed, fou
     [
         ("", 1, "empty"),
         ("- a", 1, "must be a mapping"),
-        ("version: 2\nlinks: []", 1, "Upgrade"),
+        ("version: 3\nlinks: []", 1, "Upgrade"),
         ("version: 1", 1, "needs links"),
         ("links: none", 1, "must be a list"),
         (ENTRY.replace("parent:", "parnet:"), 4, "'parnet' is unknown"),
@@ -151,6 +180,15 @@ def test_table_ids_carry_over_but_never_to_a_mere_namesake(written, indexed, fou
         (ENTRY + ENTRY.removeprefix("links:\n"), 6, "on line 2 too"),
         (ENTRY + "    tolerates:\n      orphans: 0.05", 7, "such as 2.5%"),
         (ENTRY + "    tolerates: {duplicates: -1}", 6, "a count"),
+        (ENTRY + "    one_to_one: true", 2, "needs `version: 2`"),
+        (f"{WITH_TERMS}    child_steps:\n      customer_id: [trimm]", 8, "no step 'trimm'"),
+        (f"{WITH_TERMS}    child_steps: {{customer_id: [drop-prefix]}}", 7, "takes its length"),
+        (f"{WITH_TERMS}    child_steps: {{customer_id: [trim, split: ;]}}", 3, "the first step"),
+        (f"{WITH_TERMS}    child_steps: {{id: trim}}", 3, "does not use a column 'id'"),
+        (f"{WITH_TERMS}    parent_types: {{id: int}}", 7, "one of text, number"),
+        (f"{WITH_TERMS}    placeholders: [nobody]", 3, "cannot be a placeholder"),
+        (f"{WITH_TERMS}    window: {{start: since}}", 7, "needs end"),
+        (f"{WITH_TERMS}    tolerates: {{empty: half}}", 7, "such as 2.5%"),
         (ENTRY + "<<<<<<< HEAD\nrejected: []\n", 7, "not YAML"),
         (ENTRY.encode() + b"# caf\xe9", 6, "UTF-8"),
         (ENTRY + "# \x07", 6, "character"),

@@ -75,17 +75,21 @@ def test_a_parent_that_was_still_loading_excuses_no_later_orphan(index):
         assert problems(index) == expected
 
 
-@pytest.mark.parametrize("ending", ["reject", "forget", "delete"])
-def test_a_watch_ends_with_a_decision_or_with_its_child(watching, ending):
+@pytest.mark.parametrize("ending", ["reject", "forget"])
+def test_a_watch_ends_with_a_decision(watching, ending):
     watching.index(BREAKS["orphans"][0])
     assert watching.verify()
-    if ending == "delete":
-        watching.write(joinable.Write(f"orders#{c}", None, "delete") for c in ("id", "customer_id"))
-    else:
-        getattr(watching, ending)(*LINK)
+    getattr(watching, ending)(*LINK)
     assert watching.verify() == []
     watching.index(BREAKS["orphans"][0])
     assert watching.verify() == []
+
+
+def test_a_watch_outlives_its_child(watching):
+    watching.write(joinable.Write(f"orders#{c}", None, "delete") for c in ("id", "customer_id"))
+    assert problems(watching) == [("missing",)]
+    watching.index(BREAKS["orphans"][0])
+    assert problems(watching) == [("orphans",)]
 
 
 def test_a_link_whose_parent_is_gone_can_still_be_forgotten_by_its_short_name(watching):
@@ -104,13 +108,19 @@ def test_a_doubtful_link_is_not_watched(index):
     assert index.verify() == []
 
 
-def test_a_link_of_several_columns_breaks_by_orphans_and_by_duplicates(index, tmp_path):
+@pytest.mark.filterwarnings("ignore:.*is unchecked:RuntimeWarning")
+def test_a_sample_can_break_a_link_of_several_columns_and_never_clears_it(index, tmp_path):
+    """As for a publisher's tables, no reader here knows which keys are watched."""
+
     def broken(**changed):
         put(index, save_csv(tmp_path, shop() | changed))
         return [(x.parent, x.problems) for x in index.verify() if len(x.child_columns) == 2]
 
     lines = shop()["order_lines"]
     assert broken() == []
+    assert [link.child_columns for link in index.verification().unchecked] == [
+        ("order_id", "line_no")
+    ]
     fewer = {name: cells[40:] for name, cells in lines.items()}
     assert broken(order_lines=fewer) == [("order_lines.csv", ("orphans",))]
     doubled = {name: cells + cells[:3] for name, cells in lines.items()}
@@ -138,7 +148,7 @@ def test_links_with_a_filter_a_list_or_a_near_miss_stay_sound_while_their_rows_d
             },
             "likes": {"id": range(80), "post_id": [f"P-{n}" for n in range(1_000, 1_040)] * 2},
         }
-        put(index, save_csv(tmp_path, rows))
+        index.index(save_csv(tmp_path, rows), root=tmp_path)
         return {(link.child, link.parent, *link.problems) for link in index.verify()}
 
     assert broken(posts, tags, 1) == set()
@@ -174,6 +184,19 @@ def test_only_the_same_orphans_outlast_the_grace_period(watching):
     lasting = [look(4 * n, [IDS[n], IDS[-1]]) for n in range(6, 11)]
     assert lasting == [[()]] * 3 + [[("orphans",)]] * 2
     assert look(44, []) == []
+
+
+def test_a_lasting_orphan_is_weighed_by_its_rows_among_others_that_come_and_go(index):
+    index.index(tables(buyers=[IDS[0]] * 2_200 + BUYERS))
+    index.decide([joinable.Decision("confirm", *LINK, tolerance=joinable.Tolerance(0.01))])
+    grace, watches = Grace(10), index.store.companion(WatchList)
+
+    def look(turn):
+        lacking = {IDS[0], *IDS[1 + 60 * turn :][:60]}
+        index.index({"customers": tables([id for id in IDS if id not in lacking])["customers"]})
+        return list(grace.lasting(watches.current(), 6 * turn).values())
+
+    assert list(map(look, range(3))) == [[None], [None], [("orphans",)]]
 
 
 def test_no_time_counts_while_a_table_is_behind_its_topic(watching):

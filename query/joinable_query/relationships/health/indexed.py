@@ -16,6 +16,7 @@ from joinable_index.sketches.signature import Hashing
 from joinable_index.store import Store
 from joinable_index.store.key_domains import KeyDomain, KeyDomains
 from joinable_index.values.row_counts import heads_of
+from joinable_query.inference.composite import are_unique
 from joinable_query.inference.tables import Column
 from joinable_query.model.figures import Figures, Obstacle
 from joinable_query.relationships.given import GivenLink
@@ -231,6 +232,8 @@ def _estimate(given: GivenLink, link: Decision) -> Figures:
     )
     if is_one and not given.parents[0].extent.sampled:
         found = replace(found, duplicates=parent.repeats)
+    elif given.parents[1:] and not candidate.count and not (link.terms and link.terms.window):
+        found = replace(found, duplicates=int(are_unique(given.parents) is False))
     if not _is_read_as(given, link) or (link.terms and link.terms.placeholders):
         return found
     coverage = candidate.coverage

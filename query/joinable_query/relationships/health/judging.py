@@ -136,7 +136,9 @@ def _flaws(link: Decision, found: Figures, tolerance: Tolerance) -> Iterator[tup
         if not found.respelled_keys or found.lost_keys - found.respelled_keys > most_lost:
             yield "orphans", _orphans(_as_normalised(found), tolerance)
     if tolerance.duplicates is not None and found.duplicates > tolerance.duplicates:
-        said = _repeating(link, found.duplicates)
+        # An estimate, or a writer that counts no rows, may know only that there is one.
+        is_known = found.duplicates > 1 or (found.is_exact and found.rows)
+        said = _repeating(link, found.duplicates if is_known else 0)
         if link.terms and link.terms.window:
             said = f"The join finds {found.duplicates:,} versions too many in {link.parent}"
         yield "duplicate-parents", f"{said}. It tolerates {_up_to(tolerance.duplicates)}."
@@ -170,7 +172,7 @@ def _orphans(found: Figures, tolerance: Tolerance) -> str:
 
 
 def _repeating(link: Decision, count: int) -> str:
-    rows = f"{count:,} rows" if count > 1 else "1 row"
+    rows = f"{count:,} rows" if count > 1 else "1 row" if count else "Some rows"
     return f"{rows} of {short_name(link.parent)} repeat{'s' * (count == 1)} a key"
 
 

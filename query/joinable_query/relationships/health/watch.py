@@ -30,7 +30,8 @@ _ORPHAN = np.dtype([("id", "<u4"), ("share", "<f8")])
 class Watch(Serialisable):
     """`decided` names the decision that it began under, and `stamp` is its tables' at that time.
 
-    It `needs_keys` once the index has had to keep the domains of its keys to measure it.
+    It `needs_keys` once the index has had to keep the domains of its keys to measure it, and
+    `was_counted` once it has been measured exactly.
     """
 
     child: str
@@ -45,6 +46,7 @@ class Watch(Serialisable):
     stamp: int = sparse(0)
     terms: Terms | None = sparse()
     needs_keys: bool = sparse(False)
+    was_counted: bool = sparse(False)
 
     @cached_property
     def ends(self) -> Ends:
@@ -104,7 +106,8 @@ def check_of(
     if found.needs_keys:
         watch = replace(watch, needs_keys=True)
     if isinstance(figures := found.figures, Figures) and figures.is_exact and figures.rows_exact:
-        watch = replace(watch, tolerance=_settled(watch, figures, index.outline))
+        tolerance = _settled(watch, figures, index.outline)
+        watch = replace(watch, tolerance=tolerance, was_counted=True)
 
     def measure(link: Decision) -> tuple[Figures | Obstacle, str]:
         return (found if link.terms == watch.terms else index.measured(given, link))[:2]
@@ -125,7 +128,8 @@ def _with_terms(watch: Watch, given: GivenLink, index: IndexedLinks) -> Watch:
     assert today.terms and today.tolerance
     # What it tolerates was not counted by versions, so a window would accuse it of old flaws.
     terms = replace(today.terms, window=None) if stated.duplicates is not None else today.terms
-    tolerance = replace(stated, respelled=False, empty=stated.empty or today.tolerance.empty)
+    empty = today.tolerance.empty if stated.empty is None else stated.empty
+    tolerance = replace(stated, respelled=False, empty=empty)
     if terms.window:
         stamp = index.outline.stamp_of((watch.child, watch.parent))
         return replace(
@@ -160,9 +164,10 @@ def _check(
         return Check(warnings=outcome.warnings)
     before = None if outcome.holds else last()
     since_ms = before and before.link and before.link.broken_since_ms
-    if before and since_ms and outcome.unchecked:
-        return before  # Only a measurement ends a break.
     link = reported(watch.link, outcome, given)
+    if before and before.link and since_ms and link.unchecked and watch.was_counted:
+        # Only a count ends a break, unless the link has never had more than estimates.
+        return replace(before, link=replace(before.link, unchecked=link.unchecked))
     link = replace(link, status=watch.status, confidence=watch.confidence)
     if watch.status == "confirmed" and (decision := outline.decisions.get(watch.ends)):
         reason = f"{'An' if decision.by == 'assistant' else 'A'} {decision.by} confirmed this."
