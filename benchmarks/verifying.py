@@ -66,7 +66,7 @@ def in_joinable(folder):
 def main(scale="1"):
     with tempfile.TemporaryDirectory() as scratch:
         folder, generator = Path(scratch).resolve(), Path(sys.executable).with_name("tpchgen-cli")
-        subprocess.run([generator, "-s", scale, "--format", "parquet", "-o", folder], check=True)
+        subprocess.run([generator, "parquet", "-s", scale, "-o", folder], check=True)
         write_joins(folder / "joins.yml")
         script = f"import duckdb; [duckdb.execute(s).fetchall() for s in {[*statements(folder)]}]"
         ours = [sys.executable, "-m", "joinable", "verify", "joins.yml"]
@@ -84,9 +84,8 @@ def main(scale="1"):
         )
         pq.write_table(pa.concat_tables([keys] * 4), folder / "lineitem.parquet")
         del keys
-        print(
-            f"With four times the rows in lineitem: {run(ours, folder, watched=True)[1] / 1e6:,.0f} MB"
-        )
+        peak = run(ours, folder, watched=True)[1] / 1e6
+        print(f"With four times the rows in lineitem: {peak:,.0f} MB")
 
 
 if __name__ == "__main__":

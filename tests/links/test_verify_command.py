@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from shop import draws, save_csv, save_sqlite, shop, words
+from shop import columns, draws, save_csv, save_sqlite, shop, words
 
 CODES = [word.title() for word in words(60)]
 
@@ -176,21 +176,14 @@ def test_the_tables_of_one_database_file_are_read_together(cli, keep, work):
 
 
 def test_orphans_that_the_sample_missed_are_tolerated_and_more_are_not(cli, keep, work):
-    units = [
-        (plant, f"G{unit}") for plant in range(1_001, 1_101) for unit in range(plant % 23, 29, 3)
-    ]
+    plants = range(1_001, 1_101)
+    units = sorted({(plant, f"G{n}") for plant in plants for n in draws(range(1, 30), 6, plant)})
 
     def save(orphans):
         rows = draws(units, 20_000 - orphans) + [(1_001, "G99")] * orphans
-        tables = {"units": units, "outputs": rows}
-        titles = "plant_id", "unit_code"
-        save_csv(
-            work / "data",
-            {
-                n: dict(zip(titles, zip(*own, strict=True), strict=True))
-                for n, own in tables.items()
-            },
-        )
+        outputs = {"id": range(len(rows))} | columns(rows, "plant_id", "unit_code")
+        parents = columns(units, "plant_id", "unit_code") | {"label": words(len(units))}
+        save_csv(work / "data", {"units": parents, "outputs": outputs})
 
     save(2)
     assert "tolerates: {orphans: 0.011%}" in keep()

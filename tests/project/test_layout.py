@@ -26,7 +26,12 @@ MAY_USE = {
     "joinable_query": {"joinable_index"},
     "joinable": {"joinable_index", "joinable_ingest", "joinable_query"},
 }
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 
 
 def imported_by(file):
