@@ -91,7 +91,8 @@ class KeyTally:
     def to_bytes(self) -> bytes:
         """Hashes would not shrink, and the rest mostly repeats."""
         totals = self.total_rows, self.empty_rows, self.refused_rows
-        head = json.dumps([len(self.values), totals, [sorted(own) for own in self.types]])
+        sizes = len(self.values), len(self.times)
+        head = json.dumps([sizes, totals, [sorted(own) for own in self.types]])
         rest = [self.spellings.astype("<u2"), self.placeholders.astype("u1")]
         rest += [array.astype("<i8") for array in (self.rows, *self.times)]
         packed = zlib.compress(b"".join(array.tobytes() for array in rest), 1)
@@ -100,14 +101,14 @@ class KeyTally:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         start = data.index(b"\n") + 1
-        size, (total, empty, refused), types = json.loads(data[:start])
+        (size, dates), (total, empty, refused), types = json.loads(data[:start])
         values = np.frombuffer(data, "<u8", size, start).copy()
         rest = zlib.decompress(data[start + 8 * size :])
         spellings, marks = (
             np.frombuffer(rest, "<u2", size),
             np.frombuffer(rest, "u1", size, 2 * size),
         )
-        rows, *times = np.frombuffer(rest[3 * size :], "<i8").reshape(-1 if size else 3, size)
+        rows, *times = np.frombuffer(rest[3 * size :], "<i8").reshape(1 + dates, size)
         seen = tuple(map(frozenset, types))
         return cls(values, spellings, marks, rows, tuple(times), total, empty, refused, seen)
 

@@ -7,23 +7,26 @@ from typing import Literal
 # Two columns of one key type can be compared with `=`. A file's text cells have none.
 KeyType = Literal["", "text", "number", "date", "uuid", "boolean", "binary"]
 
-# The names of PostgreSQL, MySQL, DuckDB and Arrow. The first that fits counts.
+# The names of PostgreSQL, MySQL, DuckDB, Arrow and Kafka Connect. The first that fits counts.
 _FAMILIES = {
     "interval": r"interval|duration|month_day",
-    "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b",
-    "decimal": r"numeric|decimal|number",
+    "integer": r"u?(tiny|small|medium|big|huge)?int(eger)?\d*\b|oid\b|bignum|varint|year\b"
+    r"|(small|big)?serial",
+    "decimal": r"numeric|(variablescale)?decimal|number",
     "money": r"money",
-    "float": r"double|float8",
+    "float": r"double|float8|float64",
     "float32": r"real|float|halffloat",
     "text": r"string\b|(tiny|medium|long)?text$|n?(var)?char2?\b|character\b|bpchar|name$",
-    "instant": r"timestamp.*(with time zone|tz=)",
-    "timestamp": r"timestamp|datetime",
+    "instant": r"timestamp.*(with time zone|tz=)|timestamptz|zonedtimestamp",
+    "timestamp": r"(micro|nano)?timestamp|datetime",
     "date": r"date(\d\d\[|$)",
     "uuid": r"uuid|uniqueidentifier|extension<arrow.uuid",
-    "binary": r"bytea|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
+    "binary": r"byte[as]|(tiny|medium|long)?blob|(var|fixed_size_)?binary",
     "boolean": r"bool",
 }
 _MYSQL_FAMILIES = {"instant": r"timestamp", "integer": r"bit\b", "text": r"(enum|set)\("}
+# What stands before the name of a logical type of Connect's or Debezium's.
+_PACKAGE = re.compile(r"^(org\.apache\.kafka|io\.debezium)\.[\w.]+\.(iso|structured)?")
 NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
 _KEY_TYPES: dict[str, KeyType] = {
     **dict.fromkeys(NUMBERS, "number"),
@@ -41,7 +44,7 @@ def family_of(type_name: str, engine: str = "") -> str:
     families = [*_FAMILIES.items()]
     if engine == "mysql":
         families[:0] = _MYSQL_FAMILIES.items()
-    name = type_name.lower().removesuffix("[]")
+    name = _PACKAGE.sub("", type_name.lower().removesuffix("[]"))
     return next((family for family, sign in families if re.match(sign, name)), "other")
 
 

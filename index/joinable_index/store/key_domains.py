@@ -80,7 +80,7 @@ class KeyDomains:
         commit.do("HSET", "state", WANTED, secrets.token_hex(8), DOMAINS, secrets.token_hex(8))
         commit.run(self._shard)
 
-    def put(self, key: Key, found: KeyTally | str, stamp: int | None) -> None:
+    def put(self, key: Key, found: KeyTally | str, stamp: int | None) -> KeyDomain:
         """Store a wanted key's grouped tally, or a clause that says why there is none.
 
         Raises `Fenced` if the key is no longer wanted.
@@ -92,7 +92,7 @@ class KeyDomains:
         why_not = found if isinstance(found, str) else ""
         domain = KeyDomain(stamp, xxh3_64_hexdigest(data), len(pages), why_not)
         if domain == self.domains().get(key.digest):
-            return
+            return domain
         commit = Commit()
         commit.expect(WANTED, key.digest, json.dumps(key.to_dict()).encode())
         commit.drop(f"key:{key.digest}")
@@ -101,6 +101,7 @@ class KeyDomains:
         commit.do("HSET", DOMAINS, key.digest, json.dumps(domain.to_dict()))
         commit.do("HSET", "state", DOMAINS, secrets.token_hex(8))
         commit.run(self._shard)
+        return domain
 
     def tally(self, key: Key, domain: KeyDomain) -> KeyTally:
         """Raises `Fenced` if the domain has been replaced meanwhile."""

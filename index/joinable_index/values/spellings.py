@@ -17,7 +17,7 @@ from joinable_index.values.tally import Tally
 # A column with more spellings that follow no rule is mostly prose, and keeps none.
 MOST_IRREGULAR = 2**15
 _UPPER, _TITLE, _FIRST_IRREGULAR = 1, 2, 3
-_UNRULY = (
+UNRULY = (
     traits.NOT_ASCII | traits.DECIMAL | traits.DATE | traits.BARE | traits.SPACED | traits.FORMULA
 )
 _HEAD = struct.Struct("<QQI")  # hashing, cells, cells that repeat a value
@@ -28,7 +28,7 @@ _ODD_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 def spelling_codes(tags: Rows, cell_traits: Rows) -> np.ndarray:
     """The code of each cell, which is 0 for a value's normal spelling."""
     codes = irregular_codes(tags)
-    is_ruled = cell_traits & (traits.UPPER | _UNRULY) == traits.UPPER
+    is_ruled = cell_traits & (traits.UPPER | UNRULY) == traits.UPPER
     codes[is_ruled & (cell_traits & traits.UNTITLED == 0)] = _TITLE
     codes[is_ruled & (cell_traits & traits.LOWER == 0)] = _UPPER
     codes[tags == 0] = 0
@@ -47,7 +47,7 @@ def spelled_ids(values: Hashes, codes: np.ndarray) -> Hashes:
 def spellings_bytes(cells: Tally, hashing: int) -> bytes:
     """What a profile keeps of cells that were hashed under this `Hasher.digest`."""
     if not cells.tags.any():
-        return _HEAD.pack(hashing, len(cells.keys), 0)
+        return normal_spellings(len(cells.keys), hashing)
     codes = spelling_codes(cells.tags, cells.traits)
     if np.count_nonzero(codes >= _FIRST_IRREGULAR) > MOST_IRREGULAR or len(codes) > _MOST_CELLS:
         return b""
@@ -55,6 +55,11 @@ def spellings_bytes(cells: Tally, hashing: int) -> bytes:
     repeats = (~run_starts(values[order])).nonzero()[0].astype("<u4")
     packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.tobytes(), 1)
     return _HEAD.pack(hashing, len(codes), len(repeats)) + packed
+
+
+def normal_spellings(cells: int, hashing: int) -> bytes:
+    """The `spellings_bytes` of so many cells, each of which is its value's normal spelling."""
+    return _HEAD.pack(hashing, cells, 0)
 
 
 def spelled_values(data: bytes, values: Hashes, hashing: int) -> tuple[Hashes, np.ndarray] | None:

@@ -38,6 +38,14 @@ class Hashed(NamedTuple):
         return type(self)(*(array[places] for array in self))
 
 
+class ColumnKeys(NamedTuple):
+    """Each key of a column, the row that it is in, and whether a cast fails on it."""
+
+    keys: Hashed
+    owners: Counts | None
+    refused: Mask | None
+
+
 def with_part(values: Hashes, more: Hashes) -> Hashes:
     """The hashes of keys with one more column. A key with an empty part is empty."""
     whole: Hashes = (mix(values) + more) * ((values != 0) & (more != 0))
@@ -68,40 +76,19 @@ class KeyHasher:
     def tally(self, rows: Rows, key: Key, names: Mapping[str, str]) -> KeyTally:
         """The grouped tally of some rows. `names` has what they call each of the key's columns."""
         found = [cells_named(rows, names[one.name]) for one in key.used]
-        width, is_wanted = len(key.columns), None
+        width, marks = len(key.columns), None
         parts = [
-            self._column(cells, column, key.twins_apart)
+            self.column(cells, column, key.twins_apart)
             for cells, column in zip(found, key.columns, strict=False)
         ]
-        owners = parts[0][1] if width == 1 else None
-        if width > 1:
-            parts = [_by_row(*part, rows.size) for part in parts]
-        keys = combined([hashed for hashed, _, _ in parts])
-        times = [_times(*pair, rows.size) for pair in zip(found[width:], key.dates, strict=False)]
+        times = [times_in(*pair, rows.size) for pair in zip(found[width:], key.dates, strict=False)]
         if key.filter and key.filtered:
-            is_wanted, is_respelled = passing(found[-1], key.filter, key.filtered, rows.size)
-            # The join loses a row whose type is respelled, as it does one whose key is.
-            is_respelled = is_respelled if owners is None else is_respelled[owners]
-            keys = keys._replace(spellings=keys.spellings + is_respelled * RESPELLED_TYPE)
-        if owners is not None:
-            times = [own[owners] for own in times]
-        is_kept = keys.values != 0
-        if is_wanted is not None:
-            is_kept &= is_wanted if owners is None else is_wanted[owners]
-        if len(times) == 1:  # A child's row with no date refers to no version.
-            is_kept &= times[0] != NO_TIME
-        total = rows.size if is_wanted is None else int(np.count_nonzero(is_wanted))
-        filled = np.count_nonzero(is_kept) if owners is None else len(np.unique(owners[is_kept]))
-        refused = sum(
-            int(np.count_nonzero(own & is_kept)) for _, _, own in parts if own is not None
-        )
+            marks = passing(found[-1], key.filter, key.filtered, rows.size)
         types = tuple(
             _types_of(rows, names[column.name], cells)
             for column, cells in zip(key.used, found, strict=True)
         )
-        ones = np.broadcast_to(np.int64(1), len(is_kept))
-        tally = KeyTally(*keys, ones, tuple(times), total, total - int(filled), refused, types)
-        return (tally if is_kept.all() else tally.at(is_kept)).grouped()
+        return tallied(rows.size, parts, times, marks, types)
 
     def hashed(self, cells: KeyCells, *, twins_apart: bool = False) -> Hashed:
         """The hashes of each of `cells.texts`. `twins_apart` is as in `Key`."""
@@ -119,19 +106,50 @@ class KeyHasher:
             values[at] = found.integers[at].view(np.uint64) ^ _SIGN
         return Hashed(values, spellings, placeholders)
 
-    def _column(
-        self, found: Found, column: KeyColumn, twins_apart: bool
-    ) -> tuple[Hashed, Counts | None, Mask | None]:
-        """Each key of a column, the row that it is in, and whether a cast fails on it."""
+    def column(self, found: Found, column: KeyColumn, twins_apart: bool) -> ColumnKeys:
         if self._keeps_integers and not (column.steps or twins_apart):
             kind, numbers = as_numbers(found.cells) or (None, None)
             if numbers is not None and kind == INTEGERS:
                 marks = (numbers == 0).view(np.uint8) + (numbers == -1).view(np.uint8) * np.uint8(2)
                 plain = np.zeros(len(numbers), np.uint16)
-                return Hashed(numbers.view(np.uint64) ^ _SIGN, plain, marks), found.owners, None
+                keys = Hashed(numbers.view(np.uint64) ^ _SIGN, plain, marks)
+                return ColumnKeys(keys, found.owners, None)
         cells = key_cells(found, column.steps)
         refused = np.isin(cells.codes, cells.refused) if len(cells.refused) else None
-        return self.hashed(cells, twins_apart=twins_apart).at(cells.codes), cells.owners, refused
+        keys = self.hashed(cells, twins_apart=twins_apart).at(cells.codes)
+        return ColumnKeys(keys, cells.owners, refused)
+
+
+def tallied(
+    size: int,
+    parts: Sequence[ColumnKeys],
+    times: Sequence[Counts],
+    marks: tuple[Mask, Mask] | None,
+    types: tuple[frozenset[str], ...],
+) -> KeyTally:
+    """The grouped tally of so many rows, from their hashed columns. `marks` are from `passing`."""
+    owners, is_wanted = parts[0].owners if len(parts) == 1 else None, None
+    if len(parts) > 1:
+        parts = [_by_row(*part, size) for part in parts]
+    keys = combined([part.keys for part in parts])
+    if marks:
+        is_wanted, is_respelled = marks
+        # The join loses a row whose type is respelled, as it does one whose key is.
+        is_respelled = is_respelled if owners is None else is_respelled[owners]
+        keys = keys._replace(spellings=keys.spellings + is_respelled * RESPELLED_TYPE)
+    if owners is not None:
+        times = [own[owners] for own in times]
+    is_kept = keys.values != 0
+    if is_wanted is not None:
+        is_kept &= is_wanted if owners is None else is_wanted[owners]
+    if len(times) == 1:  # A child's row with no date refers to no version.
+        is_kept &= times[0] != NO_TIME
+    total = size if is_wanted is None else int(np.count_nonzero(is_wanted))
+    filled = np.count_nonzero(is_kept) if owners is None else len(np.unique(owners[is_kept]))
+    refused = sum(int(np.count_nonzero(own & is_kept)) for _, _, own in parts if own is not None)
+    ones = np.broadcast_to(np.int64(1), len(is_kept))
+    tally = KeyTally(*keys, ones, tuple(times), total, total - int(filled), refused, types)
+    return (tally if is_kept.all() else tally.at(is_kept)).grouped()
 
 
 def passing(found: Found, only: Filter, column: KeyColumn, size: int) -> tuple[Mask, Mask]:
@@ -148,18 +166,16 @@ def passing(found: Found, only: Filter, column: KeyColumn, size: int) -> tuple[M
     return meant, missed
 
 
-def _times(found: Found, column: KeyColumn, size: int) -> Counts:
+def times_in(found: Found, column: KeyColumn, size: int) -> Counts:
     cells = key_cells(found, column.steps)
     times: Counts = spread(cells.times(), cells.owners, size, NO_TIME)
     return times
 
 
-def _by_row(
-    keys: Hashed, owners: Counts | None, refused: Mask | None, size: int
-) -> tuple[Hashed, None, Mask | None]:
+def _by_row(keys: Hashed, owners: Counts | None, refused: Mask | None, size: int) -> ColumnKeys:
     """One column of a key of several, with an item for each row."""
     keys = Hashed(*(spread(array, owners, size, 0) for array in keys))
-    return keys, None, None if refused is None else spread(refused, owners, size, 0)
+    return ColumnKeys(keys, None, None if refused is None else spread(refused, owners, size, 0))
 
 
 def spread(items: np.ndarray, owners: Counts | None, size: int, blank: int) -> Any:

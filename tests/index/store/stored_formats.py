@@ -15,12 +15,13 @@ from pathlib import Path
 import redis
 
 import joinable
-from followed import Partition
+from followed import Partition, envelope
 from joinable.local import LocalRedis
 from joinable_index.definition import FORMAT_VERSION
 from joinable_index.operations.backup import export_index
 from joinable_index.store import Span
 from joinable_index.store.changes import Change, Labels, Origin
+from joinable_ingest.streams.rows.head import FORMAT as STATE_FORMAT
 from shop import save_csv, shop
 
 FOLDER = Path(__file__).parent / "format-1"
@@ -118,14 +119,32 @@ def followed_partition(index):
     return partition
 
 
+def spelled_rows():
+    return [
+        row
+        | {"since": f"2020-01-{row['id'] % 28 + 1:02}T08:00:00", "grade": "AB"[row["id"] % 2] + " "}
+        for row in followed_rows()
+    ]
+
+
+def spelled_partitions(index):
+    """The same rows with a key, in the topic `t`, and without one, in `log`."""
+    keyed, keyless = Partition(index), Partition(index, topic="log")
+    for row in spelled_rows():
+        keyed.add({"id": row["id"]}, row)
+        keyless.add(None, envelope("c", row, row["id"]))
+    return keyed, keyless
+
+
 def make_followed(scratch):
-    """A topic of rows, with its follower's state."""
+    """Topics of rows, with their follower's state, which has a format of its own."""
     with LocalRedis(scratch) as server, redis.Redis.from_url(server.url) as client:
         with joinable.open(server.url, name="followed") as index:
-            (partition := followed_partition(index)).take(batch=25)
-            partition.table.maintain("id")
+            for partition in spelled_partitions(index):
+                partition.take(batch=25)
+                partition.table.maintain("id")
         keys = json.dumps(list(commands_for(client))).encode()
-    (CURRENT / "followed.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
+    (CURRENT / f"followed-{STATE_FORMAT}.keys.json.gz").write_bytes(gzip.compress(keys, mtime=0))
 
 
 if __name__ == "__main__":

@@ -8,9 +8,12 @@ import pytest
 import stored_formats
 
 import joinable
-from followed import hashes, refreshed
+from followed import assert_same_tally, domain_of, envelope, hashes, refreshed, tally_read
 from joinable.local import LocalRedis
+from joinable_index.keys.key import Key, KeyColumn
+from joinable_index.keys.steps import KeyStep
 from joinable_index.operations.backup import import_index, settings_for
+from joinable_index.store.key_domains import KeyDomains
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.tables import read_upload
 from oracle import assert_holds, scores
@@ -143,3 +146,33 @@ def test_a_table_followed_under_format_2_carries_on(tmp_path):
             after = profiles_after({id: row for id, row in rows.items() if row})
             [fresh] = read_upload(json.dumps(list(filter(None, rows.values()))).encode(), "t.json")
             assert after == {column.name: column.profile for column in fresh.columns}
+
+
+@pytest.mark.parametrize("has_key", [True, False])
+def test_a_follower_state_of_format_3_gives_keys_and_carries_on(tmp_path, has_key):
+    rows, topic = stored_formats.spelled_rows(), "t" if has_key else "log"
+    mail = KeyColumn("mail", steps=(KeyStep("drop-prefix", "4"),))
+    key = Key(topic, (mail, KeyColumn("land")), dates=(KeyColumn("since"),))
+    padded = Key(topic, (KeyColumn("grade"),))
+    with LocalRedis(tmp_path) as server:
+        stored_formats.load(server.url, "followed-3", 2)
+        with joinable.open(server.url, name="followed", create=False) as index:
+            partition = stored_formats.spelled_partitions(index)[not has_key]
+
+            def replace_rows(old, new):
+                for row in old:
+                    partition.add(
+                        {"id": row["id"]} if has_key else None, envelope("d") | {"before": row}
+                    )
+                for row in new:
+                    partition.add({"id": row["id"]} if has_key else None, envelope("c", row))
+                return partition.take()
+
+            index.store.companion(KeyDomains).want([key, padded])
+            replace_rows(rows[:5], [])
+            assert_same_tally(domain_of(index, key), tally_read(index, key, rows[5:]), key)
+            assert "an earlier release did not note" in domain_of(index, padded)
+            assert replace_rows(rows[5:], rows[:1]) == hashes({n: [v] for n, v in rows[0].items()})
+            assert replace_rows(rows[:1], []) == {}
+            replace_rows([], rows[:1])
+            assert_same_tally(domain_of(index, padded), tally_read(index, padded, rows[:1]), padded)

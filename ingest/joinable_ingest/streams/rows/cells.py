@@ -1,5 +1,6 @@
 """A batch of rows as a matrix of hashed cells, made a column at a time."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -7,6 +8,7 @@ from decimal import Decimal
 from itertools import chain, compress
 from operator import itemgetter, ne
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 
@@ -16,28 +18,51 @@ from joinable_index.definition import Definition
 from joinable_index.errors import LimitExceeded
 from joinable_index.values.cells import HashedCells, Hasher
 from joinable_index.values.packed import Packed
+from joinable_index.values.spellings import irregular_codes
 from joinable_index.values.traits import PADDED
+from joinable_ingest.cleaning.arrays import text_array
 from joinable_ingest.columns.cells import SAVED_TRAITS
 from joinable_ingest.columns.spelling import column_name, spelled
 from joinable_ingest.formats.records import leaves
+from joinable_ingest.keys.hashing import text_digests
 from joinable_ingest.streams.rows.logical_types import UNAVAILABLE, is_unavailable
 
 MOST_COLUMNS = 1_000
 NULL, UNCHANGED = np.uint64(0), np.uint64(1)
+# A cell's padding is a word: its spelling's code in the low half, more of its text's hash above
+# that, and this bit if it is padded with other characters than spaces.
+NOT_ONLY_SPACES = np.uint32(1 << 31)
 
 _NONE = type(None)
-_JSON_TYPES = {str: "string", int: "integer", Decimal: "number", float: "number", bool: "boolean"}
+_TYPE_NAMES = {
+    str: "string",
+    int: "integer",
+    Decimal: "number",
+    float: "number",
+    bool: "boolean",
+    bytes: "bytes",
+    dt.date: "date",
+    dt.datetime: "timestamp",
+    UUID: "uuid",
+}
 _NESTED = frozenset({dict, list})
 _UNAVAILABLE_BASE64 = "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="
 
 
 class ColumnCells(NamedTuple):
-    """The values of one column: `rows[n]` has `texts[n]`. A list gives a row several."""
+    """The values of one column: `rows[n]` has `texts[n]`. A list gives a row several.
+
+    `written` has the texts with their padding. `paddings` are mixed into the tags, so that a
+    padded cell has an id of its own. `type` is that of the last cell. `quirks` are as in `Column`.
+    """
 
     rows: np.ndarray
     texts: list[str]
+    written: list[str]
     hashed: HashedCells
+    paddings: Rows
     type: str
+    quirks: set[str]
 
 
 class _Texts(NamedTuple):
@@ -45,8 +70,11 @@ class _Texts(NamedTuple):
 
     rows: np.ndarray
     texts: list[str]
+    written: list[str]
     traits: Rows
+    paddings: Rows
     type: str
+    quirks: set[str]
 
 
 class Cells(NamedTuple):
@@ -87,6 +115,8 @@ def cells_of(
         numbers = np.concatenate([numbers for numbers, _ in paths[path]])
         cells = [cell for _, cells in paths[path] for cell in cells]
         columns[path] = _texts(numbers, cells)
+        if paths[path][0][0] is not every and (np.diff(numbers) == 0).any():
+            columns[path].quirks.add("lists")
     found.columns.update(_hashed(columns, definition.hasher()))
     return found
 
@@ -141,33 +171,50 @@ def _texts(rows: np.ndarray, cells: list[Any]) -> _Texts:
     else:
         written = [_text(cell) for cell in cells]
     traits = np.full(len(cells), sum({SAVED_TRAITS.get(kind, 0) for kind in kinds}), np.uint32)
+    paddings, quirks = np.zeros(len(cells), np.uint32), set()
     if (texts := list(map(str.strip, written))) != written:
-        traits |= np.fromiter(map(ne, texts, written), bool) * np.uint32(PADDED)
+        is_padded = np.fromiter(map(ne, texts, written), bool)
+        traits |= is_padded * np.uint32(PADDED)
+        paddings[is_padded] = _paddings(list(compress(written, is_padded.tolist())))
+        if "" in compress(texts, is_padded.tolist()):
+            quirks.add("blanks")
     # An overlong cell is no key, and should not cost the rest of its row.
     if max(map(len, texts), default=0) > limits.VALUE_CHARS:
         texts = [text if len(text) <= limits.VALUE_CHARS else "" for text in texts]
-    types = {_JSON_TYPES.get(kind, "") for kind in kinds}
-    return _Texts(
-        rows,
-        texts,
-        traits,
-        "number" if len(types) > 1 and "number" in types else max(types, default=""),
-    )
+        quirks.add("overlong")
+    last = _TYPE_NAMES.get(type(cells[-1]), "") if cells else ""
+    name = later_type("number" if kinds & {Decimal, float} else "", last)
+    return _Texts(rows, texts, written, traits, paddings, name, quirks)
+
+
+def later_type(earlier: str, later: str) -> str:
+    """A column with no schema has its newest cell's type, but an integer is a number too."""
+    return earlier if not later or (earlier, later) == ("number", "integer") else later
+
+
+def _paddings(written: list[str]) -> Rows:
+    digests = text_digests(text_array(written))
+    is_odd = np.array([text.strip(" ") != text.strip() for text in written], bool)
+    more = (digests >> np.uint64(49)).astype(np.uint32) << np.uint32(16)
+    words: Rows = irregular_codes(digests) | more | is_odd * NOT_ONLY_SPACES
+    return words
 
 
 def _hashed(columns: dict[str, _Texts], hasher: Hasher) -> Iterator[tuple[str, ColumnCells]]:
     """All columns are hashed in one go, since most are too short to be worth a go of their own."""
     every = list(chain.from_iterable(column.texts for column in columns.values()))
     hashed, start = hasher.cells(Packed.of(every)), 0
-    for name, (rows, texts, traits, kind) in columns.items():
+    for name, (rows, texts, written, traits, paddings, kind, quirks) in columns.items():
         own = hashed.at(slice(start, start := start + len(texts)))
         own.traits[:] |= traits
+        if own.tags.any():
+            quirks.add("tags")
+        own.tags[:] ^= paddings
         if not own.values.all():
-            (rows, texts), own = (
-                _only(rows, texts, own.values.astype(bool).tolist()),
-                own.at(own.values != NULL),
-            )
-        yield name, ColumnCells(rows, texts, own, kind)
+            chosen = (is_value := own.values != NULL).tolist()
+            (rows, texts), written = _only(rows, texts, chosen), list(compress(written, chosen))
+            own, paddings = own.at(is_value), paddings[is_value]
+        yield name, ColumnCells(rows, texts, written, own, paddings, kind, quirks)
 
 
 def _only(rows: np.ndarray, cells: list[Any], chosen: list[bool]) -> tuple[np.ndarray, list[Any]]:

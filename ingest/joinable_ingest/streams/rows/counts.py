@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, Rows, contained, distinct, without
+from joinable_index.arrays import NO_HASHES, Hashes, Rows, contained, distinct, run_starts, without
 from joinable_index.values.cells import retagged, short_hashes
 from joinable_index.values.tally import Tally, census_of
-from joinable_index.values.traits import INTEGER
+from joinable_index.values.traits import INTEGER, PADDED
 from joinable_ingest.streams.rows.cells import ColumnCells
 from joinable_ingest.streams.rows.head import Column
 from joinable_ingest.streams.rows.loose_cells import loose_cells
@@ -22,9 +22,10 @@ from joinable_ingest.streams.rows.records import Records, as_words, keys_of, wid
 # `NUMBER` is an integer's own value, and for other text the hash of its loose form.
 # `CHANGES` says what loosening took from it. `SHORT` is its hash for rows, if that is another.
 # `UNPREFIXED` is its loose hash without the prefix whose digest is `PREFIX`.
+# `PADDING` is mixed into its `TAG`.
 ID, COUNT, TAG, TRAITS, NUMBER = slice(0, 2), 2, 3, 4, slice(5, 7)
-CHANGES, SHORT, UNPREFIXED, PREFIX = 7, 8, slice(9, 11), 11
-_MOST_WORDS = 12
+CHANGES, SHORT, UNPREFIXED, PREFIX, PADDING = 7, 8, slice(9, 11), 11, 12
+_MOST_WORDS = 13
 
 # Above a record's traits lie a bit that says that it has them, and its text's length.
 KNOWN, LENGTH_SHIFT = 1 << 23, 24
@@ -81,6 +82,9 @@ def count_cells(
         [widened(before[~is_named], column.words), named[counts > 0, : column.words]]
     )
     stored.put(after)
+    if column.maybe_padded:
+        column.maybe_padded += _maybe_padded(after, column) - _maybe_padded(before, column)
+    before, after = trimmed(before), trimmed(after)
     (old, old_cells), (new, new_cells) = _sizes(before), _sizes(after)
     column.values += len(new) - len(old)
     column.cells += new_cells - old_cells
@@ -89,6 +93,38 @@ def count_cells(
     census.subtract(census_of(traits_in(before, column)))
     column.census = dict(+census)
     return Difference(without(new, old), without(old, new), texts)
+
+
+def stored_ids(old: ColumnCells, column: Column, stored: Records, came: Hashes) -> Hashes:
+    """The ids of old rows' cells. Up to format 3, a padded one had its trimmed twin's."""
+    ids = old.hashed.ids
+    if not column.maybe_padded:
+        return ids
+    found, left = stored.find(ids), Counter(came.tolist())
+    left.update(dict(zip(keys_of(found).tolist(), found[:, COUNT].tolist(), strict=True)))
+    is_counted = []
+    for id in ids.tolist():
+        is_counted.append(left[id] > 0)
+        left[id] -= 1
+    return np.where(is_counted, ids, retagged(ids, old.paddings))
+
+
+def paddings_in(records: np.ndarray) -> Rows:
+    return records[:, PADDING] if records.shape[1] > PADDING else np.zeros(len(records), np.uint32)
+
+
+def trimmed(records: np.ndarray) -> np.ndarray:
+    """The records as a profile counts them, with cells that differ only by padding as one."""
+    if not (paddings := paddings_in(records)).any():
+        return records
+    records = records.copy()
+    records[:, ID] = as_words(retagged(keys_of(records), paddings))
+    records[:, TAG] ^= paddings
+    records = records[keys_of(records).argsort()]
+    merged = records[starts := run_starts(keys_of(records)).nonzero()[0]]
+    merged[:, COUNT] = np.add.reduceat(records[:, COUNT], starts)
+    merged[:, TRAITS] = np.bitwise_or.reduceat(records[:, TRAITS], starts)
+    return merged
 
 
 def values_in(records: np.ndarray) -> Hashes:
@@ -132,6 +168,9 @@ def _describe(
     records[at, TAG], records[at, SHORT] = cells.tags, cells.short
     if (cells.short != short_hashes(cells.values)).any():
         column.words = max(column.words, SHORT + 1)
+    records[at, PADDING] = batch.paddings[picks]
+    if records[at, PADDING].any():
+        column.words = PADDING + 1
     is_integer = cells.traits & INTEGER > 0
     column.add_integers(distinct(cells.integers[is_integer]))
     loose = loose_cells(texts, cells.traits, column.loose)
@@ -141,10 +180,14 @@ def _describe(
     records[at, UNPREFIXED], records[at, PREFIX] = as_words(loose.unprefixed), loose.prefixes
     records[at, CHANGES] = loose.changes
     if loose.prefixes.any():
-        column.words = _MOST_WORDS
+        column.words = max(column.words, PREFIX + 1)
     elif loose.changes.any():
         column.words = max(column.words, CHANGES + 1)
     return texts[:_SAMPLE_TEXTS]
+
+
+def _maybe_padded(records: np.ndarray, column: Column) -> int:
+    return int(np.count_nonzero(traits_in(records, column)[paddings_in(records) == 0] & PADDED))
 
 
 def _sizes(records: np.ndarray) -> tuple[Hashes, int]:

@@ -29,6 +29,9 @@ _ADDED = _OWN | {f"__{name}" for name in _USUAL_FIELDS.split()}
 # A row with none of these is plain, which one look then shows.
 TELLING_FIELDS = _OWN | {"source", "data_collections", "aggregate_type", "specversion"}
 _NOTIFICATION = {"id", "type", "aggregate_type", "additional_data", "timestamp"}
+# What the connectors call a change's place in the log. One of the first list must be there.
+_POSITIONS = ("lsn", "pos", "change_lsn", "scn")
+_POSITION_DETAILS = ("txId", "file", "row", "server_id", "event_serial_no", "rs_id", "ssn")
 _SNAPSHOT_STARTS = ("first", "first_in_data_collection")
 _ADDED_STARTS = ("__ts_", "__source_", "__transaction_")
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
@@ -94,6 +97,9 @@ class Debezium:
         row = None if op == "d" else row
         shape = self._shape_of(row, schema) if row and table else None
         change = Change(order, origin, shape, key, self._fields_in(key))
+        if not key and op != "r":
+            made_us = int(envelope.get("ts_us") or 0)
+            change = change._replace(position=_position_in(source, op), made_us=made_us)
         if not key and op in "ud":
             return self._keyless(record, row, before, change, schema)
         if not key and op == "r" and self._uses_keys:
@@ -119,6 +125,13 @@ class Debezium:
         shape = self._shape_of(row, schema) if is_whole and not is_deleted else None
         origin = str(message.get("__table") or message.get("__source_table") or "")
         change = Change(Order(1_000 * record.timestamp), origin, shape, key, self._fields_in(key))
+        if not key and (op := message.get("__op")) in ("c", "u", "d"):
+            source = {
+                name.removeprefix("__").removeprefix("source_"): message[name]
+                for name in message.keys() - row.keys()
+            }
+            made_us = int(message.get("__ts_us") or 0)
+            change = change._replace(position=_position_in(source, op), made_us=made_us)
         if not key and is_deleted:
             return self._keyless(record, None, row, change, schema)
         if not key and message.get("__op") == "u":
@@ -171,6 +184,12 @@ def _order_of(record: Record, envelope: Row) -> Order:
     if type(lsn) is not int:
         return Order(sent_us)
     return Order(sent_us, lsn, committed_ms if type(committed_ms) is int else 0)
+
+
+def _position_in(source: Row, op: str) -> str:
+    if not any(map(source.get, _POSITIONS)):
+        return ""
+    return str([op, *map(source.get, (*_POSITIONS, *_POSITION_DETAILS))])
 
 
 def _unextended(fields: Row) -> Any:

@@ -6,6 +6,7 @@ else, after a crash or a failover, the columns are written whole from their coun
 """
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from joinable_index.arrays import Hashes
@@ -14,10 +15,14 @@ from joinable_index.store import Span, Store
 from joinable_index.store.catalogue import stored_table
 from joinable_index.store.changes import Change, Labels, Op, Origin, now_ms
 from joinable_index.store.faults import Fenced
+from joinable_index.store.key_domains import KeyDomains
 from joinable_index.values.profiles import Profile
 from joinable_ingest.streams.rows.counts import Difference
 from joinable_ingest.streams.rows.facts import table_facts
 from joinable_ingest.streams.rows.state import TableState
+
+UNFOLLOWED = "{topic} is no longer followed. Follow it again, or reject the link"
+_REBUILT = "the follower of {topic} has yet to count its changed rows. Keep it running"
 
 
 class Domains:
@@ -55,6 +60,7 @@ class Domains:
         head = self._head
         stored = [column.id for column in stored_table(self._store, self._state.topic).columns]
         known = [f"{self._state.topic}#{column.name}" for column in head.columns if column.name]
+        withdraw_keys(self._store, self._state.topic, _REBUILT)
         if anew or max(self.positions()) > head.commits:
             head.commits = max(head.commits, *self.positions(), *self._written({*stored, *known}))
             self._state.commit()
@@ -131,3 +137,12 @@ class Domains:
     def _write(self, changes: Iterable[Change], start: int) -> list[bool]:
         checked = [change.checked(self._definition) for change in changes]
         return self._store.write(checked, Span(self._log, start, self._head.commits))
+
+
+def withdraw_keys(store: Store, topic: str, why: str) -> None:
+    """Put a reason in the place of each stored tally of a table's keys."""
+    domains = store.companion(KeyDomains)
+    for id, key in domains.wanted().items():
+        if key.table == topic and id in domains.domains():
+            with suppress(Fenced):
+                domains.put(key, why.format(topic=topic), None)

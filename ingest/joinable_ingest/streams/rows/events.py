@@ -50,7 +50,8 @@ class Change(NamedTuple):
     `origin` is the table that it was made in. `before` is the old row where no key leads to it, and
     empty if that did not come. `former_key` is the text of the key that the row had, and
     `is_moving` marks the delete that precedes it. `starts_over` marks the first row of a snapshot
-    whose rows have no key by which to replace earlier ones.
+    whose rows have no key by which to replace earlier ones. `position` is the place in the
+    database's log of a change without a key, and `made_us` when the connector made its message.
     """
 
     order: Order = NO_ORDER
@@ -63,6 +64,8 @@ class Change(NamedTuple):
     is_moving: bool = False
     is_truncate: bool = False
     starts_over: bool = False
+    position: str = ""
+    made_us: int = 0
 
 
 PLAIN = Change()

@@ -10,6 +10,7 @@ from joinable_index.values.cells import Hasher, short_hashes
 from joinable_index.values.loose import Loose, is_worth_loosening
 from joinable_index.values.profiles import MOST_EMPTY_COLUMNS, Profile
 from joinable_index.values.row_hashes import KEY_TUPLES, NO_ROWS, RowHashes
+from joinable_index.values.spellings import normal_spellings
 from joinable_index.values.traits import INTEGER, NOT_ASCII
 from joinable_ingest.columns.facts import profile_of, wants_key_sample
 from joinable_ingest.columns.numbers import integer_hashes
@@ -49,9 +50,14 @@ def _column_facts(state: TableState, at: int, hasher: Hasher) -> tuple[Profile, 
     column, rough = state.head.columns[at], state.head.profile(at)
     may_loosen = column.loose.has_changed and rough.kind in ("text", "integer")
     is_plain_key = column.filled == column.values > KEY_TUPLES and not may_loosen
-    if is_plain_key or rough.kind == "decimal":  # Reading all their records would add little.
-        return replace(rough, normalised=column.values), None
-    records = state.records(at)
+    rough = replace(rough, normalised=column.values)
+    if rough.kind == "decimal":  # Reading all its records would add little.
+        return rough, None
+    if is_plain_key and "tags" not in column.quirks:
+        return replace(rough, spellings=normal_spellings(column.cells, hasher.digest)), None
+    records = counts.trimmed(state.records(at))
+    if not records[:, counts.TAG].any():
+        column.quirks = [one for one in column.quirks if one != "tags"]
     traits = records[:, counts.TRAITS]
     if is_known := (traits & counts.KNOWN).all():
         column.ends = []
@@ -59,7 +65,10 @@ def _column_facts(state: TableState, at: int, hasher: Hasher) -> tuple[Profile, 
     numbers = column.numbers(is_exact=is_known)
     tally = counts.tally_of(records, column)
     profile, _ = profile_of(tally, 0, numbers, state.head.rows, at, hasher)
-    profile = replace(profile, distinct=column.cells)
+    # A record from before format 3 does not say how its cell is spelled.
+    profile = replace(
+        profile, distinct=column.cells, spellings=profile.spellings if is_known else b""
+    )
     return profile, _loose(records, column, profile) if may_loosen and is_known else None
 
 
@@ -71,7 +80,7 @@ def _loose(records: np.ndarray, column: Column, profile: Profile) -> Loose | Non
     traits, seen, numeric = records[:, counts.TRAITS], column.loose, profile.kind == "integer"
     chars = int((traits >> counts.LENGTH_SHIFT).sum())
     is_short = is_worth_loosening(len(records), chars, not (traits & NOT_ASCII).any())
-    records, prefix = widened(records, counts.PREFIX + 1), [0, 0]
+    records, prefix = widened(records, counts.PADDING + 1), [0, 0]
     for known in () if numeric else seen.prefixes:
         prefix = known if (records[:, counts.PREFIX] == known[1]).all() else prefix
     changes = int(np.bitwise_or.reduce(records[:, counts.CHANGES]))

@@ -26,7 +26,9 @@ from joinable_ingest.streams.health import Health
 from joinable_ingest.streams.member import EndLost, Member, Run
 from joinable_ingest.streams.rows.head import Head, Reading
 from joinable_ingest.streams.rows.registry import Registry
+from joinable_ingest.streams.rows.rereader import Rereader
 from joinable_ingest.streams.rows.table import FollowedTable, Log, follow_again
+from joinable_ingest.streams.rows.wanted_keys import WantedKeys
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +55,7 @@ class Follower(Health):
         self._reading = reading or Reading()
         self._registry = Registry(registry_url) if registry_url else None
         self._tables: dict[str, FollowedTable] = {}
+        self._keys = WantedKeys(store, Rereader(broker))
         self._topic_ids: dict[str, str] = {}
         self._checked_at, self._has_warned = 0.0, False
 
@@ -119,6 +122,7 @@ class Follower(Health):
                     self._stand(member, topic, self._tables[topic].maintain(self._topic_ids[topic]))
             self._report(member)
             self.note_health()
+        self._keys.keep({self._tables[partition.topic] for partition in member.partitions})
 
     def _stand(self, member: Member, topic: str, head: Head) -> None:
         """Read on from where the table stands, which a truncate or a failover may have moved."""
@@ -208,6 +212,7 @@ class Follower(Health):
 
     def _leave(self) -> None:
         member, self._member, self._topic_ids = self._member, None, {}
+        self._keys.close()
         if member:
             member.leave()
 

@@ -7,13 +7,15 @@ from typing import Any, Self
 
 from joinable_index.arrays import Counts
 from joinable_index.errors import Mismatch
+from joinable_index.keys.key import Key, column_named
 from joinable_index.values import traits
 from joinable_index.values.profiles import Profile, integer_shape, magnitude, saved_traits, shape_of
 from joinable_ingest.streams.rows.events import Order
 from joinable_ingest.streams.rows.loose_cells import Loosening
 from joinable_ingest.streams.rows.records import ChunkList
 
-FORMAT = 3
+FORMAT = 4
+RECENT_WORDS = 4
 
 _MOSTLY = 0.95
 _LEAST_TIME_US = 10**15  # Up to format 2, an order was such a time, or else a place in the log.
@@ -68,6 +70,10 @@ class Column:
     A `stale` column waits to be written to the index whole. `words` is the length of its records,
     and those without traits count as having `assumed_traits`. `ends` and `density` describe its
     integers, and are exact only just after a refresh.
+
+    `quirks` names what it has had: `lists`, `blanks` and `overlong` cells, which are no values,
+    and `tags`, which are spellings other than the normal one. `maybe_padded` counts the records
+    from before format 4 that stand for padded cells and perhaps for unpadded ones too.
     """
 
     name: str
@@ -83,6 +89,8 @@ class Column:
     ends: list[int] = field(default_factory=list)
     density: float = 0.0
     loose: Loosening = field(default_factory=Loosening)
+    quirks: list[str] = field(default_factory=list)
+    maybe_padded: int = 0
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
@@ -93,6 +101,9 @@ class Column:
             fields |= {"census": {assumed: size} if size else {}}
             fields |= {"ends": shape["ends"], "density": shape["density"]}
         fields["census"] = {int(bits): count for bits, count in fields["census"].items()}
+        if "quirks" not in fields:
+            padded = (count for bits, count in fields["census"].items() if bits & traits.PADDED)
+            fields |= {"quirks": ["tags"], "maybe_padded": sum(padded)}
         return cls(counts=counts, loose=Loosening(**fields.pop("loose")), **fields)
 
     def add_integers(self, ordered: Counts) -> None:
@@ -125,6 +136,38 @@ def _traits_like(shape: dict[str, Any]) -> int:
     }
     bits = sum(bit for bit, count in shares.items() if count and count >= _MOSTLY * total)
     return bits | _CASE_TRAITS[shape["case"]] | saved_traits(shape["spelling"])
+
+
+@dataclass(slots=True)
+class KeyPart:
+    """Records that are kept only while a wanted key needs them. `key` is that part of the key.
+
+    `behind` has the next offset of each partition that must be read again to complete them.
+    `is_new` holds until the stored cells have given what they can. `live` is how many records
+    stayed when those of cells that had left were last freed. `recent` is as in `Head`.
+    """
+
+    key: Key
+    records: ChunkList = field(default_factory=ChunkList)
+    behind: dict[str, int] = field(default_factory=dict)
+    is_new: bool = True
+    live: int = 0
+    recent: list[ChunkList] = field(default_factory=list)
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        records, *recent = map(ChunkList.from_fields, [fields["records"], *fields["recent"]])
+        fields |= {"key": Key.from_dict(fields["key"]), "records": records, "recent": recent}
+        return cls(**fields)
+
+    @property
+    def is_of_rows(self) -> bool:
+        """Whether it counts rows without a key. Otherwise it has one column's stepped cells."""
+        return not self.key.is_one_column
+
+    @property
+    def words(self) -> int:
+        return 4 + 2 * len(self.key.used) if self.is_of_rows else 5
 
 
 @dataclass(slots=True)
@@ -162,6 +205,9 @@ class Head:
 
     `fields`, `types` and `defaults` describe the newest of the `versions` of the table's columns.
     `key_names` has each list of names that the key's fields have had.
+
+    `recent` has the latest changes to rows without a key, by which a replay is known.
+    `key_parts` are by the digests of their keys.
     """
 
     topic_id: str = ""
@@ -184,6 +230,8 @@ class Head:
     versions: list[Version] = field(default_factory=list)
     key_names: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    recent: list[ChunkList] = field(default_factory=list)
+    key_parts: dict[str, KeyPart] = field(default_factory=dict)
     has_unmarked_rows: bool = False
     is_unfollowed: bool = False
 
@@ -191,9 +239,20 @@ class Head:
     def size_bytes(self) -> int:
         """The size of the table's live records. Dead ones may add up to half."""
         words = sum(column.counts.records * column.words for column in self.columns)
+        words += sum(part.records.records * part.words for part in self.key_parts.values())
+        words += RECENT_WORDS * sum(listed.records for listed in self.recent)
         return (
             8 * self.keyed.records * (1 + len(self.columns)) + 24 * self.listed.records + 4 * words
         )
+
+    @property
+    def keyless_rows(self) -> int:
+        return self.rows - self.keyed.records
+
+    def place_of(self, name: str) -> int | None:
+        """The position of the column that a key means by this name."""
+        names = [column.name for column in self.columns]
+        return names.index(found) if (found := column_named(name, names, "")) else None
 
     def note(self, *notes: str) -> None:
         self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
@@ -209,6 +268,8 @@ class Head:
 
     def to_bytes(self) -> bytes:
         def fields(one: Any) -> dict[str, Any]:
+            if isinstance(one, Key):
+                return one.to_dict()
             return {name: getattr(one, name) for name in one.__slots__}
 
         return json.dumps({"format": FORMAT, **fields(self)}, default=fields).encode()
@@ -220,7 +281,7 @@ class Head:
             raise Mismatch("A newer joinable follows this table. Upgrade joinable.")
         truncate = fields.pop("truncate", None)
         head, reading = cls(**fields), fields["reading"]
-        head.has_unmarked_rows |= written_in < FORMAT and head.rows > 0
+        head.has_unmarked_rows |= written_in < 3 and head.rows > 0
         head.truncates = {
             origin: Truncate(Order(**one.pop("order")), **one)
             for origin, one in fields.get("truncates", {}).items()
@@ -232,6 +293,10 @@ class Head:
         head.reading = Reading(reading.pop("append"), **{n: tuple(v) for n, v in reading.items()})
         head.keyed, head.listed = (ChunkList.from_fields(fields[n]) for n in ("keyed", "listed"))
         head.columns = list(map(Column.from_fields, fields["columns"]))
+        head.recent = list(map(ChunkList.from_fields, fields.get("recent", ())))
+        head.key_parts = {
+            id: KeyPart.from_fields(one) for id, one in fields.get("key_parts", {}).items()
+        }
         head.versions = [
             Version(since=Order(**one.pop("since")), **one) for one in fields.get("versions", ())
         ]

@@ -61,12 +61,16 @@ class ChunkList:
 
 @dataclass(slots=True)
 class ChunkIndex:
-    """What a follower holds of a chunk. `is_live` is as of `mark`, and unknown if that is None."""
+    """What a follower holds of a chunk. `is_live` is as of `mark`, and unknown if that is None.
+
+    `projected` has some words of each record, which are asked for again and again.
+    """
 
     first_words: np.ndarray
     is_live: Mask
     mark: str | None
     records: np.ndarray | None
+    projected: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, records: np.ndarray) -> Self:
@@ -151,6 +155,19 @@ class Records:
         """Every record, in pieces."""
         yield self._joined([])
         yield from (widened(self._live(chunk), self._words) for chunk in self._listed.chunks)
+
+    def project(self, words: Sequence[int]) -> np.ndarray:
+        """Some words of every record. They stay in memory, so that only new chunks are read."""
+        parts = [np.zeros((0, len(words)), np.uint32)]
+        for chunk in self._listed.chunks:
+            index = self._index(chunk)
+            if missing := {*words} - index.projected.keys():
+                whole = self._whole(chunk) if index.records is None else index.records
+                whole = widened(whole, self._words)
+                index.projected |= {word: whole[:, word].copy() for word in missing}
+            own = np.column_stack([index.projected[word] for word in words])
+            parts.append(own.compress(index.is_live, axis=0) if chunk.dead else own)
+        return np.concatenate(parts)
 
     def sample(self, size: int) -> np.ndarray:
         """About so many records, of the lowest keys. Keys are hashes, so that is a fair sample."""

@@ -13,15 +13,29 @@ from typing import NoReturn
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, contained, distinct, run_starts, without
+from joinable_index.arrays import (
+    NO_HASHES,
+    Counts,
+    Hashes,
+    contained,
+    distinct,
+    run_starts,
+    without,
+)
 from joinable_index.errors import Unavailable
 from joinable_index.store import Store
 from joinable_index.store.faults import Fenced
 from joinable_ingest.columns.spelling import column_name
-from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Cells
-from joinable_ingest.streams.rows.counts import Difference, count_cells, values_in
+from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Cells, later_type
+from joinable_ingest.streams.rows.counts import (
+    COUNT,
+    Difference,
+    count_cells,
+    stored_ids,
+    values_in,
+)
 from joinable_ingest.streams.rows.events import NO_KEY, PLAIN, Event, key_hash
-from joinable_ingest.streams.rows.head import Column, Head, Reading
+from joinable_ingest.streams.rows.head import RECENT_WORDS, Column, Head, KeyPart, Reading
 from joinable_ingest.streams.rows.migration import move_pages
 from joinable_ingest.streams.rows.records import (
     Access,
@@ -95,6 +109,13 @@ class TableState:
                 commit.drop(self._access.prefix + name)
         head.rows, head.columns, head.moved, head.parked = 0, [], {}, {}
         head.keyed, head.listed, head.has_unmarked_rows = ChunkList(), ChunkList(), False
+        for part in head.key_parts.values():
+            part.behind, part.is_new = {}, False
+
+    def free(self, part: KeyPart) -> None:
+        """Remove the records of a key's part."""
+        for listed in (part.records, *part.recent):
+            self.opened(listed, part.words).clear()
 
     def start_over(self, topic_id: str, reading: Reading) -> None:
         """Forget the rows, and all that was learned of their topic."""
@@ -106,7 +127,12 @@ class TableState:
     def rename(self, renames: Mapping[str, str], is_wanted: Callable[[str], bool]) -> None:
         """Give the columns of some fields their new names, and drop those that get none."""
         changed = {column_name(old): column_name(new) for old, new in renames.items()}
-        names = {}
+        names, parts = {}, self.head.key_parts
+
+        def places(part: KeyPart) -> list[int | None]:
+            return [self.head.place_of(column.name) for column in part.key.used]
+
+        before = {id: places(part) for id, part in parts.items()}
         for place, name in enumerate(column.name for column in self.head.columns):
             if old := next((f for f in changed if f"{name}.".startswith(f"{f}.")), None):
                 new = changed[old] and changed[old] + name.removeprefix(old)
@@ -118,6 +144,8 @@ class TableState:
                 self._counts(place).clear()
                 filled = column.filled if self.head.keyed.records else 0
                 self.head.columns[place] = Column("", filled=filled)
+        for id in [id for id, part in parts.items() if places(part) != before[id]]:
+            self.free(parts.pop(id))
 
     def keys_from(self, origin: str) -> Hashes:
         """The keys of the rows that came from one of the topic's tables."""
@@ -138,6 +166,24 @@ class TableState:
         """The records of all a column's cells, or of at least these."""
         stored = self._counts(place)
         return np.concatenate(list(stored.scan())) if ids is None else stored.find(ids)
+
+    def cell_counts(self, place: int) -> tuple[Hashes, Counts]:
+        """The ids of a column's cells, and how many rows have each."""
+        found = self._counts(place).project([0, 1, COUNT])
+        return keys_of(found), found[:, COUNT].astype(np.int64)
+
+    def keyed_cells(self, places: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Some columns of every row that has a key, and (row, column, id) for the rest of lists."""
+        words = [word for place in places for word in (2 + 2 * place, 3 + 2 * place)]
+        further = self._listed().project(range(_LISTED_WORDS)).view(np.uint64)
+        if len(further := further[np.isin(further[:, 1], np.array(places, np.uint64))]):
+            order = (keys := keys_of(self._keyed().project([0, 1]))).argsort()
+            further[:, 0] = order[keys[order].searchsorted(further[:, 0])]
+        return self._keyed().project(words).view(np.uint64), further
+
+    def opened(self, listed: ChunkList, words: int) -> Records:
+        """Records that the head lists besides the rows and counts."""
+        return Records(self._access, listed, words)
 
     def some_rows(self, count: int) -> np.ndarray:
         return self._keyed().sample(count).view(np.uint64)[:, 1:]
@@ -168,12 +214,13 @@ class TableState:
             came = np.append(came[came != NULL], further[further[:, 1] == place, 2])
             went = np.append(went[went != NULL], old_further[old_further[:, 1] == place, 2])
             if old := before.columns.get(column.name):
-                went = np.append(went, old.hashed.ids)
+                went = np.append(went, stored_ids(old, column, self._counts(place), came))
             column.filled += len(came) - len(went)
             if not column.name:
                 continue
             if batch := cells.columns.get(column.name):
-                column.type = types.get(column.name) or column.type or batch.type
+                column.type = types.get(column.name) or later_type(column.type, batch.type)
+                column.quirks = sorted({*column.quirks, *batch.quirks})
             own = parked[place]
             differences[place] = count_cells(column, self._counts(place), came, went, batch, own)
         waiting = {tuple(pair) for pairs in head.moved.values() for pair in pairs}
@@ -278,8 +325,11 @@ class TableState:
 
     def _parts(self) -> list[tuple[str, ChunkList, int]]:
         """Each table of records, with its name in the older layout and its records' width."""
-        head = self.head
+        head, parts = self.head, self.head.key_parts.values()
+        recent = [*head.recent, *(listed for part in parts for listed in part.recent)]
         return [
+            *(("", listed, RECENT_WORDS) for listed in recent),
+            *(("", part.records, part.words) for part in parts),
             ("keyed", head.keyed, 2 + 2 * len(head.columns)),
             ("listed", head.listed, _LISTED_WORDS),
             *((str(at), one.counts, one.words) for at, one in enumerate(head.columns)),
@@ -303,7 +353,8 @@ class TableState:
 def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int], width: int) -> _Rows:
     event_of = np.array([at for at, event in enumerate(events) if event.row is not None], np.int64)
     matrix, further = np.zeros((len(events), width), np.uint64), [np.zeros((0, 3), np.uint64)]
-    for name, (rows, _, hashed, _) in cells.columns.items():
+    for name, column in cells.columns.items():
+        rows, hashed = column.rows, column.hashed
         order = rows.argsort(kind="stable")
         is_first, at, hashes = run_starts(rows[order]), event_of[rows[order]], hashed.ids[order]
         matrix[at[is_first], places[name]] = hashes[is_first]

@@ -20,13 +20,15 @@ from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run
 from joinable_ingest.streams.rows.cells import MOST_COLUMNS, Cells, cells_of, check_width
 from joinable_ingest.streams.rows.counts import Difference
-from joinable_ingest.streams.rows.domains import Domains
+from joinable_ingest.streams.rows.domains import UNFOLLOWED, Domains, withdraw_keys
 from joinable_ingest.streams.rows.events import Event, Row
 from joinable_ingest.streams.rows.head import Head, Reading
+from joinable_ingest.streams.rows.key_parts import feed_parts
 from joinable_ingest.streams.rows.messages import Messages, NeedsRegistry
 from joinable_ingest.streams.rows.notes import note_text
 from joinable_ingest.streams.rows.records import ChunkIndex
 from joinable_ingest.streams.rows.registry import Registry
+from joinable_ingest.streams.rows.replays import without_replays
 from joinable_ingest.streams.rows.schema_changes import in_todays_names, schema_changes
 from joinable_ingest.streams.rows.state import HEADS, TableState
 from joinable_ingest.streams.rows.truncates import (
@@ -55,25 +57,26 @@ class FollowedTable:
         self, store: Store, topic: str, reading: Reading, registry: Registry | None
     ) -> None:
         self.topic, self._store, self._reading = topic, store, reading.of(topic)
-        self._messages = Messages(registry, uses_keys=not reading.append)
+        self.new_messages = partial(Messages, registry, uses_keys=not reading.append)
+        self._messages = self.new_messages()
         self._is_wanted = lru_cache(10 * MOST_COLUMNS)(partial(reading.wants, topic))
         self._refresh_at, self._refreshed = 0.0, -1
         self._signs: object = None
-        self._indexes: dict[str, ChunkIndex] = {}
+        self.indexes: dict[str, ChunkIndex] = {}
         self._last: tuple[list[Row], Cells] | None = None
         for outcome in ("applied", "dead_letter"):
             metrics.FOLLOW_RECORDS.labels(store.name, topic, outcome)
 
     def open(self, topic_id: str) -> TableState:
         """The table's state, once the index agrees with it."""
-        state, deadline = self._state(), time.monotonic() + _PEER_SECONDS
+        state, deadline = self.state(), time.monotonic() + _PEER_SECONDS
         while not (domains := Domains(self._store, state)).are_in_step():
             if time.monotonic() > deadline or not state.exists:
                 domains.rebuild()
                 self._refreshed, deadline = -1, time.monotonic() + _PEER_SECONDS
             else:
                 time.sleep(0.005)  # Another follower is likely between its two steps.
-            state = self._state()
+            state = self.state()
         head = state.head
         if head.is_unfollowed:
             return state
@@ -121,8 +124,8 @@ class FollowedTable:
         metrics.FOLLOW_STATE.labels(self._store.name, self.topic).set(head.size_bytes)
         return head
 
-    def _state(self) -> TableState:
-        state = TableState(self._store, self.topic, self._indexes)
+    def state(self) -> TableState:
+        state = TableState(self._store, self.topic, self.indexes)
         state.migrate()
         return state
 
@@ -178,8 +181,9 @@ class FollowedTable:
         # 1. Bad rows are safe on their own topic before the position passes them.
         dead_letters.deliver(letters)
         # 2. The rows, the counts and the positions are stored together.
+        events = without_replays(state, head.recent, events)
         differences = self._count(state, events)
-        if head.key_names and head.rows > head.keyed.records and len(head.origins) < 2:
+        if head.key_names and head.keyless_rows and len(head.origins) < 2:
             head.note("new-key")
         head.positions |= {str(number): end for number, end in ends.items()}
         head.marks |= {str(number): list(run.mark) for number, run in runs.items() if run.mark}
@@ -208,7 +212,9 @@ class FollowedTable:
             return {}
         befores = [row for event in events if (row := event.change.before)]
         before = cells_of(befores, self._store.definition, self._is_wanted)
-        differences = state.apply(events, self._cells(events), before, self._messages.schema.types)
+        cells = self._cells(events)
+        differences = state.apply(events, cells, before, self._messages.schema.types)
+        feed_parts(state, events, cells, before, self._store.definition)
         Domains(self._store, state).mark_stale(differences)
         self._last = None
         return differences
@@ -272,7 +278,7 @@ class FollowedTable:
             differences = self._count(state, gone)
             state.commit()
             domains.write(differences)
-        if head.rows > head.keyed.records:
+        if head.keyless_rows:
             head.note("no-key-truncate")
         rewind(head, truncate, log.offsets_at)
         state.commit()
@@ -345,7 +351,8 @@ def unfollow(store: Store, topic: str) -> None:
         state.clear()
         state.head.topic_id, state.head.positions, state.head.is_unfollowed = "", {}, True
         with suppress(Fenced):
-            return Domains(store, state).rebuild(anew=True)
+            Domains(store, state).rebuild(anew=True)
+            return withdraw_keys(store, topic, UNFOLLOWED)
 
 
 def follow_again(store: Store, topic: str) -> None:

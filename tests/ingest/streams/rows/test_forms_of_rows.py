@@ -156,8 +156,8 @@ def test_a_plain_row_that_resembles_debeziums_is_still_plain(log, mark):
 
 @BATCHES
 def test_a_table_without_a_key_goes_by_its_old_rows(log, batch):
-    for n in (1, 1, 2, 3):
-        log.add(None, change("c", {"n": n}))
+    for lsn, n in enumerate((1, 1, 2, 3), 1):
+        log.add(None, change("c", {"n": n}, lsn=lsn))
     log.add(None, change("u", {"n": 4}, {"n": 1}))
     log.add(None, change("d", None, {"n": 2}))
     log.add(None, {"n": 3, "__deleted": "true"})
