@@ -15,7 +15,13 @@ from joinable_ingest.keys.hashing import spread, tallied
 from joinable_ingest.streams.rows.head import Head
 from joinable_ingest.streams.rows.key_parts import column_parts, counted_rows, rows_part
 from joinable_ingest.streams.rows.state import TableState
-from joinable_ingest.streams.rows.stepped_cells import SteppedCells, keys_in, marks_in, results_in
+from joinable_ingest.streams.rows.stepped_cells import (
+    SteppedCells,
+    has_unreadable,
+    keys_in,
+    marks_in,
+    results_in,
+)
 
 MOST_ROWS = 5_000_000
 
@@ -43,15 +49,17 @@ def _tally(state: TableState, key: Key, hasher: Hasher) -> KeyTally:
     places = _places(head, key)
     matrix, further = _cells(state, key, places)
     for part, place, ids in zip(column_parts(key), places, matrix.T, strict=True):
-        own = head.key_parts[part.digest]
+        own, id = head.key_parts[part.digest], f"{key.table}#{part.used[0].name}"
         cells = SteppedCells(state, own, hasher).look_up(*_with_lists(ids, further, place))
         if not cells:
             raise Inexact(
                 _reading(key)
                 if own.behind or own.is_new
-                else f"its steps need the text of {key.table}#{part.used[0].name}, and Kafka no "
-                f"longer has all the rows. {_SNAPSHOT}"
+                else f"its steps need the text of {id}, and Kafka no longer has all "
+                f"the rows. {_SNAPSHOT}"
             )
+        if has_unreadable(cells[0]):
+            raise Inexact(f"a key in {id} is not valid Unicode. Mend its row")
         found.append(cells)
         name = head.columns[place].type if head.rows else ""
         types.append(frozenset({key_type(family_of(name))} - {""}))

@@ -5,6 +5,7 @@ never out of date: from a row that comes, from the cell's record, or from the to
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from joinable_index.arrays import (
     run_starts,
     sorted_with_order,
 )
+from joinable_index.errors import InvalidInput
 from joinable_index.keys.key import Key, KeyColumn, filter_text
 from joinable_index.keys.tally import PLACEHOLDERS, placeholder_hashes, placeholders_among
 from joinable_index.values import traits
@@ -36,6 +38,7 @@ from joinable_ingest.streams.rows.state import TableState
 # a key's spelling, its placeholder and whether it is refused. A cell has one for each of its keys.
 _RESULT, _DETAILS = slice(2, 4), 4
 _PLACEHOLDER_SHIFT, _REFUSED_SHIFT = 16, 24
+_UNREADABLE = 2**32 - 1  # In place of those, where the steps make text that cannot be hashed.
 _MEANT, _MISSED = np.uint64(1), np.uint64(2)
 
 _CASE_STEPS = ("lower", "upper")
@@ -93,6 +96,10 @@ def keys_in(records: np.ndarray, owners: Counts | None) -> ColumnKeys:
     return ColumnKeys(keys, owners, details >> _REFUSED_SHIFT > 0)
 
 
+def has_unreadable(records: np.ndarray) -> bool:
+    return bool((records[:, _DETAILS] == _UNREADABLE).any())
+
+
 def results_in(records: np.ndarray) -> Hashes:
     return keys_of(records[:, _RESULT])
 
@@ -115,6 +122,18 @@ def recovered(key: Key, hasher: Hasher, cells: np.ndarray) -> Iterator[np.ndarra
 
 
 def _of_texts(key: Key, hasher: Hasher, ids: Hashes, texts: Sequence[str]) -> np.ndarray:
+    """The records of some cells. A bad one is found by halving, and must not stop its table."""
+    with suppress(InvalidInput):
+        return _stepped(key, hasher, ids, texts)
+    if len(ids) == 1:
+        records = _records(ids, ids)
+        records[:, _DETAILS] = _UNREADABLE
+        return records
+    halves = slice(len(ids) // 2), slice(len(ids) // 2, None)
+    return np.concatenate([_of_texts(key, hasher, ids[half], texts[half]) for half in halves])
+
+
+def _stepped(key: Key, hasher: Hasher, ids: Hashes, texts: Sequence[str]) -> np.ndarray:
     found, column = Found(text_array(texts)), key.used[0]
     if key.filter:
         meant, missed = passing(found, key.filter, column, len(texts))
