@@ -1,16 +1,18 @@
 """How soon a break is told, and that sound changes tell of none.
 
-python benchmarks/link_health.py [breaks] [hour]
+python benchmarks/link_health.py [breaks] [pairs] [hour]
 """
 
 import itertools
 import json
+import math
 import random
 import sys
 import tempfile
 import threading
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 
 from kafka import TopicPartition
 
@@ -42,10 +44,14 @@ class Shop:
         self.producer.flush()
 
     def customer(self, id):
-        return CUSTOMERS, id, {"id": id, "name": f"name {self.rng.getrandbits(40):x}"}
+        return CUSTOMERS, id, self.key("id", id) | {"name": f"name {self.rng.getrandbits(40):x}"}
+
+    def key(self, name, customer):
+        return {name: customer}
 
     def order(self, customer):
-        row = {"id": next(self.orders), "customer_id": customer, "total": self.rng.randrange(9_999)}
+        row = {"id": next(self.orders), **self.key("customer_id", customer)}
+        row["total"] = self.rng.randrange(9_999)
         return ORDERS, row["id"], row
 
     def send(self, topic, id, row):
@@ -67,10 +73,18 @@ class Shop:
         return times[count - 1]
 
 
+class ShopOfBranches(Shop):
+    """A customer's key is two columns, and neither loses a value when the customer goes."""
+
+    def key(self, name, customer):
+        branch = math.isqrt(customer)
+        return {"branch_no": 500 + 7 * branch, "customer_no": customer - branch**2}
+
+
 @contextmanager
-def watched_shop(grace_seconds):
+def watched_shop(grace_seconds, kind=Shop):
     with tempfile.TemporaryDirectory() as folder, running_pipeline(folder, ()) as pipeline:
-        shop, stop = Shop(pipeline), threading.Event()
+        shop, stop = kind(pipeline), threading.Event()
         pipeline.start("follow", "shop.*")
         while not any(t.size == FIRST_ORDERS for t in shop.index.search([0]).hits):
             time.sleep(0.2)
@@ -85,9 +99,9 @@ def watched_shop(grace_seconds):
             listener.join()
 
 
-def breaks():
+def breaks(kind=Shop):
     """From just before a customer's delete is sent until a consumer has the event."""
-    with watched_shop(0) as shop:
+    with watched_shop(0, kind) as shop:
         stop, waits = threading.Event(), []
 
         def keep_ordering():
@@ -152,5 +166,5 @@ def hour():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["breaks", "hour"]:
-        {"breaks": breaks, "hour": hour}[part]()
+    for part in sys.argv[1:] or ["breaks", "pairs", "hour"]:
+        {"breaks": breaks, "pairs": partial(breaks, ShopOfBranches), "hour": hour}[part]()

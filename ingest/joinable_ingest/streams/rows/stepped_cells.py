@@ -178,7 +178,8 @@ def _without_text(key: Key, hasher: Hasher, cells: np.ndarray) -> tuple[Mask, np
         is_told &= paddings & NOT_ONLY_SPACES == 0
     else:
         codes = np.where(paddings, paddings.astype(np.uint16), codes)
-    keys = Hashed(values, codes, placeholders_among(values, placeholder_hashes(hasher)))
+    known = placeholder_hashes(hasher.seed, hasher.rules.keep_case)
+    keys = Hashed(values, codes, placeholders_among(values, known))
     if not key.filter:
         return is_told, _of_keys(keys_of(cells), keys)
     text = Found(text_array([filter_text(key.filter.value, key.used[0].steps)]))
