@@ -20,7 +20,9 @@ _UPPER, _TITLE, _FIRST_IRREGULAR = 1, 2, 3
 UNRULY = (
     traits.NOT_ASCII | traits.DECIMAL | traits.DATE | traits.BARE | traits.SPACED | traits.FORMULA
 )
-_HEAD = struct.Struct("<QQI")  # hashing, cells, cells that repeat a value
+# The hashing, the cells, and those that repeat a value. Where codes follow, the sum of the values is
+# mixed into the hashing, since a followed column's values change before its profile does.
+_HEAD = struct.Struct("<QQI")
 _MOST_CELLS = 2**25
 _ODD_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
@@ -54,7 +56,8 @@ def spellings_bytes(cells: Tally, hashing: int) -> bytes:
     order = (values := cells.keys ^ cells.tags).argsort(kind="stable")
     repeats = (~run_starts(values[order])).nonzero()[0].astype("<u4")
     packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.tobytes(), 1)
-    return _HEAD.pack(hashing, len(codes), len(repeats)) + packed
+    total = int(np.delete(values[order], repeats).sum())
+    return _HEAD.pack(hashing ^ total, len(codes), len(repeats)) + packed
 
 
 def normal_spellings(cells: int, hashing: int) -> bytes:
@@ -70,7 +73,8 @@ def spelled_values(data: bytes, values: Hashes, hashing: int) -> tuple[Hashes, n
     if not data:
         return None
     made_under, cells, repeats = _HEAD.unpack_from(data)
-    if made_under != hashing or cells - repeats != len(values):
+    total = int(values.sum()) if len(data) > _HEAD.size else 0
+    if made_under != hashing ^ total or cells - repeats != len(values):
         return None
     if len(data) == _HEAD.size:
         return values, np.zeros(len(values), np.uint16)

@@ -319,6 +319,17 @@ def test_a_profile_has_the_spelling_of_each_value(index, monkeypatch, texts, is_
     assert sorted(found) == sorted(zip(read.values, read.spellings, strict=True))
 
 
+def test_spellings_are_not_believed_of_values_that_changed_since_the_refresh(index):
+    log = Partition(index)
+    for id, text in enumerate(["a", "B"]):
+        log.add(id, {"a": text})
+    log.take()
+    spellings = refreshed(log)["a"].spellings
+    log.add(0, {"a": "c"})
+    log.take()
+    assert spelled_values(spellings, index.store.domain("t#a").signature.hashes, 0) is None
+
+
 def test_padding_leaves_the_profile_with_the_last_padded_row(index):
     log = Partition(index)
     for id, text in enumerate(["a", "a", "b"]):
