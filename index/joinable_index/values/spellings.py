@@ -20,7 +20,7 @@ _UPPER, _TITLE, _FIRST_IRREGULAR = 1, 2, 3
 UNRULY = (
     traits.NOT_ASCII | traits.DECIMAL | traits.DATE | traits.BARE | traits.SPACED | traits.FORMULA
 )
-# The hashing, the cells, and those that repeat a value. Where codes follow, the sum of the values is
+# The hashing, the cells, and those that repeat a value. Where codes follow, the values' sum is
 # mixed into the hashing, since a followed column's values change before its profile does.
 _HEAD = struct.Struct("<QQI")
 _MOST_CELLS = 2**25

@@ -42,6 +42,26 @@ def test_a_replayed_insert_or_delete_counts_once(index, message, batch):
     assert (log.take(batch), rows_in(index)) == (hashes({"id": [2]}), 1)
 
 
+def test_a_replayed_parent_is_no_duplicate_and_leaves_no_ghost(index):
+    parents, children = Partition(index), Partition(index, topic="orders")
+
+    def problems():
+        for log in (parents, children):
+            log.take()
+            refreshed(log)
+        return [link.problems for link in index.verification().broken]
+
+    for id in range(1, 21):
+        parents.add(None, from_postgresql("c", None, {"id": id}, id))
+        children.add(id, {"t_id": id})
+    problems()
+    index.confirm("orders", "t_id", "t", "id")
+    parents.add(None, from_postgresql("c", None, {"id": 20}, 20))
+    assert problems() == []
+    parents.add(None, from_postgresql("d", {"id": 20}, None, 21))
+    assert problems() == [("orphans",)]
+
+
 def test_a_replayed_update_counts_once(index):
     log = Partition(index)
     log.add(None, from_postgresql("c", None, {"id": 1}, 1))

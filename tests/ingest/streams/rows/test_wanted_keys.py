@@ -4,6 +4,7 @@ import random
 import uuid
 
 import pytest
+from kafka import TopicPartition
 
 from followed import Partition, assert_same_tally, domain_of, envelope, refreshed, tally_read
 from joinable import Unavailable
@@ -273,6 +274,43 @@ def test_followers_of_several_partitions_read_kafka_again_for_a_new_key(index, t
         topics.send(topic, str(id), rows.setdefault(id, random_row(rng)))
     expected = tally_read(index, key, list(rows.values())).to_bytes()
     eventually(lambda: getattr(domain_of(index, key), "to_bytes", str)() == expected)
+    topics.admin.delete_records({TopicPartition(topic, number): -1 for number in range(3)})
+    want(index, lost := Key(topic, (column("b", "drop-ending"),)))
+    eventually(lambda: "Kafka no longer has all the rows" in domain_of(index, lost))
+
+
+@pytest.mark.parametrize(
+    ("cells", "problem"),
+    [
+        ({"shop": "south"}, "orphans"),
+        ({"shop": "NORTH"}, "respelled"),
+        ({"shop": "north "}, "respelled"),
+        ({"no": "1"}, "retyped"),
+    ],
+)
+def test_one_row_breaks_a_followed_link_of_two_columns_and_mends_it(index, cells, problem):
+    bills, lines = Partition(index, topic="bills"), Partition(index, topic="lines")
+    rows = [{"shop": "south" if no % 2 == 0 else "north", "no": no} for no in range(1, 41)]
+
+    def problems():
+        for log in (bills, lines):
+            log.take()
+        found = index.verification()
+        return [link.problems for link in found.broken], len(found.unchecked)
+
+    for id, row in enumerate(rows):
+        for log in (bills, lines):
+            log.add(id, row)
+    for log in (bills, lines):
+        log.take()
+        refreshed(log)
+    index.confirm("lines", ["shop", "no"], "bills", ["shop", "no"])
+    eventually(lambda: problems() == ([], 0))
+    lines.add(0, rows[0] | cells)
+    lines.take()
+    assert problem in problems()[0][0]
+    lines.add(0, rows[0])
+    assert problems() == ([], 0)
 
 
 def test_a_columns_type_follows_its_newest_rows(index):
