@@ -21,7 +21,7 @@ from joinable_index.serialisation import sparse
 from joinable_index.values.cleaning import cleaned
 from joinable_index.values.forms import ARRAY_LITERAL, Steps
 from joinable_index.values.local import dates, serials, units
-from joinable_index.values.loose import replacements, without_accents
+from joinable_index.values.loose import replaced, replacements, without_accents
 from joinable_index.values.normalisation import normalise
 
 # A spreadsheet keeps this many, and a float64 keeps every integer that has no more.
@@ -179,6 +179,7 @@ def foldings(letters: str) -> dict[str, str]:
     return {one: unicodedata.normalize("NFC", one.casefold()) for one in letters}
 
 
+@lru_cache(256)
 def plain_letters(letters: str) -> dict[str, str]:
     """What the step `drop-accents` puts in the place of each letter or accent."""
     return {one: replacements().get(one, one) for one in letters}
@@ -201,12 +202,6 @@ def _step(
     return register
 
 
-def _replaced(cell: str, changes: dict[str, str]) -> str:
-    for old, new in changes.items():
-        cell = cell.replace(old, new)
-    return cell
-
-
 # Keys inside a cell
 
 
@@ -214,7 +209,7 @@ def _replaced(cell: str, changes: dict[str, str]) -> str:
 def _split(cell: str, separator: str) -> list[str]:
     if separator != ARRAY_LITERAL:
         return cell.split(separator)
-    return [item for item in re.sub('[{}"]', "", cell).split(",") if item != "NULL"]
+    return [item for item in re.sub('[{}"]', "", cell).split(",") if item.strip(" ") != "NULL"]
 
 
 @_step("json", "reading {} in JSON", rf"\$(?:{_FIELD})+", "a path such as $.a[*].b", unpacks=True)
@@ -273,12 +268,12 @@ def _moment(cell: str, _: str) -> str:
 
 @_step("clean", "replacing odd characters", _CHARACTERS, "those characters", only_respells=True)
 def _clean(cell: str, marks: str) -> str:
-    return _replaced(cell, cleanings(marks))
+    return replaced(cell, cleanings(marks))
 
 
 @_step("single-spaces", "closing up spaces", only_respells=True)
 def _single_spaces(cell: str, _: str) -> str:
-    return re.sub("  +", " ", cell)
+    return re.sub("  +", " ", cell) if "  " in cell else cell
 
 
 @_step("trim", "trimming spaces", only_respells=True)
@@ -298,7 +293,7 @@ def _compose(cell: str, _: str) -> str:
 
 @_step("lower", "folding case", _ANY, "the letters beyond ASCII", only_respells=True)
 def _lower(cell: str, letters: str) -> str:
-    return _replaced(cell, foldings(letters)).lower()
+    return replaced(cell, foldings(letters)).lower()
 
 
 @_step("upper", "folding case", only_respells=True)
@@ -326,7 +321,7 @@ def _drop_midnight(cell: str, _: str) -> str:
 def _uuid_digits(cell: str, marks: str) -> str:
     if len(cell) < 32:
         return cell
-    return _replaced(cell, dict.fromkeys(marks.split() or UUID_WRAPPINGS, ""))
+    return replaced(cell, dict.fromkeys(marks.split() or UUID_WRAPPINGS, ""))
 
 
 # Local spellings, which a reader respells
@@ -372,7 +367,7 @@ def _drop_ending(cell: str, chars: str) -> str:
 
 @_step("drop-accents", "dropping accents", _ANY, "the letters that have one")
 def _drop_accents(cell: str, letters: str) -> str:
-    return _replaced(cell, plain_letters(letters)) if letters else without_accents(cell)
+    return replaced(cell, plain_letters(letters)) if letters else without_accents(cell)
 
 
 @_step("drop-spaces", "dropping spaces")
@@ -382,12 +377,12 @@ def _drop_spaces(cell: str, _: str) -> str:
 
 @_step("drop-punctuation", "dropping punctuation", _CHARACTERS, "those characters")
 def _drop_punctuation(cell: str, marks: str) -> str:
-    return _replaced(cell, dict.fromkeys(marks, ""))
+    return replaced(cell, dict.fromkeys(marks, ""))
 
 
 @_step("space-punctuation", "writing spaces for punctuation", _CHARACTERS, "those characters")
 def _space_punctuation(cell: str, marks: str) -> str:
-    return _replaced(cell, dict.fromkeys(marks, " "))
+    return replaced(cell, dict.fromkeys(marks, " "))
 
 
 @_step("digits", "keeping the digits")

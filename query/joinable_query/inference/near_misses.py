@@ -7,11 +7,12 @@ form that a change of spelling, a float or a cut has left of them.
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from joinable_index.arrays import Hashes, contained, distinct
-from joinable_index.keys.steps import KeyStep, path_text
+from joinable_index.keys.steps import KINDS, KeyStep, in_words, path_text
 from joinable_index.sketches.signature import Hashing, Signature
 from joinable_index.values import cell_hashes
 from joinable_index.values.forms import Form, How
@@ -35,11 +36,7 @@ _FEWEST_COMPARED = 3
 _FEWEST_SAMPLED_GAINS = 5
 _WIDEST_GUESSED = 6
 _LOOSE_KINDS = ("text", "integer", "uuid")
-_DAMAGES: dict[How, str] = {
-    "float": "rounding to a float",
-    "digits": "keeping 15 digits",
-    "head": "cutting the parent's values short",
-}
+_DAMAGES: tuple[How, ...] = ("float", "digits", "head")
 
 
 def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
@@ -54,7 +51,8 @@ def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
 
 def near_miss_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """The candidates whose change finds at least half of the values that are missing as written."""
-    loosened = [_loosened(c) for c in columns if c.sample and c.profile.kind in _LOOSE_KINDS]
+    spelled = (c for c in columns if c.sample and c.profile.kind in _LOOSE_KINDS)
+    loosened = [one for column in spelled for one in _loosened(column)]
     for stand_ins in (loosened, *(_in_form(columns, how) for how in _DAMAGES)):
         if any(column.change for column in stand_ins):
             children = [c for c in stand_ins if may_be_child(c) and not c.table.is_neighbour]
@@ -71,7 +69,7 @@ def other_readings(child: Column, parent: Column) -> Iterator[Candidate]:
         found.written = _as_written(found)
         if found.share > found.written and not found.measured:
             yield found
-    pairs = [(_loosened(child), _loosened(parent))]
+    pairs = list(product(_loosened(child), _loosened(parent)))
     for how in _DAMAGES:
         keys = (key for key in _in_form([parent], how) if key.size >= NEARLY_UNIQUE * parent.size)
         pairs += product(_in_form([child], how), keys)
@@ -94,6 +92,8 @@ def steps_of(column: Column) -> tuple[KeyStep, ...]:
     elif change:
         if change.prefix_chars:
             steps.append(KeyStep("drop-prefix", str(change.prefix_chars)))
+        if change.ending_chars:
+            steps.append(KeyStep("drop-ending", str(change.ending_chars)))
         if accents := "".join(mark for mark in change.marks if mark not in PUNCTUATION):
             steps.append(KeyStep("drop-accents", accents))
         if " " in change.marks:
@@ -106,21 +106,12 @@ def steps_of(column: Column) -> tuple[KeyStep, ...]:
 
 
 def change_of(near: Candidate) -> str:
-    """The change that a near miss needs, in words."""
-    if isinstance(near.child.change, Form):
-        return _DAMAGES[near.child.change.how]
-    looses = [end.change for end in (near.child, near.parent) if isinstance(end.change, Loose)]
-    marks = set(looses[0].marks) ^ set(looses[1].marks if looses[1:] else "")
-    dropped = {
-        "a constant prefix": sum(bool(one.prefix_chars) for one in looses) == 1,
-        "accents": marks - set(PUNCTUATION),
-        "spaces": " " in marks,
-        "punctuation": marks & set(PUNCTUATION.strip()),
-        "leading zeros": any(one.zeros for one in looses),
-    }
-    named = [what for what, differs in dropped.items() if differs]
-    *others, last = named or ["accents", "punctuation"]
-    return f"dropping {', '.join(others)}{' and ' * bool(others)}{last}"
+    """The change that a near miss needs, in words. What both ends lose alike goes unsaid."""
+    ours, theirs = steps_of(near.child), steps_of(near.parent)
+    both = sorted((*ours, *theirs), key=lambda step: list(KINDS).index(step.name))
+    # Two ends that both have leading zeros may still have different numbers of them.
+    telling = [s for s in both if s.name == "strip-zeros" or (s in ours) != (s in theirs)]
+    return in_words(telling or both)
 
 
 def _in_form(columns: Sequence[Column], how: How) -> list[Column]:
@@ -133,15 +124,21 @@ def _in_form(columns: Sequence[Column], how: How) -> list[Column]:
     ]
 
 
-def _loosened(column: Column) -> Column:
+def _loosened(column: Column) -> list[Column]:
+    """The column in its loose form, which may be its own, and then without any constant ending."""
     loose, hashing = column.row_hashes.loose, Hashing()
     if not loose and not column.profile.rows and (signature := column.signature):
         loose, hashing = _guessed(signature), signature.hashing
     if not loose:
-        return column
-    is_shaped = column.is_profiled and column.profile.kind == "integer"
-    values = Signature(loose.size, loose.hashes, hashing=hashing)
-    return column.changed(loose, values, {} if is_shaped else None)
+        return [column]
+    shape: dict[str, Any] | None = None
+    if column.is_profiled and column.profile.kind == "integer":
+        shape = {}
+    stand_ins = [
+        column.changed(form, Signature(form.size, form.hashes, hashing=hashing), shape)
+        for form in loose.forms
+    ]
+    return stand_ins if loose.changes_cells else [column, *stand_ins]
 
 
 def _are_near(child: Table, parent: Table) -> bool:
@@ -149,12 +146,18 @@ def _are_near(child: Table, parent: Table) -> bool:
 
 
 def _may_differ(child: Column, parent: Column) -> bool:
-    """Whether one end may be the other, damaged. `CUST-7` and `ORD-7` differ on purpose."""
+    """Whether one end may be the other, damaged.
+
+    `CUST-7`, `ORD-7`, `7-EU` and `7-US` all differ on purpose.
+    """
     ours, theirs = child.change, parent.change
     if isinstance(ours, Form) and isinstance(theirs, Form):
         return ours.how != "head" or ours.chars < theirs.chars
-    prefixes = {change.prefix_digest for change in (ours, theirs) if isinstance(change, Loose)}
-    return bool(prefixes) and len(prefixes - {0}) < 2
+    looses = [change for change in (ours, theirs) if isinstance(change, Loose)]
+    prefixes = {loose.prefix_digest for loose in looses} - {0}
+    if unended := [loose for loose in looses if loose.ending_chars]:
+        return len(unended) == 1 and prefixes <= {unended[0].prefix_digest}
+    return bool(looses) and len(prefixes) < 2
 
 
 def _gainful(child: Column, parent: Column, least_coverage: float) -> Candidate | None:

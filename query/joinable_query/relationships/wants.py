@@ -93,8 +93,8 @@ def _telling_values(column: Column) -> Iterator[Hashes]:
     if column.sample and (is_text or profile.high >= _LEAST_MAGNITUDE):
         yield column.sample.hashes
     others = [form.hashes for form in column.forms if form.how in ("list", "json")]
-    if (loose := column.row_hashes.loose) and (loose.zeros or loose.prefix_chars):
-        others.append(loose.hashes)
+    if loose := column.row_hashes.loose:
+        others += [f.hashes for f in loose.forms if f.zeros or f.prefix_chars or f.ending_chars]
     for hashes in others:
         if (
             column.sample

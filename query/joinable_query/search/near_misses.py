@@ -2,19 +2,20 @@
 
 import heapq
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
+from joinable_index.keys.steps import KeyStep, in_words, stepped
 from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values, normalised, portable
-from joinable_index.values.loose import token_ends, without_accents
+from joinable_index.values.loose import token_ends
 from joinable_query.search.options import Options
 from joinable_query.search.results import Hit, NearMiss, Result
 
 Search = Callable[[Values | Signature, Options], Result]
-Change = tuple[str, list[str]]
 
 SUCCESS = 0.95
 _LEAST_SCORE = 0.5
@@ -32,6 +33,18 @@ _has_letter = re.compile(r"[^\W\d_]").search
 _is_count = re.compile(r"0|[1-9][0-9]{0,17}").fullmatch
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~¡«·»¿\u2010-\u2027]")
 _has_changeable = re.compile(rf"{_PUNCTUATION.pattern}|[^\0-\x7f]|^[0-9]+$", re.MULTILINE).search
+_ZEROS, _ACCENTS = KeyStep("strip-zeros"), KeyStep("drop-accents")
+
+
+class Change(NamedTuple):
+    """Some steps to try on a query. `wording` stands in for their own words."""
+
+    steps: tuple[KeyStep, ...]
+    wording: str = ""
+
+    @property
+    def words(self) -> str:
+        return self.wording or in_words(step for step in self.steps if not step.only_respells)
 
 
 def search_with_near_misses(search: Search, values: Values | Signature, options: Options) -> Result:
@@ -83,8 +96,8 @@ def near_misses_of(
     sample = heapq.nsmallest(_SAMPLE_VALUES, texts, lambda text: xxh3_64_intdigest(text.encode()))
     least = max(options.threshold, _LEAST_SCORE, (1 + best) / 2, best + _LEAST_GAIN)
 
-    def gainful(some: list[str], share: float) -> Iterator[tuple[str, list[str], list[str]]]:
-        for change, changed in _changes(some, whole=not is_partial):
+    def gainful(some: list[str], share: float) -> Iterator[tuple[Change, list[str], list[str]]]:
+        for change, changed in _changed(some, whole=not is_partial):
             fresh = [new for old, new in zip(some, changed, strict=True) if new and new != old]
             # A change that makes many values one has thrown away what told them apart.
             if len(fresh) >= share * len(some) and len({*changed}) >= 0.9 * len(some):
@@ -106,7 +119,9 @@ def near_misses_of(
                 doubted.add(hit.id)
             elif hit.id not in doubted and (hit.id not in found or hit.score > found[hit.id].score):
                 exact = hit.exact and len(sample) == len(texts)
-                found[hit.id] = NearMiss(hit.id, hit.table, hit.column, hit.score, exact, change)
+                found[hit.id] = NearMiss(
+                    hit.id, hit.table, hit.column, hit.score, exact, change.words
+                )
     if not found:
         return []
     # The result's own hits may be cut off by its limit or threshold, or passed over as chance.
@@ -117,48 +132,62 @@ def near_misses_of(
     return sorted(found.values(), key=lambda miss: -miss.score)[:_MOST_NAMED]
 
 
-def _changes(texts: list[str], *, whole: bool) -> Iterator[Change]:
-    """Each simple change, the simplest first, with what it makes of the values.
+def _changed(texts: list[str], *, whole: bool) -> Iterator[tuple[Change, list[str]]]:
+    """Each change that gives something new, the simplest first, with what it makes of the values.
 
     Those that would change every value are tried only for the `whole` query.
     """
     if sum(map(len, texts)) > _LONGEST_VALUE * len(texts):
         return
-    yield "stripping leading zeros", (unpadded := _unpadded(texts))
-    if lengths := [len(text) for text in unpadded if _is_digits(text)]:
-        for width in range(max(lengths), _LONGEST_CODE + 1):
-            padded = [text.zfill(width) if _is_digits(text) else text for text in unpadded]
-            yield f"padding with zeros to {width} digits", padded
-    yield "dropping accents", (bare := list(map(without_accents, texts)))
-    yield from _without_punctuation(texts, "")
-    if bare != texts:
-        yield from _without_punctuation(bare, "dropping accents and ")
-    if not whole:
-        return
-    for prefix in _constant_starts(texts):
-        rest = [text[len(prefix) :].strip() for text in texts]
-        yield f"removing the prefix {prefix!r:.60}", rest
-        if (numbers := _unpadded(rest)) != rest:
-            yield f"removing the prefix {prefix!r:.60} and leading zeros", numbers
-    for ending in _constant_starts([text[::-1] for text in texts]):
-        rest = [text[: -len(ending)].strip() for text in texts]
-        yield f"removing the ending {ending[::-1]!r:.60}", rest
+    # A measurement means something else without its sign or point, and only numbers are padded.
+    codes = [text for text in texts if not _is_signed_or_fraction(text)]
+    numbers = list(filter(_is_digits, codes))
+    seen = [texts]
+    for cells, changes in (
+        (codes, [Change((_ZEROS,), "stripping leading zeros")]),
+        (numbers, _paddings(numbers)),
+        (codes, _unmarkings("".join(codes))),
+        (texts, _shortenings(texts) if whole else ()),
+    ):
+        for change in changes:
+            changed = stepped(cells, change.steps).keys
+            if len(cells) < len(texts):
+                changed = list(map(dict(zip(cells, changed, strict=True)).get, texts, texts))
+            if changed not in seen:
+                seen.append(changed)
+                yield change, changed
 
 
-def _unpadded(texts: Sequence[str]) -> list[str]:
-    return [text.lstrip("0") or "0" if _is_digits(text) else text for text in texts]
+def _paddings(numbers: list[str]) -> Iterator[Change]:
+    unpadded = stepped(numbers, [_ZEROS]).keys
+    for width in range(max(map(len, unpadded)), _LONGEST_CODE + 1) if numbers else ():
+        pad = KeyStep("pad-zeros", str(width))
+        yield Change((pad,) if unpadded == numbers else (_ZEROS, pad), pad.words)
 
 
-def _without_punctuation(texts: list[str], also: str) -> Iterator[Change]:
-    def replaced(by: str) -> list[str]:
-        own = (t if _is_signed_or_fraction(t) else _PUNCTUATION.sub(by, t) for t in texts)
-        return [" ".join(text.split()) for text in own]
+def _unmarkings(text: str) -> Iterator[Change]:
+    """The changes to the accents, punctuation and spaces that some values have between them."""
+    marks = "".join(filter(_PUNCTUATION.match, sorted(set(text))))
+    dropped = (KeyStep("drop-punctuation", marks),) if marks else ()
+    ways = []
+    if marks:
+        spaced = KeyStep("space-punctuation", marks)
+        ways += [(step, KeyStep("single-spaces"), KeyStep("trim")) for step in (*dropped, spaced)]
+    if " " in text:
+        ways.append((*dropped, KeyStep("drop-spaces")))
+    if not text.isascii():
+        ways = [(_ACCENTS,), *ways, *((_ACCENTS, *way) for way in ways)]
+    return map(Change, ways)
 
-    yield f"{also}dropping punctuation", (dropped := replaced(""))
-    if (spaced := replaced(" ")) != dropped:
-        yield f"{also}writing spaces for punctuation", spaced
-    if (closed := [text.replace(" ", "") for text in dropped]) != dropped:
-        yield f"{also}dropping punctuation and spaces", closed
+
+def _shortenings(texts: list[str]) -> Iterator[Change]:
+    """The changes that drop a constant prefix or ending. A query has its text, so they quote it."""
+    endings = [start[::-1] for start in _constant_starts([text[::-1] for text in texts])]
+    for end, constants in (("prefix", _constant_starts(texts)), ("ending", endings)):
+        for constant in constants:
+            steps = KeyStep(f"drop-{end}", str(len(constant))), KeyStep("trim")
+            yield Change(steps, words := f"removing the {end} {constant!r:.60}")
+            yield Change((*steps, _ZEROS), f"{words} and leading zeros")
 
 
 def _constant_starts(texts: list[str]) -> list[str]:

@@ -29,6 +29,10 @@ _ODD_NUMBERS = (
     "serials",
 )
 _DAY, _SPACED, _JOINED = "0000-00-00", "0000-00-00 00:00:00", "0000-00-00T00:00:00"
+# A reader takes these steps before it composes accents or reads numbers.
+_ON_CELLS_AS_WRITTEN = frozenset(
+    {"drop-prefix", "drop-ending", "drop-accents", "drop-spaces", "drop-punctuation"}
+)
 _TRIM, _ZEROS = KeyStep("trim"), KeyStep("strip-zeros")
 
 
@@ -200,7 +204,7 @@ def _respelling(key: PlanColumn) -> Iterator[KeyStep]:
     if key.quirks.local in ("dmy", "mdy"):
         yield KeyStep("drop-midnight")
     names = {step.name for step in key.near_miss}
-    if key.quirks.local or not names & {"drop-accents", "drop-spaces", "drop-punctuation"}:
+    if key.quirks.local or not names & _ON_CELLS_AS_WRITTEN:
         if key.has("decomposed"):
             yield KeyStep("compose")
         yield from _plain_number(key) if key.held in TEXTUAL else ()

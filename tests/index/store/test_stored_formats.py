@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import stored_formats
@@ -14,6 +15,7 @@ from joinable_index.keys.key import Key, KeyColumn
 from joinable_index.keys.steps import KeyStep
 from joinable_index.operations.backup import import_index, settings_for
 from joinable_index.store.key_domains import KeyDomains
+from joinable_index.values.row_hashes import RowHashes
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.tables import read_upload
 from oracle import assert_holds, scores
@@ -117,6 +119,13 @@ def test_a_truncate_of_one_routed_table_among_rows_of_format_2_is_warned_of(tmp_
     assert "the wrong rows may have gone" in caplog.text
 
 
+def with_endings_kept(profile):
+    """A reader's profile as a follower makes it, which has no loose form without the ending."""
+    rows = RowHashes.from_bytes(profile.row_hashes)
+    loose = rows.loose and rows.loose._replace(unended=None)
+    return replace(profile, row_hashes=rows._replace(loose=loose).to_bytes())
+
+
 def test_a_table_followed_under_format_2_carries_on(tmp_path):
     rows = {row["id"]: row for row in stored_formats.followed_rows()}
     with LocalRedis(tmp_path) as server:
@@ -145,7 +154,7 @@ def test_a_table_followed_under_format_2_carries_on(tmp_path):
             partition.take()
             after = profiles_after({id: row for id, row in rows.items() if row})
             [fresh] = read_upload(json.dumps(list(filter(None, rows.values()))).encode(), "t.json")
-            assert after == {column.name: column.profile for column in fresh.columns}
+            assert after == {one.name: with_endings_kept(one.profile) for one in fresh.columns}
 
 
 @pytest.mark.parametrize("has_key", [True, False])

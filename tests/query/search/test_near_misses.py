@@ -2,7 +2,7 @@
 
 import sqlite3
 import uuid
-from contextlib import closing
+from contextlib import chdir, closing
 
 import pytest
 
@@ -21,6 +21,8 @@ CHANGES = {
     "dropping punctuation": ([f"St. {n}'s" for n in NAMES], [f"St {n}s" for n in NAMES]),
     "removing the prefix 'US-'": ([f"US-{name}" for name in NAMES], NAMES),
     "removing the prefix 'C' and leading zeros": ([f"C{code}" for code in PADDED], COUNTIES),
+    "removing the ending '-EU'": ([f"{code}-EU" for code in COUNTIES], COUNTIES),
+    "removing the ending 'kr' and leading zeros": ([f"{code}kr" for code in PADDED], COUNTIES),
 }
 SAME = {
     "spaces": ([f"{n}\xa0Brook\u200b" for n in NAMES], [f"{n}  Brook" for n in NAMES]),
@@ -145,6 +147,39 @@ def test_three_codes_under_one_name_are_enough(links_of):
 def test_keys_with_different_prefixes_are_not_linked(links_of):
     orders, items = ([f"{prefix}-{n}" for n in range(100)] for prefix in ("ORD", "ITM"))
     assert links_of({"orders": {"order_id": orders}, "lines": {"order_id": 2 * items}}) == []
+
+
+@pytest.mark.parametrize("other", ["{}-US", "ORD-{}"])
+def test_keys_with_an_ending_are_not_linked_to_those_with_another_or_a_prefix(links_of, other):
+    orders, items = ([form.format(n) for n in COUNTIES] for form in (other, "{}-EU"))
+    assert links_of({"orders": {"order_id": orders}, "lines": {"order_id": 2 * items}}) == []
+
+
+@pytest.mark.parametrize(
+    ("child", "parent", "change"),
+    [
+        ("{}-EU", "{}", "dropping a constant ending"),
+        ("{}", "{}EU", "dropping a constant ending"),
+        ("C-{}-EU", "C-{}", "dropping a constant ending"),
+        ("C-{}-EU", "{}", "dropping a constant prefix and a constant ending"),
+        ("{} Cafe\u0301", "{}", "dropping a constant ending"),
+        ("{}-EU", "{}EU", "dropping punctuation"),
+    ],
+)
+def test_a_constant_ending_is_dropped_by_sql_and_by_a_join(index, tmp_path, child, parent, change):
+    child, parent = ([form.format(code) for code in COUNTIES] for form in (child, parent))
+    link = linked(index, tmp_path, child, parent)
+    assert link.near_miss == change
+    with chdir(tmp_path):
+        joined = index.join(link.child, link.parent)
+    rows = zip(*joined.to_pydict().values(), strict=True)
+    assert sorted(rows) == sorted(2 * list(zip(child[:60], parent, strict=False)))
+
+
+def test_an_ending_stays_where_the_parent_has_it_among_others(index, tmp_path):
+    child = [f"{code}-EU" for code in COUNTIES]
+    parent = [f"{code}{region}" for region in ("EU", "US") for code in COUNTIES]
+    assert linked(index, tmp_path, child, parent).near_miss == "dropping punctuation"
 
 
 def test_lost_zeros_show_without_profiles(index):
