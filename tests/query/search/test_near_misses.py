@@ -22,7 +22,7 @@ CHANGES = {
     "removing the prefix 'US-'": ([f"US-{name}" for name in NAMES], NAMES),
     "removing the prefix 'C' and leading zeros": ([f"C{code}" for code in PADDED], COUNTIES),
     "removing the ending '-EU'": ([f"{code}-EU" for code in COUNTIES], COUNTIES),
-    "removing the ending 'kr' and leading zeros": ([f"{code}kr" for code in PADDED], COUNTIES),
+    "removing the ending 'EU' and leading zeros": ([f"{code}EU" for code in PADDED], COUNTIES),
 }
 SAME = {
     "spaces": ([f"{n}\xa0Brook\u200b" for n in NAMES], [f"{n}  Brook" for n in NAMES]),
