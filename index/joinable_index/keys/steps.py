@@ -4,6 +4,7 @@ Each step does to a text what its SQL does, so that a count made here is the dat
 To add one, define it here and give it its SQL in `joinable_query/sql/steps.py`.
 """
 
+import datetime as dt
 import json
 import re
 import unicodedata
@@ -343,7 +344,7 @@ def _local_date(cell: str, argument: str) -> str:
     parts = dates.date_parts(cell)
     if parts and (not formats or dates.format_of(cell, order) in formats):
         with suppress(ValueError):
-            return dates.iso(parts, order)
+            return str(dt.datetime.fromisoformat(dates.iso(parts, order)))
     return cell
 
 

@@ -105,6 +105,12 @@ def _none(cause: str) -> Rendering:
     return refuse
 
 
+def _uuid(side: Operand, _: str, dialect: Dialect) -> Tree:
+    if dialect.name in ("sqlite", "mysql"):  # SQLite would run the cast, and make numbers.
+        raise NoSql(f"{dialect.name} has no type of UUIDs to cast {side.key.column!r} to")
+    return side.through("CAST(NULLIF(_x, '') AS UUID)")
+
+
 def _clean(side: Operand, marks: str, dialect: Dialect) -> Tree:
     if side.key.has("many-marks") or any(mark in JOINERS for mark in marks):
         raise NoSql(f"{side.key.column!r} has characters that are too odd or too many to replace")
@@ -223,7 +229,7 @@ def _round_digits(side: Operand, _: str, dialect: Dialect) -> Tree:
 _SQL: dict[str, Rendering] = {
     "text": lambda side, _, dialect: side.tree,
     "integer": _template("CAST(NULLIF(TRIM(_x), '') AS BIGINT)"),
-    "uuid": _template("CAST(NULLIF(_x, '') AS UUID)"),
+    "uuid": _uuid,
     "timestamp": _moment(is_zoned=False),
     "instant": _moment(is_zoned=True),
     "clean": _clean,
