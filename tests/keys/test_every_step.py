@@ -135,6 +135,13 @@ def test_the_step_itself(case):
     assert sum(key in theirs.keys for key in ours.keys) == MATCHES
 
 
+@pytest.mark.parametrize("odd", [[], [""], ["a\0 b."]])
+def test_a_cell_gives_the_same_keys_alone_and_among_others(case, odd):
+    for cells in (odd, odd + case.cells[0]):
+        alone = [key for cell in cells for key in stepped([cell], [case.step]).keys]
+        assert stepped(cells, [case.step]).keys == alone
+
+
 @pytest.mark.parametrize("dialect", ["duckdb", "sqlite"])
 def test_its_sql(case, dialect, tmp_path):
     ends = (

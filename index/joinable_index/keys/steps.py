@@ -24,6 +24,7 @@ from joinable_index.values.forms import ARRAY_LITERAL, Steps
 from joinable_index.values.local import dates, serials, units
 from joinable_index.values.loose import replaced, replacements, without_accents
 from joinable_index.values.normalisation import normalise
+from joinable_index.values.packed import END
 
 # A spreadsheet keeps this many, and a float64 keeps every integer that has no more.
 KEPT_DIGITS = 15
@@ -35,6 +36,10 @@ is_long_integer = re.compile(
     r"-?(?:\d{1,39}(?:\.0*)?|[1-9](?:\.\d{1,17})?[eE]\+?(?:1[5-9]|2\d|3[0-8]))", re.ASCII
 ).fullmatch
 
+# These do the same to a character wherever it stands, so one call serves many cells.
+_REPLACEMENTS = frozenset(
+    {"single-spaces", "drop-accents", "drop-spaces", "drop-punctuation", "space-punctuation"}
+)
 _COUNT, _CHARACTERS, _ANY = r"[1-9][0-9]{0,2}", r".{1,1000}", r".{0,1000}"
 _FIELD = r'\[\*\]|\.(\w+)|\.("(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*")'
 _is_integer = re.compile(r" *[-+]?[0-9]{1,19} *").fullmatch
@@ -127,6 +132,11 @@ def stepped(cells: list[str], steps: Sequence[KeyStep]) -> Stepped:
             items = [list(change(cell, argument)) for cell in cells]
             cells, sizes = [item for own in items for item in own], list(map(len, items))
             continue
+        if step.name in _REPLACEMENTS and END not in argument:
+            together = change(END.join(cells), argument).split(END)
+            if len(together) == len(cells):  # Or else a cell holds that mark itself.
+                cells = together
+                continue
         cells = cells.copy()
         for at, cell in enumerate(cells):
             try:

@@ -4,6 +4,7 @@ import heapq
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import filterfalse
 from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
@@ -11,7 +12,7 @@ from xxhash import xxh3_64_intdigest
 from joinable_index.keys.steps import KeyStep, in_words, stepped
 from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values, normalised, portable
-from joinable_index.values.loose import token_ends
+from joinable_index.values.loose import PUNCTUATION, marks_in, token_ends
 from joinable_query.search.options import Options
 from joinable_query.search.results import Hit, NearMiss, Result
 
@@ -33,7 +34,7 @@ _has_letter = re.compile(r"[^\W\d_]").search
 _is_count = re.compile(r"0|[1-9][0-9]{0,17}").fullmatch
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~¡«·»¿\u2010-\u2027]")
 _has_changeable = re.compile(rf"{_PUNCTUATION.pattern}|[^\0-\x7f]|^[0-9]+$", re.MULTILINE).search
-_ZEROS, _ACCENTS = KeyStep("strip-zeros"), KeyStep("drop-accents")
+_ZEROS = KeyStep("strip-zeros")
 
 
 class Change(NamedTuple):
@@ -140,11 +141,11 @@ def _changed(texts: list[str], *, whole: bool) -> Iterator[tuple[Change, list[st
     if sum(map(len, texts)) > _LONGEST_VALUE * len(texts):
         return
     # A measurement means something else without its sign or point, and only numbers are padded.
-    codes = [text for text in texts if not _is_signed_or_fraction(text)]
+    codes = list(filterfalse(_is_signed_or_fraction, texts))
     numbers = list(filter(_is_digits, codes))
     seen = [texts]
     for cells, changes in (
-        (codes, [Change((_ZEROS,), "stripping leading zeros")]),
+        (codes, [Change((_ZEROS,), "stripping leading zeros")] if _has_zeros(codes) else ()),
         (numbers, _paddings(numbers)),
         (codes, _unmarkings("".join(codes))),
         (texts, _shortenings(texts) if whole else ()),
@@ -158,6 +159,11 @@ def _changed(texts: list[str], *, whole: bool) -> Iterator[tuple[Change, list[st
                 yield change, changed
 
 
+def _has_zeros(texts: list[str], after: str = "") -> bool:
+    """Whether a zero begins any value, or follows its prefix."""
+    return f"\n{after}0" in "\n".join(["", *texts])
+
+
 def _paddings(numbers: list[str]) -> Iterator[Change]:
     unpadded = stepped(numbers, [_ZEROS]).keys
     for width in range(max(map(len, unpadded)), _LONGEST_CODE + 1) if numbers else ():
@@ -167,16 +173,17 @@ def _paddings(numbers: list[str]) -> Iterator[Change]:
 
 def _unmarkings(text: str) -> Iterator[Change]:
     """The changes to the accents, punctuation and spaces that some values have between them."""
-    marks = "".join(filter(_PUNCTUATION.match, sorted(set(text))))
+    marks = "".join(sorted(set(_PUNCTUATION.findall(text))))
     dropped = (KeyStep("drop-punctuation", marks),) if marks else ()
-    ways = []
+    ways: list[tuple[KeyStep, ...]] = []
     if marks:
         spaced = KeyStep("space-punctuation", marks)
-        ways += [(step, KeyStep("single-spaces"), KeyStep("trim")) for step in (*dropped, spaced)]
+        ways += [(step, KeyStep("single-spaces")) for step in (*dropped, spaced)]
     if " " in text:
         ways.append((*dropped, KeyStep("drop-spaces")))
-    if not text.isascii():
-        ways = [(_ACCENTS,), *ways, *((_ACCENTS, *way) for way in ways)]
+    if letters := "".join(mark for mark in marks_in(text) if mark not in PUNCTUATION):
+        accents = KeyStep("drop-accents", letters)
+        ways = [(accents,), *ways, *((accents, *way) for way in ways)]
     return map(Change, ways)
 
 
@@ -185,9 +192,10 @@ def _shortenings(texts: list[str]) -> Iterator[Change]:
     endings = [start[::-1] for start in _constant_starts([text[::-1] for text in texts])]
     for end, constants in (("prefix", _constant_starts(texts)), ("ending", endings)):
         for constant in constants:
-            steps = KeyStep(f"drop-{end}", str(len(constant))), KeyStep("trim")
-            yield Change(steps, words := f"removing the {end} {constant!r:.60}")
-            yield Change((*steps, _ZEROS), f"{words} and leading zeros")
+            step = KeyStep(f"drop-{end}", str(len(constant)))
+            yield Change((step,), words := f"removing the {end} {constant!r:.60}")
+            if _has_zeros(texts, after=constant if end == "prefix" else ""):
+                yield Change((step, _ZEROS), f"{words} and leading zeros")
 
 
 def _constant_starts(texts: list[str]) -> list[str]:
