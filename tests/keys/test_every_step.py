@@ -5,7 +5,7 @@ parent under `case.terms`.
 """
 
 import re
-from contextlib import closing
+from contextlib import chdir, closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+import joinable
 from engines import Engine
 from joinable.counting.counter import DatabaseCounter
 from joinable_index.decisions import Decision
@@ -25,13 +26,16 @@ from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.hashing import KeyHasher
 from joinable_ingest.sources.locations import source_at
 from joinable_query.model.figures import Obstacle
+from joinable_query.output.joins_file.writing import lines
 from joinable_query.sql.conditions import standalone
 from joinable_query.sql.plan import End, Plan, PlanColumn
+from shop import save_csv, save_sqlite
 
 # Each spelling is filled with each number. The child has one more, which must find no parent.
 NUMBERS, ORPHAN = range(11, 29), 10
 MATCHES = len(NUMBERS)
 UUID = "{}3e4567-e89b-12d3-a456-426614174000"
+TABLES = ("child", "parent")
 ALL_SQL = ("duckdb", "sqlite", "postgres")
 
 
@@ -65,15 +69,15 @@ class Case(NamedTuple):
         return Terms(side, side if self.both else Side())
 
     def link(self, child="child", parent="parent"):
-        return Decision("confirmed", child, ("k",), parent, ("k",), terms=self.terms)
+        return Decision("confirm", child, ("k",), parent, ("k",), terms=self.terms)
 
     def create_in(self, engine):
-        for table, cells in zip(("child", "parent"), self.cells, strict=True):
+        for table, cells in zip(TABLES, self.cells, strict=True):
             engine.create(table, {"k": "text"}, [(cell,) for cell in cells])
 
 
 CASES = {
-    "split": Case("x|a{}|y", "a{}", "|"),
+    "split": Case("|a{}|", "a{}", "|"),
     "json": Case('{"a": [{"b": "k{}"}, {"b": null}]}', "k{}", "$.a[*].b"),
     "text": Case("a{}", "a{}"),
     "integer": Case(" +0{}", "{}", both=True),
@@ -146,7 +150,7 @@ def test_a_cell_gives_the_same_keys_alone_and_among_others(case, odd):
 def test_its_sql(case, dialect, tmp_path):
     ends = (
         End(table, (PlanColumn("k", "text"),), name=table, in_database=True, layout=Layout(dialect))
-        for table in ("child", "parent")
+        for table in TABLES
     )
     on = standalone(Plan(*ends).under(case.terms))
     assert (on is None) == (dialect in case.no_sql)
@@ -173,6 +177,34 @@ def test_a_count_in_postgresql(case, postgresql):
     assert isinstance(found, Obstacle) == ("postgres" in case.no_sql), found
     if "postgres" not in case.no_sql:
         assert found.keys - found.lost_keys == MATCHES
+
+
+@pytest.fixture(params=["csv", "sqlite"])
+def joins(request, case, tmp_path):
+    """A joins file with the case's link, beside its tables in the current folder."""
+    tables = {name: {"k": cells} for name, cells in zip(TABLES, case.cells, strict=True)}
+    if request.param == "csv":
+        save_csv(tmp_path, tables)
+        link = case.link("child.csv", "parent.csv")
+    else:
+        save_sqlite(tmp_path / "data.sqlite", tables)
+        link = case.link("data.sqlite/child", "data.sqlite/parent")
+    (file := tmp_path / "joins.yml").write_text("".join(lines([link])), encoding="utf-8")
+    with chdir(tmp_path):
+        yield file
+
+
+def test_verifying_a_joins_file(joins):
+    [link] = joinable.verify(joins).broken
+    assert "duplicate-parents" not in link.problems
+    assert link.row_coverage == pytest.approx(MATCHES / (MATCHES + 1), abs=0.001)
+
+
+def test_a_join_on_a_confirmed_link(case, joins, index):
+    index.index(".", jobs=1)
+    [link] = index.confirm_file(joins)
+    found = index.join(link.child, link.parent).columns[-1].combine_chunks()
+    assert len((found.flatten() if case.step.unpacks else found).drop_null()) == MATCHES
 
 
 @pytest.mark.parametrize("case", [n for n in CASES if KINDS[n].only_respells], indirect=True)
