@@ -15,11 +15,13 @@ import pytest
 
 import joinable
 from engines import Engine
+from followed import Partition, domain_of
 from joinable.counting.counter import DatabaseCounter
 from joinable_index.decisions import Decision
 from joinable_index.keys.key import KeyColumn
 from joinable_index.keys.steps import KINDS, KeyStep, stepped
 from joinable_index.keys.terms import Side, Terms
+from joinable_index.store.key_domains import KeyDomains
 from joinable_index.values.storage import Layout
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.row_builder import Rows
@@ -166,6 +168,18 @@ def test_a_tally_of_rows(case):
         KeyHasher().tally(Rows(len(cells), {"k": pa.array(cells)}, {}), key, {"k": "k"})
         for cells, key in zip(case.cells, case.terms.keys(case.link()), strict=True)
     )
+    assert ours.rows[np.isin(ours.ids, theirs.ids)].sum() == MATCHES
+
+
+def test_the_tallies_of_a_follower(case, index):
+    keys = case.terms.keys(case.link())
+    index.store.companion(KeyDomains).want(keys)
+    for table, cells in zip(TABLES, case.cells, strict=True):
+        partition = Partition(index, topic=table)
+        for at, cell in enumerate(cells):
+            partition.add({"id": at}, {"id": at, "k": cell})
+        partition.take()
+    ours, theirs = (domain_of(index, key) for key in keys)
     assert ours.rows[np.isin(ours.ids, theirs.ids)].sum() == MATCHES
 
 
