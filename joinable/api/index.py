@@ -130,7 +130,8 @@ class Index(BaseIndex):
         from joinable.api.verifying import Remembered
 
         frames = {name: one for name, one in self._frames.items() if name in self._frames_read_ms}
-        return Remembered(frames, self._frames_read_ms, list(self._urls))
+        folder = self._embedded.folder if self._embedded else None
+        return Remembered(frames, self._frames_read_ms, list(self._urls), folder)
 
     def join(self, child: Any, parent: Any, **options: Any) -> Any:
         """A `pyarrow.Table` of the child's rows, each once, with the parent's columns.

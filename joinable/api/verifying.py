@@ -32,12 +32,14 @@ File = str | os.PathLike[str]
 class Remembered(NamedTuple):
     """What an open index has read that no record of it could find again.
 
-    `read_ms` says when each frame's columns were last written from it.
+    `read_ms` says when each frame's columns were last written from it. `folder` is the index's
+    own, if it has one.
     """
 
     frames: Mapping[str, Any]
     read_ms: Mapping[str, int]
     urls: Sequence[str]
+    folder: Path | None
 
 
 def verify(file: File, *sources: File, statement_timeout: float | None = None) -> Verification:
@@ -68,7 +70,7 @@ def verified_at(
                 raise InvalidInput(f"There is no folder {source!r:.200}. Check --source.")
         listed = [table for database in sources.databases for table in database.listed]
         placed, warnings = in_this_index(links, listed) if listed else (links, [])
-        sources.look_in(folders or _near(file), _tables_of(placed), is_given=bool(folders))
+        sources.look_in(folders or _near(file), _tables_of(placed), None)
         at_source = AtSource(sources, dry_run=planned is not None)
         found = verified(placed, at_source, None)
         if planned is not None:
@@ -116,7 +118,7 @@ def _at_source(
     frames = {n: f for n, f in frames.items() if 0 < written.get(n, 0) <= remembered.read_ms[n]}
     with Sources(IndexManifest(store).entries()) as sources:
         sources.add_items(Frames(frames).items())
-        sources.look_in(_near(file), set(ids.values()), is_given=False)
+        sources.look_in(_near(file), set(ids.values()), Path(file) if file else remembered.folder)
         yield AtSource(sources, ids)
 
 

@@ -42,7 +42,7 @@ class Sources(ExitStack):
         self._items: dict[str, Item] = {}
         self._found: dict[str, Item | None] = {}
         self._folder: Path | None = None
-        self._is_folder_given = False
+        self._is_home = False
         self._tried: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -70,10 +70,11 @@ class Sources(ExitStack):
                 with suppress(InvalidInput, ImportError):
                     self.add_url(url)
 
-    def look_in(self, folders: Sequence[Path], tables: Collection[str], *, is_given: bool) -> None:
+    def look_in(self, folders: Sequence[Path], tables: Collection[str], home: Path | None) -> None:
         """Take relative ids to be below the one of these folders that has the most of the tables.
 
-        Unless it `is_given`, it replaces an index's own paths only if it has half of the tables.
+        `home` is where the joins file or the index lies. A folder around it is the checkout that is
+        meant, even if the index has read the same tables in another that is still there.
         """
         files = [t for t in tables if not TableId.of(t).on_server and not Path(t).is_absolute()]
         hits = {
@@ -81,9 +82,9 @@ class Sources(ExitStack):
             for folder in dict.fromkeys(folders)
         }
         best = max(hits, key=hits.__getitem__, default=None)
-        least = 1 if is_given or not self.entries else len(files) / 2
+        least = len(files) / 2 if self.entries else 1
         if best and hits[best] and hits[best] >= least:
-            self._folder, self._is_folder_given = best, is_given
+            self._folder, self._is_home = best, bool(home and home.resolve().is_relative_to(best))
 
     def holder_of(self, table: str, portable: str | None = None) -> Holder | Obstacle | None:
         """None if it is out of reach. `portable` is the id that a joins file has for it."""
@@ -99,7 +100,8 @@ class Sources(ExitStack):
         if TableId.of(table).on_server or address.startswith("frame://"):
             return None
         is_here = bool(address) and Path(address).is_relative_to(Path.cwd().resolve())
-        if self._folder and (self._is_folder_given or not is_here):
+        is_elsewhere = bool(address) and not self._is_home and Path(address).parent.is_dir()
+        if self._folder and not is_here and not is_elsewhere:
             found = self._below(self._folder, portable or table)
             if found or name or not self.entries:
                 return self._holder(table, portable or table, found)

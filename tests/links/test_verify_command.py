@@ -111,6 +111,15 @@ def test_a_copy_of_the_checkout_is_checked_and_not_the_folder_that_was_indexed(
     assert verdict(cli, "joins.yml")[0] == 1
 
 
+def test_namesakes_in_the_current_folder_do_not_stand_for_files_indexed_elsewhere(
+    cli, kept, work, monkeypatch
+):
+    monkeypatch.chdir(shutil.copytree(work / "data", work.with_name("other") / "data").parent)
+    save_csv(work / "data", {"depots": depots(CODES[1:])})
+    for file in ([work / "joins.yml"], []):
+        assert verdict(cli, *file, "--index", work / ".joinable")[0] == 1
+
+
 def test_files_that_are_not_found_are_unchecked_until_their_folder_is_given(cli, keep, work):
     save_csv(work / "data", {"depots": depots(), "parcels": parcels()})
     keep("--root", "data")

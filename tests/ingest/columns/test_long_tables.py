@@ -107,7 +107,7 @@ def test_a_long_cell_that_a_small_parquet_file_repeats_is_never_unpacked(others)
     codes = pa.array([0] * 20_000 + list(range(others + 1)), pa.int32())
     table, file = pa.table({"c": pa.DictionaryArray.from_arrays(codes, cells)}), io.BytesIO()
     pq.write_table(table, file, store_schema=False, compression="zstd")
-    assert max(batch.nbytes for batch in parquet_batches(file)) < 2**21
+    assert max(batch.nbytes for batch in parquet_batches(file, Dialect())) < 2**21
     [read] = read_contents(file, "t.parquet", Dialect(), None)
     assert (read.columns[0].size, read.rows) == (others + 1, others + 20_001)
 
