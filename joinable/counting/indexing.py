@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from joinable.counting.candidates import CandidateCounter
 from joinable_index.decisions import Ends
 from joinable_index.errors import InvalidInput
 from joinable_index.sketches.signature import Hashing, Signature
@@ -19,7 +20,6 @@ from joinable_ingest.columns.table import Unreadable
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.database_table import DatabaseTable
 from joinable_ingest.sources.pushdown.columns import joinable_fields
-from joinable_ingest.sources.pushdown.links import Key, LinkCounter
 from joinable_ingest.sources.pushdown.tables import FIRST_ROWS
 from joinable_ingest.sources.relations import Field
 from joinable_ingest.sync.load import Load
@@ -59,7 +59,7 @@ def planned(load: Load) -> Iterator[str]:
     for item in load.everything.changed:
         yield from item.statements() if isinstance(item, DatabaseTable) else ()
     for database in (one for one in load.databases if one.pushes_down):
-        counter = LinkCounter(database, dry_run=True)
+        counter = CandidateCounter(database, dry_run=True)
         columns = learn(list(_imagined(database, counter)))
         due = _touching(proposals(columns), {database.id_of(one) for one in database.chosen})
         list(_counted(counter, due, Report()))
@@ -95,7 +95,7 @@ def _counts(
     }
     due = _touching(wanted.values(), ids)
     counts: defaultdict[Column, list[Count]] = defaultdict(list)
-    for child, count in _counted(LinkCounter(database), due, report):
+    for child, count in _counted(CandidateCounter(database), due, report):
         counts[child].append(count)
         report.counted_links += 1
     for child, own in counts.items():
@@ -135,51 +135,49 @@ def _declared(columns: Sequence[Column]) -> Iterator[Proposal]:
 
 
 def _counted(
-    counter: LinkCounter, due: list[Proposal], report: Report
+    counter: CandidateCounter, due: list[Proposal], report: Report
 ) -> Iterator[tuple[Column, Count]]:
     """A statement that fails is reported, and the rest go on."""
     due = [one for one in due if _is_countable(counter, one)]
-    unnamed: defaultdict[Key, list[Key]] = defaultdict(list)
+    unnamed: defaultdict[tuple[Column, ...], list[Proposal]] = defaultdict(list)
     for one in (one for one in due if not one.is_named):
-        unnamed[_key(one.parents)].append(_key(one.children))
-    promising, keys = dict[Key, list[Key]](), list[set[Column]]()
+        unnamed[one.parents].append(one)
+    promising, keys = list[Proposal](), list[set[Column]]()
     for one in sorted(due, key=lambda one: len(one.parents)):
-        child, parent, duplicates = _key(one.children), _key(one.parents), 0
+        ends, duplicates = Ends(*_names(one.children), *_names(one.parents)), 0
         try:
-            if not one.is_named and parent not in promising:
-                promising[parent] = []
-                promising[parent] = counter.promising(unnamed[parent], parent)
-            if not one.is_named and child not in promising[parent]:
-                continue
+            if not one.is_named:
+                promising += counter.promising(unnamed.pop(one.parents, []))
+                if one not in promising:
+                    continue
             if one.parents[1:]:
                 is_needless = any(key < {*one.parents} for key in keys)
-                if not one.is_given and (is_needless or counter.duplicates(parent, glancing=True)):
+                if not one.is_given and (is_needless or counter.duplicates(one, glancing=True)):
                     continue
-                if (duplicates := counter.duplicates(parent)) and not one.is_given:
+                if (duplicates := counter.duplicates(one)) and not one.is_given:
                     continue
                 keys.append({*one.parents})
-            figures = counter.figures(child, parent)
+            found = counter.figures(one)
         except InvalidInput as error:
-            said = f"The link from {Ends(*child, *parent)} could not be counted. {error}"
-            report.skipped.append(Unreadable(child.table, said))
+            said = f"The link from {ends} could not be counted. {error}"
+            report.skipped.append(Unreadable(ends.child, said))
             continue
-        stamp = stamp_of(one.parents)
-        yield one.children[0], Count(child.columns, *parent, *figures, duplicates, stamp)
+        figures = found.values, found.orphans, found.keys, found.lost_keys, duplicates
+        yield one.children[0], Count(*ends[1:], *figures, stamp_of(one.parents))
 
 
-def _is_countable(counter: LinkCounter, link: Proposal) -> bool:
+def _is_countable(counter: CandidateCounter, link: Proposal) -> bool:
     """A table that cannot be described fails again where it is counted, and is reported there."""
     with suppress(InvalidInput):
-        ends = _key(link.children), _key(link.parents)
-        return counter.can_compare(*ends) and not counter.is_spelled_apart(*ends)
+        return counter.can_compare(link)
     return True
 
 
-def _key(columns: Sequence[Column]) -> Key:
-    return Key(columns[0].table.id, tuple(column.name for column in columns))
+def _names(columns: Sequence[Column]) -> tuple[str, tuple[str, ...]]:
+    return columns[0].table.id, tuple(column.name for column in columns)
 
 
-def _imagined(database: Database, counter: LinkCounter) -> Iterator[Table]:
+def _imagined(database: Database, counter: CandidateCounter) -> Iterator[Table]:
     """The tables that a run may read, with the profiles that would make it send the most."""
     size, extent = database.max_values + 1, Extent(pushed=True, too_many=True)
     for id, relation in database.listed.items():

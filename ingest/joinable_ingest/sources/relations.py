@@ -22,7 +22,8 @@ class Field(NamedTuple):
     """A column. Its two templates take its name, and `reading` is for its reader alone.
 
     `select` gives the cells as the reader parses them. `grouped` is equal only for equal cells,
-    whatever their collation, and `select` fits it too.
+    whatever their collation, and `select` fits it too. `type` is the database's name for it, or for
+    the type on which its domain is built.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Field(NamedTuple):
     select: str = "{}"
     grouped: str = "{}"
     reading: Any = None
+    type: str = ""
+    collation: str = ""
 
 
 class ForeignKey(NamedTuple):

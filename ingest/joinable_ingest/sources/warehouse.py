@@ -182,7 +182,8 @@ class Warehouse(DatabaseSource):
             family: Family = next((one for one, sign in signs if re.match(sign, own_type)), "other")
             text = self.syntax.text if family == "other" and own_type.startswith("json") else "{}"
             grouped = "{}" if self._kind.dialect == "trino" else text
-            found.append(Field(self._stored(column["name"]) or "", family, "{}", grouped, own_type))
+            name = self._stored(column["name"]) or ""
+            found.append(Field(name, family, grouped=grouped, type=own_type))
         return found
 
     def fetch(self, cursor: Session, query: str, fields: Sequence[Field]) -> Iterator[Any]:
@@ -281,7 +282,7 @@ def _batch(fields: Sequence[Field], rows: list[Any]) -> Any:
     by_column = list(zip(*rows, strict=True)) or [()] * len(fields)
     made = [_cells(field, cells) for field, cells in zip(fields, by_column, strict=True)]
     schema = pa.schema(
-        typed_field(field.name, cells.type, field.reading or "", is_spelled=is_spelled)
+        typed_field(field.name, cells.type, field.type, is_spelled=is_spelled)
         for field, (cells, is_spelled) in zip(fields, made, strict=True)
     )
     return pa.record_batch([cells for cells, _ in made], schema=schema)
@@ -295,7 +296,7 @@ def _cells(field: Field, cells: Sequence[Any]) -> tuple[Any, bool]:
         cells = list(map(_plain, cells))
     if field.family != "uuid":
         with suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
-            return pa.array(cells, pa.float32() if field.reading == "real" else None), False
+            return pa.array(cells, pa.float32() if field.type == "real" else None), False
     spell: Callable[[Any], str] = str if field.family == "nested" else spelled
     return pa.array([None if cell is None else spell(cell) for cell in cells], TEXT), True
 

@@ -33,7 +33,8 @@ class Comparison(NamedTuple):
                 terms.insert(0, equal(child.tree.copy(), parent.tree.copy()))  # An index serves it.
         if theirs.twins_apart:
             terms.append(self._is_no_twin(child, parent, again))
-        if all(key.has("blanks") and key.nulls for key in (ours, theirs)):
+        may_be_blank = ours.has_many or (ours.has("blanks") and ours.nulls)
+        if may_be_blank and theirs.has("blanks") and theirs.nulls:
             terms.append(as_text(parent, self.dialect).through("TRIM(_x) <> ''"))
         return all_of(terms)
 

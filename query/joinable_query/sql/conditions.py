@@ -142,11 +142,11 @@ def moment(side: Operand, dialect: Dialect) -> Tree:
 def _list_items(
     cells: Operand, separator: str, alias: str, dialect: Dialect
 ) -> tuple[Operand, Items]:
-    text = cells.tree
-    if separator == ARRAY_LITERAL:
-        text, separator = dialect.replaced(text, dict.fromkeys('{}"', "")), ","
-    items = dialect.split(text, separator, alias)
-    return cells._replace(tree=items.value), items
+    if separator != ARRAY_LITERAL:
+        items = dialect.split(cells.tree, separator, alias)
+        return cells._replace(tree=items.value), items
+    items = dialect.split(dialect.replaced(cells.tree, dict.fromkeys('{}"', "")), ",", alias)
+    return cells._replace(tree=filled("NULLIF(_x, 'NULL')", x=items.value)), items
 
 
 def _window_test(plan: Plan, names: tuple[str, str], dialect: Dialect) -> Tree:

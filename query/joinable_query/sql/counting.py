@@ -12,19 +12,24 @@ from sqlglot import exp
 
 from joinable_index.keys.steps import KeyStep
 from joinable_index.keys.tally import PLACEHOLDERS
-from joinable_index.keys.types import NUMBERS, key_type
+from joinable_index.keys.types import NUMBERS
 from joinable_index.values import traits
 from joinable_query.model.figures import Figures
 from joinable_query.sql.comparisons import Comparison
 from joinable_query.sql.conditions import is_in_window, moment, operand, type_test
 from joinable_query.sql.dialects import Dialect
+from joinable_query.sql.leniency import held_after, lenient
 from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan, PlanColumn
-from joinable_query.sql.steps import as_text, stepped
+from joinable_query.sql.steps import Operand, as_text, stepped
 from joinable_query.sql.trees import Tree, filled, literal, name
 
 _ROW = "r"  # The alias of a table whose keys are being worked out.
-_TIDYING = tuple(map(KeyStep, ("text", "single-spaces", "trim")))
-_LOWER = KeyStep("lower")
+_PLACE = "joinable_row"
+# The marks of keys that count as none. Any other has 0, or if it is lost, its placeholder's number.
+_EMPTY, _LISTED = -2, -1
+_READING = ("timestamp", "instant", "round-float", "round-digits")
+# MariaDB indexes no long text of a subquery, and would compare every pair of keys.
+_MYSQL_HASH = "CRC32(WEIGHT_STRING(RTRIM({})))"
 _CAST_PATTERNS = {
     "integer": "^ *([-+]?[0-9]{1,19})? *$",
     "uuid": "^([{]?([0-9a-fA-F]{4}-?){7}[0-9a-fA-F]{4}[}]?)?$",
@@ -34,14 +39,15 @@ _CAST_PATTERNS = {
 class _Pair(NamedTuple):
     """A child's column and its parent's as SQL, each after its steps.
 
-    `held` is the family of the results. They are `exact` if collations have been set aside.
-    `written` has both before their steps, where twins are told apart.
+    `held` is the family of the results.
+    `written` has both before their steps, where twins are told apart. `unread` has the text of a
+    cell that a step makes null, since it is no date or number, and that is a key all the same.
     """
 
     sides: tuple[str, str]
     held: str
-    exact: bool
     written: tuple[str, str] | None
+    unread: tuple[str, str] | None
 
 
 class Counting(NamedTuple):
@@ -52,6 +58,11 @@ class Counting(NamedTuple):
     sources: tuple[str, str]
     placeholders: tuple[str, ...] = ()
 
+    @property
+    def may_be_respelled(self) -> bool:
+        """Whether more keys may match than the link's own steps let."""
+        return bool(self.plan.child.type_key) or lenient(self.plan).pairs != self.plan.pairs
+
     def matches(self, *, with_respelled: bool = False) -> str:
         """Counts what the child's keys find. `figures_from` reads its rows."""
         plan, pairs = self.plan, self._pairs(self.plan)
@@ -60,30 +71,32 @@ class Counting(NamedTuple):
             value["typed"] = _flag(self._sql(type_test(plan, _ROW, self.dialect)))
         loose = self._pairs(lenient(plan)) if with_respelled else []
         cells = value | self._keys(loose, 0, "l") | self._child_dates()
-        groups = self._grouped(0, cells)
-        groups = self._joined(groups, [*cells, "n"], pairs, "k")
+        # Older releases of SQLite parse too few levels for steps inside so many subqueries.
+        has_steps = loose or any(key.steps for pair in plan.pairs for key in pair)
+        lifted = list[str]() if has_steps and self.dialect.name == "sqlite" else None
+        groups = self._joined(self._grouped(0, cells, lifted), [*cells, "n"], pairs, "k", lifted)
         if loose:
-            groups = self._joined(groups, [*cells, "n", "k_found"], loose, "l")
+            groups = self._joined(groups, [*cells, "n", "k_found"], loose, "l", lifted)
         is_empty = self._is_empty(pairs)
         if plan.child.dates:
             is_empty += " OR undated = 1"
-        is_lost = "k_found = 0"
-        if is_listed := self._is_listed(pairs):
-            is_empty += f" OR ({is_lost} AND ({is_listed}))"
+        is_lost, is_listed = "k_found = 0", self._is_listed(pairs) or "0 = 1"
         counts = {
             "n": "n",
             "lost": f"CASE WHEN {is_lost} THEN n ELSE 0 END",
             "respelled": f"CASE WHEN {is_lost} AND l_found > 0 THEN n ELSE 0 END" if loose else "0",
             "extra": "CASE WHEN k_found > 1 THEN k_found - 1 ELSE 0 END",
         }
-        # -1 is for the rows with no key, and from 1 on a lost key holds that placeholder.
-        mark = f"CASE WHEN {is_empty} THEN -1 WHEN {is_lost} THEN {self._mark(pairs)} ELSE 0 END"
+        mark = (
+            f"CASE WHEN {is_empty} THEN {_EMPTY} WHEN k_found > 0 THEN 0 "
+            f"WHEN {is_listed} THEN {_LISTED} ELSE {self._mark(pairs)} END"
+        )
         values = _select({**_same(value), "mark": mark, **counts}, f"({groups}) g")
         if cells.keys() != value.keys():  # A value may have several groups.
             sums = {"mark": "MAX(mark)"} | {count: f"SUM({count})" for count in counts}
-            by = ", ".join([*value, "CASE WHEN mark < 0 THEN 1 ELSE 0 END"])
+            by = ", ".join([*value, "CASE WHEN mark < 0 THEN mark ELSE 0 END"])
             values = f"{_select(sums, f'({values}) d')} GROUP BY {by}"
-        return (
+        return (f"WITH {', '.join(lifted)} " if lifted else "") + (
             f"SELECT mark, SUM(n), COUNT(*), SUM(lost), SUM({_flag('lost > 0')}), SUM(respelled), "
             f"SUM({_flag('respelled = lost AND lost > 0')}), SUM(extra) "
             f"FROM ({values}) v GROUP BY mark"
@@ -98,19 +111,24 @@ class Counting(NamedTuple):
             f"WHERE NOT ({self._is_empty(pairs)})"
         )
 
+    def single_keys(self) -> tuple[str, str]:
+        """For a link of one column, the child's filled keys and all of the parent's.
+
+        Each is what follows FROM, and has the column `k0`.
+        """
+        [pair] = self._pairs(self.plan)
+        ours, theirs = (f"({_select({'k0': pair.sides[n]}, self._rows(n))}) t" for n in (0, 1))
+        return f"{ours} WHERE NOT ({self._is_empty([pair])})", theirs
+
     def listing_rows(self) -> str:
         """Counts the rows of a child whose keys are in lists, and those that have a key."""
-        [pair] = self._pairs(self.plan)
-        _, items = operand(self.plan.child, self.plan.child.keys[0], _ROW, self.dialect)
-        assert items
-        is_empty = self._is_empty([pair], [pair.sides[0]])
-        keys = exp.Select(from_=exp.From(this=items.table))
-        keys = keys.where(exp.Var(this=f"NOT ({is_empty})"), copy=False)
-        has_key = self._sql(self.dialect.has_any(keys))
-        if dates := self._child_dates():
-            has_key += f" AND {dates['undated']} = 0"
-        rows = _select({"has_key": _flag(has_key)}, self._rows(0, unnests=False))
-        return f"SELECT COUNT(*), SUM(has_key) FROM ({rows}) t"
+        pairs = self._pairs(self.plan)
+        cells = self._keys(pairs, 0, "k") | self._child_dates() | {_PLACE: _PLACE}
+        keys = _select(cells, self._rows(0, is_numbered=True))
+        is_empty = self._is_empty(pairs) + (" OR undated = 1" if self.plan.child.dates else "")
+        having = f"SELECT COUNT(DISTINCT {_PLACE}) AS n FROM ({keys}) t WHERE NOT ({is_empty})"
+        every = f"SELECT COUNT(*) AS n FROM {self._rows(0, unnests=False)}"
+        return f"SELECT a.n, b.n FROM ({every}) a CROSS JOIN ({having}) b"
 
     def refusals(self) -> Iterator[tuple[End, PlanColumn, KeyStep, str]]:
         """For each cast among the steps, a statement that counts the cells that it fails on."""
@@ -124,10 +142,12 @@ class Counting(NamedTuple):
                 yield end, key, key.steps[place], f"SELECT SUM({fails}) FROM {self._rows(at)}"
 
     def _fails(self, text: Tree, cast: KeyStep) -> Tree:
-        fits: Tree = exp.RegexpLike(this=text, expression=literal(_CAST_PATTERNS[cast.name]))
+
         is_long = "ABS(CAST(NULLIF(TRIM(_x), '') AS DECIMAL(38, 0))) > 9223372036854775807"
         if self.dialect.name == "sqlite":
             fits = filled("TRIM(LTRIM(TRIM(_x), '+-'), '0123456789') = ''", x=text)
+        else:
+            fits = self.dialect.fits(text, _CAST_PATTERNS[cast.name])
         also = f"WHEN {is_long} THEN 1" if cast.name == "integer" else ""
         return filled(f"CASE WHEN NOT (_fits) THEN 1 {also} ELSE 0 END", fits=fits, x=text)
 
@@ -139,19 +159,31 @@ class Counting(NamedTuple):
             if (own or other) and len(plan.pairs) > 1:
                 raise NoSql("it has several columns, of which some are lists")
             left, right, are_texts = comparison.sides(child, parent)
-            if exact := are_texts and comparison.needs_exact_test(child.key, parent.key):
+            if are_texts and comparison.needs_exact_test(child.key, parent.key):
                 left, right = map(dialect.exactly, (left, right))
             written = None
             if theirs.twins_apart and (are_texts or plan.as_written):
                 one, twin = (dialect.exactly(comparison.as_written(s)) for s in (child, parent))
                 written = self._sql(one), self._sql(twin)
-            held = "text" if are_texts else _held_after(child.key)
-            pairs.append(_Pair((self._sql(left), self._sql(right)), held, exact, written))
+            held = "text" if are_texts else held_after(child.key)
+            unread = None
+            if any(step.name in _READING for step in (*ours.steps, *theirs.steps)):
+                unread = self._unread(child, left), self._unread(parent, right)
+            pairs.append(_Pair((self._sql(left), self._sql(right)), held, written, unread))
         return pairs
 
+    def _unread(self, side: Operand, key: Tree) -> str:
+        if side.key.held not in TEXTUAL:
+            return "NULLIF('', '')"
+        template = "CASE WHEN _key IS NULL THEN NULLIF(LOWER(TRIM(_x)), '') END"
+        return self._sql(as_text(side, self.dialect).through(template, key=key))
+
     def _keys(self, pairs: Sequence[_Pair], side: int, prefix: str) -> dict[str, str]:
-        keys = {f"{prefix}{at}": pair.sides[side] for at, pair in enumerate(pairs)}
-        return keys | {f"w{at}": p.written[side] for at, p in enumerate(pairs) if p.written}
+        keys = {}
+        for at, pair in enumerate(pairs):
+            parts = {prefix: pair.sides, "w": pair.written, "u": pair.unread}
+            keys |= {f"{part}{at}": both[side] for part, both in parts.items() if both}
+        return keys
 
     def _child_dates(self) -> dict[str, str]:
         """A text that is no date is not empty: its row finds no parent."""
@@ -170,11 +202,13 @@ class Counting(NamedTuple):
         dates = (self._sql(moment(side, self.dialect)) for side in sides)
         return dict(zip(("first_moment", "last_moment"), dates, strict=False))
 
-    def _rows(self, side: int, *, unnests: bool = True) -> str:
+    def _rows(self, side: int, *, unnests: bool = True, is_numbered: bool = False) -> str:
         """What follows FROM, for the rows that the link means with a row for each key."""
         plan = self.plan
         end = (plan.child, plan.parent)[side]
         titles = ", ".join(dict.fromkeys(self._sql(name(key.title)) for key in end.used))
+        if is_numbered:
+            titles += f", ROW_NUMBER() OVER () AS {_PLACE}"
         rows = f"(SELECT {titles} FROM {self.sources[side]}) {self._sql(name(_ROW))}"
         _, items = operand(end, end.keys[0], _ROW, self.dialect)
         if items and unnests:
@@ -184,30 +218,47 @@ class Counting(NamedTuple):
             rows += f" WHERE {' OR '.join(tests)}"
         return rows
 
-    def _grouped(self, side: int, cells: dict[str, str]) -> str:
-        """Each combination of these expressions, with the count `n` of its rows."""
+    def _grouped(
+        self, side: int, cells: dict[str, str], lifted: list[str] | None = None, **more: str
+    ) -> str:
+        """Each combination of these expressions, with the count `n` of its rows and any `more`.
+
+        With a list for what is `lifted`, the expressions go there, for a WITH clause.
+        """
         # SQLite may compare by the child's collation, so the parent's must merge nothing.
         ending = " COLLATE BINARY" if side and self.dialect.name == "sqlite" else ""
         by = ", ".join(alias + ending for alias in cells)
-        rows = _select(cells, self._rows(side))
-        return f"SELECT {', '.join(cells)}, COUNT(*) AS n FROM ({rows}) t GROUP BY {by}"
+        rows = f"({_select(cells, self._rows(side))})"
+        if lifted is not None:
+            rows, query = f"joinable_{len(lifted)}", rows
+            lifted.append(f"{rows} AS {query}")
+        return _select({**_same(cells), **more, "n": "COUNT(*)"}, f"{rows} t GROUP BY {by}")
 
-    def _joined(self, groups: str, carried: list[str], pairs: list[_Pair], prefix: str) -> str:
+    def _joined(
+        self,
+        groups: str,
+        carried: list[str],
+        pairs: list[_Pair],
+        prefix: str,
+        lifted: list[str] | None,
+    ) -> str:
         """The child's groups, each with how many of the parent's rows it finds."""
         plan, is_sqlite = self.plan, self.dialect.name == "sqlite"
-        parents = self._grouped(1, self._keys(pairs, 1, prefix) | self._parent_dates())
-        tests, twins = [], {}
+        tests, more = [], {}
         for at, pair in enumerate(pairs):
             key, sides = f"{prefix}{at}", "cp"
             if is_sqlite and not pair.sides[0].startswith('"'):  # A bare column's collation counts.
                 sides = "pc"
             tests.append(" = ".join(f"{side}.{key}" for side in sides))
+            if self.dialect.name == "mysql" and pair.held == "text":
+                more[f"hash{at}"] = _MYSQL_HASH.format(key)
+                tests.append(f"p.hash{at} = {_MYSQL_HASH.format(f'c.{key}')}")
             if pair.written:
                 least, most = (f"{end}(w{at}) OVER (PARTITION BY {key})" for end in ("MIN", "MAX"))
-                twins[f"alone{at}"] = _flag(f"{least} = {most}")
+                more[f"alone{at}"] = _flag(f"{least} = {most}")
                 tests.append(f"(c.w{at} = p.w{at} OR p.alone{at} = 1)")
-        if twins:
-            parents = f"SELECT s.*, {_named(twins)} FROM ({parents}) s"
+        cells = self._keys(pairs, 1, prefix) | self._parent_dates()
+        parents = self._grouped(1, cells, lifted, **more)
         if plan.child.type_key and prefix == "k":
             tests.append("c.typed = 1")
         if plan.parent.dates:
@@ -221,13 +272,12 @@ class Counting(NamedTuple):
             return f"SELECT {columns}, {found} FROM {joined} GROUP BY {columns}"
         return f"SELECT {columns}, COALESCE(p.n, 0) AS {prefix}_found FROM {joined}"
 
-    def _is_empty(self, pairs: Sequence[_Pair], keys: Sequence[str] = ()) -> str:
+    def _is_empty(self, pairs: Sequence[_Pair]) -> str:
         tests = []
         for at, pair in enumerate(pairs):
-            key = keys[at] if keys else f"k{at}"
-            tests.append(f"{key} IS NULL")
+            tests.append(f"(k{at} IS NULL AND u{at} IS NULL)" if pair.unread else f"k{at} IS NULL")
             if self._may_be_text(pair):
-                tests.append(f"TRIM({self._text(pair, key)}) = ''")
+                tests.append(f"TRIM({self._text(pair, f'k{at}')}) = ''")
         return " OR ".join(tests)
 
     def _is_listed(self, pairs: Sequence[_Pair]) -> str:
@@ -249,9 +299,11 @@ class Counting(NamedTuple):
     def _placeholders(self, pairs: Sequence[_Pair]) -> Iterator[tuple[str, dict[str, str]]]:
         """Each part of a key that can hold placeholders, and the SQL of each that it can hold."""
         for at, pair in enumerate(pairs):
+            texts = {one: self._texts([one]) for one in PLACEHOLDERS}
+            if pair.unread:
+                yield f"u{at}", texts
             if self._may_be_text(pair) or pair.held == "uuid":
-                key = f"LOWER(TRIM({self._text(pair, f'k{at}')}))"
-                yield key, {one: self._texts([one]) for one in PLACEHOLDERS}
+                yield f"LOWER(TRIM({self._text(pair, f'k{at}')}))", texts
             elif pair.held in NUMBERS:
                 yield f"k{at}", {"0": "0", "-1": "-1"}
 
@@ -272,16 +324,18 @@ class Counting(NamedTuple):
         return self.dialect.written(tree.copy())
 
 
-def figures_from(found: Sequence[Sequence[int]]) -> Figures:
-    """The figures in the rows of `Counting.matches`, where each of the child's rows has one key."""
-    filled_rows = [row[1:] for row in found if row[0] >= 0] or [[0] * 7]
+def figures_from(found: Sequence[Sequence[int]], listing: Sequence[int] = ()) -> Figures:
+    """The figures in the rows of `Counting.matches`, and for lists in that of `listing_rows`."""
+    marked = {mark: counts for mark, *counts in found}
+    filled_keys = [counts for mark, counts in marked.items() if mark >= 0] or [[0] * 7]
     keys, values, lost, orphans, respelled, respelled_values, duplicates = map(
-        sum, zip(*filled_rows, strict=True)
+        sum, zip(*filled_keys, strict=True)
     )
-    rows = sum(row[1] for row in found)
+    empty, listed = (marked.get(mark, [0])[0] for mark in (_EMPTY, _LISTED))
+    rows, filled_rows = listing or (keys + listed + empty, keys + listed)
     return Figures(
         rows=rows,
-        empty_rows=rows - keys,
+        empty_rows=min(rows - filled_rows + listed, rows),
         keys=keys,
         values=values,
         lost_keys=lost,
@@ -289,67 +343,8 @@ def figures_from(found: Sequence[Sequence[int]]) -> Figures:
         respelled_keys=respelled,
         respelled_values=respelled_values,
         duplicates=duplicates,
-        placeholders=tuple(
-            PLACEHOLDERS[row[0] - 1] for row in sorted(map(tuple, found)) if row[0] > 0
-        ),
+        placeholders=tuple(PLACEHOLDERS[mark - 1] for mark in sorted(marked) if mark > 0),
     )
-
-
-def are_comparable(ours: PlanColumn, theirs: PlanColumn) -> bool:
-    """Whether `=` takes the two after their steps. Beside a step for text, any cell is text."""
-    last = [key.steps[-1] for key in (ours, theirs) if key.steps]
-    if last and all(step.gives == "text" or step.name == "round-digits" for step in last):
-        return True
-    return key_type(_held_after(ours)) == key_type(_held_after(theirs))
-
-
-def as_texts(ours: PlanColumn, theirs: PlanColumn) -> tuple[PlanColumn, PlanColumn]:
-    """Two columns without their casts, to be compared as text."""
-    one, other = (
-        replace(key, steps=(*(s for s in key.steps if s.gives == "text"), KeyStep("text")))
-        for key in (ours, theirs)
-    )
-    return one, other
-
-
-def leniently(ours: PlanColumn, theirs: PlanColumn) -> tuple[PlanColumn, PlanColumn]:
-    """Two columns with further steps, which come as near to normalisation as SQL does."""
-    held = {_held_after(ours), _held_after(theirs)}
-    if are_comparable(ours, theirs) and not held & TEXTUAL:
-        return ours, replace(theirs, twins_apart=False)
-    if held & {"date", "timestamp"}:
-        more = (*_TIDYING, KeyStep("drop-midnight"))
-    elif held & {"uuid", "binary"}:
-        more = (*_TIDYING, _LOWER, KeyStep("uuid-digits"))
-    else:
-        more = (*_TIDYING, _LOWER, KeyStep("drop-decimal-zeros"))
-    one, other = (
-        replace(key, steps=(*key.steps, *more), twins_apart=False) for key in as_texts(ours, theirs)
-    )
-    return one, other
-
-
-def lenient(plan: Plan) -> Plan:
-    """The plan that also finds the keys, and the rows of a filter, that have been respelled."""
-    plan = with_pairs(plan, [leniently(*pair) for pair in plan.pairs])
-    if kind := plan.child.type_key:
-        kind = replace(kind, steps=(*kind.steps, *_TIDYING, _LOWER, KeyStep("drop-decimal-zeros")))
-    return replace(plan, child=replace(plan.child, type_key=kind), as_written=False)
-
-
-def with_pairs(plan: Plan, pairs: Sequence[tuple[PlanColumn, PlanColumn]]) -> Plan:
-    ours, theirs = zip(*pairs, strict=True)
-    child, parent = replace(plan.child, keys=ours), replace(plan.parent, keys=theirs)
-    return replace(plan, child=child, parent=parent)
-
-
-def _held_after(key: PlanColumn) -> str:
-    """The family of a column's keys after their steps."""
-    if not key.steps:
-        return key.held
-    if (last := key.steps[-1]).name == "round-digits":
-        return "rounded"
-    return {"number": "integer", "date": "timestamp"}.get(last.gives, last.gives)
 
 
 def _is_cast(step: KeyStep) -> bool:

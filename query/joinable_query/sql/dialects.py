@@ -65,7 +65,10 @@ class Dialect:
 
     def is_decimal(self, text: Tree) -> Tree:
         """Whether it is a number whose last zeros normalisation drops."""
-        return exp.RegexpLike(this=text, expression=literal(DECIMAL_WITH_ZEROS))
+        return self.fits(text, DECIMAL_WITH_ZEROS)
+
+    def fits(self, text: Tree, pattern: str) -> Tree:
+        return exp.RegexpLike(this=text, expression=literal(pattern))
 
     def digits(self, text: Tree) -> Tree:
         return call("REGEXP_REPLACE", text, "[^0-9]", "")
@@ -192,8 +195,8 @@ class MySQL(Dialect):
     def decoded(self, cell: Tree) -> Tree:
         return filled("CONVERT(_x USING utf8mb4)", "mysql", x=cell)
 
-    def is_decimal(self, text: Tree) -> Tree:
-        return filled("_x > 0", x=call("REGEXP_INSTR", text, DECIMAL_WITH_ZEROS))
+    def fits(self, text: Tree, pattern: str) -> Tree:
+        return filled("_x > 0", x=call("REGEXP_INSTR", text, pattern))
 
     def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
         if is_zoned:
@@ -281,6 +284,37 @@ class SQLite(Dialect):
         return Items(table, self.json_value(value, f"${after}") if after else value)
 
 
+class Trino(Dialect):
+    def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
+        """A cast takes no `T`, and would keep only milliseconds."""
+        kind = f"TIMESTAMP(9){' WITH TIME ZONE' * is_zoned}"
+        return filled(f"TRY_CAST(REPLACE(_x, 'T', ' ') AS {kind})", "trino", x=text)
+
+    def has_any(self, rows: exp.Select) -> Tree:
+        raise NoSql("Trino runs no subquery over the items of a cell")
+
+    def json_value(self, document: Tree, path: str) -> Tree:
+        return call("JSON_VALUE", self._document(document), f"lax {path}")
+
+    def json_items(self, document: Tree, path: str, alias: str) -> Items:
+        query = "JSON_QUERY(_x, _path WITH ARRAY WRAPPER)"
+        listed = filled(query, "trino", x=self._document(document), path=f"lax {path}")
+        array = filled("CAST(_x AS ARRAY(JSON))", "trino", x=call("JSON_PARSE", listed))
+        items = self.unnested(array, alias)
+        return items._replace(value=call("JSON_EXTRACT_SCALAR", items.value, "$"))
+
+    def unnested(self, array: Tree, alias: str) -> Items:
+        return _rows_of(call("UNNEST", array), alias)
+
+    def split(self, text: Tree, separator: str, alias: str) -> Items:
+        return self.unnested(call("SPLIT", text, separator), alias)
+
+    @staticmethod
+    def _document(cell: Tree) -> Tree:
+        """A cast of the type JSON to text would fail on all but a scalar."""
+        return call("FORMAT", "%s", cell)
+
+
 def _rows_of(function: Tree, alias: str) -> Items:
     named = exp.TableAlias(this=name(alias), columns=[name("value")])
     return Items(
@@ -295,4 +329,4 @@ def dialect_named(given: str) -> Dialect:
     if (found := _ALIASES.get(given.lower(), given.lower())) not in known:
         raise InvalidInput(f"There is no dialect {given!r:.60}. Give one of {', '.join(known)}.")
     own = {"duckdb": DuckDB, "postgres": PostgreSQL, "mysql": MySQL, "sqlite": SQLite}
-    return own.get(found, Dialect)(found)
+    return (own | {"trino": Trino}).get(found, Dialect)(found)

@@ -27,6 +27,7 @@ class NoSql(InvalidInput):
 
     def __init__(self, cause: str) -> None:
         super().__init__(f"It has no SQL, since {cause}. `joinable join` gives its rows.")
+        self.cause = cause
 
 
 @dataclass(frozen=True, slots=True)

@@ -120,9 +120,8 @@ def _field(name: str, kind: str, own_type: str, collation: str) -> Field:
         (one for one, sign in _FAMILIES.items() if re.match(sign, own_type)), "other"
     )
     grouped = _EXACT if reading is _AS_TEXT else "{}"
-    return Field(
-        name, family, select, grouped, (finish, reading is not _AS_TEXT, own_type, collation)
-    )
+    is_spelled = reading is not _AS_TEXT
+    return Field(name, family, select, grouped, (finish, is_spelled), own_type, collation)
 
 
 def open_source(url: Url, selection: Selection) -> Source:
@@ -241,13 +240,15 @@ def _batch(fields: Sequence[Field], rows: list[tuple[bytes | None, ...]]) -> Any
     schema, arrays = [], []
     by_column = list(zip(*rows, strict=True)) or [()] * len(fields)
     for field, cells in zip(fields, by_column, strict=True):
-        name, (finish, is_spelled, own_type, collation) = field.name, field.reading
+        name, (finish, is_spelled), collation = field.name, field.reading, field.collation
         try:
             arrays.append(finish(pa.array(cells, pa.large_binary())))
         except pa.ArrowException:
             raise InvalidInput(f"A cell of {name!r} is not what its type says.") from None
         kind = arrays[-1].type
-        schema.append(typed_field(name, kind, own_type, is_spelled=is_spelled, collation=collation))
+        schema.append(
+            typed_field(name, kind, field.type, is_spelled=is_spelled, collation=collation)
+        )
     return pa.record_batch(arrays, schema=pa.schema(schema))
 
 

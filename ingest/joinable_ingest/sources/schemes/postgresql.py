@@ -195,7 +195,8 @@ def _field(name: str, built_in: str, is_array: bool, is_text: bool, declared: li
     grouped = (
         "{}" if is_plain else """CASE WHEN {0} IS NOT NULL THEN concat({0}) END COLLATE "C\""""
     )
-    return Field(name, family, kind.select, grouped, reading)
+    type_name = reading.base_type or reading.own_type
+    return Field(name, family, kind.select, grouped, reading, type_name, reading.collation)
 
 
 def _array_of(element: _Type | None) -> _Type:
