@@ -10,15 +10,11 @@ from joinable_index.keys.key import Key, KeyColumn
 from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.terms import Terms
 from joinable_index.keys.types import key_type
-from joinable_index.values.forms import forms_from
-from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.builder import arrow_table
 from joinable_ingest.sources.database import TOO_SLOW, Database
-from joinable_ingest.sources.pushdown.tables import FIRST_ROWS
 from joinable_query.model.figures import Figures, Obstacle
 from joinable_query.sql import leniency
 from joinable_query.sql.counting import figures_from
-from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan, PlanColumn
+from joinable_query.sql.plan import End, NoSql, Plan, PlanColumn
 
 # A server's own words may quote a cell. So a failure is told by the advice that follows them.
 _CAUSES = {
@@ -31,7 +27,6 @@ _REFUSED = (
     "its database refused a statement that --dry-run prints, as it does where a date or a JSON "
     "document is not valid"
 )
-_NO_STEPS = "its keys lie inside lists or JSON, and it has no step that takes them out"
 
 
 class _Stopped(Exception):
@@ -83,19 +78,15 @@ class DatabaseCounter:
         engine = self._database.syntax.engine
         comparable = plan if engine.is_untyped else leniency.retyped(plan, leniency.leniently)
         if comparable == plan:
-            found = self._counted(leniency.by_own_collation(plan, engine.dialect), terms)
-        else:  # Its types differ, so it finds no key that has not been respelled.
-            found = self._with_any_bytes(comparable, terms)
-            found = replace(
-                found,
-                lost_keys=found.keys,
-                orphans=found.values,
-                respelled_keys=found.keys - found.lost_keys + found.respelled_keys,
-                respelled_values=found.values - found.orphans + found.respelled_values,
-            )
-        if found.lost_keys > found.respelled_keys and self._has_keys_inside(plan.child):
-            raise _Stopped(Obstacle(_NO_STEPS))
-        return found
+            return self._counted(leniency.by_own_collation(plan, engine.dialect), terms)
+        found = self._with_any_bytes(comparable, terms)
+        return replace(  # Its types differ, so it finds no key that has not been respelled.
+            found,
+            lost_keys=found.keys,
+            orphans=found.values,
+            respelled_keys=found.keys - found.lost_keys + found.respelled_keys,
+            respelled_values=found.values - found.orphans + found.respelled_values,
+        )
 
     def _with_any_bytes(self, plan: Plan, terms: Terms) -> Figures:
         """Bytes meet text as their digits or as UTF-8. No term says which, so both are tried."""
@@ -119,20 +110,8 @@ class DatabaseCounter:
         if (found.lost_keys or tables.dry_run) and sql.may_be_respelled:
             found = figures_from(tables.numbers(sql.matches(with_respelled=True)), listing)
         rows, repeats = tables.totals(sql.parents(), [0, 0])
-        return replace(found, parent_rows=rows, idle_duplicates=max(repeats - found.duplicates, 0))
-
-    def _has_keys_inside(self, child: End) -> bool:
-        """Whether its first rows have lists or JSON, which a joins file of version 1 omits."""
-        [key, *others] = child.keys
-        if others or key.nesting or key.held not in TEXTUAL:
-            return False
-        fields = [one for one in self._tables.fields(child.table).values() if one.name == key.title]
-        query = self._tables.statements(child.table).rows(fields, FIRST_ROWS)
-        with self._database.transaction() as cursor:
-            batches = self._database.batches(cursor, query, fields)
-            columns = arrow_table(child.table, batches, Dialect(), cuts=True).columns
-        forms = (f for one in columns if one.profile for f in forms_from(one.profile.forms, 0))
-        return any(form.how in ("list", "json") for form in forms)
+        idle = 0 if terms.window else max(repeats - found.duplicates, 0)
+        return replace(found, parent_rows=rows, idle_duplicates=idle)
 
     def _end(self, key: Key) -> End:
         if key.table not in self._database.listed:

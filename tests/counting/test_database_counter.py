@@ -348,14 +348,6 @@ def test_a_dry_run_reads_no_row_and_a_part_of_a_table_is_not_exact(place):
     assert (found.rows, found.lost_keys, found.is_exact, found.rows_exact) == (2, 0, False, False)
 
 
-@only_on("sqlite")
-def test_lists_with_no_step_are_unchecked_and_not_orphans(place):
-    place.create("child", {"k": [f"t{n},t{n + 1}" for n in range(50)]})
-    place.create("parent", {"k": [f"t{n}" for n in range(51)]})
-    found = place.counter().figures(place.link())
-    assert "inside lists" in found.cause and not found.problem
-
-
 @only_on("postgresql", "trino")
 def test_arrays_and_typed_json_are_unnested(place, index):
     is_trino = place.engine == "trino"

@@ -18,11 +18,12 @@ def orphans_query(child: str, keys: Sequence[str], parent: str, theirs: Sequence
     Keys are expressions, and each table is what follows FROM. A null in a key takes out its row.
     """
     equal = " AND ".join(f"c.k{at} = p.k{at}" for at in range(len(keys)))
+    filled = " AND ".join(f"c.k{at} IS NOT NULL" for at in range(len(keys)))
     return (
         "SELECT COUNT(*), COUNT(*) - COUNT(p.k0), SUM(c.n), "
         "SUM(CASE WHEN p.k0 IS NULL THEN c.n ELSE 0 END) "
         f"FROM ({keys_query(child, keys)}) c LEFT JOIN ({keys_query(parent, theirs)}) p ON {equal} "
-        f"WHERE {filled(f'c.k{at}' for at in range(len(keys)))}"
+        f"WHERE {filled}"
     )
 
 
@@ -30,10 +31,6 @@ def keys_query(table: str, keys: Sequence[str]) -> str:
     """Each combination of these expressions, as k0, k1 and so on, with the count n of its rows."""
     named = ", ".join(f"{key} AS k{at}" for at, key in enumerate(keys))
     return f"SELECT {named}, COUNT(*) AS n FROM {table} GROUP BY {', '.join(keys)}"
-
-
-def filled(keys: Iterable[str]) -> str:
-    return " AND ".join(f"{key} IS NOT NULL" for key in keys)
 
 
 def with_references(table: Table, references: Iterable[Reference]) -> Table:

@@ -12,16 +12,12 @@ _WRITING = {"INSERT", "UPDATE", "DELETE", "MERGE", "INTO", "CREATE", "ALTER", "D
 
 
 class Syntax(NamedTuple):
-    """How a database quotes a name, limits a query's rows, and makes text of a cell.
-
-    `exact` makes text equal only to the same characters, whatever its collation.
-    """
+    """How a database quotes a name, limits a query's rows, and makes text of a cell."""
 
     engine: Engine
     quotes: str = '""'
     limit: str = "SELECT {columns} FROM {rest} LIMIT {rows}"
     text: str = "CAST({} AS TEXT)"
-    exact: str = "{}"
 
     def quoted(self, name: str) -> str:
         first, last = self.quotes[0], self.quotes[-1]

@@ -105,7 +105,7 @@ class Counting(NamedTuple):
     def parents(self) -> str:
         """Counts the parent's rows that have a key, and those of them that repeat one."""
         pairs = self._pairs(self.plan)
-        groups = self._grouped(1, self._keys(pairs, 1, "k") | self._parent_dates())
+        groups = self._grouped(1, self._keys(pairs, 1, "k"))
         return (
             f"SELECT SUM(n), SUM(n) - COUNT(*) FROM ({groups}) p "
             f"WHERE NOT ({self._is_empty(pairs)})"

@@ -134,7 +134,7 @@ def test_a_count_does_not_outlive_the_reading_of_its_parent(shop, index, cli, on
     index.index(shop.url, **again, pushdown="max_values" in again)
     for file in (["joins.yml"], []):
         said = " ".join((done := cli("verify", *file)).out.split() + done.err.split())
-        assert "could not be tested" in said or "Broken: orders.customer_id" in said, said
+        assert "Unchecked: orders.customer_id" in said or "Broken: orders.customer_id" in said, said
 
 
 @pytest.mark.parametrize("shop", ["sqlite"], indirect=True)
@@ -152,7 +152,7 @@ def test_a_small_table_is_counted_whole_and_blanks_are_no_orphans(shop, index):
 
 
 @pytest.mark.heavy
-def test_mysql_counts_across_collations_and_says_which_keys_it_cannot_compare(mysql, index, lake):
+def test_mysql_counts_across_collations_types_and_spellings(mysql, index, lake):
     mysql.run(f"""
         CREATE TABLE numbers AS SELECT a.d + 10 * b.d + 100 * c.d + 1000 * e.d AS n
             FROM ({DIGITS}) a, ({DIGITS}) b, ({DIGITS}) c, ({DIGITS}) e WHERE e.d < 2;
@@ -171,13 +171,12 @@ def test_mysql_counts_across_collations_and_says_which_keys_it_cannot_compare(my
     index.index(mysql.url)
     (file := lake / "joins.yml").write_text(index.joins_file())
     found = joinable.verify(file, mysql.url)
-    assert (found.checked, found.broken) == (2, [])
-    assert ["spells keys" in found.warnings[0], "bytes" in found.warnings[1]] == [True, True]
+    assert (found.checked, found.broken, found.unchecked) == (4, [], [])
     assert not index.index(mysql.url, pushdown=True, max_values=1_200).skipped
     links = index.relationship_report()
     assert not links.broken and "(user_id)" in links.warnings[0]
     counted = {x.child_columns[0]: (x.orphans, x.exact) for x in links.relationships}
-    assert counted["tag_code"] == counted["shop_id"] == (0, True)
+    assert counted["tag_code"] == counted["shop_id"] == counted["old_shop_id"] == (0, True)
 
 
 @pytest.mark.heavy

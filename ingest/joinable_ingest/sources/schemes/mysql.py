@@ -129,9 +129,7 @@ def open_source(url: Url, selection: Selection) -> Source:
 
 
 class MySQL(DatabaseSource):
-    syntax = Syntax(
-        ENGINES["mysql"], "``", text="CONVERT({} USING utf8mb4)", exact="CAST({} AS BINARY)"
-    )
+    syntax = Syntax(ENGINES["mysql"], "``")
     count_field = _field("n", "bigint", "bigint", "")
 
     def __init__(self, url: DatabaseUrl, selection: Selection) -> None:

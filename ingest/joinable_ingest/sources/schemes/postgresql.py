@@ -219,7 +219,7 @@ def open_source(url: Url, selection: Selection) -> Source:
 
 
 class PostgreSQL(DatabaseSource):
-    syntax = Syntax(ENGINES["postgresql"], exact='{} COLLATE "C"')
+    syntax = Syntax(ENGINES["postgresql"])
     count_field = Field("n", "integer", reading=_Reading(_BY_NAME["int8"]))
     max_values = 10_000_000  # COPY brings them many times faster than another driver would.
 
