@@ -11,15 +11,18 @@ from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.terms import Terms
 from joinable_index.keys.types import key_type
 from joinable_ingest.sources.database import TOO_SLOW, Database
+from joinable_ingest.sources.statements import Statements
+from joinable_ingest.sources.warehouse import Warehouse
 from joinable_query.model.figures import Figures, Obstacle
 from joinable_query.sql import leniency
 from joinable_query.sql.counting import figures_from
 from joinable_query.sql.plan import End, NoSql, Plan, PlanColumn
 
+_NO_RIGHT = "with --exclude-table."
 # A server's own words may quote a cell. So a failure is told by the advice that follows them.
 _CAUSES = {
     TOO_SLOW: "its statement took longer than --statement-timeout or the server's own limit",
-    "with --exclude-table.": "this user may not read one of its tables",
+    _NO_RIGHT: "this user may not read one of its tables",
     "when that has ended.": "another session has locked one of its tables",
     "the server is up.": "the connection to its database was lost",
 }
@@ -50,7 +53,7 @@ class DatabaseCounter:
             child, parent = map(self._end, terms.keys(link))
             value = link.filter.value if link.filter else ""
             includes_end = bool(terms.window and terms.window.includes_end)
-            return self._figures(Plan(child, parent, value, includes_end).under(terms), terms)
+            return self._figures(Plan(child, parent, value, includes_end).under(terms), link)
         except _Stopped as stopped:
             return stopped.obstacle
         except NoSql as error:
@@ -59,27 +62,27 @@ class DatabaseCounter:
             causes = (cause for advice, cause in _CAUSES.items() if str(error).endswith(advice))
             return Obstacle(next(causes, _REFUSED))
 
-    def _figures(self, plan: Plan, terms: Terms) -> Figures:
-        is_untyped = self._database.syntax.engine.is_untyped
+    def _figures(self, plan: Plan, link: Decision) -> Figures:
+        is_untyped, terms = self._database.syntax.engine.is_untyped, link.terms or Terms()
         if any(one.type or one.steps for one in (*terms.child.columns, *terms.parent.columns)):
             # Where a type has changed, the caller sees that by the types.
-            plan = plan if is_untyped else leniency.retyped(plan, leniency.as_texts)
-            found = self._with_any_bytes(plan, terms)
+            comparable = plan if is_untyped else leniency.retyped(plan, leniency.as_texts)
+            found = self._with_any_bytes(comparable, link)
         else:
-            found = self._with_plain_equals(plan, terms)
+            found = self._with_plain_equals(plan, link)
         if not is_untyped:  # There `=` takes any two cells, whatever their columns are called.
             found = replace(found, child_types=_types(plan.child), parent_types=_types(plan.parent))
         tables = (self._tables.statements(end.table) for end in (plan.child, plan.parent))
         is_whole = not any(table.is_sampled for table in tables)
         return replace(found, is_exact=is_whole, rows_exact=is_whole)
 
-    def _with_plain_equals(self, plan: Plan, terms: Terms) -> Figures:
+    def _with_plain_equals(self, plan: Plan, link: Decision) -> Figures:
         """The figures of a link whose terms fix no type and no step."""
         engine = self._database.syntax.engine
         comparable = plan if engine.is_untyped else leniency.retyped(plan, leniency.leniently)
-        if comparable == plan:
-            return self._counted(leniency.by_own_collation(plan, engine.dialect), terms)
-        found = self._with_any_bytes(comparable, terms)
+        if comparable.pairs == plan.pairs:
+            return self._counted(leniency.by_own_collation(comparable, engine.dialect), link)
+        found = self._with_any_bytes(comparable, link)
         return replace(  # Its types differ, so it finds no key that has not been respelled.
             found,
             lost_keys=found.keys,
@@ -88,16 +91,16 @@ class DatabaseCounter:
             respelled_values=found.values - found.orphans + found.respelled_values,
         )
 
-    def _with_any_bytes(self, plan: Plan, terms: Terms) -> Figures:
+    def _with_any_bytes(self, plan: Plan, link: Decision) -> Figures:
         """Bytes meet text as their digits or as UTF-8. No term says which, so both are tried."""
-        found, decoded = self._counted(plan, terms), leniency.with_bytes_decoded(plan)
+        found, decoded = self._counted(plan, link), leniency.with_bytes_decoded(plan)
         if decoded != plan and (found.lost_keys or self._tables.dry_run):
             with suppress(InvalidInput):  # They are not UTF-8.
-                return min(found, self._counted(decoded, terms), key=lambda one: one.lost_keys)
+                return min(found, self._counted(decoded, link), key=lambda one: one.lost_keys)
         return found
 
-    def _counted(self, plan: Plan, terms: Terms) -> Figures:
-        tables = self._tables
+    def _counted(self, plan: Plan, link: Decision) -> Figures:
+        tables, terms = self._tables, link.terms or Terms()
         sql = tables.counting(plan, terms.placeholders)
         matches = sql.matches()
         for end, key, cast, query in sql.refusals():
@@ -108,7 +111,12 @@ class DatabaseCounter:
         listing = tables.totals(sql.listing_rows(), ()) if plan.child.keys[0].has_many else ()
         found = figures_from(tables.numbers(matches), listing)
         if (found.lost_keys or tables.dry_run) and sql.may_be_respelled:
-            found = figures_from(tables.numbers(sql.matches(with_respelled=True)), listing)
+            try:
+                found = figures_from(tables.numbers(sql.matches(with_respelled=True)), listing)
+            except InvalidInput:
+                # It is the slowest, and for most links decides only what a break is called.
+                if terms == Terms() or (link.tolerance and link.tolerance.respelled):
+                    raise
         rows, repeats = tables.totals(sql.parents(), [0, 0])
         idle = 0 if terms.window else max(repeats - found.duplicates, 0)
         return replace(found, parent_rows=rows, idle_duplicates=idle)
@@ -124,6 +132,8 @@ class DatabaseCounter:
 
         def found(column: KeyColumn) -> PlanColumn:
             if not (own := self._tables.column(key.table, column.name)):
+                if self._is_closed(key.table, column.name):
+                    raise _Stopped(Obstacle(f"this user may not read its column {column.name}"))
                 said = f"{short_name(key.table)} has no column {column.name}."
                 raise _Stopped(Obstacle(said, "missing"))
             return own
@@ -133,6 +143,19 @@ class DatabaseCounter:
             dates=tuple(map(found, key.dates)),
             type_key=found(key.filtered) if key.filtered else None,
         )
+
+    def _is_closed(self, table: str, name: str) -> bool:
+        """Our own readers of a catalogue leave out the columns that the user may not read."""
+        database = self._database
+        if isinstance(database, Warehouse):
+            return False
+        sql = Statements(database.syntax, database.listed[table])
+        try:
+            with database.transaction() as cursor:
+                database.numbers(cursor, sql.select([sql.syntax.quoted(name)], sql.source(), 0))
+        except InvalidInput as error:
+            return str(error).endswith(_NO_RIGHT)
+        return False
 
 
 def _types(end: End) -> tuple[tuple[str, ...], ...]:

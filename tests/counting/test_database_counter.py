@@ -324,6 +324,10 @@ def test_a_key_of_another_type_gets_figures_and_says_its_type(place):
     assert (found.values, found.orphans, found.respelled_values) == (5, 5, 3)
     found = counter.figures(place.link(child=side("k", "integer"), parent=number))
     assert found == Obstacle("The cast to integer fails on 2 of the keys in child.k.", "retyped")
+    place.create("child", {"k": [1], "day": [20210304]}, k="integer", day="integer")
+    place.run("DROP TABLE parent; CREATE TABLE parent AS SELECT 1 AS k, DATE '2020-01-01' AS since")
+    dated = place.link(child=side("day", type="date"), window=Window("day", "since", "since"))
+    assert place.counter().figures(dated).child_types == (("number",), ("number",))
 
 
 def test_what_is_gone_is_missing_and_a_changed_case_holds_where_sql_would(place):
@@ -373,6 +377,11 @@ def test_a_failure_is_unchecked_and_quotes_no_cell(place):
     url = f"postgresql://{user}:p@{place.database.url.partition('@')[2]}"
     found = place.counter(url).figures(place.link())
     assert "permission denied" in found.cause and not found.problem
+    place.run(f"GRANT SELECT (since) ON parent TO {user}")
+    assert place.counter(url).figures(place.link()) == Obstacle(
+        "this user may not read its column k"
+    )
+    assert place.counter(url).figures(place.link("k", "gone")).problem == "missing"
     place.run("DROP TABLE child; CREATE VIEW child AS SELECT 'a' AS k FROM pg_sleep(60)")
     found = place.counter(statement_timeout=1).figures(place.link())
     assert "--statement-timeout" in found.cause and not found.problem

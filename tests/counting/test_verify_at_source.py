@@ -101,3 +101,16 @@ def test_a_doubled_space_that_was_always_there_is_no_break(accept, cli, tmp_path
         assert len(database.execute(link.sql).fetchall()) == 600
     status, said = verified(cli, url)
     assert status == 0 and ("A plain = would lose 300 rows" in said) == (version == 1), said
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("version", [1, 2])
+def test_keys_in_lists_are_counted(postgresql, accept, cli, version):
+    postgresql.run(f"""{CODES};
+        UPDATE orders SET customer_code = customer_code || ',C ' || 7 * (id % 299 + 1)
+    """)
+    accept(postgresql.url, version)
+    assert verified(cli, postgresql.url)[0] == 0
+    postgresql.run("DELETE FROM customers WHERE code LIKE '%77'")
+    status, said = verified(cli, postgresql.url)
+    assert status == 1 and "[orphans]" in said, said

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 from joinable_index.keys.steps import KeyStep
 from joinable_index.keys.types import key_type
-from joinable_query.sql.plan import TEXTUAL, Plan, PlanColumn
+from joinable_query.sql.plan import TEXTUAL, End, Plan, PlanColumn
 
 Pair = tuple[PlanColumn, PlanColumn]
 
 _TIDYING = (KeyStep("clean", "\t\xa0"), KeyStep("single-spaces"), KeyStep("trim"))
+_DATED = ("date", "text", "")
 _LOWER, _ZEROS = KeyStep("lower"), KeyStep("drop-decimal-zeros")
 
 
@@ -48,7 +49,16 @@ def as_texts(ours: PlanColumn, theirs: PlanColumn, *more: KeyStep) -> Pair:
 
 
 def retyped(plan: Plan, change: Callable[[PlanColumn, PlanColumn], Pair]) -> Plan:
-    """The plan with a change to each pair of columns that `=` would refuse."""
+    """The plan with a change to each pair of columns that `=` would refuse.
+
+    A window's column that has another type than a date's is read as text.
+    """
+
+    def dated(end: End) -> End:
+        dates = (k if key_type(k.held) in _DATED else replace(k, held="other") for k in end.dates)
+        return replace(end, dates=tuple(dates))
+
+    plan = replace(plan, child=dated(plan.child), parent=dated(plan.parent))
     return with_pairs(plan, (own if are_comparable(*own) else change(*own) for own in plan.pairs))
 
 
