@@ -106,8 +106,8 @@ def test_a_doubled_space_that_was_always_there_is_no_break(accept, cli, tmp_path
 @pytest.mark.heavy
 @pytest.mark.parametrize("version", [1, 2])
 def test_keys_in_lists_are_counted(postgresql, accept, cli, version):
-    postgresql.run(f"""{CODES};
-        UPDATE orders SET customer_code = customer_code || ',C ' || 7 * (id % 299 + 1)
+    postgresql.run(f"""{CODES.replace("'C '", "'C'")};
+        UPDATE orders SET customer_code = customer_code || ',C' || 7 * (id % 299 + 1)
     """)
     accept(postgresql.url, version)
     assert verified(cli, postgresql.url)[0] == 0

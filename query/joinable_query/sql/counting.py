@@ -179,7 +179,7 @@ class Counting(NamedTuple):
         return self._sql(as_text(side, self.dialect).through(template, key=key))
 
     def _keys(self, pairs: Sequence[_Pair], side: int, prefix: str) -> dict[str, str]:
-        keys = {}
+        keys: dict[str, str] = {}
         for at, pair in enumerate(pairs):
             parts = {prefix: pair.sides, "w": pair.written, "u": pair.unread}
             keys |= {f"{part}{at}": both[side] for part, both in parts.items() if both}
