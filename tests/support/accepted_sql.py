@@ -1,0 +1,112 @@
+"""The oracle for checks of links: the SQL of the day of acceptance, run on today's tables.
+
+It shares no code with the product. What a link tolerates is read from the joins file's text.
+"""
+
+from collections import defaultdict
+from fractions import Fraction
+from typing import NamedTuple
+
+from random_links import ROW, keys_in
+
+
+class Refused(Exception):
+    """The database would not run a link's SQL."""
+
+
+class Accepted(NamedTuple):
+    """A link's query as it was printed, and its entry in the joins file."""
+
+    sql: str
+    entry: dict
+
+
+def fault_of(case, accepted, run):
+    """Why a link is broken, or None if it holds. `run` gives a query's rows, or is `Refused`."""
+    if any(table.is_dropped or not table.rows for table in case.tables):
+        return "a table is gone or has no rows"
+    try:
+        joined = run(accepted.sql)
+    except Refused as error:
+        return f"its SQL fails: {error}"
+    if not joined:
+        return "its SQL gives no rows"
+    parents_of = _parents_by_child(case, joined)
+    rows, empty_rows, keys, lost, found = _counted(case, accepted.entry, parents_of)
+    tolerates = accepted.entry.get("tolerates", {})
+    if empty_rows == rows or empty_rows > rows * _share(tolerates.get("empty", "20%")):
+        return f"{empty_rows} of {rows} rows have no key"
+    if lost > keys * _share(tolerates.get("orphans", "0")):
+        return f"{lost} of {keys} keys find no parent"
+    most, duplicates = tolerates.get("duplicates", "0"), sum(len(one) - 1 for one in set(found))
+    if most != "any" and duplicates > int(most):
+        return f"{duplicates} parents are one too many"
+    if accepted.entry.get("one_to_one") == "true" and _has_repeats(case, accepted, parents_of):
+        return "two children have one key"
+    return None
+
+
+def _share(text):
+    return 1 if text == "any" else Fraction(text.rstrip("%")) / 100
+
+
+def _parents_by_child(case, joined):
+    """A row of the join has the child's columns, and then the parent's."""
+    child, parent = list(case.child.types), list(case.parent.types)
+    ours, theirs = child.index(ROW), len(child) + parent.index(ROW)
+    parents, found = {row[ROW]: row for row in case.parent.rows}, defaultdict(list)
+    for row in joined:
+        found[row[ours]].append(parents[row[theirs]])
+    return found
+
+
+def _counted(case, entry, parents_of):
+    """The link's rows, those that are empty, its keys, those that are lost, and the parents that
+    each of the others finds.
+    """
+    rows, empty_rows, keys, lost, found = case.child.rows, 0, 0, 0, []
+    if only := entry.get("where"):
+        # A row whose type is only respelled is still meant, and the SQL loses it.
+        rows = [r for r in rows if r[only["column"]].strip().lower() == only["is"].lower()]
+    for row in rows:
+        matches = _matches(case, row, parents_of[row[ROW]])
+        filled = _filled_keys(case, row)
+        none = sum(_is_placeholder(key, entry) for key in filled)
+        own = len(filled) - min(none, len(filled) - len(matches))
+        if not filled or not own:
+            empty_rows += 1
+        else:
+            keys, lost = keys + own, lost + own - len(matches)
+            found += matches
+    return len(rows), empty_rows, keys, lost, found
+
+
+def _matches(case, row, parents):
+    """The parents of each of a row's keys that has any. No list has a key twice."""
+    by_key, is_list = defaultdict(set), isinstance(row[case.child_columns[0]], list)
+    for parent in parents:
+        by_key[parent[case.parent_columns[0]] if is_list else None].add(parent[ROW])
+    return list(map(frozenset, by_key.values()))
+
+
+def _filled_keys(case, row):
+    first, *others = (row[column] for column in case.child_columns)
+    keys = ((one, *others) for one in keys_in(first))
+    return [key for key in keys if all(cell is not None and str(cell).strip() for cell in key)]
+
+
+def _is_placeholder(key, entry):
+    texts = (f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in key)
+    return any(text.strip().lower() in entry.get("placeholders", ()) for text in texts)
+
+
+def _has_repeats(case, accepted, parents_of):
+    """Two keys are one if they find the same parent, or find none and are written alike."""
+    seen = []
+    for row in case.child.rows:
+        for key in _filled_keys(case, row):
+            if parents := parents_of[row[ROW]]:
+                seen.append(min(parent[ROW] for parent in parents))
+            elif not _is_placeholder(key, accepted.entry):
+                seen.append(key)
+    return len(set(seen)) < len(seen)
