@@ -8,7 +8,7 @@ import numpy as np
 
 from joinable_index.arrays import without
 from joinable_index.decisions import Decision, Ends
-from joinable_index.keys.key import Filter, Key, KeyColumn, Window
+from joinable_index.keys.key import Filter, Key, KeyColumn, Window, column_named
 from joinable_index.keys.table_ids import TableId
 from joinable_index.keys.tally import PLACEHOLDERS, placeholder_hashes, placeholders_among
 from joinable_index.keys.terms import Terms
@@ -143,7 +143,9 @@ def _placed(table: Table, keys: tuple[PlanColumn, ...]) -> End:
 
 
 def _named(table: Table, name: str) -> PlanColumn:
-    return key_of(next(one for one in table.columns if one.name == name), layout_of(table))
+    """The column that SQL takes this name for, whose case may have changed since it was given."""
+    own, layout = {column.name: column for column in table.columns}, layout_of(table)
+    return key_of(own[column_named(name, own, layout.format) or name], layout)
 
 
 def key_of(column: Column, layout: Layout) -> PlanColumn:
