@@ -139,7 +139,7 @@ def _read_item(
 
     try:
         dialect = _dialect([reading.key for reading in readings], own)
-        return item.read(replace(dialect, receiver=receiver))
+        return item.read(replace(dialect, receiver=receiver, keeps_indents=True))
     except InvalidInput as error:
         return error
 

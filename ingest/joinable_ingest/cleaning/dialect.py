@@ -74,7 +74,8 @@ class Dialect:
 
     With a `receiver`, readers hand over rows and count nothing. It is given each table's name, and
     returns what takes that table's batches, or None if they are not wanted. A reader that can
-    skip a column does so unless it `is_wanted`, by its title.
+    skip a column does so unless it `is_wanted`, by its title. A reader that `keeps_indents`
+    leaves the spaces that begin a cell of delimited text, as a database would.
     """
 
     encoding: str | None = None
@@ -91,6 +92,7 @@ class Dialect:
     signing: Signing = field(default=Signing(), repr=False, compare=False)
     receiver: Callable[[str], Any] | None = field(default=None, repr=False, compare=False)
     is_wanted: Callable[[str], bool] | None = field(default=None, repr=False, compare=False)
+    keeps_indents: bool = field(default=False, repr=False, compare=False)
 
     @property
     def options(self) -> str:

@@ -21,7 +21,12 @@ _MOST_SOUGHT = 8
 
 
 def parse_block(
-    block: str, delimiter: str, width: int, indents: set[int] | None = None
+    block: str,
+    delimiter: str,
+    width: int,
+    indents: set[int] | None = None,
+    *,
+    keeps_indents: bool = False,
 ) -> list[Any] | None:
     """The columns of these whole lines, without blank rows. None unless each row is that wide.
 
@@ -50,10 +55,11 @@ def parse_block(
     if indents is not None:
         indents.update(at for at, places in enumerate(indented) if len(places))
     if (count := sum(map(len, indented))) and count != _quoted_indents(data, delimiter):
-        columns = [
-            _unindented(*own, data, delimiter) for own in zip(columns, indented, strict=True)
-        ]
-    return None if any(cells is None for cells in columns) else _without_blank_rows(columns)
+        tidied = [_unindented(*own, data, delimiter) for own in zip(columns, indented, strict=True)]
+        if any(cells is None for cells in tidied):
+            return None
+        columns = columns if keeps_indents else tidied
+    return _without_blank_rows(columns)
 
 
 def _indented(cells: Any) -> Counts:

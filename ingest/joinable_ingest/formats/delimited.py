@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, tee
 from typing import BinaryIO
 
@@ -54,7 +55,8 @@ def add_delimited(
     # The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, builder.dialect.encoding)
-    rows = _Rows(text, _delimiter(text, builder.dialect, usual_delimiter))
+    delimiter = _delimiter(text, builder.dialect, usual_delimiter)
+    rows = _Rows(text, delimiter, keeps_indents=builder.dialect.keeps_indents)
     grid = Grid(rows.sample(), rows.until(math.inf), builder)
     skip = rows.records
     rows.add_rest(grid)
@@ -111,11 +113,20 @@ def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:
     return delimiter or delimiter_of(from_header, usual)
 
 
+def _indent_pattern(delimiter: str) -> re.Pattern[str]:
+    """The first space of a cell with no quotes. Hiding it keeps the `csv` module from skipping it,
+    while a quote after spaces still opens a cell.
+    """
+    mark = re.escape(delimiter)
+    return re.compile(f'(?<![^{mark}]) (?= *[^ "\\r\\n{mark}])')
+
+
 class _Rows:
     """The `csv` module says what the rows are. Arrow takes the blocks that it reads alike."""
 
-    def __init__(self, text: Lines, delimiter: str) -> None:
+    def __init__(self, text: Lines, delimiter: str, *, keeps_indents: bool = False) -> None:
         self.delimiter = delimiter
+        self._keeps_indents = keeps_indents and delimiter != " "
         self._text = text
         self._line = 0
         self._width = 1
@@ -136,6 +147,8 @@ class _Rows:
 
     def _parsed(self, text: Iterable[str], last_line: float) -> Iterator[list[str]]:
         """A quote that never closes would swallow the rest, so it is refused."""
+        if self._keeps_indents:
+            text = map(partial(_indent_pattern(self.delimiter).sub, _END), text)
         lines, first = chain(text, [_END]), self._line
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         try:
@@ -149,7 +162,7 @@ class _Rows:
                 self._line, self._width = first + reader.line_num, len(row) or self._width
                 self.records += 1
                 self.widths.add(len(row))
-                yield row
+                yield [cell.replace(_END, " ") for cell in row] if self._keeps_indents else row
                 if self._line >= last_line:
                     return
         except csv.Error:
@@ -165,7 +178,8 @@ class _Rows:
             last_line = self._line + block.count("\n")
             is_long = number > 1 or len(block) >= _SHORT_FILE_CHARS
             delimiter, width = self.delimiter, self._width
-            columns = blocks.parse_block(block, delimiter, width, self.indents) if is_long else None
+            parse = partial(blocks.parse_block, keeps_indents=self._keeps_indents)
+            columns = parse(block, delimiter, width, self.indents) if is_long else None
             if not columns or not quotes_are_regular(block, delimiter):
                 self.flags |= flags_of(block, delimiter)
             if columns:

@@ -26,6 +26,9 @@ from joinable_query.relationships.outline import Outline
 from joinable_query.sql.plan import PlanColumn
 from joinable_query.sql.planning import key_of, layout_of
 
+# A reader tidies such cells before it notes how they are spelled.
+_TIDIED = ("padded", "indented", "serials")
+
 
 class Measured(NamedTuple):
     """`why_estimated` is a clause. `orphans` has the child's lost keys, where they are known.
@@ -104,7 +107,7 @@ class IndexedLinks:
     def _as_written(self, column: Column, key: Key) -> KeyTally | None:
         """A key's tally from its column, where that knows how each cell is written."""
         facts = key_of(column, layout_of(column.table))
-        is_respelled = facts.quirks.local or facts.has("padded", "serials") or facts.held == "mixed"
+        is_respelled = facts.quirks.local or facts.has(*_TIDIED) or facts.held == "mixed"
         has_steps = any(step.name != "text" for step in key.columns[0].steps)
         if not key.is_one_column or key.twins_apart or has_steps or is_respelled:
             return None
@@ -167,6 +170,8 @@ def _match_as_values(given: GivenLink, terms: Terms) -> bool:
     """
     plan = given.reading().link.planned()
     (ours, theirs), (child, parent) = plan.pairs[0], terms.keys(given.link)
+    if any(step.unpacks for step in child.columns[0].steps):
+        return False  # A profile does not say how the keys inside lists and JSON are spelled.
     fixed = [{*key.columns[0].steps} for key in (child, parent)]
     needed = [{*ours.steps}, {*theirs.steps}]
     is_covered = needed[0] <= fixed[0] and needed[1] <= fixed[1]
