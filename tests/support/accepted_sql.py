@@ -29,8 +29,6 @@ def fault_of(case, accepted, run):
         joined = run(accepted.sql)
     except Refused as error:
         return f"its SQL fails: {error}"
-    if not joined:
-        return "its SQL gives no rows"
     parents_of = _parents_by_child(case, joined)
     rows, empty_rows, keys, lost, found = _counted(case, accepted.entry, parents_of)
     tolerates = accepted.entry.get("tolerates", {})

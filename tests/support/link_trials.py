@@ -1,6 +1,7 @@
 """Accepts links, changes their tables, and sets each verdict beside what the accepted SQL does."""
 
 import csv
+import json
 import re
 import uuid
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from sqlglot import exp
 
 import joinable
 from accepted_sql import Accepted, Refused, fault_of
-from followed import Partition
+from followed import Partition, envelope, refreshed
 from joinable_query.requests.review import VerifyRequest
 from random_links import ROW, Case
 
@@ -57,8 +58,11 @@ class Trial:
     def __init__(self, storage, cases, file):
         self._storage, self._file, index = storage, file, storage.index
         storage.put([table for case in cases for table in case.tables])
-        ends = list(map(self._ends, cases))
-        index.decide([joinable.Decision("confirm", *one) for one in ends])
+        index.decide([joinable.Decision("confirm", **self._ends(case)) for case in cases])
+        if not storage.finds_nested_keys:
+            stated = [self._ends(case) | case.terms for case in cases if case.terms]
+            file.write_text(json.dumps({"version": 2, "links": stated}))
+            index.confirm_file(file)
         storage.catch_up()
         # The file keeps its text, without the links that inference has added.
         head, *texts = re.split(r"(?m)^(?=  - child:)", index.joins_file().split("rejected:")[0])
@@ -90,8 +94,12 @@ class Trial:
                     yield Verdict(place, case, accepted, fault, links.get(names))
 
     def _ends(self, case):
-        ours, theirs = map(self._storage.id_of, (case.child, case.parent))
-        return ours, case.child_columns, theirs, case.parent_columns
+        return {
+            "child": self._storage.id_of(case.child),
+            "child_columns": case.child_columns,
+            "parent": self._storage.id_of(case.parent),
+            "parent_columns": case.parent_columns,
+        }
 
 
 def _names_in(case):
@@ -112,7 +120,7 @@ def _names(field):
 class Storage:
     """Where tables lie. `joinable.verify` reads its `location`, and `index` watches it."""
 
-    location = None
+    location, finds_nested_keys = None, True
 
     def catch_up(self):
         """Give the index what it has come to need since its tables were stored."""
@@ -184,9 +192,10 @@ class PostgreSQL(Storage):
 
 
 class Topics(Storage):
-    """A topic of JSON rows for each table. One that is dropped loses all its rows."""
+    """A topic of Debezium's changes for each table. One that is dropped loses all its rows."""
 
-    watched_place = "followed topics"
+    # A follower does not look for lists or JSON inside text, so such links are given their steps.
+    watched_place, finds_nested_keys = "followed topics", False
 
     def __init__(self, index):
         self.index, self._logs, self._tables, self._sent = index, {}, {}, {}
@@ -203,14 +212,19 @@ class Topics(Storage):
             rows = {r[ROW]: r for r in (dict(zip(table.header, x, strict=True)) for x in records)}
             for key in sent | rows:
                 if repr(rows.get(key)) != repr(sent.get(key)):  # 1.0 is not sent as 1 is.
-                    log.add(key, rows.get(key))
+                    op = "c" if key not in sent else "u" if key in rows else "d"
+                    source = {"table": table.name, "lsn": len(log.records) + 1}
+                    log.add(key, envelope(op, rows.get(key)) | {"source": source})
             self._tables[table.name], self._sent[table.name] = table, rows
         self.catch_up()
 
     def catch_up(self):
         for log in self._logs.values():
             log.take()
-            log.table.maintain("id")
+            refreshed(log)
+        VerifyRequest(None).answer(self.index.store)  # The monitor's look asks for the keys.
+        for log in self._logs.values():
+            log.keep_keys()
 
     @contextmanager
     def runner(self):
@@ -240,7 +254,9 @@ def _run_in_duckdb(database, sql):
     join.set("on", exp.true())
     try:
         rows = database.execute(sql).fetchall()
-        types = database.execute(query.select(*sides, append=False).limit(1).sql("duckdb")).fetchone()
+        types = database.execute(
+            query.select(*sides, append=False).limit(1).sql("duckdb")
+        ).fetchone()
     except duckdb.Error as error:
         raise Refused(str(error).splitlines()[0]) from None
     for pair in zip(types[::2], types[1::2], strict=True) if types else ():

@@ -60,7 +60,9 @@ def _new_key(type, rng):
     if type == "date":
         return day(rng.randrange(4_000, 90_000))
     number = rng.randrange(10**8, 10**9)
-    return {"integer": number, "float": float(number), "uuid": random_uuid(rng)}.get(type, word(rng))
+    return {"integer": number, "float": float(number), "uuid": random_uuid(rng)}.get(
+        type, word(rng)
+    )
 
 
 def _respell(spellings, case, rng):

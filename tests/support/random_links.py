@@ -50,13 +50,17 @@ class Table:
 
 @dataclass
 class Case:
-    """A link with its tables. Those of a self-reference are one object."""
+    """A link with its tables. Those of a self-reference are one object.
+
+    `terms` are the fields of a joins file that say how to unpack the child's cells.
+    """
 
     kind: str
     child: Table
     child_columns: tuple[str, ...]
     parent: Table
     parent_columns: tuple[str, ...]
+    terms: dict = field(default_factory=dict)
     changes: tuple[str, ...] = ()
 
     @property
@@ -182,7 +186,9 @@ def _one_to_one(rng):
 
 def _self_reference(rng):
     keys = keys_of(form := rng.choice(["integers", "codes", "uuids"]), 90, rng)
-    records = [(key, rng.choice(keys[: at // 3]) if at > 2 else None) for at, key in enumerate(keys)]
+    records = [
+        (key, rng.choice(keys[: at // 3]) if at > 2 else None) for at, key in enumerate(keys)
+    ]
     table = table_of(word(rng), dict.fromkeys(("id", "parent_id"), FORMS[form][0]), records, rng)
     return Case("", table, ("parent_id",), table, ("id",))
 
@@ -212,21 +218,27 @@ def _history(gap, rng):
     return replace(case, parent=table_of(case.parent.name, types, versions, rng))
 
 
-def _listed(wrap, rng):
+def _listed(wrap, steps, rng):
     case = _one_column(rng.choice(["words", "codes"]), rng)
     [column] = case.child_columns
     keys = case.parent.cells(column)[5:]
     for row in case.child.rows:
         row[column] = rng.sample(keys, rng.randint(1, 3))
     case.child.wrappers[column] = wrap
-    return case
+    return replace(case, terms={"child_steps": {column: steps}})
+
+
+def _separated(rng):
+    separator = rng.choice([",", "; ", "|"])
+    return _listed(separator.join, [{"split": separator[0]}, "trim"], rng)
 
 
 def _in_json(rng):
     case = _one_column(rng.choice(["words", "integers"]), rng)
     [column] = case.child_columns
     case.child.wrappers[column] = lambda key: json.dumps({"cart": {column: key}, "n": 1})
-    return case
+    ours, theirs = {column: [{"json": f"$.cart.{column}"}]}, {column: ["text"]}
+    return replace(case, terms={"child_steps": ours, "parent_steps": theirs})
 
 
 KINDS = {
@@ -236,8 +248,8 @@ KINDS = {
     "polymorphic": _polymorphic,
     "history": partial(_history, 0),
     "history-with-last-days": partial(_history, 1),
-    "list": lambda rng: _listed(rng.choice([",", "; ", "|"]).join, rng),
-    "json-list": partial(_listed, json.dumps),
+    "list": _separated,
+    "json-list": partial(_listed, json.dumps, [{"json": "$[*]"}]),
     "json": _in_json,
     "other-case": partial(_spelled, "codes", str.lower),
     "some-in-other-case": partial(_spelled, "names", str.upper, share=0.3),

@@ -1,0 +1,55 @@
+"""A check of a link agrees with the SQL of its day of acceptance, whatever becomes of its tables.
+
+`JOINABLE_TEST_SEEDS=20` tries that many seeds.
+"""
+
+import os
+from collections import Counter
+from random import Random
+
+import pytest
+
+from link_trials import Files, PostgreSQL, Topics, Trial
+from random_changes import changed
+from random_links import one_of_each_kind
+
+SEEDS = range(int(os.environ.get("JOINABLE_TEST_SEEDS", 1)))
+ROUNDS = 8
+# An index may be unable to measure a link, as where the database refuses its cast.
+MOST_UNCHECKED_IN_AN_INDEX = 0.01
+
+
+@pytest.fixture(
+    params=["csv", "parquet", pytest.param("postgresql", marks=pytest.mark.heavy), "topics"]
+)
+def storage(request, index, tmp_path):
+    if request.param == "postgresql":
+        database = request.getfixturevalue("postgresql")
+        return PostgreSQL(index, database.url, database.connection)
+    if request.param == "topics":
+        return Topics(index)
+    return Files(index, tmp_path / "lake", request.param)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_check_passes_a_broken_link_or_accuses_a_sound_one(storage, tmp_path, seed):
+    rng = Random(f"{storage.watched_place} {seed}")
+    cases = one_of_each_kind(rng)
+    trial = Trial(storage, cases, tmp_path / "joins.yml")
+    # A link that was misread would tolerate nearly anything, and so prove nothing.
+    for _, entry in trial.accepted.values():
+        tolerates = entry.get("tolerates", {})
+        assert float(tolerates.get("orphans", "0").rstrip("%")) < 15, entry
+        assert int(tolerates.get("duplicates", 0)) <= 3, entry
+    assert [str(one) for one in trial.verdicts(cases) if one.outcome != "holds"] == []
+
+    rounds = ([changed(case, rng) for case in cases] for _ in range(ROUNDS))
+    verdicts = [verdict for own in rounds for verdict in trial.verdicts(own)]
+    wrong = [str(one) for one in verdicts if one.outcome in ("false pass", "false alarm")]
+    assert not wrong, "\n".join(wrong)
+    unchecked = [one for one in verdicts if one.outcome == "unchecked"]
+    assert [str(one) for one in unchecked if one.place != storage.watched_place] == []
+    most = MOST_UNCHECKED_IN_AN_INDEX * ROUNDS * len(cases)
+    assert len(unchecked) <= most, "\n".join(map(str, unchecked))
+    outcomes = Counter(one.outcome for one in verdicts)
+    assert min(outcomes["holds"], outcomes["broken"]) > len(verdicts) / 5
