@@ -7,6 +7,7 @@ seeded changes, each from the state in which it was accepted.
 """
 
 import argparse
+import logging
 import sqlite3
 import sys
 import tempfile
@@ -84,6 +85,7 @@ def new_storage(name, folder, postgresql_url):
 
 def tried(keys, round_sizes, seed, postgresql_url, storages):
     """The outcomes of one batch of keys, by place. Each storage takes the same changes."""
+    logging.disable(logging.WARNING)  # Each topic is warned that its messages have no schema.
     rng, counts = Random(seed), Counter()
     cases = [case_of(key, rng) for key in keys]
     rounds = [[changed(case, rng) for case in cases[:size]] for size in round_sizes]

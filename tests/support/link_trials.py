@@ -184,7 +184,7 @@ class PostgreSQL(Storage):
     def runner(self):
         def run(sql):
             try:
-                return self._connection.execute(sql).fetchall()
+                return self._connection.execute(sql, prepare=False).fetchall()
             except (psycopg.ProgrammingError, psycopg.DataError) as error:
                 raise Refused(str(error).splitlines()[0]) from None
 

@@ -12,7 +12,7 @@ def changed(case, rng):
     for _ in range(rng.choice([1, 1, 1, 2])):
         after = case
         while after == case:
-            name = rng.choice([name for name in CHANGES if _applies(name, case)])
+            name = rng.choice(_changes_for(case))
             how = CHANGES[name](after := case.copy(), rng)
         case = after
         case.changes += (f"{name} ({how})" if how else name,)
@@ -21,10 +21,13 @@ def changed(case, rng):
     return case
 
 
-def _applies(name, case):
-    if name.startswith("versions"):
-        return "valid_to" in case.parent.types
-    return not name.startswith("filter") or "target_type" in case.child.types
+def _changes_for(case):
+    """The few links that have a window or a filter take changes of those more often."""
+    weights = {
+        "versions": 3 * ("valid_to" in case.parent.types),
+        "filter": 6 * ("target_type" in case.child.types),
+    }
+    return [name for name in CHANGES for _ in range(weights.get(name.split()[0], 1))]
 
 
 def _some(items, rng):
@@ -104,6 +107,9 @@ def _write_placeholders(case, rng):
         none = rng.choice(choices)
         for row in _some(case.child.rows, rng):
             row[column] = [none] if isinstance(row[column], list) else none
+        if rng.random() < 0.2 and case.parent.types.get(column) == case.child.types[column]:
+            case.parent.rows.append(marked(case.parent.rows[0] | {column: none}, rng))
+            return f"{none!r}, with a parent"
         return repr(none)
     return None
 
@@ -173,6 +179,13 @@ def _move_ends(sign, case, rng):
     return f"{shift.days} days"
 
 
+def _empty_dates(case, rng):
+    column = rng.choice(["valid_from", "valid_to"])
+    for row in _some(case.parent.rows, rng):
+        row[column] = None
+    return column
+
+
 def _add_versions(case, rng):
     current = [row for row in case.parent.rows if (row["valid_to"] or "9") >= "9"]
     for row in _some(current, rng):
@@ -203,7 +216,7 @@ CHANGES = {
     "header re-cased": partial(_retitle, str.swapcase),
     "column renamed": partial(_retitle, "old_{}".format),
     "keys re-cased": partial(_respell, {"upper": str.upper, "lower": str.lower}),
-    "keys padded": partial(_respell, {"after": "{} ".format, "before": " {}".format}),
+    "keys padded": partial(_respell, {"after": "{} ".format, "before": " {}".format, "tab": "{}\t".format}),
     "keys extended": partial(
         _respell, {"prefix": "X-{}".format, "zeros": "00{}".format, "point": "{}.0".format}
     ),
@@ -213,6 +226,7 @@ CHANGES = {
     "filter respelled": _respell_filter,
     "versions shortened": partial(_move_ends, -1),
     "versions overlapped": partial(_move_ends, 1),
+    "versions undated": _empty_dates,
     "versions added": _add_versions,
     "table emptied": _empty_table,
     "table dropped": _drop_table,
