@@ -172,6 +172,8 @@ def _match_as_values(given: GivenLink, terms: Terms) -> bool:
     (ours, theirs), (child, parent) = plan.pairs[0], terms.keys(given.link)
     if any(step.unpacks for step in child.columns[0].steps):
         return False  # A profile does not say how the keys inside lists and JSON are spelled.
+    if len(given.parents[0].blanks) and (child.columns[0].steps or parent.columns[0].steps):
+        return False  # The case that it notes for a column leaves out words such as `unknown`.
     fixed = [{*key.columns[0].steps} for key in (child, parent)]
     needed = [{*ours.steps}, {*theirs.steps}]
     is_covered = needed[0] <= fixed[0] and needed[1] <= fixed[1]
