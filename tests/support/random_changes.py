@@ -216,7 +216,9 @@ CHANGES = {
     "header re-cased": partial(_retitle, str.swapcase),
     "column renamed": partial(_retitle, "old_{}".format),
     "keys re-cased": partial(_respell, {"upper": str.upper, "lower": str.lower}),
-    "keys padded": partial(_respell, {"after": "{} ".format, "before": " {}".format, "tab": "{}\t".format}),
+    "keys padded": partial(
+        _respell, {"after": "{} ".format, "before": " {}".format, "tab": "{}\t".format}
+    ),
     "keys extended": partial(
         _respell, {"prefix": "X-{}".format, "zeros": "00{}".format, "point": "{}.0".format}
     ),

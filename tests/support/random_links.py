@@ -158,6 +158,10 @@ def _with_cells(form, draw, share, rng):
     return case
 
 
+def _prefixed_or_unknown(rng):
+    return _spelled("integers", lambda key: f"CUS-{key}" if key % 10 else "unknown", rng)
+
+
 def _with_orphans(rng):
     form = rng.choice(["integers", "codes", "uuids"])
     return _with_cells(form, FORMS[form][1], rng.uniform(0.02, 0.1), rng)
@@ -259,6 +263,7 @@ KINDS = {
     "zero-padded": partial(_spelled, "integers", "{:07}".format),
     "zero-for-none": partial(_with_cells, "integers", lambda rng: 0, 0.15),
     "na-for-none": partial(_with_cells, "codes", lambda rng: "N/A", 0.15),
+    "prefixed-or-unknown": _prefixed_or_unknown,
     "empty-keys": partial(_with_cells, "words", lambda rng: None, 0.3),
     "orphans": _with_orphans,
     "duplicates": _with_duplicates,

@@ -116,8 +116,22 @@ class KeyHasher:
                 return ColumnKeys(keys, found.owners, None)
         cells = key_cells(found, column.steps)
         refused = np.isin(cells.codes, cells.refused) if len(cells.refused) else None
-        keys = self.hashed(cells, twins_apart=twins_apart).at(cells.codes)
-        return ColumnKeys(keys, cells.owners, refused)
+        keys = self.hashed(cells, twins_apart=twins_apart)
+        if any(step.changes_value for step in column.steps):
+            keys = self._as_filled(keys, cells.written)
+        return ColumnKeys(keys.at(cells.codes), cells.owners, refused)
+
+    def _as_filled(self, keys: Hashed, written: Any) -> Hashed:
+        """A cell is empty or a placeholder as it is written, whatever its steps leave of it.
+
+        One of which they leave nothing is a key that finds no parent.
+        """
+        before = self._hasher.values(packed(written))[0]
+        marks = placeholders_among(before, self._placeholders)
+        return keys._replace(
+            values=np.where(keys.values, keys.values, mix(before) * (before != 0)),
+            placeholders=np.where(marks, marks, keys.placeholders),
+        )
 
 
 def tallied(
