@@ -11,7 +11,7 @@ import pytest
 
 from link_trials import Files, PostgreSQL, Topics, Trial
 from random_changes import changed
-from random_links import one_of_each_kind
+from random_links import KINDS, ROW, one_of_each_kind
 
 SEEDS = range(int(os.environ.get("JOINABLE_TEST_SEEDS", 1)))
 ROUNDS = 8
@@ -53,3 +53,59 @@ def test_no_check_passes_a_broken_link_or_accuses_a_sound_one(storage, tmp_path,
     assert len(unchecked) <= most, "\n".join(map(str, unchecked))
     outcomes = Counter(one.outcome for one in verdicts)
     assert min(outcomes["holds"], outcomes["broken"]) > len(verdicts) / 5
+
+
+def _indent(case):
+    [column], row = case.child_columns, case.child.rows[-1]
+    row[column] = [f" {row[column][0]}"] if case.child.wrappers else f" {row[column]}"
+
+
+def _indent_in_a_long_file(case):
+    case.child.rows[:0] = [row | {ROW: f"r{n}"} for n, row in enumerate(case.child.rows * 30)]
+    _indent(case)
+
+
+def _recase_filter_header(case):
+    case.child.titles["target_type"] = "TARGET_TYPE"
+
+
+def _shorten_a_key(case):
+    case.child.rows[0][case.child_columns[0]] = "n/a"
+
+
+def _add_unknown(case):
+    for table in case.tables:
+        table.rows.append({case.child_columns[0]: "unknown", ROW: "r0"})
+
+
+def _save_parents_as_floats(case):
+    case.parent.types[column := case.parent_columns[0]] = "float"
+    for row in case.parent.rows:
+        row[column] = float(row[column])
+
+
+@pytest.mark.parametrize(
+    ("storage", "kind", "change", "outcome"),
+    [
+        ("csv", "codes", _indent, "broken"),
+        ("csv", "codes", _indent_in_a_long_file, "broken"),
+        ("parquet", "json-list", _indent, "broken"),
+        ("csv", "polymorphic", _recase_filter_header, "holds"),
+        ("csv", "prefixed", _shorten_a_key, "broken"),
+        ("topics", "prefixed", _shorten_a_key, "broken"),
+        ("topics", "other-case", _add_unknown, "broken"),
+        pytest.param(
+            *("parquet", "prefixed", _save_parents_as_floats, "broken"),
+            marks=pytest.mark.xfail(
+                strict=True, reason="Terms call both a number, and DuckDB casts 7.0 to '7.0'."
+            ),
+        ),
+    ],
+    indirect=["storage"],
+)
+def test_a_rare_change_gets_the_verdict_of_the_sql(storage, tmp_path, kind, change, outcome):
+    case = KINDS[kind](Random(1))
+    trial = Trial(storage, [case], tmp_path / "joins.yml")
+    change(case)
+    verdicts = list(trial.verdicts([case]))
+    assert {one.outcome for one in verdicts} == {outcome}, "\n".join(map(str, verdicts))

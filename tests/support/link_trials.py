@@ -58,9 +58,12 @@ class Trial:
     def __init__(self, storage, cases, file):
         self._storage, self._file, index = storage, file, storage.index
         storage.put([table for case in cases for table in case.tables])
-        index.decide([joinable.Decision("confirm", **self._ends(case)) for case in cases])
-        if not storage.finds_nested_keys:
-            stated = [self._ends(case) | case.terms for case in cases if case.terms]
+        decided = index.decide([joinable.Decision("confirm", **self._ends(x)) for x in cases])
+        if stated := [
+            self._ends(case) | {"child": link.child, "parent": link.parent} | case.terms
+            for case, link in zip(cases, decided, strict=True)
+            if case.terms and not (case.child.wrappers and storage.finds_nested_keys)
+        ]:
             file.write_text(json.dumps({"version": 2, "links": stated}))
             index.confirm_file(file)
         storage.catch_up()

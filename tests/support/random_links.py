@@ -52,7 +52,7 @@ class Table:
 class Case:
     """A link with its tables. Those of a self-reference are one object.
 
-    `terms` are the fields of a joins file that say how to unpack the child's cells.
+    `terms` are fields for its entry in a joins file, where inference would not find its steps.
     """
 
     kind: str
@@ -159,7 +159,10 @@ def _with_cells(form, draw, share, rng):
 
 
 def _prefixed_or_unknown(rng):
-    return _spelled("integers", lambda key: f"CUS-{key}" if key % 10 else "unknown", rng)
+    case = _spelled("integers", lambda key: f"CUS-{key}" if key % 20 else "unknown", rng)
+    [column] = case.child_columns
+    steps = {"child_steps": {column: [{"drop-prefix": 4}]}, "parent_steps": {column: ["text"]}}
+    return replace(case, terms=steps | {"placeholders": ["unknown"]})
 
 
 def _with_orphans(rng):
