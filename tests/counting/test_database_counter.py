@@ -175,7 +175,11 @@ def keys_in(row, key):
             str(one) for one in (cell if isinstance(cell, list) else [cell]) if one is not None
         ]
         texts = stepped(cells, column.steps).keys
-        parts.append([(text, cell if key.twins_apart else "") for text in texts if text.strip()])
+        own = [(text, cell if key.twins_apart else "") for text in texts if text.strip()]
+        if not own and any(step.changes_value for step in column.steps):
+            # A filled cell is a key, even if its steps leave nothing of it.
+            own = [("", one.strip().lower()) for one in cells if one.strip()]
+        parts.append(own)
     return [(part,) for part in parts[0]] if len(parts) == 1 else list(zip(*parts, strict=False))
 
 
@@ -199,7 +203,7 @@ def brute_force(link, children, parents):
         return sum(
             is_valid(version)
             and all(
-                one[0] == other[0] and (one == other or len(spellings[at, one[0]]) == 1)
+                one[0] == other[0] != "" and (one == other or len(spellings[at, one[0]]) == 1)
                 for at, (one, other) in enumerate(zip(key, own, strict=True))
             )
             for own, version in versions
@@ -221,7 +225,7 @@ def brute_force(link, children, parents):
             counts.update(keys=1, lost_keys=not hits)
             found[key, is_typed, moment] = hits
     lost = {one[:2] for one, hits in found.items() if not hits}
-    marks = {text.lower() for key, _ in lost for text, _ in key}
+    marks = {text.lower() or written for key, _ in lost for text, written in key}
     return {
         **{name: counts[name] for name in ("rows", "empty_rows", "keys", "lost_keys")},
         "values": len({one[:2] for one in found}),

@@ -41,7 +41,8 @@ class _Pair(NamedTuple):
 
     `held` is the family of the results.
     `written` has both before their steps, where twins are told apart. `unread` has the text of a
-    cell that a step makes null, since it is no date or number, and that is a key all the same.
+    cell of which the steps leave nothing, which is a key all the same, or of a placeholder that
+    they change.
     """
 
     sides: tuple[str, str]
@@ -116,7 +117,7 @@ class Counting(NamedTuple):
 
         Each is what follows FROM, and has the column `k0`.
         """
-        [pair] = self._pairs(self.plan)
+        [pair] = (one._replace(unread=None) for one in self._pairs(self.plan))
         ours, theirs = (f"({_select({'k0': pair.sides[n]}, self._rows(n))}) t" for n in (0, 1))
         return f"{ours} WHERE NOT ({self._is_empty([pair])})", theirs
 
@@ -167,16 +168,21 @@ class Counting(NamedTuple):
                 written = self._sql(one), self._sql(twin)
             held = "text" if are_texts else held_after(child.key)
             unread = None
-            if any(step.name in _READING for step in (*ours.steps, *theirs.steps)):
-                unread = self._unread(child, left), self._unread(parent, right)
+            if any(s.name in _READING or s.changes_value for s in (*ours.steps, *theirs.steps)):
+                unread = self._unread(child, left, held), self._unread(parent, right, held)
             pairs.append(_Pair((self._sql(left), self._sql(right)), held, written, unread))
         return pairs
 
-    def _unread(self, side: Operand, key: Tree) -> str:
+    def _unread(self, side: Operand, key: Tree, held: str) -> str:
         if side.key.held not in TEXTUAL:
             return "NULLIF('', '')"
-        template = "CASE WHEN _key IS NULL THEN NULLIF(LOWER(TRIM(_x)), '') END"
-        return self._sql(as_text(side, self.dialect).through(template, key=key))
+        text = self._sql(as_text(side, self.dialect).through("NULLIF(LOWER(TRIM(_x)), '')"))
+        is_unread = f"{self._sql(key)} IS NULL"
+        if held == "text":
+            is_unread += (
+                f" OR TRIM({self._sql(key)}) = '' OR {text} IN ({self._texts(PLACEHOLDERS)})"
+            )
+        return f"CASE WHEN {is_unread} THEN {text} END"
 
     def _keys(self, pairs: Sequence[_Pair], side: int, prefix: str) -> dict[str, str]:
         keys: dict[str, str] = {}
@@ -250,6 +256,8 @@ class Counting(NamedTuple):
             if is_sqlite and not pair.sides[0].startswith('"'):  # A bare column's collation counts.
                 sides = "pc"
             tests.append(" = ".join(f"{side}.{key}" for side in sides))
+            if pair.unread and pair.held == "text":  # What steps have emptied meets no blank.
+                tests.append(f"TRIM({self._text(pair, f'p.{key}')}) <> ''")
             if self.dialect.name == "mysql" and pair.held == "text":
                 more[f"hash{at}"] = _MYSQL_HASH.format(key)
                 tests.append(f"p.hash{at} = {_MYSQL_HASH.format(f'c.{key}')}")
@@ -257,7 +265,9 @@ class Counting(NamedTuple):
                 least, most = (f"{end}(w{at}) OVER (PARTITION BY {key})" for end in ("MIN", "MAX"))
                 more[f"alone{at}"] = _flag(f"{least} = {most}")
                 tests.append(f"(c.w{at} = p.w{at} OR p.alone{at} = 1)")
-        cells = self._keys(pairs, 1, prefix) | self._parent_dates()
+        # A parent's key must be one group, whatever its cells were before their steps.
+        keys = self._keys([pair._replace(unread=None) for pair in pairs], 1, prefix)
+        cells = keys | self._parent_dates()
         parents = self._grouped(1, cells, lifted, **more)
         if plan.child.type_key and prefix == "k":
             tests.append("c.typed = 1")
@@ -275,9 +285,10 @@ class Counting(NamedTuple):
     def _is_empty(self, pairs: Sequence[_Pair]) -> str:
         tests = []
         for at, pair in enumerate(pairs):
-            tests.append(f"(k{at} IS NULL AND u{at} IS NULL)" if pair.unread else f"k{at} IS NULL")
+            test = f"k{at} IS NULL"
             if self._may_be_text(pair):
-                tests.append(f"TRIM({self._text(pair, f'k{at}')}) = ''")
+                test += f" OR TRIM({self._text(pair, f'k{at}')}) = ''"
+            tests.append(f"(({test}) AND u{at} IS NULL)" if pair.unread else test)
         return " OR ".join(tests)
 
     def _is_listed(self, pairs: Sequence[_Pair]) -> str:
