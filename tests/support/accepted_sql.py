@@ -67,8 +67,8 @@ def _counted(case, entry, parents_of):
         # A row whose type is only respelled is still meant, and the SQL loses it.
         rows = [r for r in rows if r[only["column"]].strip().lower() == only["is"].lower()]
     for row in rows:
-        matches = _matches(case, row, parents_of[row[ROW]])
-        filled = _filled_keys(case, row)
+        matches = _matches(case, entry, row, parents_of[row[ROW]])
+        filled = _filled_keys(case, entry, row)
         none = sum(_is_placeholder(key, entry) for key in filled)
         own = len(filled) - min(none, len(filled) - len(matches))
         if not filled or not own:
@@ -79,17 +79,26 @@ def _counted(case, entry, parents_of):
     return len(rows), empty_rows, keys, lost, found
 
 
-def _matches(case, row, parents):
+def _matches(case, entry, row, parents):
     """The parents of each of a row's keys that has any. No list has a key twice."""
-    by_key, is_list = defaultdict(set), isinstance(row[case.child_columns[0]], list)
+    by_key, is_list = defaultdict(set), isinstance(_first_cell(case, entry, row), list)
     for parent in parents:
         by_key[parent[case.parent_columns[0]] if is_list else None].add(parent[ROW])
     return list(map(frozenset, by_key.values()))
 
 
-def _filled_keys(case, row):
-    first, *others = (row[column] for column in case.child_columns)
-    keys = ((one, *others) for one in keys_in(first))
+def _first_cell(case, entry, row):
+    """A real table's lists are text, which is split where the joins file says so."""
+    cell = row[column := case.child_columns[0]]
+    step = entry.get("child_steps", {}).get(column, [None])[0]
+    if isinstance(cell, str) and isinstance(step, dict) and "split" in step:
+        return list(dict.fromkeys(cell.split(step["split"])))
+    return cell
+
+
+def _filled_keys(case, entry, row):
+    others = [row[column] for column in case.child_columns[1:]]
+    keys = ((one, *others) for one in keys_in(_first_cell(case, entry, row)))
     return [key for key in keys if all(cell is not None and str(cell).strip() for cell in key)]
 
 
@@ -102,7 +111,7 @@ def _has_repeats(case, accepted, parents_of):
     """Two keys are one if they find the same parent, or find none and are written alike."""
     seen = []
     for row in case.child.rows:
-        for key in _filled_keys(case, row):
+        for key in _filled_keys(case, accepted.entry, row):
             if parents := parents_of[row[ROW]]:
                 seen.append(min(parent[ROW] for parent in parents))
             elif not _is_placeholder(key, accepted.entry):
