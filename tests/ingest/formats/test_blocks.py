@@ -82,15 +82,15 @@ def test_a_file_gives_the_same_table_with_arrow_and_without(tmp_path, monkeypatc
     (file := tmp_path / "t.csv").write_text("a,b,c,d,e\n" + "\n".join(rows) + "\n" * (seed % 2))
     parse, taken = blocks.parse_block, []
 
-    def counted(*arguments):
-        taken.append(columns := parse(*arguments))
+    def counted(*arguments, **options):
+        taken.append(columns := parse(*arguments, **options))
         return columns
 
     monkeypatch.setattr(delimited, "_BLOCK_CHARS", 2**15 if seed % 3 else 2**12)
     monkeypatch.setattr(blocks, "parse_block", counted)
     with_arrow = described(file)
     assert any(taken)
-    monkeypatch.setattr(blocks, "parse_block", lambda *_: None)
+    monkeypatch.setattr(blocks, "parse_block", lambda *_, **__: None)
     assert with_arrow == described(file)
 
 
