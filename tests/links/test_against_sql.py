@@ -65,6 +65,10 @@ def _indent_in_a_long_file(case):
     _indent(case)
 
 
+def _end_with_a_tab(case):
+    case.child.rows[0][case.child_columns[0]] += "\t"
+
+
 def _recase_filter_header(case):
     case.child.titles["target_type"] = "TARGET_TYPE"
 
@@ -93,6 +97,7 @@ def _save_parents_as_floats(case):
         ("csv", "polymorphic", _recase_filter_header, "holds"),
         ("csv", "prefixed", _shorten_a_key, "broken"),
         ("topics", "prefixed", _shorten_a_key, "broken"),
+        ("topics", "some-padded", _end_with_a_tab, "broken"),
         ("topics", "other-case", _add_unknown, "broken"),
         pytest.param(
             *("parquet", "prefixed", _save_parents_as_floats, "broken"),

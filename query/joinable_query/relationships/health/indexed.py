@@ -174,6 +174,9 @@ def _match_as_values(given: GivenLink, terms: Terms) -> bool:
         return False  # A profile does not say how the keys inside lists and JSON are spelled.
     if len(given.parents[0].blanks) and (child.columns[0].steps or parent.columns[0].steps):
         return False  # The case that it notes for a column leaves out words such as `unknown`.
+    columns = given.children[0], given.parents[0]
+    if any("padded" in one.profile.spelling and not layout_of(one.table).format for one in columns):
+        return False  # Only a reader notes whether the padding is more than spaces.
     fixed = [{*key.columns[0].steps} for key in (child, parent)]
     needed = [{*ours.steps}, {*theirs.steps}]
     is_covered = needed[0] <= fixed[0] and needed[1] <= fixed[1]
