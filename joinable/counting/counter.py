@@ -9,7 +9,6 @@ from joinable_index.errors import InvalidInput
 from joinable_index.keys.key import Key, KeyColumn
 from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.terms import Terms
-from joinable_index.keys.types import key_type
 from joinable_ingest.sources.database import TOO_SLOW, Database
 from joinable_ingest.sources.statements import Statements
 from joinable_ingest.sources.warehouse import Warehouse
@@ -103,11 +102,8 @@ class DatabaseCounter:
         tables, terms = self._tables, link.terms or Terms()
         sql = tables.counting(plan, terms.placeholders)
         matches = sql.matches()
-        for end, key, cast, query in sql.refusals():
-            if refused := tables.totals(query, [0])[0]:
-                column = f"{short_name(end.table)}.{key.column}"
-                said = f"The cast to {cast.name} fails on {refused:,} of the keys in {column}."
-                raise _Stopped(Obstacle(said, "retyped"))
+        if refused := sum(tables.totals(query, [0])[0] for query in sql.refusals()):
+            return Figures(refused_keys=refused)
         listing = tables.totals(sql.listing_rows(), ()) if plan.child.keys[0].has_many else ()
         found = figures_from(tables.numbers(matches), listing)
         if (found.lost_keys or tables.dry_run) and sql.may_be_respelled:
@@ -159,4 +155,4 @@ class DatabaseCounter:
 
 
 def _types(end: End) -> tuple[tuple[str, ...], ...]:
-    return tuple(tuple(filter(None, [key_type(key.held)])) for key in end.used)
+    return tuple(tuple(filter(None, [key.in_terms.type])) for key in end.used)

@@ -13,7 +13,6 @@ from joinable.counting.counter import DatabaseCounter
 from joinable_index.decisions import Decision
 from joinable_index.keys.key import Filter, KeyColumn, Window
 from joinable_index.keys.steps import KINDS, KeyStep, stepped
-from joinable_index.keys.tally import PLACEHOLDERS
 from joinable_index.keys.terms import Side, Terms
 from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.cleaning.scan import Scan
@@ -225,14 +224,12 @@ def brute_force(link, children, parents):
             counts.update(keys=1, lost_keys=not hits)
             found[key, is_typed, moment] = hits
     lost = {one[:2] for one, hits in found.items() if not hits}
-    marks = {text.lower() or written for key, _ in lost for text, written in key}
     return {
         **{name: counts[name] for name in ("rows", "empty_rows", "keys", "lost_keys")},
         "values": len({one[:2] for one in found}),
         "orphans": len(lost),
         "duplicates": sum(max(hits - 1, 0) for hits in found.values()),
         "parent_rows": len(versions),
-        "placeholders": tuple(one for one in PLACEHOLDERS if one in marks),
     }, joined
 
 
@@ -327,7 +324,7 @@ def test_a_key_of_another_type_gets_figures_and_says_its_type(place):
     assert (found.keys, found.lost_keys, found.respelled_keys) == (6, 6, 4)
     assert (found.values, found.orphans, found.respelled_values) == (5, 5, 3)
     found = counter.figures(place.link(child=side("k", "integer"), parent=number))
-    assert found == Obstacle("The cast to integer fails on 2 of the keys in child.k.", "retyped")
+    assert found.refused_keys == 2
     place.create("child", {"k": [1], "day": [20210304]}, k="integer", day="integer")
     place.run("DROP TABLE parent; CREATE TABLE parent AS SELECT 1 AS k, DATE '2020-01-01' AS since")
     dated = place.link(child=side("day", type="date"), window=Window("day", "since", "since"))

@@ -15,7 +15,7 @@ from random_links import KINDS, ROW, one_of_each_kind
 
 SEEDS = range(int(os.environ.get("JOINABLE_TEST_SEEDS", 1)))
 ROUNDS = 8
-# An index may be unable to measure a link, as where the database refuses its cast.
+# An index may be unable to measure a link, as where a database has no SQL for a step.
 MOST_UNCHECKED_IN_AN_INDEX = 0.01
 
 
@@ -99,12 +99,8 @@ def _save_parents_as_floats(case):
         ("topics", "prefixed", _shorten_a_key, "broken"),
         ("topics", "some-padded", _end_with_a_tab, "broken"),
         ("topics", "other-case", _add_unknown, "broken"),
-        pytest.param(
-            *("parquet", "prefixed", _save_parents_as_floats, "broken"),
-            marks=pytest.mark.xfail(
-                strict=True, reason="Terms call both a number, and DuckDB casts 7.0 to '7.0'."
-            ),
-        ),
+        ("parquet", "prefixed", _save_parents_as_floats, "broken"),
+        ("topics", "prefixed", _save_parents_as_floats, "broken"),
     ],
     indirect=["storage"],
 )

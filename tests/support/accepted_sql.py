@@ -3,6 +3,7 @@
 It shares no code with the product. What a link tolerates is read from the joins file's text.
 """
 
+import re
 from collections import defaultdict
 from fractions import Fraction
 from typing import NamedTuple
@@ -104,7 +105,8 @@ def _filled_keys(case, entry, row):
 
 def _is_placeholder(key, entry):
     texts = (f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in key)
-    return any(text.strip().lower() in entry.get("placeholders", ()) for text in texts)
+    plain = (re.sub(r"^(0|-1)\.0$", r"\1", text.strip().lower()) for text in texts)
+    return any(text in entry.get("placeholders", ()) for text in plain)
 
 
 def _has_repeats(case, accepted, parents_of):

@@ -60,7 +60,7 @@ class Trial:
         storage.put([table for case in cases for table in case.tables])
         decided = index.decide([joinable.Decision("confirm", **self._ends(x)) for x in cases])
         if stated := [
-            self._ends(case) | {"child": link.child, "parent": link.parent} | case.terms
+            self._ends(case) | _as_written(link) | case.terms
             for case, link in zip(cases, decided, strict=True)
             if case.terms and not (case.child.wrappers and storage.finds_nested_keys)
         ]:
@@ -235,6 +235,12 @@ class Topics(Storage):
             for name, table in self._tables.items():
                 database.register(name, _arrow(table, is_json=True))
             yield partial(_run_in_duckdb, database)
+
+
+def _as_written(link):
+    """What a person who edits a link's steps leaves of its entry."""
+    types = {one.name: one.type for one in link.terms.parent.columns if one.type}
+    return {"child": link.child, "parent": link.parent, "parent_types": types}
 
 
 def _arrow(table, *, is_json=False):

@@ -42,7 +42,7 @@ _REPLACEMENTS = frozenset(
 )
 _COUNT, _CHARACTERS, _ANY = r"[1-9][0-9]{0,2}", r".{1,1000}", r".{0,1000}"
 _FIELD = r'\[\*\]|\.(\w+)|\.("(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*")'
-_is_integer = re.compile(r" *[-+]?[0-9]{1,19} *").fullmatch
+_integer_in = re.compile(r" *([-+]?[0-9]{1,19})(\.0*)? *").fullmatch
 _is_decimal_with_zeros = re.compile(DECIMAL_WITH_ZEROS).match
 
 
@@ -95,11 +95,6 @@ class KeyStep:
     def changes_value(self) -> bool:
         """Whether it makes a link a near miss, whose keys do not match as they are."""
         return not (self.only_respells or self.unpacks) and self.name not in ("integer", "uuid")
-
-    def keys_in(self, cell: str) -> list[str]:
-        """What becomes of one cell. Empty text stands for no key. Raises `CastFails`."""
-        changed = KINDS[self.name].change(cell, self.argument)
-        return list(changed) if self.unpacks else [changed]
 
     def checked(self) -> "KeyStep":
         if not (kind := KINDS.get(self.name)):
@@ -250,9 +245,9 @@ def _text(cell: str, _: str) -> str:
 def _integer(cell: str, _: str) -> str:
     if not cell.strip(" "):
         return ""
-    if not _is_integer(cell) or abs(int(cell)) >= 2**63:
+    if not (found := _integer_in(cell)) or abs(number := int(found[1])) >= 2**63:
         raise CastFails
-    return str(int(cell))
+    return str(number)
 
 
 @_step("uuid", "reading them as UUIDs", gives="uuid")

@@ -49,10 +49,6 @@ class KeyTally:
         """A number for each key as it is spelled."""
         return spelled_ids(self.values, self.spellings)
 
-    @property
-    def size_bytes(self) -> int:
-        return sum(array.nbytes for array in self._arrays)
-
     def at(self, places: Counts | Mask) -> Self:
         """Some of its entries. The totals stay."""
         return self._with([array[places] for array in self._arrays])

@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import Literal
 
 # Two columns of one key type can be compared with `=`. A file's text cells have none.
-KeyType = Literal["", "text", "number", "date", "uuid", "boolean", "binary"]
+# A fraction is a number that a cast to text spells with a point, even if it is whole.
+KeyType = Literal["", "text", "number", "fraction", "date", "uuid", "boolean", "binary"]
 
 # The names of PostgreSQL, MySQL, DuckDB, Arrow and Kafka Connect. The first that fits counts.
 _FAMILIES = {
@@ -27,6 +28,8 @@ _FAMILIES = {
 _MYSQL_FAMILIES = {"instant": r"timestamp", "integer": r"bit\b", "text": r"(enum|set)\("}
 # What stands before the name of a logical type of Connect's or Debezium's.
 _PACKAGE = re.compile(r"^(org\.apache\.kafka|io\.debezium)\.[\w.]+\.(iso|structured)?")
+_POSTGRES_FLOATS = ("double precision", "real")  # It spells 7.0 as 7.
+_has_scale = re.compile(r"^number$|, ?[1-9]\d*\)").search
 NUMBERS = frozenset({"integer", "decimal", "money", "float", "float32"})
 _KEY_TYPES: dict[str, KeyType] = {
     **dict.fromkeys(NUMBERS, "number"),
@@ -48,5 +51,18 @@ def family_of(type_name: str, engine: str = "") -> str:
     return next((family for family, sign in families if re.match(sign, name)), "other")
 
 
-def key_type(family: str) -> KeyType:
+def key_type(family: str, type_name: str = "") -> KeyType:
+    is_float = family in ("float", "float32") and type_name not in _POSTGRES_FLOATS
+    if is_float or (family == "decimal" and _has_scale(type_name)):
+        return "fraction"
     return _KEY_TYPES.get(family, "")
+
+
+def key_types_of(type_name: str, engine: str = "") -> frozenset[str]:
+    """The key type of a column, if it has one."""
+    return frozenset({key_type(family_of(type_name, engine), type_name)} - {""})
+
+
+def compared_as(kind: str) -> str:
+    """To `=`, a fraction is a number like any other."""
+    return "number" if kind == "fraction" else kind

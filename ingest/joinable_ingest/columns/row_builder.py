@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from joinable_index.keys.types import family_of, key_type
+from joinable_index.keys.types import key_types_of
 from joinable_index.values.profiles import Place
 from joinable_index.values.storage import Layout
-from joinable_index.values.traits import BINARY
+from joinable_index.values.traits import BINARY, FLOAT
 from joinable_ingest.cleaning.arrays import NOTHING, number_array, text_array
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.arrow_text import TYPED, source_quirks, source_type
@@ -89,9 +89,13 @@ class RowBuilder(TableBuilder):
 
     def _key_types(self, column: ColumnBuilder, pieces: list[Cells]) -> frozenset[str]:
         if self.layout.format != "sqlite":
-            return frozenset({key_type(family_of(column.type, self.layout.format))} - {""})
+            return key_types_of(column.type, self.layout.format)
         # In SQLite each cell has its own type. A word among numbers is merely a wrong key.
-        found = {"binary" if one.saved & BINARY else "number" for one in pieces if not one.is_text}
+        found = {
+            "binary" if one.saved & BINARY else "fraction" if one.saved & FLOAT else "number"
+            for one in pieces
+            if not one.is_text
+        }
         if any(pc.any(pc.ascii_is_decimal(one.array)).as_py() for one in pieces if one.is_text):
             found.add("text")
         return frozenset(found)

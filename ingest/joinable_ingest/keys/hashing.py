@@ -11,7 +11,7 @@ from joinable_index.arrays import Counts, Hashes, Mask, mix
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.key import Filter, Key, KeyColumn, filter_text
 from joinable_index.keys.tally import NO_TIME, KeyTally, placeholder_hashes, placeholders_among
-from joinable_index.keys.types import family_of, key_type
+from joinable_index.keys.types import key_types_of
 from joinable_index.values.cells import Hasher
 from joinable_index.values.spellings import irregular_codes, spelling_codes
 from joinable_index.values.traits import INTEGER
@@ -214,4 +214,4 @@ def _types_of(rows: Rows, name: str, found: Found) -> frozenset[str]:
     """The key types of a column. A nested one has that of its Arrow array."""
     if name in rows.types:
         return rows.types[name]
-    return frozenset({key_type(family_of(arrow_name(found.cells.type)))} - {""})
+    return key_types_of(arrow_name(found.cells.type))

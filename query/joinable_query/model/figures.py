@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from joinable_index.serialisation import Serialisable, sparse
+from joinable_index.serialisation import Serialisable
 
 Problem = Literal[
     "orphans", "duplicate-parents", "duplicate-children", "empty", "respelled", "retyped", "missing"
@@ -37,8 +37,6 @@ class Figures(Serialisable):
     # The key types that each of `Key.used` has now. None are given where they are not known.
     child_types: tuple[tuple[str, ...], ...] = ()
     parent_types: tuple[tuple[str, ...], ...] = ()
-    # The orphans that could be placeholders, and that the terms do not list.
-    placeholders: tuple[str, ...] = sparse(())
     # Whether values were counted, and not estimated; and the same for rows.
     is_exact: bool = True
     rows_exact: bool = True

@@ -19,13 +19,13 @@ from joinable_query.sql.comparisons import Comparison
 from joinable_query.sql.conditions import is_in_window, moment, operand, type_test
 from joinable_query.sql.dialects import Dialect
 from joinable_query.sql.leniency import held_after, lenient
-from joinable_query.sql.plan import TEXTUAL, End, NoSql, Plan, PlanColumn
+from joinable_query.sql.plan import TEXTUAL, NoSql, Plan, PlanColumn
 from joinable_query.sql.steps import Operand, as_text, stepped
 from joinable_query.sql.trees import Tree, filled, literal, name
 
 _ROW = "r"  # The alias of a table whose keys are being worked out.
 _PLACE = "joinable_row"
-# The marks of keys that count as none. Any other has 0, or if it is lost, its placeholder's number.
+# The marks of keys that count as none. Any other has 0.
 _EMPTY, _LISTED = -2, -1
 _READING = ("timestamp", "instant", "round-float", "round-digits")
 # MariaDB indexes no long text of a subquery, and would compare every pair of keys.
@@ -90,12 +90,12 @@ class Counting(NamedTuple):
         }
         mark = (
             f"CASE WHEN {is_empty} THEN {_EMPTY} WHEN k_found > 0 THEN 0 "
-            f"WHEN {is_listed} THEN {_LISTED} ELSE {self._mark(pairs)} END"
+            f"WHEN {is_listed} THEN {_LISTED} ELSE 0 END"
         )
         values = _select({**_same(value), "mark": mark, **counts}, f"({groups}) g")
         if cells.keys() != value.keys():  # A value may have several groups.
-            sums = {"mark": "MAX(mark)"} | {count: f"SUM({count})" for count in counts}
-            by = ", ".join([*value, "CASE WHEN mark < 0 THEN mark ELSE 0 END"])
+            sums = {"mark": "mark"} | {count: f"SUM({count})" for count in counts}
+            by = ", ".join([*value, "mark"])
             values = f"{_select(sums, f'({values}) d')} GROUP BY {by}"
         return (f"WITH {', '.join(lifted)} " if lifted else "") + (
             f"SELECT mark, SUM(n), COUNT(*), SUM(lost), SUM({_flag('lost > 0')}), SUM(respelled), "
@@ -131,7 +131,7 @@ class Counting(NamedTuple):
         every = f"SELECT COUNT(*) AS n FROM {self._rows(0, unnests=False)}"
         return f"SELECT a.n, b.n FROM ({every}) a CROSS JOIN ({having}) b"
 
-    def refusals(self) -> Iterator[tuple[End, PlanColumn, KeyStep, str]]:
+    def refusals(self) -> Iterator[str]:
         """For each cast among the steps, a statement that counts the cells that it fails on."""
         for at, end in enumerate((self.plan.child, self.plan.parent)):
             casts = [(k, n) for k in end.keys for n, s in enumerate(k.steps) if _is_cast(s)]
@@ -140,10 +140,9 @@ class Counting(NamedTuple):
                 side, _ = operand(end, before, _ROW, self.dialect)
                 text = as_text(stepped(side, self.dialect), self.dialect).tree
                 fails = self._sql(self._fails(text, key.steps[place]))
-                yield end, key, key.steps[place], f"SELECT SUM({fails}) FROM {self._rows(at)}"
+                yield f"SELECT SUM({fails}) FROM {self._rows(at)}"
 
     def _fails(self, text: Tree, cast: KeyStep) -> Tree:
-
         is_long = "ABS(CAST(NULLIF(TRIM(_x), '') AS DECIMAL(38, 0))) > 9223372036854775807"
         if self.dialect.name == "sqlite":
             fits = filled("TRIM(LTRIM(TRIM(_x), '+-'), '0123456789') = ''", x=text)
@@ -293,30 +292,16 @@ class Counting(NamedTuple):
 
     def _is_listed(self, pairs: Sequence[_Pair]) -> str:
         """Whether a key holds one of the link's placeholders. It is empty if none can."""
-        return " OR ".join(
-            f"{key} IN ({', '.join(listed)})"
-            for key, spellings in self._placeholders(pairs)
-            if (listed := [spellings[one] for one in self.placeholders if one in spellings])
-        )
-
-    def _mark(self, pairs: Sequence[_Pair]) -> str:
-        """The number of a placeholder that a key holds, from 1, or else 0."""
-        marks = []
-        for key, spellings in self._placeholders(pairs):
-            cases = (f"WHEN {s} THEN {PLACEHOLDERS.index(one) + 1}" for one, s in spellings.items())
-            marks.append(f"CASE {key} {' '.join(cases)} END")
-        return f"COALESCE({', '.join(marks)}, 0)" if marks else "0"
-
-    def _placeholders(self, pairs: Sequence[_Pair]) -> Iterator[tuple[str, dict[str, str]]]:
-        """Each part of a key that can hold placeholders, and the SQL of each that it can hold."""
-        for at, pair in enumerate(pairs):
-            texts = {one: self._texts([one]) for one in PLACEHOLDERS}
+        numbers = [one for one in self.placeholders if one in ("0", "-1")]
+        texts, tests = self._texts([*self.placeholders, *(f"{n}.0" for n in numbers)]), []
+        for at, pair in enumerate(pairs if texts else ()):
             if pair.unread:
-                yield f"u{at}", texts
+                tests.append(f"u{at} IN ({texts})")
             if self._may_be_text(pair) or pair.held == "uuid":
-                yield f"LOWER(TRIM({self._text(pair, f'k{at}')}))", texts
-            elif pair.held in NUMBERS:
-                yield f"k{at}", {"0": "0", "-1": "-1"}
+                tests.append(f"LOWER(TRIM({self._text(pair, f'k{at}')})) IN ({texts})")
+            elif pair.held in NUMBERS and numbers:
+                tests.append(f"k{at} IN ({', '.join(numbers)})")
+        return " OR ".join(tests)
 
     def _may_be_text(self, pair: _Pair) -> bool:
         return pair.held in TEXTUAL or self.dialect.name == "sqlite"
@@ -338,10 +323,7 @@ class Counting(NamedTuple):
 def figures_from(found: Sequence[Sequence[int]], listing: Sequence[int] = ()) -> Figures:
     """The figures in the rows of `Counting.matches`, and for lists in that of `listing_rows`."""
     marked = {mark: counts for mark, *counts in found}
-    filled_keys = [counts for mark, counts in marked.items() if mark >= 0] or [[0] * 7]
-    keys, values, lost, orphans, respelled, respelled_values, duplicates = map(
-        sum, zip(*filled_keys, strict=True)
-    )
+    keys, values, lost, orphans, respelled, respelled_values, duplicates = marked.get(0, [0] * 7)
     empty, listed = (marked.get(mark, [0])[0] for mark in (_EMPTY, _LISTED))
     rows, filled_rows = listing or (keys + listed + empty, keys + listed)
     return Figures(
@@ -354,7 +336,6 @@ def figures_from(found: Sequence[Sequence[int]], listing: Sequence[int] = ()) ->
         respelled_keys=respelled,
         respelled_values=respelled_values,
         duplicates=duplicates,
-        placeholders=tuple(PLACEHOLDERS[mark - 1] for mark in sorted(marked) if mark > 0),
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from joinable_index.keys.steps import KeyStep
-from joinable_index.keys.types import key_type
+from joinable_index.keys.types import compared_as, key_type
 from joinable_query.sql.plan import TEXTUAL, End, Plan, PlanColumn
 
 Pair = tuple[PlanColumn, PlanColumn]
@@ -95,7 +95,7 @@ def are_comparable(ours: PlanColumn, theirs: PlanColumn) -> bool:
     if last and all(step.gives == "text" for step in last):
         return True
     one, other = held_after(ours), held_after(theirs)
-    return key_type(one) == key_type(other) or {one, other} <= TEXTUAL
+    return compared_as(key_type(one)) == compared_as(key_type(other)) or {one, other} <= TEXTUAL
 
 
 def held_after(key: PlanColumn) -> str:

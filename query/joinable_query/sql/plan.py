@@ -65,7 +65,7 @@ class PlanColumn:
     @property
     def in_terms(self) -> KeyColumn:
         """What a link's terms fix of it."""
-        return KeyColumn(self.column, key_type(self.held), self.steps)
+        return KeyColumn(self.column, key_type(self.held, self.type), self.steps)
 
     def under(self, column: KeyColumn) -> "PlanColumn":
         """The column with the steps that some terms give it, in place of its own."""

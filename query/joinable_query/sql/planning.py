@@ -74,7 +74,7 @@ def plan_under(link: Decision, terms: Terms) -> Plan:
     """The plan of a link of which only the terms are known."""
 
     def column(fixed: KeyColumn) -> PlanColumn:
-        held = {"": "untyped", "number": "integer"}.get(fixed.type, fixed.type)
+        held = {"": "untyped", "number": "integer", "fraction": "float"}.get(fixed.type, fixed.type)
         return PlanColumn(fixed.name, held).under(fixed)
 
     def end(key: Key) -> End:

@@ -9,7 +9,7 @@ from joinable_index.errors import InvalidInput
 from joinable_index.keys.key import Key
 from joinable_index.keys.steps import stepped
 from joinable_index.keys.tally import NO_TIME, KeyTally
-from joinable_index.keys.types import family_of, key_type
+from joinable_index.keys.types import key_types_of
 from joinable_index.values.cells import Hasher
 from joinable_ingest.keys.hashing import spread, tallied
 from joinable_ingest.streams.rows.head import Head
@@ -61,8 +61,7 @@ def _tally(state: TableState, key: Key, hasher: Hasher) -> KeyTally:
         if has_unreadable(cells[0]):
             raise Inexact(f"a key in {id} is not valid Unicode. Mend its row")
         found.append(cells)
-        name = head.columns[place].type if head.rows else ""
-        types.append(frozenset({key_type(family_of(name))} - {""}))
+        types.append(key_types_of(head.columns[place].type if head.rows else ""))
     size, width = len(matrix), len(key.columns)
     times = [
         spread(results_in(records).view(np.int64), owners, size, NO_TIME)

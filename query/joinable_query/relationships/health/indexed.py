@@ -11,7 +11,6 @@ from joinable_index.keys.key import Key
 from joinable_index.keys.table_ids import TableId
 from joinable_index.keys.tally import KeyTally, placeholder_hashes, placeholders_among
 from joinable_index.keys.terms import Terms
-from joinable_index.keys.types import key_type
 from joinable_index.sketches.signature import Hashing
 from joinable_index.store import Store
 from joinable_index.store.key_domains import KeyDomain, KeyDomains
@@ -216,7 +215,7 @@ def _rows_of(column: Column, values: Hashes, filled: int) -> tuple[np.ndarray, b
 
 
 def _types_of(column: Column) -> tuple[str, ...]:
-    kind = key_type(key_of(column.original, layout_of(column.table)).held)
+    kind = key_of(column.original, layout_of(column.table)).in_terms.type
     return (kind,) if kind else ()
 
 

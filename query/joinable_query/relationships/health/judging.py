@@ -8,6 +8,7 @@ from joinable_index.decisions import Decision
 from joinable_index.keys.key import KeyColumn
 from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.terms import Terms, Tolerance
+from joinable_index.keys.types import compared_as
 from joinable_query.model.figures import Figures, Obstacle, Problem
 
 # Two samples of one table differ by up to so much: one of 200 rows, and one of counts by rows.
@@ -112,12 +113,18 @@ def _retyped(link: Decision, terms: Terms, found: Figures) -> Iterator[str]:
     for key, own, other in zip(keys, (ours, theirs), (theirs, ours), strict=True):
         for at, (column, types) in enumerate(own):
             for now in (one for one in types if column.type and one != column.type):
-                is_cast = bool(column.steps) and (
-                    column.steps[0].name == "text" or column.steps[0].unpacks
-                )
-                is_matched = at < width and not column.steps and _gives(*other[at]) <= {now}
-                if not is_cast and not is_matched:
+                if not _takes(column, now, _gives(*other[at]) if at < width else {""}):
                     yield f"{_named(key.table, (column.name,))} was {column.type} and is now {now}."
+
+
+def _takes(column: KeyColumn, now: str, other_end: set[str]) -> bool:
+    if column.steps and column.steps[0].name == "text":
+        return now != "fraction"  # The cast would spell 7 as 7.0.
+    if compared_as(now) == compared_as(column.type):
+        return True
+    if column.steps:
+        return column.steps[0].unpacks
+    return {*map(compared_as, other_end)} <= {compared_as(now)}
 
 
 def _gives(column: KeyColumn, types: tuple[str, ...]) -> set[str]:

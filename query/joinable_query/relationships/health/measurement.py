@@ -62,7 +62,7 @@ class Measurement:
         if len(lost.values) and not self._terms.twins_apart:
             is_respelled = contained(lost.values, np.sort(parent.values))
             is_respelled &= ~contained(lost.ids, self._ids)
-        repeats = parent.rows - 1
+        repeats, is_first = parent.rows - 1, run_starts(lost.ids)  # A key may have many dates.
         duplicates, idle = repeats[self._is_used].sum(), repeats[~self._is_used].sum()
         if self._terms.window:
             ambiguous = KeyTally.merged(self._ambiguous)
@@ -73,11 +73,11 @@ class Measurement:
             rows=lost.total_rows,
             empty_rows=min(lost.empty_rows + round(self._placeholder_keys), lost.total_rows),
             keys=round(self._keys - self._placeholder_keys),
-            values=int(np.count_nonzero(self._is_used)) + len(lost.values),
+            values=int(np.count_nonzero(self._is_used)) + int(is_first.sum()),
             lost_keys=max(round(lost.rows.sum()), len(lost.values)),
-            orphans=len(lost.values),
+            orphans=int(is_first.sum()),
             respelled_keys=max(round(lost.rows[is_respelled].sum()), int(is_respelled.sum())),
-            respelled_values=int(is_respelled.sum()),
+            respelled_values=int((is_respelled & is_first).sum()),
             refused_keys=lost.refused_rows + parent.refused_rows,
             parent_rows=round(parent.rows.sum()),
             duplicates=max(round(duplicates), 0),

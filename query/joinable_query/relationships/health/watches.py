@@ -17,6 +17,7 @@ from functools import cached_property, partial
 from joinable_index.decisions import Decision, Ends
 from joinable_index.errors import Unavailable
 from joinable_index.store import Store, keys
+from joinable_index.store.absences import tables_written
 from joinable_index.store.commit import Commit
 from joinable_index.store.faults import Fenced
 from joinable_index.store.key_domains import KeyDomains
@@ -160,7 +161,7 @@ class WatchList:
         }
         for ends, decision in outline.decisions.items():
             if decision.verdict == "confirm" and ends not in watches:
-                watches[ends] = _watch_of(decision, "confirmed", decision)
+                watches[ends] = self._confirmed(decision, outline)
         domains, recounted = self._domains.domains(), self._recounts.sign()
 
         def inputs(watch: Watch) -> Hashable:
@@ -193,6 +194,18 @@ class WatchList:
             watches,
             {e: one for e, (_, _, one) in checked.items() if one.link or one.warnings},
         )
+
+    def _confirmed(self, decision: Decision, outline: Outline) -> Watch:
+        """On the tables that it was accepted on, a count replaces an estimated tolerance."""
+        watch, tables = (
+            _watch_of(decision, "confirmed", decision),
+            [decision.child, decision.parent],
+        )
+        if decision.tolerance and decision.tolerance.is_estimate:
+            written = tables_written(self._store, tables).values()
+            if written and max(written) <= decision.decided_ms:
+                return replace(watch, stamp=outline.stamp_of(tables))
+        return watch
 
     def _checks_of(
         self, due: Sequence[Watch], outline: Outline, inputs: Callable[[Watch], Hashable]

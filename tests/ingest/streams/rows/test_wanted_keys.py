@@ -318,7 +318,7 @@ def test_a_columns_type_follows_its_newest_rows(index):
     want(index, key)
     for cell, name, kind in [
         (7, "integer", "number"), ("7", "string", "text"), (None, "string", "text"),
-        (7.5, "number", "number"), (7, "number", "number"),
+        (7.5, "number", "fraction"), (7, "number", "fraction"),
     ]:  # fmt: skip
         log.add(len(log.records), {"n": cell})
         log.take()
@@ -328,7 +328,8 @@ def test_a_columns_type_follows_its_newest_rows(index):
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        ("number", "int16 int64 float64 double number SERIAL INT4 io.debezium.time.Year"),
+        ("number", "int16 int64 SERIAL INT4 io.debezium.time.Year real numeric(9,0)"),
+        ("fraction", "float64 double number numeric(9,2)"),
         ("number", "org.apache.kafka.connect.data.Decimal io.debezium.data.VariableScaleDecimal"),
         ("date", "io.debezium.time.Date io.debezium.time.MicroTimestamp TIMESTAMPTZ"),
         ("date", "io.debezium.time.ZonedTimestamp io.debezium.time.IsoDate"),
@@ -340,7 +341,7 @@ def test_a_columns_type_follows_its_newest_rows(index):
     ],
 )
 def test_connects_types_have_their_key_types(kind, names):
-    assert {key_type(family_of(name)) for name in names.split()} == {kind}
+    assert {key_type(family_of(name), name) for name in names.split()} == {kind}
 
 
 @pytest.mark.parametrize("texts", [["a", "b", "c"], ["a", "B", "Cd", "cD", "e "]])
