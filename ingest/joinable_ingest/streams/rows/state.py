@@ -219,7 +219,8 @@ class TableState:
             if not column.name:
                 continue
             if batch := cells.columns.get(column.name):
-                column.type = types.get(column.name) or later_type(column.type, batch.type)
+                earlier = "" if 0 < len(came) == column.filled else column.type
+                column.type = types.get(column.name) or later_type(earlier, batch.type)
                 column.quirks = sorted({*column.quirks, *batch.quirks})
             own = parked[place]
             differences[place] = count_cells(column, self._counts(place), came, went, batch, own)
