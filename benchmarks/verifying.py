@@ -15,6 +15,10 @@ import pyarrow.parquet as pq
 
 import joinable
 from big_tables import run
+from joinable.counting.locating import Holder
+from joinable.counting.rereading import tallies_of
+from joinable_index.keys.key import Key, KeyColumn
+from joinable_ingest.sources.files import LocalFile
 from joinable_query.output import joins_file
 from timing import p50, timed
 
@@ -63,6 +67,16 @@ def in_joinable(folder):
     assert (found.checked, found.broken) == (len(LINKS), [])
 
 
+def print_domain_sizes(folder):
+    """What the index would store for a key of two columns, and for one with a date."""
+    pair = Key("lineitem.parquet", (KeyColumn("l_partkey"), KeyColumn("l_suppkey")))
+    dated = Key("orders.parquet", (KeyColumn("o_custkey"),), dates=(KeyColumn("o_orderdate"),))
+    for key in (pair, dated):
+        holder = Holder(LocalFile(folder / key.table, None), key.table)
+        [tally] = tallies_of([key], {key.table: holder}, None).values()
+        print(f"A domain of {key.table}: {len(tally.to_bytes()) / len(tally.values):.1f} B a key")
+
+
 def main(scale="1"):
     with tempfile.TemporaryDirectory() as scratch:
         folder, generator = Path(scratch).resolve(), Path(sys.executable).with_name("tpchgen-cli")
@@ -79,6 +93,7 @@ def main(scale="1"):
             peer, own = map(p50, zip(*rounds, strict=True))
             print(f"{title}: {own:.2f} s, DuckDB {peer:.2f} s, {own / peer:.1f} times")
         print(f"Memory: {peaks[1]:,.0f} MB, DuckDB {peaks[0]:,.0f} MB")
+        print_domain_sizes(folder)
         keys = pq.read_table(
             folder / "lineitem.parquet", columns=["l_orderkey", "l_partkey", "l_suppkey"]
         )
@@ -86,6 +101,13 @@ def main(scale="1"):
         del keys
         peak = run(ours, folder, watched=True)[1] / 1e6
         print(f"With four times the rows in lineitem: {peak:,.0f} MB")
+        orders = f"'{folder}/orders.parquet', range(10) AS copies(n)"
+        more = f"SELECT o_orderkey + (n << 32) AS o_orderkey, o_custkey FROM {orders}"
+        more = duckdb.sql(more).to_arrow_table()
+        pq.write_table(more, folder / "orders.parquet")
+        grown = run(ours, folder, watched=True)[1] / 1e6
+        each = 1e6 * (grown - peak) / (0.9 * len(more))
+        print(f"With ten times the orders too: {grown:,.0f} MB, {each:.0f} bytes for each new key")
 
 
 if __name__ == "__main__":
