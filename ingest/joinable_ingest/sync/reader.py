@@ -22,7 +22,7 @@ from joinable_ingest.tables import Column, Dialect, Table, Unreadable
 from joinable_ingest.writes import Write
 
 _profile_fields = attrgetter(*(field.name for field in fields(Profile)))
-_dialect_fields = attrgetter(*(field.name for field in fields(Dialect)))
+_said_in = attrgetter(*(field.name for field in fields(Dialect) if field.compare))
 # Marshal takes only plain types.
 _PLACE_AT, _QUIRKS_AT, _LAYOUT_AT = map(
     [field.name for field in fields(Profile)].index, ("place", "quirks", "layout")
@@ -69,8 +69,9 @@ class Reader(NamedTuple):
             return error
 
     def request(self, files: list[Item]) -> bytes:
-        *rules, selection, (definition, _), _, _ = _dialect_fields(self.dialect)
-        stored = definition and definition.to_json()
+        *rules, selection = _said_in(self.dialect)
+        definition, _ = self.dialect.signing
+        stored = definition.to_json() if definition else None
         settings = rules, selection[:-1], stored  # A file has no scan.
         return marshal.dumps((*settings, [(str(file.label), file.name) for file in files]))
 
