@@ -3,8 +3,13 @@
 import os
 from pathlib import Path
 
+from trino import dbapi
+from trino.exceptions import TrinoQueryError
+
 from joinable.local.process import LOOPBACK, ServerProcess
 from servers.programs import program
+
+_TRIAL = "CREATE TABLE IF NOT EXISTS t AS SELECT 1 AS n", "SELECT n FROM t", "DROP TABLE t"
 
 
 def trino() -> Path:
@@ -46,4 +51,15 @@ class LocalTrino(ServerProcess):
         return [java, *options, "-cp", str(home / "lib" / "*"), "io.trino.server.TrinoServer"]
 
     def _ready(self) -> bool:
-        return b"SERVER STARTED" in self.log.read_bytes()
+        """It takes statements some seconds before it knows of a node to read a table."""
+        if b"SERVER STARTED" not in self.log.read_bytes():
+            return False
+        with dbapi.connect(
+            LOOPBACK, self.port, user="ready", catalog="memory", schema="default"
+        ) as connection:
+            try:
+                for statement in _TRIAL:
+                    connection.cursor().execute(statement).fetchall()
+            except TrinoQueryError:
+                return False
+        return True

@@ -177,18 +177,6 @@ tests:
               runbook: docs/how-to/runbook.md#joinablejoinbroken
   - interval: 1m
     input_series:
-      - {series: 'joinable_unchecked_links{index="a"}', values: 0x9 1x90}
-    alert_rule_test:
-      - {alertname: JoinableJoinUnmeasurable, eval_time: 69m}
-      - alertname: JoinableJoinUnmeasurable
-        eval_time: 70m
-        exp_alerts:
-          - exp_labels: {severity: warning, index: a}
-            exp_annotations:
-              summary: The index has not been able to measure a watched link for an hour.
-              runbook: docs/how-to/runbook.md#joinablejoinunmeasurable
-  - interval: 1m
-    input_series:
       - {series: 'joinable_links_checked_timestamp_seconds{index="a"}', values: 0+60x10 600x60}
     alert_rule_test:
       - {alertname: JoinableJoinsUnchecked, eval_time: 15m}
@@ -199,6 +187,18 @@ tests:
             exp_annotations:
               summary: No monitor has measured the watched links for five minutes.
               runbook: docs/how-to/runbook.md#joinablejoinsunchecked
+  - interval: 1m
+    input_series:
+      - {series: 'joinable_unchecked_links{index="a"}', values: 0x9 1x90}
+    alert_rule_test:
+      - {alertname: JoinableJoinUnmeasurable, eval_time: 69m}
+      - alertname: JoinableJoinUnmeasurable
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: warning, index: a}
+            exp_annotations:
+              summary: The index has not been able to measure a watched link for an hour.
+              runbook: docs/how-to/runbook.md#joinablejoinunmeasurable
   - interval: 1m
     input_series:
       - {series: 'joinable_link_events_failing{index="a"}', values: 0x9 1x60}
