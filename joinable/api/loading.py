@@ -8,7 +8,7 @@ from typing import Any
 
 from joinable.api.base import BaseIndex
 from joinable.counting.indexing import planned, with_counts
-from joinable.counting.keeping import keep_keys
+from joinable.counting.keeping import keep_keys_after
 from joinable_index.store import Store
 from joinable_ingest.cleaning.dialect import Dialect, Patterns, Selection
 from joinable_ingest.cleaning.scan import Scan
@@ -51,5 +51,5 @@ def load(
         target.write(with_counts(writes, job, report, store))
         target.flush()
         if store:
-            keep_keys(store, job, job.everything.changed, report)
+            keep_keys_after(store, job, job.everything.changed, report)
     return report

@@ -12,6 +12,7 @@ from joinable_index.keys.tally import KeyTally
 from joinable_index.store import Store
 from joinable_index.store.faults import Fenced
 from joinable_index.store.key_domains import KeyDomains
+from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.source import Item
 from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_ingest.sync.load import Load
@@ -22,8 +23,16 @@ from joinable_query.relationships.health.watches import WatchList, has_watches
 from joinable_query.relationships.outline import Outline, outline_of
 
 
-def keep_keys(store: Store, load: Load, items: Iterable[Item], report: Report) -> None:
-    """After a pass over some `items`, store the domains of the watched keys that are wanted.
+def keep_keys_after(store: Store, load: Load, items: Iterable[Item], report: Report) -> None:
+    """End a pass of `index` over some items."""
+    failed = {str(error.path) for error in report.skipped}
+    keep_keys(store, (item for item in items if str(item.label) not in failed), load.databases)
+    for database in load.databases:
+        report.statements += database.take_traffic()[0]
+
+
+def keep_keys(store: Store, items: Iterable[Item], databases: Iterable[Database] = ()) -> None:
+    """Once some `items` are written, store the domains of the watched keys that are wanted.
 
     A link within one database is counted there instead, as is one whose keys are too many to keep.
     """
@@ -34,9 +43,8 @@ def keep_keys(store: Store, load: Load, items: Iterable[Item], report: Report) -
     if not (due := [watch for watch in watched.watches.values() if watch.needs_keys]):
         return
     with Sources(IndexManifest(store).entries()) as sources:
-        failed = {str(error.path) for error in report.skipped}
-        sources.add_items(item for item in items if str(item.label) not in failed)
-        sources.databases += load.databases
+        sources.add_items(items)
+        sources.databases += databases
         at_source, keys = AtSource(sources), set[Key]()
         for watch in due:
             ends = [_readable(at_source, key.table) for key in watch.keys]
@@ -50,8 +58,6 @@ def keep_keys(store: Store, load: Load, items: Iterable[Item], report: Report) -
             w for w in due if w.ends in left and not _are_kept(store, w.keys, watched.outline)
         )
         recount(store, [watch.link for watch in uncounted], at_source)
-    for database in load.databases:
-        report.statements += database.take_traffic()[0]
 
 
 def recount(store: Store, links: Sequence[Decision], at_source: AtSource) -> bool:

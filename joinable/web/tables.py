@@ -6,18 +6,18 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
+from joinable.counting.keeping import keep_keys
 from joinable.web.backend import Using
 from joinable.web.domains import WRITE_ROUTE, Written, written
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
-from joinable.web.uploads import Reading, ReadTable
+from joinable.web.uploads import Reading, ReadTable, Upload
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
 from joinable_index.store.catalogue import StoredTable, stored_table, table_names
 from joinable_index.store.table_names import known_table
 from joinable_ingest.formats.detection import is_table_file
-from joinable_ingest.tables import read_upload
 from joinable_ingest.writes import Write
 
 router = APIRouter(prefix="/v1/tables", tags=["tables"])
@@ -68,7 +68,8 @@ def put_table(
 ) -> Response:
     """Index a file under this name, and remove the columns that it no longer has."""
     store = backend.index.store
-    tables = read_upload(body, checked_name(table, "table name"), dialect)
+    upload = Upload(checked_name(table, "table name"), body)
+    tables = upload.read(dialect)
     writes = [write for one in tables for write in one.writes(ttl)]
     if not writes:
         raise InvalidInput("The file has no values below its header. To remove a table, delete it.")
@@ -78,7 +79,10 @@ def put_table(
         {"table": one.name, "columns": [c.name for c in one.columns], "warnings": one.warnings}
         for one in tables
     ]
-    return written(backend, writes, tables=read)
+    response = written(backend, writes, tables=read)
+    if not backend.log:
+        keep_keys(store, [upload])
+    return response
 
 
 @router.delete("/{table:path}", **WRITE_ROUTE)

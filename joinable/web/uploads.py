@@ -5,7 +5,18 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query
 from pydantic import BaseModel
 
-from joinable_ingest.tables import Dialect
+from joinable_ingest.columns.table import Table
+from joinable_ingest.sources.source import Item
+from joinable_ingest.tables import Dialect, read_upload
+
+
+class Upload(Item):
+    def __init__(self, name: str, data: bytes) -> None:
+        super().__init__(name)
+        self._data = data
+
+    def read(self, dialect: Dialect) -> list[Table]:
+        return read_upload(self._data, self.name, dialect)
 
 
 async def _dialect(

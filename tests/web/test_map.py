@@ -195,6 +195,8 @@ def test_health_follows_a_break_and_the_map_marks_it_not_by_colour_alone(visit, 
     index.confirm("order_lines", "product_id", "products", "id")
     index.relationships()
     page = visit("#health")
+    expect(page.locator("#health-summary")).to_contain_text("1 of 5 watched links could not be")
+    index.index(tmp_path, root=tmp_path)
     expect(page.locator("#health-summary")).to_contain_text("None of")
     put(
         index,

@@ -55,13 +55,23 @@ def test_every_request_has_a_route(http):
     assert len(steps["relationships"]) == 3
     assert http.post("/v1/table", json={"table": "orders.csv"}).json()["columns"]
     assert http.post("/v1/questions", json={"op": "stats"}).status_code == 422
-    assert http.post("/v1/verify").json() == {
-        "checked": 5,
-        "broken": [],
-        "unchecked": [],
-        "new": [],
-        "warnings": [],
-    }
+
+
+def test_a_link_of_two_columns_is_measured_once_its_tables_are_uploaded_again(http, tmp_path):
+    def verified_after(*names):
+        for name in names:
+            http.put(f"/v1/tables/{name}", content=(tmp_path / name).read_bytes())
+        return http.post("/v1/verify").json()
+
+    http.get("/v1/relationships")
+    [link] = verified_after()["unchecked"]
+    assert "upload its tables again" in link["unchecked"]
+    sound = {"checked": 5, "broken": [], "unchecked": [], "new": [], "warnings": []}
+    assert verified_after("shipments.csv", "order_lines.csv") == sound
+    with (tmp_path / "shipments.csv").open("a") as file:
+        file.write("151,1,99\n")
+    [link] = verified_after("shipments.csv")["broken"]
+    assert (link["problems"], link["orphans"], link["exact"]) == (["orphans"], 1, True)
 
 
 def test_only_a_key_that_may_write_decides(http, index):

@@ -13,7 +13,7 @@ from joinable.api.index import Index
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
 from joinable.counting.indexing import with_counts
-from joinable.counting.keeping import keep_keys
+from joinable.counting.keeping import keep_keys_after
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import Location
@@ -62,7 +62,7 @@ class Loader:
             target.write(takewhile(lambda _: not stopping(), writes))
         target.flush()
         if isinstance(target, Index) and not stopping():
-            keep_keys(target.store, self.load, work.changed, report)
+            keep_keys_after(target.store, self.load, work.changed, report)
         return Summary(report, time.monotonic() - started, self.load.is_remote)
 
     def _writes(

@@ -108,7 +108,7 @@ def _one_way(links: Iterable[Relationship]) -> list[Relationship]:
 
 
 def _with_health(link: Relationship, checked: Relationship | None) -> Relationship:
-    if not checked:
+    if not checked or not checked.problems:
         return link
     since_ms = checked.broken_since_ms
     return replace(

@@ -87,4 +87,5 @@ def test_the_lane_reports_its_own_death_and_starts_again(held_up, index):
         lane._process._child.kill()
         with pytest.raises(joinable.Unavailable, match="Ask again"):
             reply.result(30)
-    assert json.loads(lane.ask(b'{"op": "verify"}').result(60))["checked"] == len(SHOP_KEYS)
+    found = json.loads(lane.ask(b'{"op": "verify"}').result(60))
+    assert found["checked"] + len(found["unchecked"]) == len(SHOP_KEYS)

@@ -219,7 +219,7 @@ class TableState:
             if not column.name:
                 continue
             if batch := cells.columns.get(column.name):
-                earlier = "" if 0 < len(came) == column.filled else column.type
+                earlier = "" if batch.type and len(came) == column.filled else column.type
                 column.type = types.get(column.name) or later_type(earlier, batch.type)
                 column.quirks = sorted({*column.quirks, *batch.quirks})
             own = parked[place]

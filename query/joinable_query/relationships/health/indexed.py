@@ -128,7 +128,7 @@ class IndexedLinks:
             if column.extent.sampled:
                 return f"{key.table} was read in part. Give --source to count it in its database"
         is_in_database = TableId.of(keys[0].table).on_server
-        return "the index does not hold its keys whole. Index its tables again" + (
+        return "the index does not hold its keys whole. Index or upload its tables again" + (
             ", or give --source" if is_in_database else ""
         )
 
