@@ -7,10 +7,11 @@ import numpy as np
 from joinable_index.arrays import Counts, Hashes
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.key import Key
-from joinable_index.keys.steps import stepped
+from joinable_index.keys.steps import KeyStep, stepped
 from joinable_index.keys.tally import NO_TIME, KeyTally
 from joinable_index.keys.types import key_types_of
 from joinable_index.values.cells import Hasher
+from joinable_index.values.traits import POINTED
 from joinable_ingest.keys.hashing import spread, tallied
 from joinable_ingest.streams.rows.head import Head
 from joinable_ingest.streams.rows.key_parts import column_parts, counted_rows, rows_part
@@ -69,7 +70,15 @@ def _tally(state: TableState, key: Key, hasher: Hasher) -> KeyTally:
     ]
     records, owners = found[-1]
     marks = marks_in(spread(results_in(records), owners, size, 0)) if key.filtered else None
-    return tallied(size, [keys_in(*one) for one in found[:width]], times, marks, tuple(types))
+    tally = tallied(size, [keys_in(*one) for one in found[:width]], times, marks, tuple(types))
+    for column, place in zip(key.columns, places, strict=False):
+        is_cast = column.steps[:1] == (KeyStep("integer"),) and not tally.refused_rows
+        if is_cast and any(bits & POINTED for bits in head.columns[place].census):
+            raise Inexact(
+                f"{key.table}#{column.name} has keys such as 7.0, which only some databases "
+                f"cast to an integer. {_ELSEWHERE}"
+            )
+    return tally
 
 
 def _places(head: Head, key: Key) -> list[int]:

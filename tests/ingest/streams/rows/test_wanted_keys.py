@@ -251,6 +251,7 @@ def test_what_is_kept_for_a_key_follows_the_present_rows_and_goes_with_the_key(i
         (None, ["x", "y"], Key("t", (column("a"),)), "its rows have no key"),
         (1, " ", Key("t", (column("a", "pad-zeros"),)), "keeps no blank or overlong cells"),
         (1, '{"a": ["\\ud800"]}', Key("t", (column("a", "json"),)), "is not valid Unicode"),
+        (1, "7.0", Key("t", (column("a", "integer"),)), "only some databases cast"),
     ],
 )
 def test_a_key_that_cannot_be_exact_says_why(index, id, cell, key, why):
