@@ -55,6 +55,30 @@ def with_model(database, index, model):
     return scores
 
 
+def with_best_questions(database, index, model):
+    """What ten answers could give: each is picked, knowing the keys, for the F1 that it adds."""
+    comparison, decisions = Comparison(StoredTables(index.store).tables(None), model), []
+
+    def after(decisions):
+        confirmed = [one for one in decisions if one.verdict == "confirm"]
+        return score(database, comparison.links(decisions, LEAST_CONFIDENCE) + confirmed)
+
+    answers = {answer(database, link): link for link in comparison.links([], LEAST_LIKELY)}
+    gains = {
+        one: 1.0
+        for one, link in answers.items()
+        if (one.verdict == "confirm") != (link.confidence >= LEAST_CONFIDENCE)
+    }
+    for _ in range(min(SCORED_AFTER[1], len(gains))):
+        before, measured = after(decisions), set()
+        while (best := max(gains, key=gains.get)) not in measured:
+            gains[best] = after([*decisions, best]) - before
+            measured.add(best)
+        decisions.append(best)
+        del gains[best]
+    return [after(decisions)]
+
+
 def whole_and_divided(database, index):
     """A source is divided here although it is far under the limit."""
     whole, limit = score(database, index.relationships()), parts.MOST_TABLES
@@ -75,7 +99,8 @@ def main():
     if not given.divided:
         samples = fit_weights.samples_of(fit_weights.read_facts(data))
         examples = {name: fit_weights.examples_of(*sample) for name, sample in samples.items()}
-        print(f"After {SCORED_AFTER} answers: cross-validated, then with the weights that ship")
+        print(f"After {SCORED_AFTER} answers: cross-validated, then with the weights that ship,")
+        print("and last cross-validated after the ten best answers")
     for name, database in databases_in(data / given.folder).items():
         tables = list(tables_in([database.path], (data / given.folder).parent))
         is_large = len(database.keys) >= fit_weights.LARGE_KEYS
@@ -90,7 +115,10 @@ def main():
                     other: one for other, one in samples.items() if not other.startswith(name)
                 }
                 model = fit_weights.model_of(others, examples)
-                rows.append(with_model(database, index, model) + through_index(database, index))
+                best = with_best_questions(database, index, model)
+                rows.append(
+                    with_model(database, index, model) + through_index(database, index) + best
+                )
         print(f"{Path(name).stem:<20}{len(tables):>4}", *(f"{one:.3f}" for one in rows[-1]))
     print(f"{'mean':<24}", *(f"{mean(column):.3f}" for column in zip(*rows, strict=True)))
 

@@ -99,7 +99,7 @@ class Lessons:
         name, target = (one.child.table.home, one.child.words), _target(one.child.table, one.parent)
         confirmed, rejected = self._for.get(name, Counter()), self._against.get(name, Counter())
         if not (answers := confirmed.total() + rejected[target]):
-            return self._further_clues(one)
+            return self._further_clues(one, is_name_rejected=bool(rejected))
         clues = {
             "namesake_confirmed": confirmed[target],
             "namesake_elsewhere": confirmed.total() * (not confirmed[target]),
@@ -107,9 +107,11 @@ class Lessons:
         }
         return {name: count / answers for name, count in clues.items() if count}
 
-    def _further_clues(self, one: Candidate) -> Clues:
-        """What answers about columns of other names say."""
+    def _further_clues(self, one: Candidate, *, is_name_rejected: bool) -> Clues:
+        """What answers about other names, or about other parents of this name, say."""
         parent, clues = one.parent.original, Clues()
+        # Otherwise a column of codes is asked about once for each table whose ids hold them.
+        clues["name_rejected"] = is_name_rejected and _NAMING.isdisjoint(one.clues)
         if one.child.role and (people := self._people.get(one.child.table.home)):
             clues["role_confirmed"] = people[parent] / people.total()
         if self._refused[parent] and not self._taken[parent]:

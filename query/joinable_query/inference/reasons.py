@@ -77,6 +77,7 @@ SENTENCES: dict[str, str | Callable[[Candidate], str | None]] = {
     "flag_values": "It holds no number but 0 or 1, as a flag does.",
     "replica_parent": "{table} looks like a replica of another table.",
     "role_confirmed": "Another column that is named like a role is known to refer to this key.",
+    "name_rejected": "Another parent was rejected for a column of this name.",
     "parent_rejected": "This key was rejected for another column, and confirmed for none.",
     "calendar": "{table} is named like a calendar.",
     "sources_join": "Other columns seem to join the same two sources.",

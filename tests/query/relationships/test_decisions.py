@@ -190,3 +190,12 @@ def test_a_no_ends_the_other_claims_of_a_column_that_only_happens_to_be_unique(i
     first, _ = index.relationships()
     index.reject(first.child, first.child_columns, "alerts", "handle")
     assert index.relationships() == []
+
+
+def test_a_no_does_not_raise_the_other_tables_that_merely_have_those_numbers(index):
+    index.index(clinic(forms=1))
+    before = index.relationships(least_confidence=0.001)
+    first, second = (link for link in before if link.child_columns == ("sig",))
+    index.reject(first.child, "sig", first.parent, "id")
+    [left] = (x for x in index.relationships(least_confidence=0) if x.child_columns == ("sig",))
+    assert (left.parent, left.confidence < second.confidence) == (second.parent, True)
