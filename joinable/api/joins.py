@@ -80,7 +80,11 @@ def join(
             )
             files.check_target(Path(out), [*protected, *tables.addresses.values(), *paths])
         link = link_between(store, ids["child"] or "", ids["parent"] or "", columns)
-        put = out if out is None or callable(out) else stack.enter_context(files.writing(Path(out)))
+        put = (
+            out
+            if out is None or callable(out)
+            else stack.enter_context(files.writing(Path(out))).put
+        )
         job = Join(store, link, tables, Path(mapping) if mapping else None, put)
         report = job.run(_DRAFTED if draft_mapping else _LISTED)
     if draft_mapping:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -26,8 +26,6 @@ _NUMBER = r"^[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?$"
 _MOST_CODED_SHARE = 0.1
 _lacks_type = re.compile(r"month_day_nano_interval|(?:sparse|dense)_union<").search
 
-Put = Callable[[Any], None]
-
 
 def check_target(path: Path, sources: Iterable[str]) -> None:
     """`sources` are the addresses of what has been indexed. That of a dataset ends in a slash."""
@@ -42,14 +40,14 @@ def check_target(path: Path, sources: Iterable[str]) -> None:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Put]:
+def writing(path: Path) -> Iterator["Output"]:
     """Takes Arrow batches, which another thread writes while the next ones are matched."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         with ExitStack() as stack:
-            writer = _Writer(stack, stack.enter_context(draft.open("wb")), path.suffix.lower())
+            writer = Output(stack, stack.enter_context(draft.open("wb")), path.suffix.lower())
             try:
-                yield writer.put
+                yield writer
                 writer.flush()
             finally:
                 writer.wait()
@@ -60,15 +58,19 @@ def writing(path: Path) -> Iterator[Put]:
         draft.unlink(missing_ok=True)
 
 
-class _Writer:
+class Output:
+    """Once it is closed, `guarded` counts the cells that got an apostrophe."""
+
     def __init__(self, stack: ExitStack, file: Any, suffix: str) -> None:
         self._stack, self._file, self._suffix = stack, file, suffix
         self._thread = stack.enter_context(ThreadPoolExecutor(1, "joinable-write"))
         self._waiting, self._waiting_bytes = list[Any](), 0
         self._running: Future[None] | None = None
         self._writer: Any = None
+        self.guarded, self.warnings = 0, list[str]()
 
-    def put(self, batch: Any) -> None:
+    def put(self, batch: Any, untyped: Collection[str] = ()) -> None:
+        """The columns that are `untyped` are text only because their source has no types."""
         self._waiting.append(
             (_for_parquet if self._suffix in _PARQUET else _for_spreadsheets)(batch)
         )

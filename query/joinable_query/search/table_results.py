@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from joinable_index.serialisation import Serialisable
+from joinable_index.serialisation import Serialisable, sparse
 from joinable_query.search.results import Hit
 
 Direction = Literal["refers-to", "referred-by", "shares"]
@@ -29,8 +29,14 @@ class ColumnPair(Serialisable):
 
 @dataclass(slots=True)
 class TableMatch(Serialisable):
-    """`evidence` grows with the odds of the best pair and with the query's rows that it covers.
+    """A table that the query joins with, and what a join would add.
 
+    A join pairs the columns in `on`, the query's first, through the bridge `via` if there is one.
+    It brings the `columns` to the share `row_coverage` of the query's rows, which is an estimate
+    unless `rows_exact`. `route` says the same as the options `--on` of `join`. Where the table has
+    several rows for each of the query's, `needs` has the columns that `--only` must fix first.
+
+    `evidence` grows with the odds of the best pair and with the query's rows that it covers.
     `editions` are the lesser matches among the other days, versions or copies of this table.
     """
 
@@ -38,6 +44,13 @@ class TableMatch(Serialisable):
     evidence: float
     pairs: list[ColumnPair]
     editions: list[str] = field(default_factory=list)
+    on: list[tuple[str, str]] = field(default_factory=list)
+    via: str | None = None
+    row_coverage: float = 0.0
+    rows_exact: bool = False
+    columns: list[str] = field(default_factory=list)
+    route: list[str] = field(default_factory=list)
+    needs: list[str] = sparse(list)
 
 
 @dataclass(slots=True)
