@@ -26,7 +26,8 @@ from joinable_query.requests.contents import (
 from joinable_query.search.near_misses import search_with_near_misses
 from joinable_query.search.options import Keywords, Options, TableOptions
 from joinable_query.search.pairs import KEY_LEAST_SIZE, KEY_THRESHOLD, Pair, PairPage
-from joinable_query.search.query_table import Profiled, profiled
+from joinable_query.search.query_rows import Profiled
+from joinable_query.search.query_table import profiled
 from joinable_query.search.results import Result
 from joinable_query.search.table_near_misses import add_near_misses
 from joinable_query.search.table_results import TableResult

@@ -28,7 +28,8 @@ from joinable_query.search.options import (
     TableOptions,
     no_query_values,
 )
-from joinable_query.search.query_table import Profiled, texts_of
+from joinable_query.search.query_rows import Profiled
+from joinable_query.search.query_table import texts_of
 from joinable_query.search.results import Result
 from joinable_query.search.table_results import TableResult
 from joinable_query.worker.requester import Requester, RequestTooLarge

@@ -43,7 +43,8 @@ from joinable_query.requests.request import Reply, Request
 from joinable_query.requests.review import Decisions
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options, TableOptions
-from joinable_query.search.query_table import Profiled, QueryColumn, texts_of
+from joinable_query.search.query_rows import Profiled
+from joinable_query.search.query_table import QueryColumn, texts_of
 from joinable_query.search.results import Result
 from joinable_query.search.table_results import TableResult
 from joinable_query.search.table_search import search_table
@@ -151,23 +152,31 @@ class Index(BaseIndex):
         return Remembered(frames, self._frames_read_ms, list(self._urls), folder)
 
     def join(self, child: Any, parent: Any, **options: Any) -> Any:
-        """A `pyarrow.Table` of the child's rows, each once, with the parent's columns.
+        """A `pyarrow.Table` of the child's rows, each once, with the columns of its parents.
 
-        Each is an indexed table, a path or a frame. Takes the options of `join_report`, and gives
-        a RuntimeWarning where several of the parent's rows fitted one of the child's.
+        Each is an indexed table, a path or a frame, and `parent` may be a list of them. Takes the
+        options of `join_report`, and gives a RuntimeWarning where several different rows of a
+        parent fitted one of the child's, unless `ambiguous` says what to do with those.
         """
         import pyarrow as pa
 
         batches: list[Any] = []
-        if count := self.join_report(child, parent, batches.append, **options).ambiguous:
-            said = f"{count:,} rows fitted several of the parent's rows, and got only one of them."
-            warnings.warn(said, RuntimeWarning, stacklevel=2)
+        for one in self.join_report(child, parent, batches.append, **options).parents:
+            if one.ambiguous and options.get("ambiguous", "none") == "none":
+                said = f"{one.ambiguous:,} rows fitted several parents, and got none."
+                hint = (
+                    f" Its column {one.told_apart_by!r} tells them apart."
+                    if one.told_apart_by
+                    else ""
+                )
+                warnings.warn(said + hint, RuntimeWarning, stacklevel=2)
         return pa.Table.from_batches(batches)
 
     def join_report(self, child: Any, parent: Any, out: Any = None, **options: Any) -> "JoinReport":
-        """Join two tables, and say which rows matched. `out` is a file for the rows, if wanted.
+        """Join tables, and say which rows matched. `out` is a file for the rows, if wanted.
 
-        Takes `on`, `mapping`, `draft_mapping`, `sources` and the options for reading files.
+        Takes `on`, `columns`, `only`, `fuzzy`, `ambiguous`, `match_column`, `mapping`,
+        `draft_mapping`, `sources` and the options for reading files.
         """
         from joinable.api.joins import join
 

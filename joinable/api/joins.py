@@ -1,19 +1,21 @@
-"""`Index.join`: from two names, paths or frames to their joined rows."""
+"""`Index.join`: from names, paths or frames to their joined rows."""
 
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from joinable.api.index import Index, open
-from joinable.joining import files
-from joinable.joining import mapping as mapping_file
-from joinable.joining.join import Join
-from joinable.joining.links import link_between
+from joinable.joining import files, mapping
+from joinable.joining.bridges import Bridges
+from joinable.joining.enrichment import Enrichment
+from joinable.joining.options import File, JoinOptions
 from joinable.joining.report import JoinReport
+from joinable.joining.rows import Reader
 from joinable.joining.tables import Given, Tables, reading_of
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.keys.table_ids import holders_of
@@ -29,9 +31,7 @@ from joinable_query.search.stored_tables import StoredTables
 from joinable_query.sql.plan import End
 from joinable_query.sql.planning import end_of
 
-File = str | os.PathLike[str]
-
-_LISTED, _DRAFTED = 20, 1_000
+_OPTIONS = {one.name for one in fields(JoinOptions)}
 
 
 def join(
@@ -40,56 +40,68 @@ def join(
     parent: Any,
     *,
     out: File | Callable[[Any], None] | None = None,
-    on: str | Sequence[str] = (),
-    mapping: File | None = None,
-    draft_mapping: File | None = None,
     sources: Sequence[Given] = (),
-    **reading: Any,
+    **given: Any,
 ) -> JoinReport:
-    """Join two tables, and report what matched.
+    """Join a table to one parent or a list of them, and report what matched.
 
-    Unless both tables are in the index, they are put into one of their own for the while.
+    `given` are the fields of `JoinOptions`, and the options for reading files. Unless all the
+    tables are in the index, they are put into one of their own for the while.
     """
-    dialect = Dialect(**reading)  # Refuses an unknown option, also where no file will be read.
-    if draft_mapping and os.path.lexists(draft_mapping):
-        raise InvalidInput(f"{draft_mapping} exists, and may have been corrected. Give a new name.")
-    given = {"child": child, "parent": parent}
-    sources = [*(one for one in given.values() if _is_url(one)), *sources]
+    options = JoinOptions(**{name: given.pop(name) for name in _OPTIONS & given.keys()})
+    dialect = Dialect(**given)  # Refuses an unknown option, also where no file will be read.
+    if (draft := options.draft_mapping) and os.path.lexists(draft):
+        raise InvalidInput(f"{draft} exists, and may have been corrected. Give a new name.")
+    roles = _roles(child, parent)
+    sources = [*(one for one in roles.values() if _is_url(one)), *sources]
     with ExitStack() as stack:
-        ids = {role: _indexed(index, one) for role, one in given.items()}
-        protected = [str(mapping or "")]
-        if index:
-            protected += Tables(index.store, ()).addresses.values()
-        if not index or not all(ids.values()) or dialect.options:
-            own = stack.enter_context(_scratch_index())
-            for role, one in given.items():
-                ids[role] = _copied(index, ids[role], own, sources, reading) or _added(
-                    own, role, one, reading
-                )
-            index, sources = (
-                own,
-                [*sources, *({role: one} for role, one in given.items() if is_frame(one))],
-            )
-        store, columns = index.store, [on] if isinstance(on, str) else list(on)
-        tables = Tables(store, sources)
-        if out is not None and not callable(out):
-            paths = (
-                os.fspath(one)
-                for one in (*given.values(), *sources)
-                if isinstance(one, str | os.PathLike)
-            )
-            files.check_target(Path(out), [*protected, *tables.addresses.values(), *paths])
-        link = link_between(store, ids["child"] or "", ids["parent"] or "", columns)
-        put = (
-            out
-            if out is None or callable(out)
-            else stack.enter_context(files.writing(Path(out))).put
-        )
-        job = Join(store, link, tables, Path(mapping) if mapping else None, put)
-        report = job.run(_DRAFTED if draft_mapping else _LISTED)
-    if draft_mapping:
-        mapping_file.draft(Path(draft_mapping), report.unmatched)
+        lake = Tables(index.store, sources) if index else None
+        scratch = cache(lambda: stack.enter_context(_scratch_index(index)))
+        ids = {role: _indexed(index, one) for role, one in roles.items()}
+        if not (tables := lake) or not all(ids.values()) or dialect.options:
+            for role, one in roles.items():
+                copied = _copied(index, ids[role], scratch(), sources, given)
+                ids[role] = copied or _added(scratch(), role, one, given)
+            frames = ({role: one} for role, one in roles.items() if is_frame(one))
+            tables = Tables(scratch().store, [*sources, *frames])
+
+        def bridge(name: str) -> Reader:
+            if lake and (id := _indexed(index, name)):
+                return Reader(lake, id)
+            id = _indexed(None, name) or _added(scratch(), name, name, {})
+            if isinstance(out, str | os.PathLike):
+                files.check_target(Path(out), [name])
+            return Reader(Tables(scratch().store, sources), id)
+
+        if isinstance(out, str | os.PathLike):
+            named = (options.mapping, *roles.values(), *sources)
+            paths = [os.fspath(one) for one in named if isinstance(one, str | os.PathLike)]
+            indexed = (path for one in (lake, tables) if one for path in one.addresses.values())
+            files.check_target(Path(out), [*indexed, *paths])
+        own, *parents = (Reader(tables, id or "") for id in ids.values())
+        report = _written(Enrichment(own, parents, Bridges(lake, bridge), options), out)
+    if draft:
+        unmatched = {one.value: one for own in report.parents[::-1] for one in own.unmatched}
+        mapping.draft(Path(draft), sorted(unmatched.values(), key=lambda one: -one.rows))
     return report
+
+
+def _roles(child: Any, parent: Any) -> dict[str, Any]:
+    """The tables by the ids that they get if they are frames."""
+    if not (parents := parent if isinstance(parent, list | tuple) else [parent]):
+        raise InvalidInput("A join needs at least one parent.")
+    roles = ["parent"] if len(parents) == 1 else [f"parent{n + 1}" for n in range(len(parents))]
+    return {"child": child} | dict(zip(roles, parents, strict=True))
+
+
+def _written(job: Enrichment, out: File | Callable[[Any], None] | None) -> JoinReport:
+    if out is None:
+        return job.run(None)
+    if callable(out):
+        return job.run(lambda batch, _: out(batch))
+    with files.writing(Path(out)) as output:
+        report = job.run(output.put)
+    return replace(report, guarded=output.guarded, warnings=report.warnings + output.warnings)
 
 
 def _is_url(given: object) -> bool:
@@ -201,6 +213,12 @@ def _put(own: Index, location: str, inner: str, reading: Mapping[str, Any]) -> s
 
 
 @contextmanager
-def _scratch_index() -> Iterator[Index]:
-    with tempfile.TemporaryDirectory(prefix="joinable-") as folder, open(folder) as index:
+def _scratch_index(lake: Index | None) -> Iterator[Index]:
+    """It hashes as the lake does, so that its columns can be sought there."""
+    names = ("seed", "keep_case", "normalisation") if lake else ()
+    settings = {name: getattr(lake.store.definition, name) for name in names if lake}
+    with (
+        tempfile.TemporaryDirectory(prefix="joinable-") as folder,
+        open(folder, **settings) as index,
+    ):
         yield index

@@ -1,6 +1,8 @@
 """The `search` command."""
 
+import shlex
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,8 +14,9 @@ from joinable.cli.options.output import Output
 from joinable.cli.options.reading import Part, Reading, chosen_table
 from joinable.cli.options.target import reach, warming
 from joinable.cli.output import terminal
-from joinable.cli.output.results import show_result, show_tables
+from joinable.cli.output.results import show_result
 from joinable_index.errors import InvalidInput
+from joinable_index.redaction import redacted
 
 if TYPE_CHECKING:
     from joinable.api.base import BaseIndex
@@ -92,11 +95,28 @@ def search(
             raise InvalidInput("--explain shows the plan of one column. Add --column NAME.")
         with reach(context, place, kafka) as target:
             if table and not chosen:
-                warnings = _search_table(target, table, searching, output)
+                # A sheet or a database's table goes by its id, which has no password either.
+                child = str(file) if Path(str(file)).name == Path(table.name).name else table.name
+                words = _options_of(place, reading)
+                warnings = _search_table(
+                    target, table, searching, output, [redacted(child), *words]
+                )
             else:
                 warnings = _search_column(target, chosen, id, searching, output)
     for warning in warnings:
         terminal.note("Warning", warning)
+
+
+def _options_of(place: Place, reading: Reading) -> list[str]:
+    """The words that name the same index, and read the file in the same way."""
+    given = {"index": place.location, "name": place.name} | asdict(reading)
+    usual = {"index": Place.location, "name": Place.name} | asdict(Reading())
+    words = []
+    for name, value in given.items():
+        if value != usual[name] and name != "root":
+            words.append(f"--{name.replace('_', '-')}")
+            words += [] if value is True else [redacted(str(value))]
+    return words
 
 
 def _chosen_column(table: "Table", name: str | None, *, is_list: bool) -> "Column | None":
@@ -127,8 +147,10 @@ def _search_column(
 
 
 def _search_table(
-    target: "BaseIndex", table: "Table", searching: Searching, output: Output
+    target: "BaseIndex", table: "Table", searching: Searching, output: Output, own: list[str]
 ) -> list[str]:
+    """`own` are the table's name for `join`, and then the options that `join` must repeat."""
+    from joinable.cli.output.tables_found import show_tables
     from joinable_query.output.spreadsheet import table_rows
 
     columns = {column.name: column.values for column in table.columns}
@@ -137,10 +159,14 @@ def _search_table(
     result = target.search_table(
         columns, trivial=searching.trivial, table=table.name, profiles=profiles, **chosen
     )
+    command = result.tables[0].join_command(own[0]) if result.tables else []
+    if command:
+        command += [*own[1:], "--out", "joined.csv"]
+        result.command = shlex.join(command)
     if output.json:
         terminal.show_json(result.to_dict())
     elif output.csv:
         terminal.show_csv(table_rows(result))
     else:
-        show_tables(table.name, result, searching.measure, searching.threshold)
+        show_tables(table.name, result, searching.measure, searching.threshold, command)
     return result.warnings

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from joinable.joining.matching import NO_ROW, Matches
 from joinable_index.errors import InvalidInput
-from joinable_ingest.cleaning.arrays import NOTHING, TEXT, number_array
+from joinable_ingest.cleaning.arrays import NOTHING, TEXT
 from joinable_ingest.columns.arrow_text import as_text, is_text
 from joinable_ingest.columns.row_builder import Rows
 
@@ -60,40 +58,6 @@ class Columns:
             f"In {self._table}, {name!r} has the type {kind} in some rows and {cells.type} in "
             "others. Save it with one type."
         )
-
-
-def names_beside(taken: Sequence[str], names: Sequence[str], table: str) -> list[str]:
-    """The parent's names, each after its table's if the child has it too, in any case."""
-    used, found = {name.casefold() for name in taken}, []
-    for name in names:
-        while name.casefold() in used:
-            name = f"{table}.{name}"
-        used.add(name.casefold())
-        found.append(name)
-    return found
-
-
-def parent_cells(
-    parent: Sequence[Any], matches: Matches, size: int, *, as_lists: bool
-) -> list[Any]:
-    """The parent's cells for each of the child's rows.
-
-    Where a row may have several keys, it gets a list of each column, in their order.
-    """
-    rows, owners = matches.rows, matches.keys.owners
-    if as_lists:
-        is_key = matches.keys.hashes != 0
-        rows, owners = rows[is_key], (np.arange(size) if owners is None else owners)[is_key]
-    elif owners is not None:
-        rows = np.full(size, NO_ROW)
-        rows[owners] = matches.rows
-    valid = pa.py_buffer(np.packbits(rows != NO_ROW, bitorder="little"))
-    picks = pa.Array.from_buffers(pa.int64(), len(rows), [valid, pa.py_buffer(rows.clip(0))])
-    cells = [column.take(picks) for column in parent]
-    if as_lists and owners is not None:
-        offsets = number_array(owners.searchsorted(np.arange(size + 1)))
-        return [pa.LargeListArray.from_arrays(offsets, column) for column in cells]
-    return cells
 
 
 def _plain(kind: Any) -> Any:

@@ -1,6 +1,7 @@
-"""Chooses the link that a join follows."""
+"""The links that inference knows between two tables, and what to say where none will do."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterable, Sequence
 
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput
@@ -8,58 +9,64 @@ from joinable_index.keys.table_ids import short_name
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_index.store import Store
 from joinable_query.model.figures import Obstacle
+from joinable_query.model.route import Pair, on_options
 from joinable_query.relationships.given import given_links
 from joinable_query.relationships.health.watches import WatchList
 from joinable_query.relationships.link import Relationship
 from joinable_query.relationships.listing import Scope, links_in, why_no_link
-from joinable_query.requests.review import DraftRequest
 
 _LEAST_OFFERED = 0.1
 
 
-def link_between(store: Store, child: str, parent: str, on: Sequence[str]) -> Relationship:
-    """`on` names columns of the child, or pairs such as `country=name` for a link of your own."""
-    if any("=" in one for one in on):
-        columns, _, keys = zip(*(one.partition("=") for one in on), strict=True)
-        given = Decision(
-            "confirm",
-            child,
-            columns,
-            parent,
-            tuple(k or c for c, k in zip(columns, keys, strict=True)),
-        )
-        drafts = DraftRequest([given]).answer(store).decisions
-        [named] = given_links(store, drafts)
-        if isinstance(named, Obstacle):
-            raise InvalidInput(named.cause)
-        return named.reading().link
+class NoRoute(InvalidInput):
+    """Nothing surely leads from one table to another."""
+
+
+def links_between(store: Store, child: str, parent: str) -> list[Relationship]:
+    """Those of either direction, doubtful ones too."""
     scope = Scope({child, parent}, is_apart=True)
     found = links_in(store, store.companion(WatchList).current(), scope, _LEAST_OFFERED)
-    links = [x for x in (*found.relationships, *found.unlisted) if x.has_keys]
-    own = [link for link in links if (link.child, link.parent) == (child, parent)]
-    if on:
-        wanted = {name.casefold() for name in on}
-        fitting = [link for link in own if {*map(str.casefold, link.child_columns)} == wanted]
-        fitting = [link for link in fitting if link.confidence >= LEAST_CONFIDENCE] or fitting[:1]
-    else:
-        fitting = [link for link in own if link.confidence >= LEAST_CONFIDENCE]
-    if len({link.ends for link in fitting}) == 1:
-        return fitting[0]
-    ends = f"from {short_name(child)} to {short_name(parent)}"
-    if fitting:
-        raise InvalidInput(f"Several links lead {ends}. Choose one: {_choices(fitting)}.")
-    if own:
-        why = "" if on else _why(store, child, parent)[0]
-        raise InvalidInput(f"No such link surely leads {ends}.{why} You may mean: {_choices(own)}.")
-    if any((link.child, link.parent) == (parent, child) for link in links):
-        raise InvalidInput(
-            f"The link does not lead {ends}, but the other way. Name the child first."
+    links = (x for x in (*found.relationships, *found.unlisted) if x.has_keys)
+    return [link for link in links if {link.child, link.parent} == {child, parent}]
+
+
+def given_link(store: Store, child: str, parent: str, pairs: Sequence[Pair]) -> Relationship:
+    """The link between some plain pairs of columns, whatever inference thinks of it."""
+    columns = tuple(pair.child.columns[0] for pair in pairs)
+    keys = tuple(pair.parent.columns[0] for pair in pairs)
+    [named] = given_links(store, [Decision("confirm", child, columns, parent, keys).checked()])
+    if isinstance(named, Obstacle):
+        raise InvalidInput(named.cause)
+    return named.reading(finds_filter=True, is_new=True).link
+
+
+def pairs_of(link: Relationship) -> list[Pair]:
+    return list(map(Pair.of, link.child_columns, link.parent_columns))
+
+
+def several_routes(child: str, parent: str, routes: Iterable[Sequence[Pair]]) -> InvalidInput:
+    return InvalidInput(
+        f"Several links lead {_ends(child, parent)}. Choose one: {_choices(routes)}."
+    )
+
+
+def no_route(store: Store, child: str, parent: str, links: Sequence[Relationship]) -> NoRoute:
+    ends, (why, step) = _ends(child, parent), _why(store, child, parent)
+    if own := [pairs_of(link) for link in links if link.child == child]:
+        return NoRoute(f"No such link surely leads {ends}.{why} You may mean: {_choices(own)}.")
+    if links:
+        return NoRoute(
+            f"The link does not lead {ends}, but the other way. Name the child first, or add "
+            "--ambiguous all for a row for each pair."
         )
-    why, step = _why(store, child, parent)
-    raise InvalidInput(
+    return NoRoute(
         f"No link leads {ends}.{why} {step}, or look for a way through other tables with "
         "`joinable path`."
     )
+
+
+def _ends(child: str, parent: str) -> str:
+    return f"from {short_name(child)} to {short_name(parent)}"
 
 
 def _why(store: Store, child: str, parent: str) -> tuple[str, str]:
@@ -67,11 +74,10 @@ def _why(store: Store, child: str, parent: str) -> tuple[str, str]:
     found = why_no_link(store, [child, parent], LEAST_CONFIDENCE, is_apart=True, is_one_way=True)
     step = "Name its columns with --on COLUMN=KEY"
     if found and found.shared:
-        pairs = zip(found.child_columns, found.parent_columns, strict=True)
-        step = f"If that is the link, give {' '.join(f'--on {a}={b}' for a, b in pairs)}"
+        pairs = list(map(Pair.of, found.child_columns, found.parent_columns))
+        step = f"If that is the link, give {_choices([pairs])}"
     return f" {found.explanation}" if found else "", step
 
 
-def _choices(links: Sequence[Relationship]) -> str:
-    pairs = (zip(link.child_columns, link.parent_columns, strict=True) for link in links)
-    return ", or ".join(dict.fromkeys(" ".join(f"--on {a}={b}" for a, b in own) for own in pairs))
+def _choices(routes: Iterable[Sequence[Pair]]) -> str:
+    return ", or ".join(dict.fromkeys(shlex.join(on_options(map(str, own))) for own in routes))

@@ -5,8 +5,9 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from joinable.joining.matching import Matcher
+from joinable.joining.names import Names
 from joinable.joining.report import Unmatched
+from joinable.joining.translation import MAPPED
 from joinable_index.errors import InvalidInput, LimitExceeded
 from joinable_ingest.formats.delimiters import delimiter_of
 from joinable_ingest.formats.text import Lines
@@ -47,30 +48,39 @@ def read(path: Path) -> list[Pair]:
     )
 
 
-def apply(pairs: Sequence[Pair], path: Path, matcher: Matcher) -> None:
-    values = matcher.hashes_of([value for _, value, _ in pairs], of_parent=False).tolist()
-    partners = matcher.hashes_of([partner for *_, partner in pairs], of_parent=True)
-    known = zip(pairs, values, partners.tolist(), matcher.holds(partners), strict=True)
-    for (line, value, partner), own, theirs, is_held in known:
-        if not is_held:
+def apply(path: Path, parents: Sequence[Names]) -> None:
+    """Each pair serves the parents that have its partner, and at least one must."""
+    pairs = read(path)
+    partners = [partner for *_, partner in pairs]
+    keys = [names.keys_of(partners) for names in parents]
+    for (line, _, partner), *own in zip(pairs, *keys, strict=True):
+        if not any(own):
             raise InvalidInput(
                 f"{path}, line {line}: the parent has no key {partner!r:.100}. Correct it."
             )
-        if own and matcher.aliases.setdefault(own, theirs) != theirs:
-            raise InvalidInput(
-                f"{path}, line {line}: {value!r:.100} has another partner above. Keep one."
-            )
+    for names, own_keys in zip(parents, keys, strict=True):
+        values, seen = names.hashes_of([value for _, value, _ in pairs]), dict[int, int]()
+        for (line, value, _), hashed, key in zip(pairs, values, own_keys, strict=True):
+            if hashed and key and seen.setdefault(hashed, key) != key:
+                raise InvalidInput(
+                    f"{path}, line {line}: {value!r:.100} has another partner above. Keep one."
+                )
+        names.translation.add(values, own_keys, MAPPED)
 
 
 def draft(path: Path, unmatched: Sequence[Unmatched]) -> None:
-    """Write a mapping file of the likeliest partners.
+    """Write a mapping file with the partners that are sure, and the others as candidates.
 
     It never replaces a file, in which someone may have corrected the pairs.
     """
-    rows = ((one.value, one.partner or "", one.rows, one.similarity or "") for one in unmatched)
+    rows = (
+        (one.value, one.partner or "", one.rows, one.similarity or "", " | ".join(one.candidates))
+        for one in unmatched
+    )
+    header = "value", "partner", "rows", "similarity", "candidates"
     try:
         with path.open("x", encoding="utf-8-sig", newline="") as file:
-            file.writelines(spreadsheet.lines([("value", "partner", "rows", "similarity"), *rows]))
+            file.writelines(spreadsheet.lines([header, *rows]))
     except OSError as error:
         raise InvalidInput(
             f"{path} cannot be written: {error.strerror}. Give a new name."

@@ -30,7 +30,7 @@ class Tables:
     """`sources` are frames by their ids, and URLs with their passwords, which no index stores."""
 
     def __init__(self, store: Store, sources: Sequence[Given]) -> None:
-        self._sources = sources
+        self.store, self._sources = store, sources
         self.addresses = {name: one.path for name, one in IndexManifest(store).entries().items()}
 
     def read(self, end: End, take: Take) -> list[str]:

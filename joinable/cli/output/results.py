@@ -7,15 +7,12 @@ from joinable.cli.output.terminal import count
 
 if TYPE_CHECKING:
     from joinable_query.search.results import Hit, Result, Step
-    from joinable_query.search.table_results import TableResult
-
-_LINKS = {"refers-to": "is the key of", "referred-by": "refers to", "shares": "overlaps"}
 
 
 def show_result(query: str, result: "Result", measure: str, threshold: float) -> None:
     found = count(result.total, "match", "matches") if result.total else "no match"
-    bar = _bar(measure, threshold)
-    terminal.say(f"{query} ({count(result.query_size, 'value')}): {found} {bar}")
+    least = bar(measure, threshold)
+    terminal.say(f"{query} ({count(result.query_size, 'value')}): {found} {least}")
     if result.hits:
         terminal.say()
         headings = ["Score", "Shared", "Size", "Table", "Column"]
@@ -34,42 +31,15 @@ def show_result(query: str, result: "Result", measure: str, threshold: float) ->
         terminal.show_table(headings, map(_step_row, result.plan), left={"Method"})
 
 
-def show_tables(query: str, result: "TableResult", measure: str, threshold: float) -> None:
-    found = count(result.total, "matching table") if result.total else "no matching table"
-    terminal.say(f"{query}: {found} {_bar(measure, threshold)}")
-    rows = []
-    for table in result.tables:
-        others = f" (+{count(len(table.editions), 'edition')})" if table.editions else ""
-        for place, pair in enumerate(table.pairs):
-            *figures, _, column = _hit_row(pair.hit)
-            link = "chance (trivial)" if pair.trivial else _LINKS[pair.direction]
-            rows.append(
-                ["" if place else table.table + others, column, link, pair.column, *figures]
-            )
-    if rows:
-        terminal.say()
-        headings = ["Table", "Its column", "Link", "Your column", "Score", "Shared", "Size"]
-        terminal.show_table(headings, rows, left=set(headings[:4]))
-    if any(pair.hit.score < threshold for table in result.tables for pair in table.pairs):
-        terminal.say("A lower score is shown where most of that column's values are in yours.")
-    if (more := result.total - len(result.tables)) > 0:
-        terminal.say(f"{more:,} more; --limit 0 shows all.")
-    if result.hidden:
-        terminal.say(
-            f"Only chance matches, such as counters and flags, are in "
-            f"{count(result.hidden, 'table')}; --trivial shows those."
-        )
-
-
-def _bar(measure: str, threshold: float) -> str:
+def bar(measure: str, threshold: float) -> str:
     return f"at {measure} {threshold:g} or more" if threshold else "with any overlap"
 
 
 def _hit_row(hit: "Hit") -> list[str]:
     about = "" if hit.exact else "~"
-    score = about + _share(hit.score)
+    score = about + share_text(hit.score)
     if hit.bounds and not hit.exact:
-        score += f" ({_share(hit.bounds[0])} to {_share(hit.bounds[1])})"
+        score += f" ({share_text(hit.bounds[0])} to {share_text(hit.bounds[1])})"
     names = [hit.table, hit.column] if hit.table and hit.column else [hit.table or "", hit.id]
     return [score, f"{about}{hit.overlap:,}", f"{hit.size:,}", *names]
 
@@ -90,6 +60,6 @@ def _step_row(step: "Step") -> list[str]:
     return [*where, f"{step.domains:,}", step.method, *work]
 
 
-def _share(score: float) -> str:
+def share_text(score: float) -> str:
     """Rounding never turns nearly all into all, or a little into none."""
     return f"{min(max(score, 0.001), 0.999) if 0 < score < 1 else score:.3f}"

@@ -50,7 +50,7 @@ class Key(NamedTuple):
 
 def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     children = [column for column in columns if column.sample and len(column.row_hashes.cells)]
-    keys = {table: list(_keys_of(table)) for table in {column.table for column in children}}
+    keys = {table: list(keys_of(table)) for table in {column.table for column in children}}
     peers = Counter(key.names for own in keys.values() for key in own)
     index = KeyIndex({c for own in keys.values() for key in own for c in key.columns}, children)
     for table, own in groupby(children, lambda column: column.table):
@@ -76,10 +76,10 @@ def worth_weighing(candidates: Iterable[Candidate]) -> list[Candidate]:
 def measured_combination(children: Sequence[Column], parents: Sequence[Column]) -> Candidate:
     """A link that is given. It is tested where the parent's columns are a key, or its rows few."""
     partners = dict(zip(parents, children, strict=True))
-    key = next((one for one in _keys_of(parents[0].table) if {*one.columns} == {*parents}), None)
+    key = next((one for one in keys_of(parents[0].table) if {*one.columns} == {*parents}), None)
     if not key and len(tuples := sampled_tuples(parents)) == parents[0].profile.rows > 0:
         key = Key(tuple(parents), CompositeKey((), distinct(tuples)), 0)
-    own_keys = list(_keys_of(children[0].table))
+    own_keys = list(keys_of(children[0].table))
     if key and (found := _compared(tuple(map(partners.__getitem__, key.columns)), key, own_keys)):
         return found
     combination = Combination(tuple(children), tuple(parents), 0, False, False, 1)
@@ -88,7 +88,7 @@ def measured_combination(children: Sequence[Column], parents: Sequence[Column]) 
 
 def are_unique(columns: Sequence[Column]) -> bool | None:
     """Whether no combination of these columns' cells repeats, if their table's facts tell."""
-    noted = list(_keys_of(columns[0].table))
+    noted = list(keys_of(columns[0].table))
     keys = [key for key in noted if not key.stored.repeats]
     if any(one.unique for one in columns) or any({*key.columns} <= {*columns} for key in keys):
         return True
@@ -117,7 +117,7 @@ def _held(table: Table, children: list[Column], index: KeyIndex) -> dict[Table, 
     return {one: own for one, own in held.items() if len(own) > 1}
 
 
-def _keys_of(table: Table) -> Iterator[Key]:
+def keys_of(table: Table) -> Iterator[Key]:
     """A key counts only while all of its columns are from one reading of the table."""
     placed = {(c.row_hashes.reading, c.profile.position): c for c in table.columns if c.sample}
     found = [

@@ -7,19 +7,19 @@ from collections.abc import Hashable, Mapping, Sequence
 from joinable_index.store import Store
 from joinable_index.store.catalogue import columns_in
 from joinable_query.inference.groups import have_like_columns
-from joinable_query.search.table_matches import Match
+from joinable_query.inference.tables import Table
 
 _MOST_LAYOUTS = 8
 
 
 def with_editions(
-    store: Store, ranked: Mapping[str, Sequence[Match]], own: str
+    store: Store, ranked: Sequence[str], tables: Mapping[str, Table], own: str
 ) -> dict[str, list[str]]:
     """The best edition of each table, with the others. The query's `own` table stands alone."""
     kin: defaultdict[Hashable, list[str]] = defaultdict(list)
-    for name, matches in ranked.items():
-        if name != own and matches[0].hit.table:
-            editions = matches[0].other.table.editions
+    for name in ranked:
+        if name != own and name in tables:
+            editions = tables[name].editions
             kin[id(editions) if editions else re.sub(r"\d+", "0", name)].append(name)
     families = [names for names in kin.values() if names[1:]]
     columns = _column_names(store, [name for names in families for name in names])

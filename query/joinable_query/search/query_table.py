@@ -5,11 +5,17 @@ from typing import NamedTuple
 
 from joinable_index.errors import InvalidInput
 from joinable_index.sketches.signature import Signature
-from joinable_index.values import Values, normalise, portable
+from joinable_index.values import Values, portable
 from joinable_index.values.cleaning import cleaned
+from joinable_index.values.normalisation import portable_text
 from joinable_index.values.profiles import Profile
-
-Profiled = dict[str, tuple[set[str], Profile]]
+from joinable_query.search.query_rows import (
+    ROW_COLUMNS,
+    Profiled,
+    for_query,
+    reshaped,
+    with_rows_of,
+)
 
 
 class QueryColumn(NamedTuple):
@@ -43,20 +49,27 @@ def profiled(columns: Mapping[str, Values], given: Mapping[str, Profile | None])
     texts = texts_of(dict(zip(names, cells, strict=True)))
     lengths = {len(v) if isinstance(v, Sized) and not isinstance(v, Set) else 0 for v in cells}
     rows = lengths.pop() if len(lengths) == 1 else 0
-    found = {}
+    found, room = {}, ROW_COLUMNS
     for position, (name, column) in enumerate(zip(names, cells, strict=True)):
         if values := texts.get(name):
-            profile = given.get(name)
-            if not profile:
-                nulls = _nulls(column) if len(values) < rows else 0
-                profile = Profile.of(values, rows, nulls, position)
-            found[name] = values, profile.without_facts().checked()
-    return found
+            profile = given.get(name) or _profile_of(values, column, rows, position, room > 0)
+            keeps_rows = room > 0 and profile.kind != "decimal"
+            found[name] = values, for_query(profile, keeps_rows=keeps_rows)
+            room -= keeps_rows
+    return found | reshaped(found)
 
 
-def _nulls(cells: Values) -> int:
-    listed = cells.to_pylist() if hasattr(cells, "to_pylist") else cells
-    return sum(not normalise(cell) for cell in listed)
+def _profile_of(
+    values: set[str], column: Values, rows: int, position: int, keeps_rows: bool
+) -> Profile:
+    if not rows or not (keeps_rows or len(values) < rows):
+        return Profile.of(values, rows, 0, position)
+    listed = column.to_pylist() if hasattr(column, "to_pylist") else column
+    cells = [cell if type(cell) is str else portable_text(cell) for cell in listed]
+    blanks = {cell for cell in set(cells) if not cleaned(cell)}
+    cells = ["" if cell in blanks else cell for cell in cells]
+    profile = Profile.of(values, rows, cells.count(""), position)
+    return with_rows_of(profile, cells) if keeps_rows else profile
 
 
 def _require_mapping(columns: object) -> None:

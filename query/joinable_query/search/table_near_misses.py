@@ -7,7 +7,8 @@ from joinable_index.values import normalised
 from joinable_query.inference.names import column_name
 from joinable_query.search.near_misses import SUCCESS, Search, applies, near_misses_of
 from joinable_query.search.options import Options
-from joinable_query.search.query_table import Profiled
+from joinable_query.search.query_rows import Profiled
+from joinable_query.search.routes.reshaping import reshaping_in
 from joinable_query.search.table_results import TableResult
 
 
@@ -21,7 +22,7 @@ def add_near_misses(
     joins = max(best.values(), default=0) >= SUCCESS
     for name, (values, profile) in columns.items() if applies(options) else ():
         is_due = best[name] < SUCCESS and (not joins or column_name(name).keyed)
-        if is_due and profile.kind in ("text", "integer"):
+        if is_due and not reshaping_in(name, columns) and profile.kind in ("text", "integer"):
             own, crowded = replace(options, name=name), profile.kind == "integer"
             texts = normalised(values, keep_case=True)
             misses = near_misses_of(search, texts, own, best[name], crowded=crowded)

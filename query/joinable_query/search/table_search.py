@@ -1,5 +1,7 @@
 """Searching with all of a table's columns, and ranking tables by how much of it they would join."""
 
+import math
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,11 +15,15 @@ from joinable_query.inference.conventions import learn
 from joinable_query.inference.reasons import reasons_of
 from joinable_query.inference.tables import Column, Table
 from joinable_query.inference.weights import shipped_model
+from joinable_query.model.route import Operand
 from joinable_query.search.column_search import PARTIAL_WARNING, search
 from joinable_query.search.editions import with_editions
 from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import QueryColumn
 from joinable_query.search.results import Hit
+from joinable_query.search.routes.enrichment import Enrichment, enrichments
+from joinable_query.search.routes.legs import Source
+from joinable_query.search.routes.reshaping import reshaping_in
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_matches import Found, Match, matches_of
 from joinable_query.search.table_results import ColumnPair, TableMatch, TableResult
@@ -29,43 +35,79 @@ _FURTHER_PAIR_SHARE = 0.2
 _MOST_OWN_CANDIDATES = 3
 
 
-def search_table(store: Store, query: Sequence[QueryColumn], options: TableOptions) -> TableResult:
+def search_table(
+    store: Store, query: Sequence[QueryColumn], options: TableOptions, *, with_routes: bool = True
+) -> TableResult:
     """`options.limit` counts tables. A domain with no table stands for one, under its id."""
-    excluded, table = sorted(options.exclude_tables)[:_MOST_OWN_CANDIDATES], options.table
-    own = (
-        _indexed_as(store, query, excluded) if table is None else checked_name(table, "table name")
-    )
-    mine, warnings = _as_table(store, query, own), list[str]()
-    found = list(_hits(store, mine, options, warnings))
-    sources = {TableId.of(hit.table).source for _, hit, _ in found if hit.table}
-    mine.placed = bool(own) and mine.source in sources
-    if not mine.placed and (same := _indexed_as(store, query, _lookalikes(mine, found))):
-        mine, warnings = _as_table(store, query, same), []
-        found = list(_hits(store, mine, options, warnings))
+    names = {column.name for column in query}
+    reshaped = {one: operand for one in names if (operand := reshaping_in(one, names))}
+    plain, warnings = [column for column in query if column.name not in reshaped], list[str]()
+    mine, found = _placed_hits(store, plain, options, warnings)
+    matches = matches_of(store, mine, found, by_meaning=options.by_meaning)
+    added: dict[str, Enrichment] = {}
+    if with_routes and options.measure == "containment" and options.method == "auto":
+        further = _as_table(store, [one for one in query if one.name in reshaped], "").columns
+        sources = [Source(one, Operand.of(one.name), one) for one in mine.columns]
+        sources += [Source(one, reshaped[one.name], one) for one in further]
+        added = enrichments(store, sources, matches, options)
     tables: defaultdict[str, list[Match]] = defaultdict(list)
-    for match in matches_of(store, mine, found, by_meaning=options.by_meaning):
+    for match in matches:
         tables[match.hit.table or match.hit.id].append(match)
-    evidence = {name: _evidence(matches, options) for name, matches in tables.items()}
-    shown = [t for t, ms in tables.items() if options.trivial or not all(m.hit.chance for m in ms)]
-    if mine.id in shown and not options.by_meaning:
-        evidence[mine.id] = max(evidence.values())  # Unless it is left out, a table finds itself.
-    shown.sort(key=lambda t: (-evidence[t], t != mine.id, -max(m.odds for m in tables[t]), t))
-    lines = with_editions(store, {name: tables[name] for name in shown}, mine.id)
-    listed = [
-        TableMatch(name, evidence[name], _pairs(tables[name], options.trivial), editions)
-        for name, editions in list(lines.items())[: options.limit]
+    evidence = {name: _evidence(tables[name], options) for name in (*tables, *added)}
+    shown = [
+        name
+        for name, own in tables.items()
+        if options.trivial or name in added or not all(match.hit.chance for match in own)
     ]
-    return TableResult(listed, len(lines), len(tables) - len(shown), warnings)
+    if mine.id in shown and not options.by_meaning:
+        evidence[mine.id] = max(evidence.values())
+
+    def rank(name: str) -> tuple[object, ...]:
+        """Unless it is left out, a table finds itself first."""
+        tier, rows = added[name].rank if name in added else (0, 0)
+        odds = max((match.odds for match in tables[name]), default=-math.inf)
+        is_first = name == mine.id and not options.by_meaning
+        return not is_first, -tier, -rows, -evidence[name], name != mine.id, -odds, name
+
+    theirs = {name: one.anchor.parent.table for name, one in added.items()}
+    theirs |= {name: own[0].other.table for name, own in tables.items() if own and own[0].hit.table}
+    lines = with_editions(store, sorted(shown, key=rank), theirs, mine.id)
+    listed = [
+        _line(TableMatch(name, evidence[name], _pairs(tables[name], options.trivial), editions),
+              added.get(name))
+        for name, editions in list(lines.items())[: options.limit]
+    ]  # fmt: skip
+    command = listed[0].join_command(options.table or "TABLE") if listed else []
+    hidden = len(tables) - len(shown)
+    return TableResult(listed, len(lines), hidden, warnings, shlex.join(command) or None)
 
 
 def linked_tables(store: Store, table: Table, most: int) -> list[str]:
     """The tables that an indexed one is likeliest to have a link with, either way."""
     query = [QueryColumn(c.name, c.signature, c.profile) for c in table.columns if c.signature]
     options = TableOptions(LEAST_COVERAGE, most, exclude_tables=[table.id], table=table.id)
-    result = search_table(store, query, options)
+    result = search_table(store, query, options, with_routes=False)
     linked = [one for one in result.tables if any(p.direction != "shares" for p in one.pairs)]
     named = (one for one in linked if one.pairs[0].hit.table)
     return [name for one in named for name in (one.table, *one.editions[:most])]
+
+
+def _placed_hits(
+    store: Store, query: Sequence[QueryColumn], options: TableOptions, warnings: list[str]
+) -> tuple[Table, Found]:
+    """The query as a table, under its id in the index if it has one, and its columns' hits."""
+    excluded, table = sorted(options.exclude_tables)[:_MOST_OWN_CANDIDATES], options.table
+    own = (
+        _indexed_as(store, query, excluded) if table is None else checked_name(table, "table name")
+    )
+    mine = _as_table(store, query, own)
+    found = list(_hits(store, mine, options, warnings))
+    sources = {TableId.of(hit.table).source for _, hit, _ in found if hit.table}
+    mine.placed = bool(own) and mine.source in sources
+    if not mine.placed and (same := _indexed_as(store, query, _lookalikes(mine, found))):
+        mine, warnings[:] = _as_table(store, query, same), []
+        found = list(_hits(store, mine, options, warnings))
+    return mine, found
 
 
 def _indexed_as(store: Store, query: Sequence[QueryColumn], tables: Sequence[str]) -> str:
@@ -104,7 +146,9 @@ def _as_table(store: Store, query: Sequence[QueryColumn], id: str) -> Table:
             unique = profile.distinct == profile.rows - profile.nulls
         elif (known := stored.get(name)) and known.size == signature.size:
             profile, unique = known.profile, known.unique
-        Column(table, f"{id}#{name}", name, signature.size, unique, profile).set_values(signature)
+        column = Column(table, f"{id}#{name}", name, signature.size, unique, profile)
+        column.hashing = store.definition.hasher().digest
+        column.set_values(signature)
     learn([table])
     return table
 
@@ -170,3 +214,27 @@ def _pairs(matches: list[Match], with_chance: bool) -> list[ColumnPair]:
         for match in sorted(matches, key=lambda match: (match.hit.chance, -match.odds))
         if with_chance or not match.hit.chance
     ]  # fmt: skip
+
+
+def _line(line: TableMatch, added: Enrichment | None) -> TableMatch:
+    """A table's line with its route. One that only the route reaches gets its anchor as a pair."""
+    if not added or (added.route.needs and not added.route.lacks_only_a_time):
+        return line
+    route, anchor = added.route, added.anchor
+    pairs = sorted(route.pairs, key=lambda pair: pair != anchor.pair)
+    line.on = [(name, pair.parent.columns[0]) for pair in pairs for name in pair.child.columns]
+    if bridge := next((pair.bridges[0] for pair in pairs if pair.bridges), None):
+        line.via, line.via_columns = bridge.table, [bridge.start, bridge.end]
+    line.row_coverage, line.rows_exact = round(route.filling.rows, 6), route.filling.is_exact
+    # Without its bridge a pair leaves `join` free to cross further ones too.
+    line.columns, line.route = added.columns, [str(replace(one, bridges=())) for one in pairs]
+    line.needs = [column.name for column in route.needs]
+    if not anchor.pair.is_plain:
+        hit = replace(added.hit, score=anchor.share, exact=False, bounds=None)
+        hit.overlap = round(anchor.share * anchor.source.column.size)
+        name, reason = anchor.source.operand.columns[0], f"They match as {anchor.pair}."
+        line.pairs.insert(0, ColumnPair(name, hit, False, "shares", anchor.share, [reason]))
+    elif not line.pairs:
+        name, share = anchor.source.column.name, anchor.share
+        line.pairs.append(ColumnPair(name, added.hit, False, "shares", share, [], anchor.is_exact))
+    return line

@@ -133,7 +133,8 @@ class Plan(Serialisable):
 
     With `as_written` the database compares the keys itself, as it does for a declared key.
     `placeholders` are those that the child has and the parent lacks. The child's `type_key` must
-    have the `type_value`, and the parent's is the column of its `live_rows`.
+    have the `type_value`, and the parent's is the column of its `live_rows`. A route that
+    only `join` can follow has the cause in `no_sql`.
     """
 
     child: End
@@ -144,6 +145,7 @@ class Plan(Serialisable):
     as_written: bool = sparse(False)
     placeholders: tuple[str, ...] = sparse(())
     live_rows: LiveRows | None = sparse()
+    no_sql: str = sparse("")
 
     @classmethod
     def of(cls, link: Decision, child: End, parent: End) -> "Plan":

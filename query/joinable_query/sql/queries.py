@@ -35,6 +35,8 @@ def select(first: str, links: Sequence[Join], dialect: str | None = None) -> str
     Raises `NoSql` where none would give the right rows.
     """
     plans = [link.planned() for link in links]
+    if cause := next((plan.no_sql for plan in plans if plan.no_sql), None):
+        raise NoSql(cause)
     ends = [end for plan in plans for end in (plan.child, plan.parent)]
     target = dialect_named(dialect or dialect_of(ends))
     names = _aliases(first, links)

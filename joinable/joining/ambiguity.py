@@ -1,0 +1,42 @@
+"""Finds the column that tells a parent's rows apart where their keys are the same."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable.joining.matching import Matcher
+from joinable.joining.rows import Parent
+from joinable_index.arrays import Hashes, contained, distinct, mix
+from joinable_ingest.keys.cells import Found, key_cells
+from joinable_query.search.routes.legs import is_time
+
+# A column that tells this much of what the best one does is as good, if it has fewer values.
+_NEARLY = 0.6
+
+
+class Telling(NamedTuple):
+    """A column, and its commonest value among the rows in question, or the last of those."""
+
+    column: str
+    value: str
+
+
+def telling_column(parent: Parent, matcher: Matcher, ambiguous: Hashes) -> Telling | None:
+    """`ambiguous` are the sorted keys that fitted several rows."""
+    is_rival = contained(matcher.parent_keys.hashes, ambiguous)
+    keys, rows = matcher.parent_keys.hashes[is_rival], matcher.parent_rows[is_rival]
+    columns = [one for one in parent.reader.facts.columns if one.name in parent.rows.columns]
+    gains, sizes, groups = {}, {}, len(distinct(keys))
+    for column in columns:
+        codes = parent.codes(column.name)[rows].astype(np.uint64)
+        gains[column] = len(distinct(mix(keys) + codes)) - groups
+        sizes[column] = len(distinct(codes))
+    labels = [one for one in columns if gains[one] and one.profile.kind != "decimal"]
+    if not (columns := labels or [one for one in columns if gains[one]]):
+        return None
+    least = _NEARLY * max(gains[one] for one in columns)
+    best = min((c for c in columns if gains[c] >= least), key=lambda c: (not is_time(c), sizes[c]))
+    cells = key_cells(Found(parent.rows.columns[best.name]), ())
+    counts = np.bincount(cells.codes[rows], minlength=len(cells.texts)).tolist()
+    counted = zip(counts, cells.written.to_pylist(), strict=True)
+    return Telling(best.name, max((bool(text), count, text) for count, text in counted)[2])

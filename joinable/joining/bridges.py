@@ -1,0 +1,157 @@
+"""Reads the bridges of a route, and finds further ones for the values that the first lacks."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from joinable.joining.matching import Matcher
+from joinable.joining.options import column_in
+from joinable.joining.rows import Reader
+from joinable.joining.tables import Tables
+from joinable.joining.translation import SEVERAL, Translation
+from joinable_index.arrays import Hashes, contained, distinct
+from joinable_index.errors import InvalidInput
+from joinable_ingest.cleaning.arrays import number_array
+from joinable_ingest.columns.row_builder import Rows
+from joinable_ingest.keys.cells import cells_named, key_cells
+from joinable_query.inference.coverage import overlap_of
+from joinable_query.model.route import Bridge, Pair
+from joinable_query.search.column_search import search
+from joinable_query.search.options import Options
+from joinable_query.search.routes.bridges import MOST_REPEATS, bridges_from
+from joinable_query.search.routes.legs import SAME_CODES, Source
+from joinable_query.search.stored_tables import StoredTables
+
+MOST_BRIDGES = 6
+
+_FIRST_BRIDGES, _LEAST_SHARE = 6, 0.3
+_MOST_HITS, _MOST_READ = 1_000, 24
+# A list of other names has a few for one key. A list of towns has hundreds for one country.
+_MOST_NAMES_OF_A_KEY = 4
+_LEAST_AGREEMENT = 0.95
+
+
+class _Crossing(NamedTuple):
+    """A bridge's rows: each name, its hash as the child's, and its key as the parent's."""
+
+    names: list[str]
+    values: Hashes
+    keys: Hashes
+
+
+class Bridges:
+    """Bridges are sought in the `lake`, if there is one. `locate` finds one that is named."""
+
+    def __init__(self, lake: Tables | None, locate: Callable[[str], Reader]) -> None:
+        self._lake, self._locate = lake, locate
+        self._read: dict[str, tuple[Reader, Rows]] = {}
+
+    def sources_from(self, child: Source, excluded: Collection[str]) -> list[Source]:
+        if not self._lake:
+            return []
+        return bridges_from(self._lake.store, child, _LEAST_SHARE, _FIRST_BRIDGES, excluded)
+
+    def resolved(self, bridge: Bridge) -> Bridge:
+        """A bridge that someone has named, with its columns as they are spelled."""
+        reader, _ = self._table(bridge.table)
+        names = [column.name for column in reader.facts.columns]
+        return Bridge(bridge.table, *(column_in(one, names, reader.id) for one in bridge[1:]))
+
+    def cross(self, matcher: Matcher, at: int, bridges: Sequence[Bridge]) -> list[str]:
+        """Translate the key's column `at` by its bridges. Returns all the names that they have."""
+        translation = matcher.translations[at] = Translation(is_bridged=True)
+        names = []
+        for way, bridge in enumerate(bridges, 1):
+            crossing = self._crossing(matcher, at, bridge)
+            translation.add(crossing.values, crossing.keys, way)
+            names += [name for name, key in zip(crossing.names, crossing.keys, strict=True) if key]
+        return names
+
+    def completed(
+        self, pair: Pair, matcher: Matcher, at: int, sample: Rows, excluded: Collection[str]
+    ) -> Pair:
+        """The pair with further bridges, which use the first one's codes and agree with it."""
+        cells = matcher.cells(sample, matcher.plan.child.keys[at])
+        values, known = matcher.hashes_of(cells, at), matcher.translations[at]
+        is_lost = ~known.knows(values) & (values != 0)
+        texts = cells.written.take(number_array(is_lost.nonzero()[0])).to_pylist()
+        lost, offers = distinct(values[is_lost]), {}
+        for bridge in self._holding(texts, pair.bridges[0], excluded):
+            with suppress(InvalidInput):  # One that cannot be read any more is done without.
+                crossing = self._crossing(matcher, at, bridge)
+                if _agrees(crossing, known):
+                    is_new = contained(crossing.values, lost) & (crossing.keys != 0)
+                    offers[bridge] = crossing.values[is_new], crossing.keys[is_new]
+        together = Translation()
+        for own in [[np.concatenate(x) for x in zip(*offers.values(), strict=True)]] * bool(offers):
+            together.add(own[0], own[1], 1)
+        # Where two of them differ on a value, one is wrong, and nothing says which.
+        gains = {
+            bridge: {*own[matcher.holds(keys, at)].tolist()}
+            for bridge, (own, keys) in offers.items()
+            if SEVERAL not in together.applied(own).keys
+        }
+        bridges, done = list(pair.bridges), set[int]()
+        while gains and len(bridges) < MOST_BRIDGES:
+            if (
+                not (gain := gains.pop(best := max(gains, key=lambda b: len(gains[b] - done))))
+                - done
+            ):
+                break
+            bridges.append(best)
+            done |= gain
+        return replace(pair, bridges=tuple(bridges))
+
+    def _holding(
+        self, texts: list[str], first: Bridge, excluded: Collection[str]
+    ) -> Iterator[Bridge]:
+        """The bridges that have some of these values, beside codes like the first one's."""
+        if not self._lake or not texts:
+            return
+        store, stored = self._lake.store, StoredTables(self._lake.store)
+        ends = self._table(first.table)[0].with_values().columns
+        codes = next(column.signature for column in ends if column.name == first.end)
+        options = Options(0, _MOST_HITS, exclude_tables=excluded)
+        hits = search(store, store.definition.sign(texts), options, judged=False).hits
+        order = {hit.id: at for at, hit in enumerate(hits) if hit.table}
+        starts = [one for one in stored.columns(order) if one.repeats <= MOST_REPEATS]
+        names = sorted({start.table.id for start in starts})
+        columns = [c for t in stored.tables(names) for c in t.columns] if names and codes else []
+        found = []
+        for start in sorted(starts, key=lambda start: order[start.id]):
+            fits = {
+                end.name: (overlap_of(end.signature, codes).shared / end.size, end.size)
+                for end in columns
+                if end.table.id == start.table.id and end.id != start.id and end.signature and codes
+                and end.filled_rows <= _MOST_NAMES_OF_A_KEY * end.size
+            }  # fmt: skip
+            if fits and max(fits.values())[0] >= SAME_CODES:
+                found.append(Bridge(start.table.id, start.name, max(fits, key=fits.__getitem__)))
+        yield from found[:_MOST_READ]
+
+    def _table(self, name: str) -> tuple[Reader, Rows]:
+        if name not in self._read:
+            reader = self._locate(name)
+            self._read[name] = reader, reader.whole()
+        return self._read[name]
+
+    def _crossing(self, matcher: Matcher, at: int, bridge: Bridge) -> _Crossing:
+        reader, rows = self._table(bridge.table)
+        if missing := next((one for one in bridge[1:] if one not in rows.columns), None):
+            raise InvalidInput(f"{reader.id} no longer has a column {missing!r}. Index it again.")
+        start, end = (key_cells(cells_named(rows, column), ()) for column in bridge[1:])
+        if start.owners is not None or end.owners is not None:
+            raise InvalidInput(f"{bridge} has lists in its cells, and so is no bridge.")
+        names = start.written.take(number_array(start.codes)).to_pylist()
+        values, keys = (matcher.hashes_of(cells, at)[cells.codes] for cells in (start, end))
+        return _Crossing(names, values, keys)
+
+
+def _agrees(crossing: _Crossing, known: Translation) -> bool:
+    """Whether it gives nearly all the names that are known the keys that they have."""
+    is_shared = known.knows(crossing.values) & (crossing.keys != 0)
+    same = known.applied(crossing.values[is_shared]).keys == crossing.keys[is_shared]
+    return bool(np.count_nonzero(same) >= _LEAST_AGREEMENT * len(same))

@@ -1,0 +1,174 @@
+"""What someone asks of a join, and the columns of its tables that those words mean."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import Literal, get_args
+
+import numpy as np
+
+from joinable.joining.rows import Parent
+from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import short_name
+from joinable_index.values.cells import Hasher
+from joinable_index.values.normalisation import portable_text
+from joinable_index.values.packed import Packed
+from joinable_ingest.cleaning.arrays import packed
+from joinable_ingest.keys.cells import Found, key_cells
+from joinable_query.model.route import Operand, Pair
+
+File = str | os.PathLike[str]
+Ambiguous = Literal["none", "first", "all"]
+Words = str | Iterable[str] | None
+
+_SHOWN_VALUES = 5
+
+
+@dataclass(frozen=True)
+class JoinOptions:
+    """The manual's page on joining explains each."""
+
+    on: Words = None
+    columns: Words = None
+    only: Mapping[str, object] | Words = None
+    fuzzy: bool = False
+    ambiguous: Ambiguous = "none"
+    match_column: bool = False
+    mapping: File | None = None
+    draft_mapping: File | None = None
+
+    def __post_init__(self) -> None:
+        if self.ambiguous not in get_args(Ambiguous):
+            raise InvalidInput(f"--ambiguous takes none, first or all; got {self.ambiguous!r:.60}.")
+
+
+class Namespace:
+    """A table's columns, which go by their names in any case, or as `TABLE.NAME`."""
+
+    def __init__(self, id: str, label: str, columns: Iterable[str]) -> None:
+        self.id, self.label, self.columns = id, label, list(columns)
+
+    def find(self, name: str) -> str | None:
+        prefixes = (f"{one}." for one in (self.label, self.id, short_name(self.id)))
+        bare = [name[len(one) :] for one in prefixes if name.lower().startswith(one.lower())]
+        return next(filter(None, (_spelled(one, self.columns) for one in (name, *bare))), None)
+
+    def bound(self, operand: Operand) -> Operand | None:
+        """The operand with the table's own spellings, or None if it is about another table."""
+        # A column may have a name such as `a+b`.
+        if not operand.is_plain and (whole := self.find(str(operand))):
+            return Operand.of(whole)
+        pieces = [piece._replace(column=self.find(piece.column) or "") for piece in operand.pieces]
+        return Operand(tuple(pieces)) if all(piece.column for piece in pieces) else None
+
+    def qualified(self, operand: Operand) -> Operand:
+        pieces = (one._replace(column=f"{self.label}.{one.column}") for one in operand.pieces)
+        return Operand(tuple(pieces))
+
+
+def listed(words: Words, option: str) -> list[str]:
+    found = (
+        [words] if isinstance(words, str) else list(words) if isinstance(words, Iterable) else []
+    )
+    if not all(isinstance(word, str) for word in found) or not isinstance(words, Iterable | None):
+        raise InvalidInput(f"{option} takes a text or a list of texts; got {words!r:.60}.")
+    return found
+
+
+def column_in(name: str, columns: Sequence[str], table: str) -> str:
+    if found := _spelled(name, columns):
+        return found
+    raise no_column(name, [Namespace(table, short_name(table), columns)])
+
+
+def no_column(name: str, tables: Sequence[Namespace]) -> InvalidInput:
+    known = list(dict.fromkeys(column for table in tables for column in table.columns))
+    nearest = ", ".join(f"{one!r:.200}" for one in get_close_matches(name, known, 3, 0))
+    subject = f"{tables[0].id} has no" if len(tables) == 1 else "No such table has a"
+    return InvalidInput(f"{subject} column {name!r:.200}. The nearest: {nearest}.")
+
+
+def pair_in(text: str, children: Sequence[Namespace], parents: Sequence[Namespace]) -> Pair:
+    """A text for `--on` that has a `=`. Plain names need no quotes, whatever is in them."""
+    for at in (at for at, mark in enumerate(text) if mark == "="):
+        column, key = text[:at], text[at + 1 :] or text[:at]
+        if any(one.find(column) for one in children) and any(one.find(key) for one in parents):
+            return Pair.of(column, key)
+    pair = Pair.parsed(text)
+    for operand, tables in ((pair.child, children), (pair.parent, parents)):
+        if not any(table.bound(operand) for table in tables):
+            lacking = (n for n in operand.columns if not any(table.find(n) for table in tables))
+            raise no_column(next(lacking, operand.columns[-1]), tables)
+    return pair
+
+
+def bound_pairs(pairs: Sequence[Pair], child: Namespace, parent: Namespace) -> list[Pair] | None:
+    """The pairs that are about this parent, or None if they do not all start at this child."""
+    found = []
+    for pair in pairs:
+        if key := parent.bound(pair.parent):
+            if not (column := child.bound(pair.child)):
+                return None
+            found.append(replace(pair, child=column, parent=key))
+    return list(dict.fromkeys(found))
+
+
+def choose_columns(parents: Sequence[Parent], names: Sequence[str]) -> None:
+    """Each name goes to every parent that has such a column. One text may list several."""
+    spaces = list(map(namespace_of, parents))
+    known = [any(space.find(name) for space in spaces) for name in names]
+    parts = (
+        [name] if is_known else name.split(",") for name, is_known in zip(names, known, strict=True)
+    )
+    wanted = [name.strip() for own in parts for name in own]
+    if lacking := next((n for n in wanted if not any(one.find(n) for one in spaces)), None):
+        raise no_column(lacking, spaces)
+    for parent, space in zip(parents, spaces, strict=True):
+        parent.chosen = list(dict.fromkeys(filter(None, map(space.find, wanted))))
+
+
+def keep_only(parents: Sequence[Parent], only: Mapping[str, object] | Words) -> None:
+    """Keep the parents' rows that have, in each column that is named, one of its values."""
+    spaces, wanted = list(map(namespace_of, parents)), dict[str, list[str]]()
+    if isinstance(only, Mapping):
+        for name, own in only.items():
+            values = own if isinstance(own, list | tuple | set | range) else [own]
+            wanted[str(name)] = list(map(portable_text, values))
+    for text in [] if isinstance(only, Mapping) else listed(only, "--only"):
+        if not (cuts := [at for at, mark in enumerate(text) if mark == "="]):
+            raise InvalidInput(f"--only takes COLUMN=VALUE; got {text!r:.100}.")
+        cut = next((at for at in cuts if any(one.find(text[:at]) for one in spaces)), cuts[0])
+        wanted.setdefault(text[:cut].strip().casefold(), []).append(text[cut + 1 :])
+    for name, texts in wanted.items():
+        found = [(one, space.find(name)) for one, space in zip(parents, spaces, strict=True)]
+        if not any(column for _, column in found):
+            raise no_column(name, spaces)
+        for parent, column in found:
+            if column:
+                _keep(parent, column, texts)
+
+
+def namespace_of(parent: Parent) -> Namespace:
+    return Namespace(parent.reader.id, parent.label, parent.rows.columns)
+
+
+def _keep(parent: Parent, column: str, texts: Sequence[str]) -> None:
+    """Values are compared as the index does, so that 2020 is 2020.0."""
+    cells, hasher = key_cells(Found(parent.rows.columns[column]), ()), Hasher()
+    wanted = hasher.values(Packed.of([text.strip() for text in texts]))[0]
+    places = np.isin(hasher.values(packed(cells.trimmed))[0], wanted)[cells.codes].nonzero()[0]
+    if not len(places):
+        some = sorted(filter(None, cells.written.to_pylist()))[-_SHOWN_VALUES:]
+        raise InvalidInput(
+            f"No row of {parent.reader.id} has {' or '.join(f'{one!r:.60}' for one in texts)} in "
+            f"{column!r}. It has values such as {', '.join(f'{one!r:.60}' for one in some)}."
+        )
+    parent.keep(places, column)
+
+
+def _spelled(name: str, columns: Sequence[str]) -> str | None:
+    if name in columns:
+        return name
+    alike = [one for one in columns if one.casefold() == name.strip().casefold()]
+    return alike[0] if len(alike) == 1 else None

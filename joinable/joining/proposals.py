@@ -1,0 +1,155 @@
+"""The routes that are worth trying between two tables where inference knows no sure link."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice, product
+
+from joinable.joining.bridges import Bridges
+from joinable.joining.rows import Parent, Reader
+from joinable.joining.steps import MOST_VALUES, with_steps
+from joinable_ingest.cleaning.arrays import number_array
+from joinable_ingest.columns.row_builder import Rows
+from joinable_ingest.keys.cells import cells_named, key_cells
+from joinable_query.inference.names import MENTIONED
+from joinable_query.inference.naming import part_agreement
+from joinable_query.inference.tables import Column, Table
+from joinable_query.model.route import Operand, Pair
+from joinable_query.search.query_rows import ROW_COLUMNS
+from joinable_query.search.routes.choice import Route, routes_to
+from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of
+from joinable_query.search.routes.reshaping import concatenations, digit_forms
+
+_MOST_COLUMNS, _MOST_BRIDGED = 200, 6
+_MOST_ROUTES, _MOST_COMPANIONS = 8, 4
+_PROBED_VALUES = 50
+# Two forms of a code share this much of the shorter list, and are too sparse to do so by chance.
+_LEAST_FIT, _MOST_DENSITY = 0.7, 0.3
+
+
+class Proposals:
+    """The index's facts propose columns and bridges, and the rows propose reshaped keys."""
+
+    def __init__(self, child: Reader, parent: Parent, via: Bridges) -> None:
+        self._child, self._parent, self._via = child, parent, via
+
+    def routes(self, columns: Sequence[str]) -> list[list[Pair]]:
+        """The likeliest first. With `columns`, only those that join by just these."""
+        keys = [route.pairs for route in self._routes]
+        singles = [[leg.pair] for leg in self._anchors if not is_time(leg.parent)]
+        found = {tuple(pairs): None for pairs in (*keys, *self._reshaped(), *singles)}
+        return [
+            list(pairs)
+            for pairs in found
+            if not columns or {*columns} == {c for pair in pairs for c in pair.child.columns}
+        ][:_MOST_ROUTES]
+
+    def bridged(self, pairs: Sequence[Pair]) -> list[list[Pair]]:
+        """The same pairs, with bridges between the columns of some of them."""
+        crossing = [leg.pair for leg in self._anchors if leg.source.start]
+        ways = (
+            [pair, *(one for one in crossing if replace(one, bridges=()) == pair)] for pair in pairs
+        )
+        return list(map(list, islice(product(*ways), 1, _MOST_ROUTES + 1)))
+
+    def companions(self, pairs: Sequence[Pair]) -> list[Pair]:
+        """Further pairs, each of other columns than these and than each other."""
+        ours = {name for pair in pairs for name in pair.child.columns}
+        theirs = {name for pair in pairs for name in pair.parent.columns} | {*self._parent.fixed}
+        found = []
+        for leg in sorted(self._legs, key=lambda leg: (leg.names, leg.merit), reverse=True):
+            is_free = leg.source.column.name not in ours and leg.parent.name not in theirs
+            if is_free and leg.is_companion:
+                found.append(leg.pair)
+                ours.add(leg.source.column.name)
+                theirs.add(leg.parent.name)
+        return found[:_MOST_COMPANIONS]
+
+    def lacks_only_a_time(self, pairs: Sequence[Pair]) -> bool:
+        return any(route.lacks_only_a_time and {*route.pairs} == {*pairs} for route in self._routes)
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        return [
+            Source(one, Operand.of(one.name), one) for one in _keylike(self._child.with_values())
+        ]
+
+    @cached_property
+    def _legs(self) -> list[Leg]:
+        ends = self._child.id, self._parent.reader.id
+        largest = sorted(self._sources, key=lambda source: -source.column.size)
+        bridged = [own for source in largest if (own := self._via.sources_from(source, ends))]
+        sources = [*self._sources, *(one for own in bridged[:_MOST_BRIDGED] for one in own)]
+        columns = _keylike(self._parent.reader.with_values())
+        return list(filter(None, (leg_of(*ends) for ends in product(sources, columns))))
+
+    @cached_property
+    def _anchors(self) -> list[Leg]:
+        anchors = (leg for leg in self._legs if leg.is_anchor)
+        free = (leg for leg in anchors if leg.parent.name not in self._parent.fixed)
+        return sorted(free, key=lambda leg: (leg.parent.size, leg.merit), reverse=True)
+
+    @cached_property
+    def _routes(self) -> list[Route]:
+        return routes_to(
+            self._parent.reader.facts, self._anchors, self._sources, self._parent.fixed
+        )
+
+    def _reshaped(self) -> Iterator[list[Pair]]:
+        """Keys that match once one side is concatenated, or once both have taken steps."""
+        if self._parent.rows.size > MOST_VALUES:
+            return
+        ours = _Forms(self._child.facts, self._child.sample)
+        theirs = _Forms(self._parent.reader.facts, self._parent.rows)
+        for child, parent in product(ours.values, theirs.values):
+            shared = len((own := ours.values[child]) & (keys := theirs.values[parent]))
+            is_joined = child.pieces[1:] or parent.pieces[1:]
+            if is_joined and shared >= _LEAST_FIT * min(len(own), len(keys)) and _is_sparse(keys):
+                yield [Pair(child, parent)]
+        for column, key in product(ours.columns, theirs.columns):
+            are_numbers = column in ours.printed or key in theirs.printed
+            if key.may_be_key and (are_numbers or part_agreement(column, key) >= MENTIONED):
+                pair = Pair.of(column.name, key.name)
+                values = texts_of(self._child.sample, pair.child)
+                stepped = with_steps(pair, values, texts_of(self._parent.rows, pair.parent))
+                if stepped != pair and (column.profile.kind == "text" or column.words.stem):
+                    yield [stepped]
+
+
+class _Forms:
+    """The values of a table's leading columns and of their concatenations."""
+
+    def __init__(self, table: Table, rows: Rows) -> None:
+        self.columns = [one for one in _keylike(table) if one.name in rows.columns][:ROW_COLUMNS]
+        cells = {}
+        for column in self.columns:
+            if (own := key_cells(cells_named(rows, column.name), ())).owners is None:
+                cells[column.name] = own.written.take(number_array(own.codes)).to_pylist()
+        joined = concatenations(cells, {one.name: one.words.keyed for one in self.columns})
+        operands = [*map(Operand.of, cells), *joined]
+        self.values = {one: {*one.texts(cells)} - {""} for one in operands}
+        self.values = {operand: own for operand, own in self.values.items() if own}
+        self.printed = {
+            one
+            for one in self.columns
+            if one.profile.kind == "text"
+            and any(digit_forms("", cells.get(one.name, [])[:_PROBED_VALUES]))
+        }
+
+
+def texts_of(rows: Rows, operand: Operand) -> list[str]:
+    """The different cells of a plain operand."""
+    texts: list[str] = key_cells(cells_named(rows, operand.columns[0]), ()).written.to_pylist()
+    return texts
+
+
+def _keylike(table: Table) -> list[Column]:
+    columns = (
+        one for one in table.columns if one.profile.kind != "decimal" and not one.profile.path
+    )
+    return list(columns)[:_MOST_COLUMNS]
+
+
+def _is_sparse(keys: set[str]) -> bool:
+    numbers = [int(key) for key in keys if key.isdecimal() and len(key) < 19]
+    return len(numbers) < len(keys) or len(numbers) < _MOST_DENSITY * (max(numbers) - min(numbers))

@@ -1,0 +1,107 @@
+"""Puts legs together into routes that reach a parent at its grain."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from joinable_query.inference.composite import keys_of
+from joinable_query.inference.keys import is_named_key
+from joinable_query.inference.names import SHORTENED
+from joinable_query.inference.tables import Column, Table
+from joinable_query.model.route import Pair
+from joinable_query.search.routes.bridges import MOST_REPEATS
+from joinable_query.search.routes.filling import Filling, filling_of
+from joinable_query.search.routes.legs import Leg, Source, is_period, is_time, leg_of
+
+_MOST_ANCHORS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """`needs` are the columns of the parent's key that no leg reaches. Then no row is filled."""
+
+    legs: tuple[Leg, ...]
+    needs: tuple[Column, ...]
+    filling: Filling
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return [leg.pair for leg in self.legs]
+
+    @property
+    def lacks_only_a_time(self) -> bool:
+        """Whether the parent is a series, of which one year or day would join."""
+        if len(self.needs) != 1 or not is_time(self.needs[0]):
+            return False
+        return not any(one.unique and is_named_key(one) for one in self.needs[0].table.columns)
+
+    @property
+    def merit(self) -> tuple[float, ...]:
+        """Of two that fill nearly as many rows, the simpler is the better."""
+        bridges = sum(bool(leg.source.start) for leg in self.legs)
+        fit = min(leg.fit for leg in self.legs)
+        rows = self.filling.rows - 0.05 * bridges
+        return not self.needs, round(rows, 2), -len(self.needs), len(self.legs), fit
+
+
+def routes_to(
+    parent: Table, anchors: Iterable[Leg], sources: Sequence[Source], fixed: Collection[str] = ()
+) -> list[Route]:
+    """The routes that begin with one of the anchors, the best first.
+
+    Other anchors and the child's own `sources` complete the keys of several columns. The parent's
+    columns that are `fixed` have only one value left.
+    """
+    anchors = sorted(anchors, key=lambda leg: leg.merit, reverse=True)
+    further: dict[Column, list[Leg]] = {}
+
+    def companion(column: Column, legs: list[Leg]) -> Leg | None:
+        if column not in further:
+            direct = filter(None, (leg_of(source, column) for source in sources))
+            bridged = (leg for leg in anchors if leg.parent is column and leg.source.start)
+            found = (leg for leg in (*direct, *bridged) if leg.is_companion)
+            further[column] = sorted(found, key=lambda leg: leg.merit, reverse=True)
+        used = {name for leg in legs for name in leg.source.operand.columns}
+        return next((x for x in further[column] if used.isdisjoint(x.source.operand.columns)), None)
+
+    routes: dict[tuple[Pair, ...], Route] = {}
+    for anchor in anchors[:_MOST_ANCHORS]:
+        for key in _keys_with(anchor.parent, parent, sources):
+            legs, needs = [anchor], list[Column]()
+            for column in (
+                one for one in key if one is not anchor.parent and one.name not in fixed
+            ):
+                if leg := companion(column, legs):
+                    legs.append(leg)
+                else:
+                    needs.append(column)
+            # Two tables that share only their years are about different things.
+            if needs and all(is_time(leg.parent) for leg in legs):
+                continue
+            legs.sort(key=lambda leg: leg.parent.profile.position)
+            pairs = tuple(leg.pair for leg in legs)
+            if pairs not in routes or len(needs) < len(routes[pairs].needs):
+                filling = Filling(0.0) if needs else filling_of(legs)
+                routes[pairs] = Route(tuple(legs), tuple(needs), filling)
+    return sorted(routes.values(), key=lambda route: route.merit, reverse=True)
+
+
+def key_columns(table: Table) -> list[Column]:
+    """Those whose values a route may need, besides its anchors'."""
+    places = {at for one in table.columns for key in one.row_hashes.keys for at in key.positions}
+    return [one for one in table.columns if one.profile.position in places or is_period(one)]
+
+
+def _keys_with(
+    column: Column, table: Table, sources: Sequence[Source]
+) -> Iterator[tuple[Column, ...]]:
+    """The parent's keys that have this column."""
+    if column.unique is None or column.repeats <= MOST_REPEATS:
+        # A survey that reached each country once still says nothing about its other years.
+        at, is_series = column.profile.position, any(is_period(one.column) for one in sources)
+        beside = [one for one in table.columns if one.profile.position == at + 1]
+        periods = [one for one in beside if is_period(one) and one.profile.kind == "integer"]
+        yield column, *(periods if is_series and column.own < SHORTENED else ())
+    if not column.unique:
+        for key in keys_of(table):
+            if column in key.columns and key.stored.repeats <= MOST_REPEATS * column.profile.rows:
+                yield key.columns

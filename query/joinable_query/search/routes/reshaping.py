@@ -1,0 +1,66 @@
+"""The other forms in which a table may hold a key: a code in two columns, or a number in print."""
+
+import re
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from os.path import commonprefix
+
+from joinable_index.errors import InvalidInput
+from joinable_index.keys.steps import KeyStep
+from joinable_query.model.route import Operand, Piece
+
+_MOSTLY = 0.9
+_MOST_OPERANDS = 4
+_SHORTEST_CODE, _LONGEST_PART = 3, 8
+_NATIONAL_DIGITS = 10
+_is_part = re.compile(rf"[0-9A-Z]{{1,{_LONGEST_PART}}}").fullmatch
+_is_printed_number = re.compile(r"(?!\d+\.?\d*$)(?:[-+()./ ]*\d){7,}[)]?").fullmatch
+
+
+def may_be_reshaped(cells: Sequence[str]) -> bool:
+    """Whether a column with these few cells is worth a look at whole rows."""
+    filled = list(filter(None, cells))
+    fitting = sum(bool(_is_part(cell) or _is_printed_number(cell)) for cell in filled)
+    return fitting > _MOSTLY * len(filled)
+
+
+def concatenations(
+    rows: Mapping[str, Sequence[str]], are_codes: Mapping[str, bool]
+) -> list[Operand]:
+    """Neighbouring parts of a code, each padded to its width. `are_codes` goes by their names."""
+    found = []
+    for names in pairwise(rows):
+        cells = [list(filter(None, rows[name])) for name in names]
+        if not all(cells) or not all(_is_part(cell) for own in cells for cell in own):
+            continue
+        widths = [max(map(len, own)) for own in cells]
+        is_padded = any(cell[0] == "0" and cell[1:] for own in cells for cell in own)
+        if sum(widths) >= _SHORTEST_CODE and (is_padded or all(map(are_codes.get, names))):
+            found.append(Operand(tuple(map(_padded, names, cells, widths))))
+    return found[:_MOST_OPERANDS]
+
+
+def digit_forms(name: str, cells: Sequence[str]) -> Iterator[Operand]:
+    """A telephone number or the like as its digits, and those without their country's code."""
+    filled = list(filter(None, cells))
+    if filled and sum(map(bool, map(_is_printed_number, filled))) > _MOSTLY * len(filled):
+        yield (digits := Operand.of(name, KeyStep("digits")))
+        numbers = list(filter(None, digits.texts({name: filled})))
+        extra = min(map(len, numbers)) - _NATIONAL_DIGITS
+        if 0 < extra <= len(commonprefix(numbers)):  # noqa: RUF071 (They are no paths.)
+            yield Operand.of(name, KeyStep("digits"), KeyStep("drop-prefix", str(extra)))
+
+
+def reshaping_in(name: str, columns: Container[str]) -> Operand | None:
+    """What a query's column is made of, if its name says that it is made of the others."""
+    with suppress(InvalidInput):
+        operand = Operand.parsed(name) if "+" in name or "|" in name else None
+        if operand and not operand.is_plain and all(one in columns for one in operand.columns):
+            return operand
+    return None
+
+
+def _padded(name: str, cells: list[str], width: int) -> Piece:
+    is_short = min(map(len, cells)) < width and all(cell.isdigit() for cell in cells)
+    return Piece(name, (KeyStep("pad-zeros", str(width)),) if is_short else ())
