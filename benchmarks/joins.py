@@ -18,7 +18,13 @@ from statistics import median
 import duckdb
 
 import joinable
+from joinable.joining.bridges import Bridges
 from joinable.joining.join import Join
+from joinable.joining.links import pairs_of
+from joinable.joining.lookup import Lookup
+from joinable.joining.options import JoinOptions
+from joinable.joining.plans import prepared
+from joinable.joining.rows import Parent, Reader
 from joinable.joining.tables import Tables
 
 ROUNDS = 3
@@ -31,8 +37,17 @@ duckdb.sql(f"COPY (FROM 'lineitem.{sys.argv[1]}' LEFT JOIN 'orders.{sys.argv[1]}
 """
 
 
+def joined(index, link):
+    """The report of a join along just this link."""
+    tables = Tables(index.store, ())
+    child, parent = Reader(tables, link.child), Parent(Reader(tables, link.parent), "parent")
+    route = prepared(child, parent, pairs_of(link), link, Bridges(None, None))
+    Join(child, [lookup := Lookup(parent, route, None, "first")], JoinOptions(), None).run()
+    return lookup.report(0, only_names=False)
+
+
 def verdict(index, link, database):
-    report = Join(index.store, link, Tables(index.store, ()), None, None).run(0)
+    report = joined(index, link)
     has_many = link.plan.child.keys[0].has_many
     if link.row_coverage is not None and not (link.window or has_many):
         share = report.matched / (report.rows - report.empty)

@@ -1,8 +1,9 @@
 """Reads the bridges of a route, and finds further ones for the values that the first lacks."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from joinable.joining.matching import Matcher
 from joinable.joining.options import column_in
 from joinable.joining.rows import Reader
 from joinable.joining.tables import Tables
-from joinable.joining.translation import SEVERAL, Translation
-from joinable_index.arrays import Hashes, contained, distinct
+from joinable.joining.translation import NOWHERE, SEVERAL, Translation
+from joinable_index.arrays import Hashes, Mask, contained, distinct
 from joinable_index.errors import InvalidInput
 from joinable_ingest.cleaning.arrays import number_array
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.cells import cells_named, key_cells
 from joinable_query.inference.coverage import overlap_of
+from joinable_query.inference.tables import Column
 from joinable_query.model.route import Bridge, Pair
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options
@@ -28,10 +30,10 @@ from joinable_query.search.stored_tables import StoredTables
 MOST_BRIDGES = 6
 
 _FIRST_BRIDGES, _LEAST_SHARE = 6, 0.3
-_MOST_HITS, _MOST_READ = 1_000, 24
+_MOST_HITS, _MOST_STARTS, _MOST_READ = 1_000, 100, 24
 # A list of other names has a few for one key. A list of towns has hundreds for one country.
 _MOST_NAMES_OF_A_KEY = 4
-_LEAST_AGREEMENT = 0.95
+_LEAST_AGREEMENT, _FEWEST_SHARED, _CODE_CHARS = 0.95, 5, 4
 
 
 class _Crossing(NamedTuple):
@@ -58,7 +60,8 @@ class Bridges:
         """A bridge that someone has named, with its columns as they are spelled."""
         reader, _ = self._table(bridge.table)
         names = [column.name for column in reader.facts.columns]
-        return Bridge(bridge.table, *(column_in(one, names, reader.id) for one in bridge[1:]))
+        start, end = (column_in(one, names, reader.id) for one in (bridge.start, bridge.end))
+        return Bridge(bridge.table, start, end, bridge.onward and self.resolved(bridge.onward))
 
     def cross(self, matcher: Matcher, at: int, bridges: Sequence[Bridge]) -> list[str]:
         """Translate the key's column `at` by its bridges. Returns all the names that they have."""
@@ -82,12 +85,15 @@ class Bridges:
         for bridge in self._holding(texts, pair.bridges[0], excluded):
             with suppress(InvalidInput):  # One that cannot be read any more is done without.
                 crossing = self._crossing(matcher, at, bridge)
-                if _agrees(crossing, known):
-                    is_new = contained(crossing.values, lost) & (crossing.keys != 0)
+                is_new = contained(crossing.values, lost) & (crossing.keys != 0)
+                if _is_trusted(crossing, is_new, known):
                     offers[bridge] = crossing.values[is_new], crossing.keys[is_new]
+        if not offers:
+            return pair
         together = Translation()
-        for own in [[np.concatenate(x) for x in zip(*offers.values(), strict=True)]] * bool(offers):
-            together.add(own[0], own[1], 1)
+        all_values, all_keys = map(np.concatenate, zip(*offers.values(), strict=True))
+        is_held = matcher.holds(all_keys, at)
+        together.add(all_values[is_held], all_keys[is_held], 1)
         # Where two of them differ on a value, one is wrong, and nothing says which.
         gains = {
             bridge: {*own[matcher.holds(keys, at)].tolist()}
@@ -105,32 +111,31 @@ class Bridges:
             done |= gain
         return replace(pair, bridges=tuple(bridges))
 
-    def _holding(
-        self, texts: list[str], first: Bridge, excluded: Collection[str]
-    ) -> Iterator[Bridge]:
-        """The bridges that have some of these values, beside codes like the first one's."""
+    def _holding(self, texts: list[str], first: Bridge, excluded: Collection[str]) -> list[Bridge]:
+        """The bridges that have some of these values, beside any codes that the first one has."""
         if not self._lake or not texts:
-            return
+            return []
         store, stored = self._lake.store, StoredTables(self._lake.store)
-        ends = self._table(first.table)[0].with_values().columns
-        codes = next(column.signature for column in ends if column.name == first.end)
         options = Options(0, _MOST_HITS, exclude_tables=excluded)
         hits = search(store, store.definition.sign(texts), options, judged=False).hits
         order = {hit.id: at for at, hit in enumerate(hits) if hit.table}
         starts = [one for one in stored.columns(order) if one.repeats <= MOST_REPEATS]
+        starts = sorted(starts, key=lambda start: order[start.id])[:_MOST_STARTS]
         names = sorted({start.table.id for start in starts})
-        columns = [c for t in stored.tables(names) for c in t.columns] if names and codes else []
+        tables = {table.id: table for table in stored.tables(names)} if names else {}
+        own = self._table(first.table)[0].with_values().columns
+        codes = [c for c in own if c.name != first.start and c.repeats <= MOST_REPEATS]
         found = []
-        for start in sorted(starts, key=lambda start: order[start.id]):
+        for start in (one for one in starts if one.table.id in tables):
+            ends = [one for one in tables[start.table.id].columns if one.id != start.id]
             fits = {
-                end.name: (overlap_of(end.signature, codes).shared / end.size, end.size)
-                for end in columns
-                if end.table.id == start.table.id and end.id != start.id and end.signature and codes
-                and end.filled_rows <= _MOST_NAMES_OF_A_KEY * end.size
-            }  # fmt: skip
-            if fits and max(fits.values())[0] >= SAME_CODES:
-                found.append(Bridge(start.table.id, start.name, max(fits, key=fits.__getitem__)))
-        yield from found[:_MOST_READ]
+                pair: fit for pair in product(ends, codes) if (fit := _fit(*pair)) >= SAME_CODES
+            }
+            if fits:
+                end, code = max(fits, key=lambda pair: (pair[1].name == first.end, fits[pair]))
+                onward = None if code.name == first.end else replace(first, start=code.name)
+                found.append(Bridge(start.table.id, start.name, end.name, onward))
+        return sorted(found[:_MOST_READ], key=lambda bridge: bool(bridge.onward))
 
     def _table(self, name: str) -> tuple[Reader, Rows]:
         if name not in self._read:
@@ -139,19 +144,46 @@ class Bridges:
         return self._read[name]
 
     def _crossing(self, matcher: Matcher, at: int, bridge: Bridge) -> _Crossing:
-        reader, rows = self._table(bridge.table)
-        if missing := next((one for one in bridge[1:] if one not in rows.columns), None):
+        """A bridge's names lose their accents where the child's do."""
+        steps = [one for one in matcher.plan.child.keys[at].steps if one.name == "drop-accents"]
+        (reader, rows), columns = self._table(bridge.table), (bridge.start, bridge.end)
+        if missing := next((one for one in columns if one not in rows.columns), None):
             raise InvalidInput(f"{reader.id} no longer has a column {missing!r}. Index it again.")
-        start, end = (key_cells(cells_named(rows, column), ()) for column in bridge[1:])
+        start = key_cells(cells_named(rows, bridge.start), steps)
+        end = key_cells(cells_named(rows, bridge.end), steps if bridge.onward else ())
         if start.owners is not None or end.owners is not None:
             raise InvalidInput(f"{bridge} has lists in its cells, and so is no bridge.")
         names = start.written.take(number_array(start.codes)).to_pylist()
         values, keys = (matcher.hashes_of(cells, at)[cells.codes] for cells in (start, end))
+        if bridge.onward:
+            further, onward = (
+                self._crossing(matcher, at, bridge.onward),
+                Translation(is_bridged=True),
+            )
+            onward.add(further.values, further.keys, 1)
+            keys = onward.applied(keys).keys
+            keys[keys == NOWHERE] = 0
         return _Crossing(names, values, keys)
 
 
-def _agrees(crossing: _Crossing, known: Translation) -> bool:
-    """Whether it gives nearly all the names that are known the keys that they have."""
+def _fit(end: Column, codes: Column) -> float:
+    """The share of a column's values that are among some codes, if it could be a bridge's end."""
+    ours, theirs = end.signature, codes.signature
+    if not ours or not theirs or end.filled_rows > _MOST_NAMES_OF_A_KEY * end.size:
+        return 0.0
+    # Any two lists of small numbers overlap.
+    if end.profile.kind == "integer" and not (end.words.keyed and end.words == codes.words):
+        return 0.0
+    return overlap_of(ours, theirs).shared / end.size
+
+
+def _is_trusted(crossing: _Crossing, is_new: Mask, known: Translation) -> bool:
+    """Whether it gives nearly all the names that are known the keys that they have.
+
+    With few such names to go by, the new ones must be too long to be there by chance.
+    """
     is_shared = known.knows(crossing.values) & (crossing.keys != 0)
     same = known.applied(crossing.values[is_shared]).keys == crossing.keys[is_shared]
-    return bool(np.count_nonzero(same) >= _LEAST_AGREEMENT * len(same))
+    are_long = all(len(crossing.names[at]) > _CODE_CHARS for at in is_new.nonzero()[0])
+    is_agreed = np.count_nonzero(same) >= _LEAST_AGREEMENT * len(same)
+    return bool(is_agreed and (are_long or len(same) >= _FEWEST_SHARED))

@@ -14,7 +14,7 @@ from joinable.joining.options import (
     JoinOptions,
     Namespace,
     bound_pairs,
-    choose_columns,
+    chosen_columns,
     keep_only,
     listed,
     no_column,
@@ -41,8 +41,7 @@ class Enrichment:
         labels = labels_of([parent.id for parent in parents])
         self._parents = list(map(Parent, parents, labels))
         keep_only(self._parents, options.only)
-        if names := listed(options.columns, "--columns"):
-            choose_columns(self._parents, names)
+        chosen = chosen_columns(self._parents, listed(options.columns, "--columns"))
         self._own = _namespace(child, short_name(child.id))
         self._spaces = {one: _namespace(one.reader, one.label) for one in self._parents}
         texts, spaces = listed(options.on, "--on"), list(self._spaces.values())
@@ -56,6 +55,9 @@ class Enrichment:
         for parent in self._parents:
             route, source = self._route_to(parent)
             self._lookups.append(Lookup(parent, route, source, options.ambiguous))
+        # Only now, so that no route depends on what is brought.
+        for lookup, columns in zip(self._lookups, chosen, strict=False):
+            lookup.bring_only(columns)
 
     def run(self, put: Put | None) -> JoinReport:
         options, lookups = self._options, self._lookups

@@ -10,7 +10,7 @@ from joinable.joining.columns import Columns
 from joinable.joining.headings import headings
 from joinable.joining.lookup import Found, Lookup
 from joinable.joining.options import JoinOptions
-from joinable.joining.plans import used_by
+from joinable.joining.plans import key_columns, used_by
 from joinable.joining.rows import Reader, picks_of, taken
 from joinable_index.arrays import Counts, run_starts
 from joinable_index.errors import InvalidInput
@@ -46,9 +46,9 @@ class Join:
 
     def _columns_from(self, lookup: Lookup) -> list[str]:
         """In a wide table, the keys of each parent would only repeat the child's."""
-        if (chosen := lookup.parent.chosen) is not None:
+        if (chosen := lookup.chosen) is not None:
             return chosen
-        keys = {name for pair in lookup.route.pairs for name in pair.parent.columns}
+        keys = key_columns(lookup.route.pairs)
         return [c for c in lookup.parent.rows.columns if c not in keys or len(self._lookups) == 1]
 
     def _take(self, rows: Rows) -> None:

@@ -12,7 +12,7 @@ from joinable.joining.ambiguity import telling_column
 from joinable.joining.matching import Matches
 from joinable.joining.misses import Misses
 from joinable.joining.options import Ambiguous
-from joinable.joining.plans import Prepared
+from joinable.joining.plans import Prepared, key_columns
 from joinable.joining.report import Crossed, ParentReport
 from joinable.joining.rows import NO_ROW, Parent, picks_of
 from joinable.joining.translation import EXACT, MAPPED, SIMILAR
@@ -56,8 +56,14 @@ class Lookup:
         self.parent, self.route, self.source, self._ambiguous = parent, route, source, ambiguous
         self.has_lists = route.matcher.plan.child.keys[0].has_many
         self.misses, self._counts = Misses(route.names), Counter[str | int]()
+        self.chosen: list[str] | None = None
         self._rival_keys = NO_HASHES
         self._bridges = max((pair.bridges for pair in route.pairs), key=len)
+
+    def bring_only(self, columns: list[str]) -> None:
+        """Rows that agree in these are then as good as one."""
+        self.chosen, others = columns, {*columns} - key_columns(self.route.pairs)
+        self.route.matcher.compare_rows(lambda: self.parent.digests(others))
 
     def match(self, rows: Rows) -> Matches:
         return self.route.matcher.match(rows, with_rivals=self._ambiguous == "all")

@@ -112,13 +112,18 @@ class Matcher:
         self._window = [self.cells(parent, key).times() for key in plan.parent.dates]
         self._sorted = _Sorted(keys.hashes, self._window[0] if self._window else None)
         self._order, self._differs = self._sorted.order, np.zeros(len(keys.hashes), bool)
+        self._digests = keys.hashes
         self._spellings: tuple[_Sorted, Mask] | None = None
-        self._digests = digests()[self.parent_rows] if self._sorted.has_repeats else keys.hashes
-        if self._sorted.has_repeats and not self._window:
-            self._differs = self._sorted.differing(self._digests)
-            if spellings := self._by_spelling():
-                self._spellings, self._order = spellings, np.append(self._order, spellings[0].order)
-                self._differs = np.append(self._differs, spellings[0].differing(self._digests))
+        if self._sorted.has_repeats and not self._window and (spellings := self._by_spelling()):
+            self._spellings, self._order = spellings, np.append(self._order, spellings[0].order)
+        self.compare_rows(digests)
+
+    def compare_rows(self, digests: Callable[[], Hashes]) -> None:
+        """Note which of the keys that repeat have rows that differ."""
+        if self._sorted.has_repeats:
+            self._digests = digests()[self.parent_rows]
+            sortings = [self._sorted, *(self._spellings or ())[:1]]
+            self._differs = np.concatenate([one.differing(self._digests) for one in sortings])
 
     def cells(self, rows: Rows, key: PlanColumn) -> KeyCells:
         if operand := self._joined.get(key.column):

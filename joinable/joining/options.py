@@ -114,8 +114,8 @@ def bound_pairs(pairs: Sequence[Pair], child: Namespace, parent: Namespace) -> l
     return list(dict.fromkeys(found))
 
 
-def choose_columns(parents: Sequence[Parent], names: Sequence[str]) -> None:
-    """Each name goes to every parent that has such a column. One text may list several."""
+def chosen_columns(parents: Sequence[Parent], names: Sequence[str]) -> list[list[str]]:
+    """For each parent, those of the names that it has. One text may list several."""
     spaces = list(map(namespace_of, parents))
     known = [any(space.find(name) for space in spaces) for name in names]
     parts = (
@@ -124,8 +124,7 @@ def choose_columns(parents: Sequence[Parent], names: Sequence[str]) -> None:
     wanted = [name.strip() for own in parts for name in own]
     if lacking := next((n for n in wanted if not any(one.find(n) for one in spaces)), None):
         raise no_column(lacking, spaces)
-    for parent, space in zip(parents, spaces, strict=True):
-        parent.chosen = list(dict.fromkeys(filter(None, map(space.find, wanted))))
+    return [list(dict.fromkeys(filter(None, map(one.find, wanted)))) for one in spaces if wanted]
 
 
 def keep_only(parents: Sequence[Parent], only: Mapping[str, object] | Words) -> None:

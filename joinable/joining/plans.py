@@ -37,14 +37,19 @@ def prepared(
     if not plan.no_sql:
         pairs = [Pair.of(ours.column, theirs.column) for ours, theirs in plan.pairs]
     parent.reader.require(used_by(plan.parent.used, pairs))
-    keys = {name for pair in pairs for name in pair.parent.columns}
+    others = parent.rows.columns.keys() - key_columns(pairs)
     joined = [side for pair in pairs for side in (pair.child, pair.parent) if side.pieces[1:]]
     hasher = store.definition.hasher()
-    matcher = Matcher(plan, hasher, parent.rows, lambda: parent.digests(keys), joined)
+    matcher = Matcher(plan, hasher, parent.rows, lambda: parent.digests(others), joined)
     bridged = [via.cross(matcher, at, p.bridges) if p.bridges else [] for at, p in enumerate(pairs)]
     columns = plan.child.keys
     at = max(range(len(pairs)), key=lambda at: (columns[at].kind == "text", columns[at].size))
     return Prepared(list(pairs), link, matcher, Names(matcher, at, bridged[at]))
+
+
+def key_columns(pairs: Sequence[Pair]) -> set[str]:
+    """The parent's columns that a route compares."""
+    return {name for pair in pairs for name in pair.parent.columns}
 
 
 def used_by(keys: Sequence[PlanColumn], pairs: Sequence[Pair]) -> list[PlanColumn]:

@@ -36,7 +36,10 @@ class Proposals:
     def routes(self, columns: Sequence[str]) -> list[list[Pair]]:
         """The likeliest first. With `columns`, only those that join by just these."""
         keys = [route.pairs for route in self._routes]
-        singles = [[leg.pair] for leg in self._anchors if not is_time(leg.parent)]
+        used = {pair for pairs in keys for pair in pairs}
+        singles = [[x.pair] for x in self._anchors if x.pair not in used and not is_time(x.parent)]
+        if columns:
+            singles = [[leg.pair] for leg in self._anchors]
         found = {tuple(pairs): None for pairs in (*keys, *self._reshaped(), *singles)}
         return [
             list(pairs)
@@ -103,7 +106,7 @@ class Proposals:
         theirs = _Forms(self._parent.reader.facts, self._parent.rows)
         for child, parent in product(ours.values, theirs.values):
             shared = len((own := ours.values[child]) & (keys := theirs.values[parent]))
-            is_joined = child.pieces[1:] or parent.pieces[1:]
+            is_joined = child.is_plain != parent.is_plain
             if is_joined and shared >= _LEAST_FIT * min(len(own), len(keys)) and _is_sparse(keys):
                 yield [Pair(child, parent)]
         for column, key in product(ours.columns, theirs.columns):
@@ -125,7 +128,7 @@ class _Forms:
         for column in self.columns:
             if (own := key_cells(cells_named(rows, column.name), ())).owners is None:
                 cells[column.name] = own.written.take(number_array(own.codes)).to_pylist()
-        joined = concatenations(cells, {one.name: one.words.keyed for one in self.columns})
+        joined = concatenations(cells, only_likely=False)
         operands = [*map(Operand.of, cells), *joined]
         self.values = {one: {*one.texts(cells)} - {""} for one in operands}
         self.values = {operand: own for operand, own in self.values.items() if own}

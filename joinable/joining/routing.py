@@ -16,8 +16,9 @@ from joinable.joining.rows import NO_ROW, Parent, Reader
 from joinable.joining.steps import MOST_VALUES, with_steps
 from joinable_index.arrays import Counts
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.steps import KeyStep
 from joinable_index.limits import LEAST_CONFIDENCE
-from joinable_query.model.route import Pair
+from joinable_query.model.route import Operand, Pair
 from joinable_query.relationships.link import Relationship
 
 # A route of our own must find a parent for this share of the rows, or of the parent's rows.
@@ -50,14 +51,14 @@ class Router:
         pairs = [replace(one, bridges=tuple(map(self._via.resolved, one.bridges))) for one in pairs]
         known = self._sure if all(pair.is_plain for pair in pairs) else []
         same = (link for link in known if {*links.pairs_of(link)} == {*pairs})
-        if _is_whole((route := self._prepared(pairs, next(same, None))).link):
+        route = self._prepared(pairs, next(same, None))
+        if _is_whole(route.link) or any(pair.bridges for pair in pairs):
             return route
         trial = self._stepped(self._tried(route))
-        is_poor = 2 * (trial.matched + trial.ambiguous) < self._child.sample.size
-        if not is_poor or any(pair.bridges for pair in pairs):
+        if 2 * (trial.matched + trial.ambiguous) >= self._child.sample.size:
             return trial.route
         best = max((trial, *self._tried_each(self._proposals.bridged(pairs))), key=_merit)
-        return self._completed(best.route)
+        return self._completed(self._stepped(best).route)
 
     def best(self, columns: Sequence[str]) -> Prepared:
         """The route that fills most rows. `columns` are those that the child must join by."""
@@ -138,15 +139,18 @@ class Router:
             or parent.size > MOST_VALUES
         ):
             return trial
-        pairs = [
-            with_steps(pair, texts_of(sample, pair.child), texts_of(parent, pair.parent))
-            if pair.is_plain
-            else pair
-            for pair in trial.route.pairs
-        ]
+        pairs = [self._with_steps(pair) for pair in trial.route.pairs]
         if pairs == trial.route.pairs:
             return trial
         return max(trial, self._tried(self._prepared(pairs)), key=lambda one: one.matched)
+
+    def _with_steps(self, pair: Pair) -> Pair:
+        if pair.bridges and pair.child.is_plain:
+            return replace(pair, child=Operand.of(pair.child.columns[0], KeyStep("drop-accents")))
+        if not pair.is_plain:
+            return pair
+        ours, theirs = self._child.sample, self._parent.rows
+        return with_steps(pair, texts_of(ours, pair.child), texts_of(theirs, pair.parent))
 
     def _completed(self, route: Prepared) -> Prepared:
         pairs = [

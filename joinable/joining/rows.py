@@ -1,6 +1,6 @@
 """Reads a table for a join: batch by batch, only its beginning, or whole into memory."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -110,11 +110,10 @@ class Reader:
 
 
 class Parent:
-    """A table in memory. A join brings the columns that are `chosen`, or with None all."""
+    """A table in memory. `label` stands for it before the names of its columns."""
 
     def __init__(self, reader: Reader, label: str) -> None:
         self.reader, self.label, self.rows = reader, label, reader.whole()
-        self.chosen: list[str] | None = None
         self.fixed: list[str] = []  # The columns by which its rows were picked.
         self._codes: dict[str, Counts] = {}
 
@@ -133,12 +132,11 @@ class Parent:
             self._codes[column] = numbers_in(coded.indices, np.int32).astype(np.int64)
         return self._codes[column]
 
-    def digests(self, keys: Collection[str]) -> Hashes:
-        """A number for each row, which is the same where rows would bring the same cells."""
+    def digests(self, columns: Iterable[str]) -> Hashes:
+        """A number for each row, which is the same where rows have the same in these columns."""
         digests = np.zeros(self.rows.size, np.uint64)
-        for column in self.chosen or self.rows.columns:
-            if column not in keys:
-                digests = mix(digests + self.codes(column).astype(np.uint64) + np.uint64(1))
+        for column in columns:
+            digests = mix(digests + self.codes(column).astype(np.uint64) + np.uint64(1))
         return digests
 
 

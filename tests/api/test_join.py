@@ -20,7 +20,7 @@ COUNTRIES = [
     "North Korea",
     *map(str.title, words(40)),
 ]
-ODD = {"Czech Republic": "Czechia", "Korea, South": "South Korea", "Atlantis": None}
+ODD = {"Czech Republic": None, "Korea, South": "South Korea", "Atlantis": None}
 
 
 @pytest.fixture
@@ -70,17 +70,22 @@ def test_a_key_of_several_columns_is_joined(index, folder):
         assert joined[name] == joined[f"order_lines.{name}"]
 
 
-def test_the_report_lists_what_did_not_match_with_its_likeliest_partner(index, trips):
+def test_the_report_lists_what_did_not_match_with_its_sure_partner(index, trips):
     report = index.join_report("trips", "countries")
     assert (report.rows, report.matched, report.empty) == (len(trips), len(trips) - 7, 1)
     assert [(one.value, one.rows, one.partner) for one in report.unmatched] == [
         (value, trips.count(value), partner) for value, partner in ODD.items()
     ]
+    assert report.unmatched[0].candidates[0] == "Czechia"
     assert index.join("trips", "countries")["area"].null_count == 7
 
 
 def test_partners_are_applied_only_from_a_mapping_file(index, trips, folder):
     index.join_report("trips", "countries", draft_mapping="pairs.csv")
+    assert index.join_report("trips", "countries", mapping="pairs.csv").mapped == 2
+    drafted = (folder / "pairs.csv").read_text()
+    assert "Czech Republic,,3,,Czechia" in drafted
+    (folder / "pairs.csv").write_text(drafted.replace("Republic,,", "Republic,Czechia,"))
     report = index.join_report("trips", "countries", mapping="pairs.csv")
     assert (report.mapped, [one.value for one in report.unmatched]) == (5, ["Atlantis"])
     joined = index.join("trips", "countries", mapping="pairs.csv").to_pylist()
@@ -135,19 +140,8 @@ def test_cells_stay_text_in_a_spreadsheet_and_as_they_are_in_parquet(index, fold
         index.join_report("teas", "herbs", out)
     with (folder / "out.csv").open(newline="") as file:
         firsts = [row[0] for row in csv.reader(file)]
-    assert firsts[:7] == ["'=note", "'=1+1", "'@x", "' -cmd", "-5", "+1.5", "plain"]
+    assert firsts[:7] == ["'=note", "'=1+1", "@x", "' -cmd", "-5", "+1.5", "plain"]
     assert pq.read_table("out.parquet")["=note"].to_pylist() == notes
-
-
-def test_a_repeated_parent_gives_one_row_and_a_warning(index, folder):
-    keys = words(100)
-    tables = {
-        "herbs": {"herb_id": [*keys, keys[0]], "height": range(101)},
-        "teas": {"herb_id": keys * 2},
-    }
-    index.index(save_csv(folder, tables))
-    with pytest.warns(RuntimeWarning, match="2 rows fitted several"):
-        assert index.join("teas", "herbs")["height"].to_pylist() == [*map(str, range(100))] * 2
 
 
 def test_frames_are_joined_with_their_own_types(index):

@@ -1,13 +1,13 @@
 """A join's route: the columns that it pairs, their steps and bridges, and how `--on` writes them.
 
-country=geo via countries(name,code) via aliases(alias,code)
+country=geo via countries(name,code) via aliases(alias,iso2) then countries(iso2,code)
 state|pad-zeros:2+county|pad-zeros:3=fips
 """
 
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from joinable_index.errors import InvalidInput
@@ -16,7 +16,7 @@ from joinable_index.keys.steps import KeyStep, stepped
 _NAME = r'"(?:\\.|[^"\\])*"|(?:(?! via )[^=|+(),"])+'
 _STEP = rf"\|\s*([a-z-]+)(?::({_NAME}))?\s*?"
 _PIECE = rf"\s*({_NAME})\s*?((?:{_STEP})*)"
-_BRIDGE = rf"\s*? via \s*({_NAME})\(\s*({_NAME}),\s*({_NAME})\)"
+_BRIDGE = rf"\s*? (via|then) \s*({_NAME})\(\s*({_NAME}),\s*({_NAME})\)"
 
 
 class Piece(NamedTuple):
@@ -62,15 +62,24 @@ class Operand:
         return ["".join(cells) * all(cells) for cells in zip(*pieces, strict=True)]
 
 
-class Bridge(NamedTuple):
-    """A table whose column `start` has the child's values, and whose `end` has the parent's."""
+@dataclass(frozen=True, slots=True)
+class Bridge:
+    """A table whose column `start` has the child's values, and whose `end` has the parent's.
+
+    Or else its end has other codes, from which a bridge leads `onward`.
+    """
 
     table: str
     start: str
     end: str
+    onward: "Bridge | None" = None
 
     def __str__(self) -> str:
-        return f"{quoted(self.table)}({quoted(self.start)},{quoted(self.end)})"
+        own = f"{quoted(self.table)}({quoted(self.start)},{quoted(self.end)})"
+        return f"{own} then {self.onward}" if self.onward else own
+
+    def followed_by(self, last: "Bridge") -> "Bridge":
+        return replace(self, onward=self.onward.followed_by(last) if self.onward else last)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,9 +98,10 @@ class Pair:
     def parsed(cls, text: str) -> Self:
         child, rest = _operand(text)
         parent, rest = _operand(rest.lstrip()[1:]) if rest.lstrip()[:1] == "=" else ((), rest)
-        bridges = []
-        while found := re.match(_BRIDGE, rest):
-            bridges.append(Bridge(*map(_unquoted, found.groups())))
+        bridges: list[Bridge] = []
+        while (found := re.match(_BRIDGE, rest)) and (bridges or found[1] == "via"):
+            bridge = Bridge(_unquoted(found[2]), _unquoted(found[3]), _unquoted(found[4]))
+            bridges.append(bridge if found[1] == "via" else bridges.pop().followed_by(bridge))
             rest = rest[found.end() :]
         if not (child and parent) or rest.strip():
             raise InvalidInput(

@@ -14,7 +14,6 @@ from joinable_index.values.packed import Packed
 from joinable_index.values.profiles import Profile
 from joinable_index.values.row_counts import RowCounts
 from joinable_index.values.row_hashes import SAMPLE_ROWS, RowHashes
-from joinable_query.inference.names import column_name
 from joinable_query.search.routes.reshaping import concatenations, digit_forms, may_be_reshaped
 
 # Only so many columns bring facts about rows, which keeps a request small.
@@ -57,7 +56,7 @@ def reshaped(columns: Profiled) -> Profiled:
             rows[name] = [texts.get(cell, "").strip() for cell in samples[name].cells.tolist()]
     if len({(one.reading, len(one.cells)) for one in samples.values()}) != 1:
         return {}
-    operands = concatenations(rows, {name: column_name(name).keyed for name in rows})
+    operands = concatenations(rows, only_likely=True)
     for name, cells in rows.items():
         operands += digit_forms(name, cells) if columns[name][1].kind == "text" else ()
     found = {}

@@ -126,6 +126,6 @@ def test_a_search_gives_the_editions_of_a_table_one_line(links_of, index):
     links_of(days | {"regions": {"code": codes[:70], "region": draws(words(4, 1), 70)}})
     found = index.search_table({"code": codes}).tables
     assert [(one.table, one.editions) for one in found] == [
+        ("regions.csv", []),  # Only it has a column to add.
         (f"rates_{DAYS[2]}.csv", [f"rates_{DAYS[1]}.csv", f"rates_{DAYS[0]}.csv"]),
-        ("regions.csv", []),
     ]

@@ -72,7 +72,7 @@ def enrichments(
     columns = {column.id: column for column in learn(tables)}
     wanted = (columns.get(hit.id) for name in names for _, hit in found[name])
     stored.read_values([*filter(None, wanted), *(c for one in tables for c in key_columns(one))])
-    trusted = {(m.column, m.hit.id) for m in matches if m.odds > 0 and m.direction == "refers-to"}
+    trusted = {(m.column, m.hit.id) for m in matches if _is_reference(m)}
     chosen = {}
     for table in tables:
         checkpoint()
@@ -89,6 +89,13 @@ def enrichments(
         for name, one in chosen.items()
         if one.anchor.pair.is_plain or one.rank[1] >= least
     }
+
+
+def _is_reference(match: Match) -> bool:
+    """Whether the search has judged it a link to a key, which few values may not show alone."""
+    return match.direction == "refers-to" and (
+        match.odds > 0 or match.column.profile.kind == "text"
+    )
 
 
 def _may_lead(match: Match) -> bool:

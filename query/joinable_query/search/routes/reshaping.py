@@ -8,6 +8,7 @@ from os.path import commonprefix
 
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.steps import KeyStep
+from joinable_query.inference.names import column_name
 from joinable_query.model.route import Operand, Piece
 
 _MOSTLY = 0.9
@@ -25,20 +26,21 @@ def may_be_reshaped(cells: Sequence[str]) -> bool:
     return fitting > _MOSTLY * len(filled)
 
 
-def concatenations(
-    rows: Mapping[str, Sequence[str]], are_codes: Mapping[str, bool]
-) -> list[Operand]:
-    """Neighbouring parts of a code, each padded to its width. `are_codes` goes by their names."""
-    found = []
-    for names in pairwise(rows):
-        cells = [list(filter(None, rows[name])) for name in names]
-        if not all(cells) or not all(_is_part(cell) for own in cells for cell in own):
-            continue
+def concatenations(rows: Mapping[str, Sequence[str]], *, only_likely: bool) -> list[Operand]:
+    """Neighbouring parts of a code, each padded to its width. Zeros or names make one likely."""
+    filled = {name: list(filter(None, cells)) for name, cells in rows.items()}
+    parts = {name: own for name, own in filled.items() if own and all(map(_is_part, own))}
+    likely, others = list[Operand](), list[Operand]()
+    for names in pairwise(parts):
+        cells = [parts[name] for name in names]
         widths = [max(map(len, own)) for own in cells]
+        one, other = map(column_name, names)
+        is_named = (one.keyed and other.keyed) or not {*one.stem}.isdisjoint(other.stem)
         is_padded = any(cell[0] == "0" and cell[1:] for own in cells for cell in own)
-        if sum(widths) >= _SHORTEST_CODE and (is_padded or all(map(are_codes.get, names))):
-            found.append(Operand(tuple(map(_padded, names, cells, widths))))
-    return found[:_MOST_OPERANDS]
+        if sum(widths) >= _SHORTEST_CODE:
+            operand = Operand(tuple(map(_padded, names, cells, widths)))
+            (likely if is_named or is_padded else others).append(operand)
+    return (likely if only_likely else likely + others)[:_MOST_OPERANDS]
 
 
 def digit_forms(name: str, cells: Sequence[str]) -> Iterator[Operand]:
