@@ -72,11 +72,11 @@ class IngestWorker(Health):
             self._turn(stop)
         except (LogGap, Rewound):
             logger.warning("Redis has lost writes. Reading them again from Kafka.")
-            self._abandon()
+            self._rewind()
         except IndexMissing:
             logger.warning("Redis no longer holds the index. Building it again from Kafka.")
             self._index_missing = True
-            self._abandon()
+            self._rewind()
         except (Unavailable, KafkaError) as error:
             self.note_outage(error)
             # A consumer that has raised may never recover.
@@ -127,7 +127,7 @@ class IngestWorker(Health):
             self._store.ensure()
             self._index_missing = False
         with member.placing() as partitions:
-            positions = self._store.positions()
+            positions = self._positions(member)
             for partition in partitions:
                 while not self._place(member, partition, positions):
                     positions = self._store.positions()
@@ -137,6 +137,7 @@ class IngestWorker(Health):
 
     def _place(self, member: Member, partition: TopicPartition, positions: dict[str, int]) -> bool:
         """False if Kafka lacks records, so that the index's position had to be moved first."""
+        member.stored.pop(partition, None)  # It may be of another generation.
         due = due_generation(positions, self._topic_id, partition.partition)
         log, position, until = self._generations[partition] = due
         if positions.get(log, 0) < position:
@@ -177,12 +178,17 @@ class IngestWorker(Health):
 
     def _check(self, member: Member) -> None:
         """Notice a Redis that has lost writes which it had confirmed, and report progress."""
+        self._positions(member)
+        for partition, lag in member.report().items():
+            metrics.CONSUMER_LAG.labels(self._store.name, partition.partition).set(lag)
+
+    def _positions(self, member: Member) -> dict[str, int]:
+        """The index's place in each log. Raises `Rewound` if one is before what it confirmed."""
         stored, positions = dict(member.stored), self._store.positions()
         for partition, offset in stored.items():
             if positions.get(self._generations[partition].log, 0) < offset:
                 raise Rewound
-        for partition, lag in member.report().items():
-            metrics.CONSUMER_LAG.labels(self._store.name, partition.partition).set(lag)
+        return positions
 
     def _settle(self) -> None:
         """Wait for the batch that is being written, and raise what it raised."""
@@ -203,6 +209,12 @@ class IngestWorker(Health):
             logger.info("A batch was not stored, and will be read again.")
         if self._member:
             self._member.hold()
+
+    def _rewind(self) -> None:
+        """Forget what Redis had confirmed, so that one loss is reported once."""
+        self._abandon()
+        if self._member:
+            self._member.stored = {}
 
     def _join(self) -> Member:
         self._topic_id, topics = self._current_topic_id(), [self._broker.domains_topic]

@@ -99,6 +99,21 @@ def test_an_address_that_is_read_only_for_a_while_is_waited_for(pair, broker, tm
         assert scene.dead_letters() == []
 
 
+def test_writes_lost_while_the_worker_waits_are_reported_once(pair, broker, tmp_path, model):
+    primary, replica, address, url = pair
+    with joinable.open(url) as index, Scene(index, url, broker, tmp_path, model) as scene:
+        worker = lose_writes(scene, primary, replica)
+        with scene.reader.excusing(data_loss=True):
+            primary.kill()
+            scene.await_log(worker, "Ingest waits")
+            command(replica, "REPLICAOF", "NO", "ONE")
+            address.target_port = replica.port
+            scene.await_log(worker, "Ingest goes on")
+            scene.topics.await_ingest(index)
+        scene.assert_current()
+        assert scene.log(worker).count("Redis has lost writes") == 1
+
+
 def test_no_reader_serves_its_cache_of_a_lost_history(pair):
     primary, replica, address, url = pair
     with joinable.open(url) as reader, joinable.open(replica.url, create=False) as writer:
