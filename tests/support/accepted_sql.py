@@ -21,6 +21,20 @@ class Accepted(NamedTuple):
     sql: str
     entry: dict
 
+    def within(self, tolerance):
+        """As a watch holds it, whose tolerance tightens as the data mends, and never widens."""
+        stated, tighter = self.entry.get("tolerates", {}), {}
+        for name, usual in (("orphans", "0"), ("empty", "20%")):
+            share = getattr(tolerance, name)
+            if share is not None and Fraction(str(share)) < _share(stated.get(name, usual)):
+                tighter[name] = f"{Fraction(str(share)) * 100}%"
+        most = stated.get("duplicates", "0")
+        if most != "any" and tolerance.duplicates < int(most):
+            tighter["duplicates"] = str(tolerance.duplicates)
+        return (
+            self._replace(entry=self.entry | {"tolerates": stated | tighter}) if tighter else self
+        )
+
 
 def fault_of(case, accepted, run):
     """Why a link is broken, or None if it holds. `run` gives a query's rows, or is `Refused`."""

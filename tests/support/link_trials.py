@@ -21,6 +21,7 @@ from sqlglot import exp
 import joinable
 from accepted_sql import Accepted, Refused, fault_of
 from followed import Partition, envelope, refreshed
+from joinable_query.relationships.health.watches import WatchList
 from joinable_query.requests.review import VerifyRequest
 from random_links import ROW, Case
 
@@ -91,6 +92,8 @@ class Trial:
     def verdicts(self, cases, *, values=False):
         """Store the tables of these cases, and ask each place that can check their links."""
         storage = self._storage
+        watches = storage.index.store.companion(WatchList).current().watches.values()
+        tolerances = {_names_of(watch): watch.tolerance for watch in watches}
         storage.put([table for case in cases for table in case.tables])
         found = {storage.watched_place: VerifyRequest(None).answer(storage.index.store)}
         if storage.location:
@@ -102,9 +105,11 @@ class Trial:
         with storage.runner() as run:
             for case in cases:
                 accepted = self.accepted[names := _names_in(case)]
-                fault = fault_of(case, accepted, run)
+                fault, watched = fault_of(case, accepted, run), accepted.within(tolerances[names])
                 for place, links in failing.items():
-                    yield Verdict(place, case, accepted, fault, links.get(names), storage)
+                    own = watched if place == storage.watched_place else accepted
+                    said = fault if own == accepted else fault_of(case, own, run)
+                    yield Verdict(place, case, own, said, links.get(names), storage)
 
     def _ends(self, case):
         return {
