@@ -54,7 +54,10 @@ class KeyTally:
         return self._with([array[places] for array in self._arrays])
 
     def grouped(self) -> Self:
-        """The tally with each entry once, in the order of `ids` and then of times."""
+        """The tally with each entry once, in the order of `ids` and then of times.
+
+        A placeholder stays apart from a key that the steps make equal to it, as `-1` from `1`.
+        """
         size = len(self.values)
         if not (self.times or self.spellings.any() or self.placeholders.any()) and (
             self.rows.max(initial=1) == 1 == self.rows.min(initial=1)
@@ -68,8 +71,17 @@ class KeyTally:
         is_first = run_starts(ids[order])
         for times in self.times:
             is_first |= run_starts(times[order])
+        if self.placeholders.any() and (run_starts(self.placeholders[order]) & ~is_first).any():
+            order = np.lexsort((self.placeholders, *self.times[::-1], ids))
+            is_first |= run_starts(self.placeholders[order])
         rows = np.add.reduceat(self.rows[order], is_first.nonzero()[0]) if size else self.rows
         return replace(self.at(order[is_first]), rows=rows)
+
+    def unmarked(self) -> Self:
+        """A grouped tally in which a placeholder is a key like any other, as it is in a parent."""
+        if not self.placeholders.any():
+            return self
+        return replace(self, placeholders=np.zeros_like(self.placeholders)).grouped()
 
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:

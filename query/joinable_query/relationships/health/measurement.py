@@ -22,6 +22,7 @@ class Measurement:
 
     def __init__(self, terms: Terms, key: Key, parent: KeyTally) -> None:
         """`parent` is the grouped tally of the parent's `key`."""
+        parent = parent.unmarked()
         self._terms, self._parent, self._ids = terms, parent, parent.ids
         self._is_used = np.zeros(len(self._ids), bool)
         self._children = np.zeros(len(self._ids) if terms.one_to_one else 0)  # Rows, by parent.
@@ -117,7 +118,7 @@ class Measurement:
         if fault == "repeated-children" and not self._terms.one_to_one:
             return NO_HASHES, NO_COUNTS
         entries = KeyTally.merged(self._ambiguous) if fault == "ambiguous" else self.orphans()
-        keys = replace(entries, times=()).grouped()
+        keys = replace(entries, times=()).grouped().unmarked()
         if fault != "repeated-children":
             return keys.ids, keys.rows
         ids, rows = np.append(self._ids, keys.ids), np.append(self._children, keys.rows)

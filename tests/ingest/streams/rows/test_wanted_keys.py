@@ -10,6 +10,7 @@ from followed import Partition, assert_same_tally, domain_of, envelope, refreshe
 from joinable import Unavailable
 from joinable_index.keys.key import Filter, Key, KeyColumn, LiveRows
 from joinable_index.keys.steps import KINDS, KeyStep
+from joinable_index.keys.tally import PLACEHOLDERS
 from joinable_index.keys.types import family_of, key_type
 from joinable_index.store.key_domains import KeyDomains
 from joinable_index.values.spellings import spelled_values
@@ -151,6 +152,18 @@ def test_what_a_cells_record_tells_of_its_case_and_padding_is_what_its_text_does
     want(index, key := Key("t", (column("a", *steps),)))
     log.take()
     assert_exact(index, [key], rows)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_placeholder_stays_apart_from_a_key_that_the_steps_make_equal_to_it(index, order):
+    log, rows = Partition(index), [{"a": text} for text in ["-1", "1", "1.", *TEXTS][::order]]
+    want(index, key := Key("t", (column("a", "instant", "drop-punctuation"),)))
+    for id, row in enumerate(rows):
+        log.add(id, row)
+    log.take()
+    assert_exact(index, [key], rows)
+    found = domain_of(index, key)
+    assert found.rows[found.placeholders == 1 + PLACEHOLDERS.index("-1")].tolist() == [2]
 
 
 def test_rows_without_a_key_that_kafka_has_dropped_give_a_reason_until_a_snapshot(index):
