@@ -170,6 +170,10 @@ CHECKS = {
 @pytest.mark.parametrize("check", CHECKS)
 def test_a_check_at_the_source_blames_the_same_rows(place, tmp_path, check):
     link, expected = CHECKS[check]
+    spellings = {"cd ": 2, "Ab": 1, "ef": 1, "Люк": 1}
+    if check == "case, padding, accents and letters" and joins_despite_padding(place):
+        expected = {"respelled": [1_302, 1_305, 1_306]}
+        del spellings["cd "]
     ids = {short_name(id): id for id in domains_by_table(place)}
     link = link | {end: ids[link[end]] for end in ("child", "parent")}
     (file := tmp_path / "joins.yml").write_text(json.dumps({"version": 2, "links": [link]}))
@@ -185,7 +189,14 @@ def test_a_check_at_the_source_blames_the_same_rows(place, tmp_path, check):
         assert all(ORPHANS.count(int(key.cells[0])) == key.rows for key in evidence[0].values)
     if check == "case, padding, accents and letters":
         shown = {key.cells[0]: key.rows for key in evidence[0].values}
-        assert shown == {"cd ": 2, "Ab": 1, "ef": 1, "Люк": 1}
+        assert shown == spellings
+
+
+def joins_despite_padding(place):
+    """A link's SQL in MySQL's dialect keeps a trailing space's row if the collation does."""
+    if not place.given.startswith(("mysql", "mariadb")):
+        return False
+    return bool(place.run("SELECT 1 FROM grants JOIN tokens USING (token) WHERE grants.n = 1303"))
 
 
 def domains_by_table(place):

@@ -1,5 +1,6 @@
 """Whether a child's key equals a parent's after their steps, whatever the database's collations."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from joinable_query.sql.trees import Tree, all_of, equal, filled, name
 
 # Gives the query that reads the parent once more, with its key there.
 Again = Callable[[], tuple[Tree, Tree]]
+# All of MySQL's and MariaDB's collations are PAD SPACE, but for those that are named so.
+_pads_spaces = re.compile(r"(?!.*_(0900|nopad)_)\w+_\w+").fullmatch
 
 
 class Comparison(NamedTuple):
@@ -61,7 +64,10 @@ class Comparison(NamedTuple):
         elif dialect.name == "mysql" and self.needs_exact_test(ours, theirs):
             child, parent = map(self._in_utf8, (child, parent))
         child, parent = stepped(child, dialect, theirs.steps), stepped(parent, dialect, ours.steps)
-        return as_text(child, dialect).tree, as_text(parent, dialect).tree, True
+        child, parent = as_text(child, dialect), as_text(parent, dialect)
+        if self.needs_exact_test(ours, theirs) and self._ignores_padding(ours, theirs):
+            return child.through("RTRIM(_x)"), parent.through("RTRIM(_x)"), True
+        return child.tree, parent.tree, True
 
     def as_written(self, side: Operand) -> Tree:
         """A key before its steps, by which twins are told apart."""
@@ -113,6 +119,15 @@ class Comparison(NamedTuple):
 
     def _ignores_case(self, *keys: PlanColumn) -> bool:
         return self.dialect.name == "mysql" and choice.shares_case_blind_collation(*keys)
+
+    def _ignores_padding(self, *keys: PlanColumn) -> bool:
+        """Whether MySQL's `=` overlooks their trailing spaces.
+
+        An exact test then does so too. A count always has one, and the link's SQL may not.
+        """
+        collations = {key.quirks.collation for key in keys if key.held in TEXTUAL}
+        is_one = len(collations) == 1 and all(key.held != "binary" for key in keys)
+        return self.dialect.name == "mysql" and is_one and bool(_pads_spaces(collations.pop()))
 
 
 def _are_texts(ours: PlanColumn, theirs: PlanColumn) -> bool:
