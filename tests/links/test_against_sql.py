@@ -9,7 +9,7 @@ from random import Random
 
 import pytest
 
-from link_trials import Files, PostgreSQL, Topics, Trial
+from link_trials import Files, MariaDB, PostgreSQL, Topics, Trial
 from random_changes import changed
 from random_links import DRAWS, KINDS, ROW
 
@@ -23,9 +23,9 @@ MOST_UNCHECKED_IN_AN_INDEX = 0.01
     params=["csv", "parquet", pytest.param("postgresql", marks=pytest.mark.heavy), "topics"]
 )
 def storage(request, index, tmp_path):
-    if request.param == "postgresql":
-        database = request.getfixturevalue("postgresql")
-        return PostgreSQL(index, database.url, database.connection)
+    if server := {"postgresql": PostgreSQL, "mariadb": MariaDB}.get(request.param):
+        database = request.getfixturevalue(request.param)
+        return server(index, database.url, database.connection)
     if request.param == "topics":
         return Topics(index)
     return Files(index, tmp_path / "lake", request.param)
@@ -72,6 +72,23 @@ def _end_with_a_tab(case):
     case.child.rows[0][case.child_columns[0]] += "\t"
 
 
+def _end_with_a_space(case):
+    case.child.rows[0][case.child_columns[0]] += " "
+
+
+def _pad_a_parents_copy(case):
+    key = case.child.rows[0][case.child_columns[0]]
+    case.parent.rows.append({case.parent_columns[0]: f"{key} ", ROW: "r0"})
+
+
+def _write_only_a_tab(case):
+    case.child.rows[0][case.child_columns[0]] = "\t"
+
+
+def _on_server(*values):
+    return pytest.param(*values, marks=pytest.mark.heavy)
+
+
 def _recase_filter_header(case):
     case.child.titles["target_type"] = "TARGET_TYPE"
 
@@ -104,6 +121,18 @@ def _save_parents_as_floats(case):
         ("topics", "other-case", _add_unknown, "broken"),
         ("parquet", "prefixed", _save_parents_as_floats, "broken"),
         ("topics", "prefixed", _save_parents_as_floats, "broken"),
+        ("parquet", "numbers-as-text", _end_with_a_tab, "holds"),
+        _on_server("postgresql", "numbers-as-text", _end_with_a_tab, "holds"),
+        _on_server("mariadb", "numbers-as-text", _end_with_a_tab, "holds"),
+        ("parquet", "numbers-as-text", _write_only_a_tab, "broken"),
+        _on_server("postgresql", "numbers-as-text", _write_only_a_tab, "broken"),
+        ("csv", "codes", _write_only_a_tab, "holds"),
+        _on_server("postgresql", "codes", _write_only_a_tab, "holds"),
+        _on_server("mariadb", "codes", _end_with_a_space, "holds"),
+        _on_server("mariadb", "digits", _end_with_a_space, "holds"),
+        _on_server("mariadb", "accents", _end_with_a_space, "holds"),
+        _on_server("mariadb", "codes", _pad_a_parents_copy, "broken"),
+        _on_server("mariadb", "codes", _indent, "broken"),
     ],
     indirect=["storage"],
 )
@@ -113,3 +142,20 @@ def test_a_rare_change_gets_the_verdict_of_the_sql(storage, tmp_path, kind, chan
     change(case)
     verdicts = list(trial.verdicts([case]))
     assert {one.outcome for one in verdicts} == {outcome}, "\n".join(map(str, verdicts))
+
+
+@pytest.mark.parametrize("storage", ["csv"], indirect=True)
+def test_a_flaw_that_comes_back_breaks_the_watch_and_not_the_file(storage, tmp_path):
+    case = KINDS["duplicates"](Random(1))
+    trial, mended = Trial(storage, [case], tmp_path / "joins.yml"), case.copy()
+    del mended.parent.rows[-3:]
+    assert {one.outcome for one in trial.verdicts([mended])} == {"holds"}
+    outcomes = {one.place: one.outcome for one in trial.verdicts([case])}
+    assert outcomes == {storage.place: "holds", storage.watched_place: "broken"}
+
+
+@pytest.mark.parametrize("storage", ["parquet"], indirect=True)
+def test_a_lone_tab_among_integers_does_not_fail_the_sql_of_a_new_link(storage, tmp_path):
+    _write_only_a_tab(case := KINDS["numbers-as-text"](Random(1)))
+    verdicts = Trial(storage, [case], tmp_path / "joins.yml").verdicts([case])
+    assert {one.outcome for one in verdicts} == {"holds"}

@@ -89,6 +89,62 @@ def test_the_rows_that_miss_their_parent_table_are_counted(engine, terms, rows):
     assert link.problem_rows == len(engine.run(link.problem_sql)) == rows
 
 
+@pytest.mark.parametrize("steps", [[], [{"drop-punctuation": "."}]], ids=["plain", "near miss"])
+def test_a_key_of_only_tabs_or_line_breaks_is_empty_and_no_orphan(engine, steps):
+    blanks = [(blank, f"e{n}") for n, blank in enumerate(["\t", "\t\t", " \t ", "\r\n"] * 4)]
+    engine.create("depots", {"code": TEXT, "mark": TEXT}, DEPOTS[1:])
+    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [*PARCELS, *blanks])
+    found = the_broken(engine, child_steps={"depot": steps}).evidence
+    listed = {one.problem: sorted(row[1] for row in engine.run(one.sql)) for one in found}
+    assert listed == {"orphans": ["p0"], "empty": sorted(mark for _, mark in blanks)}
+    assert [one.rows for one in found] == [1, len(blanks)]
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_key_that_the_steps_make_equal_to_a_placeholder_is_an_orphan(engine, reverse):
+    odd = sorted([("-1", "none"), ("1", "x"), ("1", "y")], reverse=reverse)
+    engine.create("depots", {"code": TEXT, "mark": TEXT}, DEPOTS)
+    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [*PARCELS, *odd])
+    steps = {"depot": [{"drop-punctuation": "-"}]}
+    link = the_broken(engine, child_steps=steps, placeholders=["-1"])
+    assert sorted(mark for _, mark in engine.run(link.problem_sql)) == ["x", "y"]
+    assert link.problem_rows == 2
+
+
+def test_a_parent_that_the_steps_make_equal_to_a_placeholder_repeats_its_key(engine):
+    engine.create("depots", {"code": TEXT, "mark": TEXT}, [*DEPOTS, ("-1", "x"), ("1", "y")])
+    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [*PARCELS, ("1", "p")])
+    link = the_broken(engine, parent_steps={"code": [{"drop-punctuation": "-"}]})
+    assert (link.problems, link.problem_rows) == (("duplicate-parents",), 2)
+
+
+def test_a_cast_takes_an_integer_with_any_white_space_around_it(engine):
+    engine.create("depots", {"code": "integer", "mark": TEXT}, [(n, "d") for n in range(1, 30)])
+    parcels = [(f"\t7{space}", "p") for space in [*" \t\v\f", "\r\n"]]
+    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [*parcels, ("99", "lost")])
+    link = the_broken(
+        engine, child_steps={"depot": ["integer"]}, parent_steps={"code": ["integer"]}
+    )
+    assert (link.problems, link.problem_rows) == (("orphans",), 1)
+    assert [mark for _, mark in engine.run(link.problem_sql)] == ["lost"]
+
+
+@pytest.mark.parametrize(
+    "engine", [x for x in SERVERS if x.values != ("postgresql",)], indirect=True
+)
+@pytest.mark.parametrize("pads", [True, False])
+def test_a_trailing_space_loses_a_row_only_where_the_collation_sees_it(engine, pads):
+    [(version,)] = engine.run("SELECT VERSION()")
+    unpadded = "general_nopad_ci" if "MariaDB" in version else "0900_ai_ci"
+    text = f"{TEXT} COLLATE utf8mb4_{'general_ci' if pads else unpadded}"
+    engine.create("depots", {"code": text, "mark": TEXT}, DEPOTS[1:])
+    engine.create("parcels", {"depot": text, "mark": TEXT}, [*PARCELS, (f"{CODES[1]} ", "x")])
+    link = the_broken(engine, child_types={"depot": "text"}, parent_types={"code": "text"})
+    lost = engine.run("SELECT * FROM parcels WHERE depot NOT IN (SELECT code FROM depots)")
+    assert sorted(engine.run(link.problem_sql)) == sorted(lost)
+    assert link.problem_rows == len(lost) == (1 if pads else 2)
+
+
 def test_a_cast_that_fails_blames_the_rows_that_it_fails_on(engine):
     engine.create("depots", {"code": "integer", "mark": TEXT}, [(n, "d") for n in range(1, 30)])
     parcels = [*((str(n), "p") for n in range(1, 30)), ("7b", "x"), ("7b", "y"), ("99", "lost")]
@@ -163,7 +219,7 @@ def test_keys_that_were_shown_are_not_kept(cli, broken):
 def test_a_row_of_empty_cells_is_neither_counted_nor_listed(engine):
     _, parcels, marks, _ = PROBLEMS["empty"]
     engine.create("depots", {"code": TEXT, "mark": TEXT}, DEPOTS)
-    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [("", ""), *parcels, ("", "")])
+    engine.create("parcels", {"depot": TEXT, "mark": TEXT}, [("", ""), *parcels, ("\t", "")])
     link = the_broken(engine, placeholders=["n/a"])
     assert Counter(mark for _, mark in engine.run(link.problem_sql)) == Counter(marks)
     assert link.problem_rows == len(marks)

@@ -42,7 +42,7 @@ _REPLACEMENTS = frozenset(
 )
 _COUNT, _CHARACTERS, _ANY = r"[1-9][0-9]{0,2}", r".{1,1000}", r".{0,1000}"
 _FIELD = r'\[\*\]|\.(\w+)|\.("(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*")'
-_integer_in = re.compile(r" *([-+]?[0-9]{1,19})(\.0*)? *").fullmatch
+_integer_in = re.compile(r"\s*([-+]?[0-9]{1,19})(\.0*)?\s*", re.ASCII).fullmatch
 _is_decimal_with_zeros = re.compile(DECIMAL_WITH_ZEROS).match
 
 

@@ -88,8 +88,8 @@ class ColumnBuilder:
             if needs_text or not self._numbers.take(cells, step):
                 part = self._within_limit(Part.of(cells, step, mostly_differ=self._mostly_differ))
                 with self._lock:
-                    self.saved |= (cells.saved | PADDED * bool(part.pads)) * bool(len(part.counts))
-                    self.quirks.marks.update(part.pads.strip(" "))
+                    self.saved |= (cells.saved | PADDED * part.is_padded) * bool(len(part.counts))
+                    self.quirks.marks.update(part.pads)
                     self.quirks.flags.update(["blanks"] * part.has_blanks)
                     self.held.append(part)
         if not is_all:

@@ -33,7 +33,8 @@ class Part:
     counts: Counts
     noted: list[Noted]
     is_text: bool
-    pads: str = ""  # The kinds of space that were trimmed off.
+    is_padded: bool = False  # Whether a cell that is not blank was trimmed.
+    pads: str = ""  # The odd kinds of space that were trimmed off, even from a blank cell.
     has_blanks: bool = False
 
     @classmethod
@@ -54,8 +55,9 @@ class Part:
         texts.validate(full=True)
         part.texts = pc.utf8_trim_whitespace(texts)
         lengths = lengths_of(part.texts)
-        if (is_padded := (lengths != lengths_of(texts)) & (lengths > 0)).any():
-            part.pads = _pads_of(texts.take(number_array(is_padded.nonzero()[0])))
+        if len(trimmed := (lengths != lengths_of(texts)).nonzero()[0]):
+            part.is_padded = bool(lengths[trimmed].any())
+            part.pads = _pads_of(texts.take(number_array(trimmed)))
         part.has_blanks = is_text and bool(len(lengths) - np.count_nonzero(lengths) > nulls)
         part.keep(lengths > 0)
         return part
@@ -91,7 +93,7 @@ class Part:
 def _pads_of(texts: Any) -> str:
     rest = pc.ascii_trim(texts, " ")
     odd = rest.filter(pc.not_equal(rest, pc.utf8_trim_whitespace(rest)))
-    return " " + "".join({mark for cell in odd.to_pylist() for mark in cell if mark.isspace()})
+    return "".join({mark for cell in odd.to_pylist() for mark in cell if mark.isspace()} - {" "})
 
 
 def _coded(array: Any, mostly_differ: bool) -> tuple[Any, np.ndarray]:

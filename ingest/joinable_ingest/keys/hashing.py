@@ -105,7 +105,7 @@ class KeyHasher:
             marks = passing(found[-1], key.only, key.filtered, rows.size)
         keys, _, is_kept, is_refused = _keys_of(rows.size, parts, marks)
         every = spelled_ids(keys.values, keys.spellings)
-        places = (is_kept & (is_refused if ids is None else np.isin(every, ids))).nonzero()[0]
+        places = (is_refused if ids is None else is_kept & np.isin(every, ids)).nonzero()[0]
         if ids is not None:
             places = places[np.unique(every[places], return_index=True)[1]]
         texts = []
@@ -176,7 +176,7 @@ def tallied(
         is_kept &= times[0] != NO_TIME
     total = int(np.count_nonzero(marks[0])) if marks else size
     filled = np.count_nonzero(is_kept) if owners is None else len(np.unique(owners[is_kept]))
-    refused = int(np.count_nonzero(is_refused & is_kept))
+    refused = int(np.count_nonzero(is_refused))
     ones = np.broadcast_to(np.int64(1), len(is_kept))
     tally = KeyTally(*keys, ones, tuple(times), total, total - int(filled), refused, types)
     return (tally if is_kept.all() else tally.at(is_kept)).grouped()
@@ -185,7 +185,10 @@ def tallied(
 def _keys_of(
     size: int, parts: Sequence[ColumnKeys], marks: tuple[Mask, Mask] | None
 ) -> tuple[Hashed, Counts | None, Mask, Mask]:
-    """The whole keys, their rows, those that are filled and meant, and those that casts refuse."""
+    """The whole keys, their rows, those that are filled and meant, and those that casts refuse.
+
+    A cast may fail on a key that counts as empty, such as a lone tab.
+    """
     owners = parts[0].owners if len(parts) == 1 else None
     if len(parts) > 1:
         parts = [_by_row(*part, size) for part in parts]
@@ -199,6 +202,7 @@ def _keys_of(
         # The join loses a row whose type is respelled, as it does one whose key is.
         keys = keys._replace(spellings=keys.spellings + is_respelled * RESPELLED_TYPE)
         is_kept &= is_wanted
+        is_refused &= is_wanted
     return keys, owners, is_kept, is_refused
 
 

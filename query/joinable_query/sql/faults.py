@@ -55,7 +55,8 @@ class FaultyRows:
         """The reader leaves out a text file's rows whose cells are all empty."""
         if self._plan.child.layout.format != "csv":
             return None
-        return f"TRIM(CONCAT(*COLUMNS({self._keys.sql(name(self._aliases[CHILD]))}.*))) <> ''"
+        cells = f"CONCAT(*COLUMNS({self._keys.sql(name(self._aliases[CHILD]))}.*))"
+        return f"({self.dialect.is_white_space(cells)}) = FALSE"  # NOT takes no *COLUMNS.
 
     def _is_meant(self, side: int = CHILD) -> str | None:
         return (test := self._keys.is_meant(side)) and f"({test})"

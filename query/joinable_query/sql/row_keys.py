@@ -109,7 +109,7 @@ class RowKeys(NamedTuple):
         for pair in pairs:
             test = f"{pair.sides[side]} IS NULL"
             if self._may_be_text(pair):
-                test += f" OR {self.dialect.is_blank(self.text(pair, pair.sides[side]))}"
+                test += f" OR {self.dialect.is_white_space(self.text(pair, pair.sides[side]))}"
             tests.append(f"(({test}) AND {pair.unread[side]} IS NULL)" if pair.unread else test)
         return " OR ".join(tests)
 
@@ -180,12 +180,14 @@ class RowKeys(NamedTuple):
     def _unread(self, side: Operand, key: Tree, held: str) -> str:
         if side.key.held not in TEXTUAL:
             return "NULLIF('', '')"
-        text = self.sql(as_text(side, self.dialect).through("NULLIF(LOWER(TRIM(_x)), '')"))
+        cell = as_text(side, self.dialect)
+        text = self.sql(cell.through("LOWER(TRIM(_x))"))
         is_unread = f"{self.sql(key)} IS NULL"
         if held == "text":
-            is_blank = self.dialect.is_blank(self.sql(key))
+            is_blank = self.dialect.is_white_space(self.sql(key))
             is_unread += f" OR {is_blank} OR {text} IN ({self._texts(PLACEHOLDERS)})"
-        return f"CASE WHEN {is_unread} THEN {text} END"
+        is_empty = self.dialect.is_white_space(self.sql(cell.tree))
+        return f"CASE WHEN {is_empty} THEN NULL WHEN {is_unread} THEN {text} END"
 
     def _may_be_text(self, pair: Pair) -> bool:
         return pair.held in TEXTUAL or self.dialect.name == "sqlite"

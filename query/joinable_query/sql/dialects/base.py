@@ -12,10 +12,8 @@ from joinable_query.sql.plan import NoSql, PlanColumn
 from joinable_query.sql.trees import Tree, call, equal, filled, literal, name
 
 _MOST_NESTED = 120  # Of calls inside each other, which sqlglot writes by recursion.
-_CAST_PATTERNS = {
-    "integer": "^ *([-+]?[0-9]{1,19})? *$",
-    "uuid": "^([{]?([0-9a-fA-F]{4}-?){7}[0-9a-fA-F]{4}[}]?)?$",
-}
+_UUID_PATTERN = "^([{]?([0-9a-fA-F]{4}-?){7}[0-9a-fA-F]{4}[}]?)?$"
+ANY_SPACE = r"[ \t-\r]"
 
 
 class Items(NamedTuple):
@@ -33,6 +31,7 @@ class Dialect:
     count, whole_number, limit = "COUNT", "DECIMAL(38, 0)", "LIMIT {}"
     after_order = ""  # What lets an ordered query be a subquery, so that its rows can be counted.
     uncomparable = ""  # A pattern for the names of the types that `=` and GROUP BY refuse.
+    integer_padding = " "  # A pattern for what a cast overlooks around an integer.
     spells_floats = True  # Whether a cast to text keeps a float's digits, and has no exponent.
     # Whether a subquery may read the items of a cell, and whether one may be in a join's condition.
     queries_items = joins_on_queries = True
@@ -60,6 +59,11 @@ class Dialect:
         if self.has_no_empty_text:
             return f"TRIM({text}) IS {'NULL' if is_so else 'NOT NULL'}"
         return f"TRIM({text}) {'=' if is_so else '<>'} ''"
+
+    def is_white_space(self, text: str) -> str:
+        """The test of a text, as SQL, for having nothing but spaces, tabs and line breaks."""
+        spaced = "REPLACE(REPLACE(REPLACE(_x, CHR(9), ' '), CHR(10), ' '), CHR(13), ' ')"
+        return self.is_blank(self.written(filled(spaced, x=exp.Var(this=text))))
 
     def written(self, tree: Tree) -> str:
         try:
@@ -114,7 +118,9 @@ class Dialect:
 
     def suits(self, text: Tree, cast: str) -> Tree:
         """Whether it has the form that the step `integer` or `uuid` takes."""
-        return self.fits(text, _CAST_PATTERNS[cast])
+        padding = self.integer_padding
+        integer = f"^({padding}*[-+]?[0-9]{{1,19}}{padding}*| *)$"
+        return self.fits(text, integer if cast == "integer" else _UUID_PATTERN)
 
     def digits(self, text: Tree) -> Tree:
         return call("REGEXP_REPLACE", text, "[^0-9]", "")

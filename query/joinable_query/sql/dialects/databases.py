@@ -2,13 +2,18 @@
 
 from sqlglot import exp
 
-from joinable_query.sql.dialects.base import Dialect, Items, if_dated, rows_of
+from joinable_query.sql.dialects.base import ANY_SPACE, Dialect, Items, if_dated, rows_of
 from joinable_query.sql.plan import TEXTUAL, NoSql, PlanColumn
 from joinable_query.sql.trees import Tree, call, filled, literal, name
 
 
 class _Unnesting(Dialect):
     """DuckDB and PostgreSQL, which have arrays and TRANSLATE."""
+
+    integer_padding = ANY_SPACE
+
+    def is_white_space(self, text: str) -> str:
+        return self.is_blank(rf"TRIM({text}, E' \t\n\r')")
 
     def replaced(self, text: Tree, changes: dict[str, str]) -> Tree:
         single = {old: new for old, new in changes.items() if len(old) == 1 and len(new) < 2}
@@ -83,6 +88,12 @@ class MySQL(Dialect):
     """MySQL's dialect. It also serves MariaDB, so it uses only what both have."""
 
     composes = has_uuids = False
+    integer_padding = ANY_SPACE
+
+    def is_white_space(self, text: str) -> str:
+        """CHAR would give bytes."""
+        spaced = self.replaced(exp.Var(this=text), dict.fromkeys("\t\n\r", " "))
+        return self.is_blank(self.written(spaced))
 
     def text(self, cell: Tree, key: PlanColumn) -> Tree:
         """Unlike a cast, CONCAT takes on the collation of what it is compared with."""
@@ -130,6 +141,9 @@ class SQLite(Dialect):
     has_uuids = False  # It would run the cast, and make numbers.
     _MOST_NESTED = 10  # Older releases parse about 30 calls inside each other.
 
+    def is_white_space(self, text: str) -> str:
+        return f"TRIM({text}, CHAR(9, 10, 13, 32)) = ''"
+
     def decoded(self, cell: Tree) -> Tree:
         return filled("CAST(_x AS TEXT)", x=cell)
 
@@ -155,7 +169,8 @@ class SQLite(Dialect):
         )
 
     def suits(self, text: Tree, cast: str) -> Tree:
-        return filled("TRIM(LTRIM(TRIM(_x), '+-'), '0123456789') = ''", x=text)
+        bare = filled("TRIM(_x, _spaces)", x=text, spaces=call("CHAR", *b" \t\n\v\f\r"))
+        return filled("TRIM(LTRIM(_x, '+-'), '0123456789') = ''", x=bare)
 
     def digits(self, text: Tree) -> Tree:
         raise NoSql("SQLite has no function that keeps only the digits of a text")

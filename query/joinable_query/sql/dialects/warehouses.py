@@ -13,6 +13,10 @@ _FETCH = "OFFSET 0 ROWS FETCH FIRST {} ROWS ONLY"
 class Trino(Dialect):
     queries_items = spells_floats = False
 
+    def is_white_space(self, text: str) -> str:
+        """Its TRIM takes tabs and line breaks too."""
+        return self.is_blank(text)
+
     def moment(self, text: Tree, *, is_zoned: bool, digits: int) -> Tree:
         """A cast takes no `T`, and would keep only milliseconds."""
         kind = f"TIMESTAMP(9){' WITH TIME ZONE' * is_zoned}"
