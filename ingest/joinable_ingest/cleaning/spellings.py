@@ -20,8 +20,10 @@ _GLANCE_CELLS = 64
 _SHORT_GLANCE_CELLS = 16
 _NAMED_COLUMNS = 3
 _has_digit = re.compile(r"[0-9]").search
-# Up to a currency or a month's name, and then a digit.
-_may_be_figure = re.compile(r"\W*(?:[A-Za-z.]{1,9} |[A-Z]{1,3}|zł ?)?\W*\d").match
+# Up to a weekday, a currency or a month's name, and then a digit.
+_may_be_figure = re.compile(
+    rf"\W*{dates.WEEKDAY}(?:[A-Za-z.]{{1,9}} |[A-Z]{{1,3}}|zł ?)?\W*\d"
+).match
 _ISO = Shape(ISO_DATE)
 
 _DOUBTS = {

@@ -158,6 +158,8 @@ def _settle_spelling(
             ending.builder.quirks.known = replace(
                 spelling_of(changes), base_type=known.base_type, collation=known.collation
             )
+            if ending.builder.quirks.known.local in ("dmy", "mdy"):
+                ending.builder.quirks.add_local_dates(changes)
         else:
             has_typed = False in ending.builder.witnesses or not all(
                 p.is_text for p in ending.parts

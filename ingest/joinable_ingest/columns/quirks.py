@@ -3,6 +3,7 @@
 import re
 import string
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
@@ -74,6 +75,14 @@ class QuirkSampler:
         if saved & traits.BINARY:
             self.flags.update(["short-bytes"] * (not all(map(_is_long_hex, cells))))
             self.flags.update(["raw-bytes"] * any(map(_is_high_hex, cells)))
+
+    def add_local_dates(self, cells: Iterable[str]) -> None:
+        """Dates are counted in their ISO spelling, which hides the odd spaces that they had."""
+        if "  " in (text := END.join(cells)):
+            self.flags.add("gaps")
+        self.marks.update(mark for mark in _BREAKS if mark in text)
+        if not text.isascii():
+            self._add_wide(text)
 
     def finished(self, profile: Profile, saved: int) -> Quirks:
         flags = {*self.flags, *self.known.flags}

@@ -1,4 +1,4 @@
-"""Dates as people write them: 24.03.2021, 3/24/21 2:30 PM, 24 March 2021."""
+"""Dates as people write them: 24.03.2021, 3/24/21 2:30 PM, 24 March 2021, Wed Mar 24 2021."""
 
 import datetime as dt
 import re
@@ -12,12 +12,15 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAY_SPELLINGS = (*_DAY_NAMES, "tues", "thurs", "thur", *(name[:3] for name in _DAY_NAMES))
+WEEKDAY = rf"(?:(?P<weekday>(?i:{'|'.join(_DAY_SPELLINGS)}))\.?,? )?"
 _TIME = (
     r"(?:,? +(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d{1,6}))?)?"
     r"(?:[ \u202f]?(?P<half>[ap])m)?)?"
 )
 _FORMS = [
-    re.compile(form + _TIME, re.ASCII | re.IGNORECASE).fullmatch
+    re.compile(WEEKDAY + form + _TIME * (_TIME not in form), re.ASCII | re.IGNORECASE).fullmatch
     for form in (
         r"(?P<one>\d\d?)(?P<gap>[-/.]|\. )(?P<two>\d\d?)(?P=gap)(?P<year>[12]\d{3})",
         # Without padding, 1.2.10 is a version.
@@ -26,9 +29,13 @@ _FORMS = [
         r"(?P<year>[12]\d{3})(?P<gap>[-/.])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
         r"(?P<day>\d\d?)\.?[- ](?P<month>[a-z]{3,9})\.?[- ](?P<year>[12]\d{3}|\d\d)",
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>[12]\d{3})",
+        # As C's `ctime` writes it.
+        r"(?P<month>[a-z]{3}) (?P<day>\d\d?)" + _TIME + r" (?P<year>[12]\d{3})",
     )
 ]
-_starts_like_a_date = re.compile(r"\d+(?:[-/.] ?\w+[-/.]|\.?[- ][A-Za-z])|[A-Za-z.]+ \d").match
+_starts_like_a_date = re.compile(
+    WEEKDAY + r"(?:\d+(?:[-/.] ?\w+[-/.]|\.?[- ][A-Za-z])|[A-Za-z.]+ \d)"
+).match
 FIRST_SHORT_YEAR = 1969  # As in POSIX.
 
 
@@ -48,7 +55,10 @@ def format_of(cell: str, order: str) -> str:
     month = parts.get("month", "").lower()
     if len(month) > len("sep") and month not in _MONTH_NAMES.split():
         return ""
+    if len(weekday := parts["weekday"].lower()) > len("thu") and weekday not in _DAY_NAMES:
+        return ""
     codes = {
+        "weekday": "%A" if weekday in _DAY_NAMES else "%a",
         "one": "%d" if order == "dmy" else "%m",
         "two": "%m" if order == "dmy" else "%d",
         "day": "%d",
