@@ -5,14 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from joinable_index.errors import InvalidInput
-from joinable_ingest.cleaning.arrays import NOTHING, TEXT
+from joinable_ingest.cleaning.arrays import TEXT, without_blanks
 from joinable_ingest.columns.arrow_text import as_text, is_text
 from joinable_ingest.columns.row_builder import Rows
-
-_NO_TEXT = pa.nulls(1, TEXT)[0]
 
 
 class Columns:
@@ -20,7 +17,7 @@ class Columns:
 
     def __init__(self, table: str, known: Sequence[str], first: Sequence[Rows]) -> None:
         self._table, self.types = table, dict[str, Any]()
-        for name, cells in (pair for rows in first for pair in rows.columns.items()):
+        for name, cells in (pair for rows in first for pair in rows.shown.items()):
             if self.types.get(name, pa.null()) == pa.null():
                 self.types[name] = _plain(cells.type)
         for name in known:
@@ -36,10 +33,10 @@ class Columns:
         ):
             raise InvalidInput(f"{self._table} has a new column, {new!r}. Index it again.")
         arrays = [self._fitted(rows, name, kind) for name, kind in self.types.items()]
-        return list(map(_without_blanks, arrays)) if empty_is_null else arrays
+        return list(map(without_blanks, arrays)) if empty_is_null else arrays
 
     def _fitted(self, rows: Rows, name: str, kind: Any) -> Any:
-        if (cells := rows.columns.get(name)) is None:
+        if (cells := rows.written.get(name, rows.columns.get(name))) is None:
             return pa.nulls(rows.size, kind)
         if pa.types.is_dictionary(cells.type):
             cells = cells.cast(
@@ -50,7 +47,7 @@ class Columns:
         with suppress(pa.ArrowException):
             if kind == TEXT and not pa.types.is_nested(cells.type):
                 return as_text(cells)
-            fitted = (cells := _without_blanks(cells)).cast(kind)
+            fitted = (cells := without_blanks(cells)).cast(kind)
             # A cast may drop zeros, a time or digits, and then does not lead back.
             if cells.null_count == len(cells) or fitted.cast(cells.type).equals(cells):
                 return fitted
@@ -66,10 +63,4 @@ def _plain(kind: Any) -> Any:
 
 
 def _is_filled(cells: Any) -> bool:
-    return bool(_without_blanks(cells).null_count < len(cells))
-
-
-def _without_blanks(cells: Any) -> Any:
-    if cells.type != TEXT or not pc.any(is_blank := pc.equal(cells, NOTHING)).as_py():
-        return cells
-    return pc.if_else(is_blank, _NO_TEXT, cells)
+    return bool(without_blanks(cells).null_count < len(cells))

@@ -75,4 +75,11 @@ def packed(texts: Any) -> Packed:
     return Packed(bytes_of(ended), offsets_of(ended)[1:] - 1)
 
 
+def without_blanks(cells: Any) -> Any:
+    """Empty text becomes null."""
+    if cells.type != TEXT or not pc.any(is_blank := pc.equal(cells, NOTHING)).as_py():
+        return cells
+    return pc.if_else(is_blank, pa.nulls(1, TEXT)[0], cells)
+
+
 NOTHING = text_scalar("")

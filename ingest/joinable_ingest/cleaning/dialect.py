@@ -74,8 +74,8 @@ class Dialect:
 
     With a `receiver`, readers hand over rows and count nothing. It is given each table's name, and
     returns what takes that table's batches, or None if they are not wanted. A reader that can
-    skip a column does so unless it `is_wanted`, by its title. A reader that `keeps_indents`
-    leaves the spaces that begin a cell of delimited text, as a database would.
+    skip a column does so unless it `is_wanted`, by its title. Rows that are handed over keep
+    the spaces that begin a cell of delimited text, as they would in a database.
     """
 
     encoding: str | None = None

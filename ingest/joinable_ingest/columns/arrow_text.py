@@ -17,6 +17,8 @@ from joinable_ingest.columns.spelling import spelled
 
 # Marks a field of text that was typed in its source, and so is never read as a local spelling.
 TYPED = {b"joinable": b"typed"}
+# Marks a field that has the cells of its namesake as their source writes them.
+WRITTEN = {b"joinable": b"written"}
 
 _OWN_TYPE = b"joinable.type"
 _KNOWN = {"base_type": b"joinable.base_type", "collation": b"joinable.collation"}
@@ -83,6 +85,13 @@ def typed_field(
     """A field that says what its source calls its type, and any `base_type` and `collation`."""
     said = {_OWN_TYPE: own_type} | {_KNOWN[fact]: text for fact, text in known.items()}
     return pa.field(name, kind, metadata=said | (TYPED if is_spelled else {}))
+
+
+def with_written(batch: Any, first: int) -> Any:
+    """A batch whose columns from this place on are marked as `WRITTEN`."""
+    for at in range(first, batch.num_columns):
+        batch = batch.set_column(at, batch.field(at).with_metadata(WRITTEN), batch.column(at))
+    return batch
 
 
 def source_quirks(field: Any) -> Quirks:

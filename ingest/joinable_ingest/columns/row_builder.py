@@ -14,7 +14,7 @@ from joinable_index.values.storage import Layout
 from joinable_index.values.traits import BINARY, FLOAT
 from joinable_ingest.cleaning.arrays import NOTHING, number_array, text_array
 from joinable_ingest.cleaning.dialect import Dialect
-from joinable_ingest.columns.arrow_text import TYPED, source_quirks, source_type
+from joinable_ingest.columns.arrow_text import TYPED, WRITTEN, source_quirks, source_type
 from joinable_ingest.columns.builder import TableBuilder
 from joinable_ingest.columns.cells import Cells
 from joinable_ingest.columns.column_builder import ColumnBuilder
@@ -27,6 +27,8 @@ class Rows(NamedTuple):
 
     `typed` has the cells that were not written as text in the source, where a column has any.
     `types` has the key types of each column that is not nested, and `format` names the source's.
+    `written` has a column in its source's own text, where `columns` lacks or respells some of its
+    cells, such as a date of `infinity`. It is what a result shows, and is never a key.
     """
 
     size: int
@@ -34,6 +36,12 @@ class Rows(NamedTuple):
     typed: dict[str, Any]
     types: Mapping[str, frozenset[str]] = MappingProxyType({})
     format: str = ""
+    written: Mapping[str, Any] = MappingProxyType({})
+
+    @property
+    def shown(self) -> dict[str, Any]:
+        """Each column as a result has it."""
+        return {**self.columns, **self.written}
 
 
 Take = Callable[[Rows], None]
@@ -47,9 +55,13 @@ class RowBuilder(TableBuilder):
         self.layout = Layout(format)
         self._take = take
         self._pieces: dict[ColumnBuilder, list[Cells]] = {}
+        self._written: dict[str, Any] = {}
 
     def add(self, batch: Any, counts: object = None) -> None:
         """Nested cells stay whole."""
+        again = [at for at, field in enumerate(batch.schema) if field.metadata == WRITTEN]
+        self._written = {batch.field(at).name: batch.column(at) for at in again}
+        batch = batch.select(range(again[0])) if again else batch
         columns = self.named(batch.schema.names)
         for column, field, cells in zip(columns, batch.schema, batch.columns, strict=True):
             if not pa.types.is_nested(field.type) and field.type != pa.null():
@@ -80,7 +92,12 @@ class RowBuilder(TableBuilder):
             for name, column in zip(names, self.columns, strict=True)
             if name in own and not pa.types.is_nested(columns[name].type)
         }
-        self._take(Rows(rows, columns, typed, types, self.layout.format))
+        written = {
+            name: self._written[column.title]
+            for name, column in zip(names, self.columns, strict=True)
+            if column.title in self._written
+        }
+        self._take(Rows(rows, columns, typed, types, self.layout.format, written))
 
     def table(self, name: str, place: Place | None = None) -> Table:
         """It has no columns. `empty` names all that it has, whether or not they had any cell."""

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 _scale = re.compile(r"\(\d+(?:, ?(-?\d+))?\)").search
 _is_zero = re.compile(r"""\(*('?(0|-1)'?|'')\)*(::[\w ]+)?""").fullmatch
 
+ALWAYS = "1 = 1"
+
 
 class Relation(NamedTuple):
     """A table or view. `mark` is what the server's statistics say of its changes."""
@@ -25,6 +27,7 @@ class Field(NamedTuple):
     `select` gives its cells as the reader parses them, and `grouped` is equal only for equal cells,
     whatever their collation. `ungrouped` makes such cells of what `grouped` gives, where `select`
     cannot. With no `grouped`, the engine cannot tell its cells apart. `reading` is for its reader.
+    `changed` is the condition under which that reader empties or respells a cell, if it ever does.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Field(NamedTuple):
     grouped: str = "{}"
     ungrouped: str = ""
     reading: Any = None
+    changed: str = ""
 
     @property
     def stored_type(self) -> str:

@@ -56,7 +56,7 @@ def add_delimited(
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.VALUE_CHARS))
     text = Lines(file, builder.dialect.encoding)
     delimiter = _delimiter(text, builder.dialect, usual_delimiter)
-    rows = _Rows(text, delimiter, keeps_indents=builder.dialect.keeps_indents)
+    rows = _Rows(text, delimiter, keeps_indents=bool(builder.dialect.receiver))
     grid = Grid(rows.sample(), rows.until(math.inf), builder)
     skip = rows.records
     rows.add_rest(grid)
@@ -114,11 +114,10 @@ def _delimiter(text: Lines, dialect: Dialect, usual: str) -> str:
 
 
 def _indent_pattern(delimiter: str) -> re.Pattern[str]:
-    """The first space of a cell with no quotes. Hiding it keeps the `csv` module from skipping it,
-    while a quote after spaces still opens a cell.
+    """The first space of a cell with no quotes. A mark before it keeps the `csv` module from
+    skipping it, while a quote after spaces still opens a cell.
     """
-    mark = re.escape(delimiter)
-    return re.compile(f'(?<![^{mark}]) (?= *[^ "\\r\\n{mark}])')
+    return re.compile(f'(?<![^{re.escape(delimiter)}]) (?! *")')
 
 
 class _Rows:
@@ -148,7 +147,7 @@ class _Rows:
     def _parsed(self, text: Iterable[str], last_line: float) -> Iterator[list[str]]:
         """A quote that never closes would swallow the rest, so it is refused."""
         if self._keeps_indents:
-            text = map(partial(_indent_pattern(self.delimiter).sub, _END), text)
+            text = map(partial(_indent_pattern(self.delimiter).sub, f"{_END} "), text)
         lines, first = chain(text, [_END]), self._line
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         try:
@@ -162,7 +161,7 @@ class _Rows:
                 self._line, self._width = first + reader.line_num, len(row) or self._width
                 self.records += 1
                 self.widths.add(len(row))
-                yield [cell.replace(_END, " ") for cell in row] if self._keeps_indents else row
+                yield [cell.replace(_END, "") for cell in row] if self._keeps_indents else row
                 if self._line >= last_line:
                     return
         except csv.Error:

@@ -32,6 +32,8 @@ class Database(Source):
     errors: type[Exception]
     # How a count of rows is read, beside cells.
     count_field = Field("n", family="integer")
+    # How a column of any type is read in the server's own spelling.
+    text_field = Field("")
     # What holds unless the user says otherwise.
     pushes_down, max_values = False, 1_000_000
     tells_of_changes = True

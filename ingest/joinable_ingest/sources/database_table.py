@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from joinable_index.errors import InvalidInput
@@ -10,10 +11,11 @@ from joinable_index.values.profiles import Place
 from joinable_index.values.row_hashes import Reference
 from joinable_index.values.storage import Extent, UniqueKey
 from joinable_ingest.cleaning.dialect import Dialect
+from joinable_ingest.columns.arrow_text import with_written
 from joinable_ingest.columns.builder import arrow_table
 from joinable_ingest.columns.declared import orphans_query, with_references
 from joinable_ingest.columns.table import Table
-from joinable_ingest.engines.relations import Field, ForeignKey, Relation
+from joinable_ingest.engines.relations import ALWAYS, Field, ForeignKey, Relation
 from joinable_ingest.sources.database import Database
 from joinable_ingest.sources.pushdown.columns import joinable_fields, with_exact_groups
 from joinable_ingest.sources.pushdown.tables import FIRST_ROWS, Pushdown, planned, with_extent
@@ -93,11 +95,25 @@ class DatabaseTable(Item):
         if sql.share < 1:
             [[rows]] = database.numbers(cursor, sql.unsampled.row_count(FIRST_ROWS + 1))
             sql = sql.unsampled if rows <= FIRST_ROWS else sql
-        with closing(database.batches(cursor, sql.rows(fields), fields)) as batches:  # type: ignore[type-var]
-            table = arrow_table(self.name, batches, dialect, cuts=True, place=self._place)
+        gives_rows = dialect.receiver and not dialect.is_wanted
+        read = [*fields, *(self._as_written(cursor, fields) if gives_rows else ())]
+        with closing(database.batches(cursor, sql.rows(read), read)) as batches:  # type: ignore[type-var]
+            marked = (with_written(batch, len(fields)) for batch in batches)
+            table = arrow_table(self.name, marked, dialect, cuts=True, place=self._place)
         if sql.share < 1 and not table.rows:
             raise InvalidInput("Its sample has no row. Give --sample a larger share.")
         return with_extent(table, Extent(sampled=True)) if sql.is_sampled else table
+
+    def _as_written(self, cursor: Any, fields: list[Field]) -> list[Field]:
+        """The columns to read once more as text, since some cell would otherwise be changed.
+
+        The server is asked first, because a column's type cannot change after its first rows.
+        """
+        database, changed = self._database, [one for one in fields if one.changed == ALWAYS]
+        if doubtful := [one for one in fields if one.changed not in ("", ALWAYS)]:
+            [counts] = database.numbers(cursor, self._sql.changed_cells(doubtful))
+            changed += compress(doubtful, counts)
+        return [database.text_field._replace(name=one.name) for one in changed]
 
     def _orphans_query(self, key: ForeignKey) -> str | None:
         """The index has the values of single columns, but only a sample of rows."""

@@ -57,6 +57,12 @@ class Statements(NamedTuple):
             f"SELECT {self.engine.count}(*) FROM ({self.select(['1 AS n'], self.source(), most)}) t"
         )
 
+    def changed_cells(self, fields: Sequence[Field]) -> str:
+        """How many cells of each column its reader would change."""
+        tests = (field.changed.format(self.engine.quoted(field.name)) for field in fields)
+        counts = [f"{self.engine.count}(CASE WHEN {test} THEN 1 END)" for test in tests]
+        return self.select(counts, self.source())
+
     def profile(self, fields: Sequence[Field]) -> str:
         """The rows, each column's filled rows and, where the engine can, its values by estimate."""
         count, estimate, keys = self.engine.count, self.engine.estimate, self._keys(fields)

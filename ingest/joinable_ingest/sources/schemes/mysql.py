@@ -19,7 +19,7 @@ from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
 from joinable_ingest.columns.spelling import clock_text
 from joinable_ingest.engines.mysql import MySQL as MySQLEngine
-from joinable_ingest.engines.relations import Field, Relation
+from joinable_ingest.engines.relations import ALWAYS, Field, Relation
 from joinable_ingest.extras import required
 from joinable_ingest.sources.database import TOO_SLOW
 from joinable_ingest.sources.database_table import DatabaseSource
@@ -81,7 +81,14 @@ _AS_TEXT: _Reading = ("{}", lambda cells: cells.cast(TEXT))
 def _to_read(field: Field) -> Field:
     """Every cell comes as bytes, and so may those of a group."""
     select, finish = reading = _BY_NAME.get(field.kind.lower(), _AS_TEXT)
-    return field._replace(select=select, ungrouped="", reading=(finish, reading is not _AS_TEXT))
+    changed = ALWAYS if "zerofill" in field.type.lower() else ""
+    if select == _REAL_DATE:
+        changed = f"CAST({{0}} AS CHAR) IS NOT NULL AND {_REAL_DATE} IS NULL"
+    elif field.kind.lower() == "decimal" and field.has_fraction:
+        changed = ALWAYS
+    return field._replace(
+        select=select, ungrouped="", reading=(finish, reading is not _AS_TEXT), changed=changed
+    )
 
 
 def open_source(url: Url, selection: Selection) -> Source:
@@ -91,6 +98,7 @@ def open_source(url: Url, selection: Selection) -> Source:
 class MySQL(DatabaseSource):
     engine = MySQLEngine()
     count_field = _to_read(Field("n", "bigint", "bigint"))
+    text_field = _to_read(Field(""))
 
     def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
         super().__init__(url, selection)

@@ -18,7 +18,7 @@ from joinable_ingest.cleaning.dialect import Selection
 from joinable_ingest.columns.arrow_text import each_distinct, plain_numbers, typed_field
 from joinable_ingest.columns.spelling import clock_text, spelled
 from joinable_ingest.engines.postgresql import PostgreSQL as PostgreSQLEngine
-from joinable_ingest.engines.relations import Field, Relation
+from joinable_ingest.engines.relations import ALWAYS, Field, Relation
 from joinable_ingest.extras import required
 from joinable_ingest.formats.records import leaves
 from joinable_ingest.sources.database import TOO_SLOW
@@ -52,12 +52,16 @@ _STANDBY_POSITION = "SELECT CASE WHEN pg_is_in_recovery() THEN pg_last_wal_repla
 
 
 class _Type(NamedTuple):
-    """How a column is selected, what Arrow parses it as, and what is then left to do."""
+    """How a column is selected, what Arrow parses it as, and what is then left to do.
+
+    `changed` is as in `Field`.
+    """
 
     select: str = "{}"
     parsed: Any = TEXT
     finish: Callable[[Any], Any] | None = None
     is_typed: bool = True
+    changed: str = ""
 
 
 def _elements(texts: Any) -> Any:
@@ -69,33 +73,37 @@ def _elements(texts: Any) -> Any:
 
 
 _IN_RANGE = "CASE WHEN {0} >= '0001-01-01' AND {0} < '10000-01-01' THEN {0} END"
+_OUT_OF_RANGE = "{0} < '0001-01-01' OR {0} >= '10000-01-01'"
 _NUMBER = _Type("NULLIF({}::numeric, 'NaN')", finish=plain_numbers)
 _OTHER = _Type(is_typed=False)
 _BY_NAME = {
     **dict.fromkeys(["smallint", "integer", "bigint", "oid"], _Type(parsed=pa.int64())),
     "real": _Type(parsed=pa.float32()),
     "double precision": _Type(parsed=pa.float64()),
-    "numeric": _NUMBER,
+    "numeric": _NUMBER._replace(changed=ALWAYS),
     "money": _NUMBER,
     "boolean": _Type(parsed=pa.bool_()),
-    "date": _Type(_IN_RANGE, pa.date32()),
-    "timestamp without time zone": _Type(_IN_RANGE, pa.timestamp("us")),
-    "timestamp with time zone": _Type(_IN_RANGE, pa.timestamp("us", "UTC")),
+    "date": _Type(_IN_RANGE, pa.date32(), changed=_OUT_OF_RANGE),
+    "timestamp without time zone": _Type(_IN_RANGE, pa.timestamp("us"), changed=_OUT_OF_RANGE),
+    "timestamp with time zone": _Type(_IN_RANGE, pa.timestamp("us", "UTC"), changed=_OUT_OF_RANGE),
     "time without time zone": _Type(  # The sum makes 24:00 midnight.
         "(extract(epoch FROM {} + interval '0') * 1e6)::int8",
         pa.int64(),
         lambda cells: cells.cast(pa.time64("us")),
+        changed="{} = '24:00'",
     ),
     "time with time zone": _Type(  # In UTC, which is all that Debezium sends of it.
         "(extract(epoch FROM ({} AT TIME ZONE 'UTC')::time + interval '0') * 1e6)::int8",
         pa.int64(),
         lambda cells: each_distinct(cells, lambda count: f"{clock_text(count)}+00:00"),
+        changed=ALWAYS,
     ),
     "interval": _Type(  # A year is twelve months of 30 days, as it is for Arrow's intervals.
         "CASE WHEN isfinite({0}) THEN "
         "((extract(epoch FROM {0}) - extract(year FROM {0}) * 453600) * 1e6)::int8 END",
         pa.int64(),
         lambda cells: cells.cast(pa.duration("us")),
+        changed="NOT isfinite({0}) OR date_trunc('month', {0}) <> interval '0'",
     ),
     "uuid": _Type(),
     "character": _Type("{}::text", is_typed=False),
@@ -108,13 +116,18 @@ _BY_NAME = {
 def _to_read(field: Field) -> Field:
     own = _BY_NAME.get(field.kind.removesuffix("[]"))
     reading = _array_of(own) if field.family == "nested" else own or _OTHER
-    return field._replace(select=reading.select, reading=reading)
+    return field._replace(select=reading.select, reading=reading, changed=reading.changed)
 
 
 def _array_of(element: _Type | None) -> _Type:
     """Each element is read as it would be in a column of its own."""
+    # A list has no nulls and one dimension.
+    changed = "array_ndims({0}) > 1 OR EXISTS (SELECT FROM unnest({0}) e WHERE e IS NULL)"
     if not element:
-        return _Type("to_json({})", finish=_elements, is_typed=False)
+        return _Type("to_json({})", finish=_elements, is_typed=False, changed=changed)
+    if element.changed:
+        is_changed = "e = 'NaN'" if element.finish is plain_numbers else element.changed.format("e")
+        changed += f" OR EXISTS (SELECT FROM unnest({{0}}) e WHERE {is_changed})"
 
     def finish(texts: Any) -> Any:
         lists = _elements(texts)
@@ -123,7 +136,7 @@ def _array_of(element: _Type | None) -> _Type:
         return pa.ListArray.from_arrays(lists.offsets, cells)
 
     each = f"SELECT json_agg(({element.select.format('e')})::text) FROM unnest({{}}) e"
-    return _Type(f"({each})", finish=finish, is_typed=element.is_typed)
+    return _Type(f"({each})", finish=finish, is_typed=element.is_typed, changed=changed)
 
 
 def open_source(url: Url, selection: Selection) -> Source:
@@ -133,6 +146,7 @@ def open_source(url: Url, selection: Selection) -> Source:
 class PostgreSQL(DatabaseSource):
     engine = PostgreSQLEngine()
     count_field = _to_read(Field("n", kind="bigint"))
+    text_field = _to_read(Field(""))
     max_values = 10_000_000  # COPY brings them many times faster than another driver would.
 
     def __init__(self, url: DatabaseUrl, selection: Selection) -> None:
