@@ -1,7 +1,8 @@
-"""Results as CSV, in which no name can act as a formula."""
+"""Results as CSV, and the rule by which no cell of any CSV that we write acts as a formula."""
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from joinable_query.search.results import Hit, Result
@@ -10,7 +11,19 @@ from joinable_query.search.table_results import TableResult
 Row = Sequence[object]
 
 _HIT_FIELDS = ("id", "table", "column", "score", "overlap", "size", "exact")
-FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_SPACE = "[\t-\r\x1c- \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]"
+_GAP = "[ \xa0\u202f]"
+_DIGITS = f"(?:[0-9]+(?:(?:[.,']|{_GAP})[0-9]+)*[.]?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = f"[-+](?:[$€£¥]?{_DIGITS}(?:{_GAP}?[%$€£¥])?|[Ii]nf(?:inity)?)"
+_TELEPHONE = f"[+] ?[(]?[0-9](?:(?:[-./()]|{_GAP}){{0,3}}[0-9]){{6,16}}(?: (?:x|ext[.]? ?)[0-9]+)?"
+_HANDLE = "@[A-Za-z0-9_]+(?:[.][A-Za-z0-9_]+|-[A-Za-z]+)*"
+
+# A cell gets an apostrophe if it begins as a formula does, unless all of it is harmless: it can
+# call no function, and reach no other file or program. Python and Arrow read both patterns alike.
+FORMULA_START = f"[\t\r\n]|{_SPACE}*[-=+@＝＋－＠]"
+HARMLESS = f" *(?:{_NUMBER}|{_TELEPHONE}|{_HANDLE}|-+|[+]) *"
+
+_starts_as_formula, _is_harmless = re.compile(FORMULA_START).match, re.compile(HARMLESS).fullmatch
 
 
 def lines(rows: Iterable[Row]) -> Iterator[str]:
@@ -22,7 +35,7 @@ def lines(rows: Iterable[Row]) -> Iterator[str]:
 
 def unguarded(cell: str) -> str:
     """A cell without the apostrophe that `lines` may have put before it."""
-    return cell[1:] if cell.startswith("'") and _cell(cell[1:]) == cell else cell
+    return cell[1:] if cell.startswith("'") and _starts_as_formula(cell[1:]) else cell
 
 
 def result_rows(result: Result) -> Iterator[Row]:
@@ -44,8 +57,6 @@ def _cell(value: object) -> object:
     """A leading apostrophe makes a spreadsheet read the cell as text."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str) and (
-        value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
-    ):
+    if isinstance(value, str) and _starts_as_formula(value) and not _is_harmless(value):
         return "'" + value
     return value

@@ -58,11 +58,11 @@ def test_years_and_integer_keys_whose_names_agree_do_not_sink(index):
 
 
 def test_names_stay_text_in_csv(index):
-    fill(index, {"@t": {"=1+1": TOWNS}})
+    fill(index, {"@t()": {"=1+1": TOWNS}})
     header, row = csv.reader(lines(table_rows(index.search_table({'-a,"b\n': TOWNS}))))
     assert dict(zip(header, row, strict=True)).items() >= {
         ("query_column", "'-a,\"b\n"),
-        ("table", "'@t"),
+        ("table", "'@t()"),
         ("column", "'=1+1"),
         ("score", "1.0"),
     }
