@@ -117,6 +117,18 @@ def test_one_late_cell_that_a_type_would_change_keeps_its_column_text(folder, sm
         assert {n: [c.value for c in own] for n, own in sheet_columns(path).items()} == columns
 
 
+def test_csv_files_are_joined_into_typed_columns(index, folder):
+    herbs = {"herb_id": words(30), "zip": ["02134"] * 30, "price": ["1.50"] * 30}
+    teas = {"herb_id": words(30) * 2, "cups": range(60), "day": ["2024-02-29"] * 60}
+    index.index(save_csv(folder / "lake", {"teas": teas, "herbs": herbs}))
+    for out in ("out.parquet", "out.xlsx"):
+        index.join_report("teas", "herbs", out)
+    names, day = ["cups", "day", "zip", "price"], dt.datetime(2024, 2, 29)
+    row, sheet = pq.read_table("out.parquet").to_pylist()[7], sheet_columns("out.xlsx")
+    assert [row[name] for name in names] == [7, day.date(), "02134", Decimal("1.50")]
+    assert [sheet[name][7].value for name in names] == [7, day, "02134", 1.5]
+
+
 def test_rows_that_wait_for_their_types_are_not_held_in_memory(folder, monkeypatch):
     monkeypatch.setattr(files, "_GROUP_BYTES", 2**20)
     before = pa.total_allocated_bytes()
