@@ -186,7 +186,7 @@ def _read_item(
 
     try:
         dialect = _dialect([reading.key for reading in readings], own)
-        return item.read(replace(dialect, receiver=receiver, keeps_indents=True))
+        return item.read(replace(dialect, receiver=receiver))
     except InvalidInput as error:
         return error
 

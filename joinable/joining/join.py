@@ -88,10 +88,11 @@ class Join:
     def _batch(self, rows: Rows, found: dict[Lookup, Found]) -> tuple[Any, list[str]]:
         self._columns = self._columns or self._child.columns_of([rows])
         own, cells = list(self._columns.types), self._child.cells_of(self._columns, rows)
-        added, are_untyped = list[tuple[str, str]](), [self._child.is_untyped] * len(own)
+        added, are_untyped = list[tuple[str, str]](), list(map(self._child.is_untyped, own))
         for lookup, one in found.items():
             parent, picks = lookup.parent, picks_of(one.rows)
-            columns = {n: one.cells(parent.rows.columns[n], picks) for n in self._brought[lookup]}
+            shown = parent.rows.shown
+            columns = {n: one.cells(shown[n], picks) for n in self._brought[lookup]}
             marks = {}
             if self._options.match_column or self._options.fuzzy:
                 marks[f"{parent.label}.match"] = lookup.match_cells(one)
@@ -99,7 +100,7 @@ class Join:
                 marks[f"{parent.label}.confidence"] = lookup.confidence_cells(one)
             cells += [*columns.values(), *marks.values()]
             added += [(parent.label, name) for name in (*columns, *marks)]
-            are_untyped += [parent.reader.is_untyped] * len(columns) + [False] * len(marks)
+            are_untyped += [*map(parent.reader.is_untyped, columns), *[False] * len(marks)]
         names = own + headings(own, added)
         untyped = [name for name, is_untyped in zip(names, are_untyped, strict=True) if is_untyped]
         return pa.record_batch(cells, names=names), untyped

@@ -43,15 +43,20 @@ class Reader:
         [self.facts] = self._stored.tables([id], with_values=False)
         learn([self.facts])
         self.end = end_of(self.facts.columns[:1])
-        self.is_untyped = self.end.layout.format in _WITHOUT_TYPES
+        self._spelled = set[str]()
 
     def with_values(self) -> Table:
         self._stored.read_values(c for c in self.facts.columns if c.profile.kind != "decimal")
         return self.facts
 
+    def is_untyped(self, column: str) -> bool:
+        """Whether it may be text only for want of a type, as a server's decimals also are."""
+        return self.end.layout.format in _WITHOUT_TYPES or column in self._spelled
+
     def read(self, take: Take) -> None:
         def noting(rows: Rows) -> None:
             self._seen.update(rows.columns)
+            self._spelled.update(rows.typed)
             take(rows)
 
         warnings = self.tables.read(self.end, noting)
@@ -103,10 +108,15 @@ class Reader:
         """Each batch is let go as soon as it is copied."""
         columns, size = self.columns_of(batches), sum(rows.size for rows in batches)
         pieces = [[pa.nulls(0, kind)] for kind in columns.types.values()]
+        keys = {
+            name: pa.concat_arrays([rows.columns[name] for rows in batches])
+            for name in (batches[0].written if batches else ())
+        }
         while batches:
             for own, cells in zip(pieces, self.cells_of(columns, batches.pop(0)), strict=True):
                 own.append(cells)
-        return Rows(size, {name: pa.concat_arrays(pieces.pop(0)) for name in columns.types}, {})
+        shown = {name: pa.concat_arrays(pieces.pop(0)) for name in columns.types}
+        return Rows(size, shown | keys, {}, written={name: shown[name] for name in keys})
 
 
 class Parent:
@@ -124,7 +134,7 @@ class Parent:
     def codes(self, column: str) -> Counts:
         """A number for each row, which is the same where this column's cells are."""
         if column not in self._codes:
-            cells = self.rows.columns[column]
+            cells = self.rows.shown[column]
             try:
                 coded = cells.dictionary_encode(null_encoding="encode")
             except pa.ArrowNotImplementedError:
@@ -148,4 +158,8 @@ def picks_of(places: Counts) -> Any:
 
 def taken(rows: Rows, places: Counts) -> Rows:
     picks = picks_of(places)
-    return Rows(len(places), {name: cells.take(picks) for name, cells in rows.columns.items()}, {})
+    columns, written = (
+        {name: cells.take(picks) for name, cells in own.items()}
+        for own in (rows.columns, rows.written)
+    )
+    return Rows(len(places), columns, {}, written=written)

@@ -302,6 +302,22 @@ def test_a_version_that_is_valid_until_infinity_is_still_found(index, postgresql
     }
 
 
+@pytest.mark.parametrize("ambiguous", ["first", "all"])
+def test_keys_are_matched_by_their_values_and_shown_as_written(index, mariadb, ambiguous):
+    mariadb.run("""
+        SET sql_mode = '';
+        CREATE TABLE towns (zip int(5) zerofill PRIMARY KEY, tax decimal(4, 2));
+        INSERT INTO towns SELECT seq, 1.5 FROM seq_2101_to_2160;
+        CREATE TABLE shops (zip int, opened date);
+        INSERT INTO shops SELECT seq, '2020-00-15' FROM seq_2101_to_2160
+    """)
+    index.index(mariadb.url)
+    index.join_report("shops", "towns", "out.parquet", on="zip=zip", ambiguous=ambiguous)
+    assert [list(row.values()) for row in pq.read_table("out.parquet").to_pylist()] == [
+        [zip, "2020-00-15", f"0{zip}", Decimal("1.50")] for zip in range(2101, 2161)
+    ]
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_duckdb_cells_that_a_sheet_has_no_type_for_are_spelled_out(folder, suffix):
     table = duckdb.sql("""

@@ -92,7 +92,6 @@ class Dialect:
     signing: Signing = field(default=Signing(), repr=False, compare=False)
     receiver: Callable[[str], Any] | None = field(default=None, repr=False, compare=False)
     is_wanted: Callable[[str], bool] | None = field(default=None, repr=False, compare=False)
-    keeps_indents: bool = field(default=False, repr=False, compare=False)
 
     @property
     def options(self) -> str:
