@@ -12,6 +12,7 @@ from joinable_ingest.cleaning.arrays import number_array
 from joinable_ingest.keys.cells import KeyCells
 
 _MOST_COUNTED = 200_000
+_LEAST_CANDIDATE = 0.1
 
 
 class Misses:
@@ -52,7 +53,9 @@ class Misses:
         for value in ranked:
             sure = sure_one(own) if (own := suggestions.get(value, [])) else None
             partner, confidence = (sure.name, round(sure.confidence, 2)) if sure else (None, None)
-            candidates = tuple(one.name for one in own if one is not sure)
+            candidates = tuple(
+                one.name for one in own if one is not sure and one.confidence >= _LEAST_CANDIDATE
+            )
             found.append(
                 Unmatched(self._texts[value], self._counts[value], partner, confidence, candidates)
             )

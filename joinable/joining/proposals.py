@@ -147,10 +147,7 @@ def texts_of(rows: Rows, operand: Operand) -> list[str]:
 
 
 def _keylike(table: Table) -> list[Column]:
-    columns = (
-        one for one in table.columns if one.profile.kind != "decimal" and not one.profile.path
-    )
-    return list(columns)[:_MOST_COLUMNS]
+    return [one for one in table.columns if one.profile.kind != "decimal"][:_MOST_COLUMNS]
 
 
 def _is_sparse(keys: set[str]) -> bool:

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from python_calamine import CalamineWorkbook
 
 from joinable_index import families
 from joinable_ingest.sources import schemes
@@ -19,8 +20,10 @@ ROOT = Path(__file__).parents[2]
 BIN = Path(os.environ.get("JOINABLE_TEST_INSTALL") or Path(sys.executable).parent)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+def blocks(page, language, part=None):
+    text = (ROOT / page).read_text("utf-8")
+    text = text if part is None else text.split("\n## Part two")[part]
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
 def words(text):
@@ -38,8 +41,8 @@ def output_of(command, folder, typed=""):
     return done.stdout
 
 
-def assert_prints_what_is_shown(page, folder):
-    steps = re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.M)[1:]
+def assert_prints_what_is_shown(page, folder, part=0):
+    steps = re.split(r"^\$ ", "".join(blocks(page, "console", part)), flags=re.M)[1:]
     assert steps
     for command, _, shown in (step.partition("\n") for step in steps):
         if command.startswith("cd "):
@@ -49,6 +52,8 @@ def assert_prints_what_is_shown(page, folder):
             said = " ".join(words(output_of(["sh", "-c", command], folder, typed)))
             parts = (" ".join(words(part)) for part in shown.split("...\n"))  # Lines left out.
             assert re.fullmatch(".*".join(map(re.escape, parts)), said), (command, said)
+    if part:
+        return
     [program] = blocks(page, "python")
     comments = re.findall(r"(?:^|print.*  )# (.*)", program, re.M)
     assert output_of([BIN / "python", "-c", program], folder).splitlines() == comments
@@ -60,6 +65,17 @@ def test_the_tutorial_and_the_readme_print_what_they_show(tmp_path):
     for changed in ("airports.csv", "planes.csv"):
         shutil.copy(tmp_path / "download/nycflights13/data" / changed, lake)
     assert_prints_what_is_shown("README.md", lake)
+
+
+def test_the_second_part_of_the_tutorial_fills_the_rows_that_it_names(tmp_path):
+    assert_prints_what_is_shown("docs/tutorial.md", tmp_path, part=1)
+    header, *rows = (
+        CalamineWorkbook.from_path(tmp_path / "wide.xlsx").get_sheet_by_index(0).to_python()
+    )
+    added = {
+        row[0]: (row[header.index("UNregion")], row[header.index("3166-1.flag")]) for row in rows
+    }
+    assert (added["Yemen, Rep."], added["Swaziland"]) == (("Western Asia", "🇾🇪"), ("", ""))
 
 
 def test_the_commands_of_the_guides_exist_with_their_options(cli):

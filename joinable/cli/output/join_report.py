@@ -1,6 +1,7 @@
 """The report of a join."""
 
 import shlex
+from collections import Counter
 from pathlib import Path
 
 from joinable.cli.output import terminal
@@ -31,7 +32,7 @@ def show_join(report: JoinReport, out: Path | None, draft: Path | None) -> None:
     elif any(one.partner for one in unmatched):
         terminal.say("--fuzzy applies the sure partners. --draft-mapping FILE lets you check them.")
     elif any(one.candidates for one in unmatched):
-        terminal.say("--draft-mapping FILE writes these values down, for you to give partners.")
+        terminal.say("--draft-mapping FILE lists these values with candidates, for you to choose.")
     terminal.say(f"The same route again: {shlex.join(on_options(report.on))}")
     if report.guarded:
         cells = count(report.guarded, "cell")
@@ -48,9 +49,11 @@ def _show_figures(report: ParentReport) -> None:
     changes = [f"after {link.near_miss}"] if link.near_miss else []
     terminal.say(", ".join([route, *link.qualifiers, *changes]))
     share = f" ({percent(report.matched / rows)})" if rows else ""
-    ways = [(one.rows, f"through {short_name(one.table)}") for one in report.bridges]
-    ways += [(report.mapped, "by the mapping"), (report.similar, "by similar names")]
-    said = "".join(f", {number:,} {way}" for number, way in ways if number)
+    ways = Counter[str]()
+    for bridge in report.bridges:
+        ways[f"through {short_name(bridge.table)}"] += bridge.rows
+    ways.update({"by the mapping": report.mapped, "by similar names": report.similar})
+    said = "".join(f", {number:,} {way}" for way, number in ways.items() if number)
     terminal.say_wrapped(
         f"{report.matched:,} of {count(rows, 'row')} matched{share}{said}.", _WIDTH
     )
@@ -84,7 +87,6 @@ def _show_unmatched(report: ParentReport) -> None:
         "Rows": [f"{one.rows:,}" for one in shown],
         "Commonest without a parent": [one.value for one in shown],
         "Sure partner": [one.partner or "" for one in shown],
-        "Perhaps": ["" if one.partner else "".join(one.candidates[:1]) for one in shown],
     }
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     terminal.say()

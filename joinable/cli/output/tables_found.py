@@ -38,7 +38,7 @@ def show_tables(
     if any(table.row_coverage for table in result.tables):
         rough = any(table.row_coverage and not table.rows_exact for table in result.tables)
         note = " ~ marks an estimate." if rough else ""
-        terminal.say(f"Rows is the share of your rows that a join would fill.{note}")
+        terminal.say(f"Rows is the share of your rows that a join would fill at least.{note}")
     if (more := result.total - len(result.tables)) > 0:
         terminal.say(f"{more:,} more; --limit 0 shows all.")
     if result.hidden:
