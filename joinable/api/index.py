@@ -165,7 +165,7 @@ class Index(BaseIndex):
             if one.ambiguous and options.get("ambiguous", "none") == "none":
                 said = f"{one.ambiguous:,} rows fitted several parents, and got none."
                 hint = (
-                    f" Its column {one.told_apart_by!r} tells them apart."
+                    f" Its column {one.told_apart_by!r} helps to tell them apart."
                     if one.told_apart_by
                     else ""
                 )

@@ -15,10 +15,10 @@ _NEARLY = 0.6
 
 
 class Telling(NamedTuple):
-    """A column, and its commonest value among the rows in question, or the last of those."""
+    """A column, and a value of it that most of the keys in question have, if there is one."""
 
     column: str
-    value: str
+    value: str | None
 
 
 def telling_column(parent: Parent, matcher: Matcher, ambiguous: Hashes) -> Telling | None:
@@ -39,4 +39,5 @@ def telling_column(parent: Parent, matcher: Matcher, ambiguous: Hashes) -> Telli
     cells = key_cells(Found(parent.rows.columns[best.name]), ())
     counts = np.bincount(cells.codes[rows], minlength=len(cells.texts)).tolist()
     counted = zip(counts, cells.written.to_pylist(), strict=True)
-    return Telling(best.name, max((bool(text), count, text) for count, text in counted)[2])
+    _, count, text = max((bool(text), count, text) for count, text in counted)
+    return Telling(best.name, text if 2 * count >= groups else None)

@@ -134,9 +134,11 @@ class Lookup:
         if link.plan and link.plan.no_sql:
             share = counts["reached"] / max(counts["filled"], 1)
             link = replace(link, coverage=share, row_coverage=share, rows_exact=True)
-        telling = None
+        telling = advice = None
         if len(self._rival_keys):
             telling = telling_column(self.parent, self.route.matcher, self._rival_keys)
+        if telling and telling.value:
+            advice = shlex.join(["--only", f"{telling.column}={telling.value}"])
         return ParentReport(
             link=link,
             rows=counts["rows"],
@@ -150,7 +152,7 @@ class Lookup:
             route=list(map(str, self.route.pairs)),
             bridges=[Crossed(one.table, counts[way]) for way, one in enumerate(self._bridges, 1)],
             told_apart_by=telling.column if telling else None,
-            advice=f"--only {shlex.quote('='.join(telling))}" if telling else None,
+            advice=advice,
         )
 
     def _rows_of(self, matches: Matches) -> Counts:

@@ -16,7 +16,7 @@ from joinable_query.inference.naming import part_agreement
 from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Operand, Pair
 from joinable_query.search.query_rows import ROW_COLUMNS
-from joinable_query.search.routes.choice import Route, routes_to
+from joinable_query.search.routes.choice import Route, routes_to, without_detours
 from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of
 from joinable_query.search.routes.reshaping import concatenations, digit_forms
 
@@ -49,7 +49,7 @@ class Proposals:
 
     def bridged(self, pairs: Sequence[Pair]) -> list[list[Pair]]:
         """The same pairs, with bridges between the columns of some of them."""
-        crossing = [leg.pair for leg in self._anchors if leg.source.start]
+        crossing = [leg.pair for leg in self._legs if leg.source.start and leg.is_anchor]
         ways = (
             [pair, *(one for one in crossing if replace(one, bridges=()) == pair)] for pair in pairs
         )
@@ -88,7 +88,7 @@ class Proposals:
 
     @cached_property
     def _anchors(self) -> list[Leg]:
-        anchors = (leg for leg in self._legs if leg.is_anchor)
+        anchors = without_detours(leg for leg in self._legs if leg.is_anchor)
         free = (leg for leg in anchors if leg.parent.name not in self._parent.fixed)
         return sorted(free, key=lambda leg: (leg.parent.size, leg.merit), reverse=True)
 
@@ -128,7 +128,7 @@ class _Forms:
         for column in self.columns:
             if (own := key_cells(cells_named(rows, column.name), ())).owners is None:
                 cells[column.name] = own.written.take(number_array(own.codes)).to_pylist()
-        joined = concatenations(cells, only_likely=False)
+        joined = concatenations(cells)
         operands = [*map(Operand.of, cells), *joined]
         self.values = {one: {*one.texts(cells)} - {""} for one in operands}
         self.values = {operand: own for operand, own in self.values.items() if own}

@@ -75,7 +75,9 @@ NAMESAKES = [(name, CODES[20], 7) for name, *_ in TOWNS[:75]]
 def test_a_namesake_gets_none_and_the_warning_names_the_telling_column(index):
     towns = pa.table(columns(NAMESAKES + TOWNS, "name", "land", "people"))
     branches = pa.table({"town": [name for name, *_ in TOWNS]})
-    with pytest.warns(RuntimeWarning, match="75 rows fitted several .* 'land' tells them apart"):
+    with pytest.warns(
+        RuntimeWarning, match="75 rows fitted several .* 'land' helps to tell them apart"
+    ):
         result = index.join(branches, towns, match_column=True)
     assert result["people"].to_pylist() == [None] * 75 + [row[2] for row in TOWNS[75:]]
     assert result["parent.match"].to_pylist() == ["ambiguous"] * 75 + ["exact"] * 225

@@ -82,3 +82,17 @@ def test_the_answer_fits_a_terminal_and_its_last_line_runs(folder, cli, monkeypa
     assert len((folder / "joined.csv").read_text().splitlines()) == 481
     answer = json.loads(cli("search", "my survey.csv", "--index", "the index", "--json").out)
     assert answer["command"] == command
+
+
+def test_no_bridge_picks_among_a_tables_namesakes(index, folder):
+    """A list of large towns has each name once, and would choose the large one."""
+    names, ids = words(400), [f"t{word}" for word in words(460, 1)]
+    tables = {
+        "large": {"town_id": ids[:400], "name": names},
+        "places": {"town_id": ids, "name": names + names[:60], "people": range(460)},
+    }
+    index.index(save_csv(folder, tables), root=folder)
+    mine = {"town": names[:200]}
+    [match] = (one for one in index.search_table(mine).tables if one.table == "places.csv")
+    assert (match.via, match.row_coverage) == (None, 0.7)
+    assert index.join_report(pa.table(mine), "places", on=match.route).ambiguous == 60

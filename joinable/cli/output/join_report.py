@@ -71,12 +71,11 @@ def _show_ambiguous(report: ParentReport) -> None:
     outcome = ", and got none" if got_none else ""
     terminal.say(f"{count(report.ambiguous, 'row')} fitted several different parents{outcome}.")
     if column := report.told_apart_by:
-        terminal.say_wrapped(
-            f"The parent's column {column} tells them apart. Pair it with one of yours by a "
-            "further --on, or choose one value:",
-            _WIDTH,
-        )
-        terminal.say(f"  {report.advice}")
+        said = f"The parent's column {column} helps to tell them apart. "
+        said += "Pair it with one of yours by a further --on"
+        terminal.say_wrapped(said + (", or choose one value:" if report.advice else "."), _WIDTH)
+        if report.advice:
+            terminal.say(f"  {report.advice}")
     elif got_none:
         terminal.say("A bridge has their names more than once. --mapping FILE can settle them.")
 

@@ -60,7 +60,7 @@ def _rows(table: TableMatch) -> str:
 
 
 def _route(table: TableMatch) -> list[str]:
-    on = f"on {', '.join(table.route)}"
+    on = f"on {', '.join(table.route or map('='.join, table.on))}"
     if table.via:
         on += f", through {short_name(table.via)}({','.join(table.via_columns)})"
     if table.needs:

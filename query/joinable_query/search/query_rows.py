@@ -56,7 +56,7 @@ def reshaped(columns: Profiled) -> Profiled:
             rows[name] = [texts.get(cell, "").strip() for cell in samples[name].cells.tolist()]
     if len({(one.reading, len(one.cells)) for one in samples.values()}) != 1:
         return {}
-    operands = concatenations(rows, only_likely=True)
+    operands = concatenations(rows)
     for name, cells in rows.items():
         operands += digit_forms(name, cells) if columns[name][1].kind == "text" else ()
     found = {}

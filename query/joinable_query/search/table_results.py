@@ -34,7 +34,8 @@ class TableMatch(Serialisable):
 
     A join pairs the columns in `on`, the query's first. It may cross the bridge `via`, from one of
     its `via_columns` to the other. It brings the `columns` to the share `row_coverage` of the
-    query's rows, which is an estimate unless `rows_exact`. `route` has the texts for `--on`.
+    query's rows, which is an estimate unless `rows_exact`. `route` has the texts for `--on`,
+    or none where `join` does better by itself.
     Where the table is a series, `needs` has the column of time that `--only` must fix first.
 
     `evidence` grows with the odds of the best pair and with the query's rows that it covers.
@@ -57,7 +58,7 @@ class TableMatch(Serialisable):
     def join_command(self, child: str) -> list[str]:
         """The words of the command that adds its columns to a table, or none if it has no route."""
         words = ["joinable", "join", child, self.table, *on_options(self.route)]
-        return words if self.route and self.columns and (self.row_coverage or self.needs) else []
+        return words if self.on and self.columns and (self.row_coverage or self.needs) else []
 
 
 @dataclass(slots=True)

@@ -228,6 +228,8 @@ def _line(line: TableMatch, added: Enrichment | None) -> TableMatch:
     line.row_coverage, line.rows_exact = round(route.filling.rows, 6), route.filling.is_exact
     # Without its bridge a pair leaves `join` free to cross further ones too.
     line.columns, line.route = added.columns, [str(replace(one, bridges=())) for one in pairs]
+    if added.is_open:
+        line.route = []
     line.needs = [column.name for column in route.needs]
     if not anchor.pair.is_plain:
         hit = replace(added.hit, score=anchor.share, exact=False, bounds=None)

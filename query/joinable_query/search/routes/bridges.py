@@ -40,7 +40,8 @@ def bridges_from(
             ends = [one for one in start.table.columns if one.id in whole and one is not start]
             ends = sorted(filter(_names_things, ends), key=_key_likeness, reverse=True)
             found = [
-                Source(column, child.operand, end, start, leg.share) for end in ends[:_MOST_ENDS]
+                Source(column, child.operand, end, start, leg.share * (1 - leg.repeated))
+                for end in ends[:_MOST_ENDS]
             ]
             if found:
                 bridges.append(found)

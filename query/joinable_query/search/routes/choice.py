@@ -1,5 +1,6 @@
 """Puts legs together into routes that reach a parent at its grain."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from joinable_query.search.routes.filling import Filling, filling_of
 from joinable_query.search.routes.legs import Leg, Source, is_period, is_time, leg_of
 
 _MOST_ANCHORS = 8
+_LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +53,7 @@ def routes_to(
     Other anchors and the child's own `sources` complete the keys of several columns. The parent's
     columns that are `fixed` have only one value left.
     """
-    anchors = sorted(anchors, key=lambda leg: leg.merit, reverse=True)
+    anchors = sorted(without_detours(anchors), key=lambda leg: leg.merit, reverse=True)
     further: dict[Column, list[Leg]] = {}
 
     def companion(column: Column, legs: list[Leg]) -> Leg | None:
@@ -85,6 +87,17 @@ def routes_to(
     return sorted(routes.values(), key=lambda route: route.merit, reverse=True)
 
 
+def without_detours(anchors: Iterable[Leg]) -> list[Leg]:
+    """Where a parent has the names itself, a bridge would only pick one among its namesakes."""
+    direct: defaultdict[Column, float] = defaultdict(float)
+    for leg in (legs := list(anchors)):
+        if not leg.source.start:
+            direct[leg.source.column] = max(direct[leg.source.column], leg.share)
+    return [
+        x for x in legs if not x.source.start or x.share > direct[x.source.column] + _LEAST_GAIN
+    ]
+
+
 def key_columns(table: Table) -> list[Column]:
     """Those whose values a route may need, besides its anchors'."""
     places = {at for one in table.columns for key in one.row_hashes.keys for at in key.positions}
@@ -95,7 +108,7 @@ def _keys_with(
     column: Column, table: Table, sources: Sequence[Source]
 ) -> Iterator[tuple[Column, ...]]:
     """The parent's keys that have this column."""
-    if column.unique is None or column.repeats <= MOST_REPEATS:
+    if column.unique is None or column.may_be_key or column.repeats <= MOST_REPEATS:
         # A survey that reached each country once still says nothing about its other years.
         at, is_series = column.profile.position, any(is_period(one.column) for one in sources)
         beside = [one for one in table.columns if one.profile.position == at + 1]

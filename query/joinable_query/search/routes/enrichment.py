@@ -8,6 +8,7 @@ from enum import IntEnum
 from joinable_index.arrays import distinct
 from joinable_index.store import Store
 from joinable_query.cancellation import checkpoint
+from joinable_query.inference.clues import RARE
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.rows import sampled_tuples
 from joinable_query.inference.tables import Column, Table
@@ -40,13 +41,21 @@ class Tier(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Enrichment:
-    """The best route to a table, and the `columns` that it brings. `hit` is that of its anchor."""
+    """The best route to a table, and the `columns` that it brings. `hit` is that of its anchor.
+
+    It `is_open` if its key repeats, so that `join` may find a further pair that helps.
+    """
 
     route: Route
     columns: list[str]
     tier: Tier
     hit: Hit
     anchor: Leg
+
+    @property
+    def is_open(self) -> bool:
+        is_single = len(self.route.legs) == 1 and not self.route.needs
+        return is_single and self.anchor.repeated > 0 and self.anchor.rarity >= RARE
 
     @property
     def rank(self) -> tuple[Tier, float]:

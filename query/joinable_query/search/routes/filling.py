@@ -8,7 +8,6 @@ import numpy as np
 
 from joinable_index.arrays import NO_NUMBERS, Mask, Rows, contained, distinct
 from joinable_index.values.cells import short_hashes
-from joinable_index.values.row_counts import heads_of
 from joinable_index.values.row_hashes import KEY_TUPLES, NULL, tuple_hashes
 from joinable_query.inference.coverage import coverage_of
 from joinable_query.inference.rows import aligned_cells, sampled_cells, sampled_tuples, stored_key
@@ -55,15 +54,7 @@ def _of_column(leg: Leg) -> Filling:
     rows = (coverage.values if coverage.rows is None else coverage.rows) * _filled_share(child)
     is_unique = bool(parent.unique and not parent.profile.normalised_repeats)
     is_counted = coverage.rows_exact and bool(child.profile.rows) and not parent.is_partial
-    return Filling(rows if is_unique else rows * (1 - _repeated(leg)), is_unique and is_counted)
-
-
-def _repeated(leg: Leg) -> float:
-    """Of the values that the parent has, the share that it has in several rows."""
-    counts, ours = leg.parent.row_counts, leg.source.column.signature
-    if not counts or not ours or not ours.whole or counts.usual > 1 or counts.step > 1:
-        return leg.parent.repeats
-    return min(np.count_nonzero(contained(heads_of(ours.hashes), counts.heads)) / leg.shared, 1)
+    return Filling(rows if is_unique else rows * (1 - leg.repeated), is_unique and is_counted)
 
 
 def _filled_share(column: Column) -> float:

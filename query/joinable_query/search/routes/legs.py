@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from joinable_index.arrays import contained
+from joinable_index.values.row_counts import heads_of
 from joinable_query.inference import lexicon
 from joinable_query.inference.candidates import Candidate
 from joinable_query.inference.chance import rarity
@@ -23,7 +27,7 @@ _TIME_WORDS = lexicon.CALENDAR_WORDS | {"year", "yr", "jahr", "annee", "ano", "a
 class Source(NamedTuple):
     """Where a leg begins. It offers the `values` of the child's `column`, or of a bridge's end.
 
-    `share` is how many of the column's values the bridge's `start` has.
+    `share` is how many of the column's values the bridge's `start` has, each in one row.
     """
 
     column: Column
@@ -62,6 +66,15 @@ class Leg:
         size = min(source.values.size, source.column.size * source.share or 1)
         reached = min(self.shared / size, 1) * self.fit if source.start else self.shared / size
         return min(reached, 1) * source.share
+
+    @property
+    def repeated(self) -> float:
+        """Of the values that the parent has, the share that it has in several rows."""
+        counts, ours = self.parent.row_counts, self.source.values.signature
+        if not counts or not ours or not ours.whole or counts.usual > 1 or counts.step > 1:
+            return self.parent.repeats
+        repeated = np.count_nonzero(contained(heads_of(ours.hashes), counts.heads))
+        return min(float(repeated) / self.shared, 1)
 
     @property
     def is_anchor(self) -> bool:

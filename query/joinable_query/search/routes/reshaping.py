@@ -26,8 +26,8 @@ def may_be_reshaped(cells: Sequence[str]) -> bool:
     return fitting > _MOSTLY * len(filled)
 
 
-def concatenations(rows: Mapping[str, Sequence[str]], *, only_likely: bool) -> list[Operand]:
-    """Neighbouring parts of a code, each padded to its width. Zeros or names make one likely."""
+def concatenations(rows: Mapping[str, Sequence[str]]) -> list[Operand]:
+    """Neighbouring parts of a code, each padded to its width. The likely come first."""
     filled = {name: list(filter(None, cells)) for name, cells in rows.items()}
     parts = {name: own for name, own in filled.items() if own and all(map(_is_part, own))}
     likely, others = list[Operand](), list[Operand]()
@@ -40,7 +40,7 @@ def concatenations(rows: Mapping[str, Sequence[str]], *, only_likely: bool) -> l
         if sum(widths) >= _SHORTEST_CODE:
             operand = Operand(tuple(map(_padded, names, cells, widths)))
             (likely if is_named or is_padded else others).append(operand)
-    return (likely if only_likely else likely + others)[:_MOST_OPERANDS]
+    return (likely + others)[:_MOST_OPERANDS]
 
 
 def digit_forms(name: str, cells: Sequence[str]) -> Iterator[Operand]:
