@@ -148,6 +148,15 @@ def hidden(lake, task):
     return pa.table(columns), [(code, (code, year) in keys) for _, code in rows for year in years]
 
 
+def reachable(lake, task, frame, truth):
+    """Of the rows that have a parent, the share whose name any other table has beside its code."""
+    named, coded = (lake.holding((task.table, own), 0.02) for own in (task.name, task.code))
+    tables = ((one, start, end) for one, start in named for same, end in coded if same == one)
+    pairs = set().union(*(lake.pairs(*bridge) for bridge in tables))
+    rows = zip(frame[task.name].to_pylist(), truth, strict=True)
+    return mean((name.lower(), code) in pairs for name, (code, is_there) in rows if is_there)
+
+
 def judged(index, task, frame, truth, **options):
     """Of the rows that have a parent, the share that got it. Of all, the share that got another."""
     batches = []
@@ -191,12 +200,13 @@ def main():
                 seconds["join"].append(time.perf_counter() - searched)
                 is_found = any(one.table in coded and one.row_coverage for one in found)
                 fuzzy = judged(index, task, frame, truth, fuzzy=True)[:2]
+                bound = reachable(lake, task, frame, truth)
                 for group in ("all", table.partition("/")[0]):
-                    scores[group].append((right, wrong, *fuzzy, is_found))
+                    scores[group].append((right, wrong, *fuzzy, is_found, bound))
                 if given.errors and (right < 0.95 or wrong > 0.005 or not is_found):
                     print(f"{right:.3f} {wrong:.3f} {is_found}", *task[:5], "\n   ", route)
             index.index(table, force=True)
-    print(f"{'':<16}Tasks  Right  Wrong  With --fuzzy  Among five")
+    print(f"{'':<16}Tasks  Right  Wrong  With --fuzzy  Among five  In some bridge")
     for group, own in sorted(scores.items()):
         means = (f"{mean(column):6.3f}" for column in zip(*own, strict=True))
         print(f"{group:<16}{len(own):5}", *means)

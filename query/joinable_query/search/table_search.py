@@ -21,7 +21,7 @@ from joinable_query.search.editions import with_editions
 from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import QueryColumn
 from joinable_query.search.results import Hit
-from joinable_query.search.routes.enrichment import Enrichment, enrichments
+from joinable_query.search.routes.enrichment import Enrichment, Tier, enrichments
 from joinable_query.search.routes.legs import Source
 from joinable_query.search.routes.reshaping import reshaping_in
 from joinable_query.search.stored_tables import StoredTables
@@ -33,6 +33,7 @@ _HITS_PER_COLUMN = 10_000
 _HITS_OF_MEASURES, _FEWEST_HITS = 10_000, 10
 _FURTHER_PAIR_SHARE = 0.2
 _MOST_OWN_CANDIDATES = 3
+_LIKELY_EVIDENCE = 0.1
 
 
 def search_table(
@@ -64,8 +65,10 @@ def search_table(
 
     def rank(name: str) -> tuple[object, ...]:
         """Unless it is left out, a table finds itself first."""
-        tier, rows = added[name].rank if name in added else (0, 0)
+        tier, rows = added[name].rank if name in added else (Tier.NOTHING, 0)
         odds = max((match.odds for match in tables[name]), default=-math.inf)
+        if tier < Tier.LINKED and evidence[name] >= _LIKELY_EVIDENCE:
+            tier, rows = Tier.LINKED, 0
         is_first = name == mine.id and not options.by_meaning
         return not is_first, -tier, -rows, -evidence[name], name != mine.id, -odds, name
 

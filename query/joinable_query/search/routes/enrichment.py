@@ -24,7 +24,7 @@ from joinable_query.search.table_matches import Match
 _BRIDGES, _BRIDGED_COLUMNS = 3, 4
 _HITS_PER_SOURCE = 10_000
 _MOST_TABLES = 2_000
-_FEW_VALUES = 10
+_FEW_VALUES, _TELLING_VALUES = 10, 15
 _TELLS_ROWS_APART = 0.95
 _MOST_ROWS = 0.5
 
@@ -33,10 +33,12 @@ class Tier(IntEnum):
     """How much a table can add. Within a tier, the rows that it fills decide."""
 
     NOTHING = 0
-    AFTER_ONLY = 1  # Once `--only` has fixed the rest of its key.
-    COARSE = 2  # The same for whole years, or for a few kinds of row.
-    LOOKUP = 3
-    SAME_GRAIN = 4
+    DOUBTFUL = 1  # It shares a few values, and nothing else speaks for a link.
+    LINKED = 2  # It adds nothing, but has a likely link.
+    AFTER_ONLY = 3  # Once `--only` has fixed the rest of its key.
+    COARSE = 4  # The same for whole years, or for a few kinds of row.
+    LOOKUP = 5
+    SAME_GRAIN = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,7 @@ def enrichments(
     wanted = (columns.get(hit.id) for name in names for _, hit in found[name])
     stored.read_values([*filter(None, wanted), *(c for one in tables for c in key_columns(one))])
     trusted = {(m.column, m.hit.id) for m in matches if _is_reference(m)}
+    likely = {(match.column, match.hit.id) for match in matches if match.odds > 0}
     chosen = {}
     for table in tables:
         checkpoint()
@@ -91,7 +94,12 @@ def enrichments(
             if leg and (leg.is_anchor or (source.values, hit.id) in trusted):
                 anchors[leg] = hit
         if routes := routes_to(table, anchors, list(own.values())):
-            chosen[table.id] = _enrichment(mine, table, routes[0], anchors)
+            added = _enrichment(mine, table, routes[0], anchors)
+            source = added.anchor.source
+            is_few = added.anchor.share * source.column.size < _TELLING_VALUES
+            if is_few and (source.column, (source.start or added.anchor.parent).id) not in likely:
+                added = replace(added, tier=min(added.tier, Tier.DOUBTFUL))
+            chosen[table.id] = added
     least = max(options.threshold * _MOST_ROWS, 0.001)
     return {
         name: one
