@@ -1,0 +1,1 @@
+"""Matching by similar names: a shortlist for each value, clues for each pair, and confidences."""
