@@ -14,6 +14,7 @@ from joinable.web import (
     domains,
     evidence,
     health,
+    joins,
     questions,
     relationships,
     search,
@@ -35,6 +36,7 @@ def make_app(backend: Backend, access: Access, *, api: bool = True) -> FastAPI:
     app = FastAPI(title="joinable", version=version("joinable"), docs_url=None, redoc_url=None)
     app.router.redirect_slashes = False
     app.state.backend, app.state.access = backend, access
+    app.state.joins = joins.JoinQueue()
     app.add_middleware(Guard, access=access)
     for kind in (JoinableError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _explain)
@@ -42,6 +44,7 @@ def make_app(backend: Backend, access: Access, *, api: bool = True) -> FastAPI:
     if api:
         for routes in (
             search,
+            joins,
             relationships,
             decisions,
             evidence,

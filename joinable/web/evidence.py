@@ -1,12 +1,12 @@
-"""The one route that reads a source and gives out its cells: the keys that break a link."""
+"""The route that reads a broken link's tables, and gives out the keys that break it."""
 
 from dataclasses import dataclass
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 
 from joinable.web.backend import Using
-from joinable.web.guard import READING, Body
-from joinable.web.replies import Refusal, json_body, reply
+from joinable.web.guard import SEEING_ROWS, Body
+from joinable.web.replies import json_body, reply
 from joinable_index.decisions import Decision
 from joinable_index.errors import UnknownDomain
 from joinable_index.kafka.messages import Message
@@ -14,7 +14,7 @@ from joinable_index.serialisation import Serialisable
 from joinable_query.model.evidence import Evidence
 from joinable_query.relationships.health.watches import WatchList
 
-router = APIRouter(prefix="/v1", tags=["relationships"], dependencies=READING)
+router = APIRouter(prefix="/v1", tags=["relationships"], dependencies=SEEING_ROWS)
 
 
 class EvidenceRequest(Message):
@@ -34,11 +34,8 @@ class EvidenceReply(Serialisable):
 
 
 @router.post("/evidence", response_model=EvidenceReply, openapi_extra=json_body(EvidenceRequest))
-def evidence(connection: Request, backend: Using, body: Body) -> Response:
+def evidence(backend: Using, body: Body) -> Response:
     """The rows at fault of a broken link, with their commonest keys. It needs --allow-rows."""
-    if not connection.app.state.access.allows_rows:
-        advice = "This server reads no source and gives out no cell. Start it with --allow-rows."
-        raise Refusal(403, "forbidden", advice)
     link = EvidenceRequest.from_json(body)
     columns, keys = tuple(link.child_columns), tuple(link.parent_columns)
     ends = Decision("confirm", link.child, columns, link.parent, keys).checked().ends

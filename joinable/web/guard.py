@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request, Security
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
@@ -14,6 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from joinable.web.access import Access, Right
 from joinable.web.replies import Refusal, error_reply
 from joinable_index.operations import metrics
+
+T = TypeVar("T")
 
 _BODY_SECONDS = 120
 _MOST_WAITING = 256
@@ -84,8 +86,28 @@ class Guard:
 
 
 def wait_aside(request: Request) -> None:
-    """From now on, count a request as waiting for the slow lane, and not as work under way."""
+    """From now on, count a request as waiting for another process, and not as work under way."""
     request.scope["step_aside"]()
+
+
+async def unless_hung_up(request: Request, work: Awaitable[T]) -> T:
+    """The work's result. It is cancelled if the client hangs up, and may first tidy up."""
+    answer, hung_up = asyncio.ensure_future(work), asyncio.ensure_future(_until_hung_up(request))
+    either: list[asyncio.Future[Any]] = [answer, hung_up]
+    try:
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        if not answer.done():
+            raise Refusal(499, "cancelled", "The client hung up.")
+        return answer.result()
+    finally:
+        answer.cancel()
+        hung_up.cancel()
+        await asyncio.wait(either)
+
+
+async def _until_hung_up(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
 
 
 def _needing(needed: Right) -> Callable[..., Awaitable[None]]:
@@ -102,6 +124,12 @@ def _needing(needed: Right) -> Callable[..., Awaitable[None]]:
             raise Refusal(403, "forbidden", "This key may only read. Use a key that may write.")
 
     return check
+
+
+async def _allowing_rows(request: Request) -> None:
+    if not request.app.state.access.allows_rows:
+        advice = "This server reads no source and gives out no cell. Start it with --allow-rows."
+        raise Refusal(403, "forbidden", advice)
 
 
 async def _body(request: Request) -> bytes:
@@ -126,5 +154,6 @@ _BEARER = HTTPBearer(auto_error=False)
 _KEY_HEADER = APIKeyHeader(name="X-API-Key", auto_error=False)
 
 READING: list[Any] = [Depends(_needing("read"))]
+SEEING_ROWS: list[Any] = [*READING, Depends(_allowing_rows)]
 WRITING: list[Any] = [Depends(_needing("write"))]
 Body = Annotated[bytes, Depends(_body)]

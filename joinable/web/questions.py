@@ -8,8 +8,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from joinable.web.backend import Backend, Using
-from joinable.web.guard import READING, Body, wait_aside
-from joinable.web.replies import Refusal, json_body, reply
+from joinable.web.guard import READING, Body, unless_hung_up, wait_aside
+from joinable.web.replies import json_body, reply
 from joinable_index.kafka.messages import encoded, parsed
 from joinable_query.requests.messages import REQUESTS, message_for, request_of
 from joinable_query.worker.slow_lane import SlowLane
@@ -26,16 +26,7 @@ async def slow_answer(
     """The work stops if the client hangs up. Meanwhile it takes no search's place."""
     wait_aside(connection)
     answer = asyncio.wrap_future(backend.index.store.companion(SlowLane).ask(message, format))
-    hung_up = asyncio.ensure_future(_until_hung_up(connection))
-    try:
-        either: list[asyncio.Future[Any]] = [answer, hung_up]
-        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-        if not answer.done():
-            raise Refusal(499, "cancelled", "The client hung up.")
-        return answer.result()
-    finally:
-        answer.cancel()
-        hung_up.cancel()
+    return await unless_hung_up(connection, answer)
 
 
 def message_in(body: bytes, kind: Any) -> bytes:
@@ -57,11 +48,6 @@ def _route(kind: Any) -> Callable[..., Awaitable[Response]]:
         return reply((await run_in_threadpool(request.answer, backend.index.store)).to_dict())
 
     return ask
-
-
-async def _until_hung_up(connection: Request) -> None:
-    while (await connection.receive())["type"] != "http.disconnect":
-        pass
 
 
 for _op, _kind in REQUESTS.items():

@@ -1,5 +1,6 @@
 """The routes that search."""
 
+import shlex
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from fastapi import APIRouter, Query, Response
 from joinable.web.backend import Using
 from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, json_body, reply
-from joinable.web.uploads import FileName, Reading
+from joinable.web.uploads import FileName, Reading, said_of
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import parsed
 from joinable_index.operations import metrics
@@ -84,7 +85,20 @@ def search_table(
             exact=exact,
         )
     result.warnings[:0] = table.warnings
+    result.command = _join_command(result, table.name, dialect)
     return _csv(spreadsheet.table_rows(result)) if format == "csv" else reply(result.to_dict())
+
+
+def _join_command(result: TableResult, child: str, dialect: Dialect) -> str | None:
+    """The command for the best table. An indexed one of the upload's name comes before that."""
+    best = next((one for one in result.tables if one.table != child), None)
+    if not best or not (words := best.join_command(child)):
+        return None
+    for name, value in said_of(dialect).items():
+        words.append(f"--{name.replace('_', '-')}")
+        if value is not True:
+            words.append(str(value))
+    return shlex.join([*words, "--out", "joined.csv"])
 
 
 def _respell(fields: dict[str, Any]) -> list[str]:

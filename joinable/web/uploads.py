@@ -1,6 +1,7 @@
 """A table file that comes as a request's body."""
 
-from typing import Annotated, Literal
+import json
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query
 from pydantic import BaseModel
@@ -33,6 +34,11 @@ async def _dialect(
 ) -> Dialect:
     rows = header, subheader, footer, all_rows
     return Dialect(encoding, delimiter, dates, decimal, *rows, units, serials)
+
+
+def said_of(dialect: Dialect) -> dict[str, Any]:
+    """The options for reading that a request has given, by their names."""
+    return dict(json.loads(dialect.options or "{}"))
 
 
 Reading = Annotated[Dialect, Depends(_dialect)]

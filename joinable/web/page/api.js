@@ -5,11 +5,12 @@ import { byId, forPage } from "./dom.js";
 let errorOwner = null;
 let visit = 0;
 
-export async function send(method, path, { query = {}, body } = {}) {
+export async function send(method, path, { query = {}, body, signal } = {}) {
   const key = sessionStorage.getItem("key");
   const response = await fetch(`v1/${path}?${new URLSearchParams(query)}`, {
     method,
     body,
+    signal,
     // A key is ASCII, so escaping changes only one that is wrong anyway, and could not be sent.
     headers: key ? { Authorization: `Bearer ${key.replace(/[^!-~]/g, "?")}` } : {},
   }).catch(() => {

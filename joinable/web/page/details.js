@@ -1,6 +1,6 @@
 // What the panel beside the map says of a table, a link and a query.
 
-import { count, element, named, number, percent } from "./dom.js";
+import { copyButton, count, element, named, number, percent } from "./dom.js";
 import { kindOf, onMap, sureness } from "./schema.js";
 
 const DIALECTS = {
@@ -164,20 +164,6 @@ export function dialectChoice(current, choose) {
   );
   const select = element("select", { id: "dialect", onchange: () => choose(select.value) }, options);
   return element("label", { className: "check" }, "For", select);
-}
-
-function copyButton(code, text) {
-  const copy = element("button", {}, text);
-  // Without HTTPS there is no clipboard, and the text is selected for the user to copy.
-  copy.onclick = async () => {
-    getSelection().selectAllChildren(code);
-    const isCopied = await navigator.clipboard?.writeText(code.textContent).then(
-      () => true,
-      () => false,
-    );
-    copy.textContent = isCopied ? "Copied" : "Selected, to copy";
-  };
-  return copy;
 }
 
 export function queryDetails({ sql, no_sql: why, caveats }, choice) {

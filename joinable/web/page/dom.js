@@ -67,14 +67,34 @@ export function table(headings, rows) {
   return element("table", {}, element("thead", {}, row("th", headings)), body);
 }
 
+export function copyButton(code, text) {
+  const copy = element("button", {}, text);
+  // Without HTTPS there is no clipboard, and the text is selected for the user to copy.
+  copy.onclick = async () => {
+    getSelection().selectAllChildren(code);
+    const isCopied = await navigator.clipboard?.writeText(code.textContent).then(
+      () => true,
+      () => false,
+    );
+    copy.textContent = isCopied ? "Copied" : "Selected, to copy";
+  };
+  return copy;
+}
+
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}
+
 export function showWarnings(id, warnings) {
   byId(id).replaceChildren(...warnings.map((warning) => element("li", {}, forPage(warning))));
 }
 
-export function debounced(action) {
+export function debounced(action, waitMs = 150) {
   let timer;
   return () => {
     clearTimeout(timer);
-    timer = setTimeout(action, 150);
+    timer = setTimeout(action, waitMs);
   };
 }

@@ -3,7 +3,7 @@
 import { ask, send, showError } from "./api.js";
 import { act, decide, report, undo } from "./deciding.js";
 import { brokenSince, heading, keptRows, listed, quiet, rivalItem, termsDetails, titled } from "./details.js";
-import { byId, count, element } from "./dom.js";
+import { byId, count, element, save } from "./dom.js";
 import { mapView } from "./explore.js";
 import { drawAround, drawLevel, showPanel, showTools } from "./map.js";
 import { endsOf, keyOf, sureness } from "./schema.js";
@@ -160,9 +160,7 @@ function missingLink(schema) {
 async function download() {
   try {
     const file = await (await send("GET", "relationships", { query: { format: "yaml" } })).blob();
-    const href = URL.createObjectURL(file);
-    element("a", { href, download: "joins.yml" }).click();
-    URL.revokeObjectURL(href);
+    save(file, "joins.yml");
   } catch (error) {
     showError(error);
   }

@@ -4,6 +4,8 @@ import { amend, href, place } from "./address.js";
 import { call, newestOnly } from "./api.js";
 import { bar, byId, count, debounced, element, named, number, percent, showWarnings, table } from "./dom.js";
 import { offerSheets, onFiles, withSheet } from "./files.js";
+import { startJoining } from "./joining.js";
+import { addsColumns, routeDetails, rowsFilled, showCommand } from "./routes.js";
 
 const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
 const ADDRESS_CHARS = 4000;
@@ -44,8 +46,11 @@ async function request() {
 const scoreOf = ({ hit, direction, coverage }) =>
   direction === "referred-by" ? Math.max(coverage, hit.score) : hit.score;
 
+// A table that a join would add columns from is judged by its rows, whatever its pairs score.
 function keeping(tables, isKept) {
-  return tables.map((one) => ({ ...one, pairs: one.pairs.filter(isKept) })).filter((one) => one.pairs.length);
+  return tables
+    .map((one) => (addsColumns(one) ? one : { ...one, pairs: one.pairs.filter(isKept) }))
+    .filter((one) => one.pairs.length);
 }
 
 async function searchWithFile(threshold, trivial) {
@@ -70,6 +75,7 @@ function show(result, said = "") {
   byId("search-summary").textContent = result?.isEmpty ? "" : result ? summary(result) : said;
   byId("empty").hidden = !result?.isEmpty;
   showWarnings("search-warnings", result?.warnings ?? []);
+  showCommand(result);
   byId("matches").replaceChildren(...(result?.tables ?? []).map(card));
 }
 
@@ -102,7 +108,16 @@ function card(match) {
     ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table))
     : named(match.table);
   const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
-  return element("article", { className: "card" }, element("h3", {}, name), editionsOf(match), pairs);
+  const heading = element("h3", {}, name);
+  if (!addsColumns(match)) return element("article", { className: "card" }, heading, editionsOf(match), pairs);
+  return element(
+    "article",
+    { className: "card" },
+    element("div", { className: "heading" }, heading, rowsFilled(match)),
+    routeDetails(match),
+    element("details", {}, element("summary", {}, count(rows.length, "matching pair"), " of columns"), pairs),
+    editionsOf(match),
+  );
 }
 
 function editionsOf({ editions = [] }) {
@@ -130,7 +145,7 @@ function showThreshold() {
 
 export function refresh() {
   const at = place();
-  if (file?.name !== at.file) file = null;
+  if (file && file.name !== at.file) startJoining((file = null));
   if (!file) offerSheets("sheet");
   byId("values").value = at.values ?? "";
   byId("threshold").value = at.threshold ?? 0.5;
@@ -143,6 +158,7 @@ export function refresh() {
 
 function use(chosen, values = null) {
   file = chosen;
+  startJoining(file);
   offerSheets("sheet");
   amend({
     file: file?.name,
@@ -167,5 +183,8 @@ byId("trivial").addEventListener("input", ({ target }) => {
   amend({ chance: target.checked ? "shown" : null });
   searchSoon();
 });
-byId("sheet").addEventListener("input", searchSoon);
+byId("sheet").addEventListener("input", () => {
+  startJoining(file);
+  searchSoon();
+});
 byId("search-form").addEventListener("submit", (event) => event.preventDefault());

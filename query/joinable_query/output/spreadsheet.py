@@ -44,9 +44,14 @@ def result_rows(result: Result) -> Iterator[Row]:
 
 
 def table_rows(result: TableResult) -> Iterator[Row]:
-    yield ("query_column", *_HIT_FIELDS, "trivial")
+    """A row for each pair. It ends with what a join with its table would do, if there is one."""
+    joining = ("row_coverage", "rows_exact", "route", "via", "via_columns", "needs", "columns")
+    yield ("query_column", *_HIT_FIELDS, "trivial", *joining)
     for table in result.tables:
-        yield from ((pair.column, *_hit_row(pair.hit), pair.trivial) for pair in table.pairs)
+        own = (getattr(table, name) if table.on else None for name in joining)
+        cells = [", ".join(one) if isinstance(one, list) else one for one in own]
+        for pair in table.pairs:
+            yield (pair.column, *_hit_row(pair.hit), pair.trivial, *cells)
 
 
 def _hit_row(hit: Hit) -> Row:
