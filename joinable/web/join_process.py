@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from joinable.api.index import open
+from joinable.local.supervisor import FileLock
 from joinable_index.errors import JoinableError, Unavailable, error_for
 from joinable_index.store import Store
 
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from joinable.joining.report import ParentReport
 
 _STOP_SECONDS = 10
-_SUPERVISOR_SECONDS = 2
 
 
 async def run_join(store: Store, folder: Path, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -40,7 +40,7 @@ async def run_join(store: Store, folder: Path, arguments: dict[str, Any]) -> dic
         job = json.dumps([store.server.url, store.name, arguments])
         output, _ = await process.communicate(job.encode())
     finally:
-        await _stop(process)
+        await _stop(process, folder)
     if process.returncode:
         raise Unavailable(
             "The join ended early, perhaps for lack of memory. Choose fewer tables, and try again."
@@ -51,16 +51,17 @@ async def run_join(store: Store, folder: Path, arguments: dict[str, Any]) -> dic
     return outcome
 
 
-async def _stop(process: asyncio.subprocess.Process) -> None:
+async def _stop(process: asyncio.subprocess.Process, folder: Path) -> None:
     with suppress(ProcessLookupError):
         process.terminate()
         with suppress(TimeoutError):
             await asyncio.wait_for(process.wait(), _STOP_SECONDS)
         process.kill()
         await process.wait()
-    if process.returncode:
-        # Its scratch index may be left to its supervisor, which needs the socket in the folder.
-        await asyncio.sleep(_SUPERVISOR_SECONDS)
+    # A scratch index that it has left is stopped by a supervisor, through a socket in the folder.
+    for path in folder.glob("*/server.lock"):
+        with FileLock.at(path) as server:
+            await asyncio.to_thread(server.await_free, _STOP_SECONDS)
 
 
 def _main() -> None:

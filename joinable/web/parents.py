@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from joinable.joining.options import Namespace
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import Message
@@ -22,9 +24,9 @@ class WantedParent(Message):
     """Its `table`, `route` and `columns` are as a search gives them. `only` picks its rows."""
 
     table: str
-    route: list[str] = []
-    columns: list[str] = []
-    only: dict[str, str] = {}
+    route: list[str] = Field([])
+    columns: list[str] = Field([])
+    only: dict[str, str] = Field({})
 
 
 def join_options(store: Store, parents: Sequence[WantedParent]) -> dict[str, Any]:
@@ -42,9 +44,12 @@ def join_options(store: Store, parents: Sequence[WantedParent]) -> dict[str, Any
         if has_choice:
             columns += (f"{id}.{name}" for name in parent.columns or space.columns)
         only |= {f"{id}.{name}": value for name, value in parent.only.items()}
-    bridges = [bridge.table for text in on for bridge in Pair.parsed(text).bridges]
-    require_indexed_sources(store, [*tables, *bridges])
+    require_indexed_sources(store, [*tables, *bridges_in(on)])
     return {"parent": tables, "on": on, "columns": columns, "only": only}
+
+
+def bridges_in(route: Iterable[str]) -> list[str]:
+    return [bridge.table for text in route for bridge in Pair.parsed(text).bridges]
 
 
 def require_indexed_sources(store: Store, tables: Iterable[str]) -> None:
