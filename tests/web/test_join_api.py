@@ -120,6 +120,21 @@ def test_the_figures_say_what_matched_and_what_would_tell_parents_apart(http, at
     assert scratch.name not in response.text
 
 
+def test_parents_of_one_name_are_kept_apart_or_refused(http, atlas, index):
+    def notes(folder):
+        return {"land": atlas.lands, "a": [f"{folder}a"] * 50, "b": [f"{folder}b"] * 50}
+
+    tables = {f"{folder}notes": notes(folder) for folder in ("", "x/", "y/")}
+    index.index(save_csv(atlas.lake, tables), root=atlas.lake)
+    top, x, y = (
+        {"table": f"{name}.csv", "route": ["land=land"], "columns": [column]}
+        for name, column in zip(tables, "aab", strict=True)
+    )
+    first = rows_of(join(http, atlas.plain, x, y, format="csv").text)[0]
+    assert list(first.values())[2:] == ["x/a", "y/b"]
+    assert "one at a time" in refusal(join(http, atlas.plain, top, y))[1]
+
+
 def test_a_sheet_is_chosen_and_read_as_the_search_did(http, atlas, tmp_path):
     book = openpyxl.Workbook()
     for sheet, cells in ((book.active, words(5)), (book.create_sheet("ours"), atlas.lands)):
@@ -169,7 +184,7 @@ def test_a_namesake_in_the_servers_folder_is_not_taken_for_a_parent(http, atlas,
         ([], "parent"),
         ([MOTTOS, MOTTOS], "each parent once"),
         ([MOTTOS | {"mapping": "pairs.csv"}], "unknown field"),
-        ([MOTTOS | {"route": ["realm=code"]}], "has a column 'realm'"),
+        ([MOTTOS | {"route": ["realm=code"]}], "no column 'realm'"),
         ([MOTTOS | {"route": ["score|pad-zeros:x=code"]}], "pad-zeros"),
         ([RAIN | {"only": {"year": "1900"}}], "It has values such as"),
     ],
@@ -180,12 +195,11 @@ def test_a_wrong_request_is_explained_without_our_files(http, atlas, scratch, pa
 
 
 def test_an_upload_goes_by_its_own_name_in_errors(http, atlas, scratch, monkeypatch):
-    # With one parent and a text that is no pair of its columns, the error names the child.
-    (file := atlas.plain.with_name("odd.csv")).write_text("a,b\n1,2,3,4\n5\n6,7\n")
+    (file := atlas.plain.with_name("odd.csv")).write_text("a,b\nu,v\nw,x\n")
     for folder in (scratch, atlas.lake):
         monkeypatch.chdir(folder)
-        text = join(http, file, {"table": "mottos.csv"}).text
-        assert ("odd" in text, "joinable-" in text, scratch.name in text) == (True, False, False)
+        message = refusal(join(http, file, MOTTOS))[1]
+        assert message.startswith("odd.csv has no column 'land'")
 
 
 def test_a_files_name_reaches_neither_another_folder_nor_another_header(http, atlas):
@@ -205,33 +219,18 @@ def test_a_body_over_the_limit_is_refused(atlas, index, scratch):
 def _joins_in(scratch):
     """The ids of the processes that were started for joins in this folder, and their servers."""
     found = []
-    for process in Path("/proc").glob("[0-9]*"):
+    for process in sorted(Path("/proc").glob("[0-9]*"), key=lambda path: int(path.name)):
         with suppress(OSError):
             if f"TMPDIR={scratch}/".encode() in (process / "environ").read_bytes():
                 found.append(int(process.name))
     return found
 
 
-@pytest.fixture
-def stall(atlas, index):
-    """Keeps joins waiting for the index: each process is paused as soon as it is seen."""
-    if not Path("/proc/self/environ").exists():
-        pytest.skip("Processes are looked up in /proc.")
-
-    def paused(scratch):
-        eventually(lambda: _joins_in(scratch))
-        os.kill(pid := min(_joins_in(scratch)), signal.SIGSTOP)
-        return pid
-
-    return paused
-
-
-def test_a_long_join_takes_no_searchs_place_and_its_death_is_explained(
-    atlas, index, scratch, stall
-):
+@pytest.mark.skipif(sys.platform != "linux", reason="Processes are looked up in /proc.")
+def test_a_long_join_takes_no_searchs_place_and_its_death_is_explained(atlas, index, scratch):
     with served(index, allows_rows=True, requests=1) as http, ThreadPoolExecutor() as pool:
         joining = pool.submit(join, http, atlas.plain, MOTTOS)
-        pid = stall(scratch)
+        os.kill(pid := eventually(lambda: _joins_in(scratch))[0], signal.SIGSTOP)
         try:
             assert http.post("/v1/search", json={"values": ["x"]}).status_code == 200
         finally:

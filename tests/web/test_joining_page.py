@@ -36,7 +36,7 @@ def test_a_search_says_what_a_join_would_add_and_how_to_get_the_rows(visit, atla
     expect(card(page, "lands.csv").locator(".filled")).to_have_text("90% of your rows")
     expect(card(page, "rain.csv")).to_contain_text("once you choose one year")
     page.fill("#values", atlas.lands[0])
-    expect(page.locator("#matches table")).to_be_visible()
+    expect(page.locator("#search-summary")).to_contain_text("pasted value")
     expect(page.locator("#command")).to_be_hidden()
 
 
