@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -20,13 +20,14 @@ from joinable_ingest.sync.index_manifest import IndexManifest
 from joinable_query.model.route import Pair
 
 _MOST_PARENTS = 50
+_PAIR_CHARS = 1_000  # The time to parse one may grow with the square of its length.
 
 
 class WantedParent(Message):
     """Its `table`, `route` and `columns` are as a search gives them. `only` picks its rows."""
 
     table: str
-    route: list[str] = Field([])
+    route: list[Annotated[str, Field(max_length=_PAIR_CHARS)]] = Field([])
     columns: list[str] = Field([])
     only: dict[str, str] = Field({})
 
@@ -60,7 +61,14 @@ def _labels(tables: Sequence[str]) -> list[str]:
 
 
 def bridges_in(route: Iterable[str]) -> list[str]:
-    return [bridge.table for text in route for bridge in Pair.parsed(text).bridges]
+    """The tables that some pairs cross, also after `then`."""
+    bridges = [bridge for text in route for bridge in Pair.parsed(text).bridges]
+    tables = []
+    while bridges:
+        tables.append((bridge := bridges.pop()).table)
+        if bridge.onward:
+            bridges.append(bridge.onward)
+    return tables
 
 
 def require_indexed_sources(store: Store, tables: Iterable[str]) -> None:

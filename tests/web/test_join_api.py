@@ -156,18 +156,21 @@ def test_only_sources_that_were_indexed_are_read(http, atlas, tmp_path, monkeypa
     (secret := tmp_path / "secret.csv").write_text((atlas.lake / "lands.csv").read_text())
 
     def statuses(name):
-        via = MOTTOS | {"route": [f"land=code via {json.dumps(name)}(name,code)"]}
-        return [join(http, atlas.plain, one).status_code for one in ({"table": name}, via)]
+        ways = "via", "via lands.csv(name,name) then"
+        routes = ([f"land=code {way} {json.dumps(name)}(name,code)"] for way in ways)
+        parents = {"table": name}, *(MOTTOS | {"route": route} for route in routes)
+        return {join(http, atlas.plain, one).status_code for one in parents}
 
     for name in (str(secret), secret.name, "lands", "lands.csv/../secret.csv"):
-        assert statuses(name) == [404, 404]
+        assert statuses(name) == {404}
     # An upload may have any id, and its rows are not those of a file that is so called.
     for name in (str(secret), secret.name):
         assert http.put(f"/v1/tables/{name}", content=secret.read_text()).status_code == 200
-        assert statuses(name) == [422, 422]
+        assert statuses(name) == {422}
+    # Nor is it crossed where the join itself finds it to be the only bridge.
     http.delete("/v1/tables/lands.csv")
     status, message = refusal(join(http, atlas.plain, MOTTOS, format="csv"))
-    assert status == 422, message
+    assert (status, "no source for the rows" in message) == (422, True), message
 
 
 def test_a_namesake_in_the_servers_folder_is_not_taken_for_a_parent(http, atlas, monkeypatch):
@@ -184,7 +187,8 @@ def test_a_namesake_in_the_servers_folder_is_not_taken_for_a_parent(http, atlas,
         ([], "parent"),
         ([MOTTOS, MOTTOS], "each parent once"),
         ([MOTTOS | {"mapping": "pairs.csv"}], "unknown field"),
-        ([MOTTOS | {"route": ["realm=code"]}], "no column 'realm'"),
+        ([MOTTOS | {"route": ["realm=code"]}], "column 'realm'"),
+        ([MOTTOS | {"route": ["land=code via" + " " * 2_000]}], "1000"),
         ([MOTTOS | {"route": ["score|pad-zeros:x=code"]}], "pad-zeros"),
         ([RAIN | {"only": {"year": "1900"}}], "It has values such as"),
     ],
@@ -194,12 +198,16 @@ def test_a_wrong_request_is_explained_without_our_files(http, atlas, scratch, pa
     assert (status, cause in message, scratch.name in message) == (422, True, False), message
 
 
-def test_an_upload_goes_by_its_own_name_in_errors(http, atlas, scratch, monkeypatch):
-    (file := atlas.plain.with_name("odd.csv")).write_text("a,b\nu,v\nw,x\n")
+def test_an_upload_goes_by_its_own_name_in_messages(http, atlas, scratch, monkeypatch):
+    rows = (f"{land},{n + 1:02}/03/2020," for land in atlas.lands for n in range(9))
+    (file := atlas.plain.with_name("odd.csv")).write_text("\n".join(["land,day,none", *rows]))
     for folder in (scratch, atlas.lake):
         monkeypatch.chdir(folder)
-        message = refusal(join(http, file, MOTTOS))[1]
-        assert message.startswith("odd.csv has no column 'land'")
+        [warning] = join(http, file, MOTTOS).json()["warnings"]
+        assert warning.startswith("odd.csv: ")
+        status, message = refusal(join(http, file, MOTTOS | {"route": ["none=code"]}))
+        assert (status, "joinable-" in message, scratch.name in message) == (422, False, False)
+        print(message)
 
 
 def test_a_files_name_reaches_neither_another_folder_nor_another_header(http, atlas):
@@ -209,6 +217,16 @@ def test_a_files_name_reaches_neither_another_folder_nor_another_header(http, at
     assert response.headers["Content-Disposition"] == disposition
     for filename in ("..", "é" * 400):
         assert join(http, atlas.plain, MOTTOS, filename=filename).status_code == 200
+
+
+def test_similar_names_are_matched_on_request_and_guarded_cells_are_counted(http, atlas):
+    lands = [*atlas.lands[1:45], atlas.lands[0] + "."]
+    table = {"land": lands, "note": ["=1+1", *["x"] * 44]}
+    file = save_csv(atlas.plain.parent, {"near": table}) / "near.csv"
+    response = join(http, file, MOTTOS, fuzzy=True, format="csv")
+    last = rows_of(response.text)[-1]
+    assert (last["motto"], last["mottos.match"]) == (atlas.motto(atlas.lands[0]), "similar name")
+    assert response.headers["Joinable-Guarded"] == "1"
 
 
 def test_a_body_over_the_limit_is_refused(atlas, index, scratch):

@@ -6,7 +6,7 @@ import openpyxl
 from playwright.sync_api import expect
 
 from browser import MARKUP, assert_accessible, photograph
-from shop import save_csv
+from shop import put, save_csv, words
 
 
 def card(page, table):
@@ -40,6 +40,20 @@ def test_a_search_says_what_a_join_would_add_and_how_to_get_the_rows(visit, atla
     expect(page.locator("#command")).to_be_hidden()
 
 
+def test_the_tables_past_the_first_hundred_can_be_shown(visit, index, tmp_path):
+    names = words(30)
+    tables = {word: {"land": names, word: words(30, word)} for word in words(101, 1)}
+    put(index, save_csv(tmp_path / "many", tables))
+    page = visit("#search")
+    page.set_input_files("#search-file", save_csv(tmp_path, {"own": {"land": names}}) / "own.csv")
+    expect(page.locator("#search-summary")).to_have_text(
+        "101 matching tables for own.csv. Only the best 100 are shown."
+    )
+    page.get_by_role("button", name="Show all").click()
+    expect(page.locator("#matches article")).to_have_count(101)
+    expect(page.get_by_role("button", name="Show all")).to_be_hidden()
+
+
 def test_ticked_columns_of_two_tables_are_counted_and_downloaded(visit, atlas):
     page = visit("#search", width=340, allows_rows=True)
     page.set_input_files("#search-file", atlas.plain)
@@ -51,7 +65,9 @@ def test_ticked_columns_of_two_tables_are_counted_and_downloaded(visit, atlas):
     expect(rain).to_contain_text("Choose one year, such as 2020.")
     expect(mottos).to_contain_text("45 of 50 rows matched, 45 through lands.csv.")
     expect(mottos).to_contain_text("5 rows found no parent, such as nowhere")
-    page.get_by_label("Only its rows whose year is").fill("1900")
+    page.get_by_role("button", name="Download CSV").click()
+    expect(page.get_by_label("Only its rows whose year is")).to_be_focused()
+    page.keyboard.type("1900")
     expect(page.locator("#joining-error")).to_contain_text("It has values such as", timeout=60_000)
     page.get_by_label("Only its rows whose year is").fill("2019")
     expect(rain).to_contain_text("45 of 50 rows matched", timeout=60_000)

@@ -48,7 +48,7 @@ function added(match) {
   const heading = element("h4", {}, named(match.table));
   const section = element("article", { className: "link" }, heading, brings, figures, pickers);
   const parent = { match, columns: new Set(), only: new Map(), section, brings, pickers, figures };
-  for (const column of match.needs ?? []) picker(parent, column);
+  for (const column of match.needs ?? []) picker(parent, column).required = true;
   parents.set(match.table, parent);
   byId("parents").append(section);
   return parent;
@@ -115,7 +115,7 @@ function showFigures(parent, figures, rows) {
     similar > 0 && `, ${number(similar)} by similar names`,
   ];
   const cell = (text) => element("bdi", { className: "cell" }, text);
-  const lacking = unmatched.slice(0, SHOWN_UNMATCHED).map(({ value }, at) => [at ? ", " : ", such as ", cell(value)]);
+  const lacking = unmatched.slice(0, SHOWN_UNMATCHED).map(({ value }, at) => [at ? "; " : ", such as ", cell(value)]);
   const lines = [
     [element("strong", {}, `${number(matched)} of ${count(rows, "row")} matched`), ways, "."],
     empty > 0 && `${count(empty, "row")} had no key.`,
@@ -130,6 +130,7 @@ function showFigures(parent, figures, rows) {
 }
 
 async function download(format) {
+  if (!byId("joining").reportValidity()) return;
   downloading.abort();
   const { signal } = (downloading = new AbortController());
   const name = `${file.name.replace(/\.[^.]*$/, "")}-joined.${format}`;

@@ -11,7 +11,9 @@ const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
 const ADDRESS_CHARS = 4000;
 // One number or date, in which a comma parts nothing.
 const ONE_FIGURE = /^(-?\d{1,3}(,\d{3})+(\.\d+)?|-?[\d.]+,\d+|\p{L}+\.? \d\d?, \d{4})$/u;
+const FIRST_TABLES = 100;
 let file = null;
+let limit = FIRST_TABLES;
 
 function pasted() {
   const lines = byId("values")
@@ -56,9 +58,13 @@ function keeping(tables, isKept) {
 async function searchWithFile(threshold, trivial) {
   const { name, bytes } = file;
   const found = await withSheet("sheet", (sheet) =>
-    call("POST", "search/table", { query: { filename: name, threshold, trivial, ...sheet }, body: bytes }),
+    call("POST", "search/table", {
+      query: { filename: name, threshold, trivial, limit, ...sheet },
+      body: bytes,
+    }),
   );
-  return { ...found, name, isCut: found.tables.length < found.total };
+  const unlisted = found.total - found.tables.length;
+  return { ...found, name, unlisted, isCut: unlisted > 0 };
 }
 
 async function searchWithColumn(asked, name, mayBeChance) {
@@ -76,14 +82,16 @@ function show(result, said = "") {
   byId("empty").hidden = !result?.isEmpty;
   showWarnings("search-warnings", result?.warnings ?? []);
   showCommand(result);
+  byId("all-matches").hidden = !result?.unlisted;
+  byId("all-matches").value = result?.total;
   byId("matches").replaceChildren(...(result?.tables ?? []).map(card));
 }
 
-function summary({ name, hidden, tables, threshold, isCut }) {
+function summary({ name, hidden, tables, threshold, isCut, unlisted = 0 }) {
   return [
-    tables.length ? `${count(tables.length, "matching table")} for ${name}.` : `No match for ${name}.`,
+    tables.length ? `${count(tables.length + unlisted, "matching table")} for ${name}.` : `No match for ${name}.`,
     !tables.length && !hidden && threshold ? "Try a lower threshold." : "",
-    isCut ? "Only the best are shown." : "",
+    isCut ? `Only the best${unlisted ? ` ${number(tables.length)}` : ""} are shown.` : "",
     hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
   ]
     .join(" ")
@@ -157,7 +165,7 @@ export function refresh() {
 }
 
 function use(chosen, values = null) {
-  file = chosen;
+  [file, limit] = [chosen, FIRST_TABLES];
   startJoining(file);
   offerSheets("sheet");
   amend({
@@ -186,5 +194,9 @@ byId("trivial").addEventListener("input", ({ target }) => {
 byId("sheet").addEventListener("input", () => {
   startJoining(file);
   searchSoon();
+});
+byId("all-matches").addEventListener("click", ({ target }) => {
+  limit = target.value;
+  search();
 });
 byId("search-form").addEventListener("submit", (event) => event.preventDefault());
