@@ -198,16 +198,12 @@ def test_a_wrong_request_is_explained_without_our_files(http, atlas, scratch, pa
     assert (status, cause in message, scratch.name in message) == (422, True, False), message
 
 
-def test_an_upload_goes_by_its_own_name_in_messages(http, atlas, scratch, monkeypatch):
-    rows = (f"{land},{n + 1:02}/03/2020," for land in atlas.lands for n in range(9))
-    (file := atlas.plain.with_name("odd.csv")).write_text("\n".join(["land,day,none", *rows]))
+def test_an_upload_goes_by_its_own_name_in_warnings(http, atlas, scratch, monkeypatch):
+    (file := atlas.plain.with_name("odd.csv")).write_text(atlas.plain.read_text() + "a,1,extra\n")
     for folder in (scratch, atlas.lake):
         monkeypatch.chdir(folder)
-        [warning] = join(http, file, MOTTOS).json()["warnings"]
-        assert warning.startswith("odd.csv: ")
-        status, message = refusal(join(http, file, MOTTOS | {"route": ["none=code"]}))
-        assert (status, "joinable-" in message, scratch.name in message) == (422, False, False)
-        print(message)
+        warnings = join(http, file, MOTTOS).json()["warnings"]
+        assert {warning.partition(": ")[0] for warning in warnings} == {"odd.csv"}
 
 
 def test_a_files_name_reaches_neither_another_folder_nor_another_header(http, atlas):

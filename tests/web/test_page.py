@@ -176,7 +176,7 @@ def test_the_controls_do_what_they_say(page, index, lake):
     page.set_input_files("#search-file", lake / ORDERS)
     expect(page.locator("#search-summary")).to_contain_text("matching table")
     expect(page.locator("#search-summary")).to_contain_text("orders")
-    assert set(page.locator("#matches td:nth-child(3)").all_inner_texts()) == {"100%"}
+    assert set(page.locator("#matches td:nth-child(3)").all_text_contents()) == {"100%"}
 
 
 def test_an_upload_asks_before_it_replaces_and_says_what_it_did(page, index):
