@@ -1,5 +1,6 @@
 """A search with a file and a join of it, over HTTP."""
 
+import asyncio
 import csv
 import io
 import json
@@ -19,6 +20,8 @@ import openpyxl
 import pytest
 from pyarrow import parquet
 
+from joinable.web.joins import JoinQueue
+from joinable.web.replies import Refusal
 from serving import served
 from shop import save_csv, words
 from waiting import eventually
@@ -263,3 +266,27 @@ def test_a_client_that_hangs_up_leaves_no_file_and_no_process(http, atlas, scrat
         connection.sendall(head.encode() + body)
         eventually(lambda: list(scratch.iterdir()))
     eventually(lambda: not list(scratch.iterdir()) and not _joins_in(scratch))
+
+
+def test_two_joins_run_and_six_wait_and_a_ninth_is_refused():
+    async def crowd():
+        queue, done, running = JoinQueue(), asyncio.Event(), []
+
+        async def one():
+            async with queue.turn():
+                running.append(True)
+                await done.wait()
+
+        admitted = [asyncio.ensure_future(one()) for _ in range(8)]
+        await asyncio.sleep(0)
+        with pytest.raises(Refusal, match="8 joins"):
+            await one()
+        at_once = len(running)
+        done.set()
+        await asyncio.gather(*admitted)
+        await one()
+        return at_once, len(running)
+
+    # On a thread of its own, since a browser's test may have left a loop running on this one.
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(asyncio.run, crowd()).result() == (2, 9)
