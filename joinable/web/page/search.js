@@ -4,12 +4,16 @@ import { amend, href, place } from "./address.js";
 import { call, newestOnly } from "./api.js";
 import { bar, byId, count, debounced, element, named, number, percent, showWarnings, table } from "./dom.js";
 import { offerSheets, onFiles, withSheet } from "./files.js";
+import { startJoining } from "./joining.js";
+import { addsColumns, routeDetails, rowsFilled, showCommand } from "./routes.js";
 
 const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
 const ADDRESS_CHARS = 4000;
 // One number or date, in which a comma parts nothing.
 const ONE_FIGURE = /^(-?\d{1,3}(,\d{3})+(\.\d+)?|-?[\d.]+,\d+|\p{L}+\.? \d\d?, \d{4})$/u;
+const FIRST_TABLES = 100;
 let file = null;
+let limit = FIRST_TABLES;
 
 function pasted() {
   const lines = byId("values")
@@ -44,16 +48,23 @@ async function request() {
 const scoreOf = ({ hit, direction, coverage }) =>
   direction === "referred-by" ? Math.max(coverage, hit.score) : hit.score;
 
+// A table that a join would add columns from is judged by its rows, whatever its pairs score.
 function keeping(tables, isKept) {
-  return tables.map((one) => ({ ...one, pairs: one.pairs.filter(isKept) })).filter((one) => one.pairs.length);
+  return tables
+    .map((one) => (addsColumns(one) ? one : { ...one, pairs: one.pairs.filter(isKept) }))
+    .filter((one) => one.pairs.length);
 }
 
 async function searchWithFile(threshold, trivial) {
   const { name, bytes } = file;
   const found = await withSheet("sheet", (sheet) =>
-    call("POST", "search/table", { query: { filename: name, threshold, trivial, ...sheet }, body: bytes }),
+    call("POST", "search/table", {
+      query: { filename: name, threshold, trivial, limit, ...sheet },
+      body: bytes,
+    }),
   );
-  return { ...found, name, isCut: found.tables.length < found.total };
+  const unlisted = found.total - found.tables.length;
+  return { ...found, name, unlisted, isCut: unlisted > 0 };
 }
 
 async function searchWithColumn(asked, name, mayBeChance) {
@@ -70,14 +81,17 @@ function show(result, said = "") {
   byId("search-summary").textContent = result?.isEmpty ? "" : result ? summary(result) : said;
   byId("empty").hidden = !result?.isEmpty;
   showWarnings("search-warnings", result?.warnings ?? []);
+  showCommand(result);
+  byId("all-matches").hidden = !result?.unlisted;
+  byId("all-matches").value = result?.total;
   byId("matches").replaceChildren(...(result?.tables ?? []).map(card));
 }
 
-function summary({ name, hidden, tables, threshold, isCut }) {
+function summary({ name, hidden, tables, threshold, isCut, unlisted = 0 }) {
   return [
-    tables.length ? `${count(tables.length, "matching table")} for ${name}.` : `No match for ${name}.`,
+    tables.length ? `${count(tables.length + unlisted, "matching table")} for ${name}.` : `No match for ${name}.`,
     !tables.length && !hidden && threshold ? "Try a lower threshold." : "",
-    isCut ? "Only the best are shown." : "",
+    isCut ? `Only the best${unlisted ? ` ${number(tables.length)}` : ""} are shown.` : "",
     hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
   ]
     .join(" ")
@@ -102,7 +116,16 @@ function card(match) {
     ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table))
     : named(match.table);
   const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
-  return element("article", { className: "card" }, element("h3", {}, name), editionsOf(match), pairs);
+  const heading = element("h3", {}, name);
+  if (!addsColumns(match)) return element("article", { className: "card" }, heading, editionsOf(match), pairs);
+  return element(
+    "article",
+    { className: "card" },
+    element("div", { className: "heading" }, heading, rowsFilled(match)),
+    routeDetails(match),
+    element("details", {}, element("summary", {}, count(rows.length, "matching pair"), " of columns"), pairs),
+    editionsOf(match),
+  );
 }
 
 function editionsOf({ editions = [] }) {
@@ -130,7 +153,7 @@ function showThreshold() {
 
 export function refresh() {
   const at = place();
-  if (file?.name !== at.file) file = null;
+  if (file && file.name !== at.file) startJoining((file = null));
   if (!file) offerSheets("sheet");
   byId("values").value = at.values ?? "";
   byId("threshold").value = at.threshold ?? 0.5;
@@ -142,7 +165,8 @@ export function refresh() {
 }
 
 function use(chosen, values = null) {
-  file = chosen;
+  [file, limit] = [chosen, FIRST_TABLES];
+  startJoining(file);
   offerSheets("sheet");
   amend({
     file: file?.name,
@@ -167,5 +191,12 @@ byId("trivial").addEventListener("input", ({ target }) => {
   amend({ chance: target.checked ? "shown" : null });
   searchSoon();
 });
-byId("sheet").addEventListener("input", searchSoon);
+byId("sheet").addEventListener("input", () => {
+  startJoining(file);
+  searchSoon();
+});
+byId("all-matches").addEventListener("click", ({ target }) => {
+  limit = target.value;
+  search();
+});
 byId("search-form").addEventListener("submit", (event) => event.preventDefault());
