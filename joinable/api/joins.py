@@ -41,23 +41,26 @@ def join(
     *,
     out: File | Callable[[Any], None] | None = None,
     sources: Sequence[Given] = (),
+    check_bridge: Callable[[str], None] | None = None,
     **given: Any,
 ) -> JoinReport:
     """Join a table to one parent or a list of them, and report what matched.
 
     `given` are the fields of `JoinOptions`, and the options for reading files. Unless all the
-    tables are in the index, they are put into one of their own for the while.
+    tables are in the index, they are put into one of their own for the while. `check_bridge` may
+    refuse a bridge before it is read.
     """
     options = JoinOptions(**{name: given.pop(name) for name in _OPTIONS & given.keys()})
     dialect = Dialect(**given)  # Refuses an unknown option, also where no file will be read.
     if (draft := options.draft_mapping) and os.path.lexists(draft):
         raise InvalidInput(f"{draft} exists, and may have been corrected. Give a new name.")
     roles = _roles(child, parent)
-    sources = [*(one for one in roles.values() if _is_url(one)), *sources]
     with ExitStack() as stack:
-        lake = Tables(index.store, sources) if index else None
         scratch = cache(lambda: stack.enter_context(_scratch_index(index)))
         ids = {role: _indexed(index, one) for role, one in roles.items()}
+        urls = (one for role, one in roles.items() if _is_url(one) and one != ids[role])
+        sources = [*urls, *sources]
+        lake = Tables(index.store, sources) if index else None
         if not (tables := lake) or not all(ids.values()) or dialect.options:
             for role, one in roles.items():
                 copied = _copied(index, ids[role], scratch(), sources, given)
@@ -66,6 +69,8 @@ def join(
             tables = Tables(scratch().store, [*sources, *frames])
 
         def bridge(name: str) -> Reader:
+            if check_bridge:
+                check_bridge(name)
             if lake and (id := _indexed(index, name)):
                 return Reader(lake, id)
             id = _indexed(None, name) or _added(scratch(), name, name, {})
@@ -178,8 +183,11 @@ def _copied(
     with Tables(index.store, sources).item_of(end) as (item, inner):
         tables = item.read(_dialect_for(end, reading))
     [found] = [one for one in tables if one.name == item.name + inner] or tables[:1]
+    # A file keeps its id, unless that is the path of another, which may be the child.
+    is_renamed = not (inner or end.in_database or Path(id).exists())
+    found = found.renamed(id) if is_renamed else found
     own.write(found.writes())
-    IndexManifest(own.store).record({item.name: Entry(item.address, "", [])})
+    IndexManifest(own.store).record({id if is_renamed else item.name: Entry(item.address, "", [])})
     return found.name
 
 

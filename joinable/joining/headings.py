@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from joinable_index.keys.table_ids import short_name
 
-_LABEL_CHARS = 24
+LABEL_CHARS = 24
 _parts = re.compile(r"--+|__+|\.| - ").split
 _words = re.compile(r"[^\W_]+").findall
 
@@ -14,7 +14,7 @@ _words = re.compile(r"[^\W_]+").findall
 def labels_of(tables: Sequence[str]) -> list[str]:
     """What stands for each table before a column's name. No two are alike."""
     names = list(map(short_name, tables))
-    labels = [name if len(name) <= _LABEL_CHARS else _shortened(name, names) for name in names]
+    labels = [name if len(name) <= LABEL_CHARS else _shortened(name, names) for name in names]
     folders = [table.rpartition("/")[0].rpartition("/")[2] for table in tables]
     counts, used = Counter(map(str.casefold, labels)), set[str]()
     for at, label in enumerate(labels):
@@ -42,11 +42,11 @@ def _shortened(name: str, names: Sequence[str]) -> str:
     """The longest part of a name that the others lack, cut after a word."""
     shared = {part for other in names if other != name for part in _parts(other)}
     words = _words(max(_parts(name), key=lambda part: (part not in shared, len(part))))
-    if len("_".join(words)) > _LABEL_CHARS:
+    if len("_".join(words)) > LABEL_CHARS:
         common = [{*_words(other)} for other in names if other != name]
         words = [
             word for word in words if not common or not all(word in x for x in common)
         ] or words
-    while len(words) > 1 and len("_".join(words)) > _LABEL_CHARS:
+    while len(words) > 1 and len("_".join(words)) > LABEL_CHARS:
         words.pop()
-    return "_".join(words)[:_LABEL_CHARS] or name[:_LABEL_CHARS]
+    return "_".join(words)[:LABEL_CHARS] or name[:LABEL_CHARS]

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from joinable.joining.headings import LABEL_CHARS
 from joinable.joining.rows import Parent
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.table_ids import short_name
@@ -48,9 +49,11 @@ class Namespace:
 
     def __init__(self, id: str, label: str, columns: Iterable[str]) -> None:
         self.id, self.label, self.columns = id, label, list(columns)
+        # Two tables may have one short name, and then only their labels tell them apart.
+        self._long_name = [name] if len(name := short_name(id)) > LABEL_CHARS else []
 
     def find(self, name: str) -> str | None:
-        prefixes = (f"{one}." for one in (self.label, self.id, short_name(self.id)))
+        prefixes = (f"{one}." for one in (self.label, self.id, *self._long_name))
         bare = [name[len(one) :] for one in prefixes if name.lower().startswith(one.lower())]
         return next(filter(None, (_spelled(one, self.columns) for one in (name, *bare))), None)
 

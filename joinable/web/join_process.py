@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from joinable.api.index import open
 from joinable.local.supervisor import FileLock
+from joinable.web.parents import require_indexed_sources
 from joinable_index.errors import JoinableError, Unavailable, error_for
 from joinable_index.store import Store
 
@@ -70,7 +71,9 @@ def _main() -> None:
     outcome: dict[str, Any]
     try:
         with open(url, name=name, create=False) as index:
-            report = index.join_report(**arguments)
+            report = index.join_report(
+                **arguments, check_bridge=lambda id: require_indexed_sources(index.store, [id])
+            )
         parents = list(map(_figures, arguments["parent"], report.parents))
         outcome = {"rows": report.rows, "parents": parents, "warnings": report.warnings}
         outcome["guarded"] = report.guarded

@@ -18,7 +18,7 @@ from joinable.joining.report import Crossed, Unmatched
 from joinable.web.backend import Using
 from joinable.web.guard import SEEING_ROWS, Body, unless_hung_up, wait_aside
 from joinable.web.join_process import run_join
-from joinable.web.parents import WantedParent, bridges_in, join_options, require_indexed_sources
+from joinable.web.parents import WantedParent, join_options
 from joinable.web.replies import FILE_BODY, Refusal, reply
 from joinable.web.uploads import FileName, Reading, said_of
 from joinable_index.errors import JoinableError, LimitExceeded, error_for
@@ -121,9 +121,6 @@ async def join(
                 out = None if format == "json" else folder / f"{Path(name).stem}-joined.{format}"
                 files = {"child": await run_in_threadpool(saved, folder), "out": out and str(out)}
                 figures = await run_join(store, folder, options | files)
-                # The join has chosen further bridges itself.
-                crossed = bridges_in(text for one in figures["parents"] for text in one["route"])
-                await run_in_threadpool(require_indexed_sources, store, crossed)
                 figures["warnings"] = [_without(folder, one) for one in figures["warnings"]]
                 guarded = figures.pop("guarded")
                 return _download(out, guarded, figures) if out else reply(figures)

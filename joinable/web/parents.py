@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import permutations
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +12,7 @@ from joinable.joining.headings import labels_of
 from joinable.joining.options import Namespace
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import Message
-from joinable_index.keys.table_ids import holders_of, short_name
+from joinable_index.keys.table_ids import holders_of
 from joinable_index.store import Store
 from joinable_index.store.table_names import known_table
 from joinable_ingest.sync.index_manifest import IndexManifest
@@ -39,7 +38,7 @@ def join_options(store: Store, parents: Sequence[WantedParent]) -> dict[str, Any
         raise InvalidInput(f"Give each parent once, and at most {_MOST_PARENTS} of them.")
     on, columns, only = list[str](), list[str](), dict[str, str]()
     has_choice = any(parent.columns for parent in parents)
-    for parent, label in zip(parents, _labels(tables), strict=True):
+    for parent, label in zip(parents, labels_of(tables), strict=True):
         stored = known_table(store, parent.table).columns
         space = Namespace(parent.table, label, (str(one.column) for one in stored))
         for pair in map(Pair.parsed, parent.route):
@@ -47,28 +46,8 @@ def join_options(store: Store, parents: Sequence[WantedParent]) -> dict[str, Any
         if has_choice:
             columns += (f"{label}.{name}" for name in parent.columns or space.columns)
         only |= {f"{label}.{name}": value for name, value in parent.only.items()}
-    require_indexed_sources(store, [*tables, *bridges_in(on)])
+    require_indexed_sources(store, tables)
     return {"parent": tables, "on": on, "columns": columns, "only": only}
-
-
-def _labels(tables: Sequence[str]) -> list[str]:
-    """A table also answers to its short name, so that must be no other table's label."""
-    labels = labels_of(tables)
-    for (table, label), (other, _) in permutations(zip(tables, labels, strict=True), 2):
-        if label.casefold() == short_name(other).casefold():
-            raise InvalidInput(f"{table} and {other} have the same name. Join them one at a time.")
-    return labels
-
-
-def bridges_in(route: Iterable[str]) -> list[str]:
-    """The tables that some pairs cross, also after `then`."""
-    bridges = [bridge for text in route for bridge in Pair.parsed(text).bridges]
-    tables = []
-    while bridges:
-        tables.append((bridge := bridges.pop()).table)
-        if bridge.onward:
-            bridges.append(bridge.onward)
-    return tables
 
 
 def require_indexed_sources(store: Store, tables: Iterable[str]) -> None:

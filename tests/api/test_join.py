@@ -206,7 +206,7 @@ def test_the_command_joins_two_files_with_no_index(trips, folder, cli, monkeypat
     monkeypatch.chdir(folder)
     said = cli("join", "lake/trips.csv", "lake/countries.csv", "--out", "out.parquet").out
     assert f"{len(trips) - 7} of {len(trips)} rows matched" in said
-    assert any("Czech Republic" in line and "Czechia" in line for line in said.splitlines())
+    assert any("Korea, South" in line and "South Korea" in line for line in said.splitlines())
     assert pq.read_table("out.parquet").num_rows == len(trips)
     assert not (folder / ".joinable").exists()
     assert (

@@ -13,7 +13,7 @@ import joinable
 from joinable_index.keys.steps import KeyStep
 from joinable_query.model.route import Bridge, Operand, Pair, Piece
 from lands import CODE_OF, CODES, NAMES, OLD_NAMES, YEARS, figure, lake, series, survey
-from shop import columns, draws, rows_of, save_csv, shop, words
+from shop import columns, draws, rows_of, save_csv, save_sqlite, shop, words
 
 WITH_OLD = [*OLD_NAMES, *NAMES[5:], "Atlantis"]
 
@@ -289,3 +289,10 @@ def test_a_mapping_serves_a_bridged_column_of_a_longer_key(stocked, folder):
     mine = survey(["Atlantis", "Mu", *NAMES[2:]])
     rows, report = joined(stocked, folder, {"mine": mine}, "income", mapping="pairs.csv")
     assert (rows["income"], report.mapped) == (expected("income", survey()), 8)
+
+
+def test_a_table_of_a_database_that_was_indexed_by_its_url_is_a_parent(index, folder):
+    url = f"sqlite:///{save_sqlite(folder / 'lands.db', lake())}"
+    index.index(url)
+    parent = index.describe("lands")[0].table
+    assert index.join_report(pa.table({"land": NAMES}), parent).matched == len(NAMES)

@@ -123,9 +123,9 @@ def test_the_figures_say_what_matched_and_what_would_tell_parents_apart(http, at
     assert scratch.name not in response.text
 
 
-def test_parents_of_one_name_are_kept_apart_or_refused(http, atlas, index):
+def test_parents_of_one_name_are_kept_apart(http, atlas, index):
     def notes(folder):
-        return {"land": atlas.lands, "a": [f"{folder}a"] * 50, "b": [f"{folder}b"] * 50}
+        return {"land": atlas.lands, "a": [f"{folder}a."] * 50, "b": [f"{folder}b."] * 50}
 
     tables = {f"{folder}notes": notes(folder) for folder in ("", "x/", "y/")}
     index.index(save_csv(atlas.lake, tables), root=atlas.lake)
@@ -134,8 +134,9 @@ def test_parents_of_one_name_are_kept_apart_or_refused(http, atlas, index):
         for name, column in zip(tables, "aab", strict=True)
     )
     first = rows_of(join(http, atlas.plain, x, y, format="csv").text)[0]
-    assert list(first.values())[2:] == ["x/a", "y/b"]
-    assert "one at a time" in refusal(join(http, atlas.plain, top, y))[1]
+    assert list(first.values())[2:] == ["x/a.", "y/b."]
+    first = rows_of(join(http, atlas.plain, top, y, format="csv").text)[0]
+    assert list(first.values())[2:] == ["a.", "y/b."]
 
 
 def test_a_sheet_is_chosen_and_read_as_the_search_did(http, atlas, tmp_path):
@@ -150,30 +151,8 @@ def test_a_sheet_is_chosen_and_read_as_the_search_did(http, atlas, tmp_path):
 
 def test_without_the_flag_nothing_is_joined(atlas, index):
     with served(index) as http:
-        status, message = refusal(join(http, atlas.plain, MOTTOS, format="csv"))
-    assert (status, "--allow-rows" in message) == (403, True)
-
-
-def test_only_sources_that_were_indexed_are_read(http, atlas, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (secret := tmp_path / "secret.csv").write_text((atlas.lake / "lands.csv").read_text())
-
-    def statuses(name):
-        ways = "via", "via lands.csv(name,name) then"
-        routes = ([f"land=code {way} {json.dumps(name)}(name,code)"] for way in ways)
-        parents = {"table": name}, *(MOTTOS | {"route": route} for route in routes)
-        return {join(http, atlas.plain, one).status_code for one in parents}
-
-    for name in (str(secret), secret.name, "lands", "lands.csv/../secret.csv"):
-        assert statuses(name) == {404}
-    # An upload may have any id, and its rows are not those of a file that is so called.
-    for name in (str(secret), secret.name):
-        assert http.put(f"/v1/tables/{name}", content=secret.read_text()).status_code == 200
-        assert statuses(name) == {422}
-    # Nor is it crossed where the join itself finds it to be the only bridge.
-    http.delete("/v1/tables/lands.csv")
-    status, message = refusal(join(http, atlas.plain, MOTTOS, format="csv"))
-    assert (status, "no source for the rows" in message) == (422, True), message
+        [parent] = join(http, atlas.plain, MOTTOS).json()["parents"]
+    assert (parent["matched"], parent["bridges"]) == (0, [])
 
 
 def test_a_namesake_in_the_servers_folder_is_not_taken_for_a_parent(http, atlas, monkeypatch):

@@ -51,7 +51,7 @@ class Listening:
         Access.requests
     )
     allows_rows: Annotated[
-        bool, option("--allow-rows", "Read sources, to give out the keys that break a link.")
+        bool, option("--allow-rows", "Read sources, to join uploads and give out keys at fault.")
     ] = False
 
     def access(self) -> Access:

@@ -17,9 +17,10 @@ _SHOWN_VALUES = 10
 
 
 def show_join(report: JoinReport, out: Path | None, draft: Path | None) -> None:
+    labels = table_labels([parent.link for parent in report.parents])
     listed = set[tuple[object, ...]]()
     for parent in report.parents:
-        _show_figures(parent)
+        _show_figures(parent, labels)
         # Parents that are reached through one bridge all lack the same names.
         if parent.unmatched and (values := tuple(parent.unmatched[:_SHOWN_VALUES])) not in listed:
             listed.add(values)
@@ -41,9 +42,8 @@ def show_join(report: JoinReport, out: Path | None, draft: Path | None) -> None:
     terminal.say(written if out else "--out FILE writes the rows.")
 
 
-def _show_figures(report: ParentReport) -> None:
+def _show_figures(report: ParentReport, labels: dict[str, str]) -> None:
     link, rows = report.link, report.rows
-    labels = table_labels([link])
     ends = ((link.child, link.child_columns), (link.parent, link.parent_columns))
     route = " -> ".join(f"{labels[table]}.{','.join(columns)}" for table, columns in ends)
     changes = [f"after {link.near_miss}"] if link.near_miss else []
