@@ -7,7 +7,7 @@ from itertools import pairwise
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE, checked_integer, checked_name, checked_number
 from joinable_index.store import Store
-from joinable_index.store.table_names import table_named, tables_named
+from joinable_index.store.table_names import resolve_tables, table_named, tables_named
 from joinable_query.inference.nearest import NoLink
 from joinable_query.relationships.catalogue import TableSchemas, schemas_of
 from joinable_query.relationships.health.watches import WatchList
@@ -159,7 +159,7 @@ def links_near(
 ) -> tuple[list[str], list[Relationship]]:
     """Some tables' ids, and the links of their sources and of those that may refer to them."""
     watched = store.companion(WatchList).current()
-    tables = [id_of(store, watched.outline, name) for name in names]
+    tables = resolve_tables(store, names)
     parts = stored_links(store, watched.outline).around(tables, least)
     return tables, listed(store, watched, parts, Scope(), least).relationships
 
@@ -173,9 +173,5 @@ def _gap_in(
 
 
 def id_of(store: Store, outline: Outline, name: str) -> str:
-    """A short name is looked up once for each outline."""
-    if name in outline.stamps:
-        return name
-    if name not in outline.short_names:
-        outline.short_names[name] = table_named(store, name)
-    return outline.short_names[name]
+    """The id of the table that has this id or short name."""
+    return name if name in outline.stamps else table_named(store, name)
