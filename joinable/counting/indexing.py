@@ -77,7 +77,7 @@ def planned(load: Load) -> Iterator[str]:
 
 def _note(write: Write, tables: dict[str, Table]) -> None:
     """Keep a column's facts, and as few of its values as inference holds."""
-    (id, name, unique, _), values, profile = write.labels, write.values, write.profile
+    (id, name, unique, *_), values, profile = write.labels, write.values, write.profile
     if id and name and profile and values is not None:
         signature = values if isinstance(values, Signature) else Signature.of(values, Hashing())
         table = tables.setdefault(id, Table(id, place=profile.place))

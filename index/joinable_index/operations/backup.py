@@ -20,7 +20,7 @@ from joinable_index.errors import InvalidInput, JoinableError, Mismatch
 from joinable_index.partitions.layout import MOST_PARTITIONS
 from joinable_index.sketches.signature import Signature
 from joinable_index.store import Span, Store
-from joinable_index.store.changes import Change, Labels, Origin, State, now_ms
+from joinable_index.store.changes import COMMENTS, Change, Labels, Origin, State, now_ms
 from joinable_index.store.uploads import open_uploads
 from joinable_index.store.writer import batches
 from joinable_index.values.profiles import Profile
@@ -255,7 +255,7 @@ def _change(fields: dict[str, Any]) -> Change:
         "restore",
         Signature.from_text(fields["signature"]) if "signature" in fields else None,
         fields.get("version"),
-        Labels(fields.get("table"), fields.get("column"), unique, tags),
+        Labels(fields.get("table"), fields.get("column"), unique, tags, *map(fields.get, COMMENTS)),
         origin=Origin(_whole(fields, "written_ms"), log, _whole(fields, "offset")),
         restored_expiry_ms=_whole(fields, "expires_ms"),
         restored_amends=fields.get("only_amends") is True,

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from joinable_index import limits
 from joinable_index.arrays import without
+from joinable_index.comments import checked_comment
 from joinable_index.decisions import ID_PREFIX, Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
@@ -45,22 +46,35 @@ class Origin(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """What a writer says about a domain besides its values. None means not said."""
+    """What a writer says about a domain besides its values. None means not said.
+
+    A `comment` is the source's own, and a `description` comes from a project such as dbt's and
+    outranks it. Those of a table are on one of its columns.
+    """
 
     table: str | None = None
     column: str | None = None
     unique: bool | None = None
     tags: tuple[str, ...] | None = None
+    comment: str | None = None
+    table_comment: str | None = None
+    description: str | None = None
+    table_description: str | None = None
 
     def checked(self) -> "Labels":
         for what, name in (("table name", self.table), ("column name", self.column)):
             if name is not None:
                 limits.checked_name(name, what)
+        tidy: dict[str, Any] = {
+            name: checked_comment(text)
+            for name in COMMENTS
+            if (text := getattr(self, name)) is not None
+        }
         if self.tags is not None:
             if isinstance(self.tags, str) or len(self.tags) > limits.TAGS:
                 raise InvalidInput(f"Tags must be a list of at most {limits.TAGS} names.")
-            return self._replace(tags=tuple(limits.checked_name(tag, "tag") for tag in self.tags))
-        return self
+            tidy["tags"] = tuple(limits.checked_name(tag, "tag") for tag in self.tags)
+        return self._replace(**tidy) if tidy else self
 
     def named_by(self, id: str) -> "Labels":
         """An id of the form table#column gives both names, where the writer gave neither."""
@@ -72,6 +86,16 @@ class Labels(NamedTuple):
     def over(self, older: "Labels") -> "Labels":
         merged: list[Any] = [a if a is not None else b for a, b in zip(self, older, strict=True)]
         return Labels(*merged)
+
+    @property
+    def lasting(self) -> "Labels":
+        """Those that no reader of the table knows, and that reading it again must not wipe."""
+        return Labels(
+            tags=self.tags, description=self.description, table_description=self.table_description
+        )
+
+
+COMMENTS = ("comment", "table_comment", "description", "table_description")
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,10 +279,9 @@ class Change:
     ) -> Domain | None:
         if self.op == "add" and old:
             return self._changed(old, _merged(old, signature), definition)
-        # Tags are given by people, so reading a table again must not wipe them.
         labels = self.labels.named_by(self.id)
-        if old and labels.tags is None:
-            labels = labels._replace(tags=old.labels.tags)
+        if old:
+            labels = labels.over(old.labels.lasting)
         return (
             Domain(signature, labels, self._expiry_ms(), self.profile) if signature.size else None
         )

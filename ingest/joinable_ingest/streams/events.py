@@ -17,7 +17,7 @@ from joinable_index.kafka.messages import (
     encoded,
 )
 from joinable_index.sketches.signature import Signature
-from joinable_index.store.changes import Change, Labels, Origin, no_values
+from joinable_index.store.changes import COMMENTS, Change, Labels, Origin, no_values
 from joinable_index.values import portable
 from joinable_index.values.profiles import Profile
 from joinable_ingest.writes import Write
@@ -38,6 +38,10 @@ class DomainEvent(ColumnMessage):
     column: str | None = None
     unique: bool | None = Field(None, description="Whether no value repeats in the column.")
     tags: list[str] | None = Field(None, max_length=limits.TAGS, fail_fast=True)
+    comment: str | None = Field(None, description="What its source says of the column.")
+    table_comment: str | None = Field(None, description="The same of its table, on one column.")
+    description: str | None = Field(None, description="Outranks comment, and outlasts an upsert.")
+    table_description: str | None = Field(None, description="The same for table_comment.")
     ttl: float | None = Field(None, description="Seconds until the domain is removed.")
     profile: ProfileFields = None
     decision: DecisionFields | None = None
@@ -58,7 +62,8 @@ class DomainEvent(ColumnMessage):
         if self.op != "delete" and columns != 1:
             raise InvalidInput(f"The op {self.op} takes either values or a signature. Give one.")
         tags = None if self.tags is None else tuple(self.tags)
-        labels = Labels(self.table, self.column, self.unique, tags)
+        comments = (getattr(self, name) for name in COMMENTS)
+        labels = Labels(self.table, self.column, self.unique, tags, *comments)
         contents = self.contents() if columns else None
         profile = None if self.profile is None else Profile.from_dict(self.profile)
         return Write(id, contents, self.op, self.version, labels, self.ttl, profile)

@@ -1,10 +1,12 @@
 """What someone who writes SQL must know of a table: its rows, columns, types and keys."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.store import Store
+from joinable_index.store.catalogue import columns_in
+from joinable_index.store.changes import Labels
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.tables import Column, Table
 from joinable_query.search.stored_tables import StoredTables
@@ -21,6 +23,7 @@ class ColumnSchema:
     size: int
     nulls: int | None
     unique: bool | None
+    comment: str = sparse("")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,7 @@ class TableSchema(Serialisable):
     columns: list[ColumnSchema]
     keys: list[TableKey]
     empty_columns: list[str] = sparse(list)
+    comment: str = sparse("")
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +55,20 @@ def schemas_of(store: Store, names: Sequence[str]) -> list[TableSchema]:
     tables = {one.id: one for one in StoredTables(store).tables(names, with_values=False)}
     for table in tables.values():
         learn([table])
-    return [schema_of(tables[name]) for name in names if name in tables]
+    shards = store.each(lambda shard: columns_in(shard, names))
+    labels = {entry.id: entry.labels for entries in shards for entry in entries}
+    return [_commented(tables[name], labels) for name in names if name in tables]
+
+
+def _commented(table: Table, labels: dict[str, Labels]) -> TableSchema:
+    """The table's schema with its comments, which a description outranks."""
+    schema, own = schema_of(table), [labels.get(one.id, Labels()) for one in table.columns]
+    columns = [
+        replace(column, comment=said.description or said.comment or "")
+        for column, said in zip(schema.columns, own, strict=True)
+    ]
+    of_table = (*(one.table_description for one in own), *(one.table_comment for one in own))
+    return replace(schema, columns=columns, comment=next(filter(None, of_table), ""))
 
 
 def schema_of(table: Table) -> TableSchema:

@@ -20,7 +20,7 @@ from joinable_index.decisions import Decision, Ends
 from joinable_index.store import Store, keys
 from joinable_index.store.absences import Absence, stored_absences, tables_written
 from joinable_index.store.changes import now_ms
-from joinable_index.store.names import UNIQUE
+from joinable_index.store.names import UNIQUE, name_rows, shown_comments
 from joinable_index.store.profiles import profile_table
 from joinable_index.store.shard import Shard
 from joinable_index.store.snapshot import Snapshot
@@ -30,12 +30,14 @@ _SHARD_SHIFT = 48
 
 
 class Listed(NamedTuple):
-    """A table's column, as the outline knows it."""
+    """A table's column, as the outline knows it. A table's comment is on one of its columns."""
 
     id: str
     table: str
     name: str
     may_be_key: bool
+    comment: str = ""
+    table_comment: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,11 +199,12 @@ def _marks_in(
     marks = mix(mix(serials) + revisions + np.uint64(shard << _SHARD_SHIFT))
     is_new = ~contained(marks, known)
     new = numbers[is_new]
-    names, are_keys = snapshot.names(new)[:, :UNIQUE].tolist(), may_be_keys(snapshot, new).tolist()
+    stored, are_keys = snapshot.blobs("names", new), may_be_keys(snapshot, new).tolist()
+    names = name_rows(stored)[:, :UNIQUE].tolist()
     added = {
-        mark: Listed(id, table, name or id.removeprefix(f"{table}#"), is_key)
-        for mark, (id, table, name), is_key in zip(
-            marks[is_new].tolist(), names, are_keys, strict=True
+        mark: Listed(id, table, name or id.removeprefix(f"{table}#"), is_key, *comments)
+        for mark, (id, table, name), is_key, comments in zip(
+            marks[is_new].tolist(), names, are_keys, shown_comments(stored), strict=True
         )
         if table
     }

@@ -81,7 +81,7 @@ def _from_serial(snapshot: Snapshot, first: int) -> tuple[dict[str, int], int, i
 def _add_pairs(
     page: PairPage, store: Store, left: Entry, signature: Signature, options: PairOptions
 ) -> None:
-    id, (table, column, _, _) = left.id, left.labels
+    id, (table, column, *_) = left.id, left.labels
     least, keys = options.least_size, options.keys
     result = search(
         store, signature, replace(options, name=column) if keys else options, judged=keys

@@ -88,7 +88,7 @@ class StoredTables:
         columns, hashing = [], self._store.definition.hasher().digest
         for address, profile in sorted(profiles.items(), key=_in_table_order):
             entry = address.entry
-            id, name, unique, _ = entry.labels
+            id, name, unique, *_ = entry.labels
             id = id or entry.id
             table = tables.get(id) or tables.setdefault(id, Table(id, place=places.get(id)))
             name = name or entry.id.removeprefix(f"{id}#")
