@@ -3,26 +3,23 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Indel, JaroWinkler, Prefix
+from rapidfuzz.distance import Indel, Prefix
 
-from joinable.joining.fuzzy.differences import (
-    Difference,
-    cannot_match,
-    difference,
-    is_doubtful,
-    rules_out,
-)
-from joinable.joining.fuzzy.shortlist import NO_NAME, shortlist
-from joinable.joining.fuzzy.words import Name, folded, is_label, parsed, spelled_out
-from joinable_index.arrays import Mask
+from joinable.joining.fuzzy.differences import Difference, difference, is_doubtful
+from joinable.joining.fuzzy.shortlist import NO_NAME, WIDTH, blocks, shortlist
+from joinable.joining.fuzzy.words import KINDS, Name, folded, parsed, spelled_out
+from joinable_index.arrays import Counts, Mask
 
 Clues = dict[str, float]
+Habits = Counter[tuple[str, str]]
 
-_VALUES_AT_ONCE = 2_000
+_CACHED_NAMES = 20_000
+_HABIT_WORDS = 4
 
 
 class Candidate(NamedTuple):
@@ -31,15 +28,22 @@ class Candidate(NamedTuple):
     is_doubtful: bool
 
 
-class Vocabulary:
-    """How rare each word is in a list: from 0, if every name has it, to 1, if at most one has."""
+class _Neighbour(NamedTuple):
+    place: int
+    cosine: float
+    name: Name
+
+
+class _Vocabulary:
+    """How rare each word is in a list: from near 0, if every name has it, to 1."""
 
     def __init__(self, texts: Sequence[str]) -> None:
         self.counts = Counter[str]()
-        for start in range(0, len(texts), 10_000):
-            self.counts.update(" ".join(texts[start : start + 10_000]).split())
+        for block in blocks(texts, _CACHED_NAMES):
+            self.counts.update(" ".join(block).split())
         for word in [word for word in self.counts if spelled_out(word) != word]:
             self.counts[spelled_out(word)] += self.counts.pop(word)
+        # In a very short list, a word that every name has may still be a rare one.
         self.scale = math.log(len(texts) + 20)
 
     def rarity(self, word: str) -> float:
@@ -47,153 +51,142 @@ class Vocabulary:
 
 
 def candidates_of(
-    values: Sequence[str], names: Sequence[str], taken: Mask
+    values: Sequence[str], names: Sequence[str], taken: Mask, matched: int
 ) -> Iterator[list[Candidate]]:
     """For each value, the nearest names that no rule excludes."""
     folded_values, folded_names = list(map(folded, values)), list(map(folded, names))
     places, cosines = shortlist(folded_values, folded_names)
-    ours, theirs = Vocabulary(folded_values), Vocabulary(folded_names)
-    nearest = np.zeros(len(names) + 1)  # Each name's cosine with the value that is nearest to it.
+    ours, theirs = _Vocabulary(folded_values), _Vocabulary(folded_names)
+    habits = _habits(folded_values, folded_names, places[:, 0])
+    nearest = np.zeros(len(names))  # Each name's cosine with the value that is nearest to it.
     np.maximum.at(nearest, places, cosines)
-    parse = cache(parsed)
-    for row, text in enumerate(values):
-        if not row % _VALUES_AT_ONCE:
-            parse.cache_clear()
-        value, found = parse(text), []
+    of_lists = {
+        "pair": 1,
+        "list_length": theirs.scale / 10,
+        "matched_share": matched / (matched + len(values)),
+    }
+    parse = lru_cache(_CACHED_NAMES)(parsed)
+    for text, own_places, own_cosines in zip(values, places, cosines, strict=True):
+        value, candidates = parsed(text), []
         near = [
-            (place, cosine, parse(names[place]))
-            for place, cosine in zip(places[row].tolist(), cosines[row].tolist(), strict=True)
+            _Neighbour(place, cosine, parse(names[place]))
+            for place, cosine in zip(own_places.tolist(), own_cosines.tolist(), strict=True)
             if place != NO_NAME
         ]
-        for place, cosine, name in near:
-            if cannot_match(value, name):
+        for one in near:
+            place, cosine, name = one
+            if (found := difference(value, name, is_taken=taken[place])) is None:
                 continue
-            words = difference(value, name)
-            if rules_out(words, value, name, taken[place]):
-                continue
-            others = [one for one in near if one[0] != place]
-            clues = _of_letters(value, name) | _of_words(words, value, name, ours, theirs)
-            clues |= _of_rivals(words, value, name, [one[2] for one in others])
-            second = max((one[1] for one in others), default=0.0)
-            clues |= {
-                "pair": 1,
-                "cosine": cosine,
-                "lead": max(cosine - second, 0),
-                "lag": max(second - cosine, 0),
-                "crowd": sum(one[1] for one in others) / 7,
-                "nearer_value": nearest[place] - cosine,
-                "has_nearer_value": nearest[place] > cosine,
-                "taken": taken[place],
-                "list_length": theirs.scale / 10,
+            clues = {
+                **of_lists,
+                **_of_letters(value, name),
+                **_of_words_in_both(found, value, name, theirs),
+                **_of_words_alone(found, value, name, ours, theirs),
+                **_of_rivals(found, value, one, [rival for rival in near if rival is not one]),
+                "usual_swap": _usual_swap(found, habits),
+                "nearer_value": float(nearest[place] - cosine),
+                "has_nearer_value": bool(nearest[place] > cosine),
             }
-            found.append(Candidate(place, clues, is_doubtful(words, value, name)))
-        yield found
+            candidates.append(Candidate(place, clues, is_doubtful(found, value, name)))
+        yield candidates
+
+
+def _habits(values: Sequence[str], names: Sequence[str], nearest: Counts) -> Habits:
+    """How often values have one word where their nearest names have another."""
+    habits = Habits()
+    for value, place in zip(values, nearest.tolist(), strict=True):
+        ours, theirs = ({*map(spelled_out, text.split())} for text in (value, names[place]))
+        if place != NO_NAME and ours & theirs and len(ours ^ theirs) <= _HABIT_WORDS:
+            habits.update(product(ours - theirs, theirs - ours))
+    return habits
+
+
+def _usual_swap(found: Difference, habits: Habits) -> float:
+    swaps = product(found.value_only, found.name_only)
+    return math.log(max((habits.get(swap, 1) for swap in swaps), default=1))
 
 
 def _of_letters(value: Name, name: Name) -> Clues:
     ours, theirs = value.letters, name.letters
     return {
-        "same_letters": ours == theirs,
-        "edit_similarity": Indel.normalized_similarity(ours, theirs),
-        "sorted_similarity": Indel.normalized_similarity(
-            "".join(sorted(value.words)), "".join(sorted(name.words))
-        ),
         "same_start": min(Prefix.similarity(ours, theirs), 8) / 8,
-        "begins_other": ours.startswith(theirs) or theirs.startswith(ours),
         "ends_other": ours.endswith(theirs) or theirs.endswith(ours),
         "length": math.log(min(len(ours), len(theirs))),
     }
 
 
-def _of_words(
-    found: Difference, value: Name, name: Name, ours: Vocabulary, theirs: Vocabulary
-) -> Clues:
-    def rarity(word: str) -> float:
-        return min(theirs.rarity(word), ours.rarity(word))
-
+def _of_words_in_both(found: Difference, value: Name, name: Name, theirs: _Vocabulary) -> Clues:
     shared = [theirs.rarity(word) for word in found.shared]
-    near = [theirs.rarity(word) for _, word in found.typos + found.variants]
-    value_only = [rarity(word) for word in found.value_only]
-    name_only = [rarity(word) for word in found.name_only]
-    value_core = [rarity(word) for word in found.value_only if word in value.head]
-    name_core = [rarity(word) for word in found.name_only if word in name.head]
-    both = sum(shared) + sum(near)
-    known = [theirs.counts.get(word, 0) for word, _ in found.typos + found.variants]
-    alone = found.value_only + found.name_only
-    is_plain = not alone
+    near = found.typos + found.variants
+    in_heads = value.head & name.head
     return {
         "respelling": found.is_respelling,
         "same_words": found.is_respelling and not found.typos,
-        "all_lined_up": is_plain,
         "shared_weight": math.log1p(sum(shared)),
-        "near_weight": math.log1p(sum(near)),
         "rarest_shared": max(shared, default=0),
-        "rarest_lined_up": max(shared + near, default=0),
         "nothing_shared": not shared,
-        "typos": len(found.typos),
-        "typo_shortness": sum(5 / max(map(len, pair)) for pair in found.typos),
-        "typo_swap": sum(sorted(a) == sorted(b) for a, b in found.typos),
-        "typo_same_length": sum(len(a) == len(b) for a, b in found.typos),
-        "typo_first": sum(a[0] != b[0] for a, b in found.typos),
-        "typo_last": sum(a[-1] != b[-1] for a, b in found.typos),
-        "typo_long_list": bool(found.typos) * theirs.scale / 10 * (not shared),
-        "variants": len(found.variants),
-        "variant_distance": sum(1 - JaroWinkler.similarity(*pair) for pair in found.variants),
-        "variant_prefix": sum(a.startswith(b) or b.startswith(a) for a, b in found.variants),
-        "known_spelling": any(known),
-        "value_share": both / (both + sum(value_only)),
-        "name_share": both / (both + sum(name_only)),
-        "value_has_more": bool(value_only),
-        "name_has_more": bool(name_only),
-        "both_have_more": bool(value_only and name_only),
-        "value_rarest": max(value_only, default=0),
-        "name_rarest": max(name_only, default=0),
-        "value_core_rarest": max(value_core, default=0),
-        "name_core_rarest": max(name_core, default=0),
-        "value_core_more": bool(value_core),
-        "name_core_more": bool(name_core),
-        "core_swap": min(max(value_core, default=0), max(name_core, default=0)),
-        "swap": min(max(value_only, default=0), max(name_only, default=0)),
-        "aside_swap": len(value_only) > len(value_core) and len(name_only) > len(name_core),
+        "unique_word": any(theirs.counts.get(word) == 1 for word in in_heads),
         "same_core": value.core == name.core,
         "same_head": value.head == name.head,
-        "value_first_alone": value.words[0] in found.value_only,
-        "name_first_alone": name.words[0] in found.name_only,
-        "lone_number": bool(value.numbers) != bool(name.numbers),
-        "same_numbers": bool(value.numbers and name.numbers),
-        "lone_label": any(map(is_label, alone)),
-        "one_word": min(len(value.words), len(name.words)) == 1 and bool(alone),
-        "value_unknown": any(word not in theirs.counts for word in found.value_only),
-        "value_habit": max(
-            (
-                math.log(ours.counts.get(word, 1)) / ours.scale - (1 - theirs.rarity(word))
-                for word in found.value_only
-            ),
-            default=0,
-        ),
-        "name_habit": min(
-            (ours.rarity(word) - theirs.rarity(word) for word in found.name_only), default=0
-        ),
+        "same_last_word": value.words[-1] == name.words[-1],
+        "same_numbers": bool(value.numbers) and value.numbers == name.numbers,
+        "near_weight": math.log1p(sum(theirs.rarity(word) for _, word in near)),
+        "known_spelling": any(word in theirs.counts for word, _ in near),
+        "short_typos": sum(5 / max(map(len, pair)) for pair in found.typos),
+        "typos": len(found.typos),
+        "swapped_letters": sum(sorted(one) == sorted(other) for one, other in found.typos),
+        "other_first_letter": sum(one[0] != other[0] for one, other in found.typos),
+        "variants": len(found.variants),
+        "cut_short": sum(a.startswith(b) or b.startswith(a) for a, b in found.variants),
     }
 
 
-def _of_rivals(found: Difference, value: Name, name: Name, rivals: Sequence[Name]) -> Clues:
-    """The names of a list are different things. So if a rival is as alike, likeness says little."""
-    shared = set(found.shared)
-    lined_up = shared | {word for _, word in found.typos + found.variants}
-    alike = sum(lined_up.issubset(rival.words) for rival in rivals)
-    similarity = Indel.normalized_similarity(value.letters, name.letters)
-    twin = max(
-        (Indel.normalized_similarity(name.letters, one.letters) for one in rivals), default=0
-    )
-    lacking = set(value.words).difference(name.words)
+def _of_words_alone(
+    found: Difference, value: Name, name: Name, ours: _Vocabulary, theirs: _Vocabulary
+) -> Clues:
+    alone = {
+        word: min(ours.rarity(word), theirs.rarity(word))
+        for word in found.value_only + found.name_only
+    }
+    value_head = [alone[word] for word in found.value_only if word in value.head]
+    name_head = [alone[word] for word in found.name_only if word in name.head]
+    commoner = (theirs.rarity(word) - ours.rarity(word) for word in found.value_only)
     return {
-        "rival_shares_words": bool(alike) and not found.is_respelling,
-        "rivals_share_words": math.log1p(alike) * (not found.is_respelling),
-        "rival_swap": bool(alike) and bool(found.value_only and found.name_only),
-        "rival_same_head": any(one.head == name.head for one in rivals) and not found.is_respelling,
-        "nearer_rival": max(twin - similarity, 0),
-        "rival_has_more": any(
-            lacking.intersection(one.words) and shared.issubset(one.words) for one in rivals
-        ),
+        "value_rarest": max((alone[word] for word in found.value_only), default=0),
+        "value_head_has_more": bool(value_head),
+        "value_head_rarest": max(value_head, default=0),
+        "value_habit": max(commoner, default=0),
+        "name_has_more": bool(found.name_only),
+        "name_head_has_more": bool(name_head),
+        "name_head_weight": math.log1p(sum(name_head)),
+        "both_have_more": bool(found.value_only and found.name_only),
+        "other_aside": len(found.value_only) > len(value_head)
+        and len(found.name_only) > len(name_head),
+        "lone_qualifier": any(word in KINDS for word in alone),
+        "one_word": bool(alone) and min(len(value.words), len(name.words)) == 1,
+    }
+
+
+def _of_rivals(
+    found: Difference, value: Name, own: _Neighbour, rivals: Sequence[_Neighbour]
+) -> Clues:
+    """The names of a list are different things. So where they are alike, likeness says little."""
+    shared = set(found.shared)
+    lined_up = shared.union(word for _, word in found.typos + found.variants)
+    sharing = [one.name.words for one in rivals if shared.issubset(one.name.words)]
+    as_good = 0 if found.is_respelling else sum(map(lined_up.issubset, sharing))
+    letters = own.name.letters
+    twin = max(
+        (Indel.normalized_similarity(letters, one.name.letters) for one in rivals), default=0
+    )
+    second = rivals[0].cosine if rivals else 0
+    return {
+        "cosine": own.cosine,
+        "lead": math.sqrt(max(own.cosine - second, 0)),
+        "lag": max(second - own.cosine, 0),
+        "runner_up": second,
+        "crowd": sum(one.cosine for one in rivals) / (WIDTH - 1),
+        "only_one_with_words": bool(shared) and not sharing,
+        "rivals_with_words": math.log1p(as_good),
+        "nearer_rival": max(twin - Indel.normalized_similarity(value.letters, letters), 0),
     }

@@ -1,12 +1,16 @@
-"""Lines up the words of a value and a name, and says which differences rule the pair out."""
+"""Lines up the words of a value and a name, and holds the rules that no weight can overturn."""
 
+from itertools import product
 from typing import NamedTuple
 
-from rapidfuzz.distance import JaroWinkler
+from rapidfuzz.distance import JaroWinkler, Prefix
 
 from joinable.joining.fuzzy.words import KINDS, Name, is_label, typos_between
 
-_LEAST_LIKENESS = 0.84
+_LEAST_LIKENESS = 0.7
+_VARIANT_LIKENESS = 0.84
+_STEM_LETTERS = 5
+_SURE_TYPO_LETTERS = 8
 
 
 class Difference(NamedTuple):
@@ -21,34 +25,75 @@ class Difference(NamedTuple):
         return not (self.variants or self.value_only or self.name_only)
 
 
-def difference(value: Name, name: Name) -> Difference:
+def difference(value: Name, name: Name, *, is_taken: bool) -> Difference | None:
+    """How the two differ, or None if they are different things however alike they look."""
+    if not value.words or not name.words or _have_other_numbers(value, name):
+        return None
     if value.letters == name.letters:
         return Difference(list(name.words), [], [], [], [])
+    if value.is_code and name.is_code:
+        return None
+    found = _lined_up(value, name)
+    if found.is_respelling:
+        return found
+    # If another value spells the name exactly, then one with other words means something else.
+    if is_taken or len(value.words) == len(name.words) == 1:
+        return None
+    if any(_are_siblings(*pair) for pair in product(found.value_only, found.name_only)):
+        return None
+    has_stem = any(Prefix.similarity(*pair) >= _STEM_LETTERS for pair in found.variants)
+    is_initials = bool(found.variants) and not (found.value_only or found.name_only)
+    return found if found.shared or found.typos or has_stem or is_initials else None
+
+
+def is_doubtful(found: Difference, value: Name, name: Name) -> bool:
+    """Whether only a person can tell: `Sudan` and `South Sudan`, or `Iceland` and `Ireland`."""
+    alone = [word for word in found.value_only if word in value.core]
+    alone += [word for word in found.name_only if word in name.core]
+    if value.numbers != name.numbers and (
+        (value.numbers and name.numbers) or any(map(str.isdecimal, alone))
+    ):
+        return True
+    if len(alone) == 1 and alone[0] in KINDS:
+        return True
+    if not found.shared and not found.is_respelling:
+        return True
+    return bool(found.typos) and max(len(value.letters), len(name.letters)) < _SURE_TYPO_LETTERS
+
+
+def _have_other_numbers(value: Name, name: Name) -> bool:
+    """One may have further numbers at either end, as `2003-04` has beside `2003`."""
+    fewer, more = sorted((value.numbers, name.numbers), key=len)
+    return fewer not in (more[: len(fewer)], more[len(more) - len(fewer) :])
+
+
+def _are_siblings(word: str, other: str) -> bool:
+    if word in KINDS:
+        return KINDS[word] == KINDS.get(other)
+    return is_label(word) and is_label(other)
+
+
+def _lined_up(value: Name, name: Name) -> Difference:
     ours = [word for word in dict.fromkeys(value.words) if word not in name.words]
     theirs = [word for word in dict.fromkeys(name.words) if word not in value.words]
     found = Difference([word for word in name.words if word in value.words], [], [], ours, theirs)
-    if not ours or not theirs:
-        return found
-    for whole, parts in _compounds(ours, theirs):
-        found.shared.extend(parts) if whole == "".join(parts) else found.variants.append(
-            (whole, parts[0])
-        )
-    for whole, parts in _compounds(theirs, ours):
-        found.shared.append(whole) if whole == "".join(parts) else found.variants.append(
-            (parts[0], whole)
-        )
+    for whole, parts in _take_compounds(ours, theirs) + _take_compounds(theirs, ours):
+        if whole == "".join(parts):
+            found.shared.extend(parts if whole in value.words else [whole])
+        else:
+            found.variants.append((whole, parts[0]) if whole in value.words else (parts[0], whole))
     pairs = [
         (likeness, word, other)
-        for word in ours
-        for other in theirs
-        if (likeness := JaroWinkler.similarity(word, other)) > 0.7
+        for word, other in product(ours, theirs)
+        if (likeness := JaroWinkler.similarity(word, other)) > _LEAST_LIKENESS
+        and not (word.isdecimal() or _are_siblings(word, other))
     ]
     for likeness, word, other in sorted(pairs, reverse=True):
-        if word not in ours or other not in theirs or _are_siblings(word, other):
+        if word not in ours or other not in theirs:
             continue
         if typos_between(word, other):
             found.typos.append((word, other))
-        elif likeness >= _LEAST_LIKENESS or word.startswith(other) or other.startswith(word):
+        elif likeness >= _VARIANT_LIKENESS or word.startswith(other) or other.startswith(word):
             found.variants.append((word, other))
         else:
             continue
@@ -57,8 +102,8 @@ def difference(value: Name, name: Name) -> Difference:
     return found
 
 
-def _compounds(wholes: list[str], words: list[str]) -> list[tuple[str, list[str]]]:
-    """Takes out of both lists each word that is several of the others, or their initials."""
+def _take_compounds(wholes: list[str], words: list[str]) -> list[tuple[str, list[str]]]:
+    """Takes out of both lists each whole that is two of the words, or the initials of several."""
     found = []
     for whole in wholes.copy():
         for start in range(len(words) - 1):
@@ -72,44 +117,3 @@ def _compounds(wholes: list[str], words: list[str]) -> list[tuple[str, list[str]
                 del words[start : start + len(parts)]
                 break
     return found
-
-
-def _are_siblings(word: str, other: str) -> bool:
-    if word.isdecimal() or other.isdecimal() or (is_label(word) and is_label(other)):
-        return True
-    return word in KINDS and KINDS[word] == KINDS.get(other)
-
-
-def cannot_match(value: Name, name: Name) -> bool:
-    """Whether numbers or codes rule the pair out, before any words are lined up."""
-    if not value.words or not name.words:
-        return True
-    if value.numbers and name.numbers and value.numbers != name.numbers:
-        return True
-    return value.is_code and name.is_code and value.letters != name.letters
-
-
-def rules_out(found: Difference, value: Name, name: Name, is_taken: bool) -> bool:
-    """Whether the two are different things, however alike they look."""
-    if found.is_respelling:
-        return False
-    # The child has another spelling for this name, so a value with other words is something else.
-    if is_taken or len(value.words) == len(name.words) == 1:
-        return True
-    if not (found.shared or found.typos or found.variants):
-        return True
-    return any(
-        _are_siblings(word, other)
-        for word in found.value_only
-        for other in found.name_only
-        if not word.isdecimal() and not other.isdecimal()
-    )
-
-
-def is_doubtful(found: Difference, value: Name, name: Name) -> bool:
-    """Whether only a person can tell: `Sudan` and `South Sudan`, or `Iceland` and `Ireland`."""
-    alone = [word for word in found.value_only if word in value.core]
-    alone += [word for word in found.name_only if word in name.core]
-    if any(word in KINDS or word.isdecimal() for word in alone):
-        return True
-    return bool(found.typos) and max(len(value.letters), len(name.letters)) < 8

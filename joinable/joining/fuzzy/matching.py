@@ -16,12 +16,12 @@ from joinable.joining.fuzzy.clues import Candidate, candidates_of
 from joinable.joining.fuzzy.shortlist import NO_NAME, WIDTH
 from joinable_index.arrays import Floats, Mask
 
-SURE = 0.7
+SURE = 0.55
 """From this confidence on, `--fuzzy` applies a partner and a drafted mapping fills it in."""
 
 _MOST_PARTNERS = 3
 _HOPELESS = 0.05
-_MOST_IN_DOUBT = 0.5
+_MOST_IN_DOUBT = 0.45
 # The estimate starts as if it had seen this many values, of which half had a partner.
 _PRIOR_VALUES = 10
 _ROUNDS = 50
@@ -41,7 +41,8 @@ def partners_of(
     """
     if not len(values) or not len(names):
         return [[] for _ in values]
-    return weighed(candidates_of(values, names, taken), len(values), shipped_weights())
+    candidates = candidates_of(values, names, taken, matched)
+    return weighed(candidates, len(values), shipped_weights())
 
 
 @cache

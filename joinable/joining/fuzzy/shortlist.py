@@ -13,7 +13,7 @@ from scipy import sparse
 
 from joinable_index.arrays import Counts, Floats, distinct
 
-WIDTH = 8
+WIDTH = 10
 NO_NAME = -1
 
 _BITS = 22
@@ -36,18 +36,18 @@ class Shortlist(NamedTuple):
 def shortlist(values: Sequence[str], names: Sequence[str]) -> Shortlist:
     """Both lists are folded already."""
     counts = np.zeros(2**_BITS, np.int32)
-    for block in _blocks(names, _NAMES_AT_ONCE):
+    for block in blocks(names, _NAMES_AT_ONCE):
         np.add.at(counts, _grams(block, _LONG_GRAM)[1], np.int32(1))
-    probes = [_probes(block, counts, len(names)) for block in _blocks(values, _VALUES_AT_ONCE)]
+    probes = [_probes(block, counts, len(names)) for block in blocks(values, _VALUES_AT_ONCE)]
     postings = _postings(names, probes)
     parts = [
         _ranked(block, names, _best_of(own @ postings), counts)
-        for block, own in zip(_blocks(values, _VALUES_AT_ONCE), probes, strict=True)
+        for block, own in zip(blocks(values, _VALUES_AT_ONCE), probes, strict=True)
     ]
     return Shortlist(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _blocks(texts: Sequence[str], size: int) -> Iterator[Sequence[str]]:
+def blocks(texts: Sequence[str], size: int) -> Iterator[Sequence[str]]:
     return (texts[start : start + size] for start in range(0, len(texts), size))
 
 
@@ -91,7 +91,7 @@ def _postings(names: Sequence[str], probes: Sequence[Any]) -> Any:
     for own in probes:
         is_wanted[own.indices] = True
     parts = []
-    for block in _blocks(names, _NAMES_AT_ONCE):
+    for block in blocks(names, _NAMES_AT_ONCE):
         rows, grams = _grams(block, _LONG_GRAM)
         kept = is_wanted[grams]
         weights = np.bincount(rows)[rows[kept]] ** -0.5

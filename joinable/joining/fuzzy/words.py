@@ -22,7 +22,7 @@ _OPPOSITES = (
     "nord sud est ouest ost norte sur sul este oeste", "upper lower middle", "old new",
     "inner outer", "great greater little lesser", "men women male female boys girls",
     "junior senior", "major minor", "summer winter", "left right", "import export",
-    "first second third fourth fifth sixth", "one two three four five six", "non not",
+    "first second third fourth fifth sixth", "one two three four five six", "non not", "democratic",
 )  # fmt: skip
 KINDS = {word: kind for kind, words in enumerate(_OPPOSITES) for word in words.split()}
 _LONGEST_CHARS = 200  # Comparing words takes quadratic time, and a longer text is no name.
@@ -30,6 +30,7 @@ _CODE_LETTERS = 4
 
 _tokens = re.compile(r"\d+|[^\s\d]+").findall
 _without_ordinals = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b").sub
+_without_thousands = re.compile(r"(?<=\d),(?=\d{3}\b)").sub
 _without_dots = re.compile(r"(?<=\b[^\W\d])\.(?=[^\W\d]\b)").sub
 _without_asides = re.compile(r"\([^()]*\)").sub
 _is_label = re.compile(r"[a-z]|x{0,3}(?:ix|iv|v?i{0,3})").fullmatch
@@ -86,7 +87,8 @@ def parsed(text: str) -> Name:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    tokens = _tokens(_without_ordinals("", folded(_without_dots("", text))))
+    text = folded(_without_dots("", _without_thousands("", text)))
+    tokens = _tokens(_without_ordinals("", text))
     words = [one.lstrip("0") or "0" if one.isdecimal() else spelled_out(one) for one in tokens]
     return tuple([word for word in words if word not in _FILLERS and word != "#"] or words)
 
