@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from joinable_ingest.writes import Write
     from joinable_query.inference.copies import Copy
     from joinable_query.inference.nesting import Nesting
+    from joinable_query.keywords.results import FoundTable, FoundTables
     from joinable_query.meaning.similar import Similar
     from joinable_query.model.evidence import Evidence
     from joinable_query.relationships.catalogue import TableSchema
@@ -60,6 +61,8 @@ __all__ = [
     "Decisions",
     "Evidence",
     "Filter",
+    "FoundTable",
+    "FoundTables",
     "Hit",
     "Index",
     "IndexMissing",
@@ -117,6 +120,8 @@ _MODULES = {
     "Filter": "joinable_index.keys.key",
     "Hit": "joinable_query.search.results",
     "Index": "joinable.api.index",
+    "FoundTable": "joinable_query.keywords.results",
+    "FoundTables": "joinable_query.keywords.results",
     "JoinPath": "joinable_query.relationships.paths",
     "JoinReport": "joinable.joining.report",
     "KeyColumn": "joinable_index.keys.key",

@@ -10,12 +10,14 @@ from joinable_index.decisions import Decision, Ends, Verdict
 from joinable_index.errors import InvalidInput
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_ingest.writes import Write
+from joinable_query.keywords.results import FoundTables
 from joinable_query.output.formats import written
 from joinable_query.output.schema_map import EVERYTHING
 from joinable_query.relationships.catalogue import TableSchema
 from joinable_query.relationships.health.verification import Verification
 from joinable_query.relationships.link import SURE, Relationship, Relationships
 from joinable_query.relationships.paths import JoinPath, JoinPaths
+from joinable_query.requests.find import FindRequest
 from joinable_query.requests.maps import MapRequest
 from joinable_query.requests.relationships import (
     PathRequest,
@@ -41,6 +43,13 @@ class LinkQuestions(ABC):
     """A table goes by its id or by a short name, and a link's columns by one name or a list."""
 
     timeout_seconds: float = 30  # How long to wait for the outcome of a conditional decision.
+
+    def find(self, words: str, limit: int = 10, *, links: bool = True) -> FoundTables:
+        """The tables that a question is about, by their names, columns and comments.
+
+        Their `links` bring the tables that it needs and does not name.
+        """
+        return self._ask(FindRequest(words, limit, links))
 
     def relationships(
         self,

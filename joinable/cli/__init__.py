@@ -44,7 +44,7 @@ app = typer.Typer(
 # In the order of --help. Each is the function of its name, in the module of that name.
 _COMMANDS = (
     "demo", "index", "relationships", "review", "confirm", "reject", "forget", "verify",
-    "path", "join",
+    "find", "path", "join",
     "search", "similar", "tag", "pairs", "tune", "delete",
     "stats", "check", "doctor", "repartition", "export", "import_", "local", "publish", "follow",
     "unfollow", "serve", "mcp", "ingest_worker", "query_worker", "monitor", "dead_letters",

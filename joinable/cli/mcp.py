@@ -13,6 +13,9 @@ def mcp(
     decide: Annotated[
         bool, option("--allow-decisions", "Let the assistant confirm, reject and forget links.")
     ] = False,
+    all_tools: Annotated[
+        bool, option("--all-tools", "List every tool, and not only the few for a question.")
+    ] = False,
 ) -> None:
     """Answer an assistant's questions about joins, on standard input and output."""
     if not find_spec("mcp"):
@@ -20,4 +23,4 @@ def mcp(
     from joinable.mcp.server import make_server
 
     with place.open() as index:
-        make_server(index, may_decide=decide).run()
+        make_server(index, may_decide=decide, lists_all=all_tools).run()

@@ -15,8 +15,8 @@ PARTS = {
     "values sketches keys decisions meaning definition families partitions store operations kafka",
     "ingest/joinable_ingest": "extras writes cleaning columns keys engines formats sources "
     "tables sync streams",
-    "query/joinable_query": "cancellation model inference search sql relationships meaning "
-    "tuning output requests worker",
+    "query/joinable_query": "cancellation model inference search sql relationships keywords "
+    "meaning tuning output requests worker",
     "joinable": "estimate local service notifications demo joining counting api "
     "doctor web mcp schemas cli __main__",
 }

@@ -11,7 +11,7 @@ from pydantic import Field, create_model
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import DecisionFields, Message, parsed
-from joinable_query.requests import contents, maps, relationships, review, searches
+from joinable_query.requests import contents, find, maps, relationships, review, searches
 from joinable_query.requests.request import Request
 
 Kind = TypeVar("Kind", bound=Request[Any])
@@ -23,6 +23,7 @@ REQUESTS: dict[str, type[Request[Any]]] = {
         searches.SearchRequest,
         searches.TableRequest,
         searches.SimilarRequest,
+        find.FindRequest,
         relationships.RelationshipsRequest,
         relationships.PathRequest,
         relationships.PathsRequest,
