@@ -91,8 +91,11 @@ class Router:
         """Where nothing is likely and the child's columns are given, any hint will do."""
         found = False
         for trial in self._tried_each(self._proposals.routes(columns)):
-            reached = min(self._child.sample.size, self._parent.rows.size)
-            if trial.matched + trial.ambiguous >= max(_LEAST_SHARE * reached, 1):
+            of_child = (trial.matched + trial.ambiguous) / max(self._child.sample.size, 1)
+            of_parent = len(np.unique(trial.rows[trial.rows != NO_ROW])) / max(
+                self._parent.rows.size, 1
+            )
+            if max(of_child, of_parent) >= _LEAST_SHARE:
                 found = True
                 yield trial
         for link in self._links if not found else ():

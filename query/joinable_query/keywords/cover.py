@@ -12,7 +12,7 @@ from joinable_query.keywords.matching import Matched, Question
 
 _MOST_LEADERS, _MOST_TRIED = 4, 4
 # A further table must add this share of what the first one answers.
-_LEAST_GAIN = 0.25
+_LEAST_GAIN = 0.12
 # It must have the word in its name or as a column, and not as `template` has `late`.
 _LEAST_STRENGTH = 0.75
 # Up to a parent and down again pairs rows that merely have something in common.

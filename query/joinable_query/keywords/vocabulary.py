@@ -114,6 +114,8 @@ def _likeness(word: str, other: str) -> float:
     shorter, longer = sorted((word, other), key=len)
     least = 2 if _is_ideographic(shorter) else _SHORTEST_PART
     shared = max((len(one) for one in _stems(shorter) if one in longer), default=0)
+    if _is_ideographic(word) and (pairs := _trigrams(word) & _trigrams(other)):
+        shared = max(shared, min(len(pairs) + 1, len(shorter)))
     # A root such as `ship` of `shipper` must begin the other word, or it would be in too many.
     roots = (root for one in (word, other) for root in _roots(one))
     begun = len(commonprefix((word, other)))  # noqa: RUF071 (They are no paths.)

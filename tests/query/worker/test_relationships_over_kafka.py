@@ -25,6 +25,8 @@ def test_published_tables_keep_their_profiles_and_get_the_same_answers(
     ):
         assert client.relationships(**asked) == index.relationships(**asked) != []
     assert list(client.foreign_keys()) == list(index.foreign_keys()) != []
+    assert client.find("orders of products") == index.find("orders of products")
+    assert client.find("orders of products").links
     orders = shop()["orders"], 0.5, 10
     assert (
         client.search_table(*orders, trivial=True).to_dict()
