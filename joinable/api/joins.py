@@ -54,7 +54,7 @@ def join(
     dialect = Dialect(**given)  # Refuses an unknown option, also where no file will be read.
     if (draft := options.draft_mapping) and os.path.lexists(draft):
         raise InvalidInput(f"{draft} exists, and may have been corrected. Give a new name.")
-    roles = _roles(child, parent)
+    roles, doubts = _roles(child, parent), list[str]()
     with ExitStack() as stack:
         scratch = cache(lambda: stack.enter_context(_scratch_index(index)))
         ids = {role: _indexed(index, one) for role, one in roles.items()}
@@ -64,7 +64,7 @@ def join(
         if not (tables := lake) or not all(ids.values()) or dialect.options:
             for role, one in roles.items():
                 copied = _copied(index, ids[role], scratch(), sources, given)
-                ids[role] = copied or _added(scratch(), role, one, given)
+                ids[role] = copied or _added(scratch(), role, one, given, doubts)
             frames = ({role: one} for role, one in roles.items() if is_frame(one))
             tables = Tables(scratch().store, [*sources, *frames])
 
@@ -73,7 +73,7 @@ def join(
                 check_bridge(name)
             if lake and (id := _indexed(index, name)):
                 return Reader(lake, id)
-            id = _indexed(None, name) or _added(scratch(), name, name, {})
+            id = _indexed(None, name) or _added(scratch(), name, name, {}, doubts)
             if isinstance(out, str | os.PathLike):
                 files.check_target(Path(out), [name])
             return Reader(Tables(scratch().store, sources), id)
@@ -88,7 +88,7 @@ def join(
     if draft:
         unmatched = {one.value: one for own in report.parents[::-1] for one in own.unmatched}
         mapping.draft(Path(draft), sorted(unmatched.values(), key=lambda one: -one.rows))
-    return report
+    return replace(report, warnings=list(dict.fromkeys(doubts + report.warnings)))
 
 
 def _roles(child: Any, parent: Any) -> dict[str, Any]:
@@ -155,17 +155,14 @@ def _holder_of(name: str) -> str | None:
     return None
 
 
-def _added(own: Index, role: str, given: Any, reading: Mapping[str, Any]) -> str:
+def _added(own: Index, role: str, given: Any, reading: Mapping[str, Any], doubts: list[str]) -> str:
+    """Index a table, and return its id. What its reader warns of goes into `doubts`."""
     if is_frame(given):
         own.index({role: given})
         return role
     name = os.fspath(given)
-    return _put(
-        own,
-        location := name if _is_url(name) else _holder_of(name) or name,
-        name[len(location) :],
-        reading,
-    )
+    location = name if _is_url(name) else _holder_of(name) or name
+    return _put(own, location, name[len(location) :], reading, doubts)
 
 
 def _copied(
@@ -197,7 +194,9 @@ def _dialect_for(end: End, reading: Mapping[str, Any]) -> Dialect:
     return replace(reading_of(end), selection=chosen, **said)
 
 
-def _put(own: Index, location: str, inner: str, reading: Mapping[str, Any]) -> str:
+def _put(
+    own: Index, location: str, inner: str, reading: Mapping[str, Any], doubts: list[str]
+) -> str:
     with closing(source_at(location, None, Selection(views=True))) as source:
         items, unreadable = list_all([source])
     if len(items) != 1:
@@ -206,8 +205,9 @@ def _put(own: Index, location: str, inner: str, reading: Mapping[str, Any]) -> s
             if unreadable
             else InvalidInput(f"{source.label} holds several tables or none. Name one.")
         )
-    if skipped := own.index(location, views=True, **reading).skipped:
-        raise skipped[0]
+    if (report := own.index(location, views=True, **reading)).skipped:
+        raise report.skipped[0]
+    doubts += (f"{table}: {warning}" for table, warning in report.warnings)
     inside = table_names(own.store, items[0].name)
     wanted = (items[0].name + inner).casefold()
     if found := [one for one in inside if one.casefold() == wanted]:

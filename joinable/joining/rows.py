@@ -12,7 +12,7 @@ from joinable.joining.columns import Columns
 from joinable.joining.tables import Tables
 from joinable_index.arrays import Counts, Hashes, mix
 from joinable_index.errors import InvalidInput
-from joinable_ingest.cleaning.arrays import numbers_in, text_array
+from joinable_ingest.cleaning.arrays import TEXT, numbers_in, text_array
 from joinable_ingest.columns.row_builder import Rows, Take
 from joinable_ingest.columns.spelling import column_name
 from joinable_query.inference.conventions import learn
@@ -56,7 +56,7 @@ class Reader:
     def read(self, take: Take) -> None:
         def noting(rows: Rows) -> None:
             self._seen.update(rows.columns)
-            self._spelled.update(rows.typed)
+            self._spelled.update(name for name in rows.typed if rows.shown[name].type == TEXT)
             take(rows)
 
         warnings = self.tables.read(self.end, noting)
@@ -99,7 +99,12 @@ class Reader:
         names = [
             name for one in known for name in (*(c.column for c in one.columns), *one.empty_columns)
         ]
-        return Columns(self.id, names, first)
+        columns = Columns(self.id, names, first)
+        # A separator at the end of each line makes a column with no name and no cell.
+        empty = {name for one in self.facts.columns for name in one.profile.empty_columns}
+        if (last := f"column {len(columns.types)}") in empty:
+            columns.types.pop(last, None)
+        return columns
 
     def cells_of(self, columns: Columns, rows: Rows) -> list[Any]:
         return columns.of(rows, empty_is_null=self.end.layout.format in _WITHOUT_NULLS)

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from contextlib import chdir
+from datetime import date, timedelta
 
 import pandas as pd
 import pyarrow as pa
@@ -21,13 +21,6 @@ COUNTRIES = [
     *map(str.title, words(40)),
 ]
 ODD = {"Czech Republic": None, "Korea, South": "South Korea", "Atlantis": None}
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "own").mkdir()
-    with chdir(tmp_path / "own"):
-        yield tmp_path / "own"
 
 
 @pytest.fixture
@@ -240,3 +233,19 @@ def test_a_database_is_read_again_with_a_password_that_is_never_shown(postgresql
         assert "122 of 122 rows matched" in cli("join", *ends).out
     missing = cli("join", f"{postgresql.url}/nothing", "herbs")
     assert (missing.status, PASSWORD in missing.err) == (1, False)
+
+
+def test_a_separator_at_the_end_of_each_line_adds_no_column(index, folder):
+    keys = words(30)
+    (folder / "teas.csv").write_text("herb_id,n,\n" + "".join(f"{key},1,\n" for key in keys * 2))
+    (folder / "herbs.csv").write_text("herb_id,height,\n" + "".join(f"{key},2,\n" for key in keys))
+    names = index.join("teas.csv", "herbs.csv").column_names
+    assert names == ["herb_id", "n", "herbs.herb_id", "height"]
+
+
+def test_what_a_reader_doubts_in_a_file_is_told(index, folder):
+    days = [str(date(2021, 3, 1) + timedelta(n)) for n in range(60)]
+    save_csv(folder, {"sales": {"date": range(44_256, 44_316)}, "days": {"date": days}})
+    report = index.join_report("sales.csv", "days.csv", on="date=date")
+    assert (report.matched, "--serials dates" in report.warnings[0]) == (0, True)
+    assert index.join_report("sales.csv", "days.csv", on="date=date", serials="dates").matched == 60

@@ -4,7 +4,6 @@ import csv
 import datetime as dt
 import os
 import stat
-from contextlib import chdir
 from decimal import Decimal
 
 import duckdb
@@ -32,11 +31,7 @@ FORMULAS = [
 SUFFIXES = [".csv", ".parquet", ".xlsx"]
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path):
-    (tmp_path / "own").mkdir()
-    with chdir(tmp_path / "own"):
-        yield tmp_path / "own"
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 @pytest.fixture
