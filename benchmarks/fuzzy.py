@@ -20,7 +20,7 @@ from scipy.sparse import csr_array
 
 from joinable.joining.fuzzy.clues import candidates_of
 from joinable.joining.fuzzy.matching import SURE, partners_of, weighed
-from name_lists import Task, benchmark_lists, column, countries, misspelled, with_typos
+from name_lists import Task, benchmark_lists, column, countries, misspelled, short_lists, with_typos
 
 FILE = Path(str(files("joinable.joining.fuzzy") / "weights.json"))
 PENALTY = 1e-4
@@ -47,7 +47,7 @@ def example(group, task):
         values,
         candidates,
         np.array([list(one.clues.values()) for _, one in pairs], float),
-        np.array([row for row, _ in pairs]),
+        np.array([row for row, _ in pairs], int),
         np.array([task.truth.get(values[row]) == task.names[one.place] for row, one in pairs]),
     )
 
@@ -57,6 +57,7 @@ def examples_in(data):
     groups = {
         ALL: lists,
         HALF: [task.without(0.5) for task in lists],
+        "Short lists, half of them siblings": short_lists(lists),
         "Countries": nations,
         "Countries, 30% taken out": [task.without(0.3, at) for at, task in enumerate(nations)],
         "Places with typos, 30% taken out": with_typos(data / "lake"),
@@ -69,6 +70,7 @@ def fitted(examples):
 
     Each list's true share of partners is given, so the weights do not depend on it.
     """
+    examples = [one for one in examples if len(one.rows)]
     sizes = np.array([len(one.values) for one in examples])
     shares = (np.array([one.are_right.sum() for one in examples]) + 5) / (sizes + 10)
     starts = sizes.cumsum() - sizes
@@ -126,7 +128,7 @@ def figures(answers, least):
         else:
             truth = {value: truth[value] for value in one.values if value in truth}
         right = sum(truth.get(value) == name for value, name in pairs.items())
-        each.append((right / len(pairs) if pairs else 1, right / len(truth)))
+        each.append((right / len(pairs) if pairs else 1, right / max(len(truth), 1)))
     return np.mean(each, axis=0)
 
 
@@ -156,7 +158,8 @@ def score(arguments):
     report(f"joinable, from {least:.2f}", answers, least)
     for method, peer in [("skrub", by_skrub), ("rapidfuzz", by_rapidfuzz)]:
         theirs = [(one, peer(one.values, one.task.names)) for one in examples]
-        report(method, theirs, threshold_at(theirs, 0.9))
+        for precision in (0.9, 0.8):
+            report(f"{method}, set for {precision}", theirs, threshold_at(theirs, precision))
     print("\n| Confidence | Values | Right |\n|---|--:|--:|")
     chances, are_right = np.array(
         [

@@ -60,6 +60,20 @@ def benchmark_lists(folder):
     ]
 
 
+def short_lists(tasks):
+    """A few true pairs of each list, among siblings: names that begin or end alike."""
+    random, short = Random(0), []
+    for task in tasks:
+        for size, direction in [(4, 1), (4, -1), (20, 1), (20, -1)]:
+            ordered = sorted(task.names, key=lambda name, step=direction: name[::step])
+            starts = random.sample(range(0, len(ordered) - 1, 2), size)
+            truth = dict(random.sample(sorted(task.truth.items()), min(size, len(task.truth))))
+            names = list(dict.fromkeys([*truth.values(), *(ordered[at] for at in starts)]))
+            siblings = [ordered[at + 1] for at in starts if ordered[at + 1] not in names]
+            short.append(Task(task.source, [*truth, *siblings], names, truth))
+    return short
+
+
 def countries(lake):
     """Four publishers' names of countries against each other. Their ISO codes give the truth."""
     lists = [

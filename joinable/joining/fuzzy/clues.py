@@ -20,6 +20,7 @@ Habits = Counter[tuple[str, str]]
 
 _CACHED_NAMES = 20_000
 _HABIT_WORDS = 4
+_LONG_LIST = 500
 
 
 class Candidate(NamedTuple):
@@ -87,7 +88,8 @@ def candidates_of(
                 "nearer_value": float(nearest[place] - cosine),
                 "has_nearer_value": bool(nearest[place] > cosine),
             }
-            candidates.append(Candidate(place, clues, is_doubtful(found, value, name)))
+            in_doubt = is_doubtful(found, value, name, theirs.counts)
+            candidates.append(Candidate(place, clues, in_doubt))
         yield candidates
 
 
@@ -151,6 +153,8 @@ def _of_words_alone(
     value_head = [alone[word] for word in found.value_only if word in value.head]
     name_head = [alone[word] for word in found.name_only if word in name.head]
     commoner = (theirs.rarity(word) - ours.rarity(word) for word in found.value_only)
+    # A short list cannot show which words are common, or which things have siblings.
+    shortness = max(math.log(_LONG_LIST) - theirs.scale, 0) / 3
     return {
         "value_rarest": max((alone[word] for word in found.value_only), default=0),
         "value_head_has_more": bool(value_head),
@@ -162,6 +166,9 @@ def _of_words_alone(
         "both_have_more": bool(found.value_only and found.name_only),
         "other_aside": len(found.value_only) > len(value_head)
         and len(found.name_only) > len(name_head),
+        "more_in_short_list": bool(alone) * shortness,
+        "swap_in_short_list": bool(found.value_only and found.name_only) * shortness,
+        "variant_in_short_list": bool(found.variants) * shortness,
         "lone_qualifier": any(word in KINDS for word in alone),
         "one_word": bool(alone) and min(len(value.words), len(name.words)) == 1,
     }

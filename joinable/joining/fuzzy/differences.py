@@ -1,5 +1,6 @@
 """Lines up the words of a value and a name, and holds the rules that no weight can overturn."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -46,19 +47,44 @@ def difference(value: Name, name: Name, *, is_taken: bool) -> Difference | None:
     return found if found.shared or found.typos or has_stem or is_initials else None
 
 
-def is_doubtful(found: Difference, value: Name, name: Name) -> bool:
-    """Whether only a person can tell: `Sudan` and `South Sudan`, or `Iceland` and `Ireland`."""
-    alone = [word for word in found.value_only if word in value.core]
-    alone += [word for word in found.name_only if word in name.core]
-    if value.numbers != name.numbers and (
-        (value.numbers and name.numbers) or any(map(str.isdecimal, alone))
-    ):
-        return True
-    if len(alone) == 1 and alone[0] in KINDS:
-        return True
-    if not found.shared and not found.is_respelling:
-        return True
-    return bool(found.typos) and max(len(value.letters), len(name.letters)) < _SURE_TYPO_LETTERS
+def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str, int]) -> bool:
+    """Whether only a person can tell. `counts` says how often the names have each word."""
+    ours = [word for word in found.value_only if word in value.core]
+    theirs = [word for word in found.name_only if word in name.core]
+    alone, word = ours + theirs, next(iter(ours + theirs), "")
+    is_single = min(len(value.words), len(name.words)) == 1
+    reasons = [
+        # Apollo, Apollo 11
+        any(map(str.isdecimal, alone)),
+        # 2003, 2003-04
+        value.numbers and name.numbers and value.numbers != name.numbers,
+        # Sudan, South Sudan; Block, Block B
+        len(alone) == 1 and (word in KINDS or _is_last_label(word, value, name)),
+        # Guinea, Guinea-Bissau; but not Cook, Cook County among other counties
+        is_single and len(alone) == 1 and word in value.head | name.head and counts.get(word) == 1,
+        # Acme Inc, Acme Ltd
+        value.legal_forms and name.legal_forms and value.legal_forms != name.legal_forms,
+        # "Paris, Texas", "Paris, France"
+        ours and theirs and value.head == name.head,
+        # John Smith, Joan Smith
+        len(found.shared) == 1 and any(map(_is_other_short_word, found.variants)),
+        # Dominica, Dominican Republic
+        not found.shared and not found.is_respelling,
+        # Iceland, Ireland
+        found.typos and max(len(value.letters), len(name.letters)) < _SURE_TYPO_LETTERS,
+    ]
+    return any(reasons)
+
+
+def _is_last_label(word: str, value: Name, name: Name) -> bool:
+    """The first of a series often goes without its number, so `I` does not count."""
+    return word != "i" and is_label(word) and word in (value.words[-1], name.words[-1])
+
+
+def _is_other_short_word(pair: tuple[str, str]) -> bool:
+    """`Joan` is not `John` misspelled, though `Jhon` is."""
+    word, other = pair
+    return len(word) == len(other) < _STEM_LETTERS and sorted(word) != sorted(other)
 
 
 def _have_other_numbers(value: Name, name: Name) -> bool:

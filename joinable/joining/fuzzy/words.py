@@ -8,7 +8,8 @@ from rapidfuzz.distance import OSA
 
 from joinable_index.values.loose import without_accents
 
-_FILLERS = frozenset(["the", "of", "and", "de", "inc", "ltd", "llc", "plc", "gmbh"])
+_LEGAL_FORMS = frozenset(["inc", "ltd", "llc", "plc", "gmbh"])
+_FILLERS = _LEGAL_FORMS | {"the", "of", "and", "de", "#"}
 _SPELLED_OUT = {
     "st": "saint", "ste": "sainte", "mt": "mount", "ft": "fort", "intl": "international",
     "dem": "democratic", "rep": "republic", "univ": "university", "dept": "department",
@@ -67,6 +68,7 @@ class Name(NamedTuple):
     core: frozenset[str]  # The words outside brackets.
     head: frozenset[str]  # Those of them before the first comma.
     numbers: tuple[str, ...]
+    legal_forms: frozenset[str]
     is_code: bool
 
 
@@ -76,13 +78,15 @@ def parsed(text: str) -> Name:
     longest = max((len(word) for word in words if not word.isdecimal()), default=0)
     numbers = tuple(word for word in words if word.isdecimal())
     is_short = longest <= _CODE_LETTERS and (text.isupper() or bool(numbers))
+    is_technical = "@" in text or "://" in text or (text.isupper() and not text.isalpha())
     return Name(
         words=words if longest else (),
         letters="".join(words),
         core=frozenset(_words(core) if "(" in text else words),
         head=frozenset(_words(core.partition(",")[0]) if "(" in text or "," in text else words),
         numbers=numbers,
-        is_code=is_short and " " not in text.strip(),
+        legal_forms=_LEGAL_FORMS.intersection(folded(text).split()),
+        is_code=(is_short or is_technical) and " " not in text.strip(),
     )
 
 
@@ -90,7 +94,7 @@ def _words(text: str) -> tuple[str, ...]:
     text = folded(_without_dots("", _without_thousands("", text)))
     tokens = _tokens(_without_ordinals("", text))
     words = [one.lstrip("0") or "0" if one.isdecimal() else spelled_out(one) for one in tokens]
-    return tuple([word for word in words if word not in _FILLERS and word != "#"] or words)
+    return tuple([word for word in words if word not in _FILLERS] or words)
 
 
 def is_label(word: str) -> bool:
