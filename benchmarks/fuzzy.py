@@ -19,7 +19,7 @@ from rapidfuzz import fuzz, process, utils
 from scipy.sparse import csr_array
 
 from joinable.joining.fuzzy.clues import candidates_of
-from joinable.joining.fuzzy.matching import SURE, partners_of, weighed
+from joinable.joining.fuzzy.matching import PRIOR_COUNTS, SURE, partners_of, weighed
 from name_lists import Task, benchmark_lists, column, countries, misspelled, short_lists, with_typos
 
 FILE = Path(str(files("joinable.joining.fuzzy") / "weights.json"))
@@ -34,6 +34,7 @@ class Example(NamedTuple):
     candidates: list
     clues: np.ndarray  # A row for each candidate of each value.
     rows: np.ndarray  # The value that each candidate belongs to.
+    cases: np.ndarray  # 1 for other words, and 2 for another spelling.
     are_right: np.ndarray
 
 
@@ -48,6 +49,7 @@ def example(group, task):
         candidates,
         np.array([list(one.clues.values()) for _, one in pairs], float),
         np.array([row for row, _ in pairs], int),
+        np.array([1 + one.clues["respelling"] for _, one in pairs], int),
         np.array([task.truth.get(values[row]) == task.names[one.place] for row, one in pairs]),
     )
 
@@ -65,19 +67,26 @@ def examples_in(data):
     return [example(group, task) for group, tasks in groups.items() for task in tasks]
 
 
+def prior_log_odds(one):
+    """Each candidate's odds against "none", from the list's true shares of the three cases."""
+    counts = np.bincount(one.cases[one.are_right], minlength=3)
+    counts[0] = len(one.values) - counts.sum()
+    shares = counts + PRIOR_COUNTS
+    return np.log(shares[one.cases] / shares[0])
+
+
 def fitted(examples):
     """The weights under which the right choices are likeliest, by Newton's method.
 
-    Each list's true share of partners is given, so the weights do not depend on it.
+    Each list's true shares are given, so the weights do not depend on them.
     """
     examples = [one for one in examples if len(one.rows)]
     sizes = np.array([len(one.values) for one in examples])
-    shares = (np.array([one.are_right.sum() for one in examples]) + 5) / (sizes + 10)
     starts = sizes.cumsum() - sizes
     rows = np.concatenate([one.rows + at for one, at in zip(examples, starts, strict=True)])
     clues = np.vstack([one.clues for one in examples])
     are_right = np.concatenate([one.are_right for one in examples])
-    offsets = np.log(shares / (1 - shares)).repeat(sizes)[rows]
+    offsets = np.concatenate([prior_log_odds(one) for one in examples])
     says = (1 / (sizes + 100)).repeat(sizes)  # A long list has little more say than a short one.
     says /= says.sum()
     weights = np.zeros(clues.shape[1])

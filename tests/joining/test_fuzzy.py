@@ -90,6 +90,7 @@ def test_other_spellings_are_sure(value, name):
         ("John Smith", "Joan Smith"),
         ("Springfield, IL", "Springfield, MA"),
         ("Acme Inc", "Acme Ltd"),
+        ("SJU Airport", "SUJ Airport"),
     ],
 )
 def test_what_only_a_person_can_tell_is_a_candidate_and_not_sure(value, name):

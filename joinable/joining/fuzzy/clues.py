@@ -21,6 +21,7 @@ Habits = Counter[tuple[str, str]]
 _CACHED_NAMES = 20_000
 _HABIT_WORDS = 4
 _LONG_LIST = 500
+_MOST_LAG = 0.35  # A name so far behind the nearest is not worth the time that its clues take.
 
 
 class Candidate(NamedTuple):
@@ -76,6 +77,8 @@ def candidates_of(
         ]
         for one in near:
             place, cosine, name = one
+            if cosine < near[0].cosine - _MOST_LAG:
+                break
             if (found := difference(value, name, is_taken=taken[place])) is None:
                 continue
             clues = {

@@ -68,6 +68,10 @@ def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str,
         ours and theirs and value.head == name.head,
         # John Smith, Joan Smith
         len(found.shared) == 1 and any(map(_is_other_short_word, found.variants)),
+        # SJU Airport, SJT Airport
+        len(found.shared) == 1
+        and value.acronyms - name.acronyms
+        and name.acronyms - value.acronyms,
         # Dominica, Dominican Republic
         not found.shared and not found.is_respelling,
         # Iceland, Ireland
@@ -111,7 +115,7 @@ def _lined_up(value: Name, name: Name) -> Difference:
     pairs = [
         (likeness, word, other)
         for word, other in product(ours, theirs)
-        if (likeness := JaroWinkler.similarity(word, other)) > _LEAST_LIKENESS
+        if (likeness := _likeness(word, other)) > _LEAST_LIKENESS
         and not (word.isdecimal() or _are_siblings(word, other))
     ]
     for likeness, word, other in sorted(pairs, reverse=True):
@@ -126,6 +130,13 @@ def _lined_up(value: Name, name: Name) -> Difference:
         ours.remove(word)
         theirs.remove(other)
     return found
+
+
+def _likeness(word: str, other: str) -> float:
+    # Jaro's measure cannot see two letters swapped in a word of three.
+    if len(word) == len(other) == 3 and word == other[0] + other[2] + other[1]:
+        return _VARIANT_LIKENESS
+    return JaroWinkler.similarity(word, other)
 
 
 def _take_compounds(wholes: list[str], words: list[str]) -> list[tuple[str, list[str]]]:

@@ -1,7 +1,8 @@
 """Gives each value that found no parent its likeliest names, each with a confidence.
 
-A value chooses among its candidates and "none". How often the answer is "none" differs from one
-pair of lists to the next, so that share is estimated from the lists themselves.
+A value chooses among its candidates and "none". It has no partner, or one in other words, or one in
+another spelling. The shares of these cases differ from one pair of lists to the next, so they are
+estimated from the lists themselves.
 """
 
 import json
@@ -19,11 +20,12 @@ from joinable_index.arrays import Floats, Mask
 SURE = 0.55
 """From this confidence on, `--fuzzy` applies a partner and a drafted mapping fills it in."""
 
+PRIOR_COUNTS = (5.0, 3.0, 2.0)
+"""The estimate starts as if it had seen this many values with no partner, reworded and respelled."""
+
 _MOST_PARTNERS = 3
 _HOPELESS = 0.05
 _MOST_IN_DOUBT = 0.45
-# The estimate starts as if it had seen this many values, of which half had a partner.
-_PRIOR_VALUES = 10
 _ROUNDS = 50
 
 
@@ -59,13 +61,15 @@ def weighed(
     """The partners of `count` values, given the candidates of each."""
     places = np.full((count, WIDTH), NO_NAME)
     scores, limits = np.full((count, WIDTH), -np.inf), np.ones((count, WIDTH))
+    are_respellings = np.zeros((count, WIDTH), bool)
     for row, own in enumerate(candidates):
         for column, one in enumerate(own):
             places[row, column] = one.place
             scores[row, column] = sum([weights[clue] * size for clue, size in one.clues.items()])
+            are_respellings[row, column] = one.clues["respelling"]
             if one.is_doubtful:
                 limits[row, column] = _MOST_IN_DOUBT
-    confidences = np.minimum(_confidences(np.exp(scores.clip(max=50))), limits)
+    confidences = np.minimum(_confidences(np.exp(scores.clip(max=50)), are_respellings), limits)
     order = (-confidences).argsort(axis=1, kind="stable")[:, :_MOST_PARTNERS]
     return [
         [
@@ -77,11 +81,15 @@ def weighed(
     ]
 
 
-def _confidences(odds: Floats) -> Floats:
-    """Estimates the share of values with a partner by expectation-maximisation, and applies it."""
-    totals, share = odds.sum(axis=1), 0.5
+def _confidences(odds: Floats, are_respellings: Mask) -> Floats:
+    """Estimates the shares of the three cases by expectation-maximisation, and applies them."""
+    respelled, reworded = (
+        (odds * are_respellings).sum(axis=1),
+        (odds * ~are_respellings).sum(axis=1),
+    )
+    cases = np.stack([np.ones(len(odds)), reworded, respelled], axis=1)
+    shares = np.array(PRIOR_COUNTS)
     for _ in range(_ROUNDS):
-        expected = (share * totals / (share * totals + 1 - share)).sum()
-        share = (expected + _PRIOR_VALUES / 2) / (len(totals) + _PRIOR_VALUES)
-    confidences: Floats = share * odds / (share * totals + 1 - share)[:, None]
+        shares = shares * (cases.T @ (1 / (cases @ shares))) + PRIOR_COUNTS
+    confidences: Floats = odds * shares[1 + are_respellings] / (cases @ shares)[:, None]
     return confidences

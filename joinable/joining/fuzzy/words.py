@@ -34,6 +34,7 @@ _without_ordinals = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b").sub
 _without_thousands = re.compile(r"(?<=\d),(?=\d{3}\b)").sub
 _without_dots = re.compile(r"(?<=\b[^\W\d])\.(?=[^\W\d]\b)").sub
 _without_asides = re.compile(r"\([^()]*\)").sub
+_acronyms = re.compile(r"\b[A-Z]{3,4}\b").findall
 _is_label = re.compile(r"[a-z]|x{0,3}(?:ix|iv|v?i{0,3})").fullmatch
 
 
@@ -69,6 +70,7 @@ class Name(NamedTuple):
     head: frozenset[str]  # Those of them before the first comma.
     numbers: tuple[str, ...]
     legal_forms: frozenset[str]
+    acronyms: frozenset[str]
     is_code: bool
 
 
@@ -86,6 +88,7 @@ def parsed(text: str) -> Name:
         head=frozenset(_words(core.partition(",")[0]) if "(" in text or "," in text else words),
         numbers=numbers,
         legal_forms=_LEGAL_FORMS.intersection(folded(text).split()),
+        acronyms=frozenset(() if text.isupper() else map(str.lower, _acronyms(text))),
         is_code=(is_short or is_technical) and " " not in text.strip(),
     )
 
