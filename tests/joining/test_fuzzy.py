@@ -90,6 +90,7 @@ def test_other_spellings_are_sure(value, name):
         ("John Smith", "Joan Smith"),
         ("Springfield, IL", "Springfield, MA"),
         ("Acme Inc", "Acme Ltd"),
+        ("Republic of Niger", "Republic of Nigeria"),
         ("SJU Airport", "SUJ Airport"),
     ],
 )
@@ -101,7 +102,8 @@ def test_what_only_a_person_can_tell_is_a_candidate_and_not_sure(value, name):
 
 def test_a_taken_name_gets_only_its_misspellings():
     name = "Democratic Republic of the Congo"
-    typos = ["Democratic Repulbic of the Congo", "Democractic Republic of the Congo"]
+    typos = ["Democratic Repulbic of the Congo", "Democratic Republic of the Cnogo"]
+    assert sure(["Bnak of America"], ["Bank of America", *OTHERS], ["Bank of America"])
     assert suggested(["Republic of the Congo"], [name, *OTHERS], [name]) == [{}]
     assert sure(typos, [name, *OTHERS], [name]) == dict.fromkeys(typos, name)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
-from rapidfuzz.distance import JaroWinkler, Prefix
+from rapidfuzz.distance import OSA, JaroWinkler, Prefix
 
 from joinable.joining.fuzzy.words import KINDS, Name, is_label, typos_between
 
@@ -38,7 +38,9 @@ def difference(value: Name, name: Name, *, is_taken: bool) -> Difference | None:
     if found.is_respelling:
         return found
     # If another value spells the name exactly, then one with other words means something else.
-    if is_taken or len(value.words) == len(name.words) == 1:
+    if is_taken and OSA.distance(value.letters, name.letters) > 1:
+        return None
+    if len(value.words) == len(name.words) == 1 or (is_taken and not found.variants):
         return None
     if any(_are_siblings(*pair) for pair in product(found.value_only, found.name_only)):
         return None
@@ -66,8 +68,8 @@ def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str,
         value.legal_forms and name.legal_forms and value.legal_forms != name.legal_forms,
         # "Paris, Texas", "Paris, France"
         ours and theirs and value.head == name.head,
-        # John Smith, Joan Smith
-        len(found.shared) == 1 and any(map(_is_other_short_word, found.variants)),
+        # John Smith, Joan Smith; Republic of Niger, Republic of Nigeria
+        len(found.shared) == 1 and not alone and any(map(_is_other_word, found.variants)),
         # SJU Airport, SJT Airport
         len(found.shared) == 1
         and value.acronyms - name.acronyms
@@ -85,10 +87,12 @@ def _is_last_label(word: str, value: Name, name: Name) -> bool:
     return word != "i" and is_label(word) and word in (value.words[-1], name.words[-1])
 
 
-def _is_other_short_word(pair: tuple[str, str]) -> bool:
-    """`Joan` is not `John` misspelled, though `Jhon` is."""
+def _is_other_word(pair: tuple[str, str]) -> bool:
+    """`Joan` is not `John` misspelled, though `Jhon` is. Long variants are too far for a typo."""
     word, other = pair
-    return len(word) == len(other) < _STEM_LETTERS and sorted(word) != sorted(other)
+    if min(len(word), len(other)) >= _STEM_LETTERS:
+        return True
+    return len(word) == len(other) and sorted(word) != sorted(other)
 
 
 def _have_other_numbers(value: Name, name: Name) -> bool:

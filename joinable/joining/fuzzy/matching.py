@@ -21,7 +21,7 @@ SURE = 0.55
 """From this confidence on, `--fuzzy` applies a partner and a drafted mapping fills it in."""
 
 PRIOR_COUNTS = (5.0, 3.0, 2.0)
-"""The estimate starts as if it had seen this many values with no partner, reworded and respelled."""
+"""The estimate starts as if it had seen so many values: without a partner, reworded, respelled."""
 
 _MOST_PARTNERS = 3
 _HOPELESS = 0.05
