@@ -146,6 +146,15 @@ def test_typos_are_found_in_lists_of_several_blocks():
     assert sure(list(truth), names) == truth
 
 
+def test_among_misspellings_a_name_with_another_word_is_not_sure():
+    random = Random(0)
+    words = ["".join(random.choices(ascii_lowercase, k=7)) for _ in range(400)]
+    names = [" ".join(words[at : at + 3]) for at in range(0, 300, 3)]
+    truth = {name[:10] + name[11:]: name for name in names[:50]}
+    others = [name[:16] + word for name, word in zip(names[50:], words[300:350], strict=True)]
+    assert sure([*truth, *others], names) == truth
+
+
 def test_one_publishers_countries_get_no_wrong_partner_among_anothers(data):
     def codes(file, code):
         with (data / "lake" / file).open(encoding="utf-8", newline="") as lines:

@@ -26,6 +26,7 @@ PRIOR_COUNTS = (5.0, 3.0, 2.0)
 _MOST_PARTNERS = 3
 _HOPELESS = 0.05
 _MOST_IN_DOUBT = 0.45
+_MANY_RESPELLED = 0.3
 _ROUNDS = 50
 
 
@@ -61,15 +62,20 @@ def weighed(
     """The partners of `count` values, given the candidates of each."""
     places = np.full((count, WIDTH), NO_NAME)
     scores, limits = np.full((count, WIDTH), -np.inf), np.ones((count, WIDTH))
-    are_respellings = np.zeros((count, WIDTH), bool)
+    are_respellings, are_swaps = np.zeros((2, count, WIDTH), bool)
     for row, own in enumerate(candidates):
         for column, one in enumerate(own):
             places[row, column] = one.place
             scores[row, column] = sum([weights[clue] * size for clue, size in one.clues.items()])
             are_respellings[row, column] = one.clues["respelling"]
+            are_swaps[row, column] = one.clues["both_have_more"]
             if one.is_doubtful:
                 limits[row, column] = _MOST_IN_DOUBT
-    confidences = np.minimum(_confidences(np.exp(scores.clip(max=50)), are_respellings), limits)
+    confidences = _confidences(np.exp(scores.clip(max=50)), are_respellings)
+    # Where misspellings abound, the lists word things alike, and another word is another thing.
+    if confidences[are_respellings].sum() >= _MANY_RESPELLED * count:
+        limits[are_swaps] = _MOST_IN_DOUBT
+    confidences = np.minimum(confidences, limits)
     order = (-confidences).argsort(axis=1, kind="stable")[:, :_MOST_PARTNERS]
     return [
         [
