@@ -43,7 +43,7 @@ def joined(index, link):
     child, parent = Reader(tables, link.child), Parent(Reader(tables, link.parent), "parent")
     route = prepared(child, parent, pairs_of(link), link, Bridges(None, None))
     Join(child, [lookup := Lookup(parent, route, None, "first")], JoinOptions(), None).run()
-    return lookup.report(0, only_names=False)
+    return lookup.report(0, is_drafted=False)
 
 
 def verdict(index, link, database):

@@ -68,7 +68,7 @@ class Enrichment:
         (join := Join(self._child, lookups, options, put)).run()
         is_drafted = bool(options.draft_mapping)
         most = _DRAFTED if is_drafted else _LISTED
-        reports = [lookup.report(most, only_names=is_drafted) for lookup in lookups]
+        reports = [lookup.report(most, is_drafted=is_drafted) for lookup in lookups]
         readers = self._child, *(parent.reader for parent in self._parents)
         warnings = [warning for reader in readers for warning in reader.warnings]
         if not all(lookup.misses.is_complete for lookup in lookups):

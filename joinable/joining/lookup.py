@@ -129,7 +129,7 @@ class Lookup:
         shown = np.where(found.ways == SIMILAR, found.confidences.round(2).clip(max=0.99), 1.0)
         return found.cells(pa.array(shown), picks_of(places))
 
-    def report(self, most_unmatched: int, *, only_names: bool) -> ParentReport:
+    def report(self, most_unmatched: int, *, is_drafted: bool) -> ParentReport:
         counts, link = self._counts, self.route.link
         if link.plan and link.plan.no_sql:
             share = counts["reached"] / max(counts["filled"], 1)
@@ -146,7 +146,7 @@ class Lookup:
             empty=counts["rows"] - counts["filled"],
             ambiguous=counts["ambiguous"],
             mapped=counts[MAPPED],
-            unmatched=self.misses.commonest(most_unmatched, only_names=only_names),
+            unmatched=self.misses.commonest(most_unmatched, is_drafted=is_drafted),
             orphans=counts["filled"] - counts["reached"],
             similar=counts[SIMILAR],
             route=list(map(str, self.route.pairs)),

@@ -13,6 +13,9 @@ from joinable_ingest.keys.cells import KeyCells
 
 _MOST_COUNTED = 200_000
 _LEAST_CANDIDATE = 0.1
+# Past these, partners would cost a plain join seconds.
+_MOST_NAMES, _MOST_SUGGESTED = 200_000, 300
+_MOST_DRAFTED = 10_000
 
 
 class Misses:
@@ -41,15 +44,16 @@ class Misses:
             self._unknown &= self._counts.keys()
             self.is_complete = False
 
-    def commonest(self, limit: int, *, only_names: bool) -> list[Unmatched]:
-        values = self._unknown if only_names else self._counts
-        ranked = sorted(values, key=lambda value: (-self._counts[value], self._texts[value]))[
-            :limit
-        ]
-        named = [value for value in ranked if value in self._unknown and self._names.are_texts]
-        texts = [self._texts[value] for value in named]
-        suggested = self._names.suggestions(texts, self._known) if named else []
-        suggestions, found = dict(zip(named, suggested, strict=True)), []
+    def commonest(self, limit: int, *, is_drafted: bool) -> list[Unmatched]:
+        """A draft has only the names that the parent lacks, and takes its time over partners."""
+        ranked = sorted(self._counts, key=lambda value: (-self._counts[value], self._texts[value]))
+        named = [value for value in ranked if value in self._unknown]
+        ranked, suggestions, found = (named if is_drafted else ranked)[:limit], {}, []
+        if named and self._names.are_texts and (is_drafted or self._names.rows <= _MOST_NAMES):
+            # Each value is judged beside the others, as it is for `--fuzzy`.
+            named = named[: _MOST_DRAFTED if is_drafted else _MOST_SUGGESTED]
+            texts = [self._texts[value] for value in named]
+            suggestions = dict(zip(named, self._names.suggestions(texts, self._known), strict=True))
         for value in ranked:
             sure = sure_one(own) if (own := suggestions.get(value, [])) else None
             partner, confidence = (sure.name, round(sure.confidence, 2)) if sure else (None, None)

@@ -25,6 +25,7 @@ class Names:
     def __init__(self, matcher: Matcher, at: int, bridged: Sequence[str]) -> None:
         self._matcher, self.at, self._bridged = matcher, at, bridged
         self.translation = matcher.translations[at]
+        self.rows = len(bridged) or len(matcher.parent_rows)
         self.are_texts = matcher.plan.parent.keys[at].kind == "text" or bool(bridged)
 
     def hashes_of(self, values: Sequence[str]) -> Hashes:
@@ -60,10 +61,7 @@ class Names:
                 alike[int(keys[place])].append(
                     Suggestion(names[place], int(keys[place]), confidence)
                 )
-            merged = (
-                own[0]._replace(confidence=min(sum(one.confidence for one in own), 1))
-                for own in alike.values()
-            )
+            merged = (_together(own) for own in alike.values())
             found.append(sorted(merged, key=lambda one: -one.confidence))
         return found
 
@@ -91,6 +89,15 @@ class Names:
         return cells.written.take(number_array(cells.codes[firsts])).to_pylist(), hashes[
             hashes != 0
         ]
+
+
+def _together(alike: Sequence[Suggestion]) -> Suggestion:
+    """Doubts that only a person can settle do not add up to a certainty."""
+    from joinable.joining.fuzzy.matching import MOST_IN_DOUBT
+
+    if alike[0].confidence <= MOST_IN_DOUBT:
+        return alike[0]
+    return alike[0]._replace(confidence=min(sum(one.confidence for one in alike), 1))
 
 
 def sure_one(suggestions: Sequence[Suggestion]) -> Suggestion | None:

@@ -25,7 +25,7 @@ PRIOR_COUNTS = (5.0, 3.0, 2.0)
 
 _MOST_PARTNERS = 3
 _HOPELESS = 0.05
-_MOST_IN_DOUBT = 0.45
+MOST_IN_DOUBT = 0.45
 _MANY_RESPELLED = 0.3
 _ROUNDS = 50
 
@@ -70,11 +70,11 @@ def weighed(
             are_respellings[row, column] = one.clues["respelling"]
             are_swaps[row, column] = one.clues["both_have_more"]
             if one.is_doubtful:
-                limits[row, column] = _MOST_IN_DOUBT
+                limits[row, column] = MOST_IN_DOUBT
     confidences = _confidences(np.exp(scores.clip(max=50)), are_respellings)
     # Where misspellings abound, the lists word things alike, and another word is another thing.
     if confidences[are_respellings].sum() >= _MANY_RESPELLED * count:
-        limits[are_swaps] = _MOST_IN_DOUBT
+        limits[are_swaps] = MOST_IN_DOUBT
     confidences = np.minimum(confidences, limits)
     order = (-confidences).argsort(axis=1, kind="stable")[:, :_MOST_PARTNERS]
     return [
