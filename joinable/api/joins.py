@@ -158,7 +158,8 @@ def _holder_of(name: str) -> str | None:
 def _added(own: Index, role: str, given: Any, reading: Mapping[str, Any], doubts: list[str]) -> str:
     """Index a table, and return its id. What its reader warns of goes into `doubts`."""
     if is_frame(given):
-        own.index({role: given})
+        if not own.index({role: given}).columns:
+            raise InvalidInput(f"The {role} has no rows with values, so nothing can be joined.")
         return role
     name = os.fspath(given)
     location = name if _is_url(name) else _holder_of(name) or name
@@ -216,7 +217,7 @@ def _put(
     raise InvalidInput(
         f"Name one of the tables {names}."
         if names
-        else f"{items[0].name} has no such table with values."
+        else f"{items[0].name} has no {'such table' if inner else 'rows'} with values."
     )
 
 

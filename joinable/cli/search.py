@@ -159,14 +159,13 @@ def _search_table(
     result = target.search_table(
         columns, trivial=searching.trivial, table=table.name, profiles=profiles, **chosen
     )
-    command = result.tables[0].join_command(own[0]) if result.tables else []
-    if command:
-        command += [*own[1:], "--out", "joined.csv"]
-        result.command = shlex.join(command)
+    if best := result.best():
+        out = [] if best.needs else ["--out", "joined.csv"]
+        result.command = shlex.join([*best.join_command(own[0]), *own[1:], *out])
     if output.json:
         terminal.show_json(result.to_dict())
     elif output.csv:
         terminal.show_csv(table_rows(result))
     else:
-        show_tables(table.name, result, searching.measure, searching.threshold, command)
+        show_tables(table.name, result, searching.measure, searching.threshold)
     return result.warnings

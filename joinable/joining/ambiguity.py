@@ -12,10 +12,11 @@ from joinable_query.search.routes.legs import is_time
 
 # A column that tells this much of what the best one does is as good, if it has fewer values.
 _NEARLY = 0.6
+_LEAST_KEYS = 0.3  # `--only` with a rarer value would lose more rows than it settles.
 
 
 class Telling(NamedTuple):
-    """A column, and a value of it that most of the keys in question have, if there is one."""
+    """A column, and a value of it that many of the parent's keys have, if there is one."""
 
     column: str
     value: str | None
@@ -37,7 +38,8 @@ def telling_column(parent: Parent, matcher: Matcher, ambiguous: Hashes) -> Telli
     least = _NEARLY * max(gains[one] for one in columns)
     best = min((c for c in columns if gains[c] >= least), key=lambda c: (not is_time(c), sizes[c]))
     cells = key_cells(Found(parent.rows.columns[best.name]), ())
-    counts = np.bincount(cells.codes[rows], minlength=len(cells.texts)).tolist()
+    counts = np.bincount(cells.codes[matcher.parent_rows], minlength=len(cells.texts)).tolist()
     counted = zip(counts, cells.written.to_pylist(), strict=True)
+    least_keys = _LEAST_KEYS * len(distinct(matcher.parent_keys.hashes))
     _, count, text = max((bool(text), count, text) for count, text in counted)
-    return Telling(best.name, text if 2 * count >= groups else None)
+    return Telling(best.name, text if count >= least_keys else None)

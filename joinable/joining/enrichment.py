@@ -160,4 +160,6 @@ class Enrichment:
 
 
 def _namespace(reader: Reader, label: str) -> Namespace:
-    return Namespace(reader.id, label, (column.name for column in reader.facts.columns))
+    columns = reader.facts.columns
+    empty = (name for column in columns for name in column.profile.empty_columns)
+    return Namespace(reader.id, label, (column.name for column in columns), empty)

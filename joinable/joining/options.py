@@ -1,6 +1,7 @@
 """What someone asks of a join, and the columns of its tables that those words mean."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -47,8 +48,11 @@ class JoinOptions:
 class Namespace:
     """A table's columns, which go by their names in any case, or as `TABLE.NAME`."""
 
-    def __init__(self, id: str, label: str, columns: Iterable[str]) -> None:
+    def __init__(
+        self, id: str, label: str, columns: Iterable[str], empty: Iterable[str] = ()
+    ) -> None:
         self.id, self.label, self.columns = id, label, list(columns)
+        self.empty = list(empty)
         # Two tables may have one short name, and then only their labels tell them apart.
         self._long_name = [name] if len(name := short_name(id)) > LABEL_CHARS else []
 
@@ -86,6 +90,8 @@ def column_in(name: str, columns: Sequence[str], table: str) -> str:
 
 
 def no_column(name: str, tables: Sequence[Namespace]) -> InvalidInput:
+    if empty := next((table for table in tables if _spelled(name, table.empty)), None):
+        return InvalidInput(f"In {empty.id}, {name!r:.200} is empty in every row. Choose another.")
     known = list(dict.fromkeys(column for table in tables for column in table.columns))
     nearest = ", ".join(f"{one!r:.200}" for one in get_close_matches(name, known, 3, 0))
     subject = f"{tables[0].id} has no" if len(tables) == 1 else "No such table has a"
@@ -142,13 +148,23 @@ def keep_only(parents: Sequence[Parent], only: Mapping[str, object] | Words) -> 
             raise InvalidInput(f"--only takes COLUMN=VALUE; got {text!r:.100}.")
         cut = next((at for at in cuts if any(one.find(text[:at]) for one in spaces)), cuts[0])
         wanted.setdefault(text[:cut].strip().casefold(), []).append(text[cut + 1 :])
+    kept: defaultdict[tuple[Parent, str], list[str]] = defaultdict(list)
     for name, texts in wanted.items():
-        found = [(one, space.find(name)) for one, space in zip(parents, spaces, strict=True)]
-        if not any(column for _, column in found):
-            raise no_column(name, spaces)
-        for parent, column in found:
-            if column:
-                _keep(parent, column, texts)
+        found = {
+            one: own
+            for one, space in zip(parents, spaces, strict=True)
+            if (own := space.find(name))
+        }
+        if not found or not texts:
+            raise (
+                InvalidInput(f"only has no value for {name!r:.200}.")
+                if found
+                else no_column(name, spaces)
+            )
+        for place in found.items():
+            kept[place] += texts
+    for (parent, column), texts in kept.items():
+        _keep(parent, column, texts)
 
 
 def namespace_of(parent: Parent) -> Namespace:

@@ -1,6 +1,7 @@
 """The routes that are worth trying between two tables where inference knows no sure link."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
@@ -11,18 +12,19 @@ from joinable.joining.steps import MOST_VALUES, with_steps
 from joinable_ingest.cleaning.arrays import number_array
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.cells import cells_named, key_cells
-from joinable_query.inference.names import MENTIONED
+from joinable_query.inference.names import MENTIONED, SHORTENED
 from joinable_query.inference.naming import part_agreement
 from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Operand, Pair
 from joinable_query.search.query_rows import ROW_COLUMNS
 from joinable_query.search.routes.choice import Route, routes_to, without_detours
-from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of
+from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of, qualifiers_of
 from joinable_query.search.routes.reshaping import concatenations, digit_forms
 
 _MOST_COLUMNS, _MOST_BRIDGED = 200, 6
 _MOST_ROUTES, _MOST_COMPANIONS = 8, 4
 _PROBED_VALUES = 50
+_NAME_TRUST = 0.15
 # Two forms of a code share this much of the shorter list, and are too sparse to do so by chance.
 _LEAST_FIT, _MOST_DENSITY = 0.7, 0.3
 
@@ -55,18 +57,35 @@ class Proposals:
         )
         return list(map(list, islice(product(*ways), 1, _MOST_ROUTES + 1)))
 
-    def companions(self, pairs: Sequence[Pair]) -> list[Pair]:
+    def companions(self, pairs: Sequence[Pair], among: Container[Pair] | None = None) -> list[Pair]:
         """Further pairs, each of other columns than these and than each other."""
         ours = {name for pair in pairs for name in pair.child.columns}
         theirs = {name for pair in pairs for name in pair.parent.columns} | {*self._parent.fixed}
         found = []
         for leg in sorted(self._legs, key=lambda leg: (leg.names, leg.merit), reverse=True):
             is_free = leg.source.column.name not in ours and leg.parent.name not in theirs
-            if is_free and leg.is_companion:
+            if is_free and (leg.is_companion if among is None else leg.pair in among):
                 found.append(leg.pair)
                 ours.add(leg.source.column.name)
                 theirs.add(leg.parent.name)
         return found[:_MOST_COMPANIONS]
+
+    def qualifiers(self, pairs: Sequence[Pair]) -> list[Pair]:
+        """For a key of one column, the pairs that say where its names are, or when they hold."""
+        keys = (
+            one
+            for one in self._parent.reader.facts.columns
+            if (one.name,) == pairs[0].parent.columns
+        )
+        if pairs[1:] or not (key := next(keys, None)) or not qualifiers_of(key):
+            return []
+        fitting = {leg.pair for leg in self._legs if leg.qualifies(key)}
+        return self.companions(pairs, among=fitting)
+
+    def trust(self, pairs: Sequence[Pair]) -> float:
+        """How well the codes of a route's bridges fit the parent's, by their values and names."""
+        legs = (leg for leg in self._legs if leg.source.start and leg.pair in pairs)
+        return min((x.fit + _NAME_TRUST * (x.names >= SHORTENED) for x in legs), default=math.inf)
 
     def lacks_only_a_time(self, pairs: Sequence[Pair]) -> bool:
         return any(route.lacks_only_a_time and {*route.pairs} == {*pairs} for route in self._routes)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,17 @@ from joinable_index.keys.steps import KeyStep
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_query.model.route import Operand, Pair
 from joinable_query.relationships.link import Relationship
+from joinable_query.search.routes.legs import is_time
 
 # A route of our own must find a parent for this share of the rows, or of the parent's rows.
 _LEAST_SHARE = 0.3
 # Another route is a rival if it fills this share of what the best does, with other rows.
 _RIVAL_SHARE, _LEAST_AGREEMENT = 0.5, 0.9
+_CLOSE_SHARE = 0.7
 _MOST_ADDED = 3
+# Two publishers of one kind of code may differ on this share of names, such as the two Congos.
+_SLIPS = 0.02
+_LEAST_LEAD, _LEAST_KEPT = 0.02, 0.5
 
 
 class Trial(NamedTuple):
@@ -57,20 +63,26 @@ class Router:
         trial = self._stepped(self._tried(route))
         if 2 * (trial.matched + trial.ambiguous) >= self._child.sample.size:
             return trial.route
-        best = max((trial, *self._tried_each(self._proposals.bridged(pairs))), key=_merit)
+        bridged = self._undisputed(list(self._tried_each(self._proposals.bridged(pairs))))
+        best = max((trial, *bridged), key=_merit)
         return self._completed(self._stepped(best).route)
 
     def best(self, columns: Sequence[str]) -> Prepared:
         """The route that fills most rows. `columns` are those that the child must join by."""
         sure = [link for link in self._sure if not columns or {*link.child_columns} == {*columns}]
-        if len(sure) == 1 and _is_whole(sure[0]):
+        is_settled = bool(columns) or any(link.status != "inferred" for link in sure)
+        is_whole = len(sure) == 1 and _is_whole(sure[0])
+        if is_whole and (is_settled or not self._proposals.qualifiers(links.pairs_of(sure[0]))):
             return self._prepared(links.pairs_of(sure[0]), sure[0])
         trials = [self._tried(self._prepared(links.pairs_of(link), link)) for link in sure]
         if len(trials) > 1 and any(_are_rivals(trials[0], other, 0) for other in trials[1:]):
             raise links.several_routes(*self._ends, (one.route.pairs for one in trials))
         trials = trials or list(self._proposed(columns))
+        if not is_settled:
+            trials = list(map(self._qualified, trials))
         if not columns:
             trials = list(map(self._extended, trials))
+        trials = self._undisputed(trials)
         if not trials or not (sure or columns or self._is_fit(max(trials, key=_merit))):
             raise links.no_route(self._child.tables.store, *self._ends, self._links)
         best = max(trials, key=_merit)
@@ -115,6 +127,41 @@ class Router:
         """Rows that mostly fit several parents show a link the other way, or else a series."""
         is_series = self._proposals.lacks_only_a_time(best.route.pairs)
         return best.matched >= best.ambiguous or self._takes_many or is_series
+
+    def _undisputed(self, trials: list[Trial]) -> list[Trial]:
+        """Two lists of codes may give one code to different things. The better fit is meant."""
+        beaten = set()
+        for one, other in permutations(trials, 2):
+            if _have_other_codes(one, other):
+                lead = self._proposals.trust(one.route.pairs) - self._proposals.trust(
+                    other.route.pairs
+                )
+                if lead >= _LEAST_LEAD:
+                    beaten.add(other.route)
+        kept = [one for one in trials if one.route not in beaten]
+        best = max(kept, key=_merit, default=None)
+        close = (one for one in kept if best and one.matched >= _CLOSE_SHARE * best.matched)
+        if best and (rivals := [one for one in close if _have_other_codes(best, one)]):
+            raise links.several_routes(*self._ends, (one.route.pairs for one in (best, *rivals)))
+        return kept
+
+    def _qualified(self, trial: Trial) -> Trial:
+        """Add the year and the country, although rows that differ in them then find no parent."""
+        link = trial.route.link
+        more = (
+            []
+            if link.window or link.filter or link.nesting
+            else self._proposals.qualifiers(trial.route.pairs)
+        )
+        years = {one.name for one in self._parent.reader.facts.columns if is_time(one)}
+        for pair in more:
+            narrower = self._tried(self._prepared([*trial.route.pairs, pair]))
+            # Places that mostly differ are two things, such as where one lives and was born.
+            is_year = pair.parent.columns[0] in years
+            is_meant = is_year or narrower.matched >= _LEAST_KEPT * trial.matched
+            if is_meant and not np.array_equal(narrower.rows, trial.rows):
+                trial = narrower
+        return trial
 
     def _extended(self, trial: Trial) -> Trial:
         """Add the pairs of columns that tell apart the parents that a row fits."""
@@ -201,3 +248,15 @@ def _are_rivals(best: Trial, other: Trial, least_share: float) -> bool:
     is_apart = not (ours <= theirs or theirs <= ours) or (not least_share and ours == theirs)
     differs = agreeing < max(_LEAST_AGREEMENT * np.count_nonzero(both), 1)
     return bool(is_apart and differs and other.matched >= max(least_share * best.matched, 1))
+
+
+def _have_other_codes(one: Trial, other: Trial) -> bool:
+    """Whether they take one column to one key by other codes, and to different rows."""
+    ours, theirs = (
+        {(p.child, p.parent): p.bridges[0].end.casefold() for p in own.route.pairs if p.bridges}
+        for own in (one, other)
+    )
+    is_renamed = any(ours[pair] != theirs[pair] for pair in ours.keys() & theirs.keys())
+    both = (one.rows != NO_ROW) & (other.rows != NO_ROW)
+    differing = np.count_nonzero(one.rows[both] != other.rows[both])
+    return is_renamed and bool(differing > _SLIPS * both.sum())

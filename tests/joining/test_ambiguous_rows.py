@@ -97,3 +97,19 @@ def test_rows_that_agree_in_the_columns_asked_for_are_no_guess(index):
     assert index.join_report(teas, herbs, on="herb_id=herb_id").ambiguous == 50
     result = index.join(teas, herbs, on="herb_id=herb_id", columns="height")
     assert result["height"].to_pylist() == [*range(50)]
+
+
+def test_a_town_of_another_country_is_not_the_parents_only_one_of_that_name(index):
+    towns = pa.table(columns(TOWNS, "name", "country", "people"))
+    rows = [
+        (name, code if at % 6 else CODES[at % 12 + 1]) for at, (name, code, _) in enumerate(TOWNS)
+    ]
+    result = index.join(pa.table(columns(rows, "town", "country")), towns)
+    assert result["people"].to_pylist() == [x[2] if at % 6 else None for at, x in enumerate(TOWNS)]
+
+
+def test_a_survey_that_reached_each_land_once_fills_only_that_year(index):
+    census = pa.table({"land": NAMES, "year": [2018, 2019, 2020] * 40, "people": range(120)})
+    mine = pa.table({"land": NAMES * 3, "year": sorted([2018, 2019, 2020] * 120)})
+    assert index.join_report(mine, census).matched == 120
+    assert index.join_report(mine, census, on="land").matched == 360

@@ -296,3 +296,54 @@ def test_a_table_of_a_database_that_was_indexed_by_its_url_is_a_parent(index, fo
     index.index(url)
     parent = index.describe("lands")[0].table
     assert index.join_report(pa.table({"land": NAMES}), parent).matched == len(NAMES)
+
+
+def test_of_two_kinds_of_code_the_one_that_fits_the_parent_is_taken(index, folder):
+    """The sports body's list has more of the names, and some lands under each other's codes."""
+    swapped = [*CODES[9::-1], *CODES[10:110], *(code.lower() + "x" for code in CODES[110:])]
+    tables = {
+        "standard": {"name": NAMES[:100], "geo": CODES[:100]},
+        "sports": {"name": NAMES, "tag": swapped},
+        "income": lake()["income"],
+    }
+    index.index(save_csv(folder / "lake", tables))
+    rows, _ = joined(index, folder, {"mine": survey()}, "income")
+    assert rows["income"] == expected("income", survey(), CODES[:100])
+
+
+def test_two_kinds_of_code_that_fit_alike_must_be_chosen_between(index, folder):
+    lands = {"name": NAMES, "one": CODES, "two": [*CODES[9::-1], *CODES[10:]]}
+    index.index(save_csv(folder / "lake", {"lands": lands, "income": lake()["income"]}))
+    with pytest.raises(joinable.InvalidInput, match=r"Several links .*\(name,one\).*\(name,two\)"):
+        joined(index, folder, {"mine": survey()}, "income")
+
+
+def test_a_fact_that_happens_to_be_unique_is_no_bridges_end(index, folder):
+    towns = [word.title() for word in words(120, "capitals")]
+    tables = {"lands": {"name": NAMES, "capital": towns}, "ports": {"city": towns, "n": range(120)}}
+    index.index(save_csv(folder / "lake", tables))
+    with pytest.raises(joinable.InvalidInput, match="No link leads"):
+        joined(index, folder, {"mine": survey()}, "ports")
+
+
+@pytest.mark.parametrize("stray", ["NA", 1001])
+def test_a_stray_cell_does_not_hide_a_code_in_two_columns(index, folder, stray):
+    tables = {
+        "jobless": columns([*COUNTIES, (1, stray)], "state", "county"),
+        "counties": {"fips": [f"{s:02}{c:03}" for s, c in COUNTIES], "name": words(300)},
+    }
+    assert joined(index, folder, tables)[1].matched == len(COUNTIES)
+
+
+def test_a_few_keys_that_repeat_in_capitals_do_not_make_case_count_for_all(index):
+    towns = pa.table({"town": [*NAMES[:30], NAMES[0].upper(), NAMES[1].upper()], "n": range(32)})
+    mine = pa.table({"town": [*map(str.lower, NAMES[2:22]), NAMES[22].upper(), *NAMES[23:30]]})
+    assert index.join(mine, towns)["n"].to_pylist() == [*range(2, 30)]
+
+
+def test_tables_and_keys_without_values_are_refused_as_such(stocked):
+    mine = pa.table(survey() | {"note": [None] * 480})
+    with pytest.raises(joinable.InvalidInput, match="The child has no rows with values"):
+        stocked.join(mine[:0], "income")
+    with pytest.raises(joinable.InvalidInput, match="'note' is empty in every row"):
+        stocked.join(mine, "income", on="note")

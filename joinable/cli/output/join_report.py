@@ -57,6 +57,9 @@ def _show_figures(report: ParentReport, labels: dict[str, str]) -> None:
     terminal.say_wrapped(
         f"{report.matched:,} of {count(rows, 'row')} matched{share}{said}.", _WIDTH
     )
+    for caveat in link.caveats if report.orphans else ():
+        if caveat.startswith(("Case counts", "Some keys")):
+            terminal.say_wrapped(caveat, _WIDTH)
     if report.empty:
         other = " for this table" if link.filter else ""
         terminal.say(f"{count(report.empty, 'row has', 'rows have')} no key{other}.")

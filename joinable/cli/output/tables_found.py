@@ -1,6 +1,5 @@
 """The tables that a search with a table has found, and what a join would add from each."""
 
-import shlex
 from collections.abc import Sequence
 
 from rich.cells import cell_len, set_cell_size
@@ -18,10 +17,7 @@ _SHOWN_PAIRS = 3
 _LINKS = {"refers-to": "is the key of", "referred-by": "refers to", "shares": "overlaps"}
 
 
-def show_tables(
-    query: str, result: TableResult, measure: str, threshold: float, command: Sequence[str]
-) -> None:
-    """`command` are the words of the `join` for the first table, if there is one."""
+def show_tables(query: str, result: TableResult, measure: str, threshold: float) -> None:
     found = count(result.total, "matching table") if result.total else "no matching table"
     terminal.say_wrapped(f"{query}: {found} {bar(measure, threshold)}", _WIDTH)
     if result.tables:
@@ -38,7 +34,7 @@ def show_tables(
     if any(table.row_coverage for table in result.tables):
         rough = any(table.row_coverage and not table.rows_exact for table in result.tables)
         note = " ~ marks an estimate." if rough else ""
-        terminal.say(f"Rows is the share of your rows that a join would fill at least.{note}")
+        terminal.say(f"Rows is the share of your rows that a join would fill.{note}")
     if (more := result.total - len(result.tables)) > 0:
         terminal.say(f"{more:,} more; --limit 0 shows all.")
     if result.hidden:
@@ -46,9 +42,15 @@ def show_tables(
             f"Only chance matches, such as counters and flags, are in "
             f"{count(result.hidden, 'table')}; --trivial shows those."
         )
-    if command:
-        terminal.say("To add the columns of the first:")
-        terminal.say(shlex.join(command))
+    if (best := result.best()) and result.command:
+        which = "the first" if best is result.tables[0] else "the first that has any"
+        if best.needs:
+            terminal.say(
+                f"This suggests a value for --only {best.needs[0]}=, which the join needs:"
+            )
+        else:
+            terminal.say(f"To add the columns of {which}:")
+        terminal.say(result.command)
 
 
 def _rows(table: TableMatch) -> str:

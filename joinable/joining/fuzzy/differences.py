@@ -58,6 +58,8 @@ def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str,
     reasons = [
         # Apollo, Apollo 11
         any(map(str.isdecimal, alone)),
+        # Model 13, Model 13 Pro
+        len(alone) == 1 and any(_follows_last_number(word, one) for one in (value, name)),
         # 2003, 2003-04
         value.numbers and name.numbers and value.numbers != name.numbers,
         # Sudan, South Sudan; Block, Block B
@@ -80,6 +82,10 @@ def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str,
         found.typos and max(len(value.letters), len(name.letters)) < _SURE_TYPO_LETTERS,
     ]
     return any(reasons)
+
+
+def _follows_last_number(word: str, name: Name) -> bool:
+    return len(name.words) > 2 and name.words[-1] == word and name.words[-2].isdecimal()
 
 
 def _is_last_label(word: str, value: Name, name: Name) -> bool:

@@ -65,7 +65,7 @@ class TableMatch(Serialisable):
 class TableResult(Serialisable):
     """`total` counts lines before the limit; `hidden`, those left out as only chance matches.
 
-    `command` joins the first table, if a join can add anything.
+    `command` joins the best table, if a join can add anything.
     """
 
     tables: list[TableMatch]
@@ -73,3 +73,7 @@ class TableResult(Serialisable):
     hidden: int
     warnings: list[str]
     command: str | None = None
+
+    def best(self) -> TableMatch | None:
+        """The first table that a join can add columns from."""
+        return next((t for t in self.tables if t.join_command("")), None)

@@ -80,9 +80,10 @@ def search_table(
               added.get(name))
         for name, editions in list(lines.items())[: options.limit]
     ]  # fmt: skip
-    command = listed[0].join_command(options.table or "TABLE") if listed else []
-    hidden = len(tables) - len(shown)
-    return TableResult(listed, len(lines), hidden, warnings, shlex.join(command) or None)
+    result = TableResult(listed, len(lines), len(tables) - len(shown), warnings)
+    if best := result.best():
+        result.command = shlex.join(best.join_command(options.table or "TABLE"))
+    return result
 
 
 def linked_tables(store: Store, table: Table, most: int) -> list[str]:

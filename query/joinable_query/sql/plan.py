@@ -172,12 +172,13 @@ class Plan(Serialisable):
 
 # Where this share of a parent's keys have a twin, that is by design, as in ids of base 62.
 _DESIGNED_TWINS = 0.02
+_STRAY_TWINS = 3  # So few are slips, however short the table.
 
 
 def is_exact(child: PlanColumn, parent: PlanColumn) -> bool:
     """Whether the keys are matched exactly as they are written, since their case counts."""
     are_alike = child.case == parent.case == "mixed" and not (child.near_miss or parent.near_miss)
-    return are_alike and parent.twins > _DESIGNED_TWINS * parent.size
+    return are_alike and parent.twins > max(_DESIGNED_TWINS * parent.size, _STRAY_TWINS)
 
 
 def dialect_of(ends: list[End]) -> str:

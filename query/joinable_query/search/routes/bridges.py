@@ -7,7 +7,7 @@ from joinable_query.inference.conventions import learn
 from joinable_query.inference.tables import Column
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options
-from joinable_query.search.routes.legs import Source, is_time, leg_of
+from joinable_query.search.routes.legs import Source, is_identifier, is_time, leg_of
 from joinable_query.search.stored_tables import StoredTables
 
 # Real lists repeat a few names. The rows that have such a name find no parent.
@@ -61,5 +61,4 @@ def _names_things(column: Column) -> bool:
 
 
 def _key_likeness(column: Column) -> tuple[bool, bool, int]:
-    is_code = column.words.keyed or 2 * sum(column.profile.codes) > column.size
-    return column.is_primary, is_code, column.size
+    return column.is_primary, is_identifier(column), column.size

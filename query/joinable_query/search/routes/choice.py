@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 from joinable_query.inference.composite import keys_of
 from joinable_query.inference.keys import is_named_key
-from joinable_query.inference.names import SHORTENED
 from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Pair
 from joinable_query.search.routes.bridges import MOST_REPEATS
 from joinable_query.search.routes.filling import Filling, filling_of
-from joinable_query.search.routes.legs import Leg, Source, is_period, is_time, leg_of
+from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of, qualifiers_of
 
 _MOST_ANCHORS = 8
 _LEAST_GAIN = 0.02
@@ -67,7 +66,7 @@ def routes_to(
 
     routes: dict[tuple[Pair, ...], Route] = {}
     for anchor in anchors[:_MOST_ANCHORS]:
-        for key in _keys_with(anchor.parent, parent, sources):
+        for key in _keys_with(anchor.parent, parent):
             legs, needs = [anchor], list[Column]()
             for column in (
                 one for one in key if one is not anchor.parent and one.name not in fixed
@@ -76,6 +75,10 @@ def routes_to(
                     legs.append(leg)
                 else:
                     needs.append(column)
+            for column in qualifiers_of(anchor.parent) if len(key) == 1 else ():
+                leg = companion(column, legs) if column.name not in fixed else None
+                if leg and leg.qualifies(anchor.parent):
+                    legs.append(leg)
             # Two tables that share only their years are about different things.
             if needs and all(is_time(leg.parent) for leg in legs):
                 continue
@@ -98,22 +101,17 @@ def without_detours(anchors: Iterable[Leg]) -> list[Leg]:
     ]
 
 
-def key_columns(table: Table) -> list[Column]:
+def key_columns(table: Table, anchors: Iterable[Column]) -> list[Column]:
     """Those whose values a route may need, besides its anchors'."""
     places = {at for one in table.columns for key in one.row_hashes.keys for at in key.positions}
-    return [one for one in table.columns if one.profile.position in places or is_period(one)]
+    beside = {other for anchor in anchors for other in qualifiers_of(anchor)}
+    return [one for one in table.columns if one.profile.position in places or one in beside]
 
 
-def _keys_with(
-    column: Column, table: Table, sources: Sequence[Source]
-) -> Iterator[tuple[Column, ...]]:
+def _keys_with(column: Column, table: Table) -> Iterator[tuple[Column, ...]]:
     """The parent's keys that have this column."""
     if column.unique is None or column.may_be_key or column.repeats <= MOST_REPEATS:
-        # A survey that reached each country once still says nothing about its other years.
-        at, is_series = column.profile.position, any(is_period(one.column) for one in sources)
-        beside = [one for one in table.columns if one.profile.position == at + 1]
-        periods = [one for one in beside if is_period(one) and one.profile.kind == "integer"]
-        yield column, *(periods if is_series and column.own < SHORTENED else ())
+        yield (column,)
     if not column.unique:
         for key in keys_of(table):
             if column in key.columns and key.stored.repeats <= MOST_REPEATS * column.profile.rows:

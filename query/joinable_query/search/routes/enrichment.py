@@ -81,8 +81,8 @@ def enrichments(
     stored = StoredTables(store)
     tables = stored.tables(names, with_values=False) if names else []
     columns = {column.id: column for column in learn(tables)}
-    wanted = (columns.get(hit.id) for name in names for _, hit in found[name])
-    stored.read_values([*filter(None, wanted), *(c for one in tables for c in key_columns(one))])
+    hit_columns = {t: [columns[h.id] for _, h in found[t.id] if h.id in columns] for t in tables}
+    stored.read_values(c for t, own in hit_columns.items() for c in (*own, *key_columns(t, own)))
     trusted = {(m.column, m.hit.id) for m in matches if _is_reference(m)}
     likely = {(match.column, match.hit.id) for match in matches if match.odds > 0}
     chosen = {}

@@ -22,6 +22,9 @@ SAME_CODES = 0.75
 _LEAST_COMPANION_SHARE = 0.3
 _YEAR_MAGNITUDES = 3.17, 3.34  # From about 1480 to 2200.
 _TIME_WORDS = lexicon.CALENDAR_WORDS | {"year", "yr", "jahr", "annee", "ano", "anno", "season"}
+_PLACE_WORDS = frozenset(
+    {"country", "nation", "state", "province", "region", "county", "land", "pays", "pais", "cc"}
+)
 
 
 class Source(NamedTuple):
@@ -79,9 +82,11 @@ class Leg:
     @property
     def is_anchor(self) -> bool:
         """Whether it shows by itself that the two tables are about the same things."""
-        if self.source.start and self.fit < SAME_CODES:
-            return False
         is_named = self.names >= SHORTENED
+        # A country's capital is unique too, and leads to tables about something else.
+        is_same_thing = is_named or is_identifier(self.source.values)
+        if self.source.start and (self.fit < SAME_CODES or not is_same_thing):
+            return False
         if self.parent.profile.kind in ("text", "uuid"):
             return self.rarity >= RARE or (is_named and self.rarity > 0)
         if is_time(self.parent):
@@ -94,10 +99,19 @@ class Leg:
         """Whether it may complete a key of which another leg is the anchor."""
         if self.share < _LEAST_COMPANION_SHARE and self.fit < SAME_CODES:
             return False
-        are_times = is_time(self.source.values) and is_time(self.parent)
+        are_times = all(is_time(x) and _is_named_time(x) for x in (self.source.values, self.parent))
         if self.source.start:
             return not is_time(self.parent) and self.is_anchor
         return are_times or self.names >= SHORTENED or (not is_time(self.parent) and self.is_anchor)
+
+    def qualifies(self, key: Column) -> bool:
+        """Whether a row that differs in this leg is another row, even if the `key` is unique.
+
+        A list of large towns has Paris once, and a survey may have reached each country once.
+        """
+        if self.parent not in qualifiers_of(key):
+            return False
+        return is_period(self.source.column) if is_time(self.parent) else self.is_companion
 
     @property
     def merit(self) -> tuple[float, ...]:
@@ -128,6 +142,31 @@ def leg_of(source: Source, parent: Column) -> Leg | None:
     nats = surprise_of(Candidate(smaller, larger, shared, smaller.size - shared, is_exact))
     names = part_agreement(child, parent)
     return Leg(source, parent, shared, is_exact, shared / smaller.size, names, rarity(nats))
+
+
+def qualifiers_of(key: Column) -> list[Column]:
+    """The columns beside a key that may say when its rows hold, or where its names are."""
+    others = [one for one in key.table.columns if one is not key]
+    after = (one for one in others if one.profile.position == key.profile.position + 1)
+    years = [one for one in after if is_period(one) and one.profile.kind == "integer"]
+    is_name = key.profile.kind == "text" and not (key.words.keyed or _is_code(key))
+    places = [one for one in others if is_name and one.size < key.size and _is_place(one)]
+    return places + (years if key.own < SHORTENED else [])
+
+
+def is_identifier(column: Column) -> bool:
+    """Whether it is a code or a name of its table's rows, and no other fact about them."""
+    is_name = any(word in lexicon.LABEL_WORDS for word in column.words.stem)
+    is_key = column.is_primary or column.is_first or column.words.keyed or _is_code(column)
+    return is_name or is_key or column.profile.kind != "text"
+
+
+def _is_code(column: Column) -> bool:
+    return 2 * sum(column.profile.codes) > column.size
+
+
+def _is_place(column: Column) -> bool:
+    return column.profile.kind == "text" and not _PLACE_WORDS.isdisjoint(column.words.stem)
 
 
 def is_time(column: Column) -> bool:
