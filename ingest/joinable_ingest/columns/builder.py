@@ -35,10 +35,18 @@ def arrow_table(
     place: Place | None = None,
     format: str = "",
 ) -> Table:
-    builder = builder_for(name, dialect, format, cuts=cuts)
-    for batch in batches:
+    """A table of batches. The metadata of the first one's schema and fields may have comments."""
+    builder, schema = builder_for(name, dialect, format, cuts=cuts), pa.schema([])
+    for at, batch in enumerate(batches):
+        schema = schema if at else batch.schema
         builder.add(batch)
-    return builder.table(name, place)
+    comments = [(field.name, _comment_on(field)) for field in schema]
+    return builder.table(name, place).commented(_comment_on(schema), comments)
+
+
+def _comment_on(described: Any) -> bytes | None:
+    said: dict[bytes, bytes] = described.metadata or {}
+    return said.get(b"comment") or said.get(b"doc")
 
 
 def builder_for(name: str, dialect: Dialect, format: str, *, cuts: bool = False) -> "TableBuilder":

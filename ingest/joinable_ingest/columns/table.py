@@ -1,7 +1,7 @@
 """A table as every reader returns it."""
 
 import unicodedata
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from joinable_index.keys.table_ids import TableId
 from joinable_index.sketches.signature import Signature
 from joinable_index.store.changes import Labels
 from joinable_index.values.profiles import Profile
+from joinable_ingest.columns.spelling import column_names
 from joinable_ingest.writes import Write
 
 
@@ -36,6 +37,7 @@ class Column:
     rows: int
     profile: Profile | None = field(default=None, compare=False)
     signature: Signature | None = field(default=None, compare=False, repr=False)
+    comment: str = field(default="", compare=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -68,6 +70,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     unread: str | None = None
     left_out: list[str] = field(default_factory=list)
+    comment: str = field(default="", compare=False, repr=False)
 
     def column(self, name: str) -> Column:
         """The column of this name, forgiving case and spaces where that leaves only one."""
@@ -103,6 +106,19 @@ class Table:
         profile = replace(profile, layout=replace(profile.layout, **changes))
         return replace(self, columns=[replace(self.columns[0], profile=profile), *self.columns[1:]])
 
+    def commented(self, comment: object, by_title: Sequence[tuple[str, object]]) -> "Table":
+        """The table with its source's comments. A nested column's is that of each of its leaves."""
+        names = column_names([title for title, _ in by_title])
+        said = {name: _text(own) for name, (_, own) in zip(names, by_title, strict=True)}
+
+        def with_comment(column: Column) -> Column:
+            steps = column.profile.path if column.profile else ()
+            found = said.get(steps[0] or "") if steps else None
+            text = found or said.get(column.name)
+            return replace(column, comment=text) if text else column
+
+        return replace(self, columns=list(map(with_comment, self.columns)), comment=_text(comment))
+
     def with_sets(self) -> "Table":
         """The table with each column's values in a plain set, where a reader left them packed."""
         columns = [
@@ -112,11 +128,25 @@ class Table:
         return replace(self, columns=columns)
 
     def writes(self, ttl: float | None = None) -> Iterator[Write]:
-        """An upsert for each column."""
+        """An upsert for each column. The first has the table's comment."""
         for column in self.columns:
-            labels = Labels(self.name, column.name, column.unique)
+            of_table = self.comment if column is self.columns[0] else ""
+            labels = Labels(
+                self.name,
+                column.name,
+                column.unique,
+                comment=column.comment or None,
+                table_comment=of_table or None,
+            )
             values = column.signature or column.values
             yield Write(column.id, values, labels=labels, ttl=ttl, profile=column.profile)
+
+
+def _text(comment: object) -> str:
+    """A file's schema may hold anything where a comment belongs."""
+    if isinstance(comment, bytes):
+        return comment.decode(errors="replace")
+    return comment if isinstance(comment, str) else ""
 
 
 def _loose(name: str) -> str:

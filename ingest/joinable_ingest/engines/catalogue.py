@@ -1,10 +1,11 @@
-"""Reads a database's tables, columns and keys from the rows of four listings.
+"""Reads a database's tables, columns, keys and comments from the rows of five listings.
 
 | Listing        | Each row has                                                                |
 | `relations`    | schema, name, whether it is a view, a mark of its changes                   |
-| `columns`      | name, type, kind, base type, collation, default, whether it may be read     |
+| `columns`      | name, type, kind, base type, collation, default, comment, if it is open |
 | `foreign_keys` | the key's id, parent's schema, parent, column, parent's column              |
 | `unique_keys`  | the key's id, column                                                        |
+| `comment`      | the table's comment                                                         |
 
 Columns come in their order, and the primary key first. An engine's statements take a table's
 `{schema}`, `{table}` and quoted `{name}`, each as a literal.
@@ -18,7 +19,7 @@ from joinable_ingest.cleaning.dialect import matches
 from joinable_ingest.engines.engine import Engine
 from joinable_ingest.engines.relations import Field, ForeignKey, Relation
 
-Listing = Literal["relations", "columns", "foreign_keys", "unique_keys"]
+Listing = Literal["relations", "columns", "foreign_keys", "unique_keys", "comment"]
 Rows = Sequence[Sequence[Any]]
 
 
@@ -65,6 +66,9 @@ class Catalogue(NamedTuple):
         for id, column in self._rows("unique_keys", relation):
             keys[id].append(column)
         return list(keys.values())
+
+    def comment(self, relation: Relation) -> str:
+        return next((text for (text,) in self._rows("comment", relation) if text), "")
 
     def hides_rows(self, relation: Relation) -> bool:
         query = self.engine.hides_rows

@@ -21,10 +21,11 @@ class ClickHouse(Engine):
         FROM system.tables WHERE NOT is_temporary AND NOT startsWith(name, '.inner') ORDER BY 1, 2
     """
     columns = """
-        SELECT name, lower(type), '', '', '', '', 1 FROM system.columns
+        SELECT name, lower(type), '', '', '', '', comment, 1 FROM system.columns
         WHERE database = {schema} AND table = {table} AND default_kind <> 'EPHEMERAL'
         ORDER BY position
     """
+    comment = "SELECT comment FROM system.tables WHERE database = {schema} AND name = {table}"
     foreign_keys = unique_keys = ""
     has_backslashes = hides_columns = True
     text, estimate = "toString({})", "uniq({})"

@@ -14,7 +14,7 @@ class SQLite(Engine):
             AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name
     """
     columns = """
-        SELECT name, type, '', '', '', dflt_value, 1 FROM pragma_table_xinfo({table})
+        SELECT name, type, '', '', '', dflt_value, '', 1 FROM pragma_table_xinfo({table})
         WHERE hidden <> 2
     """
     # A key may name a table that is not there, in any case, or leave out the parent's columns.
@@ -35,6 +35,7 @@ class SQLite(Engine):
             FROM pragma_index_list({table}) i, pragma_index_info(i.name) c WHERE i.origin = 'u'
         ) ORDER BY id, place
     """
+    comment = ""
     text, sample, chance = "CAST({} AS TEXT)", "", "ABS(RANDOM() / 9.2234e18) < {share}"
     is_untyped = groups_exactly = True
     read_only = "PRAGMA query_only = 1"
@@ -54,8 +55,13 @@ class DuckDB(Engine):
         "database_name = current_database() AND schema_name = {schema} AND table_name = {table}"
     )
     columns = f"""
-        SELECT column_name, data_type, '', '', '', column_default, true FROM duckdb_columns()
-        WHERE {_OF_TABLE} ORDER BY column_index
+        SELECT column_name, data_type, '', '', '', column_default, comment, true
+        FROM duckdb_columns() WHERE {_OF_TABLE} ORDER BY column_index
+    """
+    comment = """
+        SELECT table_comment FROM information_schema.tables
+        WHERE table_catalog = current_database() AND table_schema = {schema}
+            AND table_name = {table}
     """
     # A key stays within its schema, and may spell its parent in another case.
     foreign_keys = f"""

@@ -23,7 +23,8 @@ class Engine:
     columns: str | None = None
     foreign_keys: str | None = None
     unique_keys: str | None = None
-    describe = ""  # Gives a table's columns and types, where SQLAlchemy is wrong about them.
+    comment: str | None = None
+    describe = ""  # Gives a table's columns, types and comments, where SQLAlchemy is wrong.
     hides_rows = ""  # A query for whether the user may see only some of a table's rows.
 
     quotes, has_backslashes, text_prefix = '""', False, ""

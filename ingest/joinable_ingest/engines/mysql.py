@@ -14,8 +14,13 @@ _RELATIONS = """
 _OF_TABLE = "table_schema = {schema} AND table_name = BINARY {table}"
 _COLUMNS = f"""
     SELECT column_name, column_type, data_type, '', collation_name,
-        IF(column_default = '', '''''', column_default), LOCATE('select', privileges) > 0
+        IF(column_default = '', '''''', column_default), column_comment,
+        LOCATE('select', privileges) > 0
     FROM information_schema.columns WHERE {_OF_TABLE} ORDER BY ordinal_position
+"""
+# A view can have none, and says "VIEW".
+_COMMENT = f"""
+    SELECT table_comment FROM information_schema.tables WHERE {_OF_TABLE} AND table_type <> 'VIEW'
 """
 _FOREIGN_KEYS = f"""
     SELECT constraint_name, referenced_table_schema, referenced_table_name, column_name,
@@ -35,7 +40,7 @@ class MySQL(Engine):
     name, package, dialect = "mysql", "pymysql", "mysql"
     steps, has_schema = 1, True
     system_schemas = ("information_schema", "performance_schema", "mysql", "sys")
-    relations, columns = _RELATIONS, _COLUMNS
+    relations, columns, comment = _RELATIONS, _COLUMNS, _COMMENT
     foreign_keys, unique_keys = _FOREIGN_KEYS, _UNIQUE_KEYS
     quotes, text = "``", "CAST({} AS CHAR)"
     sample, chance = "", "RAND(0) < {share}"

@@ -17,6 +17,9 @@ _RELATIONS = """
     )
     SELECT n.nspname, c.relname, c.relkind IN ('v', 'm', 'f'), concat_ws(' ', c.xmin, (
         SELECT string_agg(a.xmin::text, ' ') FROM pg_attribute a WHERE a.attrelid = c.oid
+    ), (
+        SELECT string_agg(d.xmin::text, ' ' ORDER BY objsubid) FROM pg_description d
+        WHERE objoid = c.oid AND classoid = 'pg_class'::regclass
     ), mark)
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace JOIN changes ON root = c.oid
     WHERE NOT c.relispartition ORDER BY 1, 2
@@ -38,7 +41,7 @@ _COLUMNS = """
             FROM pg_collation WHERE oid = attcollation AND collname <> 'default'),
         (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef
             WHERE adrelid = attrelid AND adnum = attnum),
-        has_column_privilege(attrelid, attnum, 'SELECT')
+        col_description(attrelid, attnum), has_column_privilege(attrelid, attnum, 'SELECT')
     FROM bases JOIN pg_attribute ON attrelid = {name}::regclass AND attnum = number
         JOIN pg_type t ON t.oid = type AND t.typtype <> 'd'
         LEFT JOIN pg_type e ON e.oid = t.typelem AND t.typcategory = 'A'
@@ -73,6 +76,7 @@ class PostgreSQL(Engine):
     steps, system_schemas = 1, ("information_schema", "pg_*")
     relations, columns = _RELATIONS, _COLUMNS
     foreign_keys, unique_keys = _FOREIGN_KEYS, _UNIQUE_KEYS
+    comment = "SELECT obj_description({name}::regclass, 'pg_class')"
     hides_rows = "SELECT row_security_active({name}::regclass)"
     text = "CAST({} AS TEXT)"
     sample, chance = "TABLESAMPLE SYSTEM ({percent}) REPEATABLE (0)", "RANDOM() < {share}"

@@ -36,6 +36,7 @@ class Field(NamedTuple):
     base_type: str = ""
     collation: str = ""
     default: str = ""  # As SQL.
+    comment: str = ""
     family: str = "other"
     select: str = "{}"
     grouped: str = "{}"

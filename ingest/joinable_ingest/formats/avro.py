@@ -3,13 +3,33 @@
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import pyarrow as pa
+
+from joinable_ingest.columns.leaves import own_steps
 from joinable_ingest.extras import required
 from joinable_ingest.formats.records import record_batches
 
 
 def avro_batches(file: BinaryIO) -> Iterator[Any]:
     records = required("fastavro", "avro").reader(file)
-    return record_batches(records, map_paths(records.writer_schema))
+    schema = records.writer_schema
+    is_record = isinstance(schema, dict) and schema["type"] == "record"
+    for at, batch in enumerate(record_batches(records, map_paths(schema))):
+        yield _documented(batch, schema) if is_record and batch.num_columns and not at else batch
+
+
+def _documented(batch: Any, record: dict[str, Any]) -> Any:
+    """The batch with the docs of a record and of its own fields as metadata."""
+
+    def metadata(described: dict[str, Any]) -> dict[bytes, bytes]:
+        doc = described.get("doc")
+        return {b"doc": doc.encode(errors="replace")} if isinstance(doc, str) else {}
+
+    docs, fields = {one["name"]: metadata(one) for one in record["fields"]}, []
+    for field in batch.schema:
+        name, *_ = own_steps(field) or [field.name]
+        fields.append(field.with_metadata((field.metadata or {}) | docs.get(name, {})))
+    return pa.record_batch(batch.columns, schema=pa.schema(fields, metadata(record)))
 
 
 def map_paths(schema: Any) -> set[str]:

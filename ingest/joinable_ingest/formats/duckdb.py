@@ -18,7 +18,7 @@ from joinable_ingest.columns.table import Table
 from joinable_ingest.engines.catalogue import Catalogue
 from joinable_ingest.engines.embedded import DuckDB
 from joinable_ingest.engines.references import references_of
-from joinable_ingest.engines.relations import Relation
+from joinable_ingest.engines.relations import Field, Relation
 from joinable_ingest.extras import required
 
 _SETTINGS = {
@@ -52,9 +52,12 @@ def read_duckdb(path: Path, name: str, dialect: Dialect) -> Iterator[Table]:
                 yield Table(id, 0, [], unread="")
                 continue
             try:
-                batches = _batches(database, catalogue, table, dialect)
+                fields, _ = catalogue.fields(table)
+                batches = _batches(database, catalogue, table, fields, dialect)
                 place = Place(name, *table[:2])
                 read = arrow_table(id, batches, dialect, cuts=True, place=place, format="duckdb")
+                comments = [(field.name, field.comment) for field in fields]
+                read = read.commented(catalogue.comment(table), comments)
                 keys = references_of(catalogue, table, partial(_table_id, name))
                 yield with_references(read, () if dialect.receiver else keys)
             except (duckdb.Error, OSError) as error:
@@ -67,10 +70,10 @@ def _table_id(name: str, table: Relation) -> str:
 
 
 def _batches(
-    database: Any, catalogue: Catalogue, table: Relation, dialect: Dialect
+    database: Any, catalogue: Catalogue, table: Relation, every: list[Field], dialect: Dialect
 ) -> Iterator[Any]:
     source, quoted = catalogue.engine.name_of(table), catalogue.engine.quoted
-    described = [field[:2] for field in catalogue.fields(table)[0]]
+    described = [field[:2] for field in every]
     chosen = dialect.chosen([column for column, _ in described])
     described = [one for one in described if one[0] in chosen]
     columns = [

@@ -96,6 +96,10 @@ class Database(Source):
             warnings.append(ROWS_HIDDEN)
         return fields
 
+    def comment(self, cursor: Any, relation: Relation, warnings: list[str]) -> str:
+        """A table's comment. Ask last in a transaction, which a refusal may have spoiled."""
+        return self.catalogue(cursor).comment(relation)
+
     @cached_property
     def semantics(self) -> Semantics | None:
         """How the database compares, or None if it would not say. Ask outside a transaction."""

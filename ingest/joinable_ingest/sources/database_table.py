@@ -63,6 +63,9 @@ class DatabaseTable(Item):
                 table = pushdown.table(fields, _names_in(keys, unique))
             else:
                 table = self._copied(cursor, fields, dialect)
+            if not (dialect.receiver or dialect.is_wanted):
+                comment = database.comment(cursor, self._relation, warnings)
+                table = table.commented(comment, [(one.name, one.comment) for one in fields])
         if self._sql.conditions and fields and not (table.rows or table.left_out):
             raise InvalidInput("Its filter lets no row through. Check --where.")
         table = replace(table, warnings=[*warnings, *table.warnings]).laid_out(

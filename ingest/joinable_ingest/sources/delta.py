@@ -39,7 +39,8 @@ class DeltaTable(Dataset):
         try:
             table = deltalake.DeltaTable(uri, storage_options=self.folder.storage_options())
             reader = pa.RecordBatchReader.from_stream(table.scan())
-            yield no_rows(reader.schema)
+            comment = table.metadata().description or ""
+            yield no_rows(reader.schema.with_metadata({"comment": comment}))
             yield from reader
         except Exception as error:  # Its errors have no common base.
             raise InvalidInput(

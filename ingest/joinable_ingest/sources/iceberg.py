@@ -104,7 +104,8 @@ class IcebergTable(Dataset):
         files = _files_below(self.folder, metadata.location)
         scan = DataScan(metadata, files)
         rows = ArrowScan(metadata, files, scan.projection(), AlwaysTrue())
-        yield no_rows(schema_to_pyarrow(scan.projection()))
+        comment = metadata.properties.get("comment", "")
+        yield no_rows(schema_to_pyarrow(scan.projection()).with_metadata({"comment": comment}))
         for task in scan.plan_files():  # Given all at once, it would hold many files in memory.
             yield from rows.to_record_batches([task])
 

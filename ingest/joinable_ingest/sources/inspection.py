@@ -41,7 +41,7 @@ class Inspection(NamedTuple):
     def _columns(self, relation: Relation) -> Iterator[Row]:
         """BigQuery's dialect also lists each field of a record, after the record."""
         records: tuple[str, ...] = ()
-        for name, own_type, default in self._described(relation):
+        for name, own_type, default, comment in self._described(relation):
             if name.startswith(records):
                 continue
             collation = ""
@@ -49,19 +49,28 @@ class Inspection(NamedTuple):
                 records += (f"{name}.",)
             else:
                 own_type, _, collation = own_type.partition(" collate ")
-            yield name, own_type, "", "", collation, default, True
+            yield name, own_type, "", "", collation, default, comment, True
 
-    def _described(self, relation: Relation) -> list[tuple[str, str, str | None]]:
-        """Each column's name, type and default."""
+    def _described(self, relation: Relation) -> list[tuple[str, str, str | None, str | None]]:
+        """Each column's name, type, default and comment."""
         engine = self.session.engine
         if engine.describe:
             self.session.execute(engine.describe.format(engine.name_of(relation)))
-            return [(name, kind.lower(), None) for name, kind, *_ in self.session.fetchall()]
+            rows = self.session.fetchall()
+            return [(name, kind.lower(), None, comment) for name, kind, comment, *_ in rows]
         columns = self._about("get_columns", relation) or ()
         return [
-            (self._stored(one["name"]), self._type_name(one["type"]), one.get("default"))
+            (
+                self._stored(one["name"]),
+                self._type_name(one["type"]),
+                one.get("default"),
+                one.get("comment"),
+            )
             for one in columns
         ]
+
+    def _comment(self, relation: Relation) -> Iterator[Row]:
+        yield ((self._about("get_table_comment", relation) or {}).get("text"),)
 
     def _foreign_keys(self, relation: Relation) -> Iterator[Row]:
         """A parent with no schema is in the login's own, wherever its child is."""

@@ -129,6 +129,17 @@ class Warehouse(DatabaseSource):
     def relations(self, cursor: Session) -> list[Relation]:
         return self.catalogue(cursor).relations(stored_name(self._connector.dialect, self._schema))
 
+    def comment(self, cursor: Session, relation: Relation, warnings: list[str]) -> str:
+        """Some keep comments in a catalogue that is closed to a user who may read the rows."""
+        try:
+            return super().comment(cursor, relation, warnings)
+        except TimedOut:
+            raise
+        except DriverError as error:
+            said = sentence(self._without_secrets(_words_of(error)))
+            warnings.append(f"Its comment could not be read: {said}")
+            return ""
+
     def fetch(self, cursor: Session, query: str, fields: Sequence[Field]) -> Iterator[Any]:
         cursor.execute(query)
         yield batch_of(fields, rows := cursor.fetchmany(_BATCH_ROWS))
@@ -141,8 +152,7 @@ class Warehouse(DatabaseSource):
             if error.args[0]:
                 return f"{took}, and was cancelled. {TOO_SLOW}"
             return f"{took}. {self._give_up(self._session)} {TOO_SLOW}"
-        cause = error.args[0]
-        said = self._without_secrets(str(getattr(cause, "message", "") or cause))
+        said = self._without_secrets(_words_of(error))
         fix = ""
         if re.search("password|credential|authenticat|unauthorized|401", said, re.I):
             fix = " Check the user and the password."
@@ -150,7 +160,7 @@ class Warehouse(DatabaseSource):
             fix = " Check the address, and that the server is up."
         elif re.search("denied|privilege|permission", said, re.I):
             fix = " Grant SELECT on it, or leave it out with --exclude-table."
-        return f"{self.url.scheme} says: {sentence(said or type(cause).__name__)}{fix}"
+        return f"{self.url.scheme} says: {sentence(said)}{fix}"
 
     def _give_up(self, session: Session) -> str:
         """After a statement that could not be stopped, no other is sent."""
@@ -219,6 +229,11 @@ class Warehouse(DatabaseSource):
             ):
                 said = said.replace(spelling, "***")
         return redacted(said)
+
+
+def _words_of(error: DriverError) -> str:
+    cause = error.args[0]
+    return str(getattr(cause, "message", "") or cause) or type(cause).__name__
 
 
 def _connect_arguments(text: str) -> dict[str, Any]:

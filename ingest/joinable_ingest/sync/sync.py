@@ -37,7 +37,7 @@ from joinable_ingest.tables import Dialect, Unreadable
 from joinable_ingest.writes import Write
 
 # Raise this when a reader comes to give other columns, values or profiles for the same bytes.
-READERS_VERSION = 11
+READERS_VERSION = 12
 
 _CHECKPOINT_SECONDS = 2.0
 # The writes of small files go out together, since an index need not merge what came at once.
