@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from joinable.api.base import BaseIndex
+from joinable.api.descriptions import Descriptions
 from joinable.counting.indexing import planned, with_counts
 from joinable.counting.keeping import keep_keys_after
 from joinable_index.store import Store
@@ -32,6 +33,7 @@ def load(
     tables: Patterns = None,
     exclude_tables: Patterns = None,
     views: bool = False,
+    dbt_project: Location | None = None,
     prune: bool = False,
     force: bool = False,
     ttl: float | None = None,
@@ -43,11 +45,14 @@ def load(
     selection = Selection.of(schemas, tables, exclude_tables, views)._replace(scan=scan)
     dialect = replace(Dialect(**reading), selection=selection)
     rules, report = Rules(Path(root) if root else None, dialect, ttl, prune, force, jobs), Report()
+    descriptions = Descriptions(Path(dbt_project)) if dbt_project else None
     existing = (lambda: nullcontext(manifest)) if store and not dry_run else None
     with Load(sources, rules, existing=existing) as job:
         if dry_run:
             return Report(statements=list(planned(job)))
         writes = job.writes(manifest, target.flush, report, store.definition if store else None)
+        if descriptions:
+            writes = descriptions.after(writes, job.everything.changed, manifest, report, store)
         target.write(with_counts(writes, job, report, store))
         target.flush()
         if store:

@@ -28,6 +28,7 @@ class Report:
     statements: list[str] = field(default_factory=list)
     moved_cells: int = 0
     counted_links: int = 0
+    described_tables: int = 0  # By a dbt project.
 
     def count(self, table: ReadTable) -> None:
         self.tables += 1

@@ -5,10 +5,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import count, takewhile
+from pathlib import Path
 
 from rich import progress
 
 from joinable.api.base import BaseIndex
+from joinable.api.descriptions import Descriptions
 from joinable.api.index import Index
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
@@ -39,7 +41,9 @@ class Loader:
         list_name: str | None = None,
         may_be_empty: bool = False,
         existing: Existing | None = None,
+        dbt_project: Path | None = None,
     ) -> None:
+        self._descriptions = Descriptions(dbt_project) if dbt_project else None
         given = list(locations)
         named = [one for one in given if str(one) != STANDARD_INPUT]
         self._list_name = _checked_list_name(list_name) if named != given else None
@@ -75,6 +79,8 @@ class Loader:
         with _progress_bar() as bar:
             on_item = _tracker(bar, work.changed, report)
             writes = self.load.writes(manifest, target.flush, report, definition, work, on_item)
+            if self._descriptions:
+                writes = self._descriptions.after(writes, work.changed, manifest, report, store)
             yield from with_counts(writes, self.load, report, store)
 
     def _list_writes(self, name: str, report: Report) -> Iterator[Write]:

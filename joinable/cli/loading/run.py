@@ -38,6 +38,7 @@ def load(
         rules,
         list_name=loading.list_name,
         may_be_empty=loading.watch,
+        dbt_project=loading.dbt_project,
         existing=None if loading.dry_run else existing,
     )
     with loader.load:

@@ -1,6 +1,7 @@
 """The options of `index` and `publish`."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from joinable.cli.options.declaration import StatementTimeout, Ttl, option
@@ -44,6 +45,16 @@ class Loading:
         option("--exclude-table", "Not these tables. Repeatable.", "PATTERN", prefix="READ_"),
     ] = None
     views: Annotated[bool, option("--views", "Read a database's views too.")] = False
+    dbt_project: Annotated[
+        Path | None,
+        option(
+            "--dbt-project",
+            "Keep the descriptions of this dbt project or manifest.",
+            "PATH",
+            prefix="READ_",
+            readable=False,
+        ),
+    ] = None
     pushdown: Annotated[
         bool | None,
         option("--pushdown/--no-pushdown", "Have a database count its values, or copy its rows."),

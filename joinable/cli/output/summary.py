@@ -46,6 +46,8 @@ class Summary:
             sent = count(len(done.statements), "statement")
             say(f"Brought {count(done.moved_cells, 'cell')} in {sent}{links}.")
         self._show_left_out(all_warnings)
+        if done.described_tables:
+            say(f"Took dbt's descriptions of {count(done.described_tables, 'table')}.")
         if done.unread_views:
             say(f"Passed over {count(done.unread_views, 'view')}. --views reads them.")
         if done.empty_columns:

@@ -12,7 +12,9 @@ import pytest
 import yaml
 
 import joinable
+from comments import comments_in
 from joinable_query.output.dbt.project import merged
+from joinable_query.relationships.outline import outline_of
 from outputs import written
 from shop import draws, words
 
@@ -215,3 +217,87 @@ def test_a_project_that_cannot_be_merged_into_is_refused(project, links, file, t
     (project / file).write_text(text)
     with pytest.raises(joinable.InvalidInput, match=said):
         merged(links, project)
+
+
+DESCRIBED = {
+    "seeds/towns.csv": "code,town\nosl,Oslo\nrom,Rome\n",
+    "seeds/seeds.yml": """\
+seeds:
+- name: towns
+  description: Where we deliver
+  columns: [{name: code, description: 'As at an airport, see postgresql://etl:hunter2@db/x'}]
+""",
+    "models/marts/marts.yml": """\
+models:
+- name: mailing
+  description: '{{ doc("mailing") }}'
+  columns: [{name: EMAIL, description: Who gets it}, {name: gone, description: No such column}]
+""",
+    "models/marts/mailing.md": "{% docs mailing %}\nThe monthly\nnewsletter\n{% enddocs %}",
+}
+TOWNS = {"": "Where we deliver", "code": "As at an airport, see postgresql://etl:***@db/x"}
+LETTERS = {"": "The monthly newsletter", "email": "Who gets it"}
+
+
+@pytest.fixture(scope="module")
+def described(dbt, built, tmp_path_factory):
+    folder = shutil.copytree(built, tmp_path_factory.mktemp("described") / "shop")
+    for name, text in DESCRIBED.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+    dbt(folder, "seed")
+    with duckdb.connect(folder / "shop.duckdb") as database:
+        database.execute("COMMENT ON TABLE letters IS 'Old'; COMMENT ON TABLE raw.lines IS 'Items'")
+    return folder
+
+
+def test_descriptions_outrank_comments_and_outlast_a_plain_run(cli, on_redis, index, described):
+    database = described / "shop.duckdb"
+    assert cli("index", database).status == 0
+    assert comments_in(index, "letters") == {"": "Old"}
+    links, schemas = index.relationships(), index.describe("raw.orders")
+    done = cli("index", database, "--dbt-project", described)
+    assert "Took dbt's descriptions of 3 tables.\nPassed over 1 unchanged file." in done.out
+    for _ in range(2):
+        assert comments_in(index, "letters") == LETTERS
+        assert comments_in(index, "towns") == TOWNS
+        assert comments_in(index, "raw.orders") == {"": "One row for each order"}
+        assert comments_in(index, "raw.lines") == {"": "Items"}
+        assert index.relationships() == links
+        assert index.describe("raw.orders")[0].columns == schemas[0].columns
+        assert cli("index", database, "--force").status == 0
+
+
+def test_a_description_that_is_taken_out_gives_way_to_the_comment(index, described, tmp_path):
+    url = f"duckdb:///{described}/shop.duckdb"
+    index.index(url, dbt_project=described)
+    assert comments_in(index, "letters") == LETTERS
+    manifest = json.loads((described / "target/manifest.json").read_text())
+    manifest["nodes"]["model.shop.mailing"] |= {"description": "", "columns": {}}
+    (copy := tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    assert index.index(url, dbt_project=copy).described_tables == 2
+    assert (comments_in(index, "letters"), comments_in(index, "towns")) == ({"": "Old"}, TOWNS)
+
+
+def test_descriptions_that_are_there_already_are_not_written(index, described):
+    index.index(described / "seeds/towns.csv", dbt_project=described)
+    assert comments_in(index, "towns") == TOWNS
+    before = outline_of(index.store)
+    index.index(described / "seeds/towns.csv", dbt_project=described)
+    assert outline_of(index.store) is before
+
+
+def test_descriptions_are_published(index, client, topics, ingesting, described, tmp_path):
+    for options in ({}, {"dbt_project": described}):
+        client.publish(described / "shop.duckdb", state=tmp_path / "state", **options)
+    topics.await_ingest(index)
+    assert comments_in(index, "letters") == LETTERS
+    assert comments_in(index, "raw.lines") == {"": "Items"}
+
+
+def test_a_project_that_describes_nothing_or_is_none_is_reported(cli, on_redis, described, lake):
+    assert "is in no dbt project" in cli("index", ".", "--dbt-project", lake).error
+    (lake / "own.csv").write_text("a\n1\n")
+    assert "is no manifest of dbt" in cli("index", ".", "--dbt-project", "own.csv").error
+    done = cli("index", "own.csv", "--dbt-project", described)
+    assert (done.status, "describes none of these tables" in done.err) == (0, True)

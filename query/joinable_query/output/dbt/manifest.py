@@ -1,14 +1,16 @@
-"""A dbt project's manifest: which model, seed, snapshot or source each table is."""
+"""A dbt manifest: which model, seed, snapshot or source each table is, and its descriptions."""
 
 import json
 import re
 from collections import defaultdict
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from joinable_index.comments import checked_comment
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.table_ids import short_name
 from joinable_query.output.dbt.checks import LeftOut
@@ -34,6 +36,14 @@ class Node(NamedTuple):
     file: str
     is_own: bool
     is_versioned: bool
+    description: str
+    column_descriptions: tuple[tuple[str, str], ...]
+
+    def descriptions_of(self, columns: list[str]) -> list[str]:
+        """A database may have changed the case of a name. One that is spelled alike comes first."""
+        own = {name.strip('"`'): text for name, text in self.column_descriptions}
+        folded = {name.casefold(): text for name, text in own.items() if name not in columns}
+        return [own.get(name, folded.get(name.casefold(), "")) for name in columns]
 
 
 class Manifest:
@@ -41,17 +51,16 @@ class Manifest:
 
     def __init__(self, given: Path) -> None:
         path = given / "target/manifest.json" if given.is_dir() else given
-        found = (one for one in path.resolve().parents if (one / "dbt_project.yml").is_file())
-        if not (folder := next(found, None)):
-            raise InvalidInput(f"{given} is in no dbt project. Give the folder of dbt_project.yml.")
-        self.folder, self._nodes = folder, defaultdict[str, list[Node]](list)
+        self.given, self._path, self._nodes = given, path, defaultdict[str, list[Node]](list)
+        if not path.is_file():
+            _ = self.folder  # Outside a project, it is no help to be told to run dbt.
         try:
             if path.stat().st_size > _MOST_BYTES:
                 raise InvalidInput(f"{path} is over the limit of 1 GiB.")
             manifest = json.loads(path.read_bytes())
             about = manifest["metadata"]
             self.adapter: str = about.get("adapter_type") or ""
-            version = tuple(map(int, re.findall(r"\d+", about["dbt_version"])[:3]))
+            self._version = tuple(map(int, re.findall(r"\d+", about["dbt_version"])[:3]))
             for one in (*manifest["nodes"].values(), *manifest["sources"].values()):
                 is_built = one.get("config", {}).get("materialized") != "ephemeral"
                 if one["resource_type"] in _RELATIONS and is_built:
@@ -61,7 +70,20 @@ class Manifest:
             raise InvalidInput(f"{path} cannot be read: {error.strerror}. Run dbt parse.") from None
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise InvalidInput(f"{path} is no manifest of dbt. Run dbt parse again.") from None
-        self.is_legacy = version < _ARGUMENTS_BY_DEFAULT or _refuses_arguments(folder)
+
+    @cached_property
+    def folder(self) -> Path:
+        """The project's. A manifest that was copied out of it still has the descriptions."""
+        for folder in self._path.resolve().parents:
+            if (folder / "dbt_project.yml").is_file():
+                return folder
+        raise InvalidInput(
+            f"{self.given} is in no dbt project. Give the folder of dbt_project.yml."
+        )
+
+    @cached_property
+    def is_legacy(self) -> bool:
+        return self._version < _ARGUMENTS_BY_DEFAULT or _refuses_arguments(self.folder)
 
     def node_of(self, end: End) -> Node:
         """A file is the seed that is read from it, or else whatever alone has its name."""
@@ -114,7 +136,13 @@ def _node_of(node: dict[str, Any], project: str | None) -> Node:
         )
         file = (node.get("patch_path") or "").rpartition("://")[2] or str(beside)
     identifier = node.get("identifier") or node.get("alias") or name
+    columns = tuple((title, _description_of(one)) for title, one in node.get("columns", {}).items())
     return Node(
         kind, name, node.get("source_name", ""), reference, node.get("database") or "",
         node["schema"] or "", identifier, path, file, is_own, version is not None,
+        _description_of(node), columns,
     )  # fmt: skip
+
+
+def _description_of(described: dict[str, Any]) -> str:
+    return checked_comment(described.get("description") or "")
