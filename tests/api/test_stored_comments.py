@@ -1,5 +1,7 @@
 """Comments and descriptions in the index: their form, what outlasts what, and their transport."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +11,7 @@ from comments import comments_in
 from joinable import Labels, Write
 from joinable_index.comments import checked_comment
 from joinable_index.limits import COMMENT_CHARS
+from joinable_index.store.changes import Origin
 from joinable_index.store.names import labels_bytes, labels_in, shown_comments
 
 BOTH = {"": "Modelled sales", "id": "Serial", "total": "With tax"}
@@ -33,6 +36,15 @@ def test_a_description_outranks_a_comment_and_outlasts_an_upsert(index):
     index.write([upsert("total")])
     assert (comments_in(index, "sales"), index.tags("sales")) == ({}, ["money"])
     assert "comment" not in str(index.describe("sales")[0].to_dict())
+
+
+def test_a_description_of_a_missing_column_does_not_beat_its_replay(index):
+    definition = index.store.definition
+    described = Write("sales#id", (), "add", labels=Labels(description="Serial"))
+    index.store.write([replace(described.change(definition), origin=Origin(2, "log:0", 1))])
+    late = replace(upsert("id").change(definition), origin=Origin(1, "log:0", 0), replayed=True)
+    index.store.write([late])
+    assert index.store.domain("sales#id")
 
 
 def test_comments_travel_through_an_export(index, redis_url, name, tmp_path):

@@ -210,8 +210,10 @@ class Change:
             return None
         elif history and not self.replayed and self._is_overtaken(history):
             return self._amending_late(state, definition) if history.only_amends else None
-        if domain and self._only_labels():
+        if self._only_labels():
             # It must not count as a later write, or it would beat replayed and imported values.
+            if not domain:
+                return state
             labels, profile = self.labels.over(domain.labels), self.profile or domain.profile
             domain = replace(domain, labels=labels, profile=profile, keeps_rows=self.keeps_rows)
             return State(domain, history)
