@@ -279,6 +279,21 @@ def test_a_description_that_is_taken_out_gives_way_to_the_comment(index, describ
     assert (comments_in(index, "letters"), comments_in(index, "towns")) == ({"": "Old"}, TOWNS)
 
 
+@pytest.mark.parametrize("server", ["postgresql", "mariadb"])
+def test_a_table_of_a_server_is_described_by_its_schema(
+    request, server, index, described, tmp_path
+):
+    database = request.getfixturevalue(server)
+    database.run("CREATE TABLE letters (email text); INSERT INTO letters VALUES ('a')")
+    own = "public" if server == "postgresql" else database.url.rpartition("/")[2]
+    manifest = json.loads((described / "target/manifest.json").read_text())
+    for schema, expected in (("other", {}), (own, LETTERS)):
+        manifest["nodes"]["model.shop.mailing"]["schema"] = schema
+        (copy := tmp_path / "manifest.json").write_text(json.dumps(manifest))
+        index.index(database.url, dbt_project=copy)
+        assert comments_in(index, "letters") == expected
+
+
 def test_descriptions_that_are_there_already_are_not_written(index, described):
     index.index(described / "seeds/towns.csv", dbt_project=described)
     assert comments_in(index, "towns") == TOWNS
