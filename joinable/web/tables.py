@@ -13,11 +13,12 @@ from joinable.web.guard import READING, Body
 from joinable.web.replies import FILE_BODY, reply
 from joinable.web.uploads import Reading, ReadTable, Upload
 from joinable_index.errors import InvalidInput
+from joinable_index.keys.table_ids import TableId
 from joinable_index.limits import checked_name
 from joinable_index.store import Store
-from joinable_index.store.catalogue import StoredTable, stored_table, table_names
+from joinable_index.store.catalogue import StoredTable, columns_in, stored_table, table_names
 from joinable_index.store.table_names import known_table
-from joinable_ingest.formats.detection import is_table_file
+from joinable_ingest.formats.detection import Format, is_table_file, named_format
 from joinable_ingest.writes import Write
 
 router = APIRouter(prefix="/v1/tables", tags=["tables"])
@@ -94,5 +95,22 @@ def delete_table(backend: Using, table: str) -> Response:
 
 def _ids_of(store: Store, table: str) -> list[str]:
     """A file's name covers its sheets and members too. A folder's covers nothing below it."""
-    parts = table_names(store, f"{table}/", limit=_MOST_PARTS) if is_table_file(table) else []
-    return [column.id for name in (table, *parts) for column in stored_table(store, name).columns]
+    below = table_names(store, f"{table}/", limit=_MOST_PARTS)
+    direct = [name for name in below if TableId.of_path(name).source == table]
+    is_file = is_table_file(table) or (direct and all(_is_part(store, name) for name in direct))
+    names = [table, *below] if is_file else [table]
+    return [column.id for name in names for column in stored_table(store, name).columns]
+
+
+def _is_part(store: Store, table: str) -> bool:
+    """Whether it was read as one of a file's several tables. Such a file may have any name."""
+    found = store.each(lambda shard: shard.profiles(columns_in(shard, [table])))
+    for profile in (one for profiles in found for one in profiles):
+        if profile and (layout := profile.layout) and (place := profile.place):
+            # The only table of a file has that file's name, and lies in a folder.
+            if layout.packing == "zip":
+                return named_format(place.name) is not Format.ZIP
+            if layout.format == "workbook":
+                return not is_table_file(place.name)
+            return layout.format in ("sqlite", "duckdb") and bool(place.schema)
+    return False

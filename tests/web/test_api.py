@@ -1,14 +1,17 @@
 import io
 import json
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
 import zipfile
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
 import jsonschema
+import openpyxl
 import pytest
 
 import joinable
@@ -78,14 +81,56 @@ def test_a_file_of_several_tables_is_replaced_and_removed_as_a_whole(http):
         return [table["table"] for table in http.get("/v1/tables").json()["tables"]]
 
     for members in ("ab", "ac"):
-        with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
-            for member in members:
-                archive.writestr(f"{member}.csv", TOWNS)
-        http.put("/v1/tables/geo/all.zip", content=data.getvalue())
+        http.put("/v1/tables/geo/all.zip", content=zip_of(members))
     http.delete("/v1/tables/geo")
     assert names() == ["geo/all.zip/a.csv", "geo/all.zip/c.csv"]
     http.delete("/v1/tables/geo/all.zip")
     assert names() == []
+
+
+def database_of(tables):
+    with closing(sqlite3.connect(":memory:")) as database:
+        for table in tables:
+            database.execute(f"CREATE TABLE {table} AS SELECT 'Oslo' AS town")
+        return database.serialize()
+
+
+def workbook_of(sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for sheet in map(book.create_sheet, sheets):
+        sheet.append(["town"])
+        sheet.append(["Oslo"])
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def zip_of(members):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for member in members:
+            archive.writestr(f"{member}.csv", TOWNS)
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("file_of", "name", "usual", "part"),
+    [
+        (database_of, "app.db3", "db", ""),
+        (workbook_of, "export", "xlsx", ""),
+        (zip_of, "all.bin", "zip", ".csv"),
+    ],
+)
+def test_a_file_of_several_tables_is_known_by_its_contents(http, file_of, name, usual, part):
+    def names():
+        return [table["table"] for table in http.get("/v1/tables").json()["tables"]]
+
+    http.put(f"/v1/tables/only/one.{usual}", content=file_of("a"))
+    for tables in ("ab", "ac"):
+        http.put(f"/v1/tables/geo/{name}", content=file_of(tables))
+    for folder in ("geo", "only"):
+        http.delete(f"/v1/tables/{folder}")
+    assert names() == [f"geo/{name}/a{part}", f"geo/{name}/c{part}", f"only/one.{usual}"]
+    http.delete(f"/v1/tables/geo/{name}")
+    assert names() == [f"only/one.{usual}"]
 
 
 def test_a_formula_stays_text_in_csv(http):

@@ -86,13 +86,13 @@ def test_the_status_follows_the_index(page, index):
     photograph(page, "status")
 
 
-def test_similar_tables_show_as_a_graph_with_the_matching_of_the_chosen_one(page, index):
+def test_similar_tables_show_as_a_list_with_the_matching_of_the_chosen_one(page, index):
     index.tag("harbour/lighthouses.csv", ["coast"])
     view(page, "Tables")
     page.get_by_role("link", name="Similar to harbour/ferries.csv").click()
-    page.locator("#graph button", has_text="lighthouses.csv").press("Enter")
+    page.locator("#neighbours button", has_text="lighthouses.csv").press("Enter")
     expect(page.locator("#matching")).to_contain_text("stands on")
-    assert page.locator("#graph line").count() == page.locator("#graph button").count() > 1
+    assert page.locator("#neighbours button").count() > 1
     photograph(page, "similar")
     page.get_by_role("button", name="Add these tags").click()
     expect(page.locator("#suggested")).to_have_text("Tagged with coast.")

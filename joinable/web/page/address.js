@@ -16,5 +16,5 @@ export function go(to) {
 
 // For what is being typed, which should not fill the history.
 export function amend(changes) {
-  history.replaceState(null, "", href({ ...place(), ...changes }));
+  history.replaceState(history.state, "", href({ ...place(), ...changes }));
 }

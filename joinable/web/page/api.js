@@ -45,7 +45,7 @@ export function newestOnly(request, show, { waiting = () => {}, failed = () => {
   let turns = 0;
   return async function run(...given) {
     const [turn, asked] = [++turns, visit];
-    waiting();
+    waiting(...given);
     const outcome = await request(...given).then(
       (reply) => ({ reply }),
       (error) => ({ error }),

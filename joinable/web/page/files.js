@@ -2,6 +2,7 @@
 
 import { showError } from "./api.js";
 import { byId } from "./dom.js";
+import { queue } from "./turns.js";
 
 // Each file is read at once, so that editing it afterwards cannot fail a later request.
 async function read(file) {
@@ -16,8 +17,9 @@ async function read(file) {
 
 export function onFiles(input, action) {
   const zone = input.closest(".drop");
-  const take = (files) => {
-    if (files.length) Promise.all([...files].map(read)).then(action, showError);
+  const inTurn = queue(); // A small file must not overtake a large one that was chosen before it.
+  const take = ([...files]) => {
+    if (files.length) inTurn(() => Promise.all(files.map(read))).then(action, showError);
     input.value = "";
   };
   input.addEventListener("change", () => take(input.files));

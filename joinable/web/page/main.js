@@ -9,6 +9,7 @@ import * as map from "./explore.js";
 import * as health from "./health.js";
 import * as paths from "./paths.js";
 import * as review from "./review.js";
+import { keepingScroll } from "./scrolling.js";
 import * as search from "./search.js";
 import * as similar from "./similar.js";
 import * as status from "./status.js";
@@ -34,7 +35,7 @@ async function show({ takesFocus }) {
   leave();
   const focused = document.activeElement;
   if (takesFocus && section !== "map") byId(`${section}-title`).focus();
-  await views[current].refresh();
+  await (section === "map" ? views[current].refresh() : keepingScroll(views[current].refresh));
   // A control that is still there keeps the focus. Otherwise it goes to what is new.
   if (section === "map" && address === location.hash && (takesFocus || current === "review")) {
     const kept = focused.closest("#tools, #panel") && !focused.closest("#finder") && byId(focused.id);

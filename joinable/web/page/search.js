@@ -5,44 +5,36 @@ import { call, newestOnly } from "./api.js";
 import { bar, byId, count, debounced, element, named, number, percent, showWarnings, table } from "./dom.js";
 import { offerSheets, onFiles, withSheet } from "./files.js";
 import { startJoining } from "./joining.js";
+import { readingsOf } from "./pasted.js";
 import { addsColumns, routeDetails, rowsFilled, showCommand } from "./routes.js";
 
 const LINKS = { "refers-to": " refers to", "referred-by": " is the key of" };
 const ADDRESS_CHARS = 4000;
-// One number or date, in which a comma parts nothing.
-const ONE_FIGURE = /^(-?\d{1,3}(,\d{3})+(\.\d+)?|-?[\d.]+,\d+|\p{L}+\.? \d\d?, \d{4})$/u;
 const FIRST_TABLES = 100;
+const MOST_HITS = 10000;
 let file = null;
-let limit = FIRST_TABLES;
 
-function pasted() {
-  const lines = byId("values")
-    .value.split(/[\n\t]/)
-    .map((line) => line.trim())
-    .filter(Boolean);
-  return lines.length === 1 && !ONE_FIGURE.test(lines[0])
-    ? lines[0].split(/[,;]/).filter((one) => one.trim())
-    : lines;
-}
+const limit = () => Math.max(1, Number.parseInt(place().limit) || FIRST_TABLES);
 
 async function request() {
-  const [threshold, trivial, values] = [byId("threshold").valueAsNumber, byId("trivial").checked, pasted()];
-  const { column: id, name = id } = place();
+  const [threshold, trivial] = [byId("threshold").valueAsNumber, byId("trivial").checked];
+  const [{ column: id, name = id }, readings] = [place(), readingsOf(byId("values").value)];
   let found;
   if (file) found = await searchWithFile(threshold, trivial);
   else if (id) found = await searchWithColumn({ id, exclude_ids: [id], threshold }, name, true);
-  // Codes that a person pastes are meant as they are. Only numbers may match by mere chance.
-  else if (values.length)
-    found = await searchWithColumn(
-      { values, threshold },
-      `the ${count(values.length, "pasted value")}`,
-      !values.some((one) => /\p{L}/u.test(one)),
-    );
+  else if (readings.length) found = await searchWithPasted(readings, threshold);
   else return null;
   const above = keeping(found.tables, (pair) => scoreOf(pair) >= threshold);
-  const tables = keeping(above, ({ hit }) => trivial || !hit.chance);
-  const isEmpty = !found.total && !found.hidden && !(await call("GET", "stats")).domains;
-  return { ...found, tables, threshold, isEmpty, hidden: (found.hidden ?? 0) + above.length - tables.length };
+  const kept = keeping(above, ({ hit }) => trivial || !hit.chance);
+  const tables = kept.slice(0, limit());
+  return {
+    ...found,
+    tables,
+    threshold,
+    isEmpty: !found.total && !found.hidden && !(await call("GET", "stats")).domains,
+    hidden: (found.hidden ?? 0) + above.length - kept.length,
+    unlisted: (found.unlisted ?? 0) + kept.length - tables.length,
+  };
 }
 
 const scoreOf = ({ hit, direction, coverage }) =>
@@ -59,22 +51,36 @@ async function searchWithFile(threshold, trivial) {
   const { name, bytes } = file;
   const found = await withSheet("sheet", (sheet) =>
     call("POST", "search/table", {
-      query: { filename: name, threshold, trivial, limit, ...sheet },
+      query: { filename: name, threshold, trivial, limit: limit(), ...sheet },
       body: bytes,
     }),
   );
-  const unlisted = found.total - found.tables.length;
-  return { ...found, name, unlisted, isCut: unlisted > 0 };
+  return { ...found, name, unlisted: found.total - found.tables.length };
 }
 
+// Where the text can be read in two ways, the way that matches better is meant.
+async function searchWithPasted(readings, threshold) {
+  const results = await Promise.all(
+    readings.map((values) => {
+      // Codes with letters are meant as they are, and so is one value that is looked up.
+      const mayBeChance = values.length > 1 && !values.some((one) => /\p{L}/u.test(one));
+      return searchWithColumn({ values, threshold }, `the ${count(values.length, "pasted value")}`, mayBeChance);
+    }),
+  );
+  const merit = ({ hits }) => Math.max(0, ...hits.map(({ score, chance }) => (chance ? score / 2 : score)));
+  return results.reduce((best, one) => (merit(one) > merit(best) ? one : best));
+}
+
+// Hits are hidden and grouped by table here, so far more are asked for than are first shown.
 async function searchWithColumn(asked, name, mayBeChance) {
-  const found = await call("POST", "search", { query: { as_cells: true }, body: JSON.stringify(asked) });
+  const body = JSON.stringify({ ...asked, limit: MOST_HITS });
+  const found = await call("POST", "search", { query: { as_cells: true }, body });
   const hits = found.hits.map((hit) => ({ ...hit, chance: hit.chance && mayBeChance }));
   const tables = [...Map.groupBy(hits, (hit) => hit.table ?? hit.id)].map(([table, own]) => ({
     table,
     pairs: own.map((hit) => ({ column: name, hit })),
   }));
-  return { ...found, name, tables, isCut: hits.length < found.total };
+  return { ...found, name, hits, tables, isCut: hits.length < found.total };
 }
 
 function show(result, said = "") {
@@ -83,19 +89,20 @@ function show(result, said = "") {
   showWarnings("search-warnings", result?.warnings ?? []);
   showCommand(result);
   byId("all-matches").hidden = !result?.unlisted;
-  byId("all-matches").value = result?.total;
+  byId("all-matches").value = result && result.tables.length + result.unlisted;
   byId("matches").replaceChildren(...(result?.tables ?? []).map(card));
 }
 
-function summary({ name, hidden, tables, threshold, isCut, unlisted = 0 }) {
+function summary({ name, hidden, tables, threshold, isCut, total, unlisted }) {
   return [
     tables.length ? `${count(tables.length + unlisted, "matching table")} for ${name}.` : `No match for ${name}.`,
     !tables.length && !hidden && threshold ? "Try a lower threshold." : "",
-    isCut ? `Only the best${unlisted ? ` ${number(tables.length)}` : ""} are shown.` : "",
+    unlisted ? `Only the best ${number(tables.length)} are shown.` : "",
+    isCut ? `That is among the best ${number(MOST_HITS)} of ${count(total, "matching column")}.` : "",
     hidden ? `Only chance matches are in ${count(hidden, "other table")}.` : "",
   ]
-    .join(" ")
-    .trim();
+    .filter(Boolean)
+    .join(" ");
 }
 
 function card(match) {
@@ -138,10 +145,15 @@ function editionsOf({ editions = [] }) {
   );
 }
 
-const search = newestOnly(request, (result) => show(result), {
-  waiting: () => show(null, "Searching …"),
-  failed: () => show(null),
-});
+// A list that grows stays meanwhile, so that its reader keeps their place.
+const search = newestOnly(
+  request,
+  (result, grownFrom) => {
+    show(result);
+    if (grownFrom) byId("matches").children[grownFrom]?.querySelector("a")?.focus();
+  },
+  { waiting: (grownFrom) => grownFrom || show(null, "Searching …"), failed: () => show(null) },
+);
 const searchSoon = debounced(search);
 
 function showThreshold() {
@@ -165,7 +177,7 @@ export function refresh() {
 }
 
 function use(chosen, values = null) {
-  [file, limit] = [chosen, FIRST_TABLES];
+  file = chosen;
   startJoining(file);
   offerSheets("sheet");
   amend({
@@ -173,6 +185,7 @@ function use(chosen, values = null) {
     values: values?.length <= ADDRESS_CHARS ? values || null : null,
     column: null,
     name: null,
+    limit: null,
   });
   searchSoon();
 }
@@ -196,7 +209,7 @@ byId("sheet").addEventListener("input", () => {
   searchSoon();
 });
 byId("all-matches").addEventListener("click", ({ target }) => {
-  limit = target.value;
-  search();
+  amend({ limit: target.value });
+  search(byId("matches").children.length);
 });
 byId("search-form").addEventListener("submit", (event) => event.preventDefault());

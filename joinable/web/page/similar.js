@@ -1,8 +1,8 @@
-// The similar view: a table's neighbours as a graph, and the column matching of a chosen one.
+// The similar view: a table's neighbours as a list, and the column matching of a chosen one.
 
 import { amend, href, place } from "./address.js";
 import { call, newestOnly, showError } from "./api.js";
-import { bar, byId, count, element, named, percent, shape, showWarnings, table } from "./dom.js";
+import { bar, byId, count, element, named, percent, showWarnings, table } from "./dom.js";
 import { offerSheets, onFiles, withSheet } from "./files.js";
 
 const NEIGHBOURS = 8;
@@ -32,8 +32,8 @@ function show(found, said = "") {
     : said;
   showWarnings("similar-warnings", found?.warnings ?? []);
   byId("suggested").replaceChildren(...suggestion(found, Object.keys(found?.suggested_tags ?? {})));
-  byId("graph").hidden = byId("matching").hidden = !tables.length;
-  if (tables.length) draw(found.name, tables);
+  byId("neighbours").hidden = byId("matching").hidden = !tables.length;
+  if (tables.length) list(tables);
 }
 
 function suggestion(found, tags) {
@@ -52,29 +52,20 @@ async function accept(table, suggested) {
   byId("similar-title").focus();
 }
 
-function placed(node, x, y) {
-  Object.assign(node.style, { left: `${x}%`, top: `${y}%` });
-  return node;
-}
-
-// The neighbours stand in a ring, best at the top, and a thicker line is a greater score.
-function draw(own, tables) {
-  const lines = shape("svg", { "aria-hidden": "true" });
-  const nodes = tables.map((neighbour, at) => {
-    const angle = (2 * Math.PI * at) / tables.length;
-    const [x, y] = [50 + 35 * Math.sin(angle), 50 - 39 * Math.cos(angle)];
-    const ends = { x1: "50%", y1: "50%", x2: `${x}%`, y2: `${y}%` };
-    lines.append(shape("line", { ...ends, "stroke-width": 1 + 11 * neighbour.score }));
-    const name = element("span", {}, named(neighbour.table.split("/").at(-1)));
+function list(tables) {
+  const items = tables.map((neighbour, at) => {
     const onclick = () => {
       amend({ with: neighbour.table });
       choose(neighbour, at);
+      byId("matching").scrollIntoView({ block: "nearest" }); // On a phone it is below the list.
     };
-    const properties = { className: "node", title: neighbour.table, onclick };
-    return placed(element("button", properties, name, element("small", {}, percent(neighbour.score))), x, y);
+    const { table: id, score } = neighbour;
+    const cut = id.lastIndexOf("/") + 1;
+    const name = element("span", {}, named(id.slice(cut)), " ", element("small", {}, named(id.slice(0, cut))));
+    const figure = element("span", {}, percent(score), bar(score));
+    return element("li", {}, element("button", { onclick }, name, " ", figure));
   });
-  const centre = element("strong", { className: "node" }, element("span", {}, named(own.split("/").at(-1))));
-  byId("graph").replaceChildren(lines, placed(centre, 50, 50), ...nodes);
+  byId("neighbours").replaceChildren(...items);
   const chosen = Math.max(
     0,
     tables.findIndex((one) => one.table === place().with),
@@ -83,7 +74,7 @@ function draw(own, tables) {
 }
 
 function choose(neighbour, chosen) {
-  byId("graph")
+  byId("neighbours")
     .querySelectorAll("button")
     .forEach((node, at) => {
       node.ariaPressed = String(at === chosen);

@@ -5,13 +5,54 @@ import { bar, byId, count, element, number, percent, showWarnings, table } from 
 
 const PERIOD_MS = 2000;
 const WINDOW_MS = 60000;
+const STALE_MS = 5000;
+const GIVE_UP_MS = 30000;
 let readings = [];
 let mostMoving = 0;
+let isWaiting = false;
+let hasFailed = false;
+let watchedSince = 0;
 
-export const refresh = newestOnly(() => call("GET", "status"), show);
+// One request at a time, so that a slow reply is not dropped for a newer request.
+async function request() {
+  isWaiting = true;
+  try {
+    return await call("GET", "status", { signal: AbortSignal.timeout(GIVE_UP_MS) });
+  } finally {
+    isWaiting = false;
+  }
+}
+
+function settle(status) {
+  hasFailed = !status;
+  if (status) show(status);
+  showAge();
+}
+
+const load = newestOnly(request, settle, { failed: () => settle(null) });
+
+export function refresh() {
+  watchedSince = performance.now();
+  showAge();
+  return load();
+}
+
+// Figures that are not live say so, and say when they were.
+function showAge() {
+  const last = readings.at(-1);
+  const isOld = (time) => performance.now() - time > STALE_MS;
+  const isStale = hasFailed || !last || isOld(last.time);
+  let why = isOld(watchedSince) ? "The server is slow to answer." : "Asking the server …";
+  if (hasFailed) why = "The server gave no status.";
+  const age = last ? ` These figures are from ${last.clock}, and are not live.` : "";
+  const said = isStale ? why + age : "";
+  byId("status").classList.toggle("stale", isStale && (hasFailed || Boolean(last) || isOld(watchedSince)));
+  // Setting the same text again would have a screen reader repeat it.
+  if (byId("status-summary").textContent !== said) byId("status-summary").textContent = said;
+}
 
 function show(status) {
-  const now = { ...status, time: performance.now() };
+  const now = { ...status, time: performance.now(), clock: new Date().toLocaleTimeString() };
   readings = [...readings.filter(({ time }) => now.time - time < WINDOW_MS), now];
   const [{ stats }, first] = [now, readings[0]];
   const seconds = (now.time - first.time) / 1000;
@@ -42,6 +83,7 @@ function show(status) {
     figure("Search latency", latency(first, now, 0.5), `p99 ${latency(first, now, 0.99)}`),
     figure("Sampled recall", now.sampled_recall?.toFixed(3) ?? "–", "against exact search"),
   );
+  byId("depths").hidden = false;
   byId("partitions").replaceChildren(partitions(stats));
 }
 
@@ -69,4 +111,9 @@ function partitions({ partitions, domains }) {
   return table(["Sizes", "Columns", "Depth"], rows);
 }
 
-setInterval(() => !byId("status").hidden && !document.hidden && refresh(), PERIOD_MS);
+setInterval(() => {
+  if (byId("status").hidden || document.hidden) return;
+  showAge();
+  if (!isWaiting) load();
+}, PERIOD_MS);
+document.addEventListener("visibilitychange", () => !byId("status").hidden && !document.hidden && refresh());

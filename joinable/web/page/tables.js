@@ -1,43 +1,93 @@
-// The tables view: browsing, adding and removing.
+// The tables view: browsing and finding tables.
 
 import { amend, href, place } from "./address.js";
-import { call, newestOnly, showError } from "./api.js";
-import { byId, count, debounced, element, named, number, showWarnings } from "./dom.js";
+import { ask, call, newestOnly } from "./api.js";
+import { byId, debounced, element, named, number, present } from "./dom.js";
 import { onFiles } from "./files.js";
+import { add, remove } from "./uploads.js";
 
 const LOG_DELAY_MS = 1000; // A write that goes through Kafka shows a moment later.
-const MOST_NAMESAKES = 500;
-let next = null;
+const PAGE_TABLES = 50;
+const MOST_PER_REQUEST = 500;
+const MOST_BY_WORDS = 20;
 
-const load = newestOnly(
-  (after) => call("GET", "tables", { query: { contains: byId("filter").value.trim(), after } }),
-  (page, after) => {
-    const cards = page.tables.map(card);
-    const none = byId("filter").value.trim() ? "No table has that in its name." : "Nothing is indexed yet.";
-    if (after) byId("table-list").append(...cards);
-    else
-      byId("table-list").replaceChildren(
-        ...(cards.length ? cards : [element("p", { className: "quiet" }, none)]),
-      );
-    if (after) cards[0]?.querySelector("a").focus();
-    next = page.next;
-    byId("more").hidden = next === null;
+const limit = () => Math.max(1, Number.parseInt(place().limit) || PAGE_TABLES);
+
+async function byName(contains, most) {
+  const tables = [];
+  let after = "";
+  while (after !== null && tables.length < most) {
+    const query = { contains, after, limit: Math.min(most - tables.length, MOST_PER_REQUEST) };
+    const page = await call("GET", "tables", { query });
+    tables.push(...page.tables);
+    after = page.next;
+  }
+  return { tables, hasMore: after !== null };
+}
+
+// Gives nothing in place of an error with this code.
+const ignoring = (code) => (error) => {
+  if (error.code !== code) throw error;
+};
+
+// Text may have no words at all, and a table that was found may be gone a moment later.
+async function byWords(words, listed) {
+  const found = await ask("find", { words, limit: MOST_BY_WORDS, links: false }).catch(ignoring("invalid_input"));
+  const further = (found?.tables ?? []).filter((one) => one.matched && !listed.has(one.table));
+  const described = further.map(({ table, columns: matching }) =>
+    call("GET", `tables/${encodeURIComponent(table)}`).then(
+      (stored) => ({ ...stored, matching }),
+      ignoring("unknown_domain"),
+    ),
+  );
+  return present(await Promise.all(described));
+}
+
+async function request() {
+  const text = byId("filter").value.trim();
+  const { tables, hasMore } = await byName(text, limit());
+  const found = text && !hasMore ? await byWords(text, new Set(tables.map(({ table }) => table))) : [];
+  return { text, tables, hasMore, found };
+}
+
+const quiet = (text) => element("p", { className: "quiet" }, text);
+
+function show({ text, tables, hasMore, found }, grownFrom) {
+  const none = text ? "No table has that in its name, its columns' names or its comments." : "Nothing is indexed yet.";
+  byId("table-list").replaceChildren(
+    ...present([
+      tables.map(card),
+      found.length > 0 && quiet("The best matches by the words of names, columns and comments:"),
+      found.map(card),
+      !tables.length && !found.length && quiet(none),
+    ]),
+  );
+  byId("more").hidden = !hasMore;
+  if (grownFrom) byId("table-list").children[grownFrom]?.querySelector("a")?.focus();
+}
+
+const load = newestOnly(request, show, {
+  failed: () => {
+    byId("table-list").replaceChildren();
+    byId("more").hidden = true;
   },
-);
+});
 
 export function refresh() {
   byId("filter").value = place().filter ?? "";
-  return load("");
+  byId("table-list").replaceChildren(quiet("Listing the tables …"));
+  byId("more").hidden = true;
+  return load();
 }
 
-function card({ table, columns, tags }) {
+function card({ table, columns, tags, matching = [] }) {
   const anchor = (to, properties, ...children) =>
     element("a", { className: "button", href: href(to), ...properties }, children);
   const chips = columns.map(({ id, column, size }) =>
     anchor(
       { view: "search", column: id, name: column },
       { title: "Search with this column" },
-      named(column ?? id),
+      matching.includes(column) ? element("mark", {}, named(column)) : named(column ?? id),
       element("small", {}, ` ${number(size)}`),
     ),
   );
@@ -46,7 +96,7 @@ function card({ table, columns, tags }) {
     anchor({ view: "similar", table }, { ariaLabel: `Similar to ${table}` }, "Similar"),
     element(
       "button",
-      { className: "writing", onclick: () => remove(table), ariaLabel: `Remove ${table}` },
+      { className: "writing", onclick: () => remove(table, loadAfter), ariaLabel: `Remove ${table}` },
       "Remove",
     ),
   ];
@@ -54,101 +104,25 @@ function card({ table, columns, tags }) {
     "article",
     { className: "card" },
     element("div", { className: "heading" }, element("h3", {}, named(table)), actions),
-    element("p", { className: "quiet" }, tags.length ? `Tags: ${tags.join(", ")}` : null),
+    tags.length > 0 && quiet(`Tags: ${tags.join(", ")}`),
     element("div", { className: "chips" }, chips),
   );
 }
 
-function report(message, warnings = []) {
-  byId("tables-summary").textContent = message;
-  showWarnings("tables-warnings", warnings);
-}
-
 function loadAfter(reply) {
-  load("");
-  if (reply.applied === null) setTimeout(() => load(""), LOG_DELAY_MS);
+  const reload = () => byId("tables").hidden || load();
+  reload();
+  if (reply.applied === null) setTimeout(reload, LOG_DELAY_MS);
 }
 
-// Gives the value of the chosen pair of a text and a value, or nothing if the dialog is closed.
-function choose(question, choices) {
-  const dialog = byId("question");
-  const buttons = choices.map(([text, value]) => element("button", { value }, text));
-  dialog.replaceChildren(
-    element("p", { id: "question-text" }, question),
-    element("form", { method: "dialog", className: "row" }, buttons),
-  );
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((done) =>
-    dialog.addEventListener("close", () => done(dialog.returnValue), { once: true }),
-  );
-}
-
-async function remove(table) {
-  if (
-    !(await choose(
-      ["Remove ", named(table), " from the index?"],
-      [
-        ["Keep it", ""],
-        ["Remove it", table],
-      ],
-    ))
-  )
-    return;
-  try {
-    loadAfter(await call("DELETE", `tables/${encodeURIComponent(table)}`));
-    report(`Removed ${table}.`);
-    byId("tables-title").focus();
-  } catch (error) {
-    showError(error);
-  }
-}
-
-// The ids under which files of this name are indexed. That of a workbook leaves out its sheets.
-async function namesakesOf(name) {
-  const { tables } = await call("GET", "tables", { query: { contains: name, limit: MOST_NAMESAKES } });
-  const ends = tables.map(({ table }) => `/${table}/`.indexOf(`/${name}/`));
-  return tables.flatMap(({ table }, at) => (ends[at] < 0 ? [] : [table.slice(0, ends[at] + name.length)]));
-}
-
-async function idFor(name, added) {
-  const taken = [...new Set([...(await namesakesOf(name)), ...added.filter((id) => id === name)])];
-  if (!taken.length) return { id: name };
-  let free = name;
-  for (let n = 2; added.includes(free) || (await namesakesOf(free)).includes(free); n += 1)
-    free = name.replace(/(\.[^]*)?$/, (ending) => ` (${n})${ending}`);
-  const choices = [["Skip it", ""], ...taken.map((id) => [`Replace ${id}`, id]), [`Add it as ${free}`, free]];
-  const id = await choose(["A table from a file named ", named(name), " is indexed already."], choices);
-  return { id, replaces: taken.includes(id) };
-}
-
-async function add(files) {
-  const [ids, said, warnings] = [[], [], []];
-  for (const { name, bytes } of files) {
-    report(`Reading ${name} …`, warnings);
-    try {
-      const { id, replaces } = await idFor(name, ids);
-      if (!id) throw new Error("You chose to.");
-      const reply = await call("PUT", `tables/${encodeURIComponent(id)}`, { body: bytes });
-      ids.push(id);
-      said.push(
-        `${replaces ? "Replaced" : "Added"} ${id}, with ${count(reply.tables.flatMap((one) => one.columns).length, "column")}.`,
-      );
-      warnings.push(
-        ...reply.tables.flatMap((one) => one.warnings.map((warning) => `${one.table}: ${warning}`)),
-      );
-      loadAfter(reply);
-    } catch (error) {
-      warnings.push(`Skipped ${name}. ${error.message}`);
-    }
-  }
-  report(said.join(" "), warnings);
-}
-
-const loadSoon = debounced(() => load(""));
-onFiles(byId("add-files"), add);
+const loadSoon = debounced(() => load());
+onFiles(byId("add-files"), (files) => files.forEach((file) => add(file, loadAfter)));
 byId("filter").addEventListener("input", ({ target }) => {
-  amend({ filter: target.value || null });
+  amend({ filter: target.value || null, limit: null });
   loadSoon();
 });
-byId("more").addEventListener("click", () => load(next));
+byId("more").addEventListener("click", () => {
+  const shown = byId("table-list").children.length;
+  amend({ limit: shown + PAGE_TABLES });
+  load(shown);
+});

@@ -11,11 +11,13 @@ from joinable_index.sketches.signature import Signature
 from joinable_index.sketches.vocabulary import vocabulary
 from joinable_index.store.names import COLUMN, TABLE, UNIQUE
 from joinable_index.store.profiles import profile_table
-from joinable_index.values.profiles import KINDS, Profile
+from joinable_index.values.profiles import KINDS, Profile, magnitude
 from joinable_query.inference.chance import ALL_CODES, Shapes, are_chance
 from joinable_query.inference.names import Name, agreement, column_name, table_words
 
 _LOOKED_UP = 1_024
+_SPARSE = 0.5
+_LEAST_CODE = magnitude(100)
 
 
 class Judge:
@@ -37,21 +39,37 @@ class Judge:
         """Whether the query is of values that unrelated columns share."""
         return self._profile.kind != "text" or 2 * sum(self._profile.codes) >= self._size
 
+    @property
+    def _are_numeric_codes(self) -> bool:
+        """Whether the query is scattered numbers with no column's name, as when one looks codes up.
+
+        A few of them are too few for `are_chance`, which expects the values of a whole column.
+        """
+        mine = self._profile
+        is_scattered = mine.density < _SPARSE and mine.high >= _LEAST_CODE
+        return not self._name and mine.kind == "integer" and is_scattered
+
     def judged(
         self, names: np.ndarray, profiles: Sequence[bytes], shared: Floats, sizes: Counts
     ) -> tuple[Mask | None, Floats | None]:
         """Which hits look like chance, and the evidence by which to order equal scores."""
         agreeing, chance, evidence = None, None, []
+        keys = names[:, UNIQUE].astype(bool)
         if self._name and self._name.stem:
             found = map(_agreement, repeat(self._name), names[:, TABLE], names[:, COLUMN])
             agreeing = np.fromiter(found, float, len(names))
             evidence.append(2 * agreeing)
         if self.doubts:
-            chance = are_chance(self._profile, self._theirs(profiles, sizes), shared, sizes)
+            theirs = self._theirs(profiles, sizes)
+            chance = are_chance(self._profile, theirs, shared, sizes)
+            if self._are_numeric_codes:
+                # Row numbers hold any such values. A key that skips most numbers seldom has all.
+                is_code_list = keys & theirs.is_integer & (theirs.density < _SPARSE)
+                chance &= ~(is_code_list & (shared >= self._size))
             if agreeing is not None and self._profile.kind != "boolean":
                 chance &= agreeing < 0.7
             evidence.append(4.0 * ~chance)
-        if (keys := names[:, UNIQUE].astype(bool)).any():
+        if keys.any():
             evidence.append(keys / 2)
         return chance, reduce(np.add, evidence) if evidence else None
 
