@@ -132,6 +132,9 @@ def test_pasted_numbers_find_a_list_of_codes_and_no_row_numbers(visit, add):
         expect(page.locator("#matches h3")).to_have_text(["lands.csv"])
     page.fill("#values", "840")
     expect(page.locator("#matches h3")).to_have_text(["lands.csv", "rows.csv"])
+    page.fill("#values", "840, 250")
+    page.get_by_label("Show chance matches").check()
+    expect(page.locator("#matches td:first-child")).to_have_text(["iso", "id (chance)"])
 
 
 def test_a_pasted_list_is_read_however_it_is_written(visit, add):

@@ -106,23 +106,22 @@ function summary({ name, hidden, tables, threshold, isCut, total, unlisted }) {
 }
 
 function card(match) {
+  const first = file ? 0 : 1; // With one column of yours, no row need name it.
   const rows = match.pairs.map((pair) => {
     const { column, hit, direction, reasons = [] } = pair;
     const about = hit.exact ? "" : "about ";
+    const note = element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction]);
     return [
-      [
-        named(column),
-        element("small", { title: reasons.join(" ") }, hit.chance ? " (chance)" : LINKS[direction]),
-      ],
-      named(hit.column ?? hit.id),
+      [named(column), note],
+      [named(hit.column ?? hit.id), !file && note],
       [about + percent(scoreOf(pair)), bar(scoreOf(pair))],
       `${about}${number(hit.overlap)} (it has ${number(hit.size)})`,
-    ];
+    ].slice(first);
   });
   const name = match.pairs[0].hit.table
     ? element("a", { href: href({ view: "map", table: match.table }) }, named(match.table))
     : named(match.table);
-  const pairs = table(["Your column", "Its column", "Score", "Values that join"], rows);
+  const pairs = table(["Your column", "Its column", "Score", "Values that join"].slice(first), rows);
   const heading = element("h3", {}, name);
   if (!addsColumns(match)) return element("article", { className: "card" }, heading, editionsOf(match), pairs);
   return element(

@@ -104,7 +104,7 @@ function latency(first, now, share) {
 function partitions({ partitions, domains }) {
   const deepest = Math.max(1, ...partitions.map((part) => part.domains));
   const rows = partitions.map((part) => [
-    `${number(part.lower)}–${number(part.upper)}`,
+    part.lower === part.upper ? number(part.lower) : `${number(part.lower)}–${number(part.upper)}`,
     number(part.domains),
     bar(part.domains / deepest, domains / partitions.length / deepest),
   ]);
