@@ -59,8 +59,8 @@ def test_explain_shows_the_plan(cli):
 def test_without_a_column_each_matching_table_is_listed_once(cli):
     tables = cli("search", "bakery/orders.csv", "--json").json["tables"]
     assert [(table["table"], table["pairs"][0]["column"]) for table in tables[:2]] == [
-        ("harbour/lighthouses.csv", "island"),
         ("bakery/menu.csv", "bake"),
+        ("harbour/lighthouses.csv", "island"),
     ]
     shown = cli("search", "bakery/orders.csv").out
     assert all(shown.count(table["table"]) == 1 for table in tables)
