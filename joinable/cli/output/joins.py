@@ -21,8 +21,7 @@ def show_paths(paths: Sequence[JoinPath]) -> None:
             many = "many" if step.kind == "many-to-one" else "one"
             kind = f"{many}-to-one" if is_up else f"one-to-{many}"
             said = f"{child} -> {parent}" if is_up else f"{parent} <- {child}"
-            doubt = [f"{step.confidence:.2f} sure"] * (step.confidence < 0.9)
-            terminal.say_wrapped(", ".join([said, kind, *step.qualifiers, *doubt]), _WIDTH, 3, 5)
+            terminal.say_wrapped(", ".join([said, kind, *step.qualifiers]), _WIDTH, 3, 5)
         for table in path.bridges:
             terminal.say(f"   {labels[table]} is a bridge between two tables, many to many.")
         for warning in path.warnings:
@@ -46,7 +45,10 @@ def path_queries(paths: Sequence[JoinPath]) -> Iterator[str]:
 def _route(path: JoinPath, labels: dict[str, str]) -> str:
     arrows = (" -> " if step.direction == "to-parent" else " <- " for step in path.steps)
     rest = (arrow + labels[table] for arrow, table in zip(arrows, path.tables[1:], strict=True))
-    return labels[path.tables[0]] + "".join(rest) + "  [repeats rows]" * path.repeats_rows
+    route = labels[path.tables[0]] + "".join(rest)
+    if path.returns_rows is False:
+        return f"{route}  [no rows]"
+    return f"{route}  [repeats rows]" if path.repeats_rows else route
 
 
 def _ends(link: Relationship, labels: dict[str, str]) -> tuple[str, str]:

@@ -13,8 +13,8 @@ from joinable_query.relationships.catalogue import TableSchemas, schemas_of
 from joinable_query.relationships.health.watches import WatchList
 from joinable_query.relationships.link import Relationship, Relationships
 from joinable_query.relationships.listing import Scope, copies_in, links_in, listed, why_no_link
-from joinable_query.relationships.outline import Outline
-from joinable_query.relationships.paths import JoinPaths, best_paths, surest_path
+from joinable_query.relationships.outline import Outline, outline_of
+from joinable_query.relationships.paths import JoinPaths, StoredKeys, best_paths, surest_path
 from joinable_query.relationships.stored import stored_links
 from joinable_query.requests.request import Reply, Request, described
 from joinable_query.search.options import checked_names
@@ -91,7 +91,7 @@ class PathRequest(Request[Relationships]):
 
     def answer(self, store: Store) -> Relationships:
         stops, links = links_near(store, [self.start, self.end], self.least_confidence)
-        if path := surest_path(links, *stops):
+        if path := surest_path(links, stops[0], stops[1], StoredKeys(store, outline_of(store))):
             return Relationships(path)
         return Relationships([], no_link=_gap_in(store, stops, links, self.least_confidence))
 
@@ -100,7 +100,8 @@ class PathRequest(Request[Relationships]):
 class PathsRequest(Request[JoinPaths]):
     """List the ways to join one table to another, best first, each with its SQL and warnings.
 
-    Different paths answer different questions, so choose by what their tables mean. Where a path
+    Different paths answer different questions, so choose by what their tables mean. Those that
+    return rows come first; returns_rows is null where the index cannot tell. Where a path
     repeats_rows, sums and counts over its first table come out too large. Where there is none,
     no_link says what came nearest to a link and what stopped it.
     """
@@ -134,7 +135,8 @@ class PathsRequest(Request[JoinPaths]):
         )
         if self.via and len(set(stops)) < len(stops):
             raise InvalidInput("A path crosses no table twice. Name each one only once.")
-        if not (found := best_paths(links, stops, self.limit)):
+        keys = StoredKeys(store, outline_of(store))
+        if not (found := best_paths(links, stops, self.limit, keys)):
             return JoinPaths([], _gap_in(store, stops, links, self.least_confidence))
         return JoinPaths([replace(path, dialect=dialect) for path in found])
 
@@ -168,7 +170,7 @@ def _gap_in(
     store: Store, stops: list[str], links: list[Relationship], least: float
 ) -> NoLink | None:
     """Why the first two stops that no path joins have no link."""
-    gaps = (two for two in pairwise(stops) if not surest_path(links, *two))
+    gaps = (two for two in pairwise(stops) if not surest_path(links, two[0], two[1]))
     return next((why_no_link(store, two, least) for two in gaps), None)
 
 

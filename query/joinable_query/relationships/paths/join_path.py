@@ -1,26 +1,16 @@
-"""The ways from one table to another, and what each does to the rows."""
+"""A path between two tables as users get it, with its warnings and its SQL."""
 
-import heapq
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from itertools import count, islice, pairwise
-from typing import Any, Literal
+from itertools import pairwise
+from typing import Any, Literal, Self
 
 from joinable_index.keys.table_ids import short_name
 from joinable_index.serialisation import Serialisable, sparse
-from joinable_query.cancellation import checkpoint
 from joinable_query.inference.nearest import NoLink
-from joinable_query.relationships.link import Relationship
+from joinable_query.relationships.link import SURE, Relationship
 from joinable_query.sql.plan import NoSql, dialect_of
-
-# Up to a parent and down again pairs rows that merely have something in common.
-_FAN_COST = 0.5
-# Of equally long paths, one that keeps each row once comes first.
-_REPEAT_COST = 0.2
-_COMPARED_PATHS = 20  # For each one that is asked for.
-_MOST_TRIES = 200_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +18,11 @@ class Step(Relationship):
     """A link as a path takes it: from the child to the parent, or the other way."""
 
     direction: Literal["to-parent", "to-child"] = "to-parent"
+
+    @classmethod
+    def of(cls, link: Relationship, is_up: bool) -> Self:
+        own = {one.name: getattr(link, one.name) for one in fields(Relationship)}
+        return cls(**own, direction="to-parent" if is_up else "to-child")
 
     @property
     def start(self) -> str:
@@ -39,12 +34,24 @@ class Step(Relationship):
 
     @property
     def repeats_rows(self) -> bool:
-        return _repeats(self, self.direction == "to-parent")
+        return repeats_rows(self, self.direction == "to-parent")
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the link itself may be the wrong one to take."""
+        found = [self.alarm] if self.problems else []
+        if self.confidence < SURE:
+            child = f"{short_name(self.child)}.{','.join(self.child_columns)}"
+            found.append(
+                f"It is doubtful that {child} refers to {short_name(self.parent)}: the confidence "
+                f"is {math.floor(round(self.confidence * 100, 6)) / 100:.2f}."
+            )
+        return found
 
     @property
     def warnings(self) -> list[str]:
         start, end = short_name(self.start), short_name(self.end)
-        found = [self.alarm] * bool(self.problems)
+        found = self.doubts
         if self.repeats_rows and not (self.direction == "to-parent" and self.duplicates):
             found.append(
                 f"Rows repeat: each row of {start} comes out once for each of its rows in {end}"
@@ -91,10 +98,16 @@ class Step(Relationship):
 
 @dataclass(frozen=True, slots=True)
 class JoinPath(Serialisable):
-    """One way to join two tables. Its SQL is in the `dialect` that was asked for, if one was."""
+    """One way to join two tables. Its SQL is in the `dialect` that was asked for, if one was.
+
+    `returns_rows` is None where the index cannot tell. `empty_step` is the place of the step
+    after which no row is left, or is likely to be.
+    """
 
     steps: tuple[Step, ...]
     dialect: str | None = None
+    returns_rows: bool | None = None
+    empty_step: int | None = sparse()
 
     @property
     def tables(self) -> list[str]:
@@ -111,14 +124,17 @@ class JoinPath(Serialisable):
     @property
     def repeats_rows(self) -> bool:
         """Whether a row of the first table can come out more than once."""
-        return any(step.repeats_rows for step in self.steps)
+        return self.returns_rows is not False and any(step.repeats_rows for step in self.steps)
 
     @property
     def warnings(self) -> list[str]:
-        found = [warning for step in self.steps for warning in step.warnings]
+        found = self._emptiness()
+        if self.returns_rows is False:  # No row is there to be repeated or lost.
+            return [*found, *(doubt for step in self.steps for doubt in step.doubts)]
+        found += [warning for step in self.steps for warning in step.warnings]
         found += [
-            f"{short_name(a.start)} and {short_name(b.end)} are paired only by sharing a row of "
-            f"{short_name(a.end)}. Neither refers to the other."
+            f"This path pairs rows of {short_name(a.start)} and {short_name(b.end)} only because "
+            f"they refer to the same row of {short_name(a.end)}."
             for a, b in pairwise(self.steps)
             if (a.direction, b.direction) == ("to-parent", "to-child") and b.repeats_rows
         ]
@@ -147,6 +163,16 @@ class JoinPath(Serialisable):
             | Serialisable.to_dict(self)
         )
 
+    def _emptiness(self) -> list[str]:
+        if self.empty_step is None:
+            return []
+        step = self.steps[self.empty_step]
+        start, end = short_name(step.start), short_name(step.end)
+        rows = f"row of {start} that it reaches" if self.empty_step else f"row of {start}"
+        if self.returns_rows is False:
+            return [f"It returns no rows: no {rows} has one in {end}."]
+        return [f"It may return no rows: by an estimate, no {rows} has one in {end}."]
+
     def _query(self) -> tuple[str | None, str | None]:
         ends = [end for plan in map(Step.planned, self.steps) for end in (plan.child, plan.parent)]
         try:
@@ -163,81 +189,8 @@ class JoinPaths(Serialisable):
     no_link: NoLink | None = sparse()
 
 
-_Edge = tuple[Relationship, bool]  # A link, and whether it is taken towards its parent.
-_Way = tuple[_Edge, ...]
-
-
-def best_paths(links: Iterable[Relationship], stops: Sequence[str], limit: int) -> list[JoinPath]:
-    """Through these tables in turn, the shortest and surest first. No table is crossed twice.
-
-    A path that only adds a detour to a better one comes after all that go another way.
-    """
-    ways = list(islice(_ways(links, stops), limit * _COMPARED_PATHS if limit > 1 else 1))
-    crossed = [{_reached(edge) for edge in way} for way in ways]
-    is_detour = [
-        any(other < own for other in crossed[:at] if len(other) > 1)
-        for at, own in enumerate(crossed)
-    ]
-    chosen = sorted(range(len(ways)), key=is_detour.__getitem__)[:limit]
-    return [JoinPath(tuple(_step(*edge) for edge in ways[at])) for at in chosen]
-
-
-def surest_path(links: Iterable[Relationship], start: str, end: str) -> list[Relationship]:
-    """The links of the best path, in order. It is empty if there is none."""
-    return [link for link, _ in next(_ways(links, [start, end]), ())]
-
-
-def _ways(links: Iterable[Relationship], stops: Sequence[str]) -> Iterator[_Way]:
-    """An A* search, in which each table's distance to the next stop is its estimate."""
-    edges: defaultdict[str, list[_Edge]] = defaultdict(list)
-    for link in links:
-        edges[link.child].append((link, True))
-        edges[link.parent].append((link, False))
-    if len(stops) == 2 and stops[0] == stops[1]:
-        yield from ((edge,) for edge in edges[stops[0]] if edge[1] and _reached(edge) == stops[0])
-        return
-    distances = [_distances_to(stop, edges) for stop in stops]
-    legs = [distances[at + 1].get(stop, math.inf) for at, stop in enumerate(stops[:-1])]
-    order = count()
-    waiting: list[tuple[float, int, float, int, _Way]] = [(0, 0, 0, 1, ())]
-    while waiting and next(order) < _MOST_TRIES:
-        checkpoint()
-        _, _, cost, goal, way = heapq.heappop(waiting)
-        if goal == len(stops):
-            yield way
-            continue
-        closed = {stops[0], *map(_reached, way), *stops[goal + 1 :]}
-        for edge in edges[_reached(way[-1]) if way else stops[0]]:
-            ahead = distances[goal].get(table := _reached(edge), math.inf) + sum(legs[goal:])
-            if table not in closed and ahead < math.inf:
-                spent = cost + _cost(edge) + _FAN_COST * bool(way and way[-1][1] and not edge[1])
-                next_goal = goal + (table == stops[goal])
-                heapq.heappush(
-                    waiting, (round(spent + ahead, 9), next(order), spent, next_goal, (*way, edge))
-                )
-
-
-def _distances_to(stop: str, edges: dict[str, list[_Edge]]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    waiting = [(0.0, stop)]
-    while waiting:
-        cost, table = heapq.heappop(waiting)
-        if table not in found:
-            found[table] = cost
-            for link, is_up in edges[table]:
-                heapq.heappush(waiting, (cost + _cost((link, not is_up)), _reached((link, is_up))))
-    return found
-
-
-def _cost(edge: _Edge) -> float:
-    return 1 - math.log(max(edge[0].confidence, 1e-9)) + _REPEAT_COST * _repeats(*edge)
-
-
-def _reached(edge: _Edge) -> str:
-    return edge[0].parent if edge[1] else edge[0].child
-
-
-def _repeats(link: Relationship, is_up: bool) -> bool:
+def repeats_rows(link: Relationship, is_up: bool) -> bool:
+    """Whether a row can find several across a link, taken towards its parent or the other way."""
     plan = link.planned()
     if is_up:
         return bool(link.duplicates) or any(key.has_many for pair in plan.pairs for key in pair)
@@ -245,8 +198,3 @@ def _repeats(link: Relationship, is_up: bool) -> bool:
     if key.rows and not (more or key.nesting or key.near_miss):
         return key.rows - key.nulls > key.size
     return link.kind == "many-to-one" or bool(key.twins)
-
-
-def _step(link: Relationship, is_up: bool) -> Step:
-    own = {one.name: getattr(link, one.name) for one in fields(Relationship)}
-    return Step(**own, direction="to-parent" if is_up else "to-child")
