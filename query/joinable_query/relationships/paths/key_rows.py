@@ -62,6 +62,7 @@ class StoredKeys:
     def __init__(self, store: Store, outline: Outline) -> None:
         self._store, self._outline = store, outline
         self._used: dict[tuple[str, tuple[str, ...]], KeyRows] = {}
+        self._stored, self._columns = StoredTables(store), dict[str, dict[str, Column]]()
 
     def key(self, table: str, names: tuple[str, ...]) -> KeyRows:
         if not (found := self._used.get((table, names))):
@@ -74,17 +75,16 @@ class StoredKeys:
         return found
 
     def _read(self, table: str, names: tuple[str, ...]) -> KeyRows:
-        ids = {one.name: one.id for one in self._outline.columns.get(table, {}).values()}
-        if table in self._outline.absent or not ids.keys() >= set(names):
+        if table not in self._columns:
+            read = self._stored.tables([table], with_values=False)
+            self._columns[table] = {column.name: column for own in read for column in own.columns}
+        columns = [column for name in names if (column := self._columns[table].get(name))]
+        if table in self._outline.absent or len(columns) < len(names):
             return _unknown()
-        stored = StoredTables(self._store)
-        read = {column.name: column for column in stored.columns({ids[name] for name in names})}
-        if not read.keys() >= set(names):
-            return _unknown()
-        if len(names) > 1:
-            return _of_several([read[name] for name in names])
-        stored.read_values(read.values())
-        return _of_one(read[names[0]])
+        if len(columns) > 1:
+            return _of_several(columns)
+        self._stored.read_values(columns)
+        return _of_one(columns[0])
 
 
 def _of_one(column: Column) -> KeyRows:
