@@ -2,7 +2,7 @@
 
 Pairs of tables are drawn with a seed. A pair counts if some path returns rows: one that is listed,
 or one that a search over the real rows finds among all paths of up to `--steps` links. Each listed
-path's `returns_rows` is checked too. `shortest` is the best path by its length and confidence alone.
+path's `returns_rows` is checked too. `shortest` is the best by length and confidence alone.
 """
 
 import argparse
@@ -39,22 +39,34 @@ class Rows:
             rows = self._after(rows, self._sql[step.ends], step.direction == "to-parent")
         return bool(rows)
 
-    def reached_from(self, start, most_steps):
-        """The tables to which some path that crosses no table twice brings a row."""
-        found = set()
+    def has_path(self, start, end, most_steps):
+        """Whether some path that crosses no table twice returns a row."""
+        near = self._rows_near(end, start, most_steps - 1)
 
-        def walk(crossed, rows):
-            for sql, is_up, end in self._steps[crossed[-1]]:
-                is_last = len(crossed) == most_steps
-                if end in crossed or (is_last and end in found):
-                    continue
-                if reached := self._after(rows, sql, is_up):
-                    found.add(end)
-                    if not is_last:
-                        walk((*crossed, end), reached)
+        def leads_on(crossed, rows):
+            for sql, is_up, table in self._steps[crossed[-1]]:
+                if table not in crossed and (reached := self._after(rows, sql, is_up)):
+                    if table == end:
+                        return True
+                    reached &= near[most_steps - len(crossed)][table]
+                    if reached and leads_on((*crossed, table), reached):
+                        return True
+            return False
 
-        walk((start,), None)
-        return found
+        return leads_on((start,), None)
+
+    def _rows_near(self, end, start, most_steps):
+        """For each number of steps, the rows that any chain so long joins to the table `end`."""
+        near, latest = [defaultdict(set)], {end: None}
+        for _ in range(most_steps):
+            now = defaultdict(set, {table: set(rows) for table, rows in near[-1].items()})
+            for table, rows in latest.items():
+                for sql, is_up, other in self._steps[table]:
+                    if other not in (start, end):
+                        now[other] |= self._after(rows, sql, is_up)
+            latest = {table: new for table in now if (new := now[table] - near[-1][table])}
+            near.append(now)
+        return near
 
     def _after(self, rows, sql, is_up):
         pairs = self._pairs(sql)[is_up]
@@ -75,7 +87,7 @@ class Rows:
 
 def runs_with_rows(database, path, rows):
     """By the path's own SQL. Where that takes too long, the chain of its links' rows decides."""
-    calls = iter(range(2_000))
+    calls = iter(range(200))
     database.set_progress_handler(lambda: next(calls, None) is None, 10_000)
     try:
         return database.execute(path.sql).fetchone() is not None
@@ -90,7 +102,6 @@ def runs_with_rows(database, path, rows):
 def measure(file, index, database, given):
     links = index.relationships()
     rows, counts, times = Rows(database, links), Counter(), []
-    reached_from = cache(lambda start: rows.reached_from(start, given.steps))
     pairs = list(permutations(sorted({t for link in links for t in (link.child, link.parent)}), 2))
     for start, end in random.Random(given.seed).sample(pairs, min(given.pairs, len(pairs))):
         if not (paths := index.join_paths(start, end)):
@@ -104,7 +115,7 @@ def measure(file, index, database, given):
                 counts["wrong"] += 1
                 print(f"-- returns_rows is {path.returns_rows}, wrongly\n{path.sql}")
         is_shortest_full = runs_with_rows(database, best_paths(links, [start, end], 1)[0], rows)
-        if any(have_rows) or is_shortest_full or end in reached_from(start):
+        if any(have_rows) or is_shortest_full or rows.has_path(start, end, given.steps):
             counts.update(possible=1, best=have_rows[0], shortest=is_shortest_full)
             if given.misses and not have_rows[0]:
                 print(*(t.rpartition("/")[2] for t in paths[0].tables), paths[0].returns_rows)
@@ -112,7 +123,8 @@ def measure(file, index, database, given):
     print(
         f"{file.stem:<18}{len(times):>6}{counts['possible']:>9}{counts['best'] / possible:>7.3f}"
         f"{counts['shortest'] / possible:>9.3f}{counts['listed']:>7}"
-        f"{counts['unknown'] / listed:>8.3f}{counts['wrong']:>6}{p50(times):>7.0f}{p99(times):>7.0f}",
+        f"{counts['unknown'] / listed:>8.3f}{counts['wrong']:>6}"
+        f"{p50(times):>7.0f}{p99(times):>7.0f}",
         flush=True,
     )
 
@@ -121,7 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("databases", type=Path, nargs="+", help="SQLite files")
     parser.add_argument("--pairs", type=int, default=300)
-    parser.add_argument("--steps", type=int, default=5)
+    parser.add_argument("--steps", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--misses", action="store_true", help="print the best paths with no rows")
     given = parser.parse_args()

@@ -1,6 +1,7 @@
 """Paths between tables."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from joinable.cli.output import terminal
 from joinable.cli.output.terminal import count
@@ -22,8 +23,11 @@ def show_paths(paths: Sequence[JoinPath]) -> None:
             kind = f"{many}-to-one" if is_up else f"one-to-{many}"
             said = f"{child} -> {parent}" if is_up else f"{parent} <- {child}"
             terminal.say_wrapped(", ".join([said, kind, *step.qualifiers]), _WIDTH, 3, 5)
-        for table in path.bridges:
-            terminal.say(f"   {labels[table]} is a bridge between two tables, many to many.")
+        for way_in, way_out in pairwise(path.steps):
+            if way_in.end in path.bridges and way_in.kind == way_out.kind == "many-to-one":
+                terminal.say(
+                    f"   {labels[way_in.end]} is a bridge between two tables, many to many."
+                )
         for warning in path.warnings:
             terminal.say_wrapped(f"! {warning}", _WIDTH, 3, 5)
         terminal.say()

@@ -109,7 +109,7 @@ def _of_one(column: Column) -> KeyRows:
 def _of_several(columns: Sequence[Column]) -> KeyRows:
     """Only the sampled rows show which combinations there are."""
     cells, rows = aligned_cells(columns), columns[0].profile.rows
-    if not cells.size:
+    if not cells.size or columns[0].hashing:
         return _unknown()
     is_filled = (cells != NULL).all(axis=0)
     tuples = tuple_hashes(list(cells)).astype(np.uint64)
@@ -136,9 +136,7 @@ def _is_partial(column: Column) -> bool:
 
 
 def _slots(cells: NDArray[np.uint32], values: Hashes, *, has_all: bool) -> Counts:
-    """The sample is of no use if it has a value that the column has lost, or could be either of
-    two.
-    """
+    """The slot of each sampled cell. There are none if one is ambiguous, or is no longer there."""
     shorts = short_hashes(values)
     order = shorts.argsort()
     first, after = (shorts[order].searchsorted(cells, side) for side in ("left", "right"))

@@ -14,7 +14,7 @@ from joinable_query.cancellation import checkpoint
 from joinable_query.relationships.link import Relationship
 from joinable_query.relationships.paths.join_path import JoinPath, Step, repeats_rows
 from joinable_query.relationships.paths.key_rows import KeyRows, StoredKeys
-from joinable_query.relationships.paths.reach import Reach, followed
+from joinable_query.relationships.paths.reach import Reach, Tracer
 
 # Up to a parent and down again pairs rows that merely have something in common.
 _FAN_COST = 0.5
@@ -24,6 +24,8 @@ _REPEAT_COST = 0.2
 _RISK_COST = 3.0
 # With a lower chance a path is taken for empty, and comes after all that are not.
 _LEAST_CHANCE = 0.2
+# Further paths with rows are sought only up to about four more steps than the best one has.
+_MOST_EXTRA_COST = 4.0
 _COMPARED_PATHS = 20  # For each one that is asked for.
 _FEWEST_VISITS = 5
 _MOST_TRIES, _MOST_FOLLOWED = 200_000, 10_000
@@ -48,14 +50,16 @@ def best_paths(
 
     With `keys`, each path says whether it returns rows, and those that do come first.
     """
-    return [_path(way, keys) for way in _Search(links, stops).best(limit, keys)]
+    tracer = Tracer(keys) if keys else None
+    return [_path(way, tracer) for way in _Search(links, stops).best(limit, tracer)]
 
 
 def surest_path(
     links: Iterable[Relationship], start: str, end: str, keys: StoredKeys | None = None
 ) -> list[Relationship]:
     """The links of the best path, in order. It is empty if there is none."""
-    return [edge.link for way in _Search(links, [start, end]).best(1, keys) for edge in way]
+    ways = _Search(links, [start, end]).best(1, Tracer(keys) if keys else None)
+    return [edge.link for way in ways for edge in way]
 
 
 class _Search:
@@ -76,36 +80,36 @@ class _Search:
         legs = [self._distances[at + 1].get(stop, math.inf) for at, stop in enumerate(stops[:-1])]
         self._beyond = [sum(legs[goal:]) for goal in range(len(stops))]
 
-    def best(self, limit: int, keys: StoredKeys | None) -> list[_Way]:
+    def best(self, limit: int, tracer: Tracer | None) -> list[_Way]:
         found = []
-        if keys:
-            found = _varied(self._ways(keys, _Visits(max(limit, _FEWEST_VISITS))), limit)
+        if tracer:
+            found = _varied(self._ways(tracer, _Visits(max(limit, _FEWEST_VISITS))), limit)
         if len(found) < limit:
             others = [way for way in _varied(self._ways(), limit + len(found)) if way not in found]
-            if keys:
-                others.sort(key=lambda way: _emptiness(_reaches(way, keys)[-1]))
+            if tracer:
+                others.sort(key=lambda way: _emptiness(_reaches(way, tracer)[-1]))
             found += others[: limit - len(found)]
         return found
 
     def _ways(
-        self, keys: StoredKeys | None = None, visits: "_Visits | None" = None
+        self, tracer: Tracer | None = None, visits: "_Visits | None" = None
     ) -> Iterator[_Way]:
-        """The cheapest first. With `keys`, only those that are likely to return rows.
+        """The cheapest first. With a `tracer`, only those that are likely to return rows.
 
         Rows are followed across a way's last step only when its turn comes, since most ways'
         never does. If that shows a risk, the way waits again at its higher cost.
         """
-        order, followed_steps = count(), 0
+        order, followed_steps, most_cost = count(), 0, math.inf
         waiting: list[tuple[float, int, float, int, _Way, Reach | None, bool]]
         waiting = [(0, 0, 0, 1, (), None, True)]
         for _ in range(_MOST_TRIES):
-            if not waiting or followed_steps > _MOST_FOLLOWED:
+            if not waiting or waiting[0][0] > most_cost or followed_steps > _MOST_FOLLOWED:
                 return
             checkpoint()
             bound, _, cost, goal, way, reach, is_followed = heapq.heappop(waiting)
-            if keys and not is_followed:
+            if tracer and not is_followed:
                 followed_steps += 1
-                before, reach = reach, _followed(reach, way, keys)
+                before, reach = reach, tracer.after(reach, way[-1].link, way[-1].is_up)
                 if reach.chance < _LEAST_CHANCE:
                     continue
                 if risk := _RISK_COST * math.log((before.chance if before else 1) / reach.chance):
@@ -113,6 +117,8 @@ class _Search:
                     heapq.heappush(waiting, (*later, goal, way, reach, True))
                     continue
             if goal == len(self._stops):
+                if tracer:
+                    most_cost = min(most_cost, cost + _MOST_EXTRA_COST)
                 yield way
             elif not (visits and reach) or visits.admit(goal, reach):
                 for edge, ahead in self._onwards(way, goal):
@@ -168,16 +174,11 @@ def _varied(ways: Iterator[_Way], limit: int) -> list[_Way]:
     return [*direct, *detours][:limit]
 
 
-def _followed(before: Reach | None, way: _Way, keys: StoredKeys) -> Reach:
-    """The rows after a way's last step, from those `before` it."""
-    return followed(before, way[-1].link, way[-1].is_up, keys)
-
-
-def _reaches(way: _Way, keys: StoredKeys) -> list[Reach]:
+def _reaches(way: _Way, tracer: Tracer) -> list[Reach]:
     """The rows after each step, up to the one that leaves none."""
     reaches: list[Reach] = []
-    for length in range(1, len(way) + 1):
-        reaches.append(_followed(reaches[-1] if reaches else None, way[:length], keys))
+    for edge in way:
+        reaches.append(tracer.after(reaches[-1] if reaches else None, edge.link, edge.is_up))
         if not reaches[-1].chance:
             break
     return reaches
@@ -187,11 +188,11 @@ def _emptiness(reach: Reach) -> tuple[bool, bool]:
     return reach.returns_rows is False, reach.chance < _LEAST_CHANCE
 
 
-def _path(way: _Way, keys: StoredKeys | None) -> JoinPath:
+def _path(way: _Way, tracer: Tracer | None) -> JoinPath:
     steps = tuple(Step.of(edge.link, edge.is_up) for edge in way)
-    if not keys:
+    if not tracer:
         return JoinPath(steps)
-    reaches = _reaches(way, keys)
+    reaches = _reaches(way, tracer)
     if (returns_rows := reaches[-1].returns_rows) is False:
         return JoinPath(steps, returns_rows=False, empty_step=len(reaches) - 1)
     unlikely = (at for at, reach in enumerate(reaches) if reach.chance < _LEAST_CHANCE)
