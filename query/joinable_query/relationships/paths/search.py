@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _LEAST_CHANCE = 0.2
 _MOST_EXTRA_COST = 4.0
 _COMPARED_PATHS = 20  # For each one that is asked for.
 _FEWEST_VISITS = 5
+_HUB_LINKS = 10
 _MOST_TRIES, _MOST_FOLLOWED = 200_000, 10_000
 
 
@@ -79,6 +81,7 @@ class _Search:
         self._distances = [{}, *(_distances_to(stop, incoming) for stop in stops[1:])]
         legs = [self._distances[at + 1].get(stop, math.inf) for at, stop in enumerate(stops[:-1])]
         self._beyond = [sum(legs[goal:]) for goal in range(len(stops))]
+        self._open = cache(lambda goal, closed: _leading_to(stops[goal], closed, incoming))
 
     def best(self, limit: int, tracer: Tracer | None) -> list[_Way]:
         found = []
@@ -102,8 +105,8 @@ class _Search:
         order, followed_steps, most_cost = count(), 0, math.inf
         waiting: list[tuple[float, int, float, int, _Way, Reach | None, bool]]
         waiting = [(0, 0, 0, 1, (), None, True)]
-        for _ in range(_MOST_TRIES):
-            if not waiting or waiting[0][0] > most_cost or followed_steps > _MOST_FOLLOWED:
+        while waiting and next(order) < _MOST_TRIES:
+            if waiting[0][0] > most_cost or followed_steps > _MOST_FOLLOWED:
                 return
             checkpoint()
             bound, _, cost, goal, way, reach, is_followed = heapq.heappop(waiting)
@@ -134,7 +137,11 @@ class _Search:
             yield from ((e, 0) for e in self._edges[stops[0]] if e.is_up and e.end == stops[0])
             return
         closed = {stops[0], *(edge.end for edge in way), *stops[goal + 1 :]}
-        for edge in self._edges[way[-1].end if way else stops[0]]:
+        here = way[-1].end if way else stops[0]
+        # Behind a hub, there are very many ways that could only go on through that hub again.
+        is_hub = len(self._edges[here]) >= _HUB_LINKS
+        leading = self._open(goal, here) if is_hub else self._distances[goal]
+        for edge in (edge for edge in self._edges[here] if edge.end in leading):
             ahead = self._distances[goal].get(edge.end, math.inf) + self._beyond[goal]
             if edge.end not in closed and ahead < math.inf:
                 yield edge, ahead
@@ -209,6 +216,17 @@ def _distances_to(stop: str, incoming: dict[str, list[tuple[str, float]]]) -> di
             for start, more in incoming[table]:
                 if start not in found:
                     heapq.heappush(waiting, (cost + more, start))
+    return found
+
+
+def _leading_to(stop: str, closed: str, incoming: dict[str, list[tuple[str, float]]]) -> set[str]:
+    """The tables from which a stop can be reached without crossing the one that is `closed`."""
+    found, waiting = {stop, closed}, [stop]
+    while waiting:
+        for start, _ in incoming[waiting.pop()]:
+            if start not in found:
+                found.add(start)
+                waiting.append(start)
     return found
 
 
