@@ -20,7 +20,7 @@ from joinable.joining.tables import Given, Tables, reading_of
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.keys.table_ids import holders_of
 from joinable_index.store.catalogue import table_names
-from joinable_index.store.table_names import table_named
+from joinable_index.store.table_names import resolve_tables, table_named
 from joinable_ingest.cleaning.dialect import Dialect, Selection
 from joinable_ingest.sources.frames import is_frame
 from joinable_ingest.sources.locations import list_all, source_at
@@ -57,7 +57,7 @@ def join(
     roles, doubts = _roles(child, parent), list[str]()
     with ExitStack() as stack:
         scratch = cache(lambda: stack.enter_context(_scratch_index(index)))
-        ids = {role: _indexed(index, one) for role, one in roles.items()}
+        ids = _ids_of(index, roles)
         urls = (one for role, one in roles.items() if _is_url(one) and one != ids[role])
         sources = [*urls, *sources]
         lake = Tables(index.store, sources) if index else None
@@ -111,6 +111,18 @@ def _written(job: Enrichment, out: File | Callable[[Any], None] | None) -> JoinR
 
 def _is_url(given: object) -> bool:
     return isinstance(given, str) and bool(Url.of(given))
+
+
+def _ids_of(index: Index | None, roles: Mapping[str, Any]) -> dict[str, str | None]:
+    """Short names are resolved together, so that one table's source settles another's."""
+    names = {role: one for role, one in roles.items() if isinstance(one, str)}
+    names = {role: one for role, one in names.items() if not (_is_url(one) or _holder_of(one))}
+    found = (
+        dict(zip(names, resolve_tables(index.store, [*names.values()]), strict=True))
+        if index
+        else {}
+    )
+    return {role: found.get(role) or _indexed(index, one) for role, one in roles.items()}
 
 
 def _indexed(index: Index | None, given: Any) -> str | None:

@@ -64,12 +64,18 @@ class Bridges:
         return Bridge(bridge.table, start, end, bridge.onward and self.resolved(bridge.onward))
 
     def cross(self, matcher: Matcher, at: int, bridges: Sequence[Bridge]) -> list[str]:
-        """Translate the key's column `at` by its bridges. Returns all the names that they have."""
+        """Translate the key's column `at` by its bridges. Returns all the names that they have.
+
+        A name that two of them lead to different keys of the parent gets neither.
+        """
         translation = matcher.translations[at] = Translation(is_bridged=True)
         names = []
         for way, bridge in enumerate(bridges, 1):
             crossing = self._crossing(matcher, at, bridge)
+            before = translation.applied(crossing.values).keys
+            is_disputed = matcher.holds(before, at) & matcher.holds(crossing.keys, at)
             translation.add(crossing.values, crossing.keys, way)
+            translation.dispute(crossing.values[is_disputed & (before != crossing.keys)])
             names += [name for name, key in zip(crossing.names, crossing.keys, strict=True) if key]
         return names
 

@@ -46,6 +46,10 @@ class Translation:
         fields = zip(*(entries for _, entries in parts), strict=True)
         self._entries = Translated(*(np.concatenate(own)[kept] for own in fields))
 
+    def dispute(self, values: Hashes) -> None:
+        """From now on, these values that it has stand for several keys."""
+        self._entries.keys[self._values.searchsorted(values)] = SEVERAL
+
     def applied(self, values: Hashes) -> Translated:
         keys = NOWHERE * (values != 0) if self.is_bridged else values.copy()
         found = Translated(keys, np.zeros(len(values), np.uint8), np.ones(len(values)))

@@ -347,3 +347,18 @@ def test_tables_and_keys_without_values_are_refused_as_such(stocked):
         stocked.join(mine[:0], "income")
     with pytest.raises(joinable.InvalidInput, match="'note' is empty in every row"):
         stocked.join(mine, "income", on="note")
+
+
+def test_a_name_on_which_the_first_bridge_and_a_further_one_differ_gets_no_parent(index, folder):
+    tables = lake()
+    tables["aliases"] = {"alias": [*OLD_NAMES, *NAMES[5:60]], "iso": [*CODES[:59], CODES[100]]}
+    index.index(save_csv(folder / "lake", tables))
+    with pytest.warns(RuntimeWarning, match="4 rows fitted several"):
+        rows, _ = joined(index, folder, {"mine": survey(WITH_OLD)}, "income")
+    assert rows["income"] == expected("income", survey(WITH_OLD), CODES[:59] + CODES[60:])
+
+
+def test_a_short_name_goes_by_the_source_of_the_other_table(index, folder):
+    index.index(save_csv(folder / "a", shop()))
+    index.index(save_csv(folder / "b", {"customers": shop()["customers"]}))
+    assert index.join_report("orders", "customers").link.parent == "a/customers.csv"

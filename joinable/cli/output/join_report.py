@@ -80,7 +80,7 @@ def _show_ambiguous(report: ParentReport) -> None:
         if report.advice:
             terminal.say(f"  {report.advice}")
     elif got_none:
-        terminal.say("A bridge has their names more than once. --mapping FILE can settle them.")
+        terminal.say("The bridges give their names several keys. --mapping FILE can settle them.")
 
 
 def _show_unmatched(report: ParentReport) -> None:

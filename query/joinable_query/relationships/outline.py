@@ -52,7 +52,6 @@ class Outline:
     stamps: dict[str, int] = field(default_factory=dict)
     decisions: dict[Ends, Decision] = field(default_factory=dict)
     absent: Mapping[str, Absence] = field(default_factory=dict)
-    short_names: dict[str, str] = field(default_factory=dict)  # A memo.
 
     @property
     def tables(self) -> set[str]:

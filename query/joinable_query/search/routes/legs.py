@@ -85,7 +85,7 @@ class Leg:
         is_named = self.names >= SHORTENED
         # A country's capital is unique too, and leads to tables about something else.
         is_same_thing = is_named or is_identifier(self.source.values)
-        if self.source.start and (self.fit < SAME_CODES or not is_same_thing):
+        if self.source.start and (self.fit < self._least_fit or not is_same_thing):
             return False
         if self.parent.profile.kind in ("text", "uuid"):
             return self.rarity >= RARE or (is_named and self.rarity > 0)
@@ -120,6 +120,16 @@ class Leg:
         if is_time(self.parent):
             return self.names >= SHORTENED, _is_named_time(source.column), self.share
         return round(self.share, 2), not source.start, source.values.is_primary, self.names
+
+    @property
+    def _least_fit(self) -> float:
+        """Two keys of one name have the same codes, although each lists only some."""
+        name = self.parent.words
+        return (
+            SAME_CODES / 2
+            if name.stem and name.keyed and name == self.source.values.words
+            else SAME_CODES
+        )
 
     @property
     def _are_codes(self) -> bool:
