@@ -4,18 +4,22 @@ import base64
 import hashlib
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from joinable_query.output.schema_map import SchemaMap
 
 _PAGE = Path(__file__).parents[1] / "web/page"
 # Each comes after those that it imports from, and no two declare the same name.
-_MODULES = ("dom", "address", "schema", "camera", "edges", "canvas", "details", "map", "standalone")
+_MODULES = (
+    "dom", "address", "schema", "camera", "edges", "shortening", "canvas", "details", "finder",
+    "map", "standalone",
+)  # fmt: skip
 _MODULE_WORDS = re.compile(r"^import [^;]*;\n|^export ", re.MULTILINE)
 
 
 def html_of(schema: SchemaMap, dialect: str | None = None) -> str:
-    data = schema.to_dict()
+    data = replace(schema, sources=[]).to_dict()  # There is no server to give another's map.
     for own, link in zip(data["links"], schema.links, strict=True):
         said = link.link.to_dict(dialect)
         own["query"] = {name: said.get(name) for name in ("sql", "no_sql", "dialect", "caveats")}

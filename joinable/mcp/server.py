@@ -47,6 +47,7 @@ _NOT_AS_THEY_ARE = (
     "draft-decisions",
     "last-decisions",
     "map",
+    "suggest-tables",
     "link-sql",
     "standings",
     "health",

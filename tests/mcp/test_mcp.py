@@ -58,6 +58,7 @@ def test_the_command_offers_read_only_tools_and_a_path_whose_sql_runs(database, 
         op.replace("-", "_")
         for op in REQUESTS
         if op not in ("draft-decisions", "last-decisions", "map", "link-sql", "standings", "health")
+        and op != "suggest-tables"
     }
     assert all(tool.annotations.read_only_hint and tool.description for tool in tools)
     assert [step["parent"] for step in path["steps"]] == [ORDERS, PRODUCTS]

@@ -3,8 +3,8 @@
 import { aimAt, frame, reveal, world } from "./camera.js";
 import { element, shape } from "./dom.js";
 import { BOX, course, line } from "./edges.js";
+import { NAME_CHARS, shortened } from "./shortening.js";
 
-const NAME_CHARS = 34;
 const MOST_AT_FULL_STRENGTH = 60;
 
 // `layers` has boxes such as {id, name, note, href}, and `edges` are {link, from, to, href}.
@@ -40,7 +40,10 @@ export function draw(layers, edges, { centre = null, marked = [] } = {}) {
       ];
     }),
   );
-  const boxes = rows.flat().map((box) => tile(box, spots.get(box.id), box.id === centre, lines));
+  const names = shortened(rows.flat().map((box) => box.name));
+  const boxes = rows
+    .flat()
+    .map((box, at) => tile({ ...box, name: names[at] }, spots.get(box.id), box.id === centre, lines));
   const picture = shape(
     "svg",
     { "aria-hidden": "true", width: size.width, height: Math.max(size.height, 1) },
@@ -72,13 +75,7 @@ function wrapped(layers) {
 }
 
 function tile(box, { x, y }, isCentre, lines) {
-  const letters = [...box.name];
-  // Long names often differ only at their ends, so the middle goes.
-  const name =
-    letters.length > NAME_CHARS
-      ? [...letters.slice(0, 12), "…", ...letters.slice(13 - NAME_CHARS)].join("")
-      : box.name;
-  const words = name.split(/(?<=[_./-])|(?<=\p{Ll})(?=\p{Lu})/u).map((word) => [word, element("wbr")]);
+  const words = box.name.split(/(?<=[_./-])|(?<=\p{Ll})(?=\p{Lu})/u).map((word) => [word, element("wbr")]);
   const properties = {
     className: "box",
     href: box.href,
@@ -87,8 +84,9 @@ function tile(box, { x, y }, isCentre, lines) {
     ariaCurrent: isCentre ? "true" : null,
   };
   const made = element("a", properties, element("bdi", {}, words), element("small", {}, box.note));
-  made.classList.toggle("long", letters.length > NAME_CHARS / 2);
+  made.classList.toggle("long", [...box.name].length > NAME_CHARS / 2);
   made.classList.toggle("stack", Boolean(box.isStack));
+  made.classList.toggle("guest", Boolean(box.isGuest));
   Object.assign(made.style, {
     left: `${x - BOX.width / 2}px`,
     top: `${y - BOX.height / 2}px`,

@@ -39,7 +39,7 @@ export function linkItem(schema, link) {
 }
 
 export function tableDetails(schema, id) {
-  const { rows, columns, keys, empty_columns: empty = [], label } = schema.tables.get(id);
+  const { rows, columns, keys, empty_columns: empty = [], label, links_left_out: lacking } = schema.tables.get(id);
   const links = schema.linksOf(id);
   const [up, down] = [links.filter((link) => link.child === id), links.filter((link) => link.child !== id)];
   const [inKey, refers] = [keys[0]?.columns ?? [], up.flatMap((link) => link.child_columns)];
@@ -69,7 +69,8 @@ export function tableDetails(schema, id) {
     ),
     titled("It refers to", listed(up.map((link) => linkItem(schema, link)))),
     titled("These refer to it", listed(down.map((link) => linkItem(schema, link)))),
-    !links.length && quiet("No link leads from it or to it."),
+    lacking > 0 && quiet(`This excerpt leaves out ${number(lacking)} of its links.`),
+    !links.length && !lacking && quiet("No link leads from it or to it."),
     columns.length > 0 &&
       titled(
         "Columns",
@@ -85,9 +86,30 @@ export function tableDetails(schema, id) {
   ];
 }
 
-export function keptRows({ row_coverage: kept, rows_exact: exact }) {
-  if (kept === null) return "How many rows a join keeps is not known.";
-  return `A join keeps ${exact ? "" : "about "}${percent(kept)} of the rows that have a key.`;
+// The share of all the child's rows that an inner join keeps, and why it loses the others.
+export function keptRows(schema, link) {
+  const { row_coverage: matched, child_columns: key, filter, nesting } = link;
+  if (matched === null) return "How many rows a join keeps is not known.";
+  const about = link.rows_exact && !link.sampled ? "" : "about ";
+  const { rows, columns = [] } = schema.tables.get(link.child) ?? {};
+  const nulls = key.map((name) => columns.find(({ column }) => column === name)?.nulls ?? null);
+  if (filter || nesting || !rows || nulls.includes(null)) {
+    const picked = filter ? `the rows whose ${filter.column} is ${filter.value}` : "the rows that have a key";
+    const keys = nesting ? "their keys" : "those";
+    return `A join takes only ${picked}, and finds a parent for ${about}${percent(matched)} of ${keys}.`;
+  }
+  const empty = Math.max(...nulls) / rows;
+  // Several columns may be empty in different rows, and a row may have no version of its time.
+  const isBound = nulls.filter(Boolean).length > 1 || link.has_placeholders || link.window;
+  const share = (part) => (part < 0.01 ? "under 1%" : percent(part));
+  const kept = (1 - empty) * matched;
+  return [
+    `A join keeps ${isBound ? "at most " : about}${kept > 0 ? share(kept) : "none"} of the rows.`,
+    empty > 0 && `The key is empty in ${nulls.filter(Boolean).length > 1 ? "at least " : ""}${share(empty)}.`,
+    empty > 0 && matched < 1 && `Of the others, ${share(1 - matched)} find no parent.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
 }
 
 const timeOf = (ms) => new Date(ms).toLocaleString("en", { dateStyle: "medium", timeStyle: "medium" });
@@ -143,7 +165,7 @@ export function linkDetails(schema, link) {
     link.problems.length > 0 &&
       element("p", { className: "error" }, [brokenSince(link), ...link.findings].join(" ")),
     evidenceDetails(schema, link),
-    !link.problems.includes("missing") && element("p", {}, keptRows(link)),
+    !link.problems.includes("missing") && element("p", {}, keptRows(schema, link)),
     termsDetails(link.standing),
     titled("Why", listed(link.reasons)),
     titled("Its rivals", listed((link.rivals ?? []).map((rival) => rivalItem(schema, rival)))),

@@ -5,6 +5,7 @@ import { ask, newestOnly } from "./api.js";
 import { actionButtons } from "./deciding.js";
 import { dialectChoice, heading, queryDetails, quiet } from "./details.js";
 import { byId, element, present } from "./dom.js";
+import { findWith } from "./finder.js";
 import { setControls, showMap, showPanel } from "./map.js";
 import { Schema } from "./schema.js";
 
@@ -15,37 +16,49 @@ export function forgetMap() {
   held = null;
 }
 
-export async function currentSchema() {
-  const { source = null, table = null } = place();
-  const isRight = held?.source === source && (!table || held.schema.idOf(table));
-  if (isRight && performance.now() - held.time < FRESH_MS) return held.schema;
+// An index of one source has only one map, so its addresses need not say which.
+const sourceInAddress = (schema) => (schema.sources.length > 1 ? schema.source : null);
+
+// The map of the address's source, or of this table's if it is in another, and the table's id.
+export async function mapOf(table = null) {
+  const { source = null } = place();
+  const isRight = held && sourceInAddress(held.schema) === source && (!table || held.schema.isOwn(table));
+  if (isRight && performance.now() - held.time < FRESH_MS) return { schema: held.schema, table };
   byId("map").ariaBusy = "true";
   setControls("Finding the links …");
   try {
-    const schema = new Schema(await ask("map", { source, table }));
-    held = { source, schema, time: performance.now() };
-    return schema;
+    const reply = await ask("map", { source, table: table || null });
+    held = { schema: new Schema(reply), time: performance.now() };
+    return { schema: held.schema, table: reply.table ?? null };
   } finally {
     byId("map").ariaBusy = null;
   }
 }
 
+export async function suggestedTables(text) {
+  const { tables, more } = await ask("suggest-tables", { text });
+  const isOneSource = held?.schema.sources.length === 1;
+  return { tables: isOneSource ? tables.map(({ source, ...rest }) => rest) : tables, more };
+}
+
+findWith(suggestedTables);
+
 // A view that shows the map, or else says that there is nothing to show yet.
-export function mapView(request, show) {
-  const load = async () => {
-    const schema = await currentSchema();
-    return [schema, schema.tables.size ? await request(schema) : null];
-  };
+// `load` gives the `schema`, and whatever else `show` needs.
+export function mapView(load, show) {
   const failed = () => {
     setControls("");
+    byId("world").replaceChildren();
     showPanel(heading("This cannot be shown"), element("a", { href: "#map" }, "Back to the overview"));
   };
   return newestOnly(
     load,
-    ([schema, reply]) => {
+    ({ schema, ...loaded }) => {
+      // What the server has chosen goes into the address, so that it opens the same for anyone.
+      amend({ view: place().view || "map", source: sourceInAddress(schema) });
       byId("empty").hidden = schema.tables.size > 0;
       byId("map").hidden = !schema.tables.size;
-      if (schema.tables.size) show(schema, reply);
+      if (schema.tables.size) show(schema, loaded);
       else forgetMap();
     },
     { waiting: () => byId("panel").replaceChildren(quiet("Loading …")), failed },
@@ -80,10 +93,12 @@ function onward(table) {
 }
 
 export const refresh = mapView(
-  () => null,
-  (schema) =>
+  () => mapOf(place().table),
+  (schema, { table }) => {
+    amend({ table });
     showMap(schema, {
       table: onward,
       link: (link) => [actionButtons(link, (one) => schema.arrow(one)), sqlOf(link)],
-    }),
+    });
+  },
 );

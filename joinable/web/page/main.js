@@ -18,17 +18,22 @@ import * as tables from "./tables.js";
 const views = { map, review, paths, health, decisions, search, similar, tables, status };
 const ON_MAP = ["map", "review", "paths"];
 let last = null;
+let turns = 0;
 
 const currentView = () => (Object.hasOwn(views, place().view) ? place().view : "map");
 
-async function show({ takesFocus }) {
-  const [{ source }, address, current] = [place(), location.hash, currentView()];
-  const section = ON_MAP.includes(current) ? "map" : current;
+function markViews() {
   for (const name of Object.keys(views)) {
     const anchor = document.querySelector(`nav a[href^="#${name}"]`);
-    anchor.ariaCurrent = name === current ? "page" : null;
-    if (ON_MAP.includes(name)) anchor.setAttribute("href", href({ view: name, source }));
+    anchor.ariaCurrent = name === currentView() ? "page" : null;
+    if (ON_MAP.includes(name)) anchor.setAttribute("href", href({ view: name, source: place().source }));
   }
+}
+
+async function show({ takesFocus }) {
+  const [turn, current] = [++turns, currentView()];
+  const section = ON_MAP.includes(current) ? "map" : current;
+  markViews();
   for (const one of document.querySelectorAll("main > section, #empty")) one.hidden = one.id !== section;
   if (section !== last) map.forgetMap();
   last = section;
@@ -36,8 +41,9 @@ async function show({ takesFocus }) {
   const focused = document.activeElement;
   if (takesFocus && section !== "map") byId(`${section}-title`).focus();
   await (section === "map" ? views[current].refresh() : keepingScroll(views[current].refresh));
+  markViews(); // The server may have chosen the source.
   // A control that is still there keeps the focus. Otherwise it goes to what is new.
-  if (section === "map" && address === location.hash && (takesFocus || current === "review")) {
+  if (section === "map" && turn === turns && (takesFocus || current === "review")) {
     const kept = focused.closest("#tools, #panel") && !focused.closest("#finder") && byId(focused.id);
     const target = kept && !kept.hidden ? kept : byId(byId("empty").hidden ? "map-title" : "empty-title");
     target?.focus({ preventScroll: innerWidth > 800 });

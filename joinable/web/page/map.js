@@ -4,27 +4,26 @@ import { go, href, place } from "./address.js";
 import { draw } from "./canvas.js";
 import { heading, linkDetails, linkItem, listed, quiet, tableDetails, tableLink, titled } from "./details.js";
 import { byId, count, element, named, number, present } from "./dom.js";
-import { keyOf, kindOf, onMap } from "./schema.js";
+import { keyOf, kindOf, onMap, sourceTitle } from "./schema.js";
 
-const MOST_FOUND = 12;
 const MOST_LISTED = 10;
 const NARROW_PIXELS = 560;
-let current = null;
 
 // `more` gives what the panel adds to a table or a link, which depends on there being a server.
 export function showMap(schema, more) {
   const at = place();
   const link = schema.links.find((one) => one.id === at.link);
-  const table = link?.child ?? (at.table && schema.idOf(at.table));
+  const table = link?.child ?? (schema.tables.has(at.table) && at.table);
   showTools(schema);
   if (table) drawAround(schema, table, link);
   else drawLevel(schema);
   if (link) showPanel(linkDetails(schema, link), more.link(link));
   else if (table)
-    showPanel(at.link && quiet("That link is gone."), tableDetails(schema, table), more.table(table));
+    showPanel(at.link ? quiet("That link is gone.") : null, tableDetails(schema, table), more.table(table));
   else
     showPanel(
-      at.table && element("p", { className: "error" }, "This map has no table ", named(at.table), "."),
+      Boolean(at.table) &&
+        element("p", { className: "error" }, "This map has no table ", named(at.table), "."),
       overview(schema),
     );
 }
@@ -34,28 +33,32 @@ export function showPanel(...children) {
   byId("panel").scrollTop = 0;
 }
 
+const indexed = (schema) => schema.sources.reduce((sum, one) => sum + one.tables, 0);
+
 export function showTools(schema) {
-  current = schema;
-  const all = schema.sources.reduce((sum, one) => sum + one.tables, 0);
-  const option = (name, title, tables) =>
-    new Option(`${title} (${number(tables)})`, name, false, name === schema.source);
-  byId("source").replaceChildren(
-    option("*", "Everything", all),
-    ...schema.sources.map(({ name, tables }) => option(name, name || "The top folder", tables)),
-  );
+  const option = ({ name, tables }) =>
+    new Option(`${sourceTitle(name)} (${number(tables)})`, name, false, name === schema.source);
+  byId("source").replaceChildren(...[{ name: "*", tables: indexed(schema) }, ...schema.sources].map(option));
   byId("source-label").hidden = schema.sources.length < 2;
-  byId("found").replaceChildren();
 }
 
 export function drawLevel(schema) {
   const usual = byId("canvas").clientWidth < NARROW_PIXELS ? 0 : 1;
   const last = schema.levels.length - 1;
   const level = Math.max(0, Math.min(Number.parseInt(place().level ?? usual) || 0, last));
-  const [shown, all] = [level, last].map((at) => schema.levels[at].flat().length);
+  const shown = new Set(schema.levels[level].flat());
+  const own = schema.own.filter(({ table }) => shown.has(table)).length;
+  const [all, guests] = [schema.own.length, [...shown].filter((id) => !schema.isOwn(id)).length];
   const to = (at) => at >= 0 && at <= last && href({ ...place(), level: at });
   drawTables(schema, schema.levels[level], schema.links, { isFolded: true });
   setControls(
-    shown < all ? `The ${shown} most linked of ${count(all, "table")}.` : `${count(all, "table")}.`,
+    [
+      level < last && `The ${number(own)} most linked of `,
+      count(all, "table"),
+      level === last && own < all && `, folded into ${number(own)}`,
+      guests > 0 && `, and ${number(guests)} from elsewhere`,
+      ".",
+    ],
     to(level - 1),
     to(level + 1),
   );
@@ -69,24 +72,29 @@ export function drawAround(schema, table, marked) {
   const children = new Set(links.map((link) => link.child).filter((id) => id !== table && !parents.has(id)));
   parents.delete(table);
   drawTables(schema, [[...parents], [table], [...children]], links, { centre: table, marked: [marked] });
+  const lacking = schema.tables.get(table)?.links_left_out ?? 0;
   setControls([
     named(schema.label(table)),
-    ` has ${count(links.length, "link")}. `,
+    ` has ${count(links.length + lacking, "link")}`,
+    lacking > 0 && `, and this excerpt shows ${number(links.length)}`,
+    !schema.isOwn(table) && " on this map",
+    ". ",
     element("a", { href: onMap({}) }, "Back to the overview"),
   ]);
 }
 
 export function drawTables(schema, layers, links, { isFolded = false, ...emphasis }) {
   const box = (id) => {
-    const { rows = null } = schema.tables.get(id) ?? {};
+    const { rows = null, elsewhere } = schema.tables.get(id) ?? {};
     const others = (isFolded && schema.editions.get(id)?.length) || 0;
-    const note = [
+    const figures = [
       rows !== null && count(rows, "row"),
-      others ? `+${number(others)} alike` : isFolded && count(schema.linksOf(id).length, "link"),
-    ]
-      .filter(Boolean)
-      .join(", ");
-    return { id, name: schema.label(id), note, href: onMap({ table: id }), isStack: others > 0 };
+      others ? `+${number(others)} alike` : isFolded && schema.linkCount(id),
+    ];
+    const isGuest = !schema.isOwn(id);
+    const home = elsewhere === undefined ? "another source" : elsewhere.split("/").at(-1) || "the top folder";
+    const note = isGuest ? `in ${home}` : figures.filter(Boolean).join(", ");
+    return { id, name: schema.label(id), note, href: onMap({ table: id }), isStack: others > 0, isGuest };
   };
   const end = (id) => (isFolded ? schema.shownAs(id) : id);
   const edges = links.map((link) => ({
@@ -122,47 +130,53 @@ export function setControls(summary, fewer, expand) {
 function overview(schema) {
   const kinds = Map.groupBy(schema.links, kindOf);
   const ends = Map.groupBy(
-    schema.links.flatMap((link) => [...new Set([link.child, link.parent].map((id) => schema.shownAs(id)))]),
+    schema.links.flatMap((link) => [...new Set([link.child, link.parent])]),
     (id) => id,
   );
-  const busiest = [...ends].sort(([, a], [, b]) => b.length - a.length).slice(0, MOST_LISTED);
-  const some = (kind) =>
-    listed((kinds.get(kind) ?? []).slice(0, MOST_LISTED).map((link) => linkItem(schema, link)));
+  const busiest = [...ends]
+    .filter(([id]) => schema.isOwn(id) && schema.shownAs(id) === id)
+    .sort(([, a], [, b]) => b.length - a.length)
+    .map(([id]) => id);
+  const some = (items = [], shown) => [
+    listed(items.slice(0, MOST_LISTED).map(shown)),
+    items.length > MOST_LISTED && quiet(`And ${number(items.length - MOST_LISTED)} more.`),
+  ];
+  const links = (kind) => some(kinds.get(kind), (link) => linkItem(schema, link));
+  const withCount = (anchor, text) => [anchor, " ", element("small", {}, text)];
+  const sourceItem = ({ name, tables }) =>
+    withCount(element("a", { href: onMap({ source: name }) }, named(sourceTitle(name))), count(tables, "table"));
+  const others = schema.sources.filter(({ name }) => name !== schema.source).sort((a, b) => b.tables - a.tables);
   return [
-    heading(`${count(schema.tables.size, "table")} and ${count(schema.links.length, "link")}`),
+    heading(`${count(schema.own.length, "table")} and ${count(schema.links.length, "link")}`),
+    extentOf(schema),
     quiet(
       "An arrow leads from a table to the one that it refers to. Choose a table to see its columns and neighbours, and a link to see why it is believed.",
     ),
-    titled("Broken links", some("broken")),
+    titled("Broken links", links("broken")),
     titled(
       "The most linked",
-      listed(
-        busiest.map(([id, own]) => [
-          tableLink(schema, id),
-          " ",
-          element("small", {}, count(own.length, "link")),
-        ]),
-      ),
+      listed(busiest.slice(0, MOST_LISTED).map((id) => withCount(tableLink(schema, id), schema.linkCount(id)))),
     ),
-    titled("Doubtful links", some("doubtful")),
+    schema.sources.length > 1 &&
+      titled(schema.source === "*" ? "Sources" : "Other sources", some(others, sourceItem)),
+    titled("Doubtful links", links("doubtful")),
   ];
+}
+
+// What part of the index the map shows, unless that is all of it.
+function extentOf(schema) {
+  if (schema.excerptOf)
+    return element("p", {}, `This is an excerpt from an index of ${count(schema.excerptOf, "table")}.`);
+  if (schema.source === "*" || schema.sources.length < 2) return null;
+  const all = `${count(indexed(schema), "table")} in ${count(schema.sources.length, "source")}`;
+  return element(
+    "p",
+    {},
+    ["This is ", schema.source ? named(schema.source) : "the top folder", ". The index has "],
+    [element("a", { href: onMap({ source: "*" }) }, all), "."],
+  );
 }
 
 byId("source").addEventListener("change", ({ target }) =>
   go({ view: place().view || "map", source: target.value }),
 );
-byId("find").addEventListener("input", ({ target }) => {
-  const found = target.value.trim() && current ? current.find(target.value) : null;
-  const items = found?.slice(0, MOST_FOUND).map(({ table }) => tableLink(current, table)) ?? [];
-  if (found && !found.length) items.push("No table here has that in its name.");
-  if (found?.length > MOST_FOUND) items.push(`And ${number(found.length - MOST_FOUND)} more.`);
-  byId("found").replaceChildren(...items.map((item) => element("li", {}, item)));
-});
-byId("finder").addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && event.target === byId("find")) byId("found").querySelector("a")?.click();
-  if (event.key === "Escape") byId("found").replaceChildren();
-});
-byId("found").addEventListener("click", () => {
-  byId("find").value = "";
-  setTimeout(() => byId("found").replaceChildren());
-});

@@ -1,23 +1,25 @@
 // The paths view: the ways between two tables, on the map, with their warnings and SQL.
 
-import { go, href, place } from "./address.js";
+import { amend, go, href, place } from "./address.js";
 import { ask } from "./api.js";
 import { dialectChoice, heading, listed, queryDetails, quiet, titled } from "./details.js";
-import { count, element, forPage, named } from "./dom.js";
-import { mapView } from "./explore.js";
+import { count, debounced, element, forPage, named } from "./dom.js";
+import { mapOf, mapView, suggestedTables } from "./explore.js";
 import { drawLevel, drawTables, setControls, showPanel, showTools } from "./map.js";
+import { keyOf } from "./schema.js";
 
-export const refresh = mapView(async (schema) => {
+export const refresh = mapView(async () => {
   const { from, to, via, dialect = null } = place();
-  const id = (name) => schema.idOf(name) ?? name;
-  if (!from || !to) return {};
-  const asked = { start: id(from), end: id(to), via: via ? [id(via)] : null, dialect };
-  return ask("join-paths", asked).catch((error) => ({ error }));
+  const asked = { start: from, end: to, via: via ? [via] : null, dialect };
+  const reply = from && to ? await ask("join-paths", asked).catch((error) => ({ error })) : {};
+  return { ...reply, ...(await mapOf(reply.paths?.[0]?.tables[0])) };
 }, show);
 
-function show(schema, { paths, error }) {
+function show(schema, { paths, error, no_link: why }) {
+  const chosen = paths?.[place().path] ?? paths?.[0];
+  // A short name may come to mean another table, so the address gets the ids.
+  if (chosen) amend({ from: chosen.tables[0], to: chosen.tables.at(-1) });
   const at = place();
-  const chosen = paths?.[at.path] ?? paths?.[0];
   showTools(schema);
   if (chosen) drawPaths(schema, paths, chosen);
   else drawLevel(schema);
@@ -30,14 +32,18 @@ function show(schema, { paths, error }) {
       "a",
       { href: href({ ...at, path: index }), dir: "ltr", ariaCurrent: path === chosen ? "true" : null },
       route,
+      distinctSteps(path, paths).map((step) => [" ", element("small", {}, "by ", stepText(schema, step))]),
     );
-    return [anchor, path.repeats_rows && [" ", element("small", { className: "doubtful" }, "repeats rows")]];
+    return [anchor, " ", remark(path)];
   };
   showPanel(
     heading("How do two tables join?"),
     form(schema, at),
     error && element("p", { className: "error", role: "alert" }, forPage(error.message)),
-    paths?.length === 0 && element("p", {}, "No path leads from one to the other."),
+    paths?.length === 0 && [
+      element("p", {}, "No path leads from one to the other."),
+      why && quiet(forPage(why.explanation)),
+    ],
     chosen && [
       titled(
         count(paths.length, "path"),
@@ -46,7 +52,7 @@ function show(schema, { paths, error }) {
       ),
       titled(
         "Steps",
-        listed(chosen.steps.map((step) => schema.arrow(step))),
+        listed(chosen.steps.map((step) => stepText(schema, step))),
         listed(chosen.warnings, "warnings"),
       ),
       queryDetails(
@@ -57,30 +63,46 @@ function show(schema, { paths, error }) {
   );
 }
 
+const stepText = (schema, step) => [
+  schema.arrow(step),
+  step.filter && [" if ", named(step.filter.column), " is ", named(String(step.filter.value))],
+];
+
+// The steps that tell a path from the others through the same tables.
+function distinctSteps(path, paths) {
+  const twins = paths.filter((other) => JSON.stringify(other.tables) === JSON.stringify(path.tables));
+  return path.steps.filter((step, at) => twins.some((twin) => keyOf(twin.steps[at]) !== keyOf(step)));
+}
+
+function remark(path) {
+  const said = (className, text) => element("small", { className }, text);
+  if (path.returns_rows === false) return said("broken", "returns no rows");
+  if (path.empty_step !== undefined) return said("doubtful", "may return no rows");
+  return path.repeats_rows && said("doubtful", "repeats rows");
+}
+
 function form(schema, at) {
   const fields = { from: "From", to: "To", via: "Through, if you like" };
+  const names = element("datalist", { id: "all-tables" });
   const inputs = Object.keys(fields).map((name) => {
-    const value = at[name] ? schema.label(at[name]) : "";
     const input = element("input", {
       name,
-      value,
+      defaultValue: at[name] ? schema.label(at[name]) : "",
       required: name !== "via",
       autocomplete: "off",
       dir: "auto",
+      oninput: debounced(() => complete(input, names)),
     });
-    input.setAttribute("list", "all-tables");
+    input.setAttribute("list", names.id);
     return input;
   });
+  // A label that was left as it is still stands for its table, whichever others have that name.
+  const typed = ({ name, value, defaultValue }) => (value === defaultValue ? at[name] : value.trim()) || null;
   const onsubmit = (event) => {
     event.preventDefault();
-    const chosen = Object.fromEntries(inputs.map(({ name, value }) => [name, value.trim() || null]));
+    const chosen = Object.fromEntries(inputs.map((input) => [input.name, typed(input)]));
     go({ view: "paths", source: at.source, dialect: at.dialect, ...chosen });
   };
-  const names = element(
-    "datalist",
-    { id: "all-tables" },
-    [...schema.tables.values()].map(({ label }) => new Option(label)),
-  );
   return element(
     "form",
     { onsubmit },
@@ -88,6 +110,14 @@ function form(schema, at) {
     names,
     element("button", {}, "Find paths"),
   );
+}
+
+// The form works without these, so a failure to get them is not reported.
+async function complete(input, names) {
+  const text = input.value.trim();
+  const found = text && (await suggestedTables(text).catch(() => null));
+  if (found && text === input.value.trim())
+    names.replaceChildren(...found.tables.map(({ table, label }) => new Option(label, table)));
 }
 
 // Each table stands as far down as it comes late in any path.

@@ -1,33 +1,37 @@
 // The review view: one question at a time, answered by one key, with the map following.
 
+import { href } from "./address.js";
 import { ask, send, showError } from "./api.js";
 import { act, decide, report, undo } from "./deciding.js";
 import { brokenSince, heading, keptRows, listed, quiet, rivalItem, termsDetails, titled } from "./details.js";
 import { byId, count, element, save } from "./dom.js";
-import { mapView } from "./explore.js";
+import { mapOf, mapView } from "./explore.js";
 import { drawAround, drawLevel, showPanel, showTools } from "./map.js";
 import { endsOf, keyOf, sureness } from "./schema.js";
 
 const skipped = new Set();
 let actions = {};
 
-export const refresh = mapView(async ({ source }) => {
+export const refresh = mapView(async () => {
   actions = {};
-  const { relationships } = await ask("questions", {
+  const { schema } = await mapOf();
+  if (!schema.tables.size) return { schema };
+  const { source } = schema;
+  const { relationships: questions } = await ask("questions", {
     tables: source && source !== "*" ? [source] : null,
     limit: skipped.size + 1,
   });
-  return relationships;
+  return { schema, questions };
 }, show);
 
-function show(schema, questions) {
+function show(schema, { questions }) {
   const link = questions.find((one) => !skipped.has(keyOf(one)));
   showTools(schema);
   if (link) drawAround(schema, link.child, link);
   else drawLevel(schema);
   actions = { u: undo };
   showPanel(
-    link ? question(schema, link) : ending(questions.length),
+    link ? question(schema, link) : [ending(questions.length), otherSources(schema)],
     missingLink(schema),
     titled(
       "Keep the joins",
@@ -43,6 +47,12 @@ function ending(left) {
     heading(`You skipped ${count(left, "question")}, and no other is left`),
     buttons(button("a", "Ask again", () => skipped.clear())),
   ];
+}
+
+function otherSources({ source, sources }) {
+  if (!source || source === "*" || sources.length < 2) return null;
+  const everything = element("a", { href: href({ view: "review", source: "*" }) }, "Review everything");
+  return element("p", {}, "That goes for the links within this source. ", everything);
 }
 
 function question(schema, link) {
@@ -69,7 +79,7 @@ function question(schema, link) {
   return [
     heading("Is this right? ", schema.arrow(link)),
     quiet(
-      `${sureness(link)}. ${keptRows(link)}`,
+      `${sureness(link)}. ${keptRows(schema, link)}`,
       link.settles > 1 && ` The answer bears on ${link.settles} columns of this name.`,
     ),
     link.problems.length > 0 &&

@@ -1,7 +1,7 @@
 // The tables and links of a map, and how to speak of them.
 
 import { href, place } from "./address.js";
-import { element, named, percent } from "./dom.js";
+import { count, element, named, number, percent } from "./dom.js";
 
 const SURE = 0.9;
 
@@ -31,9 +31,9 @@ export class Names {
 }
 
 export class Schema extends Names {
-  constructor({ source, sources, tables, links, levels }) {
+  constructor({ source, sources = [], excerpt_of: excerptOf, tables, links, levels }) {
     super(tables.map(({ schema, ...rest }) => ({ ...schema, ...rest })));
-    Object.assign(this, { source, sources, levels: levels.map((level) => level.layers) });
+    Object.assign(this, { source, sources, excerptOf, levels: levels.map((level) => level.layers) });
     this.links = links.map(({ link, ...rest }) => ({ ...link, ...rest }));
     this.editions = Map.groupBy(
       [...this.tables.values()].filter((one) => one.folded_into),
@@ -50,29 +50,24 @@ export class Schema extends Names {
     return this.links.filter((link) => link.child === id || link.parent === id);
   }
 
-  // By any part of a name, in any case. A whole name comes first.
-  find(text) {
-    const wanted = text.trim().toLowerCase();
-    const rank = ({ table, label }) => {
-      const [name, id] = [label.toLowerCase(), table.toLowerCase()];
-      return [
-        name === wanted || id === wanted,
-        name.startsWith(wanted),
-        name.includes(wanted),
-        id.includes(wanted),
-      ].indexOf(true);
-    };
-    const found = [...this.tables.values()].filter((table) => rank(table) >= 0);
-    return found.sort((a, b) => rank(a) - rank(b) || a.label.length - b.label.length);
+  // Whether it has all of this table's links, as it does for those of its own source.
+  isOwn(id) {
+    return this.tables.has(id) && this.tables.get(id).elsewhere === undefined;
   }
 
-  idOf(name) {
-    const [best] = this.tables.has(name) ? [{ table: name }] : this.find(name);
-    return best && [best.table, best.label].some((own) => own?.toLowerCase() === name.trim().toLowerCase())
-      ? best.table
-      : null;
+  // A table's links, and how many it has in all where an excerpt leaves some out.
+  linkCount(id) {
+    const [shown, lacking] = [this.linksOf(id).length, this.tables.get(id)?.links_left_out];
+    return lacking ? `${number(shown)} of ${count(shown + lacking, "link")}` : count(shown, "link");
+  }
+
+  // The tables of the source that are in the index now.
+  get own() {
+    return [...this.tables.values()].filter(({ table, columns }) => this.isOwn(table) && columns.length);
   }
 }
+
+export const sourceTitle = (name) => (name === "*" ? "Everything" : name || "The top folder");
 
 export const onMap = (chosen) => href({ view: "map", source: place().source, ...chosen });
 

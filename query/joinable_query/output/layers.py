@@ -1,7 +1,7 @@
 """Arranges tables in layers, parents above their children, so that few links cross."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from fast_sugiyama import from_edges
@@ -17,10 +17,7 @@ def most_linked_first(tables: Sequence[str], links: Collection[Link]) -> list[st
     One that is linked to none of those is followed by its best neighbour, so that any first few
     hang together. Tables with no link come last.
     """
-    others: defaultdict[str, set[str]] = defaultdict(set)
-    for child, parent in links:
-        others[child].add(parent)
-        others[parent].add(child)
+    others = _neighbours(links)
     weights = {table: len(others[table] - {table}) for table in tables}
     first: list[str] = []
     while weights and len(first) < _MOST_REFINED:
@@ -39,23 +36,55 @@ def layers_of(tables: Sequence[str], links: Collection[Link]) -> list[list[str]]
     joined = {
         (parent, child) for child, parent in links if child != parent and {child, parent} <= among
     }
-    # The library numbers the bends of its edges after the nodes, so those must have no gaps.
-    nodes = sorted({table for pair in joined for table in pair})
+    layers: defaultdict[int, list[str]] = defaultdict(list)
+    for nodes in sorted(_components(joined), key=len, reverse=True):
+        for depth, layer in enumerate(_arranged(nodes, joined, len(tables) <= _MOST_REFINED)):
+            layers[depth] += layer
+    alone = among.difference(*joined)
+    if alone:
+        layers[len(layers)] = [table for table in tables if table in alone]
+    return list(layers.values())
+
+
+def _components(pairs: Collection[tuple[str, str]]) -> Iterator[list[str]]:
+    """The groups of tables that hang together."""
+    others = _neighbours(pairs)
+    while others:
+        group, waiting = [], [min(others)]
+        while waiting:
+            if (table := waiting.pop()) in others:
+                group.append(table)
+                waiting += others.pop(table)
+        yield sorted(group)
+
+
+def _arranged(
+    nodes: Sequence[str], downward: Collection[tuple[str, str]], is_refined: bool
+) -> list[list[str]]:
+    """The layers of tables that hang together.
+
+    The library numbers the bends of a component's edges from its count of nodes on. So it gets one
+    component at a time, or else a bend would have the number of another's table.
+    """
     places = {table: at for at, table in enumerate(nodes)}
-    edges = sorted((places[parent], places[child]) for parent, child in joined)
-    is_small = len(tables) <= _MOST_REFINED
+    edges = sorted((places[up], places[down]) for up, down in downward if up in places)
     # The default ranking, by network simplex, now and then never ends.
     settings: dict[str, Any] = {
         "ranking_type": "original",
-        "dummy_vertices": is_small,
-        "transpose": is_small,
+        "dummy_vertices": is_refined,
+        "transpose": is_refined,
     }
-    parts = from_edges(edges, **settings) if edges else []
-    layers: defaultdict[int, list[str]] = defaultdict(list)
-    for positions, *_ in sorted(parts, key=lambda part: -len(part[0])):
-        real = [(x, y, int(node)) for node, (x, y) in positions if int(node) < len(nodes)]
-        heights = sorted({y for _, y, _ in real}, reverse=True)
-        for _, y, node in sorted(real):
-            layers[heights.index(y)].append(nodes[node])
-    alone = [table for table in tables if table not in places]
-    return [layers[depth] for depth in sorted(layers)] + [alone] * bool(alone)
+    [(positions, *_)] = from_edges(edges, **settings)
+    layers: defaultdict[float, list[str]] = defaultdict(list)
+    for (_, y), node in sorted((spot, int(node)) for node, spot in positions):
+        if node < len(nodes):
+            layers[y].append(nodes[node])
+    return [layers[y] for y in sorted(layers, reverse=True)]
+
+
+def _neighbours(pairs: Collection[tuple[str, str]]) -> defaultdict[str, set[str]]:
+    others: defaultdict[str, set[str]] = defaultdict(set)
+    for one, other in pairs:
+        others[one].add(other)
+        others[other].add(one)
+    return others

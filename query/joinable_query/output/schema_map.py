@@ -35,27 +35,39 @@ class MapSource:
 
 @dataclass(frozen=True, slots=True)
 class MapTable(Serialisable):
-    """A table that is an edition or a copy of another is `folded_into` that one."""
+    """A table that is an edition or a copy of another is `folded_into` that one.
+
+    One that is not in the map's source has the name of its own in `elsewhere`, and may have links
+    that the map lacks. In an excerpt, `links_left_out` counts those.
+    """
 
     schema: TableSchema
     label: str
     folded_into: str | None = sparse()
+    elsewhere: str | None = sparse()
+    links_left_out: int = sparse(0)
 
 
 @dataclass(frozen=True, slots=True)
 class MapLink(Serialisable):
-    """A link on the map. Its JSON has no SQL, which takes long to write for a whole schema."""
+    """A link on the map. Its JSON has no SQL, which takes long to write for a whole schema.
+
+    If it `has_placeholders`, its `row_coverage` may leave out the rows that hold them.
+    """
 
     id: str
     link: Relationship
     qualifiers: list[str]
-    lost_rows: str | None
     standing: Standing
+    has_placeholders: bool = sparse(False)
 
     @classmethod
     def of(cls, link: Relationship, watched: Watched) -> Self:
-        standing = standing_of(watched, link.ends)
-        return cls(link.ends.digest[:ID_CHARS], link, link.qualifiers, link.lost_rows, standing)
+        standing, watch = standing_of(watched, link.ends), watched.watches.get(link.ends)
+        is_checked = link.status == "confirmed" or bool(link.problems)
+        terms = watch.link.terms if watch and is_checked else None
+        has_placeholders = bool(terms and terms.placeholders)
+        return cls(link.ends.digest[:ID_CHARS], link, link.qualifiers, standing, has_placeholders)
 
     def to_dict(self) -> dict[str, Any]:
         with without_sql():
@@ -69,15 +81,26 @@ class MapLevel:
 
 @dataclass(frozen=True, slots=True)
 class SchemaMap(Serialisable):
-    source: str
-    sources: list[MapSource]
+    """The map of one of the `sources`, or of everything. `table` is the id of the one asked for.
+
+    An excerpt names no sources. It is `excerpt_of` an index of so many tables.
+    """
+
     tables: list[MapTable]
     links: list[MapLink]
     levels: list[MapLevel]
+    source: str = EVERYTHING
+    sources: list[MapSource] = sparse(list)
+    table: str | None = sparse()
+    excerpt_of: int | None = sparse()
+
+
+def source_of(table: str) -> str:
+    return by_id_alone(table).home
 
 
 def sources_among(tables: Iterable[str]) -> list[MapSource]:
-    counts = Counter(by_id_alone(table).home for table in tables)
+    counts = Counter(map(source_of, tables))
     return [MapSource(name, count) for name, count in sorted(counts.items())]
 
 
@@ -88,23 +111,29 @@ def usual_source(sources: Sequence[MapSource]) -> str:
     return max(sources, key=lambda one: one.tables).name
 
 
-def drawn(
-    store: Store, watched: Watched, names: Collection[str], found: Relationships, least: float
-) -> SchemaMap:
-    """The map of these tables, and of those elsewhere that they refer to.
-
-    `found` has the rivals too.
-    """
-    from joinable_query.output.layers import layers_of, most_linked_first
-
+def links_shown(found: Relationships, least: float) -> list[Relationship]:
+    """The links that are sure enough, each with its rivals, and all the broken ones."""
     links = [x for x in with_rivals(found.relationships) if x.confidence >= least]
     listed = {link.ends for link in links}
-    links += [link for link in found.broken if link.ends not in listed]
+    return links + [link for link in found.broken if link.ends not in listed]
+
+
+def drawn(
+    store: Store,
+    watched: Watched,
+    names: Collection[str],
+    links: Sequence[Relationship],
+    source: str = EVERYTHING,
+) -> SchemaMap:
+    """The map of these tables, and of those at the other ends of these links."""
+    from joinable_query.output.layers import layers_of, most_linked_first
+
     stored = StoredTables(store)
     ids = sorted({*names, *(table for link in links for table in (link.child, link.parent))})
     tables = stored.tables(ids, with_values=False)
     learn(tables)
-    folded = _folded(tables, stored)
+    elsewhere = {id: source_of(id) for id in ids if source not in (EVERYTHING, source_of(id))}
+    folded = _folded([table for table in tables if table.id not in elsewhere], stored)
     schemas = {table.id: schema_of(table) for table in tables}
     shown = [id for id in ids if id not in folded]
     labels = labels_of(ids) | labels_of(shown)
@@ -112,14 +141,18 @@ def drawn(
     order = most_linked_first(shown, pairs)
     sizes = [*(size for size in _LEVELS if size < len(order)), len(order)]
     return SchemaMap(
-        EVERYTHING,
-        [],
         [
-            MapTable(schemas.get(id) or TableSchema(id, None, [], []), labels[id], folded.get(id))
+            MapTable(
+                schema=schemas.get(id) or TableSchema(id, None, [], []),
+                label=labels[id],
+                folded_into=folded.get(id),
+                elsewhere=elsewhere.get(id),
+            )
             for id in ids
         ],
         [MapLink.of(link, watched) for link in links],
         [MapLevel(layers_of(order[:size], pairs)) for size in sizes if size],
+        source,
     )
 
 

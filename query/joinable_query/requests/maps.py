@@ -1,6 +1,7 @@
 """The requests that the page draws from."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from joinable_index.decisions import Ends
@@ -8,52 +9,107 @@ from joinable_index.errors import UnknownDomain
 from joinable_index.limits import DECISIONS, checked_integer, checked_name
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
-from joinable_query.inference.groups import by_id_alone
+from joinable_index.store.table_names import resolve_tables
 from joinable_query.output.schema_map import (
     EVERYTHING,
     ID_CHARS,
     SchemaMap,
     drawn,
+    links_shown,
+    source_of,
     sources_among,
     usual_source,
 )
 from joinable_query.relationships.health.verification import Verification, verify_watched
 from joinable_query.relationships.health.watches import Watched, WatchList
-from joinable_query.relationships.link import labels_of
-from joinable_query.relationships.listing import Scope, links_in
+from joinable_query.relationships.link import Relationship, labels_of
+from joinable_query.relationships.listing import Scope, links_in, listed
 from joinable_query.relationships.standing import Standing, standing_of
-from joinable_query.relationships.stored import LEAST_LIKELY
-from joinable_query.requests.relationships import Scoped, id_of
+from joinable_query.relationships.stored import LEAST_LIKELY, stored_links
+from joinable_query.requests.relationships import Scoped
 from joinable_query.requests.request import Request, described
+
+
+class _EitherEnd(Scope):
+    """The links from and to its tables."""
+
+    def has(self, child: str, parent: str) -> bool:
+        return self.tables is None or child in self.tables or parent in self.tables
 
 
 @dataclass(frozen=True)
 class MapRequest(Scoped[SchemaMap]):
-    """Give the tables and links of a source, and the layers in which to draw them."""
+    """Give the tables of a source with all their links, and the layers in which to draw them."""
 
     op, reply = "map", SchemaMap
 
     source: str | None = described(None, "A folder or database, or * for all; null for the usual.")
-    table: str | None = described(None, "Without a source, choose one that has this table.")
+    table: str | None = described(None, "Unless the map has all sources, choose this table's.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.table is not None:
+            checked_name(self.table, "table name")
 
     def answer(self, store: Store) -> SchemaMap:
         watched = store.companion(WatchList).current()
-        every, scope = watched.outline.stamps, self.scope(store, watched.outline)
-        sources, source = sources_among(every), EVERYTHING
-        if scope == Scope():
-            source = usual_source(sources) if self.source is None else self.source
-            if self.table and self.source is None and source != EVERYTHING:
-                source = by_id_alone(id_of(store, watched.outline, self.table)).home
-        if source != EVERYTHING:
-            if not (own := {table for table in every if by_id_alone(table).home == source}):
+        if (scope := self.scope(store, watched.outline)) != Scope():
+            return self._excerpt(store, watched, scope)
+        every = watched.outline.stamps
+        sources = sources_among(every)
+        source = usual_source(sources) if self.source is None else self.source
+        table = self._table(store, watched) if every else None
+        if table and source != EVERYTHING:
+            source = source_of(table)
+        if source == EVERYTHING:
+            own, links = set(every), self._links(store, watched, Scope())
+        else:
+            # A table that is gone stays on the map while it has broken links.
+            ends = {end for link in watched.links() for end in (link.child, link.parent)}
+            if not (own := {one for one in {*every, *ends} if source_of(one) == source}):
                 raise UnknownDomain(f"No table is in {source!r:.200}. Choose another source.")
-            scope = Scope(own, has_any_parent=True)
-        found = links_in(store, watched, scope, min(LEAST_LIKELY, self.least_confidence))
-        names = [scope.around] if scope.around else scope.tables or every
-        # Listing them has begun the watches of the sure ones, whose terms the map shows.
-        watched = store.companion(WatchList).current()
-        schema = drawn(store, watched, names, found, self.least_confidence)
-        return replace(schema, source=source, sources=sources)
+            links = self._links_at(store, watched, own)
+        schema = self._drawn(store, own & every.keys(), links, source)
+        return replace(schema, sources=sources, table=table)
+
+    def _table(self, store: Store, watched: Watched) -> str | None:
+        """The id of the table that was asked for. A short name is first sought in the source."""
+        every = watched.outline.stamps
+        if self.table is None or self.table in every:
+            return self.table
+        beside = [one for one in every if source_of(one) == self.source][:1]
+        gone = {end for link in watched.links() for end in (link.child, link.parent)}
+        return resolve_tables(store, [self.table, *beside], gone - every.keys())[0]
+
+    def _excerpt(self, store: Store, watched: Watched, scope: Scope) -> SchemaMap:
+        names = [scope.around] if scope.around else scope.tables or ()
+        schema = self._drawn(store, names, self._links(store, watched, scope))
+        ids = {one.schema.table for one in schema.tables}
+        every = {link.ends for link in self._links_at(store, watched, ids)}
+        lacking = every - {one.link.ends for one in schema.links}
+        left_out = Counter(table for ends in lacking for table in {ends.child, ends.parent})
+        tables = [replace(t, links_left_out=left_out[t.schema.table]) for t in schema.tables]
+        return replace(schema, tables=tables, excerpt_of=len(watched.outline.stamps))
+
+    @property
+    def _least_rival(self) -> float:
+        return min(LEAST_LIKELY, self.least_confidence)
+
+    def _links(self, store: Store, watched: Watched, scope: Scope) -> list[Relationship]:
+        found = links_in(store, watched, scope, self._least_rival)
+        return links_shown(found, self.least_confidence)
+
+    def _links_at(self, store: Store, watched: Watched, tables: set[str]) -> list[Relationship]:
+        parts = stored_links(store, watched.outline).around(tables, self._least_rival)
+        found = listed(store, watched, parts, _EitherEnd(tables), self._least_rival)
+        return links_shown(found, self.least_confidence)
+
+    @staticmethod
+    def _drawn(
+        store: Store, names: Collection[str], links: list[Relationship], source: str = EVERYTHING
+    ) -> SchemaMap:
+        # Listing the links has begun the watches of the sure ones, whose terms the map shows.
+        return drawn(store, store.companion(WatchList).current(), names, links, source)
 
 
 @dataclass(frozen=True, slots=True)

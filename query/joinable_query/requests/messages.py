@@ -11,7 +11,15 @@ from pydantic import Field, create_model
 from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput
 from joinable_index.kafka.messages import DecisionFields, Message, parsed
-from joinable_query.requests import contents, find, maps, relationships, review, searches
+from joinable_query.requests import (
+    contents,
+    find,
+    maps,
+    relationships,
+    review,
+    searches,
+    suggestions,
+)
 from joinable_query.requests.request import Request
 
 Kind = TypeVar("Kind", bound=Request[Any])
@@ -29,6 +37,7 @@ REQUESTS: dict[str, type[Request[Any]]] = {
         relationships.PathsRequest,
         relationships.SchemaRequest,
         maps.MapRequest,
+        suggestions.SuggestionsRequest,
         maps.LinkSqlRequest,
         maps.StandingsRequest,
         maps.HealthRequest,
