@@ -22,7 +22,8 @@ const sourceInAddress = (schema) => (schema.sources.length > 1 ? schema.source :
 // The map of the address's source, or of this table's if it is in another, and the table's id.
 export async function mapOf(table = null) {
   const { source = null } = place();
-  const isRight = held && sourceInAddress(held.schema) === source && (!table || held.schema.isOwn(table));
+  const hasTable = (schema) => !table || (schema.isOwn(table) && !schema.isPartial);
+  const isRight = held && sourceInAddress(held.schema) === source && hasTable(held.schema);
   if (isRight && performance.now() - held.time < FRESH_MS) return { schema: held.schema, table };
   byId("map").ariaBusy = "true";
   setControls("Finding the links …");

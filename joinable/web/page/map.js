@@ -75,7 +75,7 @@ export function drawAround(schema, table, marked) {
   const lacking = schema.tables.get(table)?.links_left_out ?? 0;
   setControls([
     named(schema.label(table)),
-    ` has ${count(links.length + lacking, "link")}`,
+    ` has ${schema.isPartial ? "at least " : ""}${count(links.length + lacking, "link")}`,
     lacking > 0 && `, and this excerpt shows ${number(links.length)}`,
     !schema.isOwn(table) && " on this map",
     ". ",
@@ -85,14 +85,14 @@ export function drawAround(schema, table, marked) {
 
 export function drawTables(schema, layers, links, { isFolded = false, ...emphasis }) {
   const box = (id) => {
-    const { rows = null, elsewhere } = schema.tables.get(id) ?? {};
+    const { rows = null, source = "another source" } = schema.tables.get(id) ?? {};
     const others = (isFolded && schema.editions.get(id)?.length) || 0;
     const figures = [
       rows !== null && count(rows, "row"),
       others ? `+${number(others)} alike` : isFolded && schema.linkCount(id),
     ];
     const isGuest = !schema.isOwn(id);
-    const home = elsewhere === undefined ? "another source" : elsewhere.split("/").at(-1) || "the top folder";
+    const home = source.split("/").at(-1) || "the top folder";
     const note = isGuest ? `in ${home}` : figures.filter(Boolean).join(", ");
     return { id, name: schema.label(id), note, href: onMap({ table: id }), isStack: others > 0, isGuest };
   };
@@ -149,6 +149,7 @@ function overview(schema) {
   return [
     heading(`${count(schema.own.length, "table")} and ${count(schema.links.length, "link")}`),
     extentOf(schema),
+    schema.isPartial && quiet("Some sources have not been compared yet, so links from them may be missing."),
     quiet(
       "An arrow leads from a table to the one that it refers to. Choose a table to see its columns and neighbours, and a link to see why it is believed.",
     ),

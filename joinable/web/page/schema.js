@@ -31,9 +31,9 @@ export class Names {
 }
 
 export class Schema extends Names {
-  constructor({ source, sources = [], excerpt_of: excerptOf, tables, links, levels }) {
+  constructor({ source, sources = [], excerpt_of: excerptOf, is_partial: isPartial, tables, links, levels }) {
     super(tables.map(({ schema, ...rest }) => ({ ...schema, ...rest })));
-    Object.assign(this, { source, sources, excerptOf, levels: levels.map((level) => level.layers) });
+    Object.assign(this, { source, sources, excerptOf, isPartial, levels: levels.map((level) => level.layers) });
     this.links = links.map(({ link, ...rest }) => ({ ...link, ...rest }));
     this.editions = Map.groupBy(
       [...this.tables.values()].filter((one) => one.folded_into),
@@ -52,7 +52,7 @@ export class Schema extends Names {
 
   // Whether it has all of this table's links, as it does for those of its own source.
   isOwn(id) {
-    return this.tables.has(id) && this.tables.get(id).elsewhere === undefined;
+    return this.tables.has(id) && ["*", this.tables.get(id).source].includes(this.source);
   }
 
   // A table's links, and how many it has in all where an excerpt leaves some out.

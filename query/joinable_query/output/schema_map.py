@@ -12,7 +12,7 @@ from joinable_query.inference.copies import copies_among
 from joinable_query.inference.groups import by_id_alone, seniority
 from joinable_query.inference.tables import Table
 from joinable_query.relationships.catalogue import TableSchema, schema_of
-from joinable_query.relationships.health.watches import Watched
+from joinable_query.relationships.health.watches import Watched, WatchList
 from joinable_query.relationships.link import Relationship, Relationships, labels_of, without_sql
 from joinable_query.relationships.questions import with_rivals
 from joinable_query.relationships.standing import Standing, standing_of
@@ -37,14 +37,14 @@ class MapSource:
 class MapTable(Serialisable):
     """A table that is an edition or a copy of another is `folded_into` that one.
 
-    One that is not in the map's source has the name of its own in `elsewhere`, and may have links
-    that the map lacks. In an excerpt, `links_left_out` counts those.
+    One whose `source` is not the map's may have links that the map lacks. So may one in an
+    excerpt, where `links_left_out` counts them.
     """
 
     schema: TableSchema
     label: str
+    source: str
     folded_into: str | None = sparse()
-    elsewhere: str | None = sparse()
     links_left_out: int = sparse(0)
 
 
@@ -83,7 +83,8 @@ class MapLevel:
 class SchemaMap(Serialisable):
     """The map of one of the `sources`, or of everything. `table` is the id of the one asked for.
 
-    An excerpt names no sources. It is `excerpt_of` an index of so many tables.
+    An excerpt names no sources. It is `excerpt_of` an index of so many tables. A map
+    `is_partial` while sources that may refer to its tables are still unread.
     """
 
     tables: list[MapTable]
@@ -93,6 +94,7 @@ class SchemaMap(Serialisable):
     sources: list[MapSource] = sparse(list)
     table: str | None = sparse()
     excerpt_of: int | None = sparse()
+    is_partial: bool = sparse(False)
 
 
 def source_of(table: str) -> str:
@@ -119,21 +121,17 @@ def links_shown(found: Relationships, least: float) -> list[Relationship]:
 
 
 def drawn(
-    store: Store,
-    watched: Watched,
-    names: Collection[str],
-    links: Sequence[Relationship],
-    source: str = EVERYTHING,
+    store: Store, names: Collection[str], links: Sequence[Relationship], source: str = EVERYTHING
 ) -> SchemaMap:
     """The map of these tables, and of those at the other ends of these links."""
     from joinable_query.output.layers import layers_of, most_linked_first
 
-    stored = StoredTables(store)
+    # Listing the links has begun the watches of the sure ones, whose terms the map shows.
+    stored, watched = StoredTables(store), store.companion(WatchList).current()
     ids = sorted({*names, *(table for link in links for table in (link.child, link.parent))})
     tables = stored.tables(ids, with_values=False)
     learn(tables)
-    elsewhere = {id: source_of(id) for id in ids if source not in (EVERYTHING, source_of(id))}
-    folded = _folded([table for table in tables if table.id not in elsewhere], stored)
+    folded = _folded([t for t in tables if source in (EVERYTHING, source_of(t.id))], stored)
     schemas = {table.id: schema_of(table) for table in tables}
     shown = [id for id in ids if id not in folded]
     labels = labels_of(ids) | labels_of(shown)
@@ -145,8 +143,8 @@ def drawn(
             MapTable(
                 schema=schemas.get(id) or TableSchema(id, None, [], []),
                 label=labels[id],
+                source=source_of(id),
                 folded_into=folded.get(id),
-                elsewhere=elsewhere.get(id),
             )
             for id in ids
         ],

@@ -107,15 +107,26 @@ class StoredLinks:
             return self._of_parts(self._neighbours.parts, least)
         return self._of_parts({part_of[table] for table in tables if table in part_of}, least)
 
-    def around(self, tables: Collection[str], least: float) -> list[PartLinks]:
-        """The links of the parts that have these tables, or may refer to them."""
+    @property
+    def has_read_all(self) -> bool:
+        """Whether `around` knows of every part what it may refer to."""
+        return len(self._inputs) == len(self._neighbours.parts)
+
+    def around(
+        self, tables: Collection[str], least: float, sought: Collection[str] | None = None
+    ) -> list[PartLinks]:
+        """The links of the parts that have these tables, or may refer to them.
+
+        Where many parts are unread, each table costs a search, unless only some are `sought`.
+        """
         parts, part_of = self._neighbours.parts, self._neighbours.part_of
-        if len(self._inputs) < len(parts):
+        if not self.has_read_all:
             unread = self._neighbours.unread_parts()
             if sum(len(parts[part]) for part in unread) <= MOST_TABLES:
                 unread = set()
             # Reading much of a large index would take long, so a search says where to look.
-            found = searched_near(self._store, tables) if unread else []
+            sought = tables if sought is None else sought
+            found = searched_near(self._store, sought) if unread and sought else []
             for part in parts.keys() - unread.difference(map(part_of.get, found)):
                 with holding(self._shared.lock):
                     self._inputs_of(part)

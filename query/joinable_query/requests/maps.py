@@ -56,60 +56,55 @@ class MapRequest(Scoped[SchemaMap]):
         if (scope := self.scope(store, watched.outline)) != Scope():
             return self._excerpt(store, watched, scope)
         every = watched.outline.stamps
-        sources = sources_among(every)
+        # A table that is gone stays on the map while it has broken links.
+        gone = {end for x in watched.links() for end in (x.child, x.parent)} - every.keys()
+        sources, table = sources_among(every), self._table(store, every, gone)
         source = usual_source(sources) if self.source is None else self.source
-        table = self._table(store, watched) if every else None
         if table and source != EVERYTHING:
             source = source_of(table)
         if source == EVERYTHING:
-            own, links = set(every), self._links(store, watched, Scope())
+            schema = drawn(store, every, self._links_in(store, watched, scope))
+        elif own := {one for one in (*every, *gone) if source_of(one) == source}:
+            links, is_partial = self._links_at(store, watched, own, table)
+            schema = replace(drawn(store, own - gone, links, source), is_partial=is_partial)
         else:
-            # A table that is gone stays on the map while it has broken links.
-            ends = {end for link in watched.links() for end in (link.child, link.parent)}
-            if not (own := {one for one in {*every, *ends} if source_of(one) == source}):
-                raise UnknownDomain(f"No table is in {source!r:.200}. Choose another source.")
-            links = self._links_at(store, watched, own)
-        schema = self._drawn(store, own & every.keys(), links, source)
+            raise UnknownDomain(f"No table is in {source!r:.200}. Choose another source.")
         return replace(schema, sources=sources, table=table)
 
-    def _table(self, store: Store, watched: Watched) -> str | None:
+    def _table(self, store: Store, every: Collection[str], gone: Collection[str]) -> str | None:
         """The id of the table that was asked for. A short name is first sought in the source."""
-        every = watched.outline.stamps
-        if self.table is None or self.table in every:
-            return self.table
+        if self.table is None or not every:
+            return None
         beside = [one for one in every if source_of(one) == self.source][:1]
-        gone = {end for link in watched.links() for end in (link.child, link.parent)}
-        return resolve_tables(store, [self.table, *beside], gone - every.keys())[0]
+        return resolve_tables(store, [self.table, *beside], gone)[0]
 
     def _excerpt(self, store: Store, watched: Watched, scope: Scope) -> SchemaMap:
         names = [scope.around] if scope.around else scope.tables or ()
-        schema = self._drawn(store, names, self._links(store, watched, scope))
+        schema = drawn(store, names, self._links_in(store, watched, scope))
         ids = {one.schema.table for one in schema.tables}
-        every = {link.ends for link in self._links_at(store, watched, ids)}
-        lacking = every - {one.link.ends for one in schema.links}
+        links, is_partial = self._links_at(store, watched, ids, None)
+        lacking = {link.ends for link in links} - {one.link.ends for one in schema.links}
         left_out = Counter(table for ends in lacking for table in {ends.child, ends.parent})
-        tables = [replace(t, links_left_out=left_out[t.schema.table]) for t in schema.tables]
-        return replace(schema, tables=tables, excerpt_of=len(watched.outline.stamps))
+        return replace(
+            schema,
+            tables=[replace(t, links_left_out=left_out[t.schema.table]) for t in schema.tables],
+            excerpt_of=len(watched.outline.stamps),
+            is_partial=is_partial,
+        )
 
-    @property
-    def _least_rival(self) -> float:
-        return min(LEAST_LIKELY, self.least_confidence)
-
-    def _links(self, store: Store, watched: Watched, scope: Scope) -> list[Relationship]:
-        found = links_in(store, watched, scope, self._least_rival)
+    def _links_in(self, store: Store, watched: Watched, scope: Scope) -> list[Relationship]:
+        found = links_in(store, watched, scope, min(LEAST_LIKELY, self.least_confidence))
         return links_shown(found, self.least_confidence)
 
-    def _links_at(self, store: Store, watched: Watched, tables: set[str]) -> list[Relationship]:
-        parts = stored_links(store, watched.outline).around(tables, self._least_rival)
-        found = listed(store, watched, parts, _EitherEnd(tables), self._least_rival)
-        return links_shown(found, self.least_confidence)
-
-    @staticmethod
-    def _drawn(
-        store: Store, names: Collection[str], links: list[Relationship], source: str = EVERYTHING
-    ) -> SchemaMap:
-        # Listing the links has begun the watches of the sure ones, whose terms the map shows.
-        return drawn(store, store.companion(WatchList).current(), names, links, source)
+    def _links_at(
+        self, store: Store, watched: Watched, tables: set[str], sought: str | None
+    ) -> tuple[list[Relationship], bool]:
+        """The links from and to these tables, and whether an unread source may have more."""
+        stored = stored_links(store, watched.outline)
+        least = min(LEAST_LIKELY, self.least_confidence)
+        parts = stored.around(tables, least, [sought] if sought else [])
+        found = listed(store, watched, parts, _EitherEnd(tables), least)
+        return links_shown(found, self.least_confidence), not stored.has_read_all
 
 
 @dataclass(frozen=True, slots=True)
