@@ -16,13 +16,18 @@ export const refresh = mapView(async () => {
   actions = {};
   const { schema } = await mapOf();
   if (!schema.tables.size) return { schema };
-  const { source } = schema;
   const { relationships: questions } = await ask("questions", {
-    tables: source && source !== "*" ? [source] : null,
+    tables: namesOf(schema),
     limit: skipped.size + 1,
   });
   return { schema, questions };
 }, show);
+
+// The top folder has no name to give, so its tables and their parents are listed.
+function namesOf({ source, tables }) {
+  if (source) return source === "*" ? null : [source];
+  return [...tables.values()].filter(({ columns }) => columns.length).map(({ table }) => table);
+}
 
 function show(schema, { questions }) {
   const link = questions.find((one) => !skipped.has(keyOf(one)));
@@ -50,7 +55,7 @@ function ending(left) {
 }
 
 function otherSources({ source, sources }) {
-  if (!source || source === "*" || sources.length < 2) return null;
+  if (source === "*" || sources.length < 2) return null;
   const everything = element("a", { href: href({ view: "review", source: "*" }) }, "Review everything");
   return element("p", {}, "That goes for the links within this source. ", everything);
 }

@@ -2,10 +2,14 @@
 
 export const NAME_CHARS = 34;
 
-// A name keeps its two ends. Where those are another's too, it keeps the places where the two part.
+const wordsOf = (name) => name.match(/[^\s_./-]*[\s_./-]*/g).filter(Boolean);
+
+// A long name loses the first and last words that most others have too, and then its middle.
+// Where that leaves two alike, each keeps the places where they part.
 export function shortened(names) {
-  const spelled = names.map((name) => [...name]);
-  const usual = spelled.map((letters) => cut(letters, (at) => at < 12 || at >= letters.length + 13 - NAME_CHARS));
+  const long = names.filter((name) => [...name].length > NAME_CHARS).map(wordsOf);
+  const spelled = names.map((name) => [...([...name].length > NAME_CHARS ? telling(name, long) : name)]);
+  const usual = spelled.map((letters) => cut(letters, (at) => at < 17 || at >= letters.length + 18 - NAME_CHARS));
   const alike = Map.groupBy(spelled, (_, at) => usual[at]);
   const apart = spelled.map((letters, at) => {
     const others = alike.get(usual[at]).filter((other) => other !== letters);
@@ -18,6 +22,22 @@ export function shortened(names) {
   });
   const uses = Map.groupBy(apart, (name) => name);
   return apart.map((name, at) => (uses.get(name).length > 1 ? names[at] : name));
+}
+
+function telling(name, others) {
+  const words = wordsOf(name);
+  // How many of its words, counted from one end, it shares with over half of the others.
+  const shared = (placeOf) => {
+    let alike = others;
+    return words.findIndex((_, step) => {
+      alike = alike.filter((other) => other.at(placeOf(step)) === words.at(placeOf(step)));
+      return alike.length < 2 || 2 * alike.length <= others.length;
+    });
+  };
+  const [head, tail] = [shared((step) => step), shared((step) => -1 - step)];
+  if (head < 0 || tail < 0 || head + tail >= words.length) return name;
+  const middle = words.slice(head, words.length - tail).join("");
+  return `${head ? "…" : ""}${tail ? middle.replace(/[\s_./-]*$/, "…") : middle}`;
 }
 
 function cut(letters, isKept) {

@@ -129,12 +129,15 @@ def drawn(
     # Listing the links has begun the watches of the sure ones, whose terms the map shows.
     stored, watched = StoredTables(store), store.companion(WatchList).current()
     ids = sorted({*names, *(table for link in links for table in (link.child, link.parent))})
-    tables = stored.tables(ids, with_values=False)
+    own = {id for id in ids if source in (EVERYTHING, source_of(id))}
+    # Hundreds of tables elsewhere may refer to one of these, and would crowd out the source's own.
+    arranged = sorted(own.union(link.parent for link in links))
+    tables = stored.tables(arranged, with_values=False)
     learn(tables)
-    folded = _folded([t for t in tables if source in (EVERYTHING, source_of(t.id))], stored)
+    folded = _folded([table for table in tables if table.id in own], stored)
     schemas = {table.id: schema_of(table) for table in tables}
-    shown = [id for id in ids if id not in folded]
-    labels = labels_of(ids) | labels_of(shown)
+    shown = [id for id in arranged if id not in folded]
+    labels = labels_of(ids) | labels_of(own - folded.keys())
     pairs = {(folded.get(x.child, x.child), folded.get(x.parent, x.parent)) for x in links}
     order = most_linked_first(shown, pairs)
     sizes = [*(size for size in _LEVELS if size < len(order)), len(order)]
