@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import assert_accessible
+from serving import served
 from shop import draws, put, save_csv, save_sqlite, words
 
 CODES = words(40, 1)
@@ -244,3 +245,27 @@ def test_long_names_that_differ_in_the_middle_read_differently(visit, index, tmp
     assert page.locator(".box").evaluate_all(
         "all => all.every(one => one.scrollHeight <= one.clientHeight)"
     )
+
+
+def test_a_table_that_is_gone_keeps_its_address_while_its_link_is_broken(visit, sources, index):
+    index.confirm("wishes", "product_id", "PRODUCT", "PRODUCT_ID")
+    index.verify()
+    with served(index) as http:
+        assert http.delete("/v1/tables/wishes.csv").is_success
+    page = visit("#map?table=wishes.csv")
+    expect(page.locator("#panel")).to_contain_text("It is no longer indexed.")
+    expect(page.locator("#world .broken")).to_have_count(1)
+
+
+@pytest.mark.parametrize(
+    ("op", "fields"),
+    [
+        ("suggest-tables", {"text": " "}),
+        ("suggest-tables", {"text": 5}),
+        ("suggest-tables", {"text": "a", "limit": 0}),
+        ("map", {"table": 5}),
+    ],
+)
+def test_a_bad_field_is_refused(index, op, fields):
+    with served(index) as http:
+        assert http.post(f"/v1/{op}", json=fields).status_code == 400
