@@ -268,4 +268,4 @@ def test_a_table_that_is_gone_keeps_its_address_while_its_link_is_broken(visit, 
 )
 def test_a_bad_field_is_refused(index, op, fields):
     with served(index) as http:
-        assert http.post(f"/v1/{op}", json=fields).status_code == 400
+        assert http.post(f"/v1/{op}", json=fields).status_code == 422
