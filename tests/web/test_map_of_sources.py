@@ -98,7 +98,7 @@ def test_the_finder_completes_names_and_finds_words_in_every_source(visit, sourc
     assert_accessible(page)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     found_first(page, "%")
-    expect(page.locator("#found")).to_contain_text("No table has that")
+    expect(page.locator("#found")).to_contain_text("No table in the index has that")
     page.get_by_label("Find a table").fill("Artist")
     page.keyboard.press("Enter")
     expect(page.locator("#map-summary")).to_contain_text("Artist has 1 link.")

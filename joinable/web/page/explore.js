@@ -42,7 +42,7 @@ export async function suggestedTables(text) {
   return { tables: isOneSource ? tables.map(({ source, ...rest }) => rest) : tables, more };
 }
 
-findWith(suggestedTables);
+findWith(suggestedTables, "the index");
 
 // A view that shows the map, or else says that there is nothing to show yet.
 // `load` gives the `schema`, and whatever else `show` needs.

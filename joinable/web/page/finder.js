@@ -6,7 +6,8 @@ import { onMap, sourceTitle } from "./schema.js";
 const MOST_COLUMNS = 3;
 
 // `suggest` takes a text, and gives some `tables` and the number of `more` that have it in their names.
-export function findWith(suggest) {
+// `among` says where it looks.
+export function findWith(suggest, among) {
   const [input, list] = [byId("find"), byId("found")];
   let turns = 0;
   const offer = (items) => list.replaceChildren(...present(items).map((item) => element("li", {}, item)));
@@ -17,7 +18,7 @@ export function findWith(suggest) {
   // Says whether the list now answers what is in the box.
   async function update() {
     const [turn, text] = [++turns, input.value.trim()];
-    const items = text ? await suggest(text).then(foundItems, (error) => [error.message]) : [];
+    const items = text ? await suggest(text).then((found) => foundItems(found, among), (error) => [error.message]) : [];
     if (turn === turns) offer(items);
     return turn === turns;
   }
@@ -50,8 +51,8 @@ export function findWith(suggest) {
   });
 }
 
-function foundItems({ tables, more }) {
-  if (!tables.length) return ["No table has that in its name or its columns."];
+function foundItems({ tables, more }, among) {
+  if (!tables.length) return [`No table in ${among} has that in its name or its columns.`];
   const items = tables.map(({ table, label, source, columns = [] }) => {
     const about = [
       source !== undefined && sourceTitle(source),

@@ -25,7 +25,7 @@ const glued = (text) =>
     .replace(/[^\p{L}\p{N}]/gu, "");
 
 // There is no server to ask, so a table or a column need only have each word, or its singular.
-findWith(async (text) => {
+async function savedTables(text) {
   const words = text.split(/[\s_./-]+/).map((word) => glued(word).replace(/(?<=...)(ies|e?s)$/, ""));
   const has = (name) => words.some(Boolean) && words.every((word) => glued(name).includes(word));
   const found = [...saved.tables.values()].flatMap(({ table, label, columns }) => {
@@ -41,7 +41,9 @@ findWith(async (text) => {
   });
   found.sort((a, b) => a.rank - b.rank || a.label.length - b.label.length);
   return { tables: found.slice(0, MOST_FOUND), more: found.length - MOST_FOUND };
-});
+}
+
+findWith(savedTables, "this file");
 
 byId("map").hidden = !saved.tables.size;
 if (saved.tables.size) showSaved();

@@ -73,11 +73,11 @@ class SuggestionsRequest(Request[Suggestions]):
             found = {one.table: one.columns for one in answer.tables}
         ranked = list(dict.fromkeys([*begun, *found, *fitting["inside"]]))
         shown, named = ranked[: self.limit], set(begun)
-        tables = [
+        offered = [
             Suggestion(t, short_name(t), source_of(t), [] if t in named else found.get(t, []))
             for t in shown
         ]
-        return Suggestions(tables, len(named.union(fitting["inside"]).difference(shown)))
+        return Suggestions(offered, len(named.union(fitting["inside"]).difference(shown)))
 
 
 class _Typed:
