@@ -269,3 +269,17 @@ def test_a_table_that_is_gone_keeps_its_address_while_its_link_is_broken(visit, 
 def test_a_bad_field_is_refused(index, op, fields):
     with served(index) as http:
         assert http.post(f"/v1/{op}", json=fields).status_code == 422
+
+
+def test_a_path_that_returns_no_rows_is_marked(visit, index, tmp_path):
+    tables = {
+        "parties": {"party_code": CODES, "label": words(40, 2)},
+        "people": {"party_code": CODES[:20], "name": words(20, 3)},
+        "orders": {"order_no": words(90, 4), "party_code": draws(CODES[20:], 90)},
+    }
+    put(index, save_sqlite(tmp_path / "erp.sqlite", tables))
+    for child in ("people", "orders"):
+        index.confirm(child, "party_code", "parties", "party_code")
+    page = visit("#paths?from=orders&to=people")
+    expect(page.locator(".paths li")).to_have_text("orders → parties ← people returns no rows")
+    expect(page.locator("#panel .warnings")).to_contain_text("It returns no rows")
