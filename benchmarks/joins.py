@@ -1,7 +1,8 @@
 """Whether links' SQL and `join` give the rows that the index promises, and how fast `join` is.
 
 python benchmarks/joins.py rows FOLDER...    each SQLite file below them, or each folder of files
-python benchmarks/joins.py speed [SCALE]     TPC-H's lineitem and orders, against DuckDB
+python benchmarks/joins.py speed [SCALE [COMMIT]]
+    TPC-H's lineitem and orders, against DuckDB and perhaps an earlier commit of this project
 """
 
 import os
@@ -11,13 +12,14 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import chdir, closing
+from contextlib import chdir, closing, nullcontext
 from pathlib import Path
 from statistics import median
 
 import duckdb
 
 import joinable
+from earlier import checked_out
 from joinable.joining.bridges import Bridges
 from joinable.joining.join import Join
 from joinable.joining.links import pairs_of
@@ -95,7 +97,7 @@ def measured(*command):
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
-def speed(scale="1"):
+def speed(scale="1", commit=None):
     tools = Path(sys.executable).parent
     for format in ("parquet", "csv"):
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
@@ -104,11 +106,13 @@ def speed(scale="1"):
             os.chdir("lake")
             measured(tools / "joinable", "index", ".")
             ours = [tools / "joinable", "join", "lineitem", "orders", "--out", f"../ours.{format}"]
-            runs = [
-                (measured(*ours), measured(sys.executable, "-c", DUCKDB, format))
-                for _ in range(ROUNDS)
-            ]
-            (own, own_mb), (peer, peer_mb) = (
+            commands = [ours, [sys.executable, "-c", DUCKDB, format]]
+            with checked_out(commit) if commit else nullcontext() as earlier:
+                if earlier:
+                    setting = f"PYTHONPATH={earlier['PYTHONPATH']}"
+                    commands.append(["env", setting, *ours[:-1], f"../earlier.{format}"])
+                runs = [[measured(*command) for command in commands] for _ in range(ROUNDS)]
+            (own, own_mb), (peer, peer_mb), *earlier = (
                 map(median, zip(*side, strict=True)) for side in zip(*runs, strict=True)
             )
             summed = (
@@ -119,6 +123,8 @@ def speed(scale="1"):
             }
             print(f"{format}: {sums[0]:,} rows in {own:.1f} s and {own_mb:.0f} MB")
             print(f"  DuckDB: {peer:.1f} s and {peer_mb:.0f} MB; {own / peer:.1f}x")
+            for seconds, megabytes in earlier:
+                print(f"  earlier: {seconds:.1f} s and {megabytes:.0f} MB; {own / seconds:.2f}x")
             duckdb.sql(
                 f"COPY (FROM 'lineitem.{format}' LIMIT {sums[0] // 6}) TO '../part.{format}'"
             )
