@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import permutations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from joinable.joining import links
 from joinable.joining.bridges import Bridges
 from joinable.joining.plans import Prepared, prepared, used_by
 from joinable.joining.proposals import Proposals, texts_of
-from joinable.joining.rows import NO_ROW, Parent, Reader
+from joinable.joining.rows import Parent, Reader
 from joinable.joining.steps import MOST_VALUES, with_steps
-from joinable_index.arrays import Counts
+from joinable.joining.trials import Trial, disagree, have_other_codes, merit, use_other_columns
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.steps import KeyStep
 from joinable_index.limits import LEAST_CONFIDENCE
@@ -25,22 +24,11 @@ from joinable_query.search.routes.legs import is_time
 
 # A route of our own must find a parent for this share of the rows, or of the parent's rows.
 _LEAST_SHARE = 0.3
-# Another route is a rival if it fills this share of what the best does, with other rows.
-_RIVAL_SHARE, _LEAST_AGREEMENT = 0.5, 0.9
-_CLOSE_SHARE = 0.7
+# Another route is worth asking about if it fills this share of what the best does.
+_RIVAL_SHARE, _RIVAL_CODES_SHARE = 0.5, 0.7
+_LEAST_LEAD = 0.02  # In trust, for one kind of code to beat another.
+_LEAST_KEPT = 0.5  # Of the matched rows, once their country must agree too.
 _MOST_ADDED = 3
-# Two publishers of one kind of code may differ on this share of names, such as the two Congos.
-_SLIPS = 0.02
-_LEAST_LEAD, _LEAST_KEPT = 0.02, 0.5
-
-
-class Trial(NamedTuple):
-    """A route, and the parent's row that it gives each of the sampled rows."""
-
-    route: Prepared
-    rows: Counts
-    matched: int
-    ambiguous: int
 
 
 class Router:
@@ -61,10 +49,10 @@ class Router:
         if _is_whole(route.link) or any(pair.bridges for pair in pairs):
             return route
         trial = self._stepped(self._tried(route))
-        if 2 * (trial.matched + trial.ambiguous) >= self._child.sample.size:
+        if 2 * trial.reached >= self._child.sample.size:
             return trial.route
         bridged = self._undisputed(list(self._tried_each(self._proposals.bridged(pairs))))
-        best = max((trial, *bridged), key=_merit)
+        best = max((trial, *bridged), key=merit)
         return self._completed(self._stepped(best).route)
 
     def best(self, columns: Sequence[str]) -> Prepared:
@@ -75,19 +63,20 @@ class Router:
         if is_whole and (is_settled or not self._proposals.qualifiers(links.pairs_of(sure[0]))):
             return self._prepared(links.pairs_of(sure[0]), sure[0])
         trials = [self._tried(self._prepared(links.pairs_of(link), link)) for link in sure]
-        if len(trials) > 1 and any(_are_rivals(trials[0], other, 0) for other in trials[1:]):
-            raise links.several_routes(*self._ends, (one.route.pairs for one in trials))
+        if any(other.matched and disagree(trials[0], other) for other in trials[1:]):
+            raise self._choice(trials)
         trials = trials or list(self._proposed(columns))
         if not is_settled:
             trials = list(map(self._qualified, trials))
         if not columns:
             trials = list(map(self._extended, trials))
         trials = self._undisputed(trials)
-        if not trials or not (sure or columns or self._is_fit(max(trials, key=_merit))):
+        if not trials or not (sure or columns or self._is_fit(max(trials, key=merit))):
             raise links.no_route(self._child.tables.store, *self._ends, self._links)
-        best = max(trials, key=_merit)
-        if rivals := [one for one in trials if _are_rivals(best, one, _RIVAL_SHARE)]:
-            raise links.several_routes(*self._ends, (one.route.pairs for one in (best, *rivals)))
+        best = max(trials, key=merit)
+        close = (one for one in trials if one.matched >= max(_RIVAL_SHARE * best.matched, 1))
+        if rivals := [one for one in close if use_other_columns(best, one) and disagree(best, one)]:
+            raise self._choice([best, *rivals])
         return self._completed(self._stepped(best).route)
 
     @cached_property
@@ -103,11 +92,8 @@ class Router:
         """Where nothing is likely and the child's columns are given, any hint will do."""
         found = False
         for trial in self._tried_each(self._proposals.routes(columns)):
-            of_child = (trial.matched + trial.ambiguous) / max(self._child.sample.size, 1)
-            of_parent = len(np.unique(trial.rows[trial.rows != NO_ROW])) / max(
-                self._parent.rows.size, 1
-            )
-            if max(of_child, of_parent) >= _LEAST_SHARE:
+            of_child = trial.reached / max(self._child.sample.size, 1)
+            if max(of_child, trial.parents_used / max(self._parent.rows.size, 1)) >= _LEAST_SHARE:
                 found = True
                 yield trial
         for link in self._links if not found else ():
@@ -130,29 +116,21 @@ class Router:
 
     def _undisputed(self, trials: list[Trial]) -> list[Trial]:
         """Two lists of codes may give one code to different things. The better fit is meant."""
-        beaten = set()
+        beaten, trust = set(), self._proposals.trust
         for one, other in permutations(trials, 2):
-            if _have_other_codes(one, other):
-                lead = self._proposals.trust(one.route.pairs) - self._proposals.trust(
-                    other.route.pairs
-                )
-                if lead >= _LEAST_LEAD:
-                    beaten.add(other.route)
+            is_rival = have_other_codes(one, other)
+            if is_rival and trust(one.route.pairs) >= trust(other.route.pairs) + _LEAST_LEAD:
+                beaten.add(other.route)
         kept = [one for one in trials if one.route not in beaten]
-        best = max(kept, key=_merit, default=None)
-        close = (one for one in kept if best and one.matched >= _CLOSE_SHARE * best.matched)
-        if best and (rivals := [one for one in close if _have_other_codes(best, one)]):
-            raise links.several_routes(*self._ends, (one.route.pairs for one in (best, *rivals)))
+        best = max(kept, key=merit, default=None)
+        close = (one for one in kept if best and one.matched >= _RIVAL_CODES_SHARE * best.matched)
+        if best and (rivals := [one for one in close if have_other_codes(best, one)]):
+            raise self._choice([best, *rivals])
         return kept
 
     def _qualified(self, trial: Trial) -> Trial:
         """Add the year and the country, although rows that differ in them then find no parent."""
-        link = trial.route.link
-        more = (
-            []
-            if link.window or link.filter or link.nesting
-            else self._proposals.qualifiers(trial.route.pairs)
-        )
+        more = [] if trial.is_special else self._proposals.qualifiers(trial.route.pairs)
         years = {one.name for one in self._parent.reader.facts.columns if is_time(one)}
         for pair in more:
             narrower = self._tried(self._prepared([*trial.route.pairs, pair]))
@@ -166,13 +144,12 @@ class Router:
     def _extended(self, trial: Trial) -> Trial:
         """Add the pairs of columns that tell apart the parents that a row fits."""
         for _ in range(_MOST_ADDED):
-            pairs, link = trial.route.pairs, trial.route.link
-            if not trial.ambiguous or link.window or link.filter or link.nesting:
+            if not trial.ambiguous or trial.is_special:
                 break
-            more = self._proposals.companions(pairs)
+            more = self._proposals.companions(pairs := trial.route.pairs)
             routes = [[*pairs, one] for one in more] + [[*pairs, *more]] * (len(more) > 1)
             better = max(
-                (self._tried(self._prepared(own)) for own in routes), key=_merit, default=trial
+                (self._tried(self._prepared(own)) for own in routes), key=merit, default=trial
             )
             if better.matched <= trial.matched:
                 break
@@ -181,13 +158,8 @@ class Router:
 
     def _stepped(self, trial: Trial) -> Trial:
         """Give each plain pair the steps that let more of the child's values match."""
-        link, sample, parent = trial.route.link, self._child.sample, self._parent.rows
-        is_special = link.window or link.filter or link.nesting or link.live_rows or link.near_miss
-        if (
-            is_special
-            or trial.matched + trial.ambiguous == sample.size
-            or parent.size > MOST_VALUES
-        ):
+        is_filled = trial.reached == self._child.sample.size
+        if trial.is_special or is_filled or self._parent.rows.size > MOST_VALUES:
             return trial
         pairs = [self._with_steps(pair) for pair in trial.route.pairs]
         if pairs == trial.route.pairs:
@@ -220,43 +192,14 @@ class Router:
                 yield self._tried(self._prepared(pairs))
 
     def _tried(self, route: Prepared) -> Trial:
-        matches, size = route.matcher.match(self._child.sample), self._child.sample.size
+        trial = Trial.of(route, self._child.sample)
         self._child.require(used_by(route.matcher.plan.child.used, route.pairs))
-        owners = np.arange(size) if matches.keys.owners is None else matches.keys.owners
-        rows = np.full(size, NO_ROW)
-        rows[owners] = np.where(matches.is_ambiguous, NO_ROW, matches.rows)
-        matched, ambiguous = (
-            int(np.count_nonzero(x)) for x in (rows != NO_ROW, matches.is_ambiguous)
-        )
-        return Trial(route, rows, matched, ambiguous)
+        return trial
+
+    def _choice(self, trials: Iterable[Trial]) -> InvalidInput:
+        return links.several_routes(*self._ends, (one.route.pairs for one in trials))
 
 
 def _is_whole(link: Relationship) -> bool:
     """Whether the index shows that nothing is to be gained."""
     return link.orphans == 0 and link.coverage == 1 and not link.duplicates
-
-
-def _merit(trial: Trial) -> tuple[int, int, int]:
-    return trial.matched, trial.ambiguous, -sum(not pair.is_plain for pair in trial.route.pairs)
-
-
-def _are_rivals(best: Trial, other: Trial, least_share: float) -> bool:
-    """Whether they join by different columns, as origin and destination do, to different rows."""
-    ours, theirs = ({c for p in one.route.pairs for c in p.child.columns} for one in (best, other))
-    both = (best.rows != NO_ROW) & (other.rows != NO_ROW)
-    agreeing = np.count_nonzero(best.rows[both] == other.rows[both])
-    is_apart = not (ours <= theirs or theirs <= ours) or (not least_share and ours == theirs)
-    differs = agreeing < max(_LEAST_AGREEMENT * np.count_nonzero(both), 1)
-    return bool(is_apart and differs and other.matched >= max(least_share * best.matched, 1))
-
-
-def _have_other_codes(one: Trial, other: Trial) -> bool:
-    """Whether they take one column to one key by other codes, and to different rows."""
-    ours, theirs = (
-        {(p.child, p.parent): p.bridges[0].end.casefold() for p in own.route.pairs if p.bridges}
-        for own in (one, other)
-    )
-    is_renamed = any(ours[pair] != theirs[pair] for pair in ours.keys() & theirs.keys())
-    both = (one.rows != NO_ROW) & (other.rows != NO_ROW)
-    differing = np.count_nonzero(one.rows[both] != other.rows[both])
-    return is_renamed and bool(differing > _SLIPS * both.sum())
