@@ -2,6 +2,8 @@
 
 import csv
 import json
+import sqlite3
+from contextlib import closing
 from datetime import date, timedelta
 
 import pandas as pd
@@ -249,3 +251,15 @@ def test_what_a_reader_doubts_in_a_file_is_told(index, folder):
     report = index.join_report("sales.csv", "days.csv", on="date=date")
     assert (report.matched, "--serials dates" in report.warnings[0]) == (0, True)
     assert index.join_report("sales.csv", "days.csv", on="date=date", serials="dates").matched == 60
+
+
+def test_accents_that_json_escapes_join_in_sql_as_they_do_here(index, folder):
+    sounds = [f"{word}a\u0303" for word in words(60)]
+    tables = {
+        "sounds": {"sound": sounds},
+        "notes": {"about": [json.dumps({"sound": one, "n": 1}) for one in sounds * 2]},
+    }
+    index.index(path := save_sqlite(folder / "speech.sqlite", tables))
+    report = index.join_report("notes", "sounds")
+    with closing(sqlite3.connect(path)) as database:
+        assert len(database.execute(report.link.sql).fetchall()) == report.matched == 120

@@ -44,6 +44,12 @@ def with_steps(
     `engine` is the database that has both. They `are_alike` if the parent is known to have each
     value that they share as the child spells it, but for padding.
     """
+    if ours.nesting and theirs.has("decomposed") and not ours.has("decomposed"):
+        # JSON may hide the same loose accents behind escapes, where no reader has noted them.
+        flags = (*ours.quirks.flags, "decomposed")
+        ours = replace(
+            ours, quirks=replace(ours.quirks, flags=flags, clusters=theirs.quirks.clusters)
+        )
     is_near_miss = bool(ours.near_miss or theirs.near_miss)
     casts = None if is_near_miss else _casts(ours, theirs, engine, are_alike)
     merges_twins = False
