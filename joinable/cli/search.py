@@ -1,5 +1,6 @@
 """The `search` command."""
 
+import os
 import shlex
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -113,7 +114,8 @@ def _options_of(place: Place, reading: Reading) -> list[str]:
     usual = {"index": Place.location, "name": Place.name} | asdict(Reading())
     words = []
     for name, value in given.items():
-        if value != usual[name] and name != "root":
+        is_set = os.environ.get(f"JOINABLE_{name.upper()}") == value  # `join` will read it too.
+        if value != usual[name] and name != "root" and not is_set:
             words.append(f"--{name.replace('_', '-')}")
             words += [] if value is True else [redacted(str(value))]
     return words

@@ -63,7 +63,9 @@ def test_without_a_column_each_matching_table_is_listed_once(cli):
         ("harbour/lighthouses.csv", "island"),
     ]
     shown = cli("search", "bakery/orders.csv").out
-    assert all(shown.count(table["table"]) == 1 for table in tables)
+    *listed, command = shown.splitlines()
+    assert all("".join(listed).count(table["table"]) == 1 for table in tables)
+    assert command.startswith("joinable join bakery/orders.csv bakery/menu.csv --on bake=name")
     assert "by chance" not in shown
     assert "by chance" in cli("search", "bakery/orders.csv", "--trivial", "--include-self").out
 

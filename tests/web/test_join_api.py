@@ -151,7 +151,29 @@ def test_a_sheet_is_chosen_and_read_as_the_search_did(http, atlas, tmp_path):
 
 def test_without_the_flag_nothing_is_joined(atlas, index):
     with served(index) as http:
-        [parent] = join(http, atlas.plain, MOTTOS).json()["parents"]
+        status, message = refusal(join(http, atlas.plain, MOTTOS, format="csv"))
+    assert (status, "--allow-rows" in message) == (403, True)
+
+
+def test_only_sources_that_were_indexed_are_read(http, atlas, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (secret := tmp_path / "secret.csv").write_text((atlas.lake / "lands.csv").read_text())
+
+    def statuses(name):
+        ways = "via", "via lands.csv(name,name) then"
+        routes = ([f"land=code {way} {json.dumps(name)}(name,code)"] for way in ways)
+        parents = {"table": name}, *(MOTTOS | {"route": route} for route in routes)
+        return {join(http, atlas.plain, one).status_code for one in parents}
+
+    for name in (str(secret), secret.name, "lands", "lands.csv/../secret.csv"):
+        assert statuses(name) == {404}
+    # An upload may have any id, and its rows are not those of a file that is so called.
+    for name in (str(secret), secret.name):
+        assert http.put(f"/v1/tables/{name}", content=secret.read_text()).status_code == 200
+        assert statuses(name) == {422}
+    # Nor is it crossed where the join itself finds it to be the only bridge.
+    http.delete("/v1/tables/lands.csv")
+    [parent] = join(http, atlas.plain, MOTTOS).json()["parents"]
     assert (parent["matched"], parent["bridges"]) == (0, [])
 
 

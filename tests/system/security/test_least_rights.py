@@ -126,7 +126,9 @@ def redis_users(tmp_path, program, request):
         yield [server.url.replace("//", f"//{user}:word@") for user in ("writer", "reader")]
 
 
-def test_one_redis_user_indexes_and_another_can_only_search(redis_users, cli, tmp_path):
+def test_one_redis_user_indexes_and_another_can_only_search(
+    redis_users, cli, tmp_path, monkeypatch
+):
     writer, reader = redis_users
     for arguments in (["index", "."], ["repartition", "--partitions", 2], ["check"]):
         assert cli(*arguments, "--index", writer).status == 0
@@ -138,7 +140,11 @@ def test_one_redis_user_indexes_and_another_can_only_search(redis_users, cli, tm
         ["check"],
         ["export", tmp_path / "export.jsonl"],
     ):
-        read, written = (cli(*arguments, "--index", user) for user in (reader, writer))
+        outcomes = []
+        for user in (reader, writer):
+            monkeypatch.setenv("JOINABLE_INDEX", user)
+            outcomes.append(cli(*arguments))
+        read, written = outcomes
         assert (read.status, read) == (0, written)
     assert "lacks a right" in cli("delete", "bakery/menu.csv#item", "--index", reader).error
     assert "Nothing can be indexed" in cli("doctor", "--index", reader).out
