@@ -109,17 +109,17 @@ async def join(
     options = await run_in_threadpool(join_options, store, parents)
     options |= said_of(dialect) | {"fuzzy": fuzzy, "match_column": match_column}
 
-    def saved(folder: Path) -> str:
-        """The upload's table, by the name that a join takes."""
-        table = one_table(read_upload(body, name, dialect), sheet, None)
-        (folder / name).write_bytes(body)
-        return f"{folder}/{table.name}"
+    def table_name() -> str:
+        return one_table(read_upload(body, name, dialect), sheet, None).name
 
     async def joined() -> Response:
         async with connection.app.state.joins.turn():
+            table = await run_in_threadpool(table_name)
             with _private_folder() as folder:
+                # A thread would outlive a hang-up, and write while the folder is removed.
+                (folder / name).write_bytes(body)
                 out = None if format == "json" else folder / f"{Path(name).stem}-joined.{format}"
-                files = {"child": await run_in_threadpool(saved, folder), "out": out and str(out)}
+                files = {"child": f"{folder}/{table}", "out": out and str(out)}
                 figures = await run_join(store, folder, options | files)
                 figures["warnings"] = [_without(folder, one) for one in figures["warnings"]]
                 guarded = figures.pop("guarded")

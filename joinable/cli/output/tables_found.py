@@ -9,7 +9,7 @@ from joinable.cli.output.results import bar, share_text
 from joinable.cli.output.terminal import count
 from joinable_index.keys.table_ids import short_name
 from joinable_index.printable import plain
-from joinable_query.search.table_results import TableMatch, TableResult
+from joinable_query.search.table_results import ColumnPair, TableMatch, TableResult
 
 _WIDTH, _INDENT = 100, 7
 _ROOM = _WIDTH - _INDENT
@@ -27,7 +27,8 @@ def show_tables(query: str, result: TableResult, measure: str, threshold: float)
         others = f" (+{count(len(table.editions), 'edition')})" if table.editions else ""
         name = _shortened(plain(table.table), _ROOM - len(others))
         terminal.say(f"{_rows(table):>{_INDENT - 2}}  {name}{others}")
-        for line in _route(table) if table.on else _pairs(table):
+        by_chance = [_pair(pair) for pair in table.pairs if pair.trivial]
+        for line in (_route(table) if table.on else _pairs(table)) + by_chance:
             terminal.say(" " * _INDENT + _cut(plain(line), _ROOM))
     if result.tables:
         terminal.say()
@@ -83,16 +84,16 @@ def _brings(columns: Sequence[str], room: int) -> str:
 
 
 def _pairs(table: TableMatch) -> list[str]:
-    lines = []
-    for pair in table.pairs[:_SHOWN_PAIRS]:
-        hit, link = pair.hit, "overlaps by chance" if pair.trivial else _LINKS[pair.direction]
-        score = f"{'' if hit.exact else '~'}{share_text(hit.score)}"
-        lines.append(
-            f"its {hit.column or hit.id} {link} your {pair.column}, with a score of {score}"
-        )
-    if (more := len(table.pairs) - _SHOWN_PAIRS) > 0:
-        lines.append(f"and {count(more, 'more pair')}, which --json lists")
+    lines = [_pair(pair) for pair in table.pairs if not pair.trivial]
+    if (more := len(lines) - _SHOWN_PAIRS) > 0:
+        lines[_SHOWN_PAIRS:] = [f"and {count(more, 'more pair')}, which --json lists"]
     return lines
+
+
+def _pair(pair: ColumnPair) -> str:
+    hit, link = pair.hit, "overlaps by chance" if pair.trivial else _LINKS[pair.direction]
+    score = f"{'' if hit.exact else '~'}{share_text(hit.score)}"
+    return f"its {hit.column or hit.id} {link} your {pair.column}, with a score of {score}"
 
 
 def _shortened(table: str, room: int) -> str:
