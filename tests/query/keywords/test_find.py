@@ -1,6 +1,7 @@
 """`find`: from words to tables, and the links and bridges among them."""
 
 import json
+from itertools import pairwise
 
 import pyarrow as pa
 import pytest
@@ -135,3 +136,12 @@ def test_the_command_shows_what_python_gives(stocked, cli, on_redis):
     assert "involvement.person_id -> person.person_id" in said
     assert json.loads(cli("find", asked, "--json").out) == stocked.find(asked).to_dict()
     assert "No name or comment has: zzyzx." in cli("find", "zzyzx").out
+
+
+def test_a_chain_of_three_bridges_is_brought_whole(index):
+    chain = "artist", "album", "track", "sale"
+    tables = {"artist": table("artist", "alias"), "invoice": table("invoice", "paid")}
+    tables |= {one: table(one, "note", parents=[above]) for above, one in pairwise(chain)}
+    tables["sale"] = table("sale", "note", parents=["track", "invoice"])
+    index.index(tables | {name: table(name, *words(2, name)) for name in words(40)})
+    assert sorted(names(index.find("alias paid"))) == sorted(tables)
