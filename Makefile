@@ -18,7 +18,7 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev $(VENV)/dbt/.installed scripts java databases
 	$(BIN)/python -m servers
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 3 $(ARGS)
 ifndef ARGS
 	JOINABLE_TEST_CLUSTER=1 $(BIN)/python -m pytest -n 2 $(ON_CLUSTER)
 endif
