@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from joinable_index.arrays import NO_NUMBERS, Rows, contained
+from joinable_index.arrays import NO_NUMBERS, Floats, Mask, Rows
 from joinable_index.decisions import Ends
 from joinable_index.keys.key import Filter
 from joinable_index.values.forms import Form
@@ -17,9 +17,11 @@ from joinable_query.inference.coverage import (
     counted_coverage,
     coverage_of,
     overlap_of,
+    overlaps_of,
 )
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.keys import is_key
+from joinable_query.inference.pairs import Pairs
 from joinable_query.inference.tables import Column, count_of
 
 # No clue makes a link of a candidate with more orphans, so it is not kept.
@@ -114,15 +116,70 @@ class Candidate:
         return column.extent.sampled if self.count else column.is_partial
 
 
-def plain_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
-    """The candidates of single columns whose values match as they are written."""
-    return candidates_among(list(filter(is_key, columns)), list(filter(may_be_child, columns)))
+class Candidates(NamedTuple):
+    """What the clues need of many candidates, as arrays."""
+
+    pairs: Pairs
+    shared: Floats
+    missing: Floats
+    unseen: Floats
+    is_exact: Mask
+    is_near_miss: Mask
+
+    @classmethod
+    def of(cls, candidates: Sequence[Candidate]) -> Self:
+        counts = [(c.shared, c.missing, c.unseen, c.exact, c.is_near_miss) for c in candidates]
+        shared, missing, unseen, is_exact, is_near_miss = np.array(counts, float).reshape(-1, 5).T
+        pairs = Pairs.of([(one.child, one.parent) for one in candidates])
+        return cls(pairs, shared, missing, unseen, is_exact > 0, is_near_miss > 0)
+
+    @classmethod
+    def among(cls, pairs: Pairs) -> "Candidates":
+        """Compare the values of each pair, and keep those that have few enough orphans."""
+        child, parent = pairs.child, pairs.parent
+        is_partial = child.has(_is_partial) | parent.has(_is_partial)
+        filled = child.number(lambda column: column.size - len(column.blanks))
+        is_compared = ~is_partial & (parent.size >= (1 - MOST_ORPHANS) * filled)
+        shared, unseen, is_exact = np.zeros(len(pairs)), np.zeros(len(pairs)), is_compared.copy()
+        shared[is_compared], is_exact[is_compared] = overlaps_of(pairs.only(is_compared))
+        missing = child.size - shared
+        has_blanks = (shared > 0) & (missing > 0) & (filled < child.size)
+        if has_blanks.any():
+            lacked = child.value(_blanks_of)[has_blanks] - parent.value(_blanks_of)[has_blanks]
+            missing[has_blanks] = np.maximum(missing[has_blanks] - list(map(len, lacked)), 0)
+        is_kept = (shared > 0) & (missing <= MOST_ORPHANS * (shared + missing))
+        for at, pair in zip(is_partial.nonzero()[0], pairs.marked(is_partial), strict=True):
+            one = of_partial(*pair)
+            shared[at], missing[at], unseen[at] = one.shared, one.missing, one.unseen
+            is_kept[at] = one.shared >= LEAST_COVERAGE * one.child.size
+        return cls(pairs, shared, missing, unseen, is_exact, np.zeros_like(is_kept)).only(is_kept)
+
+    def only(self, mask: Mask) -> "Candidates":
+        _, *arrays = self
+        return Candidates(self.pairs.only(mask), *(array[mask] for array in arrays))  # type: ignore
+
+    def as_written(self) -> list[Candidate]:
+        """Each by itself, where they came from `among`."""
+        counts = self.shared.tolist(), self.missing.tolist(), self.is_exact.tolist()
+        return [
+            of_partial(child, parent)
+            if child.is_partial or parent.is_partial
+            else Candidate(child, parent, shared, missing, is_exact)
+            for (child, parent), shared, missing, is_exact in zip(self.pairs, *counts, strict=True)
+        ]
 
 
-def candidates_among(keys: Sequence[Column], children: Sequence[Column]) -> Iterator[Candidate]:
-    index = KeyIndex(keys if children else (), children)
-    for child in children:
-        yield from filter(None, (candidate_of(child, key) for key in index.parents_of(child)))
+def candidates_of(pairs: Sequence[tuple[Column, Column]]) -> list[Candidate]:
+    """The candidates for those of some pairs that have few enough orphans."""
+    return Candidates.among(Pairs.of(pairs)).as_written() if pairs else []
+
+
+def _is_partial(column: Column) -> bool:
+    return column.is_partial
+
+
+def _blanks_of(column: Column) -> set[int]:
+    return set(column.blanks.tolist())
 
 
 def may_be_child(column: Column) -> bool:
@@ -148,19 +205,7 @@ def measured(child: Column, parent: Column) -> Candidate:
 
 def candidate_of(child: Column, parent: Column) -> Candidate | None:
     """The candidate for two columns, or None where too many values are orphans."""
-    if child.is_partial or parent.is_partial:
-        found = of_partial(child, parent)
-        return found if found.shared >= LEAST_COVERAGE * child.size else None
-    if parent.size < (1 - MOST_ORPHANS) * (child.size - len(child.blanks)):
-        return None
-    if not (ours := child.signature) or not (theirs := parent.signature):
-        return None
-    shared, _, exact, is_tested = overlap_of(ours, theirs)
-    if (missing := child.size - shared) and len(child.blanks):
-        missing = max(missing - np.count_nonzero(~contained(child.blanks, parent.blanks)), 0)
-    if not is_tested or not shared or missing > MOST_ORPHANS * (shared + missing):
-        return None
-    return Candidate(child, parent, shared, float(missing), exact)
+    return next(iter(candidates_of([(child, parent)])), None)
 
 
 def of_partial(child: Column, parent: Column) -> Candidate:
@@ -186,7 +231,7 @@ def of_partial(child: Column, parent: Column) -> Candidate:
 def untested_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """Hopeful candidates with like names, of whose parent too little is kept to compare."""
     keys = [c for c in columns if is_key(c) and c.is_sampled]
-    index = KeyIndex(keys, ())
+    index = KeyIndex(keys)
     for child in filter(may_be_child, columns) if keys else ():
         for parent in index.named_like(child):
             if (ours := child.signature) and (theirs := parent.signature):

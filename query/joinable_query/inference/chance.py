@@ -5,12 +5,14 @@ Surprise is in nats: minus the natural logarithm of the overlap's chance.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from joinable_index.arrays import Counts, Floats, Mask
 from joinable_index.values.profiles import CODE_LETTERS, Profile
+from joinable_query.inference.pairs import Pairs
+from joinable_query.inference.tables import NEAR_ZERO
 
 ALL_CODES = 26 ** np.array(CODE_LETTERS)
 
@@ -27,36 +29,35 @@ _LONG_NUMBER = 3.0
 _LEAST_SURPRISE = 2.5  # One value of text has just more.
 _SURPRISE_SCALE = 7.0
 _FEWEST_COPIED = 20
-_DENSE = 0.95
 _MOST_DATE_SURPRISE = 4.0  # A calendar has every day, so more dates prove no more.
-_NEAR_ZERO = 1.05  # The magnitude of 10.
+_TINY = 1e-300  # It keeps a logarithm finite where its factor is 0.
+
+Numbers = TypeVar("Numbers", float, Floats)
 
 
-def surprise(child: Profile, parent: Profile, shared: float, size: int, numbers: float) -> float:
-    """Of finding `shared` of the child's `size` values in the parent.
-
-    `numbers` is the share of small numbers in a child of text.
-    """
-    if child.kind in ("decimal", "boolean") or not shared:
-        return 0.0
-    if parent.kind == "integer":
-        chance = max(child.density if size > 1 else 0, parent.density) ** _UNEVENNESS
-        return surprise_of_count(shared, size, chance) + _offset(parent) * min(shared / 3, 1)
-    if child.kind == "integer":
-        # Only long numbers stand out among a parent's text or measurements.
-        rare = parent.kind == "text" and child.low > _LONG_NUMBER
-        return surprise_of_count(shared, size, max(child.density**_UNEVENNESS, 0.5)) * rare
-    if child.kind == "text":
-        chance = _text_chance(child, parent, size)
-        return surprise_of_count(shared, size, min(chance + numbers, 1))
-    if child.kind == "date":
-        return min(surprise_of_count(shared, size, _DATE_CHANCE), _MOST_DATE_SURPRISE)
-    return surprise_of_count(shared, size, _UUID_CHANCE)
+def surprise(pairs: Pairs, shared: Floats, size: Floats) -> Floats:
+    """Of finding `shared` of each child's `size` values in its parent."""
+    child, parent = pairs.child, pairs.parent
+    density = child.number(lambda column: column.profile.density)
+    is_text, is_date = child.is_kind("text"), child.is_kind("date")
+    denser = np.maximum(density * (size > 1), parent.number(lambda key: key.profile.density))
+    chance = np.where(is_date, _DATE_CHANCE, _UUID_CHANCE)
+    if is_text.any():
+        chance = np.where(is_text, _text_chance(pairs, size), chance)
+    chance = np.where(child.is_integer, np.maximum(density**_UNEVENNESS, 0.5), chance)
+    nats = surprise_of_count(shared, size, np.where(parent.is_integer, denser**_UNEVENNESS, chance))
+    offset = parent.number(lambda key: _offset(key.profile)) * np.minimum(shared / 3, 1)
+    # Only long numbers stand out among a parent's text or measurements.
+    is_long = parent.is_kind("text") & child.has(lambda column: column.profile.low > _LONG_NUMBER)
+    other = np.where(is_date, np.minimum(nats, _MOST_DATE_SURPRISE), nats)
+    nats = np.where(parent.is_integer, nats + offset, other * (is_long | ~child.is_integer))
+    return np.where(child.is_kind("decimal", "boolean") | (shared == 0), 0, nats)
 
 
-def rarity(nats: float) -> float:
+def rarity(nats: Numbers) -> Numbers:
     """From 0 to 1. Surprise counts for less and less, since values are never quite independent."""
-    return 1 - math.exp(-nats / _SURPRISE_SCALE)
+    rare: Numbers = 1 - math.e ** (-nats / _SURPRISE_SCALE)
+    return rare
 
 
 def is_chance(child: Profile, nats: float, jaccard: float) -> bool:
@@ -92,25 +93,18 @@ def are_chance(child: Profile, parents: Shapes, shared: Floats, sizes: Counts) -
         others = _TEXT_CHANCE * max(size - sum(child.codes), 0)
         chance = (others + each @ child.codes) / max(size, sum(child.codes))
     density = np.maximum(child.density if size > 1 else 0, parents.density)
-    chance, share = np.where(parents.is_integer, density**_UNEVENNESS, chance), shared / size
-    chance = np.where(share < 1, chance + _PARTIAL_DOUBT * chance * (1 - chance), chance)
-    chance, share = chance.clip(_UUID_CHANCE, 1 - 1e-12), np.minimum(share, 1 - 1e-12)
-    nats = share * np.log(share / chance) + (1 - share) * np.log((1 - share) / (1 - chance))
-    nats *= size * (share > chance)
-    if (far := parents.is_integer & (parents.low > _NEAR_ZERO)).any():
-        low, high = (10.0 ** np.maximum(end, _NEAR_ZERO) - 1 for end in (parents.low, parents.high))
+    chance = np.where(parents.is_integer, density**_UNEVENNESS, chance)
+    nats = surprise_of_count(shared, size, chance)
+    if (far := parents.is_integer & (parents.low > NEAR_ZERO)).any():
+        low, high = (10.0 ** np.maximum(end, NEAR_ZERO) - 1 for end in (parents.low, parents.high))
         offset = np.maximum(np.log(high / np.maximum(high - low, sizes)), 0)
         nats += far * offset * np.minimum(shared / 3, 1)
     is_usual: Mask = nats < _LEAST_SURPRISE
     return is_usual
 
 
-def surprise_of_text(shared: int) -> float:
-    return surprise_of_count(shared, shared, _TEXT_CHANCE) if shared else 0.0
-
-
-def is_counter(profile: Profile) -> bool:
-    return profile.kind == "integer" and profile.low <= _NEAR_ZERO and profile.density >= _DENSE
+def surprise_of_text(shared: Floats) -> Floats:
+    return shared * -math.log(_TEXT_CHANCE)
 
 
 @cache
@@ -121,26 +115,30 @@ def number_at(magnitude: float) -> float:
 
 def _offset(parent: Profile) -> float:
     """Counts start near zero, so they seldom all fall in a narrow range that is far from it."""
-    if parent.low <= _NEAR_ZERO:
+    if parent.low <= NEAR_ZERO:
         return 0.0
     low, high = number_at(parent.low), number_at(parent.high)
     return max(math.log(high / max(high - low, parent.distinct, 1)), 0.0)
 
 
-def _text_chance(child: Profile, parent: Profile, size: int) -> float:
-    """A key that has half of all three-letter codes holds half of any other list of them."""
-    chance = _TEXT_CHANCE * max(size - sum(child.codes), 0)
-    for letters, own, theirs in zip(CODE_LETTERS, child.codes, parent.codes, strict=True):
-        chance += own * max((theirs / 26**letters) ** _UNEVENNESS, _LEAST_CODE_CHANCE)
-    return chance / max(size, sum(child.codes))
+def _text_chance(pairs: Pairs, size: Floats) -> Floats:
+    """A key that has half of all three-letter codes holds half of any other list of them.
+
+    Text that is small numbers is not rare at all.
+    """
+    own, theirs = pairs.child.codes, pairs.parent.codes
+    each = np.maximum((theirs / ALL_CODES) ** _UNEVENNESS, _LEAST_CODE_CHANCE)
+    codes = own.sum(axis=1)
+    chance = _TEXT_CHANCE * np.maximum(size - codes, 0) + (own * each).sum(axis=1)
+    numbers = pairs.child.number(lambda column: column.number_share)
+    capped: Floats = np.minimum(chance / np.maximum(size, codes).clip(1) + numbers, 1)
+    return capped
 
 
-def surprise_of_count(shared: float, size: int, chance: float) -> float:
-    """Chernoff's bound on so many successes."""
-    share = min(shared / size, 1)
-    if share < 1:
-        chance += _PARTIAL_DOUBT * chance * (1 - chance)
-    if share <= chance:
-        return 0.0
-    missed = (1 - share) * math.log((1 - share) / (1 - chance)) if share < 1 else 0.0
-    return size * (share * math.log(share / max(chance, _UUID_CHANCE)) + missed)
+def surprise_of_count(shared: Any, size: Any, chance: Any) -> Any:
+    """Chernoff's bound on so many successes, for numbers or for arrays of them."""
+    share = np.minimum(shared / np.maximum(size, 1), 1)
+    chance = chance + (share < 1) * _PARTIAL_DOUBT * chance * (1 - chance)
+    found = share * np.log(np.maximum(share, _TINY) / np.maximum(chance, _UUID_CHANCE))
+    missed = (1 - share) * np.log(np.maximum(1 - share, _TINY) / np.maximum(1 - chance, _TINY))
+    return size * (found + missed) * (share > chance)

@@ -26,7 +26,7 @@ def combination_clues(candidate: Candidate, combination: Combination) -> dict[st
     children, parents = combination.children, combination.parents
     names = list(map(part_agreement, children, parents))
     sampled = round(candidate.shared + candidate.missing + candidate.unseen)
-    nats = surprise_of_count(candidate.shared, sampled, math.sqrt(combination.filled))
+    nats = float(surprise_of_count(candidate.shared, sampled, math.sqrt(combination.filled)))
     variety = (1 + min(_FEWEST_COMBINED, *(c.size for c in children))) / (1 + _FEWEST_COMBINED)
     table = candidate.parent.table
     repeats = candidate.count.duplicates if candidate.count else repeats_of(parents)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice, product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +52,9 @@ def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     children = [column for column in columns if column.sample and len(column.row_hashes.cells)]
     keys = {table: list(keys_of(table)) for table in {column.table for column in children}}
     peers = Counter(key.names for own in keys.values() for key in own)
-    index = KeyIndex({c for own in keys.values() for key in own for c in key.columns}, children)
-    for table, own in groupby(children, lambda column: column.table):
-        if table.is_neighbour:
-            continue
-        for parent, inside in _held(table, list(own), index).items():
+    index = KeyIndex({c for own in keys.values() for key in own for c in key.columns})
+    for table, held in _held([c for c in children if not c.table.is_neighbour], index).items():
+        for parent, inside in held.items():
             compared = (
                 _compared(one, key, keys[table])
                 for key in keys[parent]
@@ -106,15 +104,25 @@ def are_unique(columns: Sequence[Column]) -> bool | None:
     return False if was_tried and is_in_reach and is_filled and len(tuples) else None
 
 
-def _held(table: Table, children: list[Column], index: KeyIndex) -> dict[Table, Inside]:
-    """For each table that shares a word, the children that each column of its keys may hold."""
-    held: defaultdict[Table, Inside] = defaultdict(dict)
-    named = {key.table for child in children for key in index.named_like(child)} - {table}
-    for child in children if named else ():
-        for parent in index.parents_of(child):
-            if parent.table in named and _LEAST_COVERAGE * child.size <= parent.size:
-                held[parent.table].setdefault(parent, []).append(child)
-    return {one: own for one, own in held.items() if len(own) > 1}
+def _held(children: list[Column], index: KeyIndex) -> dict[Table, dict[Table, Inside]]:
+    """For each child's table, and each table that shares a word with it: the children that each
+    column of that one's keys may hold.
+    """
+    named: defaultdict[Table, set[Table]] = defaultdict(set)
+    for child in children:
+        named[child.table].update(key.table for key in index.named_like(child))
+    held: defaultdict[Table, defaultdict[Table, Inside]] = defaultdict(lambda: defaultdict(dict))
+    for pairs in index.pairs_of(
+        [child for child in children if named[child.table] - {child.table}]
+    ):
+        may_hold = ~pairs.is_within & (_LEAST_COVERAGE * pairs.child.size <= pairs.parent.size)
+        for child, parent in pairs.marked(may_hold):
+            if parent.table in named[child.table]:
+                held[child.table][parent.table].setdefault(parent, []).append(child)
+    return {
+        table: {parent: inside for parent, inside in own.items() if len(inside) > 1}
+        for table, own in held.items()
+    }
 
 
 def keys_of(table: Table) -> Iterator[Key]:

@@ -4,16 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, contained, without
+from joinable_index.arrays import (
+    NO_HASHES,
+    Counts,
+    Floats,
+    Hashes,
+    Mask,
+    contained,
+    run_starts,
+    sorted_with_order,
+    without,
+)
 from joinable_index.sketches import estimates
 from joinable_index.sketches.signature import Signature
 from joinable_index.values.row_counts import RowCounts, heads_of
 from joinable_index.values.spellings import spelled_ids
 from joinable_index.values.storage import Count
+from joinable_query.cancellation import checkpoint
+from joinable_query.inference.pairs import Pairs
 from joinable_query.inference.tables import Column
 
 # An estimate from fewer of a child's values than this is a guess.
 _FEWEST_TESTED = 5
+# Children of up to so many values are compared many at once, which holds all their values.
+_MOST_NUMBERED = 4_096
 
 
 class Overlap(NamedTuple):
@@ -62,6 +76,61 @@ def overlap_of(child: Signature, parent: Signature) -> Overlap:
     is_exact = bool(low[0] == high[0])
     is_tested = is_exact or bool(compared[0] >= _FEWEST_TESTED)
     return Overlap(float(best[0]), float(high[0]), is_exact, is_tested)
+
+
+def overlaps_of(pairs: Pairs) -> tuple[Floats, Mask]:
+    """How many values each pair shares, and whether that is exact. It is 0 if it is not tested."""
+    is_short = pairs.child.has(lambda c: c.size <= _MOST_NUMBERED and _is_whole(c))
+    is_exact = is_short & pairs.parent.has(_is_whole)
+    shared = np.zeros(len(pairs))
+    if is_exact.any():
+        shared[is_exact] = _shared_counts(pairs.only(is_exact))
+    for at, (child, parent) in zip((~is_exact).nonzero()[0], pairs.marked(~is_exact), strict=True):
+        if (ours := child.signature) and (theirs := parent.signature):
+            overlap = overlap_of(ours, theirs)
+            shared[at], is_exact[at] = overlap.shared * overlap.is_tested, overlap.is_exact
+    return shared, is_exact
+
+
+def _is_whole(column: Column) -> bool:
+    return bool(column.sample) and not column.is_sampled
+
+
+def _shared_counts(pairs: Pairs) -> Counts:
+    """The children's values are numbered, so that a parent marks its own once for all of them."""
+    own = [_hashes_of(child) for child in pairs.child.columns]
+    order, ordered = sorted_with_order(np.concatenate(own))
+    is_first = run_starts(ordered)
+    values, numbers = ordered[is_first], np.empty(len(order), np.intp)
+    numbers[order] = is_first.cumsum() - 1
+    lengths = np.array(list(map(len, own)))
+    numbered = np.split(numbers, lengths.cumsum()[:-1])
+    by_parent = pairs.parent.places.argsort(kind="stable")
+    children = np.split(pairs.child.places[by_parent], np.bincount(pairs.parent.places).cumsum())
+    counts, is_held = [], np.zeros(len(values), bool)
+    for parent, places in zip(pairs.parent.columns, children, strict=False):
+        checkpoint()
+        is_held[held := _places_among(_hashes_of(parent), values)] = True
+        hits = is_held.take(np.concatenate([numbered[at] for at in places.tolist()]))
+        sizes = lengths[places]
+        counts.append(np.add.reduceat(hits, sizes.cumsum() - sizes, dtype=np.int32))
+        is_held[held] = False
+    shared = np.empty(len(pairs), np.int64)
+    shared[by_parent] = np.concatenate(counts)
+    return shared
+
+
+def _hashes_of(column: Column) -> Hashes:
+    return signature.hashes if (signature := column.signature) else NO_HASHES
+
+
+def _places_among(hashes: Hashes, ordered: Hashes) -> Counts:
+    """Where some sorted hashes are in a sorted array, if they are."""
+    if len(hashes) > len(ordered):
+        return contained(ordered, hashes).nonzero()[0]
+    places = ordered.searchsorted(hashes)
+    found: Counts = places[ordered.take(places, mode="clip") == hashes]
+    return found
 
 
 def coverage_of(child: Column, parent: Column, shared: float, is_exact: bool) -> Coverage:

@@ -1,4 +1,4 @@
-"""Finds the keys that may hold a column's values, at a cost that does not grow with their number.
+"""Finds the keys that may hold a column's values, and tries only a few however many there are.
 
 A small integer is in thousands of keys. Of those that share a value or a word with the child, only
 the nearest in the order of columns are tried, and that order keeps a group's tables together.
@@ -6,16 +6,18 @@ the nearest in the order of columns are tried, and that order keeps a group's ta
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Counts, Hashes, contained, distinct
-from joinable_index.sketches.signature import Signature
+from joinable_index.arrays import NO_HASHES, Counts, Hashes, Mask, contained, distinct, ranges
+from joinable_index.sketches.signature import LAST_HASH, Signature
 from joinable_query.cancellation import checkpoint
 from joinable_query.inference import lexicon
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.names import Words, lookups, whole_lookups
+from joinable_query.inference.pairs import Pairs, Side
 from joinable_query.inference.tables import Column
 
 _PROBES = 16
@@ -24,102 +26,184 @@ _COUNTER_MARGIN = 0.7  # As a magnitude: a fifth of its range.
 _MOST_COUNTERS = 8  # Of those that the child does not name.
 _LEAST_PROBES_FOUND = 0.3
 _PEOPLE = " people"  # No word has a space.
+# Children are looked up in blocks, whose matrices have a cell for each probe and key.
+_BLOCK_CELLS, _BLOCK_CHILDREN = 2**24, 1_024
 
 
 class KeyIndex:
-    """Keys by their names, and by those of their values that the `children` will ask for."""
+    """Keys by their names and by their values."""
 
-    def __init__(self, keys: Iterable[Column], children: Iterable[Column]) -> None:
+    def __init__(self, keys: Iterable[Column]) -> None:
         self._keys = sorted((key for key in keys if key.sample), key=lambda key: key.order)
         self._orders = [key.order for key in self._keys]
-        asked = distinct(np.concatenate([NO_HASHES, *map(_probes_of, children)]))
-        # An entry is a value's hash, with its lowest bits replaced by the place of its key.
-        self._low_bits = np.uint64(2 ** len(self._keys).bit_length() - 1)
-        entries, cutoffs = [NO_HASHES], []
-        self._by_word: defaultdict[str, list[int]] = defaultdict(list)
-        for at, key in enumerate(self._keys):
-            signature = key.signature
-            fewer, more = sorted((_hashes_of(signature), asked), key=len)
-            entries.append(fewer[contained(fewer, more)] & ~self._low_bits | np.uint64(at))
-            cutoffs.append(signature.cutoff if signature else 0)
-            for word in _answers_to(key):
-                self._by_word[word].append(at)
-        self._entries = np.sort(np.concatenate(entries))
-        self._cutoffs = np.array(cutoffs, np.uint64)
-        self._sizes = np.array([key.size for key in self._keys])
-        self._are_counters = np.array([key.is_counter for key in self._keys], bool)
-        self._highs = np.array([key.profile.high for key in self._keys])
 
-    def parents_of(self, child: Column) -> Iterator[Column]:
-        """The keys that hold a fair share of a few of the child's values."""
-        checkpoint()
-        if not child.sample or not len(self._entries):
-            return iter(())
-        probes, place = _probes_of(child), bisect_left(self._orders, child.order)
-        heads = probes & ~self._low_bits
-        places = self._tightest(distinct(self._by_value(heads, place)), child, place)
-        places = distinct(np.concatenate([places, self._by_name(child, place)]))
-        places = places[
-            self._sizes[places] >= _LEAST_PROBES_FOUND * (child.size - len(child.blanks))
-        ]
-        if len(child.sample.hashes):
-            wanted = heads[:, None] | places.astype(np.uint64)
-            found = contained(wanted.ravel(), self._entries).reshape(wanted.shape).sum(axis=0)
-            known = (probes[:, None] <= self._cutoffs[places]).sum(axis=0)
-            places = places[found >= _LEAST_PROBES_FOUND * known]
-        return self._allowed(child, places)
+    def pairs_of(self, children: Sequence[Column]) -> Iterator[Pairs]:
+        """Each child with the keys that hold a fair share of a few of its values, in order."""
+        if not self._keys or not (children := [child for child in children if child.sample]):
+            return
+        entries = _Entries(self._keys, distinct(np.concatenate(list(map(_probes_of, children)))))
+        step = min(max(_BLOCK_CELLS // (_PROBES * len(self._keys)), 1), _BLOCK_CHILDREN)
+        for start in range(0, len(children) if entries.has_any else 0, step):
+            checkpoint()
+            pairs = self._block(children[start : start + step], entries)
+            is_other = ~pairs.share(lambda column: column.original)
+            has_editions = pairs.parent.has(lambda key: key.table.editions)
+            may_pair = ~has_editions | (pairs.each_of_tables(has_editions, may_refer) > 0)
+            yield pairs.only(is_other & may_pair)
 
     def named_like(self, child: Column) -> Iterator[Column]:
         """The keys whose own name, or whose table's, has a word of the child's."""
-        place = bisect_left(self._orders, child.order)
-        return self._allowed(child, distinct(self._by_name(child, place)))
-
-    def _allowed(self, child: Column, places: Counts) -> Iterator[Column]:
-        for key in map(self._keys.__getitem__, places.tolist()):
+        for key in map(self._keys.__getitem__, sorted(set(self._by_name(child)))):
             if key.original is not child.original and may_refer(child.table, key.table):
                 yield key
 
-    def _by_value(self, heads: Hashes, place: int) -> Counts:
-        middles = self._entries.searchsorted(heads | np.uint64(place))
-        entries = self._entries.take(middles[:, None] + np.arange(-_NEAREST, _NEAREST), mode="clip")
-        sharing = entries[entries & ~self._low_bits == heads[:, None]]
-        places: Counts = (sharing & self._low_bits).astype(np.int64)
-        return places
+    def _block(self, children: Sequence[Column], entries: "_Entries") -> Pairs:
+        places = np.searchsorted(self._orders, [child.order for child in children])
+        probes = _Probes(children)
+        is_tried = entries.nearest(probes, places)
+        self._keep_tightest(is_tried, children, places)
+        named = list(map(self._by_name, children))
+        rows = np.arange(len(children)).repeat(list(map(len, named)))
+        is_tried[rows, [place for own in named for place in own]] = True
+        rows, keys = is_tried.nonzero()
+        filled = np.array([child.size - len(child.blanks) for child in children])
+        is_large = self._sizes[keys] >= _LEAST_PROBES_FOUND * filled[rows]
+        rows, keys = rows[is_large], keys[is_large]
+        found, known = entries.hits(probes, rows, keys)
+        has_hashes = np.array([bool(c.sample and len(c.sample.hashes)) for c in children])
+        is_kept = (found >= _LEAST_PROBES_FOUND * known) | ~has_hashes[rows]
+        return Pairs(Side(children, rows[is_kept]), Side(self._keys, keys[is_kept]))
 
-    def _tightest(self, places: Counts, child: Column, place: int) -> Counts:
+    def _keep_tightest(self, is_tried: Mask, children: Sequence[Column], places: Counts) -> None:
         """A counter holds any smaller number, so only the few that the child best fills stay."""
-        counters = places[self._are_counters[places]]
-        spare = self._highs[counters] - child.profile.high
-        order = np.lexsort((abs(counters - place), abs(spare), spare < 0))
-        best = order[spare[order] <= _COUNTER_MARGIN][:_MOST_COUNTERS]
-        return np.concatenate([places[~self._are_counters[places]], counters[best]])
+        counters, highs = self._counters
+        spare = highs - np.array([child.profile.high for child in children])[:, None]
+        rows, at = (is_tried[:, counters] & (spare <= _COUNTER_MARGIN)).nonzero()
+        keys, spare = counters[at], spare[rows, at]
+        order = np.lexsort((abs(keys - places[rows]), abs(spare), 2 * rows + (spare < 0)))
+        best = order[np.arange(len(rows)) - rows.searchsorted(rows) < _MOST_COUNTERS]
+        is_tried[:, counters] = False
+        is_tried[rows[best], keys[best]] = True
 
-    def _by_name(self, child: Column, place: int) -> Counts:
-        found: list[int] = []
-        for word in _asks_for(child):
+    def _by_name(self, child: Column) -> list[int]:
+        place, found = bisect_left(self._orders, child.order), []
+        name = child.words.stem, child.stems, child.expansions, child.table.words
+        for word in _asks_for(*name, is_role=bool(child.role)):
             if named := self._by_word.get(word):
                 middle = bisect_left(named, place)
                 found += named[max(middle - _NEAREST, 0) : middle + _NEAREST]
-        return np.array(found, np.int64)
+        return found
+
+    @cached_property
+    def _by_word(self) -> dict[str, list[int]]:
+        found: defaultdict[str, list[int]] = defaultdict(list)
+        for at, key in enumerate(self._keys):
+            is_person = key.is_primary and key.table.has_people
+            for word in _answers_to(key.stems + key.table.titles, is_person=is_person):
+                found[word].append(at)
+        return found
+
+    @cached_property
+    def _sizes(self) -> Counts:
+        return np.array([key.size for key in self._keys])
+
+    @cached_property
+    def _counters(self) -> tuple[Counts, np.ndarray]:
+        """The places of the keys that count their rows, and how high each counts."""
+        places = [at for at, key in enumerate(self._keys) if key.is_counter]
+        highs = [self._keys[at].profile.high for at in places]
+        return np.array(places, np.int64), np.array(highs)
 
 
-def _answers_to(key: Column) -> set[str]:
-    words = {word for name in (*key.stems, *key.table.titles) for word in lookups(name)}
-    return words | {_PEOPLE} if key.is_primary and key.table.has_people else words
+class _Probes:
+    """The least hashes of some children, a line for each. `is_given` is false past a line's end."""
+
+    def __init__(self, children: Sequence[Column]) -> None:
+        own = list(map(_probes_of, children))
+        self.is_given = np.arange(_PROBES) < np.array(list(map(len, own)))[:, None]
+        self.hashes = np.zeros(self.is_given.shape, np.uint64)
+        self.hashes[self.is_given] = np.concatenate(own)
 
 
-def _asks_for(child: Column) -> set[str]:
+class _Entries:
+    """Which keys hold each of the values that are `asked` for.
+
+    An entry is a value's hash, with its lowest bits replaced by the place of its key.
+    """
+
+    def __init__(self, keys: Sequence[Column], asked: Hashes) -> None:
+        self._count, self._low_bits = len(keys), np.uint64(2 ** len(keys).bit_length() - 1)
+        held, cutoffs = [], []
+        for key in keys:
+            signature = key.signature
+            fewer, more = sorted((_hashes_of(signature), asked), key=len)
+            held.append(fewer[contained(fewer, more)])
+            cutoffs.append(signature.cutoff if signature else 0)
+        places = np.arange(len(keys), dtype=np.uint64).repeat(list(map(len, held)))
+        self._entries = np.sort(np.concatenate(held) & ~self._low_bits | places)
+        self._cutoffs = np.array(cutoffs, np.uint64)
+        self.has_any = bool(len(self._entries))
+
+    def nearest(self, probes: _Probes, places: Counts) -> Mask:
+        """A line for each child, which marks the keys nearest to its place that hold each probe."""
+        rows, heads = probes.is_given.nonzero()[0], probes.hashes[probes.is_given] & ~self._low_bits
+        middles = self._entries.searchsorted(heads | places[rows].astype(np.uint64))
+        starts, stops = self._runs(heads)
+        starts, stops = (
+            np.maximum(starts, middles - _NEAREST),
+            np.minimum(stops, middles + _NEAREST),
+        )
+        return self._marked(len(places), rows, starts, stops)
+
+    def hits(self, probes: _Probes, rows: Counts, keys: Counts) -> tuple[Counts, Counts]:
+        """For pairs of a child and a key: how many probes the key has, of how many it can tell."""
+        heads, lines = np.unique(probes.hashes & ~self._low_bits, return_inverse=True)
+        holds = self._marked(len(heads) + 1, np.arange(len(heads)), *self._runs(heads))
+        lines = np.where(probes.is_given, lines, len(heads))
+        found = np.count_nonzero(holds.take(lines[rows] * self._count + keys[:, None]), axis=1)
+        known = probes.is_given.sum(axis=1)[rows]
+        is_cut = self._cutoffs[keys] < LAST_HASH
+        is_beyond = probes.hashes[rows[is_cut]] > self._cutoffs[keys[is_cut], None]
+        known[is_cut] -= is_beyond.sum(axis=1)
+        return found, known
+
+    def _runs(self, heads: Hashes) -> tuple[Counts, Counts]:
+        lasts = heads | self._low_bits
+        return self._entries.searchsorted(heads), self._entries.searchsorted(lasts, "right")
+
+    def _marked(self, height: int, rows: Counts, starts: Counts, stops: Counts) -> Mask:
+        """A matrix in which each of these rows marks the keys of a range of entries."""
+        marks = np.zeros(height * self._count, bool)
+        keys = (self._entries & self._low_bits).view(np.int64)[ranges(starts, stops)]
+        marks[(rows * self._count).repeat(stops - starts) + keys] = True
+        return marks.reshape(height, self._count)
+
+
+@lru_cache(2**15)
+def _answers_to(names: tuple[Words, ...], *, is_person: bool) -> tuple[str, ...]:
+    words = set[str]().union(*map(lookups, names))
+    return (*words, _PEOPLE) if is_person else tuple(words)
+
+
+@lru_cache(2**15)
+def _asks_for(
+    stem: Words,
+    stems: tuple[Words, ...],
+    expansions: tuple[Words, ...],
+    table: Words,
+    *,
+    is_role: bool,
+) -> tuple[str, ...]:
     """The words to look a child's parent up by: its own, each ending of its name, its name as its
     table completes it, and that table.
     """
-    stem, table = child.words.stem, child.table.words
     wholes: list[Words] = [stem[at:] for at in range(1, len(stem))]
     wholes += [(*table[:end], *stem) for end in range(1, len(table) + 1)]
-    wholes += child.expansions
+    wholes += expansions
     if not lexicon.HIERARCHY_WORDS.isdisjoint(stem):
         wholes.append(table)
-    words = set[str]().union(*map(lookups, child.stems), *map(whole_lookups, wholes))
-    return words | {_PEOPLE} if child.role else words
+    words = set[str]().union(*map(lookups, stems), *map(whole_lookups, wholes))
+    return (*words, _PEOPLE) if is_role else tuple(words)
 
 
 def _probes_of(child: Column) -> Hashes:

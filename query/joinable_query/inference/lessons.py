@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import chain
 
 from joinable_index.decisions import Decision
-from joinable_query.inference.candidates import Candidate, candidate_of, may_be_child
+from joinable_query.inference.candidates import Candidate, candidates_of, may_be_child
 from joinable_query.inference.choice import rivals_among
-from joinable_query.inference.clues import Clues, clues_of
+from joinable_query.inference.clues import Clues, with_clues
 from joinable_query.inference.groups import by_id_alone, may_refer
 from joinable_query.inference.names import SHORTENED, column_name
 from joinable_query.inference.tables import Column, Table
@@ -78,13 +78,14 @@ class Lessons:
             ends = self._columns.get((child, names[0])), self._columns.get((parent, keys[0]))
             if ends[0] and ends[1] and not names[1:]:
                 yield Candidate(ends[0], ends[1], ends[0].size, 0, True)
+        pairs = []
         for column in filter(may_be_child, self._columns.values()):
             people = self._people.get(column.table.home, ()) if column.role else ()
             named = self._parents.get((column.table.home, column.words), ())
             for key in dict.fromkeys((*named, *people)):
-                is_allowed = key is not column and may_refer(column.table, key.table)
-                if is_allowed and (found := candidate_of(column, key)):
-                    yield replace(found, clues=clues_of(found))
+                if key is not column and may_refer(column.table, key.table):
+                    pairs.append((column, key))
+        yield from with_clues(candidates_of(pairs))
 
     def _is_settled(self, one: Candidate) -> bool:
         """Each field of a JSON column may have a parent of its own."""

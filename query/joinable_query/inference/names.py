@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import repeat
 from typing import Literal, NamedTuple
 
 from joinable_index.keys.table_ids import short_name
@@ -27,33 +28,34 @@ _DERIVING_ENDINGS = ("r", "er", "ee", "or", "able")
 _DOER = re.compile("[a-z]{4,}(?:er|[st]or|ee|ant)")
 _MOST_WORDS = 12
 _MOST_ABBREVIATED_CHARS = 4
-# How a plural may end, and its singular. Outside English a root must be long, so that a plan is
-# no plane.
-_PLURALS = [
-    (re.compile(plural), singular)
-    for plural, singular in (
-        (r"(?<=.[^s])s$", ""),
-        (r"(?:(?<=[sxzo])|(?<=[cs]h))es$", ""),
-        (r"(?<=.)ies$", "y"),
-        (r"(?<=..)ves$", "f"),
-        (r"(?<=..)ves$", "fe"),
-        (r"(?<=..[sx])es$", "is"),
-        (r"(?<=...)ices$", "ex"),
-        (r"(?<=...)ices$", "ix"),
-        (r"(?<=...)a$", "um"),
-        (r"(?<=.{6})a$", "on"),
-        (r"(?<=....)i$", "us"),
-        (r"(?<=...)ae$", "a"),
-        (r"(?<=...)aux$", "al"),
-        (r"(?<=..)oes$", "ao"),
-        (r"(?<=.{5})(?:e|es|en|nen)$", ""),
-        (r"(?<=.{4}[elr])n$", ""),
-        (r"(?<=....)i$", "o"),
-        (r"(?<=....)i$", "e"),
-        (r"(?<=.{5})e$", "a"),
-        (r"(?<=...)(?:[аеиоуыья]{1,2}|ов)$", ""),
-    )
-]
+_VOWELS = frozenset("aeiouy")
+# By its last letter, how a plural may end, and its singular. Outside English a root must be long,
+# so that a plan is no plane.
+_PLURALS = {
+    letter: [(re.compile(f"{plural}$"), singular) for plural, singular in rules]
+    for letters, rules in {
+        "s": [
+            ("(?<=.[^s])s", ""),
+            ("(?:(?<=[sxzo])|(?<=[cs]h))es", ""),
+            ("(?<=.)ies", "y"),
+            ("(?<=..)ves", "f"),
+            ("(?<=..)ves", "fe"),
+            ("(?<=..[sx])es", "is"),
+            ("(?<=...)ices", "ex"),
+            ("(?<=...)ices", "ix"),
+            ("(?<=..)oes", "ao"),
+            ("(?<=.{5})es", ""),
+        ],
+        "a": [("(?<=...)a", "um"), ("(?<=.{6})a", "on")],
+        "e": [("(?<=...)ae", "a"), ("(?<=.{5})e", ""), ("(?<=.{5})e", "a")],
+        "i": [("(?<=....)i", "us"), ("(?<=....)i", "o"), ("(?<=....)i", "e")],
+        "n": [("(?<=.{5})n?en", ""), ("(?<=.{4}[elr])n", "")],
+        "x": [("(?<=...)aux", "al")],
+        "аеиоуыьяв": [("(?<=...)(?:[аеиоуыья]{1,2}|ов)", "")],
+    }.items()
+    for letter in letters
+}
+_IRREGULAR_PLURALS = tuple(lexicon.IRREGULAR_PLURALS)
 
 
 class Name(NamedTuple):
@@ -124,10 +126,14 @@ def name_from(given: Words) -> Name:
 @lru_cache(2**17)
 def lemmas(word: str) -> frozenset[str]:
     """The word, and whatever it may be the plural or the abbreviation of."""
-    found = {word, *(plural.sub(singular, word) for plural, singular in _PLURALS)}
-    for plural, singular in lexicon.IRREGULAR_PLURALS.items():
-        if word.endswith(plural):
-            found.add(word.removesuffix(plural) + singular)
+    found = {word}
+    for plural, singular in _PLURALS.get(word[-1:], ()):
+        if ending := plural.search(word):
+            found.add(word[: ending.start()] + singular)
+    if word.endswith(_IRREGULAR_PLURALS):
+        for irregular, singular in lexicon.IRREGULAR_PLURALS.items():
+            if word.endswith(irregular):
+                found.add(word.removesuffix(irregular) + singular)
     return frozenset(found | {lexicon.ABBREVIATIONS.get(one, one) for one in found})
 
 
@@ -138,7 +144,7 @@ def is_among(word: str, listed: frozenset[str]) -> bool:
 @lru_cache(2**18)
 def agreement(stem: Words, thing: Words) -> float:
     """How surely a column's stem means a thing: 1 for `person` and `people`, 0 for never."""
-    if not stem or not thing:
+    if stem_marks(stem).isdisjoint(thing_marks(thing)):
         return 0.0
     one, other = "".join(stem), "".join(thing)
     if not lemmas(one).isdisjoint(lemmas(other)):
@@ -157,6 +163,37 @@ def agreement(stem: Words, thing: Words) -> float:
     return MENTIONED * (len(thing) > 1 and one == "".join(word[0] for word in thing))
 
 
+@lru_cache(2**15)
+def stem_marks(stem: Words) -> frozenset[str]:
+    """A stem agrees with no thing whose `thing_marks` have none of these.
+
+    Most names are unrelated, and this tells so in one step.
+    """
+    whole = "".join(stem)
+    roots = {whole.removesuffix(ending) for ending in _DERIVING_ENDINGS}
+    return _marks(stem, "<", ">") | roots if stem else frozenset()
+
+
+@lru_cache(2**15)
+def thing_marks(thing: Words) -> frozenset[str]:
+    initials = "".join(word[:1] for word in thing)
+    return _marks(thing, ">", "<") | {initials} if thing else frozenset()
+
+
+def _marks(words: Words, if_bare: str, if_any: str) -> frozenset[str]:
+    """The lemmas, how the last word ends, and first letters, by which a bare word meets others."""
+    marks = {*lemmas("".join(words))}
+    for word in words:
+        marks.update(lemmas(word), [if_any + word[:1]])
+        if _is_bare(word):
+            marks.add(if_bare + word[0])
+    for lemma in lemmas(words[-1]):
+        marks.add(f"-{lemma[-3:]}")
+        if not lemma.isascii():
+            marks.add(f"-{lemma[-2:]}")
+    return frozenset(marks)
+
+
 @lru_cache(2**16)
 def own_agreement(stem: Words, table: Words) -> float:
     """How well a stem agrees with its own table's name, which it may shorten in any way."""
@@ -172,9 +209,10 @@ def own_agreement(stem: Words, table: Words) -> float:
 @lru_cache(2**16)
 def completes(stem: Words, own_table: Words, table: Words) -> bool:
     """Whether a column's own table supplies the rest of a name: `rack.role_id` is a `rack_role`."""
+    if not agreement(stem, table) or not all(_each_in(stem, table)):
+        return False
     rest = tuple(w for w, found in zip(table, _each_in(table, stem), strict=True) if not found)
-    is_part = 0 < len(rest) < len(table) and all(_each_in(stem, table))
-    return is_part and all(_each_in(rest, own_table))
+    return 0 < len(rest) < len(table) and all(_each_in(rest, own_table))
 
 
 def lookups(words: Words) -> set[str]:
@@ -186,13 +224,19 @@ def whole_lookups(words: Words) -> set[str]:
     return {f"={lemma}" for lemma in lemmas("".join(words))} if words else set()
 
 
+@lru_cache(2**16)
 def alike(one: str, other: str) -> bool:
     """Whether two words are one, as a plural or without vowels. A mere beginning is not."""
     if not lemmas(one).isdisjoint(lemmas(other)):
         return True
-    short, long = sorted((one, other), key=len)
-    is_bare = 2 < len(short) <= _MOST_ABBREVIATED_CHARS and not re.search("[aeiouy]", short[1:])
-    return is_bare and short.isascii() and not long.startswith(short) and abbreviates(short, long)
+    short, long = (one, other) if len(one) <= len(other) else (other, one)
+    return _is_bare(short) and not long.startswith(short) and abbreviates(short, long)
+
+
+def _is_bare(word: str) -> bool:
+    """Whether it is short, and has no vowel after its first letter."""
+    is_short = 2 < len(word) <= _MOST_ABBREVIATED_CHARS
+    return is_short and word.isascii() and _VOWELS.isdisjoint(word[1:])
 
 
 def abbreviates(short: str, long: str) -> bool:
@@ -209,7 +253,7 @@ def abbreviates(short: str, long: str) -> bool:
 
 
 def _each_in(words: Words, others: Words) -> list[bool]:
-    return [any(alike(word, other) for other in others) for word in words]
+    return [any(map(alike, repeat(word), others)) for word in words]
 
 
 def _shape_of(character: str) -> str:

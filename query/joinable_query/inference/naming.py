@@ -1,7 +1,13 @@
 """The clues in names: a child is named after its parent, after another, or as no reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import starmap
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from joinable_index.arrays import Floats, Mask
 from joinable_query.inference import lexicon
 from joinable_query.inference.keys import is_label
 from joinable_query.inference.names import (
@@ -14,7 +20,10 @@ from joinable_query.inference.names import (
     agreement,
     completes,
     is_among,
+    stem_marks,
+    thing_marks,
 )
+from joinable_query.inference.pairs import Pairs
 from joinable_query.inference.tables import Column, Table
 
 # How much of a table's name passes to a column of it that is not named after the table.
@@ -24,33 +33,96 @@ _KEYED_NAMESAKE, _PRIMARY_NAMESAKE, _OTHER_NAMESAKE = 0.75, 0.55, 0.4
 _COMPLETED, _ABBREVIATED = 0.9, 0.75
 
 
-def name_clues(child: Column, parent: Column) -> dict[str, float]:
-    table, stem, is_within = parent.table, child.words.stem, child.table is parent.table
-    names = name_agreement(child, parent)
-    is_exact = names > 0 and _names_table(child, table)
-    is_completed, is_subtype = _is_completed(child, parent), _is_subtype(child, parent)
-    role = child.role if parent.is_primary and table.has_people and names < SAME else None
-    is_unkeyed = not child.words.keyed and child.words != parent.words
-    others = (one for one in child.named_tables if one is not child.table)
+class Naming(NamedTuple):
+    """How the names of two columns relate: each field for one pair, or as an array for many."""
+
+    agreement: Any
+    names_table: Any
+    is_completed: Any
+    is_subtype: Any
+    is_abbreviated: Any
+    has_same_words: Any
+    has_same_stem: Any
+    are_like_texts: Any
+
+
+def naming_of(pairs: Pairs) -> Naming:
+    """Only names that share a mark are compared. For the others, all is 0."""
+    ours, theirs = pairs.child.value(_child_marks), pairs.parent.value(_parent_marks)
+    is_related = ~np.fromiter(map(frozenset.isdisjoint, ours, theirs), bool)
+    found = np.zeros((len(Naming._fields), len(pairs)))
+    if is_related.any():
+        found[:, is_related] = np.array(list(starmap(_naming, pairs.marked(is_related)))).T
+    return Naming(found[0], *(found[1:] > 0))
+
+
+def name_clues(pairs: Pairs, naming: Naming) -> dict[str, Mask | Floats]:
+    child, parent, names = pairs.child, pairs.parent, naming.agreement
+    is_person = parent.has(lambda key: key.is_primary and key.table.has_people) & (names < SAME)
+    is_unkeyed = ~child.is_keyed & ~naming.has_same_words
+    is_explained = naming.names_table | naming.is_completed | naming.is_subtype
+    words = child.number(lambda one: len(one.words.stem))
+    is_tally = child.has(_is_plural_number) & ~naming.has_same_stem
     return {
         "names": names,
-        "table_name": is_exact,
-        "same_name": bool(stem) and not is_within and child.words == parent.words,
-        "completed_name": is_completed,
-        "subtype_name": is_subtype,
-        "other_table_name": not (is_exact or is_completed or is_subtype) and any(others),
-        "abbreviated_name": _best(child.expansions, table.titles) >= QUALIFIED,
-        "other_qualifier": 0 < names <= SAME_ENDING and len(stem) > 1,
-        "attribute_name": names == MENTIONED and is_unkeyed and len(stem) > 1,
-        "part_name": names == SHORTENED and is_unkeyed,
-        "role": role in ("account", "person"),
-        "account_role": role == "account" and table.has_accounts,
-        "doer_name": role == "doer",
-        "hierarchy_name": is_within and not lexicon.HIERARCHY_WORDS.isdisjoint(stem),
-        "key_name": child.words.keyed,
-        "measure_name": (_is_measure(child) and names < SAME) or _is_tally(child, parent),
-        "beside_type": bool(child.type_column) and not is_exact,
+        "table_name": naming.names_table,
+        "same_name": (words > 0) & ~pairs.is_within & naming.has_same_words,
+        "completed_name": naming.is_completed,
+        "subtype_name": naming.is_subtype,
+        "other_table_name": ~is_explained & child.has(names_another_table),
+        "abbreviated_name": naming.is_abbreviated,
+        "other_qualifier": (names > 0) & (names <= SAME_ENDING) & (words > 1),
+        "attribute_name": (names == MENTIONED) & is_unkeyed & (words > 1),
+        "part_name": (names == SHORTENED) & is_unkeyed,
+        "role": is_person & child.has(lambda one: one.role in ("account", "person")),
+        "account_role": is_person
+        & child.has(lambda one: one.role == "account")
+        & parent.has(lambda key: key.table.has_accounts),
+        "doer_name": is_person & child.has(lambda one: one.role == "doer"),
+        "hierarchy_name": pairs.is_within
+        & ~child.has(lambda one: lexicon.HIERARCHY_WORDS.isdisjoint(one.words.stem)),
+        "key_name": child.is_keyed,
+        "measure_name": (child.has(_is_measure) & (names < SAME)) | is_tally,
+        "beside_type": child.has(lambda one: one.type_column) & ~naming.names_table,
     }
+
+
+def _naming(child: Column, parent: Column) -> Naming:
+    names, has_same_words = name_agreement(child, parent), child.words == parent.words
+    return Naming(
+        agreement=names,
+        names_table=names > 0 and _names_table(child, parent.table),
+        is_completed=_is_completed(child, parent),
+        is_subtype=has_same_words and _is_subtype(child, parent),
+        is_abbreviated=_best(child.expansions, parent.table.titles) >= QUALIFIED,
+        has_same_words=has_same_words,
+        has_same_stem=child.words.stem == parent.words.stem,
+        are_like_texts=has_same_words and are_like_texts(child, parent),
+    )
+
+
+def _child_marks(child: Column) -> frozenset[str]:
+    return _all_marks(stem_marks, (child.words.stem, *child.stems, *child.expansions))
+
+
+def _parent_marks(parent: Column) -> frozenset[str]:
+    titles, stem = parent.table.titles, parent.words.stem
+    return _all_marks(thing_marks, (stem, *parent.stems, *titles, *_qualified(parent)))
+
+
+@lru_cache(2**15)
+def _all_marks(
+    marks: Callable[[Words], frozenset[str]], names: tuple[Words, ...]
+) -> frozenset[str]:
+    """Two columns with no stem have the same one, and so need a mark too."""
+    return frozenset[str]().union(*(marks(name) or {""} for name in names))
+
+
+def _qualified(parent: Column) -> tuple[Words, ...]:
+    """A column's name after its table's, where it does not already say whose it is."""
+    if not (stem := parent.words.stem) or parent.own >= SHORTENED:
+        return ()
+    return tuple([title + stem for title in parent.table.titles])
 
 
 def name_agreement(child: Column, parent: Column) -> float:
@@ -70,8 +142,8 @@ def name_agreement(child: Column, parent: Column) -> float:
         alone = _KEYED_NAMESAKE if child.words.keyed else alone
         by_column *= alone + (1 - alone) * parent.own
     best = max(by_table, by_column)
-    if theirs and parent.own < SHORTENED and len(child.words.stem) > 1:
-        both = _best(stems, tuple(title + theirs for title in titles))
+    if len(child.words.stem) > 1:
+        both = _best(stems, _qualified(parent))
         best = max(best, both * (both >= QUALIFIED))
     if child.table is parent.table and (best < QUALIFIED or child.words == parent.words):
         return 0.0  # A table's columns often share its name: `store_id`, `store_type_id`.
@@ -101,12 +173,17 @@ def is_series(children: Sequence[Column], parents: Sequence[Column]) -> bool:
     return is_timed and all(a.words == b.words for a, b in zip(children, parents, strict=True))
 
 
+def names_another_table(column: Column) -> bool:
+    return len(column.named_tables) > column.named_tables.count(column.table)
+
+
 def extends(table: Table, other: Table) -> bool:
     """Whether a table is named after another, as `vendor_ratings` is after `vendors`."""
     is_longer = len(table.words) > len(other.words)
     return is_longer and agreement(table.words, other.words) >= MENTIONED
 
 
+@lru_cache(2**16)
 def _best(stems: tuple[Words, ...], things: tuple[Words, ...]) -> float:
     return max([agreement(stem, thing) for stem in stems for thing in things], default=0.0)
 
@@ -130,23 +207,21 @@ def _is_completed(child: Column, parent: Column) -> bool:
 
 
 def _is_subtype(child: Column, parent: Column) -> bool:
-    """Whether the parent is a kind of what the child's name says.
+    """Whether a parent of the same name is a kind of what that name says.
 
     Where `vendors` are keyed by `party_id`, that column of `vendor_ratings` means a vendor.
     """
-    is_borrowed = parent.is_primary and parent.own < SHORTENED and child.words == parent.words
-    begins = child.table.words[: len(parent.table.words)]
-    is_begun = agreement(begins, parent.table.words) == SAME
-    return is_borrowed and is_begun and extends(child.table, parent.table)
-
-
-def _is_tally(child: Column, parent: Column) -> bool:
-    """A number that is called `doors` counts them, unless the key is called so too."""
-    stem, keyed = child.words
-    if keyed or not stem or child.profile.kind != "integer" or child.is_unpacked:
+    if not parent.is_primary or parent.own >= SHORTENED or not extends(child.table, parent.table):
         return False
-    is_plural = stem[-1].endswith("s") and not stem[-1].endswith(lexicon.SINGULAR_ENDINGS)
-    return is_plural and stem != parent.words.stem
+    return agreement(child.table.words[: len(parent.table.words)], parent.table.words) == SAME
+
+
+def _is_plural_number(column: Column) -> bool:
+    """A number that is called `doors` counts them, unless the key is called so too."""
+    stem, keyed = column.words
+    if keyed or not stem or column.profile.kind != "integer" or column.is_unpacked:
+        return False
+    return stem[-1].endswith("s") and not stem[-1].endswith(lexicon.SINGULAR_ENDINGS)
 
 
 def _is_measure(column: Column) -> bool:

@@ -21,15 +21,14 @@ from joinable_index.values.profiles import NEARLY_UNIQUE
 from joinable_query.inference.candidates import (
     LEAST_COVERAGE,
     Candidate,
-    candidates_among,
+    Candidates,
     may_be_child,
     measured,
 )
 from joinable_query.inference.coverage import overlap_of
-from joinable_query.inference.groups import distance
 from joinable_query.inference.key_index import KeyIndex
 from joinable_query.inference.keys import is_key
-from joinable_query.inference.tables import Column, Table
+from joinable_query.inference.tables import Column
 
 _LEAST_GAIN = 0.05
 _FEWEST_COMPARED = 3
@@ -43,23 +42,25 @@ def unpacked_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """The candidates of the items of lists, and of the fields of JSON cells."""
     own = [column for column in columns if not column.table.is_neighbour]
     children = [one for how in ("list", "json") for one in _in_form(own, how)]
-    for found in candidates_among(list(filter(is_key, columns)), children):
-        found.written = _as_written(found)
-        if found.share > found.written:
-            yield found
+    for pairs in KeyIndex(filter(is_key, columns)).pairs_of(children) if children else ():
+        for found in Candidates.among(pairs).as_written():
+            found.written = _as_written(found)
+            if found.share > found.written:
+                yield found
 
 
 def near_miss_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     """The candidates whose change finds at least half of the values that are missing as written."""
+    columns = [column for column in columns if is_key(column) or not column.table.is_neighbour]
     spelled = (c for c in columns if c.sample and c.profile.kind in _LOOSE_KINDS)
     loosened = [one for column in spelled for one in _loosened(column)]
     for stand_ins in (loosened, *(_in_form(columns, how) for how in _DAMAGES)):
         if any(column.change for column in stand_ins):
             children = [c for c in stand_ins if may_be_child(c) and not c.table.is_neighbour]
-            index = KeyIndex(filter(is_key, stand_ins), children)
-            for child in children:
-                near = (key for key in index.parents_of(child) if _are_near(child.table, key.table))
-                yield from filter(None, (_gainful(child, key, LEAST_COVERAGE) for key in near))
+            for pairs in KeyIndex(filter(is_key, stand_ins)).pairs_of(children):
+                is_changed = pairs.child.has(_change_of) | pairs.parent.has(_change_of)
+                near = pairs.marked(is_changed & ~pairs.is_within & (pairs.distance <= 1))
+                yield from filter(None, (_gainful(*pair, LEAST_COVERAGE) for pair in near))
 
 
 def other_readings(child: Column, parent: Column) -> Iterator[Candidate]:
@@ -141,8 +142,8 @@ def _loosened(column: Column) -> list[Column]:
     return stand_ins if loose.changes_cells else [column, *stand_ins]
 
 
-def _are_near(child: Table, parent: Table) -> bool:
-    return child is not parent and distance(child, parent) <= 1
+def _change_of(column: Column) -> Loose | Form | None:
+    return column.change
 
 
 def _may_differ(child: Column, parent: Column) -> bool:

@@ -21,7 +21,7 @@ from joinable_query.inference.candidates import (
     may_be_child,
     of_partial,
 )
-from joinable_query.inference.clues import clues_of
+from joinable_query.inference.clues import with_clues
 from joinable_query.inference.composite import worth_weighing
 from joinable_query.inference.coverage import UNKNOWN, counted_coverage
 from joinable_query.inference.groups import may_refer
@@ -58,7 +58,7 @@ def partial_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     if not any(column.profile.extent for column in columns):
         return
     named = {(column.table.id, column.name): column for column in columns}
-    sampled = KeyIndex((key for key in columns if key.extent.sampled and is_key(key)), ())
+    sampled = KeyIndex(key for key in columns if key.extent.sampled and is_key(key))
     combined = []
     for child in columns:
         parents = dict.fromkeys(sampled.named_like(child))
@@ -93,7 +93,7 @@ def counted_combination(
 
 def uncounted(columns: Sequence[Column]) -> Iterator[Candidate]:
     """The links that names make likely, whose parent is too large and was not counted against."""
-    keys = KeyIndex((key for key in columns if key.extent.too_many and is_key(key)), ())
+    keys = KeyIndex(key for key in columns if key.extent.too_many and is_key(key))
     for child in filter(may_be_child, columns) if any(c.extent.too_many for c in columns) else ():
         for parent in keys.named_like(child):
             if _may_fit(child, parent) and _is_named(child, parent):
@@ -104,10 +104,9 @@ def proposals(columns: Sequence[Column]) -> Iterator[Proposal]:
     """The links among one database's columns that it should count. `learn` must have run."""
     children = list(filter(may_be_child, columns))
     yield from _single_proposals(columns, children)
-    parts = KeyIndex(filter(_may_be_part, columns), ())
+    parts = KeyIndex(filter(_may_be_part, columns))
     for _, own in groupby(columns, lambda column: column.table):
-        found = _combined(list(own), parts)
-        odds = {one: _odds(one) for one in found}
+        odds = {one: _odds(one) for one in with_clues(_combined(list(own), parts))}
         for one in nlargest(_MOST_COMBINATIONS, odds, odds.__getitem__):
             yield from [Proposal(one.children, one.parents)] * (odds[one] > _LEAST_ODDS)
 
@@ -115,8 +114,9 @@ def proposals(columns: Sequence[Column]) -> Iterator[Proposal]:
 def _single_proposals(columns: Sequence[Column], children: list[Column]) -> Iterator[Proposal]:
     least = min((column.size for column in columns if column.extent.too_many), default=math.inf)
     keys = [key for key in columns if is_key(key) and key.size >= LEAST_COVERAGE * least]
-    index, primary = KeyIndex(keys, ()), [key for key in keys if key.is_primary]
+    index, primary = KeyIndex(keys), [key for key in keys if key.is_primary]
     orders = [key.order for key in primary]
+    hoped = []
     for child in children if keys else ():
         at = bisect_left(orders, child.order)
         near = primary[max(at - _NEAREST_KEYS, 0) : at + _NEAREST_KEYS]
@@ -124,9 +124,11 @@ def _single_proposals(columns: Sequence[Column], children: list[Column]) -> Iter
             is_large = child.extent.too_many or parent.extent.too_many
             is_allowed = parent is not child and may_refer(child.table, parent.table)
             if is_large and is_allowed and _may_fit(child, parent):
-                is_named = _is_named(child, parent)
-                if _odds(_hoped(child, parent)) > _LEAST_ODDS or is_named:
-                    yield Proposal((child,), (parent,), is_named)
+                hoped.append(_hoped(child, parent))
+    for one in with_clues(hoped):
+        is_named = _is_named(one.child, one.parent)
+        if _odds(one) > _LEAST_ODDS or is_named:
+            yield Proposal(one.children, one.parents, is_named)
 
 
 def _may_fit(child: Column, parent: Column) -> bool:
@@ -152,7 +154,7 @@ def _hoped(child: Column, parent: Column) -> Candidate:
 
 
 def _odds(hoped: Candidate) -> float:
-    return log_odds(clues_of(hoped), shipped_model().first)
+    return log_odds(hoped.clues, shipped_model().first)
 
 
 def _may_be_part(column: Column) -> bool:

@@ -18,13 +18,14 @@ from joinable_index.values.row_hashes import NO_ROWS, RowHashes
 from joinable_index.values.spellings import spelled_values
 from joinable_index.values.storage import Count, Extent
 from joinable_query.inference import lexicon
-from joinable_query.inference.chance import is_counter
 from joinable_query.inference.names import Name, Role, Words, column_name
 
 # Of a longer column only this many hashes stay in memory. The rest are fetched when needed.
 HELD_HASHES = 512
 LAST_LAYER = len(lexicon.LAYERS) - 1
+NEAR_ZERO = 1.05  # The magnitude of 10.
 
+_DENSE = 0.95
 _WHOLE = Extent()
 
 
@@ -218,7 +219,9 @@ class Column:
     @property
     def is_counter(self) -> bool:
         """Whether it is as any table's row numbers are: 1, 2, 3 and hardly a gap."""
-        return is_counter(self.profile) and not len(self.strays)
+        own = self.profile
+        is_dense = own.kind == "integer" and own.low <= NEAR_ZERO and own.density >= _DENSE
+        return is_dense and not len(self.strays)
 
     @property
     def is_numeric(self) -> bool:

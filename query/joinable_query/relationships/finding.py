@@ -8,7 +8,7 @@ from joinable_query.inference.lessons import Lessons
 from joinable_query.inference.links import HOPELESS_ODDS, chosen, proposed, untested
 from joinable_query.inference.reasons import reasons_of
 from joinable_query.inference.tables import Table
-from joinable_query.inference.weights import Model, log_odds, shipped_model
+from joinable_query.inference.weights import Model, shipped_model
 from joinable_query.relationships.declared import declared_links
 from joinable_query.relationships.describing import declared_link_of, link_of
 from joinable_query.relationships.link import Relationship, in_order
@@ -20,11 +20,7 @@ class Comparison:
     def __init__(self, tables: Sequence[Table], model: Model | None = None) -> None:
         self._model = model or shipped_model()
         self._columns = learn(tables)
-        self._candidates = [
-            one
-            for one in proposed(self._columns)
-            if log_odds(one.clues, self._model.first) > HOPELESS_ODDS
-        ]
+        self._candidates = list(proposed(self._columns, self._model, HOPELESS_ODDS))
         self._declared = list(map(declared_link_of, declared_links(tables)))
         self._untested = [one.ends for one in untested(tables)]
 

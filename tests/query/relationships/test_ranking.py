@@ -10,6 +10,8 @@ import pytest
 
 from joinable import Profile
 from joinable_query.inference.chance import Shapes, are_chance, is_chance, surprise
+from joinable_query.inference.pairs import Pairs
+from joinable_query.inference.tables import Column, Table
 from shop import draws, shop, words
 
 COUNTER = {"id": range(1, 5_001), "word": words(5_000, 7)}
@@ -93,7 +95,11 @@ def test_shared_text_is_no_chance(index, tables):
     assert not hit.chance
 
 
-def test_hits_are_judged_together_as_they_would_be_one_by_one():
+def column_of(profile):
+    return Column(Table("t"), "t#c", "c", profile.distinct, None, profile)
+
+
+def test_hits_are_judged_as_inference_would_judge_them():
     rng = Random(3)
     pools = [range(60), range(1_990, 2_030), range(10**4, 10**5), TWO_LETTERS, words(99)]
     profiles = [
@@ -108,8 +114,7 @@ def test_hits_are_judged_together_as_they_would_be_one_by_one():
         shared = np.array(
             [rng.choice([n, rng.randint(1, n)]) for n in sizes.clip(1, child.distinct)]
         )
-        expected = [
-            is_chance(child, surprise(child, parent, count, child.distinct, 0), 0)
-            for parent, count in zip(profiles, shared.tolist(), strict=True)
-        ]
+        pairs = Pairs.of([(column_of(child), column_of(parent)) for parent in profiles])
+        nats = surprise(pairs, shared, pairs.child.size)
+        expected = [is_chance(child, one, 0) for one in nats.tolist()]
         assert are_chance(child, shapes, shared, sizes).tolist() == expected
