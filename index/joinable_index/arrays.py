@@ -16,6 +16,9 @@ NO_HASHES: Hashes = np.empty(0, np.uint64)
 NO_NUMBERS: Numbers = np.empty(0, np.uint32)
 NO_COUNTS: Counts = np.empty(0, np.int64)
 
+# Merging beats a binary search for each item, until one array is this many times the other.
+_MOST_MERGED_RATIO = 16
+
 T = TypeVar("T", bound=np.generic)
 
 
@@ -40,6 +43,16 @@ def contained(items: NDArray[T], ordered: NDArray[T]) -> Mask:
         return np.zeros(len(items), bool)
     found: Mask = ordered.take(ordered.searchsorted(items), mode="clip") == items
     return found
+
+
+def count_shared(one: NDArray[T], other: NDArray[T]) -> int:
+    """How many items two sorted arrays without repeats have in common."""
+    fewer, more = sorted((one, other), key=len)
+    if len(more) > _MOST_MERGED_RATIO * len(fewer):
+        return int(np.count_nonzero(contained(fewer, more)))
+    both = np.concatenate([one, other])
+    both.sort(kind="stable")  # It merges the two runs.
+    return int(np.count_nonzero(both[1:] == both[:-1]))
 
 
 def without(items: NDArray[T], ordered: NDArray[T]) -> NDArray[T]:

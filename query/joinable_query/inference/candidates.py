@@ -1,7 +1,8 @@
 """Step 2: the keys that hold most of a column's values, and so may be its parent."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -65,6 +66,12 @@ class Candidate:
     count: Count | None = None
     unseen: float = 0.0
 
+    def with_clues(self, further: dict[str, float]) -> "Candidate":
+        """A copy that has these clues too. `replace` takes several times as long."""
+        other = Candidate(*_fields_of(self))
+        other.clues = self.clues | further
+        return other
+
     @property
     def children(self) -> tuple[Column, ...]:
         return self.combination.children if self.combination else (self.child,)
@@ -116,6 +123,9 @@ class Candidate:
         return column.extent.sampled if self.count else column.is_partial
 
 
+_fields_of = attrgetter(*(one.name for one in fields(Candidate)))
+
+
 class Candidates(NamedTuple):
     """What the clues need of many candidates, as arrays."""
 
@@ -160,13 +170,12 @@ class Candidates(NamedTuple):
 
     def as_written(self) -> list[Candidate]:
         """Each by itself, where they came from `among`."""
+        child, parent = self.pairs.child, self.pairs.parent
         counts = self.shared.tolist(), self.missing.tolist(), self.is_exact.tolist()
-        return [
-            of_partial(child, parent)
-            if child.is_partial or parent.is_partial
-            else Candidate(child, parent, shared, missing, is_exact)
-            for (child, parent), shared, missing, is_exact in zip(self.pairs, *counts, strict=True)
-        ]
+        found = list(map(Candidate, child.marked(), parent.marked(), *counts))
+        for at in (child.has(_is_partial) | parent.has(_is_partial)).nonzero()[0]:
+            found[at] = of_partial(found[at].child, found[at].parent)
+        return found
 
 
 def candidates_of(pairs: Sequence[tuple[Column, Column]]) -> list[Candidate]:

@@ -83,9 +83,12 @@ def _one_way(shares: dict[Candidate, float]) -> dict[Candidate, float]:
     def support(one: Candidate) -> tuple[float, int, int, str]:
         return round(shares[one], 6), one.parent.size, len(one.parent.table.names), one.child.id
 
-    def ends(one: Candidate) -> tuple[frozenset[Column], ...]:
-        return tuple(frozenset(c.original for c in end) for end in (one.children, one.parents))
+    def ends_of(one: Candidate) -> tuple[Hashable, Hashable]:
+        if one.combination:
+            return frozenset(one.children), frozenset(one.parents)
+        return one.child.original, one.parent.original
 
-    by_ends = {ends(one): one for one in shares}
-    backs = ((one, by_ends.get(ends(one)[::-1])) for one in shares)
+    ends = {one: ends_of(one) for one in shares}
+    by_ends = {own: one for one, own in ends.items()}
+    backs = ((one, by_ends.get((parent, child))) for one, (child, parent) in ends.items())
     return {one: shares[one] for one, back in backs if not back or support(one) > support(back)}

@@ -1,9 +1,13 @@
 """Candidates of two or three columns, verified by looking up sampled rows among a key's tuples."""
 
 import math
+from bisect import bisect_right, insort
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, product
+from functools import cache, cached_property, partial
+from heapq import nlargest
+from itertools import groupby, islice, product
+from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +49,29 @@ class Key(NamedTuple):
     @property
     def names(self) -> tuple[object, ...]:
         table = self.columns[0].table
-        return table.home, table.group, *(column.words for column in self.columns)
+        return table.home, table.group, *[column.words for column in self.columns]
+
+
+class _Children:
+    """Some columns of one table, with what any key that they are compared with needs of them."""
+
+    def __init__(self, columns: tuple[Column, ...], own_keys: list[Key]) -> None:
+        self.columns, self._own_keys = columns, own_keys
+        self.tuples, self.rows = np.unique(sampled_tuples(columns), return_counts=True)
+
+    @cached_property
+    def is_own_key(self) -> bool:
+        if single := [c for c in self.columns[0].table.columns if c.is_primary and c.unique]:
+            return any(column in self.columns for column in single)
+        # Two tables that each have one row for a thing and a day often merely share the days.
+        is_dated = any(column.profile.kind == "date" for column in self.columns)
+        same = [own for own in self._own_keys if {*own.columns} == {*self.columns}]
+        return any(is_dated or not own.rank for own in same)
+
+    @cached_property
+    def is_unique(self) -> bool:
+        keys = ({*own.columns} for own in self._own_keys if not own.stored.repeats)
+        return any(key <= {*self.columns} for key in keys) or any(c.unique for c in self.columns)
 
 
 def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
@@ -54,13 +80,16 @@ def composite_candidates(columns: Sequence[Column]) -> Iterator[Candidate]:
     peers = Counter(key.names for own in keys.values() for key in own)
     index = KeyIndex({c for own in keys.values() for key in own for c in key.columns})
     for table, held in _held([c for c in children if not c.table.is_neighbour], index).items():
+        sampled = cache(partial(_Children, own_keys=keys[table]))
         for parent, inside in held.items():
+            ranked = cache(partial(_ranked, inside))
             compared = (
-                _compared(one, key, keys[table])
+                _compared(sampled(one), key, _LEAST_COVERAGE)
                 for key in keys[parent]
+                if all(map(inside.__contains__, key.columns))
                 # Of many tables keyed by country and year, none is a parent unless it is named.
                 if peers[key.names] <= _MOST_PEERS or _names_table(inside, key)
-                for one in _arrangements(key, inside)
+                for one in _arrangements(list(map(ranked, key.columns)))
             )
             yield from worth_weighing(filter(None, compared))
 
@@ -77,9 +106,10 @@ def measured_combination(children: Sequence[Column], parents: Sequence[Column]) 
     key = next((one for one in keys_of(parents[0].table) if {*one.columns} == {*parents}), None)
     if not key and len(tuples := sampled_tuples(parents)) == parents[0].profile.rows > 0:
         key = Key(tuple(parents), CompositeKey((), distinct(tuples)), 0)
-    own_keys = list(keys_of(children[0].table))
-    if key and (found := _compared(tuple(map(partners.__getitem__, key.columns)), key, own_keys)):
-        return found
+    if key:
+        ordered = tuple(map(partners.__getitem__, key.columns))
+        if found := _compared(_Children(ordered, list(keys_of(children[0].table))), key, 0):
+            return found
     combination = Combination(tuple(children), tuple(parents), 0, False, False, 1)
     return Candidate(children[0], parents[0], 0, 0, False, combination, measured=UNKNOWN)
 
@@ -108,15 +138,13 @@ def _held(children: list[Column], index: KeyIndex) -> dict[Table, dict[Table, In
     """For each child's table, and each table that shares a word with it: the children that each
     column of that one's keys may hold.
     """
-    named: defaultdict[Table, set[Table]] = defaultdict(set)
-    for child in children:
-        named[child.table].update(key.table for key in index.named_like(child))
+    named = {
+        table: index.tables_named_in(table, own)
+        for table, own in groupby(children, lambda column: column.table)
+    }
     held: defaultdict[Table, defaultdict[Table, Inside]] = defaultdict(lambda: defaultdict(dict))
-    for pairs in index.pairs_of(
-        [child for child in children if named[child.table] - {child.table}]
-    ):
-        may_hold = ~pairs.is_within & (_LEAST_COVERAGE * pairs.child.size <= pairs.parent.size)
-        for child, parent in pairs.marked(may_hold):
+    for pairs in index.pairs_of([child for child in children if named[child.table]]):
+        for child, parent in pairs.marked(_LEAST_COVERAGE * pairs.child.size <= pairs.parent.size):
             if parent.table in named[child.table]:
                 held[child.table][parent.table].setdefault(parent, []).append(child)
     return {
@@ -127,17 +155,21 @@ def _held(children: list[Column], index: KeyIndex) -> dict[Table, dict[Table, In
 
 def keys_of(table: Table) -> Iterator[Key]:
     """A key counts only while all of its columns are from one reading of the table."""
-    placed = {(c.row_hashes.reading, c.profile.position): c for c in table.columns if c.sample}
     found = [
-        (stored, [placed.get((column.row_hashes.reading, at)) for at in stored.positions])
+        (stored, column.row_hashes.reading)
         for column in table.columns
         for stored in column.row_hashes.keys
     ]
-    found.sort(key=lambda one: (one[0].positions[-1], len(one[1]), one[0].positions))
-    for at, (stored, columns) in enumerate(found):
-        if all(columns):
-            rank = sum(earlier.repeats <= stored.repeats for earlier, _ in found[:at])
-            yield Key(tuple(filter(None, columns)), stored, rank)
+    if not found:
+        return
+    found.sort(key=lambda one: (one[0].positions[-1], len(one[0].positions), one[0].positions))
+    placed = {(c.row_hashes.reading, c.profile.position): c for c in table.columns if c.sample}
+    earlier: list[int] = []
+    for stored, reading in found:
+        columns = [placed[reading, at] for at in stored.positions if (reading, at) in placed]
+        if len(columns) == len(stored.positions):
+            yield Key(tuple(columns), stored, bisect_right(earlier, stored.repeats))
+        insort(earlier, stored.repeats)
 
 
 def _names_table(inside: Inside, key: Key) -> bool:
@@ -148,15 +180,16 @@ def _names_table(inside: Inside, key: Key) -> bool:
     )
 
 
-def _arrangements(key: Key, inside: Inside) -> Iterator[tuple[Column, ...]]:
+def _ranked(inside: Inside, part: Column) -> dict[Column, float]:
+    """The few children of a key's column whose names agree best with it, and how well."""
+    named = {child: part_agreement(child, part) for child in inside[part]}
+    return {child: named[child] for child in nlargest(_CHOICES, named, named.__getitem__)}
+
+
+def _arrangements(choices: list[dict[Column, float]]) -> Iterator[tuple[Column, ...]]:
     """The ways to give each column of a key a different child, one of which is named like it."""
-    if not all(column in inside for column in key.columns):
-        return
-    named = {(c, part): part_agreement(c, part) for part in key.columns for c in inside[part]}
-    choices = [sorted(inside[p], key=lambda c: -named[c, p])[:_CHOICES] for p in key.columns]
     for children in islice(product(*choices), _MOST_ARRANGEMENTS):
-        is_named = any(map(named.__getitem__, zip(children, key.columns, strict=True)))
-        if is_named and len(set(children)) == len(children):
+        if any(map(getitem, choices, children)) and len(set(children)) == len(children):
             yield children
 
 
@@ -166,31 +199,24 @@ def _completes(longer: Candidate, shorter: Candidate) -> bool:
     return ours > theirs and longer.share >= _MOSTLY * shorter.share
 
 
-def _compared(children: tuple[Column, ...], key: Key, own_keys: list[Key]) -> Candidate | None:
-    """The candidate for a key of several columns, or None if no sampled row can be looked up."""
-    rows = sampled_tuples(children)
-    tuples = distinct(rows := rows[rows <= key.stored.cutoff])
-    shared, sampled = int(np.count_nonzero(contained(tuples, key.stored.tuples))), len(tuples)
-    if not sampled:
+def _compared(ours: _Children, key: Key, least_coverage: float) -> Candidate | None:
+    """The candidate for a key of several columns, or None if too few sampled rows are found."""
+    children, stored = ours.columns, key.stored
+    sampled = int(ours.tuples.searchsorted(np.uint32(stored.cutoff), "right"))
+    is_found = contained(ours.tuples[:sampled], stored.tuples)
+    if not sampled or (shared := int(np.count_nonzero(is_found))) < least_coverage * sampled:
         return None
-    size = key.columns[0].profile.rows - key.stored.repeats
+    size = key.columns[0].profile.rows - stored.repeats
     filled = min(size / math.prod(column.size for column in key.columns), 1)
-    if single := [c for c in children[0].table.columns if c.is_primary and c.unique]:
-        is_own_key = any(column in children for column in single)
-    else:
-        # Two tables that each have one row for a thing and a day often merely share the days.
-        is_dated = any(column.profile.kind == "date" for column in children)
-        same = [own for own in own_keys if {*own.columns} == {*children}]
-        is_own_key = any(is_dated or not own.rank for own in same)
-    is_unique = any({*own.columns} <= {*children} for own in own_keys if not own.stored.repeats)
-    is_unique |= any(column.unique for column in children)
     combination = Combination(
-        children, key.columns, key.rank, is_own_key, is_unique, filled, key.stored.tuples
+        children, key.columns, key.rank, ours.is_own_key, ours.is_unique, filled, stored.tuples
     )
-    exact = children[0].profile.rows <= SAMPLE_ROWS and len(key.stored.tuples) < KEY_TUPLES
+    exact = children[0].profile.rows <= SAMPLE_ROWS and len(stored.tuples) < KEY_TUPLES
     # A sample does not show how many different combinations the child has.
     orphans = sampled - shared if exact or shared == sampled else None
-    by_rows = float(contained(rows, key.stored.tuples).mean())
-    measured = Coverage(shared / sampled, orphans, exact, by_rows, exact)
+    rows = ours.rows[:sampled]
+    measured = Coverage(
+        shared / sampled, orphans, exact, float(rows @ is_found / rows.sum()), exact
+    )
     child, parent = max(zip(children, key.columns, strict=True), key=lambda pair: pair[1].size)
     return Candidate(child, parent, shared, sampled - shared, exact, combination, measured=measured)

@@ -6,7 +6,7 @@ a column that itself refers to a key is seldom the parent beside that key.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 from joinable_query.inference.candidates import Candidate
 from joinable_query.inference.clues import Clues
@@ -26,13 +26,14 @@ class Context:
 
     def __init__(self, shares: Mapping[Candidate, float]) -> None:
         self._shares = shares
+        self._names = _numbered_names({one.child.original for one in shares})
         self._parents: defaultdict[Column, dict[Column, float]] = defaultdict(dict)
         self._children: defaultdict[Column, float] = defaultdict(float)
-        self._votes: defaultdict[tuple[Hashable, Column], float] = defaultdict(float)
-        self._voted: defaultdict[Hashable, float] = defaultdict(float)
+        self._votes: defaultdict[tuple[int, Column], float] = defaultdict(float)
+        self._voted: defaultdict[int, float] = defaultdict(float)
         self._between: defaultdict[tuple[Table, Table], list[Candidate]] = defaultdict(list)
-        self._namesakes: defaultdict[Hashable, set[Column]] = defaultdict(set)
-        self._fitting = Counter[tuple[Hashable, Column]]()
+        self._namesakes: defaultdict[int, set[Column]] = defaultdict(set)
+        self._fitting: defaultdict[tuple[int, Column], int] = defaultdict(int)
         self._tables: defaultdict[str, set[Table]] = defaultdict(set)
         self._combined: dict[tuple[Column, Column], float] = {}
         self._links, self._keyed_links = Counter[str](), Counter[str]()
@@ -53,10 +54,11 @@ class Context:
         child, parent = one.child.original, one.parent.original
         self._parents[child][parent] = share
         self._children[parent] += share
-        self._votes[_name_of(child), parent] += share
-        self._voted[_name_of(child)] += share
-        self._namesakes[_name_of(child)].add(child)
-        self._fitting[_name_of(child), parent] += 1
+        name = self._names[child]
+        self._votes[name, parent] += share
+        self._voted[name] += share
+        self._namesakes[name].add(child)
+        self._fitting[name, parent] += 1
         if share >= _LIKELY:
             self._links[child.table.home] += 1
             self._keyed_links[child.table.home] += child.words.keyed
@@ -79,44 +81,49 @@ class Context:
         return {name: float(value) for name, value in clues.items() if value > 1e-3}
 
     def _of_column(self, candidate: Candidate) -> Clues:
-        child, parent = candidate.child.original, candidate.parent.original
+        child, parent, own = candidate.child.original, candidate.parent.original, candidate.clues
         rivals, above = self._parents[child], self._parents.get(parent, {})
-        share, name, home = rivals[parent], _name_of(child), child.table.home
-        agreeing = self._votes[name, parent] - share
-        own_votes = sum(rivals.values()) + (_name_of(parent) == name) * above.get(child, 0)
-        voted = max(self._voted[name] - own_votes, 0) * bool(child.words.stem)
-        siblings = [
-            one
-            for one in self._between.get((child.table, parent.table), [])[:_MANY_CHILDREN]
-            if one.child.original is not child and not one.combination
-        ]
+        share, back, home = rivals[parent], above.get(child, 0), child.table.home
         # A subtype's key refers on, and shares its name with the keys of the other subtypes.
-        is_subtype = "subtype_name" in candidate.clues
-        is_marked = child.words.keyed or not _MARKS_OF_REFERENCES.isdisjoint(candidate.clues)
-        namesakes = self._namesakes[name] if child.words.stem else ()
-        misfits = len(namesakes) - self._fitting[name, parent] - (parent in namesakes)
-        return {
-            "namesakes_misfit": max(misfits, 0) / (len(namesakes) + 1),
-            "parent_is_subset": (not is_subtype)
-            * sum(p for key, p in above.items() if key.size > parent.size and key is not child),
-            "namesakes_agree": agreeing / (voted + 1) * bool(child.words.stem),
-            "namesakes_differ": (voted - agreeing) / (voted + 1) * (not is_subtype),
-            "popular_parent": _saturated(self._children[parent] - share),
-            "popular_child": _saturated(self._children.get(child, 0) - above.get(child, 0)),
-            "parent_refers": sum(p for key, p in above.items() if key in rivals) * (not is_subtype),
+        is_subtype = "subtype_name" in own
+        clues: Clues = {}
+        if child.words.stem:
+            name = self._names[child]
+            namesakes = self._namesakes[name]
+            misfits = len(namesakes) - self._fitting[name, parent] - (parent in namesakes)
+            clues["namesakes_misfit"] = misfits / (len(namesakes) + 1)
+            own_votes = sum(rivals.values()) + (back and (self._names[parent] == name) * back)
+            voted = max(self._voted[name] - own_votes, 0)
+            agreeing = self._votes[name, parent] - share
+            clues["namesakes_agree"] = agreeing / (voted + 1)
+            clues["namesakes_differ"] = (voted - agreeing) / (voted + 1) * (not is_subtype)
+        clues["popular_parent"] = _saturated(self._children[parent] - share)
+        if child in self._children:
+            clues["popular_child"] = _saturated(self._children[child] - back)
+        if above and not is_subtype:
+            larger = (p for key, p in above.items() if key.size > parent.size and key is not child)
+            clues["parent_is_subset"] = sum(larger)
+            clues["parent_refers"] = sum(p for key, p in above.items() if key in rivals)
+        if back:
             # Of two columns, the one with fewer values is the likelier child.
-            "reverse": above.get(child, 0) * min(child.size / (parent.size or 1), 1) ** 4,
-            "sibling_refers": any(one.parent.original is parent for one in siblings),
-            "copied_attribute": any(_is_copied(candidate, one) for one in siblings),
-            "part_of_key": self._combined.get((child, parent), 0) * (parent.unique is False),
-            "like_references": (not child.words.keyed)
-            * candidate.parent.is_primary
-            * (self._links[home] - self._keyed_links[home])
-            / (self._links[home] + _MANY_CHILDREN),
-            "unlike_references": (not is_marked)
-            * (1 - candidate.clues.get("rare_values", 0))
-            * (self._keyed_links[home] / (self._links[home] + 1)),
-        }
+            clues["reverse"] = back * min(child.size / (parent.size or 1), 1) ** 4
+        if between := self._between.get((child.table, parent.table)):
+            siblings = [
+                one
+                for one in between[:_MANY_CHILDREN]
+                if one.child.original is not child and not one.combination
+            ]
+            clues["sibling_refers"] = any(one.parent.original is parent for one in siblings)
+            clues["copied_attribute"] = any(_is_copied(candidate, one) for one in siblings)
+        if parent.unique is False:
+            clues["part_of_key"] = self._combined.get((child, parent), 0)
+        if not child.words.keyed:
+            links, keyed = self._links[home], self._keyed_links[home]
+            if candidate.parent.is_primary:
+                clues["like_references"] = (links - keyed) / (links + _MANY_CHILDREN)
+            if _MARKS_OF_REFERENCES.isdisjoint(own):
+                clues["unlike_references"] = (1 - own.get("rare_values", 0)) * (keyed / (links + 1))
+        return clues
 
     def _of_combination(self, candidate: Candidate) -> Clues:
         pairs = list(zip(candidate.children, candidate.parents, strict=True))
@@ -148,8 +155,15 @@ class Context:
         return column
 
 
-def _name_of(column: Column) -> Hashable:
-    return column.table.home, column.table.group, column.words
+def _numbered_names(columns: Iterable[Column]) -> dict[Column, int]:
+    """Columns get one number if they have one name, in one group of one source."""
+    numbers: dict[Hashable, int] = {}
+    return {
+        column: numbers.setdefault(
+            (column.table.home, column.table.group, column.words), len(numbers)
+        )
+        for column in columns
+    }
 
 
 def _homes_of(link: Candidate) -> frozenset[str]:

@@ -11,6 +11,7 @@ from joinable_index.arrays import (
     Hashes,
     Mask,
     contained,
+    count_shared,
     run_starts,
     sorted_with_order,
     without,
@@ -57,8 +58,7 @@ UNKNOWN = Coverage(1.0, None, False)
 
 def overlap_of(child: Signature, parent: Signature) -> Overlap:
     if child.whole and parent.whole:
-        fewer, more = sorted((child.hashes, parent.hashes), key=len)
-        shared = int(np.count_nonzero(contained(fewer, more)))
+        shared = count_shared(child.hashes, parent.hashes)
         return Overlap(shared, shared, is_exact=True)
     if not len(child.hashes) or not len(parent.hashes):
         rows = min(len(child.rows), len(parent.rows))

@@ -18,13 +18,15 @@ from joinable_query.inference import lexicon
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.names import Words, lookups, whole_lookups
 from joinable_query.inference.pairs import Pairs, Side
-from joinable_query.inference.tables import Column
+from joinable_query.inference.tables import Column, Table
 
 _PROBES = 16
 _NEAREST = 24  # On each side, for each probe and each word.
 _COUNTER_MARGIN = 0.7  # As a magnitude: a fifth of its range.
 _MOST_COUNTERS = 8  # Of those that the child does not name.
 _LEAST_PROBES_FOUND = 0.3
+# By how many probes can be told, how many must be found.
+_LEAST_FOUND = np.ceil(_LEAST_PROBES_FOUND * np.arange(_PROBES + 1)).astype(np.uint8)
 _PEOPLE = " people"  # No word has a space.
 # Children are looked up in blocks, whose matrices have a cell for each probe and key.
 _BLOCK_CELLS, _BLOCK_CHILDREN = 2**24, 1_024
@@ -57,6 +59,12 @@ class KeyIndex:
             if key.original is not child.original and may_refer(child.table, key.table):
                 yield key
 
+    def tables_named_in(self, table: Table, children: Iterable[Column]) -> set[Table]:
+        """The other tables that have a key which is named like one of a table's columns."""
+        places = set[int]().union(*map(self._by_name, children))
+        tables = {self._keys[at].table for at in places} - {table}
+        return {other for other in tables if may_refer(table, other)}
+
     def _block(self, children: Sequence[Column], entries: "_Entries") -> Pairs:
         places = np.searchsorted(self._orders, [child.order for child in children])
         probes = _Probes(children)
@@ -65,14 +73,11 @@ class KeyIndex:
         named = list(map(self._by_name, children))
         rows = np.arange(len(children)).repeat(list(map(len, named)))
         is_tried[rows, [place for own in named for place in own]] = True
-        rows, keys = is_tried.nonzero()
         filled = np.array([child.size - len(child.blanks) for child in children])
-        is_large = self._sizes[keys] >= _LEAST_PROBES_FOUND * filled[rows]
-        rows, keys = rows[is_large], keys[is_large]
-        found, known = entries.hits(probes, rows, keys)
-        has_hashes = np.array([bool(c.sample and len(c.sample.hashes)) for c in children])
-        is_kept = (found >= _LEAST_PROBES_FOUND * known) | ~has_hashes[rows]
-        return Pairs(Side(children, rows[is_kept]), Side(self._keys, keys[is_kept]))
+        is_tried &= self._sizes >= _LEAST_PROBES_FOUND * filled[:, None]
+        has_rows = np.array([not (c.sample and len(c.sample.hashes)) for c in children])
+        rows, keys = (is_tried & (entries.hold_enough(probes) | has_rows[:, None])).nonzero()
+        return Pairs(Side(children, rows), Side(self._keys, keys))
 
     def _keep_tightest(self, is_tried: Mask, children: Sequence[Column], places: Counts) -> None:
         """A counter holds any smaller number, so only the few that the child best fills stay."""
@@ -155,17 +160,19 @@ class _Entries:
         )
         return self._marked(len(places), rows, starts, stops)
 
-    def hits(self, probes: _Probes, rows: Counts, keys: Counts) -> tuple[Counts, Counts]:
-        """For pairs of a child and a key: how many probes the key has, of how many it can tell."""
+    def hold_enough(self, probes: _Probes) -> Mask:
+        """A line for each child, which marks the keys that have a fair share of its probes.
+
+        A key of which only the least hashes are kept can tell nothing of greater ones.
+        """
         heads, lines = np.unique(probes.hashes & ~self._low_bits, return_inverse=True)
         holds = self._marked(len(heads) + 1, np.arange(len(heads)), *self._runs(heads))
-        lines = np.where(probes.is_given, lines, len(heads))
-        found = np.count_nonzero(holds.take(lines[rows] * self._count + keys[:, None]), axis=1)
-        known = probes.is_given.sum(axis=1)[rows]
-        is_cut = self._cutoffs[keys] < LAST_HASH
-        is_beyond = probes.hashes[rows[is_cut]] > self._cutoffs[keys[is_cut], None]
-        known[is_cut] -= is_beyond.sum(axis=1)
-        return found, known
+        found = holds[np.where(probes.is_given, lines, len(heads))].sum(axis=1, dtype=np.uint8)
+        known = probes.is_given.sum(axis=1, keepdims=True, dtype=np.uint8).repeat(self._count, 1)
+        for at in (self._cutoffs < LAST_HASH).nonzero()[0]:
+            known[:, at] -= (probes.hashes > self._cutoffs[at]).sum(axis=1, dtype=np.uint8)
+        are_enough: Mask = found >= _LEAST_FOUND.take(known)
+        return are_enough
 
     def _runs(self, heads: Hashes) -> tuple[Counts, Counts]:
         lasts = heads | self._low_bits

@@ -56,7 +56,7 @@ class Lessons:
                 if one.ends in self._confirmed:
                     yield replace(one, clues={SETTLED: 1.0})
                 elif one.ends not in self._excluded and not self._is_settled(one):
-                    yield one if is_own else replace(one, clues=one.clues | self._clues_of(one))
+                    yield one if is_own else one.with_clues(self._clues_of(one))
 
     def _learn(self, decision: Decision) -> None:
         [name], [key] = decision.child_columns, decision.parent_columns

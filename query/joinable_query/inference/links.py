@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from heapq import nlargest
 from itertools import groupby
 
@@ -108,4 +107,4 @@ def hopeful(candidates: Iterable[Candidate], first: Weights) -> list[Candidate]:
 
 def with_context(candidates: Sequence[Candidate], first: Weights) -> list[Candidate]:
     context = Context(shares_of(candidates, first))
-    return [replace(one, clues=one.clues | context.clues_of(one)) for one in candidates]
+    return [one.with_clues(context.clues_of(one)) for one in candidates]

@@ -32,8 +32,10 @@ class Side:
         places = [numbers.setdefault(column, len(numbers)) for column in columns]
         return cls(list(numbers), np.array(places, np.int64))
 
-    def marked(self, mask: Mask | slice) -> list[Column]:
-        return list(map(self.columns.__getitem__, self.places[mask].tolist()))
+    def marked(self, mask: Mask | None = None) -> list[Column]:
+        """The column of each marked pair, or of every pair."""
+        places = self.places if mask is None else self.places[mask]
+        return list(map(self.columns.__getitem__, places.tolist()))
 
     def has(self, fact: Callable[[Column], object]) -> Mask:
         return np.fromiter(map(bool, map(fact, self.columns)), bool)[self.places]
@@ -89,10 +91,7 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.child.places)
 
-    def __iter__(self) -> Iterator[tuple[Column, Column]]:
-        return self.marked(slice(None))
-
-    def marked(self, mask: Mask | slice) -> Iterator[tuple[Column, Column]]:
+    def marked(self, mask: Mask) -> Iterator[tuple[Column, Column]]:
         return zip(self.child.marked(mask), self.parent.marked(mask), strict=True)
 
     def only(self, mask: Mask) -> "Pairs":
