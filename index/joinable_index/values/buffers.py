@@ -15,18 +15,17 @@ from joinable_index.values.cleaning import UUID_LENGTHS
 from joinable_index.values.xxh3 import digests
 
 _CHUNK_CELLS = 32_768  # Keeps the working arrays inside the processor's cache.
-_ODD, _POINT, _SIGN, _BLANK, _NUMBER, _ZERO, _HEX, _OPENING = (1 << bit for bit in range(8))
+_BLANK, _NUMBER, _ZERO, _HEX, _OPENING = (1 << bit for bit in range(5))
 _MARKED: dict[int, Container[int]] = {
-    _ODD: [code for code in range(256) if code > 127 or (code < 32 and chr(code).isspace())],
-    _POINT: b".",
-    _SIGN: b":eE",
     _BLANK: [code for code in range(128) if chr(code).isspace()],
     _NUMBER: b"-0123456789",
     _ZERO: b"0",
     _HEX: b"0123456789abcdefABCDEF",
     _OPENING: b"{(uU0",
 }
-_MARKS = bytes(sum(mark for mark, codes in _MARKED.items() if c in codes) for c in range(256))
+_MARKS = np.array(
+    [sum(mark for mark, codes in _MARKED.items() if c in codes) for c in range(256)], np.uint8
+)
 # By a cell's length, how it must begin to be a UUID that is not yet in its plain spelling.
 _UUID_STARTS = {
     keep_case: np.array(
@@ -76,31 +75,33 @@ class Texts(NamedTuple):
         data, starts, stops = self
         if not len(starts):
             return NO_HASHES, np.zeros(0, bool)
-        marks = np.frombuffer(data.translate(_MARKS), np.uint8)
-        firsts, lasts = marks.take(starts), marks.take(stops - 1)
+        codes = np.frombuffer(data, np.uint8)
+        firsts, lasts = _MARKS.take(codes.take(starts)), _MARKS.take(codes.take(stops - 1))
         plain = (firsts | lasts) & _BLANK == 0
-        present = np.bitwise_or.reduce(marks)
+        # As signed bytes, all beyond ASCII lie below the control characters. A NUL may end a cell.
+        self._rule_out(plain, plain, (codes.view(np.int8) < ord(" ")) & (codes != 0))
         # A number or a moment may have another spelling if it ends in a needless 0, or has a sign.
-        is_number = firsts & _NUMBER > 0
-        for mark, suspects in (
-            (_ODD, plain),
-            (_SIGN, is_number),
-            (_POINT, is_number & (lasts & _ZERO > 0)),
-        ):
-            if present & mark and len(at := (plain & suspects).nonzero()[0]):
-                bounds = np.stack([starts[at], stops[at]], axis=1).ravel()
-                found = np.bitwise_or.reduceat(marks, bounds[bounds < len(marks)])[::2]
-                plain[at[found & mark > 0]] = False
+        if (is_number := firsts & _NUMBER > 0).any():
+            self._rule_out(plain, is_number, (codes == ord(":")) | (codes | 32 == ord("e")))
+            self._rule_out(plain, is_number & (lasts & _ZERO > 0), codes == ord("."))
         self._rule_out_uuids(plain, firsts, keep_case)
         for pair in (b"  ", b'="'):
             plain[self.holders_of(pair)] = False
-        if present & _SIGN:
+        if b":" in data:
             data = self._with_plain_moments(plain, (is_number & ~plain).nonzero()[0])
         if len(data) > limits.VALUE_CHARS:
             plain &= stops - starts <= limits.VALUE_CHARS
         if not plain.all():
             starts, stops = starts[plain], stops[plain]
         return digests(data if keep_case else data.lower(), starts, stops, seed), plain
+
+    def _rule_out(self, plain: Mask, suspects: Mask, is_odd: Mask) -> None:
+        """The suspects that hold an odd byte are not plain."""
+        if is_odd.any() and len(at := (plain & suspects).nonzero()[0]):
+            bounds = np.empty(2 * len(at), np.int64)
+            bounds[::2], bounds[1::2] = self.starts[at], self.stops[at]
+            bounds = bounds[:-1] if bounds[-1] == len(is_odd) else bounds
+            plain[at[np.logical_or.reduceat(is_odd, bounds)[::2]]] = False
 
     def _rule_out_uuids(self, plain: Mask, firsts: np.ndarray, keep_case: bool) -> None:
         if len(at := ((lengths := self.stops - self.starts) >= min(UUID_LENGTHS)).nonzero()[0]):
@@ -111,7 +112,7 @@ class Texts(NamedTuple):
         """Mark the moments that at most need a T for their space, and give the data with it."""
         starts = self.starts[at]
         lengths, fits = self.stops[at] - starts, np.zeros(len(at), bool)
-        for template in _MOMENTS:
+        for template in _MOMENTS if len(at) else ():
             own = (lengths == len(template)).nonzero()[0]
             fits[own] |= fit_template(self.data, starts[own], template)
         if not fits.any():

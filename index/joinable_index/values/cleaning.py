@@ -15,15 +15,18 @@ _INVISIBLE = (
 _FILLERS = "\u3164\uffa0"
 JOINERS = "\u200c\u200d\u180e"
 _WIDTHS = {
-    code: chr(int(parts[1], 16))
+    chr(code): chr(int(parts[1], 16))
     for code in range(0xFF00, 0xFFEF)
     if (parts := unicodedata.decomposition(chr(code)).split())
 }
-_PLAIN = _WIDTHS | dict.fromkeys(map(ord, _INVISIBLE), "") | dict.fromkeys(map(ord, _FILLERS), " ")
+_PLAIN = _WIDTHS | dict.fromkeys(_INVISIBLE, "") | dict.fromkeys(_FILLERS, " ")
 _ASCII_BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 _WIDE_SPACES = "\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
 _ODDITIES = f"{_INVISIBLE}{_FILLERS}{JOINERS}{_WIDE_SPACES}\uff01-\uffee"
 _has_oddity = re.compile(f"[{_ODDITIES}]").search
+_made_plain = partial(
+    re.compile(f"[{_INVISIBLE}{_FILLERS}\uff01-\uffee]").sub, lambda m: _PLAIN.get(m[0], m[0])
+)
 _has_joiner = re.compile(f"[{JOINERS}]").search
 # Arabic and its neighbours, the scripts of India, Myanmar, Khmer and Mongolian.
 _is_shaped = re.compile("[\u0600-\u0dff\u1000-\u109f\u1780-\u18af\ufb50-\ufdff\ufe70-\ufefc]").match
@@ -50,8 +53,8 @@ def may_need_cleaning(joined: str) -> bool:
 
 def cleaned(text: str) -> str:
     """With single plain spaces, no invisible marks, ordinary widths, and no `="…"` around it."""
-    if not text.isascii() and _has_oddity(text):
-        text = text.translate(_PLAIN)
+    if not text.isascii():
+        text = _made_plain(text)
         text = _without_idle_joiners(text) if _has_joiner(text) else text
     text = " ".join(text.split())
     return formula[1].strip() if (formula := _text_formula(text)) else text

@@ -20,7 +20,7 @@ from xxhash import xxh32_intdigest
 
 from joinable_index.arrays import NO_HASHES, Hashes, distinct
 from joinable_index.values.hashing import hashed
-from joinable_index.values.packed import END, Packed, joined
+from joinable_index.values.packed import END, Packed, count_in, joined
 
 KEY_HASHES = 2_048
 OTHER_HASHES = 128
@@ -146,7 +146,7 @@ class LooseSampler:
         if self._is_hopeless:
             return
         text = END + joined(cells)
-        is_prose = len(cells) > _MOST_PROSE_VALUES and text.count(" ") > _PROSE_SPACES * len(cells)
+        is_prose = len(cells) > _MOST_PROSE_VALUES and count_in(text, " ") > _PROSE_SPACES * len(cells)
         if is_only or len(text) > _TELLING_CHARS:
             fits = is_worth_loosening(len(cells), len(text) - 1 - len(cells), text.isascii())
             self._is_hopeless |= is_prose or not (fits or _ends_with_uuid(text))

@@ -48,15 +48,15 @@ def spelled_ids(values: Hashes, codes: np.ndarray) -> Hashes:
 
 def spellings_bytes(cells: Tally, hashing: int) -> bytes:
     """What a profile keeps of cells that were hashed under this `Hasher.digest`."""
-    if not cells.tags.any():
+    if not np.count_nonzero(cells.tags):
         return normal_spellings(len(cells.keys), hashing)
     codes = spelling_codes(cells.tags, cells.traits)
     if np.count_nonzero(codes >= _FIRST_IRREGULAR) > MOST_IRREGULAR or len(codes) > _MOST_CELLS:
         return b""
     order = (values := cells.keys ^ cells.tags).argsort(kind="stable")
-    repeats = (~run_starts(values[order])).nonzero()[0].astype("<u4")
-    packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.tobytes(), 1)
-    total = int(np.delete(values[order], repeats).sum())
+    repeats = (~run_starts(values := values[order])).nonzero()[0]
+    packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.astype("<u4").tobytes(), 1)
+    total = (int(values.sum()) - int(values[repeats].sum())) % 2**64
     return _HEAD.pack(hashing ^ total, len(codes), len(repeats)) + packed
 
 

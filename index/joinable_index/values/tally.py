@@ -1,7 +1,9 @@
 """A column without its text: each distinct cell's hashes and traits, and how many rows have it."""
 
+import sys
 import threading
 from collections.abc import Sequence
+from operator import sub
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -54,9 +56,9 @@ class Tally(NamedTuple):
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
         """A range of keys at a time, which keeps the work in the processor's cache."""
-        size = sum(len(part.keys) for part in parts)
         if len(parts) == 1:
             return parts[0]
+        size = sum(len(part.keys) for part in parts)
         marks = np.sort(np.concatenate([part.keys[_MARK_KEYS::_MARK_KEYS] for part in parts]))
         marks = marks[_BLOCK_MARKS::_BLOCK_MARKS]
         cuts = [[0, *part.keys.searchsorted(marks).tolist(), len(part.keys)] for part in parts]
@@ -91,7 +93,7 @@ class Tally(NamedTuple):
     def _summed(self) -> Self:
         """The tally with neighbours of one key added together."""
         keys, counts, traits, tags = self
-        if (is_first := run_starts(keys)).all():
+        if np.count_nonzero(is_first := run_starts(keys)) == len(keys):
             return self
         at = is_first.nonzero()[0]
         if _is_uniform(counts):
@@ -114,10 +116,12 @@ class Tally(NamedTuple):
         if _is_uniform(self.tags) and not self.tags[0]:
             return self
         none = uniform(0, len(self.keys))
-        values, counts = self.keys ^ self.tags, np.array(self.counts)
+        values = self.keys ^ self.tags
         # The keys were in order, so values are too but where their high halves are equal.
         ties = ((values[1:] ^ values[:-1]) < _MOST_NARROW).nonzero()[0]
-        at = distinct(np.append(ties, ties + 1))
+        if not len(ties):
+            return Tally(values, self.counts, none, none)
+        at, counts = distinct(np.concatenate([ties, ties + 1])), np.array(self.counts)
         order = at[values[at].argsort()]
         values[at], counts[at] = values[order], counts[order]
         return Tally(values, counts, none, none)._summed()
@@ -166,13 +170,13 @@ def census_of(traits: Rows) -> dict[int, int]:
     if _is_uniform(traits):
         return {int(traits[0]): len(traits)}
     ordered = np.sort(traits)
-    starts = run_starts(ordered).nonzero()[0].tolist()
-    stops = [*starts[1:], len(ordered)]
-    return {int(ordered[start]): stop - start for start, stop in zip(starts, stops, strict=True)}
+    starts = run_starts(ordered).nonzero()[0]
+    bounds = [*starts.tolist(), len(ordered)]
+    return dict(zip(ordered[starts].tolist(), map(sub, bounds[1:], bounds), strict=True))
 
 
 def uniform(number: int, length: int) -> Rows:
-    return np.ndarray(length, np.uint32, np.uint32(number).tobytes(), strides=(0,))
+    return np.ndarray(length, np.uint32, number.to_bytes(4, sys.byteorder), strides=(0,))
 
 
 def _concatenated(arrays: Sequence[np.ndarray], kind: Any) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from joinable_index.arrays import Counts, Mask, Rows
 from joinable_index.values.buffers import fit_template, windows
-from joinable_index.values.cleaning import cleaned, cleaned_cells
+from joinable_index.values.cleaning import cleaned_cells
 from joinable_index.values.packed import Packed
 
 FLAGS = frozenset({"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "x"})
@@ -82,7 +82,7 @@ def traits_of(cells: Packed) -> Traits:
     if unclean := [place for place, text in enumerate(texts) if text in changes]:
         ways = [FORMULA if texts[place].startswith('="') else SPACED for place in unclean]
         for place in unclean:
-            texts[place] = cleaned(texts[place])
+            texts[place] = changes[texts[place]]
         clean, _ = _plain_traits(Packed.of([texts[place] for place in unclean]))
         found.bits[at[unclean]] = clean.bits | np.array(ways, np.uint32)
         found.integers[at[unclean]] = clean.integers
@@ -105,9 +105,10 @@ def _case_of(text: str) -> int:
 def _plain_traits(cells: Packed) -> tuple[Traits, np.ndarray]:
     """The traits that ASCII shows, and for each cell the marks of all its bytes."""
     byte_marks = np.frombuffer(cells.data.translate(_MARKS), np.uint8)
-    if np.bitwise_or.reduce(byte_marks) & (_UPPER | _LOWER):
+    if np.bitwise_or.reduce(byte_marks) & _UPPER:
         byte_marks = _with_untitled(byte_marks)
     marks = np.bitwise_or.reduceat(byte_marks, cells.starts)
+    marks |= (marks & (_UPPER | _LOWER) == _LOWER) * np.uint8(_UNTITLED)  # A title has a capital.
     bits = (marks & (_UPPER | _LOWER | _UNTITLED)).astype(np.uint32)
     bits <<= np.uint32(_CASE_SHIFT)
     found = Traits(bits, np.zeros(len(cells), np.int64), cells.stops.copy())

@@ -4,6 +4,7 @@ The algorithm has a formula for each range of lengths. Texts longer than these g
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _SECRET = bytes.fromhex(
 _PRIMES = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9
 _MIXERS = 0x165667919E3779F9, 0x9FB21C651E98DF25
 _LOW = 2**32 - 1
-_FEWEST = 64  # A formula costs as much to start as this many calls do.
+_FEWEST = 400  # A formula costs as much to start as this many calls do.
 
 
 def digests(data: bytes, starts: Counts, stops: Counts, seed: int) -> Hashes:
@@ -30,7 +31,7 @@ def digests(data: bytes, starts: Counts, stops: Counts, seed: int) -> Hashes:
     words = np.ndarray(len(data), "<u8", data + bytes(8), strides=(1,))
     lengths, hashes = stops - starts, np.empty(len(starts), np.uint64)
     left = np.ones(len(starts), bool)
-    for least, most, formula in _FORMULAS:
+    for least, most, formula in _FORMULAS if len(starts) >= _FEWEST else ():
         if len(at := ((lengths >= least) & (lengths <= most)).nonzero()[0]) >= _FEWEST:
             hashes[at], left[at] = formula(words, starts[at], lengths[at], seed), False
     at = left.nonzero()[0]
@@ -105,6 +106,7 @@ def _avalanche(words: Words) -> Words:
     return words ^ words >> 32
 
 
+@cache
 def _secret(at: int) -> int:
     return int.from_bytes(_SECRET[at : at + 8], "little")
 

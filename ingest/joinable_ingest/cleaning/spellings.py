@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass
+from functools import cache
 from itertools import filterfalse, islice
 from typing import NamedTuple
 
@@ -179,9 +180,9 @@ def _shaped(cells: Set[str], has_shape: Callable[[str], object]) -> set[str]:
     glance = _glance(cells)
     if len(glance) == _GLANCE_CELLS and len(list(filter(has_shape, glance))) < _GLANCE_CELLS / 5:
         return set()
-    others = list(filterfalse(has_shape, cells))
+    others = set(filterfalse(has_shape, every := set(cells)))
     gaps = min(len(list(filterfalse(_has_digit, others))), _MOST_GAPS)
-    return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else set(cells) - set(others)
+    return set() if len(others) - gaps > len(cells) * _STRAY_SHARE else every - others
 
 
 def _glance(cells: Set[str], count: int = _GLANCE_CELLS) -> list[str]:
@@ -207,9 +208,10 @@ def _as_numbers(title: str, cells: Set[str], dialect: Dialect) -> _Readings | No
 def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
     if _ISO.fits_all(cells) or not any(map(dates.date_parts, _glance(cells))):
         return None
-    if not (shaped := _shaped(cells, _may_be_date)):
+    parts_of = cache(dates.date_parts)
+    if not (shaped := _shaped(cells, lambda cell: parts_of(cell) or serials.is_serial(cell))):
         return None
-    parts = {cell: found for cell in shaped if (found := dates.date_parts(cell))}
+    parts = {cell: found for cell in shaped if (found := parts_of(cell))}
     tried = {order: dates.respelled_dates(parts, order) for order in ("dmy", "mdy")}
     ways = {order: changes for order, changes in tried.items() if changes}
     if dates.may_be_codes(parts.values()):
@@ -219,10 +221,6 @@ def _as_dates(title: str, cells: Set[str]) -> _Readings | None:
         return _Readings(title, ways, "mixed") if ordered else None
     doubt = "century" if dates.has_short_years(parts.values()) else None
     return _Readings(title, ways, doubt)
-
-
-def _may_be_date(cell: str) -> object:
-    return dates.date_parts(cell) or serials.is_serial(cell)
 
 
 def _agreed(columns: Iterable[_Readings]) -> str | None:

@@ -25,6 +25,7 @@ _marker_in = re.compile(
 _is_negated = re.compile(r"(?:^|_)(?:not|non|no|never|can)_").search
 
 
+@lru_cache(4_096)
 def may_be_marker(name: str) -> bool:
     """Whether a column is named as one that tells live rows from others."""
     return bool(_marker_in(words := _words(name))) and not _is_negated(words)
@@ -80,7 +81,6 @@ def _live_key(only: LiveRows, is_live: Mask, cells: Rows, size: int) -> LiveKey 
     return LiveKey(only.column, only.state, len(cells), not chance_repeats, tuple(lost.tolist()))
 
 
-@lru_cache(4_096)
 def _words(name: str) -> str:
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", "_", name).lower()
 

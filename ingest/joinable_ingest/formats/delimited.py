@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput
+from joinable_index.values.packed import count_in
 from joinable_ingest.cleaning.batches import Row
 from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.builder import TableBuilder, builder_for
@@ -174,7 +175,7 @@ class _Rows:
         for number, block in enumerate(iter(self._next_block, ""), 1):
             if not number % _BLOCKS_A_RELEASE:
                 pa.default_memory_pool().release_unused()
-            last_line = self._line + block.count("\n")
+            last_line = self._line + count_in(block, "\n")
             is_long = number > 1 or len(block) >= _SHORT_FILE_CHARS
             delimiter, width = self.delimiter, self._width
             parse = partial(blocks.parse_block, keeps_indents=self._keeps_indents)
@@ -195,7 +196,7 @@ class _Rows:
         Where the quotes are odd in number, the last cell probably goes on.
         """
         parts = [self._text.take(_BLOCK_CHARS)]
-        if len(parts[0]) >= _BLOCK_CHARS and parts[0].count('"') % 2:
+        if len(parts[0]) >= _BLOCK_CHARS and count_in(parts[0], '"') % 2:
             for line in islice(self._text, _MOST_QUOTED_LINES):
                 parts.append(line)
                 if line.count('"') % 2:

@@ -8,7 +8,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from joinable_index.errors import InvalidInput
+from joinable_index.values.packed import count_in
 from joinable_ingest.formats.code_pages import WESTERN, code_page, wide_encoding
 
 _MARKS = (  # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -24,6 +27,7 @@ _WINDOWS_1252 = {
 }
 _BLOCK_CHARS = 2**16
 _START_BYTES = 1024
+_FIRST_LEAD_BYTE = 0xC0  # In UTF-8, each character beyond ASCII has one byte from here up.
 _NAMED_LINES = 3
 _FEW_STRAYS = 8  # Too few to tell one code page from another.
 _stand_ins = re.compile(r"[\udc80-\udcff]").findall
@@ -118,7 +122,7 @@ class Lines:
             raise InvalidInput(
                 f"It is not valid {self._stated}. Give the right --encoding."
             ) from None
-        self._lines_read += block.count("\n")
+        self._lines_read += count_in(block, "\n")
         return block
 
     def _checked(self, block: str) -> str:
@@ -130,10 +134,10 @@ class Lines:
         if block.isascii():
             return block
         try:
-            block.encode()
+            codes = np.frombuffer(block.encode(), np.uint8)
         except UnicodeEncodeError:
             return "".join(self._in_code_page(list(io.StringIO(block))))
-        self._wide_chars += _wide_chars(block)
+        self._wide_chars += int(np.count_nonzero(codes >= _FIRST_LEAD_BYTE))
         return block
 
     def _in_code_page(self, lines: list[str]) -> list[str]:

@@ -41,9 +41,10 @@ FIRST_SHORT_YEAR = 1969  # As in POSIX.
 
 def date_parts(cell: str) -> dict[str, str] | None:
     """The named parts of a cell that has the shape of a date."""
-    if not _starts_like_a_date(cell):
-        return None
-    return next((found.groupdict("") for form in _FORMS if (found := form(cell))), None)
+    for form in _FORMS if _starts_like_a_date(cell) else ():
+        if found := form(cell):
+            return found.groupdict("")
+    return None
 
 
 def format_of(cell: str, order: str) -> str:

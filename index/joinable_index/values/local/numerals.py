@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from itertools import filterfalse
 
 from joinable_index.values import normalise
-from joinable_index.values.packed import END, Packed
+from joinable_index.values.packed import END, Packed, joined
 from joinable_index.values.shapes import Shape
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
@@ -31,6 +31,7 @@ _PLAIN = {
     "point": str.maketrans(_MINUS, "-", "," + _GAPS),
     "comma": str.maketrans(_MINUS + ",", "-.", "." + _GAPS),
 }
+_AS_SHAPE = str.maketrans("23456789", "1" * 8)  # Of a digit, it only matters whether it is 0.
 looks_numeric = re.compile(rf"[-{_MINUS}]?\d[\d.,{_GAPS}]*(?:[eE][+-]?\d+)?", re.ASCII).fullmatch
 _PLAIN_NUMBER = Shape(r"-?\d++(?:\.\d++)?+")
 _is_phone = re.compile(r"\d{3}(?: \d{3}){2,}").fullmatch
@@ -43,7 +44,8 @@ def possible_marks(cells: Collection[str]) -> list[str]:
     """The decimal marks with which every one of these cells is a number."""
     if all(map(_is_phone, cells)) or all(map(_is_address, cells)):
         return []
-    return [mark for mark, fit in _FITS.items() if all(map(fit, cells))]
+    shapes = {*joined(cells).translate(_AS_SHAPE).split(END)[:-1]}
+    return [mark for mark, fit in _FITS.items() if all(map(fit, shapes))]
 
 
 def fits(cell: str, mark: str) -> bool:
@@ -92,10 +94,10 @@ def are_key_lists(cells: Collection[str]) -> bool:
 
 def respelled_numbers(cells: Collection[str], mark: str) -> dict[str, str]:
     """The plain spelling of each cell that has another one."""
-    if mark == "point" and _PLAIN_NUMBER.fits_all(cells):
+    if (plain := (text := joined(cells)).translate(_PLAIN[mark])) == text:
         return {}
-    plain = ((cell, cell.translate(_PLAIN[mark])) for cell in cells)
-    return {cell: _trimmed(text) for cell, text in plain if text != cell}
+    pairs = zip(cells, plain.split(END), strict=False)
+    return {cell: _trimmed(new) for cell, new in pairs if new != cell}
 
 
 def number_in(cell: str, mark: str) -> float:
