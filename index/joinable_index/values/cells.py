@@ -75,8 +75,12 @@ class HashedCells(NamedTuple):
         """A number for each cell as it is written."""
         return retagged(self.values, self.tags)
 
+    @property
+    def are_all_values(self) -> bool:
+        return bool(np.count_nonzero(self.values) == len(self.values))
+
     def at(self, places: Any) -> Self:
-        return type(self)(*(array[places] for array in self))
+        return self._make([array[places] for array in self])
 
 
 def retagged(words: Hashes, tags: Rows) -> Hashes:

@@ -20,7 +20,7 @@ _PAST_THE_END = 2**62
 
 def text_array(cells: Collection[str]) -> Any:
     cells = cells if isinstance(cells, Packed) else Packed.of(cells)
-    offsets = np.append(0, cells.stops - np.arange(len(cells)))
+    offsets = np.concatenate([cells.starts, [len(cells.data)]]) - np.arange(len(cells) + 1)
     data = cells.data.replace(END.encode(), b"")
     if len(data) != offsets[-1]:
         data = np.delete(cells.bytes, cells.stops).tobytes()
@@ -62,9 +62,16 @@ def lengths_of(texts: Any) -> Counts:
     return offsets[1:] - offsets[:-1]
 
 
-def bytes_of(texts: Any) -> bytes:
+def codes_of(texts: Any) -> np.ndarray:
+    """A view of the bytes of all cells."""
+    if not len(texts):
+        return np.zeros(0, np.uint8)
     offsets = offsets_of(texts)
-    return bytes(memoryview(texts.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+    return np.frombuffer(texts.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def bytes_of(texts: Any) -> bytes:
+    return codes_of(texts).tobytes()
 
 
 def packed(texts: Any) -> Packed:

@@ -126,7 +126,7 @@ class ColumnBuilder:
         """Tally a part's cells, after which it is no longer needed."""
         counts = part.counts
         self._noted.extend([rows.through(hashed.short, 0) for rows in part.noted])
-        if not hashed.values.all():
+        if not hashed.are_all_values:
             counts, hashed = counts[hashed.values != 0], hashed.at(hashed.values != 0)
         if len(counts):
             tally = Tally.of(hashed.values, counts, hashed.traits, hashed.tags)
@@ -157,7 +157,8 @@ class ColumnBuilder:
                         notes[at] = rows.thinned(step)
 
     def _within_limit(self, part: Part) -> Part:
-        if lengths_of(part.texts).max(initial=0) <= limits.VALUE_CHARS:
+        is_small = part.texts.get_total_buffer_size() <= limits.VALUE_CHARS
+        if is_small or lengths_of(part.texts).max(initial=0) <= limits.VALUE_CHARS:
             return part
         chars = numbers_in(pc.utf8_length(part.texts), np.int64)
         if (longest := int(chars.max())) > limits.VALUE_CHARS:

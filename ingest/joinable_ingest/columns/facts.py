@@ -1,6 +1,5 @@
 """From a column's tally to its profile, by the same rules for a reader and a follower."""
 
-from collections import Counter
 from typing import Any
 
 from joinable_index.arrays import Hashes
@@ -18,9 +17,9 @@ def profile_of(
 
     `saved` has traits that all cells share, and `numbers` is the `integer_shape` of its integers.
     """
-    census = Counter[int]()
+    census: dict[int, int] = {}
     for traits, count in cells.census().items():
-        census[traits | saved] += count
+        census[traits | saved] = census.get(traits | saved, 0) + count
     values, filled, shape = cells.by_value(), cells.total, shape_of(census, numbers)
     counts = b""
     if filled > len(values.keys) and shape["kind"] not in ("decimal", "boolean"):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence, Set
 from dataclasses import dataclass, field, replace
 from operator import call
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +69,16 @@ class _Ending:
         self.values = self.texts()
 
 
+class _Counted(NamedTuple):
+    """What a column's own cells say of it, before the table's rows are looked at."""
+
+    values: Set[str]
+    signature: Signature | None
+    profile: Profile
+    forms: bytes
+    loose: Loose | None
+
+
 def finished_table(
     table: Table,
     place: Place,
@@ -97,38 +107,40 @@ def finished_table(
     _count_last_parts(endings, hasher)
     for ending in endings:
         _count_integers(ending, hasher, each)
-    found = list(each(lambda ending: _column(ending, table, dialect, hasher), endings))
-    table.empty.extend(one.title for one, column in zip(endings, found, strict=True) if not column)
+    found = list(each(lambda ending: _counted(ending, table.rows, dialect, hasher), endings))
+    table.empty.extend(one.title for one, own in zip(endings, found, strict=True) if not own)
     filled = {at: one for at, one in enumerate(found) if one}
+    lined_up = {at: one.profile for at, one in filled.items() if builders[at].has_rows}
     row_hashes = hashed_rows(
-        {at: profile for at, (_, profile, _) in filled.items() if builders[at].has_rows},
+        lined_up,
         lambda at, step: builders[at].rows(table.rows, step),
         table.rows,
         step_for(table.rows, len(builders)),
     )
     live = live_keys(
         {
-            at: (column.name, profile)
-            for at, (column, profile, _) in filled.items()
-            if builders[at].has_rows and noted_step(builders, table.rows, at) == 1
+            at: (titles[at], profile)
+            for at, profile in lined_up.items()
+            if noted_step(builders, table.rows, at) == 1
         },
         lambda at: builders[at].rows(table.rows, 1),
     )
     empty = tuple(title[: limits.NAME_CHARS] for title in table.empty[:MOST_EMPTY_COLUMNS])
-    for at, (column, profile, loose) in filled.items():
+    for at, (values, signature, profile, forms, loose) in filled.items():
+        builder, title = builders[at], titles[at]
         rows = row_hashes.get(at, NO_ROWS)._replace(loose=loose)
         stored = rows.to_bytes() if at in row_hashes or loose else b""
-        builder = builders[at]
         quirks = builder.quirks.finished(profile, builder.saved)
-        if builder.title != column.name and builder.type:
+        if builder.title != title and builder.type:
             quirks = replace(quirks, title=builder.title)
         whole: dict[str, Any] = {"empty_columns": empty, "layout": layout}
         facts = replace(
             profile, row_hashes=stored, type=builder.type, place=place, quirks=quirks,
-            live=live.get(at),
+            live=live.get(at), forms=forms, path=fitted_steps(builder.path),
             **({} if table.columns else whole),  # The first column has them for all.
         )  # fmt: skip
-        table.columns.append(replace(column, profile=facts))
+        id = limits.checked_name(f"{table.name}#{title}", "column id")
+        table.columns.append(Column(id, title, values, facts.rows - facts.nulls, facts, signature))
     return table
 
 
@@ -186,7 +198,7 @@ def _count_last_parts(endings: list[_Ending], hasher: Hasher) -> None:
             ending.builder.count(part, own)
             ending.builder.forms.add(cells, own, is_only=is_only)
             ending.builder.quirks.add(cells, own, ending.builder.saved)
-            if not own.values.all():
+            if not own.are_all_values:
                 ending.values = set(filter(cleaned, ending.values))
 
 
@@ -212,19 +224,15 @@ def _count_integers(ending: _Ending, hasher: Hasher, each: Map) -> None:
     )
 
 
-def _column(
-    ending: _Ending, table: Table, dialect: Dialect, hasher: Hasher
-) -> tuple[Column, Profile, Loose | None] | None:
-    """A finished column with its profile and loose form, or None if it has no value."""
+def _counted(ending: _Ending, rows: int, dialect: Dialect, hasher: Hasher) -> _Counted | None:
+    """None for a column that has no value."""
     builder, values = ending.builder, ending.values
     if not (tally := builder.tallies.pop()):
         return None
-    rows = table.rows if builder.records is None else builder.records
+    rows = rows if builder.records is None else builder.records
     profile, hashes = profile_of(
         tally, builder.saved, ending.numbers, rows, ending.position, hasher
     )
-    if (forms := builder.forms.finished(profile)) or builder.path:
-        profile = replace(profile, forms=forms, path=fitted_steps(builder.path))
     loose = _loose(ending, profile) if profile.kind in ("text", "integer") else None
     signature = None
     if definition := dialect.signing.definition:
@@ -235,12 +243,7 @@ def _column(
             signature = definition.with_meaning(signature, [*values, *builder.meaning])
     elif builder.kept_texts:
         values = packed(pa.concat_arrays([*builder.kept_texts, text_array(values)]).unique())
-    id = limits.checked_name(f"{table.name}#{ending.title}", "column id")
-    return (
-        Column(id, ending.title, values, profile.rows - profile.nulls, None, signature),
-        profile,
-        loose,
-    )
+    return _Counted(values, signature, profile, builder.forms.finished(profile), loose)
 
 
 def _loose(ending: _Ending, profile: Profile) -> Loose | None:

@@ -12,6 +12,7 @@ from joinable_index.arrays import Counts, Mask
 from joinable_ingest.cleaning.arrays import (
     NOTHING,
     TEXT,
+    codes_of,
     lengths_of,
     mask_of,
     number_array,
@@ -52,12 +53,14 @@ class Part:
         part.keep(counts > 0)
         texts = part.texts if part.texts.type == TEXT else arrow_text.as_text(part.texts)
         texts = texts.fill_null(NOTHING) if (nulls := texts.null_count) else texts
-        texts.validate(full=True)
+        # As signed bytes, all beyond ASCII lie below the control characters.
+        if has_odd_bytes := codes_of(texts).view(np.int8).min(initial=ord(" ")) < ord(" "):
+            texts.validate(full=True)
         part.texts = pc.utf8_trim_whitespace(texts)
         lengths = lengths_of(part.texts)
         if len(trimmed := (lengths != lengths_of(texts)).nonzero()[0]):
             part.is_padded = bool(lengths[trimmed].any())
-            part.pads = _pads_of(texts.take(number_array(trimmed)))
+            part.pads = _pads_of(texts.take(number_array(trimmed))) if has_odd_bytes else ""
         part.has_blanks = is_text and bool(len(lengths) - np.count_nonzero(lengths) > nulls)
         part.keep(lengths > 0)
         return part
@@ -82,7 +85,7 @@ class Part:
 
     def keep(self, wanted: Mask) -> None:
         """The rows of the other cells become empty."""
-        if wanted.all():
+        if np.count_nonzero(wanted) == len(wanted):
             return
         at, places = wanted.nonzero()[0], np.full(len(wanted), -1, np.int32)
         places[at] = np.arange(len(at))

@@ -32,16 +32,15 @@ _is_moment_shape = re.compile(
     rb"0000-00-00(?:[T ]00:00(?::00(?:\.0{1,9})?)?(?:Z|[+-]00(?::?00)?)?)?"
 ).fullmatch
 # Each is looked for in cells that have `END` before and after them.
-_NUMBER_SIGNS = {
-    "leading-zeros": re.compile(rb"\0(?:0\d|-0[\d\0]|\+)").search,
-    "trailing-zeros": re.compile(rb"\.\d*0\0").search,
-}
+_has_leading_zero = re.compile(rb"\0(?:0\d|-0[\d\0]|\+)").search
+_has_trailing_zero = re.compile(rb"\.\d*0\0").search
 _has_exponent = re.compile(rb"\0-?\d(?:\.\d+)?[eE][+-]\d{1,3}\0").search
 _has_minus_zero = re.compile(rb"\0-0\.0+\0").search
 _FLOAT_DIGITS = 15
 _clusters = re.compile("[^\0][\u0300-\u036f\u1160-\u11ff\u3099\u309a]+").findall
 _is_long_hex = re.compile(r"(?:[0-9a-f]{2}){8,}").fullmatch
 _is_high_hex = re.compile(r"(?:[0-7][0-9a-f])*[89a-f][0-9a-f](?:[0-9a-f]{2})*").fullmatch
+_NO_QUIRKS = Quirks()
 _BREAKS = "\t\n\v\f\r\x1c\x1d\x1e\x1f"
 
 
@@ -49,7 +48,7 @@ class QuirkSampler:
     """Sees each run of a column's distinct cells. `known` has what its reader says besides."""
 
     def __init__(self) -> None:
-        self.known = Quirks()
+        self.known = _NO_QUIRKS
         self.flags, self.marks, self.types = set[str](), set[str](), set[str]()
         self._clusters, self._shapes = set[str](), set[bytes]()
         self._shared_traits = set[int]()
@@ -121,7 +120,10 @@ class QuirkSampler:
         data = END.encode() + cells.data
         if present & (traits.SPACED | traits.FORMULA):
             data = END.join(["", *map(cleaned, cells), ""]).encode()
-        self.flags.update(flag for flag, search in _NUMBER_SIGNS.items() if search(data))
+        if _has_leading_zero(data):
+            self.flags.add("leading-zeros")
+        if b"0\0" in data and _has_trailing_zero(data):
+            self.flags.add("trailing-zeros")
         if (present & (traits.UPPER | traits.LOWER) and _has_exponent(data)) or (
             present & traits.POINTED and b"-0.0" in data and _has_minus_zero(data)
         ):

@@ -1,6 +1,7 @@
 """Memory settings for a process whose whole job is reading tables. A library must not make them."""
 
 import ctypes
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -19,6 +20,7 @@ def reuse_freed_memory() -> None:
 
     Each batch's arrays would otherwise be fresh pages, whose faults take a fifth of the time.
     """
+    gc.set_threshold(100_000)  # Reading makes few cycles, and many large lists to search for them.
     if sys.platform != "linux":
         return
     settings = {_TRIM_THRESHOLD: 2**27, _MMAP_THRESHOLD: 2**23, _ARENA_MAX: max(cores() // 2, 1)}

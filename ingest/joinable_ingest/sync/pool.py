@@ -4,9 +4,10 @@ import os
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import groupby
 from queue import SimpleQueue
 
@@ -68,7 +69,7 @@ def _in_processes(reader: Reader, files: list[Item], jobs: int) -> Iterator[Outc
     if count + has_large < 2 or small_bytes < LEAST_BYTES:
         yield from map(reader.read, files)
         return
-    started: deque[tuple[list[Item], int, Future[bytes | None]]] = deque()
+    started: deque[_Batch] = deque()
     # What comes back as signatures is small, and may pile up while a large file is read.
     room = count * _AHEAD_BYTES_A_JOB + (total - small_bytes) * bool(
         reader.dialect.signing.definition
@@ -76,23 +77,46 @@ def _in_processes(reader: Reader, files: list[Item], jobs: int) -> Iterator[Outc
     ready: deque[Outcome] = deque()
 
     def has_room(size: int) -> bool:
-        ahead = size + sum(size for _, size, _ in started)
+        ahead = size + sum(batch.size_bytes for batch in started)
         return len(started) < count * _AHEAD_BATCHES_A_JOB and ahead < room
 
     with _Processes(count) as processes:
         for file in files:
             while batches and (len(started) < count or has_room(batches[0][1])):
                 batch, size = batches.popleft()
-                started.append((batch, size, processes.ask(reader.request(batch))))
+                started.append(_Batch(batch, size, processes.ask(reader.request(batch))))
             if file.size_bytes > most:
                 yield reader.read(file)
                 continue
             if not ready:
-                batch, _, reply = started.popleft()
-                # Where a process failed, reading here gives the tables or the right error.
-                data = reply.result()
-                ready += reader.outcomes(data) if data else map(reader.read, batch)
+                if count < jobs:
+                    _read_while_waiting(reader, started)
+                ready += started.popleft().outcomes(reader)
             yield ready.popleft()
+
+
+@dataclass(slots=True)
+class _Batch:
+    """Some files that a process has been asked for."""
+
+    files: list[Item]
+    size_bytes: int
+    reply: Future[bytes | None]
+    read_here: list[Outcome] | None = None
+
+    def outcomes(self, reader: Reader) -> Iterable[Outcome]:
+        if self.read_here:
+            return self.read_here
+        # Where a process failed, reading here gives the tables or the right error.
+        data = self.reply.result()
+        return reader.outcomes(data) if data else map(reader.read, self.files)
+
+
+def _read_while_waiting(reader: Reader, started: Sequence[_Batch]) -> None:
+    """Until the first batch is back, a core that no process uses takes those not yet begun."""
+    for batch in started:
+        if not started[0].reply.done() and not batch.read_here and batch.reply.cancel():
+            batch.read_here = list(map(reader.read, batch.files))
 
 
 def _batches(files: Sequence[Item]) -> Iterator[tuple[list[Item], int]]:

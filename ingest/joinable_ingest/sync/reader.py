@@ -148,7 +148,6 @@ def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     gc.freeze()
-    gc.set_threshold(100_000)  # Reading makes few cycles, and many large lists to search for them.
     while True:
         send(replies, _reply(receive(sys.stdin.buffer)))
 
