@@ -146,10 +146,9 @@ class LooseSampler:
         if self._is_hopeless:
             return
         text = END + joined(cells)
-        is_prose = len(cells) > _MOST_PROSE_VALUES and count_in(text, " ") > _PROSE_SPACES * len(cells)
         if is_only or len(text) > _TELLING_CHARS:
             fits = is_worth_loosening(len(cells), len(text) - 1 - len(cells), text.isascii())
-            self._is_hopeless |= is_prose or not (fits or _ends_with_uuid(text))
+            self._is_hopeless |= not (fits or _ends_with_uuid(text)) or _is_prose(text, len(cells))
         if self._is_hopeless:
             return
         ending = self._ending
@@ -228,6 +227,11 @@ class _Runs:
 def is_worth_loosening(cells: int, chars: int, is_ascii: bool) -> bool:
     is_costly = cells > _MOST_ACCENTED_VALUES and not is_ascii
     return cells >= _FEWEST_VALUES and chars + cells < _MOST_MEAN_CHARS * cells and not is_costly
+
+
+def _is_prose(text: str, cells: int) -> bool:
+    is_long = cells > _MOST_PROSE_VALUES
+    return is_long and count_in(text.encode(errors="surrogatepass"), " ") > _PROSE_SPACES * cells
 
 
 def without_marks(text: str) -> tuple[str, str]:

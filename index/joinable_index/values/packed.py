@@ -97,10 +97,9 @@ class Packed(Set[str]):
         return Texts(self.data, self.starts, self.stops).holders_of(pair)
 
 
-def count_in(text: str, mark: str) -> int:
-    """How often an ASCII character stands in a long text. `str.count` takes five times as long."""
-    codes = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
-    return int(np.count_nonzero(codes == ord(mark)))
+def count_in(data: bytes, mark: str) -> int:
+    """How often an ASCII character stands in long UTF-8. `bytes.count` is several times slower."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(mark)))
 
 
 def joined(cells: Collection[str]) -> str:

@@ -80,13 +80,13 @@ def _guess(sample: Rows) -> tuple[int, list[str]]:
 
 def title_rows(rows: Rows) -> int:
     """How many rows at the top are a title or notes: a cell or two, above a far fuller row."""
-    counts = list(map(_width, rows))
     if len(rows[0]) == 2 and not rows[0][0].strip():
         return 0  # Data frames save their row labels in a first column with no name.
-    for place, count in enumerate(counts[: MOST_TITLE_ROWS + 1]):
-        if count > 2 or (count == 2 and max(counts) < 4):
-            above = max(counts[:place], default=0)
+    above = 0
+    for place, count in enumerate(map(_width, rows[: MOST_TITLE_ROWS + 1])):
+        if count > 2 or (count == 2 and all(_width(row) < 4 for row in rows)):
             return place if 2 * above <= count and place + 1 < len(rows) else 0
+        above = max(above, count)
     return 0
 
 
@@ -198,12 +198,16 @@ def starts_with_data(rows: Rows) -> bool:
     first = list(map(cleaned, rows[0]))
     if len(first) > 1 and first == list(map(str, range(len(first)))):
         return False  # A data frame whose columns were never named.
-    below = [_column(rows[1:], place) for place in range(len(first))]
-    pairs = [(cell, cells) for cell, cells in zip(first, below, strict=True) if cell]
-    figures = [(cell, cells) for cell, cells in pairs if cells and all(map(is_figure, cells))]
+    pairs, figures = list[tuple[str, set[str]]](), list[tuple[str, set[str]]]()
+    for place, cell in enumerate(first):
+        if cell:
+            pairs.append((cell, below := _column(rows[1:], place)))
+            if below and all(map(is_figure, below)):
+                if not is_figure(cell) and cell not in GAPS:
+                    return False  # It names the figures.
+                figures.append((cell, below))
     if figures:
-        names_figures = any(not is_figure(cell) and cell not in GAPS for cell, _ in figures)
-        return not names_figures and not _are_labels(figures) and bool(first[0] or not below[0])
+        return not _are_labels(figures) and bool(first[0] or not _column(rows[1:], 0))
     repeats = sum(cell in cells for cell, cells in pairs)
     is_repeated = (list(map(cleaned, row)) == first for row in rows[1:])
     return repeats > 1 and 2 * repeats >= len(pairs) and not any(is_repeated)

@@ -21,7 +21,7 @@ _MOST_SOUGHT = 8
 
 
 def parse_block(
-    block: str,
+    block: bytes,
     delimiter: str,
     width: int,
     indents: set[int] | None = None,
@@ -34,7 +34,7 @@ def parse_block(
     """
     # No file's text holds `END`, so a last row of it shows that every quote has closed.
     # Arrow would drop a byte-order mark from the first cell, were it not for the empty line.
-    data = b"".join((b"\n", block.encode(), f"\n{delimiter.join([END] * width)}\n".encode()))
+    data = b"".join((b"\n", block, f"\n{delimiter.join([END] * width)}\n".encode()))
     if len(data) > _LARGEST_BYTES or not delimiter.isascii() or delimiter == " ":
         return None
     names = list(map(str, range(width)))

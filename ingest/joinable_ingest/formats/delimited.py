@@ -175,12 +175,12 @@ class _Rows:
         for number, block in enumerate(iter(self._next_block, ""), 1):
             if not number % _BLOCKS_A_RELEASE:
                 pa.default_memory_pool().release_unused()
-            last_line = self._line + count_in(block, "\n")
+            last_line = self._line + count_in(data := block.encode(), "\n")
             is_long = number > 1 or len(block) >= _SHORT_FILE_CHARS
             delimiter, width = self.delimiter, self._width
             parse = partial(blocks.parse_block, keeps_indents=self._keeps_indents)
-            columns = parse(block, delimiter, width, self.indents) if is_long else None
-            if not columns or not quotes_are_regular(block, delimiter):
+            columns = parse(data, delimiter, width, self.indents) if is_long else None
+            if not columns or not quotes_are_regular(data, delimiter):
                 self.flags |= flags_of(block, delimiter)
             if columns:
                 self.widths.add(width)
@@ -196,7 +196,7 @@ class _Rows:
         Where the quotes are odd in number, the last cell probably goes on.
         """
         parts = [self._text.take(_BLOCK_CHARS)]
-        if len(parts[0]) >= _BLOCK_CHARS and count_in(parts[0], '"') % 2:
+        if len(parts[0]) >= _BLOCK_CHARS and count_in(parts[0].encode(), '"') % 2:
             for line in islice(self._text, _MOST_QUOTED_LINES):
                 parts.append(line)
                 if line.count('"') % 2:

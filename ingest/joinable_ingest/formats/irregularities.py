@@ -8,14 +8,14 @@ import numpy as np
 _QUOTE = ord('"')
 
 
-def quotes_are_regular(block: str, delimiter: str) -> bool:
+def quotes_are_regular(block: bytes, delimiter: str) -> bool:
     """Whether each quote opens a cell, closes one, or is doubled inside one. It is quick."""
-    if '"' not in block:
+    if b'"' not in block:
         return True
-    data = np.frombuffer(f"\n{block}\n".encode(), np.uint8)
+    data = np.frombuffer(b"".join((b"\n", block, b"\n")), np.uint8)
     places = (data == _QUOTE).nonzero()[0]
-    outside = np.concatenate([data[places[::2] - 1], data[places[1::2] + 1]])
-    return len(places) % 2 == 0 and bool(np.isin(outside, [*f'"\n{delimiter}'.encode()]).all())
+    outside = data[places[::2] - 1].tobytes() + data[places[1::2] + 1].tobytes()
+    return len(places) % 2 == 0 and not outside.translate(None, f'"\n{delimiter}'.encode())
 
 
 def flags_of(block: str, delimiter: str) -> set[str]:
@@ -24,7 +24,7 @@ def flags_of(block: str, delimiter: str) -> set[str]:
     A cell is `indented` if a space comes before it, or before its quote.
     """
     flags = set[str]()
-    is_regular = quotes_are_regular(block, delimiter)
+    is_regular = quotes_are_regular(block.encode(), delimiter)
     if is_regular and f"{delimiter} " not in block and "\n " not in f"\n{block}":
         return flags
     quoted, indent, opening = _patterns(delimiter)

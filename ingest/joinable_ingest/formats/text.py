@@ -27,7 +27,7 @@ _WINDOWS_1252 = {
 }
 _BLOCK_CHARS = 2**16
 _START_BYTES = 1024
-_FIRST_LEAD_BYTE = 0xC0  # In UTF-8, each character beyond ASCII has one byte from here up.
+_LEAD_BYTE = 0xC0  # In UTF-8, each character beyond ASCII has one byte from here up.
 _NAMED_LINES = 3
 _FEW_STRAYS = 8  # Too few to tell one code page from another.
 _stand_ins = re.compile(r"[\udc80-\udcff]").findall
@@ -117,13 +117,11 @@ class Lines:
 
     def _next_block(self) -> str:
         try:
-            block = self._checked(self._text.read(_BLOCK_CHARS) + self._text.readline())
+            return self._checked(self._text.read(_BLOCK_CHARS) + self._text.readline())
         except UnicodeError:
             raise InvalidInput(
                 f"It is not valid {self._stated}. Give the right --encoding."
             ) from None
-        self._lines_read += count_in(block, "\n")
-        return block
 
     def _checked(self, block: str) -> str:
         if "\0" in block:
@@ -131,13 +129,15 @@ class Lines:
                 "It holds NUL bytes, so it is not plain text. Save it as CSV; or, if it is "
                 "UTF-16 without a mark, give --encoding utf-16-le."
             )
-        if block.isascii():
-            return block
         try:
-            codes = np.frombuffer(block.encode(), np.uint8)
+            data = block.encode()
         except UnicodeEncodeError:
-            return "".join(self._in_code_page(list(io.StringIO(block))))
-        self._wide_chars += int(np.count_nonzero(codes >= _FIRST_LEAD_BYTE))
+            lines = self._in_code_page(list(io.StringIO(block)))
+            self._lines_read += len(lines)
+            return "".join(lines)
+        self._lines_read += count_in(data, "\n")
+        if len(data) > len(block):
+            self._wide_chars += int(np.count_nonzero(np.frombuffer(data, np.uint8) >= _LEAD_BYTE))
         return block
 
     def _in_code_page(self, lines: list[str]) -> list[str]:

@@ -48,7 +48,7 @@ KINDS = [
 @given(st.lists(st.lists(RAW_CELLS, min_size=2, max_size=3), min_size=1, max_size=5))
 def test_a_block_is_read_as_the_csv_module_reads_it_or_is_declined(lines):
     block = "".join(",".join(line) + "\n" for line in lines)
-    if (columns := blocks.parse_block(block, ",", len(lines[0]))) is None:
+    if (columns := blocks.parse_block(block.encode(), ",", len(lines[0]))) is None:
         return
     rows = csv.reader(io.StringIO(block), skipinitialspace=True)
     found = zip(*(cells.to_pylist() for cells in columns), strict=True)
@@ -57,7 +57,7 @@ def test_a_block_is_read_as_the_csv_module_reads_it_or_is_declined(lines):
 
 @pytest.mark.parametrize("block", ["a,b\nc\n", 'a,"b\n', 'a, "b,c"\n'])
 def test_ragged_rows_and_doubtful_quotes_are_declined(block):
-    assert blocks.parse_block(block, ",", 2) is None
+    assert blocks.parse_block(block.encode(), ",", 2) is None
 
 
 def described(file):
