@@ -55,7 +55,9 @@ def spellings_bytes(cells: Tally, hashing: int) -> bytes:
         return b""
     order = (values := cells.keys ^ cells.tags).argsort(kind="stable")
     repeats = (~run_starts(values := values[order])).nonzero()[0]
-    packed = zlib.compress(codes[order].astype("<u2").tobytes() + repeats.astype("<u4").tobytes(), 1)
+    packed = zlib.compress(
+        codes[order].astype("<u2").tobytes() + repeats.astype("<u4").tobytes(), 1
+    )
     total = (int(values.sum()) - int(values[repeats].sum())) % 2**64
     return _HEAD.pack(hashing ^ total, len(codes), len(repeats)) + packed
 

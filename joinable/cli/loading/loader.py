@@ -10,7 +10,6 @@ from pathlib import Path
 from rich import progress
 
 from joinable.api.base import BaseIndex
-from joinable.api.descriptions import Descriptions
 from joinable.api.index import Index
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
@@ -43,7 +42,11 @@ class Loader:
         existing: Existing | None = None,
         dbt_project: Path | None = None,
     ) -> None:
-        self._descriptions = Descriptions(dbt_project) if dbt_project else None
+        self._descriptions = None
+        if dbt_project:
+            from joinable.api.descriptions import Descriptions  # It brings a parser of SQL.
+
+            self._descriptions = Descriptions(dbt_project)
         given = list(locations)
         named = [one for one in given if str(one) != STANDARD_INPUT]
         self._list_name = _checked_list_name(list_name) if named != given else None

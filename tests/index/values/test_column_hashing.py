@@ -59,6 +59,15 @@ def test_arrow_integers(kind):
     assert hashed(column).tolist() == sorted(set(one_by_one(cells)))
 
 
+@pytest.mark.parametrize("seed", [0, 2**64 - 3])
+def test_every_length_is_hashed_as_the_library_hashes_it(seed):
+    """There are enough of each length for its formula to be used."""
+    rng = random.Random(0)
+    cells = ["".join(rng.choices("ghijk", k=size)) for size in range(1, 100) for _ in range(150)]
+    expected = [xxh3_64_intdigest(cell.encode(), seed) for cell in cells]
+    assert cell_hashes(cells, seed=seed).tolist() == expected
+
+
 def test_a_cell_past_the_limit_is_refused_in_any_column():
     for column in (list, pa.array):
         with pytest.raises(joinable.LimitExceeded, match="characters"):

@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -55,6 +57,37 @@ def test_the_files_of_a_reader_that_dies_are_read_all_the_same(
     monkeypatch.setattr(pool, "_start", doomed)
     assert indexed_with(2) == indexed_with(1)
     assert processes
+
+
+def test_once_a_large_file_is_read_its_core_takes_waiting_files(
+    indexed_with, processes, lake, monkeypatch
+):
+    (lake / "0-large.csv").write_text("id\n" + "".join(f"{n}\n" for n in range(50_000)))
+    alone, start, read, read_here = indexed_with(1), pool._start, pool.Reader.read, []
+
+    def stalled():
+        (process := start()).send_signal(signal.SIGSTOP)
+        return process
+
+    def resume():
+        processes[0].send_signal(signal.SIGCONT)
+
+    def noted(reader, item):
+        read_here.append(item.name)
+        if len(read_here) == 4:
+            resume()
+        return read(reader, item)
+
+    monkeypatch.setattr(pool, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(pool, "_start", stalled)
+    monkeypatch.setattr(pool.Reader, "read", noted)
+    (deadline := threading.Timer(30, resume)).start()
+    try:
+        assert indexed_with(2) == alone
+    finally:
+        deadline.cancel()
+    assert len(processes) == 1
+    assert len(read_here) == len(set(read_here)) >= 4
 
 
 def test_help_imports_no_heavy_library():
