@@ -80,7 +80,7 @@ class HashedCells(NamedTuple):
         return bool(np.count_nonzero(self.values) == len(self.values))
 
     def at(self, places: Any) -> Self:
-        return self._make([array[places] for array in self])
+        return type(self)(*(array[places] for array in self))
 
 
 def retagged(words: Hashes, tags: Rows) -> Hashes:
