@@ -22,11 +22,12 @@ from joinable_index.store.changes import TOMBSTONE_MS, Change, Domain, Refused, 
 from joinable_index.store.commit import Commit
 from joinable_index.store.entries import Entry
 from joinable_index.store.faults import Fenced
+from joinable_index.store.membership import held_among
 from joinable_index.store.merges import Merger
 from joinable_index.store.profiles import facts_bytes, profile_bytes
 from joinable_index.store.segment import Damaged
 from joinable_index.store.shard import Outrun, Shard, numbers_in
-from joinable_index.store.signatures import held_among, sketch_of, sketches
+from joinable_index.store.signatures import sketch_of, sketches
 from joinable_index.store.snapshot import Snapshot
 
 BATCH_DOMAINS = 1_024
