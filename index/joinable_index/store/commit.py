@@ -55,13 +55,13 @@ class Commit:
                 # Readers in this process need never fetch what it has written.
                 shard.segment(name, pages).remember(contents)
                 if len(pages) <= _INLINE_PAGES:
-                    self.do("HSET", keys.segment(name), *_numbered(pages, 0))
+                    self.do("HSET", keys.segment(name), *numbered(pages, 0))
                     continue
                 staged.append(name)
                 steps += _steps("staged", keys.segment(name), [len(pages)])
                 for at in range(0, len(pages), _CALL_PAGES):
-                    numbered = _numbered(pages[at : at + _CALL_PAGES], at)
-                    shard.run("stage", int(self.frees), name, STAGED_MS, *numbered)
+                    some = numbered(pages[at : at + _CALL_PAGES], at)
+                    shard.run("stage", int(self.frees), name, STAGED_MS, *some)
             steps += [word for key in self.dropped for word in ("UNLINK", key, 0)]
             for (command, key), arguments in self.commands.items():
                 steps += _steps(command, key, arguments)
@@ -76,7 +76,8 @@ class Commit:
         return manifest, layout
 
 
-def _numbered(pages: Sequence[bytes], first: int) -> list[Argument]:
+def numbered(pages: Sequence[bytes], first: int) -> list[Argument]:
+    """Pages as the fields and values of a hash."""
     return list(chain.from_iterable(enumerate(pages, first)))
 
 

@@ -1,195 +1,164 @@
-"""A batch of rows as a matrix of hashed cells, made a column at a time."""
+"""A batch of rows as hashed cells. All columns share one array, so none has a cost of its own."""
 
-import datetime as dt
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from decimal import Decimal
-from itertools import chain, compress
-from operator import itemgetter, ne
+from itertools import compress
+from operator import ne
 from typing import Any, NamedTuple
-from uuid import UUID
 
 import numpy as np
 
 from joinable_index import limits
-from joinable_index.arrays import Rows
+from joinable_index.arrays import Counts, Hashes, Mask, Rows, distinct
 from joinable_index.definition import Definition
-from joinable_index.errors import LimitExceeded
 from joinable_index.values.cells import HashedCells, Hasher
 from joinable_index.values.packed import Packed
 from joinable_index.values.spellings import irregular_codes
 from joinable_index.values.traits import PADDED
 from joinable_ingest.cleaning.arrays import text_array
 from joinable_ingest.columns.cells import SAVED_TRAITS
-from joinable_ingest.columns.spelling import column_name, spelled
-from joinable_ingest.formats.records import leaves
+from joinable_ingest.columns.spelling import spelled
 from joinable_ingest.keys.hashing import text_digests
-from joinable_ingest.streams.rows.logical_types import UNAVAILABLE, is_unavailable
+from joinable_ingest.streams.rows.flattening import (
+    KINDS,
+    TYPE_NAMES,
+    TYPES,
+    Codes,
+    Parsed,
+    coded,
+    flattened,
+)
 
-MOST_COLUMNS = 1_000
 NULL, UNCHANGED = np.uint64(0), np.uint64(1)
 # A cell's padding is a word: its spelling's code in the low half, more of its text's hash above
 # that, and this bit if it is padded with other characters than spaces.
 NOT_ONLY_SPACES = np.uint32(1 << 31)
 
-_NONE = type(None)
-_TYPE_NAMES = {
-    str: "string",
-    int: "integer",
-    Decimal: "number",
-    float: "number",
-    bool: "boolean",
-    bytes: "bytes",
-    dt.date: "date",
-    dt.datetime: "timestamp",
-    UUID: "uuid",
-}
-_NESTED = frozenset({dict, list})
-_UNAVAILABLE_BASE64 = "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="
+
+_SAVED_TRAITS = np.array([SAVED_TRAITS.get(kind, 0) for kind in TYPES], np.uint32)
 
 
-class ColumnCells(NamedTuple):
-    """The values of one column: `rows[n]` has `texts[n]`. A list gives a row several.
+class BatchColumn(NamedTuple):
+    """`type` is that of the column's last cell. `quirks` are as in `Column`."""
 
-    `written` has the texts with their padding. `paddings` are mixed into the tags, so that a
-    padded cell has an id of its own. `type` is that of the last cell. `quirks` are as in `Column`.
+    type: str
+    saved_traits: int
+    quirks: set[str]
+
+
+class Spellings(NamedTuple):
+    """A batch's distinct cells, whichever columns have them. `written` has the `texts` untrimmed.
+
+    `paddings` are mixed into the tags, so that a padded cell has an id of its own.
     """
 
-    rows: np.ndarray
-    texts: list[str]
-    written: list[str]
+    written: np.ndarray
+    texts: np.ndarray
+    lengths: Counts
+    paddings: Rows
     hashed: HashedCells
-    paddings: Rows
-    type: str
-    quirks: set[str]
-
-
-class _Texts(NamedTuple):
-    """`traits` are those that the text does not show."""
-
-    rows: np.ndarray
-    texts: list[str]
-    written: list[str]
-    traits: Rows
-    paddings: Rows
-    type: str
-    quirks: set[str]
 
 
 class Cells(NamedTuple):
-    """`unchanged` has, for a field, the rows in which Debezium left its value out."""
+    """The values of some rows, with an item for each in every array. A list gives a row several.
 
-    columns: dict[str, ColumnCells]
+    `owners` are places among the `columns`, and `codes` among the `spellings`.
+    `unchanged` has, for a field, the rows in which Debezium left its value out.
+    """
+
+    columns: dict[str, BatchColumn]
     unchanged: dict[str, list[int]]
+    spellings: Spellings
+    rows: Counts
+    owners: Counts
+    codes: Counts
+    ids: Hashes
+
+    def at(self, places: Counts) -> "Cells":
+        arrays = (array[places] for array in (self.rows, self.owners, self.codes, self.ids))
+        return Cells(self.columns, self.unchanged, self.spellings, *arrays)  # type: ignore[arg-type]
+
+    def of_column(self, name: str) -> "Cells":
+        owner = list(self.columns).index(name) if name in self.columns else -1
+        return self.at((self.owners == owner).nonzero()[0])
 
 
 def cells_of(
     rows: Sequence[dict[str, Any]], definition: Definition, is_wanted: Callable[[str], bool]
 ) -> Cells:
     """Raises `InvalidInput` if any row is bad."""
-    found, every = Cells({}, {}), np.arange(len(rows))
-    fields = dict.fromkeys(chain.from_iterable(rows))
-    if len(fields) > MOST_COLUMNS:
-        fields = _wanted_fields(rows, is_wanted)
-    paths: defaultdict[str, list[tuple[Any, list[Any]]]] = defaultdict(list)
-    for field, cells in zip(fields, _transposed(rows, list(fields)), strict=True):
-        name, kinds = column_name(field) or "value", set(map(type, cells))
-        if _may_be_unavailable(cells, kinds):
-            found.unchanged[name] = [at for at, cell in enumerate(cells) if is_unavailable(cell)]
-            for at in found.unchanged[name]:
-                cells[at] = None
-        if _NESTED.isdisjoint(kinds):
-            paths[name].append((every, cells))
-            continue
-        inner: defaultdict[str, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
-        for at, cell in enumerate(cells):
-            for path, leaf in leaves(cell, name) if cell is not None else ():
-                inner[path][0].append(at)
-                inner[path][1].append(leaf)
-        for path, pair in inner.items():
-            paths[column_name(path)].append(pair)
-    check_width(len(wanted := list(filter(is_wanted, paths))))
-    columns = {}
-    for path in wanted:
-        numbers = np.concatenate([numbers for numbers, _ in paths[path]])
-        cells = [cell for _, cells in paths[path] for cell in cells]
-        columns[path] = _texts(numbers, cells)
-        if paths[path][0][0] is not every and (np.diff(numbers) == 0).any():
-            columns[path].quirks.add("lists")
-    found.columns.update(_hashed(columns, definition.hasher()))
-    return found
-
-
-def _transposed(rows: Sequence[dict[str, Any]], fields: list[str]) -> Iterator[list[Any]]:
-    """Each field's cells. Where every row has every field, a row is visited only once."""
-    if len(fields) > 1 and min(map(len, rows)) >= len(fields):
-        with suppress(KeyError):
-            return map(list, zip(*map(itemgetter(*fields), rows), strict=True))
-    return ([row.get(field) for row in rows] for field in fields)
-
-
-def _wanted_fields(
-    rows: Sequence[dict[str, Any]], is_wanted: Callable[[str], bool]
-) -> dict[str, None]:
-    """The fields that have a wanted column, found in one pass.
-
-    Where keys are data, a pass over the rows for each of them would take too long.
-    """
-    fields, paths = dict[str, None](), set[str]()
-    for field, cell in chain.from_iterable(map(dict.items, rows)):
-        found = leaves(cell, column_name(field) or "value") if cell is not None else ()
-        wanted = set(filter(is_wanted, (column_name(path) for path, _ in found)))
-        if wanted or is_unavailable(cell):
-            fields[field] = None
-            paths |= wanted
-            check_width(len(paths))
-    return fields
-
-
-def check_width(columns: int) -> None:
-    if columns > MOST_COLUMNS:
-        raise LimitExceeded(
-            f"It would give the table over {MOST_COLUMNS:,} columns, which is the limit. If some "
-            "field's keys are data, leave it out with --exclude-column."
-        )
-
-
-def _may_be_unavailable(cells: list[Any], kinds: set[type]) -> bool:
-    if str in kinds and (UNAVAILABLE in cells or _UNAVAILABLE_BASE64 in cells):
-        return True
-    return not kinds.isdisjoint((bytes, list, dict))
-
-
-def _texts(rows: np.ndarray, cells: list[Any]) -> _Texts:
-    kinds = set(map(type, cells))
-    if _NONE in kinds:
-        rows, cells = _only(rows, cells, [cell is not None for cell in cells])
-        kinds.remove(_NONE)
-    if kinds <= {str, int}:
-        written = list(map(str, cells)) if int in kinds else cells
-    else:
-        written = [_text(cell) for cell in cells]
-    traits = np.full(len(cells), sum({SAVED_TRAITS.get(kind, 0) for kind in kinds}), np.uint32)
-    paddings, quirks = np.zeros(len(cells), np.uint32), set()
-    if (texts := list(map(str.strip, written))) != written:
-        is_padded = np.fromiter(map(ne, texts, written), bool)
-        traits |= is_padded * np.uint32(PADDED)
-        paddings[is_padded] = _paddings(list(compress(written, is_padded.tolist())))
-        if "" in compress(texts, is_padded.tolist()):
-            quirks.add("blanks")
-    # An overlong cell is no key, and should not cost the rest of its row.
-    if max(map(len, texts), default=0) > limits.VALUE_CHARS:
-        texts = [text if len(text) <= limits.VALUE_CHARS else "" for text in texts]
-        quirks.add("overlong")
-    last = _TYPE_NAMES.get(type(cells[-1]), "") if cells else ""
-    name = later_type("number" if kinds & {Decimal, float} else "", last)
-    return _Texts(rows, texts, written, traits, paddings, name, quirks)
+    names, with_lists, unchanged, parsed, texts = flattened(rows, is_wanted)
+    written, codes = _written(parsed, texts)
+    spellings, quirky = _spellings(written, definition.hasher())
+    columns = _columns(len(names), parsed)
+    owners_with = {q: parsed.owners[has[codes]] for q, has in quirky.items() if has.any()}
+    for quirk, owners in (owners_with | {"lists": np.array(with_lists, np.int64)}).items():
+        for owner in distinct(owners).tolist():
+            columns[owner].quirks.add(quirk)
+    by_name, ids = dict(zip(names, columns, strict=True)), spellings.hashed.ids[codes]
+    cells = Cells(by_name, unchanged, spellings, parsed.rows, parsed.owners, codes, ids)
+    is_value = spellings.hashed.values != NULL
+    return cells if is_value.all() else cells.at(is_value[codes].nonzero()[0])
 
 
 def later_type(earlier: str, later: str) -> str:
     """A column with no schema has its newest cell's type, but an integer is a number too."""
     return earlier if not later or (earlier, later) == ("number", "integer") else later
+
+
+def _columns(width: int, parsed: Parsed) -> list[BatchColumn]:
+    """What the kinds of each column's cells say of it."""
+    has, last = np.zeros((width, len(TYPES)), bool), np.zeros(width, np.uint8)
+    has[parsed.owners, parsed.kinds] = True
+    last[parsed.owners] = parsed.kinds
+    saved = np.bitwise_or.reduce(has * _SAVED_TRAITS, axis=1)
+    has_fractions = has[:, KINDS[Decimal]] | has[:, KINDS[float]]
+    return [
+        BatchColumn(
+            later_type("number" if fractions else "", TYPE_NAMES.get(TYPES[kind], "")),
+            traits,
+            set(),
+        )
+        for fractions, kind, traits in zip(
+            has_fractions.tolist(), last.tolist(), saved.tolist(), strict=True
+        )
+    ]
+
+
+def _written(parsed: Parsed, texts: Codes) -> tuple[list[str], Counts]:
+    """The distinct cells as they are written, and the place of each cell among them."""
+    codes, integers = parsed.numbers.copy(), parsed.are(int).nonzero()[0]
+    typed = (~parsed.are(int, str)).nonzero()[0]
+    codes[typed] = coded(map(_text, parsed.objects[typed].tolist()), texts)
+    numbers, places = np.unique(codes[integers], return_inverse=True)
+    codes[integers] = len(texts) + places
+    is_used = np.zeros(len(texts) + len(numbers), bool)  # Unwanted fields have left texts too.
+    is_used[codes] = True
+    written = [*compress(texts, is_used.tobytes()), *map(repr, numbers.tolist())]
+    return written, (is_used.cumsum() - 1)[codes]
+
+
+def _spellings(written: list[str], hasher: Hasher) -> tuple[Spellings, dict[str, Mask]]:
+    """Hash distinct cells. Also marks those that give their columns each quirk."""
+    texts, paddings = list(map(str.strip, written)), np.zeros(len(written), np.uint32)
+    is_padded = np.zeros(len(written), bool)
+    if texts != written:
+        is_padded = np.fromiter(map(ne, texts, written), bool)
+        paddings[is_padded] = _paddings(list(compress(written, is_padded.tolist())))
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    # An overlong cell is no key, and should not cost the rest of its row.
+    for at in (is_overlong := lengths > limits.VALUE_CHARS).nonzero()[0].tolist():
+        texts[at] = ""
+    hashed = hasher.cells(Packed.of(texts))
+    quirky = {
+        "blanks": is_padded & (lengths == 0),
+        "overlong": is_overlong,
+        "tags": hashed.tags != 0,
+    }
+    hashed.traits[is_padded] |= PADDED
+    hashed.tags[:] ^= paddings
+    as_written, trimmed = (np.fromiter(own, object, len(own)) for own in (written, texts))
+    return Spellings(as_written, trimmed, lengths, paddings, hashed), quirky
 
 
 def _paddings(written: list[str]) -> Rows:
@@ -200,31 +169,8 @@ def _paddings(written: list[str]) -> Rows:
     return words
 
 
-def _hashed(columns: dict[str, _Texts], hasher: Hasher) -> Iterator[tuple[str, ColumnCells]]:
-    """All columns are hashed in one go, since most are too short to be worth a go of their own."""
-    every = list(chain.from_iterable(column.texts for column in columns.values()))
-    hashed, start = hasher.cells(Packed.of(every)), 0
-    for name, (rows, texts, written, traits, paddings, kind, quirks) in columns.items():
-        own = hashed.at(slice(start, start := start + len(texts)))
-        own.traits[:] |= traits
-        if own.tags.any():
-            quirks.add("tags")
-        own.tags[:] ^= paddings
-        if not own.values.all():
-            chosen = (is_value := own.values != NULL).tolist()
-            (rows, texts), written = _only(rows, texts, chosen), list(compress(written, chosen))
-            own, paddings = own.at(is_value), paddings[is_value]
-        yield name, ColumnCells(rows, texts, written, own, paddings, kind, quirks)
-
-
-def _only(rows: np.ndarray, cells: list[Any], chosen: list[bool]) -> tuple[np.ndarray, list[Any]]:
-    return rows[np.array(chosen, bool)], list(compress(cells, chosen))
-
-
 def _text(cell: object) -> str:
     """The common types are spelled here, at a tenth of the cost of the general way."""
-    if type(cell) is str:
-        return cell
     if type(cell) is bool:
         return "true" if cell else "false"
     if type(cell) is Decimal and "E" not in (text := str(cell)) and cell:

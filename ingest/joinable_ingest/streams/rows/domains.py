@@ -17,7 +17,7 @@ from joinable_index.store.changes import Change, Labels, Op, Origin, now_ms
 from joinable_index.store.faults import Fenced
 from joinable_index.store.key_domains import KeyDomains
 from joinable_index.values.profiles import Profile
-from joinable_ingest.streams.rows.counts import Difference
+from joinable_ingest.streams.rows.counting import Difference
 from joinable_ingest.streams.rows.facts import table_facts
 from joinable_ingest.streams.rows.state import TableState
 
@@ -65,7 +65,7 @@ class Domains:
             head.commits = max(head.commits, *self.positions(), *self._written({*stored, *known}))
             self._state.commit()
         changes = [self._whole(place) for place, column in enumerate(head.columns) if column.name]
-        changes += [self._change(id, "delete") for id in set(stored).difference(known)]
+        changes += [self._deletion(id) for id in set(stored).difference(known)]
         self._write_if_current(changes, 0)
 
     def refresh(self) -> None:
@@ -101,30 +101,45 @@ class Domains:
             self._signature(difference.entered), difference.texts
         )
         left = self._signature(difference.left) if len(difference.left) else None
-        return replace(self._described(place, "add", entered, facts), removed=left)
+        return self._described(place, "add", entered, facts, left)
 
     def _whole(self, place: int, facts: Profile | None = None) -> Change:
         name = self._head.columns[place].name
         id, signature = f"{self._state.topic}#{name}", self._signature(self._state.values(place))
         if not signature.size:
-            return self._change(id, "delete")
+            return self._deletion(id)
         if self._definition.semantic:  # The values' text is gone, so their vector is kept.
             stored = self._store.domain(id)
             signature = self._definition.with_meaning(signature, [name])
             signature = replace(signature, vector=stored.signature.vector) if stored else signature
         return self._described(place, "upsert", signature, facts)
 
-    def _described(self, place: int, op: Op, signature: Signature, facts: Profile | None) -> Change:
+    def _described(
+        self,
+        place: int,
+        op: Op,
+        signature: Signature,
+        facts: Profile | None,
+        removed: Signature | None = None,
+    ) -> Change:
         topic, name = self._state.topic, self._head.columns[place].name
         profile = facts or self._head.profile(place)
-        labels = Labels(topic, name, profile.distinct == profile.rows - profile.nulls)
-        change = self._change(f"{topic}#{name}", op)
-        return replace(
-            change, signature=signature, labels=labels, profile=profile, keeps_rows=facts is None
+        return Change(
+            f"{topic}#{name}",
+            op,
+            signature,
+            labels=Labels(topic, name, profile.distinct == profile.rows - profile.nulls),
+            origin=self._origin(),
+            profile=profile,
+            removed=removed,
+            keeps_rows=facts is None,
         )
 
-    def _change(self, id: str, op: Op) -> Change:
-        return Change(id, op, origin=Origin(now_ms(), self._log, self._head.commits - 1))
+    def _deletion(self, id: str) -> Change:
+        return Change(id, "delete", origin=self._origin())
+
+    def _origin(self) -> Origin:
+        return Origin(now_ms(), self._log, self._head.commits - 1)
 
     def _signature(self, hashes: Hashes) -> Signature:
         return Signature(len(hashes), hashes, hashing=self._definition.hashing)

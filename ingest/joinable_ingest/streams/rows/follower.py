@@ -33,7 +33,7 @@ from joinable_ingest.streams.rows.wanted_keys import WantedKeys
 logger = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 10_000
-_FETCH_BYTES = 12 * 2**20  # Each column has a cost for each batch, which wide rows must share.
+_FETCH_BYTES = 24 * 2**20  # Each column is written once a batch, and wide rows must share that.
 _CHECK_SECONDS = 1.0
 _BEHIND_MS = 10_000
 

@@ -68,8 +68,8 @@ def feed_parts(
 
 
 def learn_cells(state: TableState, part: KeyPart, cells: Cells, definition: Definition) -> None:
-    if own := cells.columns.get(_names(state.head, part)[0]):
-        SteppedCells(state, part, definition.hasher()).learn(own)
+    own = cells.of_column(_names(state.head, part)[0])
+    SteppedCells(state, part, definition.hasher()).learn(own)
 
 
 def count_rows(
@@ -110,7 +110,7 @@ def _rows(cells: Cells, names: Sequence[str], is_due: Sequence[bool], step: int)
     rows = np.zeros((len(is_due), 2 + len(names)), np.uint64)
     rows[:, 1] = step % 2**64
     for at, name in enumerate(names, 2):
-        if own := cells.columns.get(name):
-            rows[own.rows, at] = own.hashed.ids
+        own = cells.of_column(name)
+        rows[own.rows, at] = own.ids
         rows[:, 0] = mix(rows[:, 0]) + rows[:, at] + np.uint64(1)
     return rows.compress(np.array(is_due, bool), axis=0)

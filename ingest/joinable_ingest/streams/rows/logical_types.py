@@ -26,13 +26,13 @@ _UNAVAILABLE_LISTS = [
     [*_UNAVAILABLE_BYTES],
     ["b68a35a7-17cd-35b3-af2a-ae46edd0545a"],
 ]
-_UNAVAILABLE_TEXTS = {base64.b64encode(_UNAVAILABLE_BYTES).decode(), UNAVAILABLE}
+UNAVAILABLE_TEXTS = {base64.b64encode(_UNAVAILABLE_BYTES).decode(), UNAVAILABLE}
 
 
 def is_unavailable(cell: object) -> bool:
     """The placeholder takes the column's type: text, bytes, or a list of text, numbers or UUIDs."""
     if isinstance(cell, str):
-        return cell in _UNAVAILABLE_TEXTS
+        return cell in UNAVAILABLE_TEXTS
     if isinstance(cell, dict):
         return UNAVAILABLE in cell
     return cell == _UNAVAILABLE_BYTES or cell in _UNAVAILABLE_LISTS

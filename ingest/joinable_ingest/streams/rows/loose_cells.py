@@ -1,17 +1,18 @@
-"""The loose form of a followed column's new cells, which must be made while their text is there.
+"""The loose form of a followed table's new cells, which must be made while their text is there.
 
 Whether all of a column's cells have one prefix shows only later, and changes with its rows. So a
 cell that seems to have a prefix is loosened both with it and without.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import Hashes, Rows
+from joinable_index.arrays import Counts, Hashes, Rows
 from joinable_index.values.cells import Hasher
 from joinable_index.values.cleaning import cleaned
 from joinable_index.values.loose import (
@@ -65,62 +66,96 @@ class LooseCells(NamedTuple):
     unprefixed: Hashes
 
 
-def loose_cells(cells: list[str], traits: Rows, seen: Loosening) -> LooseCells:
-    """The loose forms of some cells, by which `seen` is brought up to date.
+class _Run(NamedTuple):
+    """Cells of one column between `END`s: as `written`, without marks, and without zeros too."""
+
+    places: Counts
+    written: str
+    bare: str
+    loose: str
+    are_uuids: bool
+
+    @classmethod
+    def of(cls, places: Counts, text: str, seen: Loosening) -> "_Run":
+        if are_uuids(text):
+            return cls(places, text, text, text, are_uuids=True)
+        bare, marks = without_marks(text)
+        if not marks.isascii():
+            others = "".join(mark for mark in marks if not mark.isascii())
+            seen.other_marks = marks_in(seen.other_marks + others)
+        return cls(places, text, bare, without_zeros(bare), are_uuids=False)
+
+
+def loose_cells(
+    texts: list[str], traits: Rows, columns: Sequence[tuple[slice, Loosening]]
+) -> LooseCells:
+    """The loose forms of some columns' cells, which bring each one's `Loosening` up to date.
 
     An integer's own value gives its hash later.
     """
     kinds = np.uint64, np.uint32, np.uint32, np.uint64
-    found = LooseCells(*(np.zeros(len(cells), kind) for kind in kinds))  # type: ignore[arg-type]
-    if (traits & UUID).all():
-        return found
-    cells = list(map(cleaned, cells)) if (traits & (SPACED | FORMULA)).any() else cells
-    text = END + joined(cells)
-    if (traits & INTEGER).all() and not any(map(text.__contains__, ("-", ".", END + "0"))):
-        return found
-    found.hashes[:], found.changes[:] = _loosened(text, seen)
-    for prefix, places in _prefixed(cells, seen):
-        rests = END + joined([cells[at][len(prefix) :] for at in places])
-        found.unprefixed[places], changes = _loosened(rests, seen)
-        found.changes[places] |= changes << np.uint32(CHANGE_BITS)
-        found.prefixes[places] = prefix_digest(prefix)
-    seen.has_changed |= bool(found.changes.any() or found.prefixes.any())
+    found = LooseCells(*(np.zeros(len(texts), kind) for kind in kinds))  # type: ignore[arg-type]
+    starts, wholes, rests = np.array([own.start for own, _ in columns], np.int64), [], []
+    of_all, of_any = (one.reduceat(traits, starts) for one in (np.bitwise_and, np.bitwise_or))
+    for (own, seen), common, some in zip(columns, of_all.tolist(), of_any.tolist(), strict=True):
+        if common & UUID:
+            continue
+        cells = list(map(cleaned, texts[own])) if some & (SPACED | FORMULA) else texts[own]
+        text = END + joined(cells)
+        if common & INTEGER and not any(map(text.__contains__, ("-", ".", END + "0"))):
+            continue
+        wholes.append(_Run.of(places := np.arange(own.start, own.stop), text, seen))
+        for prefix, at, rest in _prefixed(cells, places, seen):
+            rests.append(_Run.of(at, rest, seen))
+            found.prefixes[at] = prefix_digest(prefix)
+    for runs, hashes, shift in ((wholes, found.hashes, 0), (rests, found.unprefixed, CHANGE_BITS)):
+        if runs:
+            places = np.concatenate([run.places for run in runs])
+            hashes[places], changes = _loosened(runs)
+            found.changes[places] |= changes << np.uint32(shift)
+    changed = np.bitwise_or.reduceat(found.changes | found.prefixes, starts)
+    for _, seen in compress(columns, changed.tolist()):
+        seen.has_changed = True
     return found
 
 
-def _loosened(text: str, seen: Loosening) -> tuple[Hashes, Rows]:
-    """The loose hashes of the cells between `END`s, and what loosening took from each."""
-    if are_uuids(text):
-        return (hashes := Hasher().values(_packed(text))[0]), np.zeros(len(hashes), np.uint32)
-    bare, marks = without_marks(text)
-    written, unmarked, loose = map(_packed, (text, bare, without_zeros(bare)))
+def _loosened(runs: Sequence[_Run]) -> tuple[Hashes, Rows]:
+    """The loose hashes of the runs' cells, and what loosening took from each."""
+    written = _packed([run.written for run in runs])
+    bare, loose = _packed([run.bare for run in runs]), _packed([run.loose for run in runs])
     changes = np.bitwise_or.reduceat(_BITS.take(written.bytes), written.starts).astype(np.uint32)
-    changes[loose.lengths < unmarked.lengths] |= _ZEROS
-    seen.other_marks = marks_in(seen.other_marks + "".join(m for m in marks if not m.isascii()))
-    return Hasher().values(loose)[0], changes
+    changes[loose.lengths < bare.lengths] |= _ZEROS
+    changes[np.repeat([run.are_uuids for run in runs], [len(run.places) for run in runs])] = 0
+    return np.concatenate([Hasher().values(piece)[0] for piece in loose.pieces()]), changes
 
 
-def _packed(text: str) -> Packed:
-    data = text[1:].encode()
+def _packed(texts: list[str]) -> Packed:
+    data = b"".join([text[1:].encode() for text in texts])
     return Packed(data, (np.frombuffer(data, np.uint8) == 0).nonzero()[0])
 
 
-def _prefixed(cells: list[str], seen: Loosening) -> Iterator[tuple[str, list[int]]]:
-    """Each prefix with the places of its cells: the column's known ones, and then new ones."""
-    left = list(range(len(cells)))
+def _prefixed(
+    cells: list[str], places: Counts, seen: Loosening
+) -> Iterator[tuple[str, Counts, str]]:
+    """The known prefixes and then new ones, each with its cells' places and what follows it."""
     for chars, digest in [*seen.prefixes, *[(0, 0)] * _MOST_NEW_PREFIXES]:
-        glance = [cells[at] for at in left[:: len(left) // _GLANCE_CELLS + 1]]
+        glance = cells[:: len(cells) // _GLANCE_CELLS + 1]
         if chars:
             prefix = next(
                 (s for s in {cell[:chars] for cell in glance} if prefix_digest(s) == digest), ""
             )
-        elif prefix := _likely_prefix([cells[at] for at in left], glance):
+        elif prefix := _likely_prefix(cells, glance):
             seen.prefixes = [*seen.prefixes, [len(prefix), prefix_digest(prefix)]][-_MOST_PREFIXES:]
-        if prefix:
-            yield prefix, [at for at in left if cells[at].startswith(prefix)]
-            left = [at for at in left if not cells[at].startswith(prefix)]
-        if not left:
+        else:
             return
+        if prefix:
+            marks = bytes(map(str.startswith, cells, repeat(prefix)))
+            rests = list(map(str.removeprefix, compress(cells, marks), repeat(prefix)))
+            has_it = np.frombuffer(marks, bool)
+            yield prefix, places[has_it], END + joined(rests)
+            if len(rests) == len(cells):
+                return
+            cells, places = list(compress(cells, (~has_it).tolist())), places[~has_it]
 
 
 def _likely_prefix(cells: list[str], glance: list[str]) -> str:

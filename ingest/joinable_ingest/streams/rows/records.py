@@ -13,7 +13,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from joinable_index.arrays import Counts, Hashes, Mask, distinct, ranges
-from joinable_index.store.commit import Commit
+from joinable_index.store.commit import Commit, numbered
 from joinable_index.store.server import encoded
 from joinable_index.store.shard import Shard
 
@@ -132,7 +132,7 @@ class Records:
         self._words, merged = records.shape[1], self._due(records.nbytes)
         parts = [self._live(chunk) for chunk in merged]
         self._drop(merged)
-        self.add_chunk(self._joined([*parts, records]))
+        self.add_chunk(self._joined([*parts, records]) if parts else records)
         for name, places in self._taken.items():
             dead = places.astype("<u4").tobytes()
             self._access.commit.do("APPEND", f"{self._access.prefix}{name}:dead", dead)
@@ -140,14 +140,17 @@ class Records:
     def add_chunk(self, records: np.ndarray) -> None:
         if not len(records):
             return
-        records = records.take(records[:, 0].argsort(kind="stable"), axis=0)
+        # Each first word carries its place, since a plain sort is much faster than a stable one.
+        order = records[:, 0].astype(np.uint64) << 32 | np.arange(len(records), dtype=np.uint64)
+        order.sort()
+        records = records.take(order.astype(np.uint32), axis=0)
         chunk, access = Chunk(secrets.token_hex(8), *records.shape), self._access
         data, size = (
             records.astype("<u4", copy=False).tobytes(),
             chunk.page_records * 4 * chunk.words,
         )
-        for number, at in enumerate(range(0, len(data), size)):
-            access.commit.do("HSET", access.prefix + chunk.name, number, data[at : at + size])
+        pages = [data[at : at + size] for at in range(0, len(data), size)]
+        access.commit.do("HSET", access.prefix + chunk.name, *numbered(pages, 0))
         access.indexes[chunk.name] = ChunkIndex.of(records)
         self._listed.chunks.append(chunk)
 
@@ -254,8 +257,10 @@ class Records:
         return np.frombuffer(b"".join(pages), "<u4").reshape(-1, chunk.words)
 
     def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
-        none = np.zeros((0, self._words), np.uint32)
-        return np.concatenate([none, *(widened(part, self._words) for part in parts)])
+        joined, end = np.zeros((sum(map(len, parts)), self._words), np.uint32), 0
+        for part in parts:
+            joined[end : (end := end + len(part)), : part.shape[1]] = part
+        return joined
 
 
 def widened(records: np.ndarray, words: int) -> np.ndarray:

@@ -5,7 +5,6 @@ another follower came first. So no record is counted twice, and none is left out
 """
 
 import secrets
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import takewhile
@@ -17,24 +16,20 @@ from joinable_index.arrays import (
     NO_HASHES,
     Counts,
     Hashes,
+    Mask,
     contained,
     distinct,
-    run_starts,
     without,
 )
 from joinable_index.errors import Unavailable
 from joinable_index.store import Store
 from joinable_index.store.faults import Fenced
 from joinable_ingest.columns.spelling import column_name
-from joinable_ingest.streams.rows.cells import MOST_COLUMNS, NULL, UNCHANGED, Cells, later_type
-from joinable_ingest.streams.rows.counts import (
-    COUNT,
-    Difference,
-    count_cells,
-    stored_ids,
-    values_in,
-)
+from joinable_ingest.streams.rows.cells import NULL, UNCHANGED, Cells, later_type
+from joinable_ingest.streams.rows.counting import Difference, Parked, Steps, count_cells, stored_ids
+from joinable_ingest.streams.rows.counts import COUNT, values_in
 from joinable_ingest.streams.rows.events import NO_KEY, PLAIN, Event, key_hash
+from joinable_ingest.streams.rows.flattening import MOST_COLUMNS
 from joinable_ingest.streams.rows.head import RECENT_WORDS, Column, Head, KeyPart, Reading
 from joinable_ingest.streams.rows.migration import move_pages
 from joinable_ingest.streams.rows.records import (
@@ -56,10 +51,14 @@ _ORIGIN = 2**32
 
 @dataclass(slots=True)
 class _Rows:
-    """`cells` has each row's first value of each column. `further` has (row, column, value)."""
+    """`cells` has each row's first value of each column. `further` has (row, column, value).
+
+    `inherited` has the same for each value that a row took over from its former self.
+    """
 
     cells: np.ndarray
     further: np.ndarray
+    inherited: np.ndarray
 
 
 class TableState:
@@ -198,44 +197,50 @@ class TableState:
         """
         head = self.head
         places = self._places(cells)
-        new = _matrix(events, cells, places, len(head.columns))
+        has_row = np.fromiter((event.row is not None for event in events), bool, len(events))
+        new = _matrix(has_row, cells, places, len(head.columns))
         new.further = np.concatenate([new.further, _origin_marks(events, head.origins)])
         keys = np.fromiter((event.key for event in events), np.uint64, len(events))
-        has_row = np.fromiter((event.row is not None for event in events), bool, len(events))
         stays = has_row & _is_last(keys)
         old_cells, old_further = self._swap_rows(events, keys, new, stays)
-        further = _of_rows(new.further, stays)
         replaced = len(old_cells) + sum(event.change.before is not None for event in events)
         head.rows = max(head.rows + int(stays.sum()) - replaced, 0)
-        differences, parked = {}, self._parked()
-        for place, (column, came, went) in enumerate(
-            zip(head.columns, new.cells[stays].T, old_cells.T, strict=True)
-        ):
-            came = np.append(came[came != NULL], further[further[:, 1] == place, 2])
-            went = np.append(went[went != NULL], old_further[old_further[:, 1] == place, 2])
-            if old := before.columns.get(column.name):
-                went = np.append(went, stored_ids(old, column, self._counts(place), came))
-            column.filled += len(came) - len(went)
-            if not column.name:
-                continue
-            if batch := cells.columns.get(column.name):
-                earlier = "" if batch.type and len(came) == column.filled else column.type
-                column.type = types.get(column.name) or later_type(earlier, batch.type)
-                column.quirks = sorted({*column.quirks, *batch.quirks})
-            own = parked[place]
-            differences[place] = count_cells(column, self._counts(place), came, went, batch, own)
-        waiting = {tuple(pair) for pairs in head.moved.values() for pair in pairs}
-        head.parked = {f"{at} {id}": parked[at][id] for at, id in waiting}
+        inherited, gone = _of_rows(new.inherited, stays), old_further[old_further[:, 1] != _ORIGIN]
+        came = Steps.joined(
+            Steps.of(_places_of(cells, places), cells.ids, stays[has_row][cells.rows]),
+            Steps.of(inherited[:, 1], inherited[:, 2], 1),
+        )
+        went = Steps.joined(
+            Steps.of(old_cells.nonzero()[1], old_cells[old_cells != NULL], -1),
+            Steps.of(gone[:, 1], gone[:, 2], -1),
+            self._old_steps(before, places, came),
+        )
+        left = np.bincount(went.places, minlength=len(head.columns)).tolist()
+        for name, batch in cells.columns.items():
+            column = head.columns[places[name]]
+            earlier = "" if batch.type and left[places[name]] == column.filled else column.type
+            column.type = types.get(name) or later_type(earlier, batch.type)
+            column.quirks = sorted({*column.quirks, *batch.quirks})
+        parked, steps = self._parked(), Steps.joined(came, went)
+        differences = count_cells(head.columns, self._counts, steps, cells, parked)
+        waiting = {(at, id) for pairs in head.moved.values() for at, id in pairs}
+        head.parked = {f"{at} {id}": parked[at, id] for at, id in waiting}
         return differences
 
-    def _parked(self) -> defaultdict[int, dict[int, list[int]]]:
-        """The records of the cells of rows whose key is changing, by column and id."""
-        parked: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
-        for at, id in (pair for pairs in self.head.moved.values() for pair in pairs):
-            parked[at][id] = []
+    def _old_steps(self, before: Cells, places: Mapping[str, int], came: Steps) -> Steps:
+        """The leaving of old rows' cells, in the columns that the table has."""
+        own, ids = _places_of(before, places), before.ids.copy()
+        for name in before.columns.keys() & places.keys():
+            if self.head.columns[place := places[name]].maybe_padded:
+                fresh = came.ids[(came.places == place) & (came.steps > 0)]
+                ids[own == place] = stored_ids(before.of_column(name), self._counts(place), fresh)
+        return Steps.of(own[own >= 0], ids[own >= 0], -1)
+
+    def _parked(self) -> Parked:
+        parked: Parked = {(at, id): [] for pairs in self.head.moved.values() for at, id in pairs}
         for key, words in self.head.parked.items():
             at, id = map(int, key.split())
-            parked[at][id] = words
+            parked[at, id] = words
         return parked
 
     def _places(self, cells: Cells) -> dict[str, int]:
@@ -286,7 +291,7 @@ class TableState:
         self, events: Sequence[Event], new: _Rows, rows: np.ndarray, further: np.ndarray
     ) -> None:
         """Give each cell that was left out the values that its row had before, event by event."""
-        moved, inherited = self.head.moved, list[list[int]]()
+        moved, inherited, more = self.head.moved, list[list[int]](), list[list[int]]()
         latest = {key: [[*pair] for pair in enumerate(cells)] for key, *cells in rows.tolist()}
         for key, *pair in further.tolist():
             latest.get(key, []).append(pair)
@@ -304,15 +309,18 @@ class TableState:
             for place in (cells == UNCHANGED).nonzero()[0].tolist():
                 if not before:
                     self.head.note(f"lost-cell {self.head.columns[place].name}")
-                cells[place], *rest = [value for of, value in before if of == place] or [NULL]
-                inherited += [[at, place, value] for value in rest]
+                values = [value for of, value in before if of == place]
+                cells[place], *rest = values or [NULL]
+                inherited += [[at, place, value] for value in values if value]
+                more += [[at, place, value] for value in rest]
                 own.setdefault(at, []).extend([place, value] for value in rest)
             if event.key:
                 latest[event.key] = [[*pair] for pair in enumerate(cells.tolist())] + own.get(
                     at, []
                 )
         self.head.moved = dict(list(moved.items())[-_MOST_MOVED:])
-        new.further = np.concatenate([new.further, np.array(inherited, np.uint64).reshape(-1, 3)])
+        new.further = np.concatenate([new.further, np.array(more, np.uint64).reshape(-1, 3)])
+        new.inherited = np.array(inherited, np.uint64).reshape(-1, 3)
 
     def _keyed(self) -> Records:
         return Records(self._access, self.head.keyed, 2 + 2 * len(self.head.columns))
@@ -351,22 +359,28 @@ class TableState:
         )
 
 
-def _matrix(events: Sequence[Event], cells: Cells, places: dict[str, int], width: int) -> _Rows:
-    event_of = np.array([at for at, event in enumerate(events) if event.row is not None], np.int64)
-    matrix, further = np.zeros((len(events), width), np.uint64), [np.zeros((0, 3), np.uint64)]
-    for name, column in cells.columns.items():
-        rows, hashed = column.rows, column.hashed
-        order = rows.argsort(kind="stable")
-        is_first, at, hashes = run_starts(rows[order]), event_of[rows[order]], hashed.ids[order]
-        matrix[at[is_first], places[name]] = hashes[is_first]
-        if not is_first.all():
-            listed = np.column_stack([at, np.full(len(at), places[name])]).astype(np.uint64)
-            further.append(np.column_stack([listed, hashes])[~is_first])
-    for field, numbers in cells.unchanged.items():
-        for name, place in places.items() if numbers else ():
+def _places_of(cells: Cells, places: Mapping[str, int]) -> Counts:
+    """The place of each cell's column in the table, or -1."""
+    return np.array([places.get(name, -1) for name in cells.columns], np.int64)[cells.owners]
+
+
+def _matrix(has_row: Mask, cells: Cells, places: dict[str, int], width: int) -> _Rows:
+    event_of, matrix = has_row.nonzero()[0], np.zeros((len(has_row), width), np.uint64)
+    for field, rows in cells.unchanged.items():
+        for name, place in places.items():
             if f"{name}.".startswith(f"{field}."):
-                matrix[event_of[numbers], place] = UNCHANGED
-    return _Rows(matrix, np.concatenate(further))
+                matrix[event_of[rows], place] = UNCHANGED
+    spots, numbers = (
+        event_of[cells.rows] * width + _places_of(cells, places),
+        np.arange(len(cells.ids)),
+    )
+    firsts = np.full(matrix.size, len(spots))
+    np.minimum.at(firsts, spots, numbers)
+    is_first = firsts[spots] == numbers
+    matrix.put(spots[is_first], cells.ids[is_first])
+    listed = np.column_stack(np.divmod(spots[~is_first], width)).astype(np.uint64)
+    further = np.column_stack([listed, cells.ids[~is_first]])
+    return _Rows(matrix, further, further[:0])
 
 
 def _origin_marks(events: Sequence[Event], origins: list[str]) -> np.ndarray:

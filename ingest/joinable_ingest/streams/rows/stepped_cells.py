@@ -29,7 +29,7 @@ from joinable_ingest.cleaning.arrays import text_array
 from joinable_ingest.keys.cells import Found
 from joinable_ingest.keys.hashing import ColumnKeys, Hashed, KeyHasher, passing, times_in
 from joinable_ingest.streams.rows import counts
-from joinable_ingest.streams.rows.cells import NOT_ONLY_SPACES, NULL, ColumnCells
+from joinable_ingest.streams.rows.cells import NOT_ONLY_SPACES, NULL, Cells
 from joinable_ingest.streams.rows.head import KeyPart
 from joinable_ingest.streams.rows.records import as_words, keys_of
 from joinable_ingest.streams.rows.state import TableState
@@ -55,10 +55,10 @@ class SteppedCells:
     def unknown(self, ids: Hashes) -> Mask:
         return ~contained(ids, np.sort(keys_of(self._stored.find(ids))))
 
-    def learn(self, cells: ColumnCells) -> None:
-        ids, firsts = np.unique(cells.hashed.ids, return_index=True)
+    def learn(self, cells: Cells) -> None:
+        ids, firsts = np.unique(cells.ids, return_index=True)
         if (is_new := self.unknown(ids)).any():
-            texts = [cells.written[at] for at in firsts[is_new].tolist()]
+            texts = cells.spellings.written[cells.codes[firsts[is_new]]].tolist()
             self._stored.put(_of_texts(self._key, self._hasher, ids[is_new], texts))
 
     def add(self, records: np.ndarray) -> None:

@@ -18,10 +18,11 @@ from joinable_index.store.changes import now_ms
 from joinable_index.store.faults import Fenced
 from joinable_ingest.streams.dead_letters import DeadLetters, Letter
 from joinable_ingest.streams.member import Run
-from joinable_ingest.streams.rows.cells import MOST_COLUMNS, Cells, cells_of, check_width
-from joinable_ingest.streams.rows.counts import Difference
+from joinable_ingest.streams.rows.cells import Cells, cells_of
+from joinable_ingest.streams.rows.counting import Difference
 from joinable_ingest.streams.rows.domains import UNFOLLOWED, Domains, withdraw_keys
 from joinable_ingest.streams.rows.events import Event, Row
+from joinable_ingest.streams.rows.flattening import MOST_COLUMNS, check_width
 from joinable_ingest.streams.rows.head import Head, Reading
 from joinable_ingest.streams.rows.key_parts import feed_parts
 from joinable_ingest.streams.rows.messages import Messages, NeedsRegistry
