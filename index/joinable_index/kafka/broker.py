@@ -18,7 +18,7 @@ from kafka.errors import (
 
 from joinable_index import limits
 from joinable_index.errors import InvalidInput, Unavailable
-from joinable_index.kafka import logins, topics
+from joinable_index.kafka import logins, sockets, topics
 
 # The largest request or reply. A request this large holds three million value hashes.
 EXCHANGE_BYTES = 32 * 2**20
@@ -224,6 +224,7 @@ class Broker:
     def _client(self, kind: Any, **settings: Any) -> Any:
         _keep_secrets_out_of_logs()
         logins.keep_refusals()
+        sockets.read_in_bulk()
         wanted = {
             "bootstrap_servers": [host.strip() for host in self.hosts.split(",")],
             "client_id": "joinable",

@@ -1,6 +1,6 @@
 """Tells a refused SASL login from a broker that is away. kafka-python reports both as a timeout.
 
-This wraps two of its private methods, which is one reason why its minor version is pinned.
+This wraps one of its private methods, which is one reason why its minor version is pinned.
 """
 
 from functools import cache
@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 
 from kafka.errors import SaslAuthenticationFailedError, UnsupportedSaslMechanismError
 from kafka.net.connection import KafkaConnection
-from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 
 _refusals: WeakKeyDictionary[object, Exception] = WeakKeyDictionary()  # By a client's event loop.
 
@@ -32,10 +31,3 @@ def keep_refusals() -> None:
             raise
 
     KafkaConnection._sasl_authenticate = log_in
-    for transport in (KafkaTCPTransport, KafkaSSLTransport):
-        # A broker hangs up right after it refuses, and bytes that come with that would be dropped.
-        def receive(self: Any, original: Any = transport._sock_recv) -> tuple[bytes, Any]:
-            data, error = original(self)
-            return data, None if data and "disconnected" in str(error) else error
-
-        transport._sock_recv = receive

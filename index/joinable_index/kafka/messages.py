@@ -4,7 +4,15 @@ import json
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 from joinable_index import limits
 from joinable_index.decisions import Decision
@@ -15,8 +23,9 @@ from joinable_index.values.profiles import CASES, KINDS, SPELLINGS, Place
 
 WIRE_FORMAT = 1
 
-# Normalisation refuses nested cells, so they need no second pass here.
 Cell = Annotated[Any, WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]
+# Normalisation refuses nested cells, so a list needs neither a second pass here nor a copy.
+_ANY_LIST = WrapValidator(lambda cells, check: cells if type(cells) is list else check(cells))
 
 _PROFILE = {
     "type": ["object", "null"],
@@ -95,7 +104,9 @@ class Message(BaseModel):
 class ColumnMessage(Message):
     """A message that may carry a column, as values or as a signature."""
 
-    values: list[Cell] | None = Field(None, repr=False, description="The column's values.")
+    values: Annotated[list[Cell], _ANY_LIST] | None = Field(
+        None, repr=False, description="The column's values."
+    )
     signature: str | None = Field(None, repr=False, description="A signature, in base64.")
 
     def contents(self) -> Values | Signature:

@@ -57,7 +57,7 @@ class Member(GroupConsumer):
         topics: Sequence[str],
         on_revoked: Callable[[Any], None],
         most_records: int = 2**31,
-        fetch_bytes: int = 4 * 2**20,
+        fetch_bytes: int = 8 * 2**20,
     ) -> None:
         self.is_held = True
         self.stored: dict[Any, int] = {}
@@ -66,6 +66,7 @@ class Member(GroupConsumer):
         self._committed: dict[Any, int] = {}
         self._on_revoked = on_revoked
         # Unless `most_records` is given a fetch is taken whole, so no partition is left waiting.
+        # One partition may fill it, as a commit is of one. Kafka serves the partitions in turn.
         super().__init__(
             broker,
             group,
@@ -73,7 +74,7 @@ class Member(GroupConsumer):
             auto_offset_reset="none",
             max_poll_records=most_records,
             max_partition_fetch_bytes=fetch_bytes,
-            fetch_max_bytes=2 * fetch_bytes,
+            fetch_max_bytes=fetch_bytes,
         )
 
     @property
