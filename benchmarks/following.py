@@ -1,6 +1,6 @@
-"""A follower: its rate against a bare consumer, its freshness, its state, and its exactness.
+"""A follower as its table grows, its freshness and its exactness; and topics of generated rows.
 
-python benchmarks/following.py [rate] [growth] [wide] [freshness] [debezium]
+python benchmarks/following.py [growth] [freshness] [debezium]
 """
 
 import base64
@@ -91,8 +91,8 @@ def wide_row(id, rng):
     return {f"{name}_{n}": cell for n in range(90) for name, cell in row(id, rng).items()}
 
 
-def filled(broker, form, ids, row=row):
-    topic, rng = f"t{uuid.uuid4().hex[:8]}", random.Random(1)
+def filled(broker, form, ids, row=row, seed=1):
+    topic, rng = f"t{uuid.uuid4().hex[:8]}", random.Random(seed)
     with broker.admin() as admin:
         admin.create_topics({topic: {"num_partitions": 1, "replication_factor": 1}})
     producer = broker.producer(timeout_seconds=120)
@@ -141,19 +141,6 @@ def bare_rate(broker, topic, records):
     return (records - first) / (time.perf_counter() - started)
 
 
-def rate(broker, url, records=100_000):
-    for form in FORMS:
-        topic = filled(broker, form, range(records))
-        bare = max(bare_rate(broker, topic, records) for _ in range(2))
-        (counts, times), cell_bytes = progress(broker, url, topic, records)
-        ours = (counts[-1] - counts[0]) / (times[-1] - times[0])
-        print(
-            f"{form}: {ours:,.0f} rows/s, bare {bare:,.0f}, ratio {ours / bare:.2f}; "
-            f"{cell_bytes:.1f} bytes a cell",
-            flush=True,
-        )
-
-
 def growth(broker, url, rows=2_000_000, updates=200_000):
     topic = filled(
         broker, "plain JSON", [*range(rows), *random.Random(4).sample(range(rows), updates)]
@@ -171,14 +158,6 @@ def growth(broker, url, rows=2_000_000, updates=200_000):
         ours, what = 1e6 * (end - start) / (high - low), "Updates" if low >= rows else "Rows"
         print(f"{what} {low:,} to {high:,}: {ours:.0f} µs a row, ratio {bare / ours:.2f}")
     print(f"Bare: {bare:.0f} µs a row. {cell_bytes:.1f} bytes a cell", flush=True)
-
-
-def wide(broker, url, records=8_000):
-    topic = filled(broker, "plain JSON", range(records), wide_row)
-    bare = bare_rate(broker, topic, records)
-    (counts, times), _ = progress(broker, url, topic, records)
-    ours = (counts[-1] - counts[0]) / (times[-1] - times[0])
-    print(f"900 columns: {ours:,.0f} rows/s, bare {bare:,.0f}, ratio {ours / bare:.2f}", flush=True)
 
 
 def freshness(broker, url, rows=100_000, seconds=30):
@@ -268,7 +247,7 @@ def debezium(broker, url, changes=100_000):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rate, growth, wide, freshness, debezium)}
+    parts = {part.__name__: part for part in (growth, freshness, debezium)}
     with (
         TemporaryDirectory() as folder,
         LocalKafka(f"{folder}/kafka") as kafka,

@@ -1,17 +1,12 @@
-"""Fits, scores and times the matching of similar names.
+"""Fits and scores the matching of similar names.
 
 `score` cross-validates by list, beside skrub and rapidfuzz. `fit` saves the weights.
-`speed` times made-up company names, each run in a process of its own.
 """
 
 import argparse
 import json
-import resource
-from concurrent.futures import ProcessPoolExecutor
 from importlib.resources import files
 from pathlib import Path
-from random import Random
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +14,8 @@ from rapidfuzz import fuzz, process, utils
 from scipy.sparse import csr_array
 
 from joinable.joining.fuzzy.clues import candidates_of
-from joinable.joining.fuzzy.matching import PRIOR_COUNTS, SURE, partners_of, weighed
-from name_lists import Task, benchmark_lists, column, countries, misspelled, short_lists, with_typos
+from joinable.joining.fuzzy.matching import PRIOR_COUNTS, SURE, weighed
+from name_lists import Task, benchmark_lists, countries, short_lists, with_typos
 
 FILE = Path(str(files("joinable.joining.fuzzy") / "weights.json"))
 PENALTY = 1e-4
@@ -186,62 +181,10 @@ def fit(arguments):
     FILE.write_text(json.dumps(fitted(examples_in(arguments.data)), indent=2) + "\n")
 
 
-def companies(data, count):
-    towns = column(data / "lake/geonames/cities500.csv", "name")
-    trades = ["Trading", "Foods", "Logistics", "Holdings", "Motors", "Bank", "Energy", "Media"]
-    random, names = Random(0), {}
-    while len(names) < count:
-        names[" ".join([*random.sample(towns, 2), random.choice(trades)])] = None
-    return list(names)
-
-
-def timed_run(method, data, values_count, names_count):
-    """Half of the values are a name with a typo, and the rest have no partner."""
-    random, half = Random(1), values_count // 2
-    names = companies(data, names_count + half)
-    truth = {misspelled(name, random): name for name in names[:half]}
-    values, names = [*truth, *names[names_count:]], names[:names_count]
-    if method == "skrub":
-        by_skrub(values[:5], names[:50])  # Its imports are not on the clock.
-    started = perf_counter()
-    if method == "skrub":
-        found = {value: name for value, (name, _) in by_skrub(values, names).items()}
-    else:
-        partners = partners_of(values, names, np.zeros(len(names), bool))
-        found = {
-            value: names[own[0].place]
-            for value, own in zip(values, partners, strict=True)
-            if own and own[0].confidence >= SURE
-        }
-    seconds = perf_counter() - started
-    right = sum(found.get(value) == name for value, name in truth.items())
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # On Linux.
-    print(
-        f"| {method} | {values_count:,} | {names_count:,} | {seconds:.1f} | {megabytes:,.0f} "
-        f"| {right / len(truth):.3f} | {len(found) - right:,} |",
-        flush=True,
-    )
-
-
-def speed(arguments):
-    size = arguments.values
-    print("| Method | Values | Names | Seconds | Peak MiB | Recall | Wrong |")
-    print("|---|--:|--:|--:|--:|--:|--:|", flush=True)
-    for method, values, names in [
-        ("joinable", size, 10 * size),
-        ("skrub", size, 10 * size),
-        ("joinable", 10 * size, 100 * size),
-        ("joinable", 10, 150 * size),
-    ]:
-        with ProcessPoolExecutor(1) as pool:
-            pool.submit(timed_run, method, arguments.data, values, names).result()
-
-
 if __name__ == "__main__":
-    commands = {command.__name__: command for command in (score, fit, speed)}
+    commands = {command.__name__: command for command in (score, fit)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("data", type=Path, help="a folder with names/ and lake/")
-    parser.add_argument("--values", type=int, default=10_000, help="for speed")
     arguments = parser.parse_args()
     commands[arguments.command](arguments)

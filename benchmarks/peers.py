@@ -1,12 +1,15 @@
-"""The peers, each built from a lake and then asked for the ids that match a list of values."""
+"""The peers, each built from a lake and then asked for the ids that match a list of values.
+
+Each imports its library when it is built, so that one that is missing holds up no other.
+"""
 
 import duckdb
 import pyarrow as pa
-from datasketch import MinHash, MinHashLSHEnsemble
-from SetSimilaritySearch import SearchIndex
 
 
 def datasketch(lake, threshold, rows=256, partitions=32, storage=None):
+    from datasketch import MinHash, MinHashLSHEnsemble
+
     blank = MinHash(num_perm=rows)
 
     def sketch(values):
@@ -25,6 +28,8 @@ def datasketch_on_redis(lake, threshold, port):
 
 
 def set_similarity_search(lake, threshold):
+    from SetSimilaritySearch import SearchIndex
+
     ids, index = list(lake), SearchIndex(list(lake.values()), "containment", threshold)
     return lambda values: {ids[place] for place, _ in index.query(values)}
 

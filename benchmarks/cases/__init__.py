@@ -1,0 +1,1 @@
+"""The cases of whole.py, and what they share."""
