@@ -41,17 +41,48 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-# In the order of --help. Each is the function of its name, in the module of that name.
-_COMMANDS = (
-    "demo", "index", "relationships", "review", "confirm", "reject", "forget", "verify",
-    "find", "path", "join",
-    "search", "similar", "tag", "pairs", "tune", "delete",
-    "stats", "check", "doctor", "repartition", "export", "import_", "local", "publish", "follow",
-    "unfollow", "serve", "mcp", "ingest_worker", "query_worker", "monitor", "dead_letters",
-)  # fmt: skip
+# In the order of --help. Each is the function of its name, in the module of that name. Beside it
+# is what a terminal says while it takes long. A server says nothing, since it never ends.
+_COMMANDS = {
+    "demo": "Running the demo",
+    "index": "Looking for tables",
+    "relationships": "Finding links",
+    "review": "Opening the index",
+    "confirm": "Confirming",
+    "reject": "Rejecting",
+    "forget": "Forgetting",
+    "verify": "Verifying links",
+    "find": "Finding tables",
+    "path": "Finding paths",
+    "join": "Preparing the join",
+    "search": "Searching",
+    "similar": "Comparing tables",
+    "tag": "Tagging",
+    "pairs": "Finding pairs",
+    "tune": "Tuning",
+    "delete": "Deleting",
+    "stats": "Reading the index",
+    "check": "Checking the index",
+    "doctor": "Checking the set-up",
+    "repartition": "Repartitioning",
+    "export": "Exporting",
+    "import_": "Importing",
+    "local": "Starting Kafka",
+    "publish": "Publishing",
+    "follow": None,
+    "unfollow": "Removing the tables",
+    "serve": None,
+    "mcp": None,
+    "ingest_worker": None,
+    "query_worker": None,
+    "monitor": None,
+    "dead_letters": "Reading the dead letters",
+}
 
-for _name in _COMMANDS:
+for _name, _title in _COMMANDS.items():
     _command = getattr(import_module(f"{__name__}.{_name}"), _name)
+    if _title:
+        _command = terminal.showing_progress(_title)(_command)
     app.command(_name.strip("_").replace("_", "-"))(with_groups(_command))
 
 

@@ -10,7 +10,7 @@ from joinable.cli.options.declaration import Sources
 from joinable.cli.options.index import Creation, Place
 from joinable.cli.options.loading import Loading
 from joinable.cli.options.reading import Reading
-from joinable.cli.output import terminal
+from joinable_index import progress
 
 if TYPE_CHECKING:
     from joinable.api.base import BaseIndex
@@ -31,7 +31,7 @@ def _index_at(place: Place, creation: Creation) -> Iterator[tuple["BaseIndex", "
 
     with place.open(creation) as opened:
         yield opened, IndexManifest(opened.store)
-        with terminal.console(stderr=True).status("Balancing and saving the index"):
+        with progress.task("Balancing and saving the index"):
             opened.close()
 
 

@@ -15,6 +15,7 @@ from joinable.cli.output import terminal
 from joinable.cli.publish import topic_at
 from joinable.cli.serving.logs import Level, Logs
 from joinable.web.access import Access
+from joinable_index import progress
 
 if TYPE_CHECKING:
     from joinable import Index
@@ -71,7 +72,8 @@ def local(
                     summary.show("Published")
                     terminal.say(f"The page is at {process.url}")
                     _suggest(kafka.hosts, folder, example or summary.report.first_id)
-            service.wait()
+            with progress.idle():
+                service.wait()
     terminal.say(f"Stopped. The data stays in {folder}.")
 
 

@@ -14,6 +14,7 @@ from joinable.cli.options.kafka import Kafka
 from joinable.cli.options.output import Output
 from joinable.cli.options.target import reach
 from joinable.cli.output import terminal
+from joinable_index import progress
 from joinable_index.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -64,14 +65,10 @@ def pairs(
 
 
 def _with_progress(pages: Iterable["PairPage"]) -> Iterator["Pair"]:
-    from rich.progress import Progress
-
-    console, first, warnings = terminal.console(stderr=True), "", 0
-    quiet = not console.is_terminal
-    with Progress(console=console, transient=True, disable=quiet, redirect_stdout=False) as bar:
-        task = bar.add_task("Joining", total=1)
+    first, warnings = "", 0
+    with progress.task("Finding pairs", total=1) as task:
         for page in pages:
-            bar.update(task, completed=page.done)
+            task.done = page.done
             first, warnings = first or next(iter(page.warnings), ""), warnings + len(page.warnings)
             yield from page.pairs
     if warnings:

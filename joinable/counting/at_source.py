@@ -7,6 +7,7 @@ from joinable.counting.counter import DatabaseCounter
 from joinable.counting.locating import Holder, Sources, gone
 from joinable.counting.neighbours import holders_beside
 from joinable.counting.rereading import as_inferred, measurements_of
+from joinable_index import progress
 from joinable_index.decisions import Decision, Ends
 from joinable_ingest.sources.database import Database
 from joinable_query.model.evidence import Fault
@@ -63,7 +64,7 @@ class AtSource:
         """The figures of each link whose tables are both within reach, or of which one is gone."""
         found: dict[Ends, Figures | Obstacle] = {}
         holders, unread = dict[str, Holder](), []
-        for link in links:
+        for link in progress.counted(links, "Counting links", "links"):
             ours, theirs = self.holder_of(link.child), self.holder_of(link.parent)
             if obstacles := [one for one in (ours, theirs) if isinstance(one, Obstacle)]:
                 found[link.ends] = obstacles[0]

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from joinable.counting.candidates import CandidateCounter
+from joinable_index import progress
 from joinable_index.decisions import Ends
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.types import key_type
@@ -147,7 +148,8 @@ def _counted(
     for one in (one for one in due if not one.is_named):
         unnamed[one.parents].append(one)
     promising, keys = list[Proposal](), list[set[Column]]()
-    for one in sorted(due, key=lambda one: len(one.parents)):
+    due.sort(key=lambda one: len(one.parents))
+    for one in progress.counted(due, "Counting links", "links"):
         ends, duplicates = Ends(*_names(one.children), *_names(one.parents)), 0
         try:
             if not one.is_named:

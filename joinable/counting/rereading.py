@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from joinable.counting.locating import Holder, gone
+from joinable_index import progress
 from joinable_index.decisions import Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput
@@ -159,7 +160,8 @@ def _read(readings: Sequence[_Reading], holders: Holders, hasher: KeyHasher) -> 
             while len(running) > 2 * max(cores(), len(own)):
                 running.popleft().result()
 
-        found = [_read_item(own, holders, take) for own in by_item.values()]
+        items = progress.counted(by_item.values(), "Reading keys", "tables")
+        found = [_read_item(own, holders, take) for own in items]
         for task in running:
             task.result()
     for own, tables in zip(by_item.values(), found, strict=True):

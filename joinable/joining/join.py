@@ -1,6 +1,7 @@
 """A left join that gives the child's rows as they are read, with the columns of its parents."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from joinable.joining.lookup import Found, Lookup
 from joinable.joining.options import JoinOptions
 from joinable.joining.plans import key_columns, used_by
 from joinable.joining.rows import Reader, picks_of, taken
+from joinable_index import progress
 from joinable_index.arrays import Counts, run_starts
 from joinable_index.errors import InvalidInput
 from joinable_ingest.columns.row_builder import Rows
@@ -36,7 +38,8 @@ class Join:
             raise InvalidInput("--ambiguous all cannot repeat a row that has a list of keys.")
 
     def run(self) -> None:
-        self._child.read(self._take)
+        with progress.task("Joining", "rows") as task:
+            self._child.read(partial(self._take, task))
         for lookup in self._lookups:
             if not lookup.source:
                 route = lookup.route
@@ -51,7 +54,8 @@ class Join:
         keys = key_columns(lookup.route.pairs)
         return [c for c in lookup.parent.rows.columns if c not in keys or len(self._lookups) == 1]
 
-    def _take(self, rows: Rows) -> None:
+    def _take(self, task: progress.Task, rows: Rows) -> None:
+        task.done += rows.size
         if self._options.ambiguous != "all":
             self._join(rows)
             return

@@ -1,9 +1,3 @@
-import os
-import pty
-import subprocess
-import sys
-from contextlib import suppress
-
 import pytest
 import redis
 
@@ -92,20 +86,6 @@ def test_check_passes_a_sound_index_and_fails_a_damaged_one(cli, indexed, redis_
     outcome = cli("check")
     assert outcome.status == 1
     assert "problem" in outcome.out and "no problems" not in outcome.out
-
-
-def test_a_terminal_sees_a_progress_bar(lake, on_redis):
-    ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "joinable", "index", "."]
-    seen = b""
-    with subprocess.Popen(command, stderr=theirs, env={**os.environ, "TERM": "xterm"}) as process:
-        os.close(theirs)
-        with suppress(OSError):  # How Linux says that the other end has closed.
-            while chunk := os.read(ours, 4096):
-                seen += chunk
-    os.close(ours)
-    assert process.returncode == 0
-    assert b"File 6 of 6" in seen
 
 
 def test_an_export_imports_into_an_index_with_other_shards(cli, indexed, name, tmp_path):

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from xxhash import xxh3_128
 
-from joinable_index import limits
+from joinable_index import limits, progress
 from joinable_index.decisions import Decision
 from joinable_index.definition import Definition
 from joinable_index.errors import InvalidInput, JoinableError, Mismatch
@@ -72,10 +72,10 @@ def export_index(store: Store, path: str | os.PathLike[str]) -> Exported:
             file.write(line)
 
         put(header)
-        for shard in store.shards:
-            for id, state in shard.states():
-                put(_entry(id, state))
-                counts[_kind_of(state.domain, state.decision)] += 1
+        states = (state for shard in store.shards for state in shard.states())
+        for id, state in progress.counted(states, "Exporting", "columns"):
+            put(_entry(id, state))
+            counts[_kind_of(state.domain, state.decision)] += 1
         put({"xxh3_128": digest.hexdigest()})
     return Exported(counts["domain"], counts["tombstone"], counts["decision"])
 
@@ -116,7 +116,7 @@ def import_index(store: Store, path: str | os.PathLike[str]) -> Imported:
                 "Workers have already read past a gap in the log, so a domain that they added to "
                 "may lack its older values. To be sure, stop them and import into a new --name."
             )
-        for batch in batches(export.changes(store.definition)):
+        for batch in batches(export.changes(store.definition, "Importing")):
             for change, applied in zip(batch, store.write(batch), strict=True):
                 counts[_kind_of(change.signature, change.decision) if applied else "skipped"] += 1
     # Positions come last, so an import that is cut short claims nothing that it did not store.
@@ -182,13 +182,14 @@ class _Export:
                 f"{self._path} was made with normalisation={version}, and the index has "
                 f"normalisation={definition.normalisation}. Import it into a new index."
             )
-        for _ in self.changes(definition):
+        for _ in self.changes(definition, "Checking the file"):
             pass
 
-    def changes(self, definition: Definition) -> Iterator[Change]:
+    def changes(self, definition: Definition, title: str) -> Iterator[Change]:
         lines = self._lines()
         next(lines)
-        for number, line in zip(range(2, self._entries + 2), lines, strict=False):
+        numbers = progress.counted(range(2, self._entries + 2), title, "columns")
+        for number, line in zip(numbers, lines, strict=False):
             with self._parsing(number):
                 change = _change(json.loads(line))
                 try:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joinable_index import progress
 from joinable_index.store import Store
 from joinable_index.store.building import written
 from joinable_index.store.commit import Commit
@@ -78,7 +79,8 @@ class _Examination:
             yield f"tables list {mislisted:,} domains wrongly or not at all"
 
     def _damaged_segments(self) -> Iterator[str]:
-        for name in (self._shard.state()[0] or b"").decode().split():
+        names = (self._shard.state()[0] or b"").decode().split()
+        for name in progress.counted(names, "Checking the index", "segments"):
             try:
                 self._shard.stored_segment(name).verify()
             except Outrun:

@@ -7,15 +7,12 @@ from dataclasses import replace
 from itertools import count, takewhile
 from pathlib import Path
 
-from rich import progress
-
 from joinable.api.base import BaseIndex
 from joinable.api.index import Index
-from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
 from joinable.counting.indexing import with_counts
 from joinable.counting.keeping import keep_keys_after
-from joinable_index import limits
+from joinable_index import limits, progress
 from joinable_index.errors import InvalidInput
 from joinable_ingest.sources.files import Location
 from joinable_ingest.sources.source import Item
@@ -64,12 +61,12 @@ class Loader:
         """Take in everything, or one round of a watch."""
         started, report = time.monotonic(), Report()
         work = work or self.load.everything
-        # Closing takes the progress bar down before any error is shown.
-        with closing(self._writes(target, manifest, work, report)) as writes:
-            target.write(takewhile(lambda _: not stopping(), writes))
-        target.flush()
-        if isinstance(target, Index) and not stopping():
-            keep_keys_after(target.store, self.load, work.changed, report)
+        with progress.task("Storing the tables"):
+            with closing(self._writes(target, manifest, work, report)) as writes:
+                target.write(takewhile(lambda _: not stopping(), writes))
+            target.flush()
+            if isinstance(target, Index) and not stopping():
+                keep_keys_after(target.store, self.load, work.changed, report)
         return Summary(report, time.monotonic() - started, self.load.is_remote)
 
     def _writes(
@@ -79,8 +76,8 @@ class Loader:
             yield from self._list_writes(self._list_name, report)
         store = target.store if isinstance(target, Index) else None
         definition = store.definition if store else None
-        with _progress_bar() as bar:
-            on_item = _tracker(bar, work.changed, report)
+        with progress.task("Looking for changes") as task:
+            on_item = _tracker(task, work.changed, report)
             writes = self.load.writes(manifest, target.flush, report, definition, work, on_item)
             if self._descriptions:
                 writes = self._descriptions.after(writes, work.changed, manifest, report, store)
@@ -101,11 +98,9 @@ def _checked_list_name(name: str | None) -> str:
     return limits.checked_name(name, "list name")
 
 
-def _tracker(
-    bar: progress.Progress, items: Sequence[Item], report: Report
-) -> Callable[[Item], None]:
-    sizes = {item: item.size_bytes or 1 for item in items}
-    task, done = bar.add_task("Looking for changes", total=sum(sizes.values())), count(1)
+def _tracker(task: progress.Task, items: Sequence[Item], report: Report) -> Callable[[Item], None]:
+    sizes, done = {item: item.size_bytes or 1 for item in items}, count(1)
+    task.total = sum(sizes.values())
 
     def on_item(item: Item) -> None:
         counts = {
@@ -115,21 +110,7 @@ def _tracker(
             "columns removed": report.lost_columns,
         }
         so_far = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
-        description = f"File {next(done):,} of {len(sizes):,}{so_far}"
-        bar.update(task, description=description, advance=sizes[item])
+        task.title = f"File {next(done):,} of {len(sizes):,}{so_far}"
+        task.done += sizes[item]
 
     return on_item
-
-
-def _progress_bar() -> progress.Progress:
-    console = terminal.console(stderr=True)
-    return progress.Progress(
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.DownloadColumn(),
-        progress.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    )

@@ -10,6 +10,7 @@ from joinable.api.base import BaseIndex
 from joinable.cli.loading.loader import Loader
 from joinable.cli.output import terminal
 from joinable.cli.output.summary import Summary
+from joinable_index import progress
 from joinable_index.errors import Unavailable
 from joinable_ingest.sync.manifest import Manifest
 from joinable_ingest.sync.polling import Poller
@@ -28,7 +29,7 @@ class Watcher:
         self._started = self._stopped = self._out = False
 
     def run(self, destination: Destination) -> None:
-        with suppress(KeyboardInterrupt, SystemExit):
+        with suppress(KeyboardInterrupt, SystemExit), progress.idle():
             while not self._stopped:
                 try:
                     with destination() as (target, manifest):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from joinable.api.base import BaseIndex
 from joinable.cli.output import terminal
 from joinable.cli.output.relationships import WIDTH, arrow, end_of
+from joinable_index import progress
 from joinable_index.decisions import Decision, Ends, Verdict
 from joinable_index.errors import Conflict, UnknownDomain
 from joinable_query.relationships.drafting import Decisions
@@ -22,7 +23,7 @@ class Interview:
         self._skipped: set[Ends] = set()
 
     def run(self) -> None:
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), progress.idle():
             while self._ask(question) if (question := self._next()) else self._offer_undo():
                 pass
         made = Counter(one.verdict for answer in self._answers for one in answer.decisions)
@@ -31,7 +32,8 @@ class Interview:
         terminal.say("`joinable relationships --yaml` prints the joins, to keep in git.")
 
     def _next(self) -> Relationship | None:
-        questions = self._target.questions(self._tables, len(self._skipped) + 1)
+        with progress.task("Choosing a question"):
+            questions = self._target.questions(self._tables, len(self._skipped) + 1)
         question = next((one for one in questions if one.ends not in self._skipped), None)
         if not question and questions:
             terminal.say(
@@ -84,7 +86,8 @@ class Interview:
     def _decide(self, said: list[Decision], undecided: list[Ends]) -> Decisions | None:
         """None if someone else has decided first, or a table has gone. The review goes on."""
         try:
-            made = self._target.decision_report(said, undecided=undecided)
+            with progress.task("Storing the answer"):
+                made = self._target.decision_report(said, undecided=undecided)
         except (Conflict, UnknownDomain) as error:
             terminal.note("Warning", str(error))
             return None

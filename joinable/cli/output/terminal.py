@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from joinable_index import progress
 from joinable_index.printable import plain as plain
 from joinable_index.redaction import redacted
 
@@ -110,6 +111,19 @@ def prepare() -> None:
 def count_entries(domains: int, tombstones: int, decisions: int) -> str:
     others = ((tombstones, "delete"), (decisions, "decision"))
     return " and ".join([count(domains, "column"), *(count(*one) for one in others if one[0])])
+
+
+@contextmanager
+def showing_progress(title: str) -> Iterator[None]:
+    """At a terminal, show this title and the tasks below it, whenever the work takes long."""
+    is_typing = "-" in sys.argv and sys.stdin.isatty()  # The line would overwrite what is typed.
+    if is_typing or not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    from joinable.cli.output import progress_line
+
+    with progress_line.showing(), progress.task(title):
+        yield
 
 
 @contextmanager

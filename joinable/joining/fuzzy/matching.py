@@ -15,6 +15,7 @@ import numpy as np
 
 from joinable.joining.fuzzy.clues import Candidate, candidates_of
 from joinable.joining.fuzzy.shortlist import NO_NAME, WIDTH
+from joinable_index import progress
 from joinable_index.arrays import Floats, Mask
 
 SURE = 0.55
@@ -45,6 +46,7 @@ def partners_of(
     if not len(values) or not len(names):
         return [[] for _ in values]
     candidates = candidates_of(values, names, taken, matched)
+    candidates = progress.counted(candidates, "Matching similar names", "names", len(values))
     return weighed(candidates, len(values), shipped_weights())
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from joinable_index import progress
 from joinable_index.decisions import Decision, Ends
 from joinable_index.errors import InvalidInput
 from joinable_index.serialisation import Serialisable, sparse
@@ -95,7 +96,8 @@ def counted(store: Store, links: Sequence[Decision]) -> list[Decision]:
 def results_in_index(store: Store, links: Sequence[Decision]) -> list[Result]:
     while links:
         with suppress(Fenced):  # A key's domain was replaced while it was being read.
-            return list(_results(store, links, IndexedLinks(store, outline_of(store))))
+            results = _results(store, links, IndexedLinks(store, outline_of(store)))
+            return list(progress.counted(results, "Verifying links", "links", len(links)))
     return []
 
 
