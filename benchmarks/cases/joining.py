@@ -119,7 +119,7 @@ def direct(bench, kind):
     """The join in Python, which the other interfaces are set beside."""
     companies = bench.once(Companies, bench)
     companies.direct.stats()
-    if bench.size == "small":  # Otherwise imports would be most of its time.
+    if bench.size == "small" or kind != "fuzzy":  # Otherwise imports would be much of its time.
         companies.join(kind)
     return bench.in_turns(clocked(companies.join, kind))[0]
 

@@ -86,6 +86,7 @@ QUESTIONS = [
         "questions of a review", "relationships", lambda s: methodcaller("questions"),
         "questions", lambda s: {}, None, 2,
     ),
+    # Python and the command also look at the links' files, which a server does not.
     Question(
         "verify of the watched links", "checked", lambda s: methodcaller("verification"),
         "verify", lambda s: {}, lambda s: ["verify"], 2,
@@ -199,7 +200,7 @@ def over_kafka(bench, question):
 _RUNS = in_python, as_command, over_http, over_kafka
 for _interface, _run in zip(INTERFACES, _RUNS, strict=True):
     for _question in QUESTIONS:
-        # The searches in Python have cases of their own, and not every question has a command.
-        is_elsewhere = _run is in_python and _question.name.startswith("search")
+        # In Python, searching and verifying have cases of their own. Some have no command.
+        is_elsewhere = _run is in_python and _question.name.startswith(("search", "verify"))
         if not is_elsewhere and (_question.words or _run is not as_command):
             case(_question.name, _interface, question=_question)(_run)
