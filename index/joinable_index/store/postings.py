@@ -161,16 +161,6 @@ class Postings:
         found: Counts = at[self.keys.take(at, mode="clip") == keys]
         return found
 
-    def times_listed(self, keys: Hashes, place: int) -> Counts:
-        """How often each of these sorted keys lists a piece."""
-        runs, times = self.find(keys), np.zeros(len(keys), np.int64)
-        if len(runs):
-            starts, stops = self.starts[runs], self.starts[runs + 1]
-            ends = (stops - starts).cumsum()
-            at = (self._read(starts, stops, int(ends[-1])) == place).nonzero()[0]
-            np.add.at(times, keys.searchsorted(self.keys[runs[ends.searchsorted(at, "right")]]), 1)
-        return times
-
     def count(self, keys: Hashes, least: int, pieces: int, also: Counts | None = None) -> Counted:
         """The pieces that at least so many of the keys list, and in any case those in `also`."""
         runs = self.find(keys)

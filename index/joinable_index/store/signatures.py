@@ -56,19 +56,6 @@ def signatures(snapshot: Snapshot, numbers: Counts, definition: Definition) -> l
     ]
 
 
-def held_among(snapshot: Snapshot, numbers: Counts, hashes: list[Hashes]) -> list[Hashes]:
-    """For each of these domains, those of its given hashes that it has."""
-    held = []
-    for number, keys in zip(numbers.tolist(), hashes, strict=True):
-        times = np.zeros(len(keys), np.int64)
-        for segment, places in snapshot.by_segment(snapshot.with_older(np.array([number]))):
-            postings = segment.postings("values", keys)
-            for place in places.tolist():
-                times += segment.pieces["sign"][place] * postings.times_listed(keys, place)
-        held.append(keys[times > 0])
-    return held
-
-
 def wide_bands(segment: Segment, definition: Definition) -> Postings:
     """For an index that stores none. Those of a domain of several pieces mean nothing."""
 

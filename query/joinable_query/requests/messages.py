@@ -113,7 +113,7 @@ def fields_of(given: Any, kind: type[Request[Any]]) -> dict[str, Any]:
     chosen: dict[str, Any] = {} if kind.op == "search" else {"op": kind.op}
     for one in fields(given):
         name, default, value = one.name, one.default, getattr(given, one.name)
-        if value != (frozenset() if default == () else default) and name not in kind.left_out:
+        if value != (frozenset() if default == () else default) and name in json_fields(kind):
             if isinstance(value, frozenset | list):
                 value = [item.to_dict() if isinstance(item, Decision) else item for item in value]
             chosen[name] = bool(value) if default is False else value

@@ -32,6 +32,11 @@ def test_published_tables_keep_their_profiles_and_get_the_same_answers(
         client.search_table(*orders, trivial=True).to_dict()
         == index.search_table(*orders, trivial=True).to_dict()
     )
+    # A column that matches nothing is searched again by itself, for a near miss.
+    strays = {"customer_id": [f"C-{id}" for id in shop()["orders"]["customer_id"]]}
+    near = client.search_table(strays, table="orders.csv")
+    assert near.to_dict() == index.search_table(strays, table="orders.csv").to_dict()
+    assert near.warnings
     with pytest.raises(joinable.UnknownDomain, match=r"nearest: 'orders\.csv'"):
         client.relationships(["order"])
 
