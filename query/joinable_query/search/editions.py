@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 
 from joinable_index.store import Store
-from joinable_index.store.catalogue import columns_in
 from joinable_query.inference.groups import have_like_columns
 from joinable_query.inference.tables import Table
+from joinable_query.search.column_cache import ColumnCache
 
 _MOST_LAYOUTS = 8
 
@@ -38,9 +38,8 @@ def with_editions(
     return lines
 
 
-def _column_names(store: Store, tables: Sequence[str]) -> Mapping[str | None, set[str]]:
-    names: defaultdict[str | None, set[str]] = defaultdict(set)
-    for entries in store.each(lambda shard: columns_in(shard, tables)) if tables else ():
-        for entry in entries:
-            names[entry.labels.table].add((entry.labels.column or entry.id).casefold())
+def _column_names(store: Store, tables: Sequence[str]) -> Mapping[str, set[str]]:
+    names: defaultdict[str, set[str]] = defaultdict(set)
+    for column in store.companion(ColumnCache).tables(tables) if tables else ():
+        names[column.table].add((column.entry.labels.column or column.entry.id).casefold())
     return names

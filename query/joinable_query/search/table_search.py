@@ -235,7 +235,7 @@ def _line(line: TableMatch, added: Enrichment | None) -> TableMatch:
     if added.is_open:
         line.route = []
     line.needs = [column.name for column in route.needs]
-    if not anchor.pair.is_plain:
+    if not anchor.is_plain:
         hit = replace(added.hit, score=anchor.share, exact=False, bounds=None)
         hit.overlap = round(anchor.share * anchor.source.column.size)
         name, reason = anchor.source.operand.columns[0], f"They match as {anchor.pair}."

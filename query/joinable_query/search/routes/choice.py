@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from joinable_query.inference.composite import keys_of
+from joinable_query.inference.composite import Key, keys_of
 from joinable_query.inference.keys import is_named_key
 from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Pair
@@ -64,9 +64,10 @@ def routes_to(
         used = {name for leg in legs for name in leg.source.operand.columns}
         return next((x for x in further[column] if used.isdisjoint(x.source.operand.columns)), None)
 
-    routes: dict[tuple[Pair, ...], Route] = {}
+    routes: dict[tuple[tuple[Source, str], ...], Route] = {}
+    keys = list(keys_of(parent)) if anchors else []
     for anchor in anchors[:_MOST_ANCHORS]:
-        for key in _keys_with(anchor.parent, parent):
+        for key in _keys_with(anchor.parent, keys):
             legs, needs = [anchor], list[Column]()
             for column in (
                 one for one in key if one is not anchor.parent and one.name not in fixed
@@ -83,7 +84,7 @@ def routes_to(
             if needs and all(is_time(leg.parent) for leg in legs):
                 continue
             legs.sort(key=lambda leg: leg.parent.profile.position)
-            pairs = tuple(leg.pair for leg in legs)
+            pairs = tuple((leg.source, leg.parent.name) for leg in legs)
             if pairs not in routes or len(needs) < len(routes[pairs].needs):
                 filling = Filling(0.0) if needs else filling_of(legs)
                 routes[pairs] = Route(tuple(legs), tuple(needs), filling)
@@ -101,18 +102,18 @@ def without_detours(anchors: Iterable[Leg]) -> list[Leg]:
     ]
 
 
-def key_columns(table: Table, anchors: Iterable[Column]) -> list[Column]:
+def key_columns(table: Table, anchors: Iterable[Leg]) -> list[Column]:
     """Those whose values a route may need, besides its anchors'."""
     places = {at for one in table.columns for key in one.row_hashes.keys for at in key.positions}
-    beside = {other for anchor in anchors for other in qualifiers_of(anchor)}
+    beside = {other for key in {leg.parent for leg in anchors} for other in qualifiers_of(key)}
     return [one for one in table.columns if one.profile.position in places or one in beside]
 
 
-def _keys_with(column: Column, table: Table) -> Iterator[tuple[Column, ...]]:
+def _keys_with(column: Column, keys: Sequence[Key]) -> Iterator[tuple[Column, ...]]:
     """The parent's keys that have this column."""
     if column.unique is None or column.may_be_key or column.repeats <= MOST_REPEATS:
         yield (column,)
     if not column.unique:
-        for key in keys_of(table):
+        for key in keys:
             if column in key.columns and key.stored.repeats <= MOST_REPEATS * column.profile.rows:
                 yield key.columns

@@ -1,7 +1,7 @@
 """What a join would add to the query's table from each table that a search has found."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -78,21 +78,11 @@ def enrichments(
         for hit in _hits_of(store, source, options):
             found[hit.table or ""].append((source, hit))
     names = [name for name in found if name and name != mine.id][:_MOST_TABLES]
-    stored = StoredTables(store)
-    tables = stored.tables(names, with_values=False) if names else []
-    columns = {column.id: column for column in learn(tables)}
-    hit_columns = {t: [columns[h.id] for _, h in found[t.id] if h.id in columns] for t in tables}
-    stored.read_values(c for t, own in hit_columns.items() for c in (*own, *key_columns(t, own)))
     trusted = {(m.column, m.hit.id) for m in matches if _is_reference(m)}
     likely = {(match.column, match.hit.id) for match in matches if match.odds > 0}
     chosen = {}
-    for table in tables:
+    for table, anchors in _anchored(store, {name: found[name] for name in names}, trusted).items():
         checkpoint()
-        anchors = {}
-        for source, hit in found[table.id]:
-            leg = leg_of(source, columns[hit.id]) if hit.id in columns else None
-            if leg and (leg.is_anchor or (source.values, hit.id) in trusted):
-                anchors[leg] = hit
         if routes := routes_to(table, anchors, list(own.values())):
             added = _enrichment(mine, table, routes[0], anchors)
             source = added.anchor.source
@@ -104,8 +94,28 @@ def enrichments(
     return {
         name: one
         for name, one in chosen.items()
-        if one.anchor.pair.is_plain or one.rank[1] >= least
+        if one.anchor.is_plain or one.rank[1] >= least
     }
+
+
+def _anchored(
+    store: Store,
+    found: Mapping[str, Sequence[tuple[Source, Hit]]],
+    trusted: Container[tuple[Column, str]],
+) -> dict[Table, dict[Leg, Hit]]:
+    """The tables in which some hits can begin a route, with the values that their routes need."""
+    stored = StoredTables(store)
+    tables = stored.tables(list(found), with_values=False) if found else []
+    columns = {column.id: column for column in learn(tables)}
+    hits = [one for table in tables for one in found[table.id] if one[1].id in columns]
+    stored.read_values(columns[hit.id] for _, hit in hits)
+    anchors: defaultdict[Table, dict[Leg, Hit]] = defaultdict(dict)
+    for source, hit in hits:
+        leg = leg_of(source, columns[hit.id], hit.overlap if hit.exact else None)
+        if leg and (leg.is_anchor or (source.values, hit.id) in trusted):
+            anchors[leg.parent.table][leg] = hit
+    stored.read_values(c for table, legs in anchors.items() for c in key_columns(table, legs))
+    return anchors
 
 
 def _is_reference(match: Match) -> bool:
@@ -154,8 +164,9 @@ def _hits_of(store: Store, source: Source, options: Options) -> Iterator[Hit]:
 def _enrichment(mine: Table, table: Table, route: Route, anchors: Mapping[Leg, Hit]) -> Enrichment:
     keys = {leg.parent for leg in route.legs} | {*route.needs}
     columns = [column.name for column in table.columns if column not in keys]
-    pairs = route.pairs
-    anchor = min((leg for leg in anchors if leg.pair in pairs), key=lambda leg: is_time(leg.parent))
+    ends = {(leg.source, leg.parent.name) for leg in route.legs}
+    used = (leg for leg in anchors if (leg.source, leg.parent.name) in ends)
+    anchor = min(used, key=lambda leg: is_time(leg.parent))
     is_new = any(name.casefold() not in mine.names for name in columns)
     return Enrichment(
         route, columns, _tier_of(route) if is_new else Tier.NOTHING, anchors[anchor], anchor

@@ -12,7 +12,7 @@ from joinable_index.values.row_hashes import KEY_TUPLES, NULL, tuple_hashes
 from joinable_query.inference.coverage import coverage_of
 from joinable_query.inference.rows import aligned_cells, sampled_cells, sampled_tuples, stored_key
 from joinable_query.inference.tables import Column
-from joinable_query.search.routes.legs import Leg, Source
+from joinable_query.search.routes.legs import Leg, Sample, Source
 
 # With fewer sampled rows than this, the shares of the values give the better estimate.
 _FEWEST_ROWS = 10
@@ -26,25 +26,23 @@ class Filling(NamedTuple):
 def filling_of(legs: Sequence[Leg]) -> Filling:
     """The legs lead to a key of the parent, in the order of its columns."""
     first, *more = legs
-    if not more and not first.source.start and first.source.operand.is_plain:
+    if not more and first.is_plain:
         return _of_column(first)
-    parents = [leg.parent for leg in legs]
-    keys, cutoff, repeats = _keys_of(parents)
-    cells = aligned_cells([leg.source.column for leg in legs])
-    crossed = [_crossed(leg.source, own) for leg, own in zip(legs, cells, strict=True)]
-    is_known = np.all([known for _, known in crossed], axis=0)
-    wanted = tuple_hashes([own for own, _ in crossed]) if more else crossed[0][0]
-    is_filled = np.all([own != NULL for own, _ in crossed], axis=0)
-    is_known &= wanted <= cutoff
-    known, rows = int(np.count_nonzero(is_known)), first.source.column.profile.rows
+    keys, cutoff, repeats = _keys_of([leg.parent for leg in legs])
+    sources = tuple(leg.source for leg in legs)
+    if not (sample := first.source.samples.get(sources)):
+        sample = first.source.samples[sources] = _sample_of(sources)
+    # A full list of keys has only the least, and so tells nothing of the rows beyond them.
+    known = int(sample.keys.searchsorted(np.uint32(cutoff), "right"))
+    rows = first.source.column.profile.rows
     if not len(keys) or not known or known < min(_FEWEST_ROWS, rows / 2):
         filled = min(_filled_share(leg.source.column) for leg in legs)
         return Filling(math.prod(leg.share for leg in legs) * filled * (1 - repeats))
-    share = float((contained(wanted, keys) & is_filled)[is_known].mean())
+    share = int(np.count_nonzero(contained(sample.filled, keys))) / known
     for leg in legs:
         if leg.source.start and not _is_whole(leg.source.start):
             share *= leg.source.share * _filled_share(leg.source.column)
-    is_direct = all(not leg.source.start and leg.source.operand.is_plain for leg in legs)
+    is_direct = all(leg.is_plain for leg in legs)
     return Filling(share * (1 - repeats), is_direct and known == rows and not repeats)
 
 
@@ -78,6 +76,14 @@ def _keys_of(columns: Sequence[Column]) -> tuple[Rows, int, float]:
         cutoff = key.cutoff if len(key.tuples) == KEY_TUPLES else highest
         return key.tuples, cutoff, key.repeats / first.profile.rows
     return distinct(sampled_tuples(columns)) if _is_whole(first) else NO_NUMBERS, highest, 0.0
+
+
+def _sample_of(sources: Sequence[Source]) -> Sample:
+    cells = aligned_cells([source.column for source in sources])
+    crossed, known = zip(*map(_crossed, sources, cells), strict=True)
+    keys = tuple_hashes(crossed) if sources[1:] else crossed[0]
+    is_known, is_filled = np.all(known, axis=0), np.all(np.array(crossed) != NULL, axis=0)
+    return Sample(np.sort(keys[is_known]), np.sort(keys[is_known & is_filled]))
 
 
 def _crossed(source: Source, cells: Rows) -> tuple[Rows, Mask]:

@@ -1,18 +1,19 @@
 """The legs of a route: each takes one of the child's columns to one of the parent's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import contained
+from joinable_index.arrays import Rows, contained
 from joinable_index.values.row_counts import heads_of
 from joinable_query.inference import lexicon
 from joinable_query.inference.candidates import Candidate
 from joinable_query.inference.chance import rarity
 from joinable_query.inference.clues import RARE, surprise_of
 from joinable_query.inference.coverage import overlap_of
-from joinable_query.inference.names import SHORTENED, is_among
+from joinable_query.inference.names import SHORTENED, Words, is_among
 from joinable_query.inference.naming import part_agreement
 from joinable_query.inference.tables import Column
 from joinable_query.model.route import Bridge, Operand, Pair
@@ -27,10 +28,22 @@ _PLACE_WORDS = frozenset(
 )
 
 
-class Source(NamedTuple):
+class Sample(NamedTuple):
+    """The child's sampled rows as a route's parent would have them, where that is known.
+
+    `filled` are those of the `keys` in which no cell is empty.
+    """
+
+    keys: Rows
+    filled: Rows
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Source:
     """Where a leg begins. It offers the `values` of the child's `column`, or of a bridge's end.
 
     `share` is how many of the column's values the bridge's `start` has, each in one row.
+    Many parents are reached the same way, so it keeps the `samples` of the routes that it begins.
     """
 
     column: Column
@@ -38,6 +51,7 @@ class Source(NamedTuple):
     values: Column
     start: Column | None = None
     share: float = 1.0
+    samples: "dict[tuple[Source, ...], Sample]" = field(default_factory=dict, repr=False)
 
     @property
     def bridge(self) -> Bridge | None:
@@ -45,17 +59,37 @@ class Source(NamedTuple):
         return Bridge(start.table.id, start.name, self.values.name) if start else None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, eq=False)
 class Leg:
-    """`fit` is the share of the smaller side's values that the other has."""
+    """`fit` is the share of the smaller side's values that the other has.
+
+    `share` is that of the child's values which reach the parent. Past a bridge it is a rough guess.
+    """
 
     source: Source
     parent: Column
     shared: float
     is_exact: bool
     fit: float
-    names: float
-    rarity: float
+    share: float
+    # Most legs are dropped for their share alone, so these are worked out when they are asked for.
+    _names: float | None = None
+    _rarity: float | None = None
+
+    @property
+    def names(self) -> float:
+        if self._names is None:
+            self._names = part_agreement(self.source.values, self.parent)
+        return self._names
+
+    @property
+    def rarity(self) -> float:
+        if self._rarity is None:
+            child, parent, shared = self.source.values, self.parent, self.shared
+            smaller, larger = (child, parent) if child.size <= parent.size else (parent, child)
+            link = Candidate(smaller, larger, shared, smaller.size - shared, self.is_exact)
+            self._rarity = rarity(surprise_of(link))
+        return self._rarity
 
     @property
     def pair(self) -> Pair:
@@ -63,12 +97,9 @@ class Leg:
         return Pair(self.source.operand, Operand.of(self.parent.name), tuple(bridges))
 
     @property
-    def share(self) -> float:
-        """Of the child's values, those that reach the parent. Past a bridge it is a rough guess."""
-        source = self.source
-        size = min(source.values.size, source.column.size * source.share or 1)
-        reached = min(self.shared / size, 1) * self.fit if source.start else self.shared / size
-        return min(reached, 1) * source.share
+    def is_plain(self) -> bool:
+        """Whether it compares two columns as they are."""
+        return not self.source.start and self.source.operand.is_plain
 
     @property
     def repeated(self) -> float:
@@ -82,26 +113,28 @@ class Leg:
     @property
     def is_anchor(self) -> bool:
         """Whether it shows by itself that the two tables are about the same things."""
-        is_named = self.names >= SHORTENED
-        # A country's capital is unique too, and leads to tables about something else.
-        is_same_thing = is_named or is_identifier(self.source.values)
-        if self.source.start and (self.fit < self._least_fit or not is_same_thing):
+        ours, kind = self.source.values, self.parent.profile.kind
+        if self.source.start and self.fit < self._least_fit:
             return False
-        if self.parent.profile.kind in ("text", "uuid"):
-            return self.rarity >= RARE or (is_named and self.rarity > 0)
+        # A country's capital is unique too, and leads to tables about something else.
+        if self.source.start and not (is_identifier(ours) or self.names >= SHORTENED):
+            return False
+        if kind in ("text", "uuid"):
+            return self.rarity >= RARE or (self.rarity > 0 and self.names >= SHORTENED)
         if is_time(self.parent):
             return self.is_companion
-        is_whole = self.parent.profile.kind == "integer" and self.rarity >= RARE
-        return (is_named and self.source.values.words.keyed) or (is_whole and self._are_codes)
+        if ours.words.keyed and self.names >= SHORTENED:
+            return True
+        return kind == "integer" and self.rarity >= RARE and self._are_codes
 
     @property
     def is_companion(self) -> bool:
         """Whether it may complete a key of which another leg is the anchor."""
         if self.share < _LEAST_COMPANION_SHARE and self.fit < SAME_CODES:
             return False
-        are_times = all(is_time(x) and _is_named_time(x) for x in (self.source.values, self.parent))
         if self.source.start:
             return not is_time(self.parent) and self.is_anchor
+        are_times = all(is_time(x) and _is_named_time(x) for x in (self.source.values, self.parent))
         return are_times or self.names >= SHORTENED or (not is_time(self.parent) and self.is_anchor)
 
     def qualifies(self, key: Column) -> bool:
@@ -139,29 +172,34 @@ class Leg:
         return is_meant or self.names >= SHORTENED or len(self.source.operand.pieces) > 1
 
 
-def leg_of(source: Source, parent: Column) -> Leg | None:
-    """None where the two have no value in common."""
+def leg_of(source: Source, parent: Column, counted: int | None = None) -> Leg | None:
+    """None where the two have no value in common. A search may have `counted` those already."""
     child = source.values
+    if parent.profile.kind == "decimal":
+        return None
     if not (ours := child.signature) or not (theirs := parent.signature):
         return None
-    shared, _, is_exact, _ = overlap_of(ours, theirs)
-    if shared <= len(child.blanks) * bool(len(parent.blanks)) or parent.profile.kind == "decimal":
+    if counted is None or child.is_sampled or parent.is_sampled:
+        shared, _, is_exact, _ = overlap_of(ours, theirs)
+    else:
+        shared, is_exact = counted, True
+    if shared <= len(child.blanks) * bool(len(parent.blanks)):
         return None
-    smaller, larger = (child, parent) if child.size <= parent.size else (parent, child)
-    shared = min(shared, smaller.size)
-    nats = surprise_of(Candidate(smaller, larger, shared, smaller.size - shared, is_exact))
-    names = part_agreement(child, parent)
-    return Leg(source, parent, shared, is_exact, shared / smaller.size, names, rarity(nats))
+    shared = min(shared, smaller := min(child.size, parent.size))
+    fit, size = shared / smaller, min(child.size, source.column.size * source.share or 1)
+    reached = min(shared / size, 1) * (fit if source.start else 1)
+    return Leg(source, parent, shared, is_exact, fit, reached * source.share)
 
 
 def qualifiers_of(key: Column) -> list[Column]:
     """The columns beside a key that may say when its rows hold, or where its names are."""
-    others = [one for one in key.table.columns if one is not key]
-    after = (one for one in others if one.profile.position == key.profile.position + 1)
-    years = [one for one in after if is_period(one) and one.profile.kind == "integer"]
-    is_name = key.profile.kind == "text" and not (key.words.keyed or _is_code(key))
-    places = [one for one in others if is_name and one.size < key.size and _is_place(one)]
-    return places + (years if key.own < SHORTENED else [])
+    found, columns = [], key.table.columns
+    if key.profile.kind == "text" and not (key.words.keyed or _is_code(key)):
+        found = [one for one in columns if one.size < key.size and _is_place(one)]
+    if key.own < SHORTENED:
+        after = [one for one in columns if one.profile.position == key.profile.position + 1]
+        found += [one for one in after if one.profile.kind == "integer" and is_period(one)]
+    return found
 
 
 def is_identifier(column: Column) -> bool:
@@ -193,4 +231,9 @@ def is_period(column: Column) -> bool:
 
 
 def _is_named_time(column: Column) -> bool:
-    return any(is_among(word, _TIME_WORDS) for word in column.words.stem)
+    return _has_time_word(column.words.stem)
+
+
+@lru_cache(2**14)
+def _has_time_word(stem: Words) -> bool:
+    return any(is_among(word, _TIME_WORDS) for word in stem)
