@@ -50,6 +50,7 @@ class Match:
     direction: Direction
     odds: float
     reverse_only: bool
+    is_chance: bool = False
 
     @property
     def other(self) -> Column:
@@ -85,7 +86,7 @@ def matches_of(store: Store, mine: Table, found: Found, *, by_meaning: bool) -> 
     for match in matches:
         is_linked = decided.get(match)
         by_chance = _is_chance(match) if is_linked is None else not is_linked
-        match.hit.chance = not by_meaning and by_chance
+        match.is_chance = not by_meaning and by_chance
     return [match for match in matches if not match.reverse_only or _was_worth_asking(match)]
 
 
@@ -108,7 +109,7 @@ def _was_worth_asking(match: Match) -> bool:
     """A hit below the user's threshold is listed only for a link, or for plainly shared keys."""
     clues = match.link.clues
     is_plain = clues.get("rare_values", 0) >= _PLAINLY_RARE or clues.get("names", 0) >= SHORTENED
-    return not match.hit.chance and (match.odds > 0 or is_plain)
+    return not match.is_chance and (match.odds > 0 or is_plain)
 
 
 def _match(mine: Column, other: Column, hit: Hit, reverse_only: bool) -> Match:

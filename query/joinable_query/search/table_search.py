@@ -5,6 +5,7 @@ import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 from joinable_index.keys.table_ids import TableId
 from joinable_index.limits import checked_name
@@ -18,9 +19,10 @@ from joinable_query.inference.weights import shipped_model
 from joinable_query.model.route import Operand
 from joinable_query.search.column_search import PARTIAL_WARNING, search
 from joinable_query.search.editions import with_editions
+from joinable_query.search.garbage import collector_paused
 from joinable_query.search.options import Options, TableOptions
 from joinable_query.search.query_table import QueryColumn
-from joinable_query.search.results import Hit
+from joinable_query.search.results import Hit, Result
 from joinable_query.search.routes.enrichment import Enrichment, Tier, enrichments
 from joinable_query.search.routes.legs import Source
 from joinable_query.search.routes.reshaping import reshaping_in
@@ -36,6 +38,7 @@ _MOST_OWN_CANDIDATES = 3
 _LIKELY_EVIDENCE = 0.1
 
 
+@collector_paused()
 def search_table(
     store: Store, query: Sequence[QueryColumn], options: TableOptions, *, with_routes: bool = True
 ) -> TableResult:
@@ -58,7 +61,7 @@ def search_table(
     shown = [
         name
         for name, own in tables.items()
-        if options.trivial or name in added or not all(match.hit.chance for match in own)
+        if options.trivial or name in added or not all(match.is_chance for match in own)
     ]
     if mine.id in shown and not options.by_meaning:
         evidence[mine.id] = max(evidence.values())
@@ -165,20 +168,25 @@ def _hits(
     both_ways = options.measure == "containment" and options.method == "auto"
     measures = set(filter(_is_measure, mine.columns))
     few = replace(asked, limit=max(_HITS_OF_MEASURES // max(len(measures), 1), _FEWEST_HITS))
+    # A survey's many answers on one scale have the same values, and so need only one search.
+    results: dict[tuple[bytes, bool], Result] = {}
     for column in mine.columns:
         if not column.signature:
             continue
-        result = search(store, column.signature, few if column in measures else asked, judged=False)
-        yield from ((column, hit, False) for hit in result.hits)
+        is_measure = column in measures
+        if not (result := results.get(same := (column.signature.to_bytes(), is_measure))):
+            result = search(store, column.signature, few if is_measure else asked, judged=False)
+            results[same] = result
+        yield from zip(repeat(column), result.hits, repeat(False))
         warnings += [f"{column.name}: {one}" for one in result.warnings if one != PARTIAL_WARNING]
         if PARTIAL_WARNING in result.warnings and PARTIAL_WARNING not in warnings:
             warnings.append(PARTIAL_WARNING)
-        if result.total > len(result.hits) and (column not in measures or options.trivial):
+        if result.total > len(result.hits) and (not is_measure or options.trivial):
             warnings.append(
                 f"{column.name}: Only the best {len(result.hits):,} of {result.total:,} matches "
                 "are counted. Search with that column alone to see them all."
             )
-        if both_ways and column not in measures and (column.may_be_key or column.words.keyed):
+        if both_ways and not is_measure and (column.may_be_key or column.words.keyed):
             least, seen = max(options.threshold, LEAST_COVERAGE), {hit.id for hit in result.hits}
             inside = replace(asked, measure="reverse-containment", threshold=least)
             for hit in search(store, column.signature, inside, judged=False).hits:
@@ -201,7 +209,7 @@ def _rescored(hit: Hit, size: int) -> Hit:
 def _evidence(matches: list[Match], options: Options) -> float:
     best: defaultdict[Column, float] = defaultdict(float)
     for match in matches:
-        if not match.hit.chance:
+        if not match.is_chance:
             worth = match.hit.score if options.by_meaning else match.worth
             best[match.column] = max(best[match.column], worth)
     share = 1 if options.by_meaning else _FURTHER_PAIR_SHARE
@@ -211,12 +219,12 @@ def _evidence(matches: list[Match], options: Options) -> float:
 def _pairs(matches: list[Match], with_chance: bool) -> list[ColumnPair]:
     return [
         ColumnPair(
-            match.column.name, match.hit, match.hit.chance,
-            "shares" if match.hit.chance else match.direction,
+            match.column.name, replace(match.hit, chance=match.is_chance), match.is_chance,
+            "shares" if match.is_chance else match.direction,
             match.link.share, list(reasons_of(match.link, shipped_model().first)), match.link.exact,
         )
-        for match in sorted(matches, key=lambda match: (match.hit.chance, -match.odds))
-        if with_chance or not match.hit.chance
+        for match in sorted(matches, key=lambda match: (match.is_chance, -match.odds))
+        if with_chance or not match.is_chance
     ]  # fmt: skip
 
 

@@ -129,7 +129,7 @@ def _may_lead(match: Match) -> bool:
     """Numbers lie in many keys, so they count only where the link is likely or a part of one."""
     is_text = match.column.profile.kind in ("text", "uuid")
     is_likely = match.odds > 0 or is_text or match.direction == "shares"
-    return is_likely and not match.hit.chance
+    return is_likely and not match.is_chance
 
 
 def _further_sources(store: Store, sources: Sequence[Source], options: Options) -> Iterator[Source]:
