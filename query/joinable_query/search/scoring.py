@@ -49,7 +49,7 @@ def score(snapshot: Snapshot, plan: Plan, candidates: Candidates, *, profiled: b
     else:
         within = (sizes >= plan.sizes[0]) & (sizes <= plan.sizes[1])
         numbers, sizes, hits = numbers[within], sizes[within], hits[within]
-        unsure = np.zeros(len(numbers), bool) if uncounted is None else uncounted[within]
+        unsure = None if uncounted is None else uncounted[within]
         overlaps = _estimated(snapshot, plan, Candidates(numbers, sizes, hits, unsure, []))
     scores, undecided = plan.measure.score(overlaps.best, size, sizes), 0
     kept = scores >= max(options.threshold - _SLACK, _SLACK**2)
@@ -126,25 +126,27 @@ def _estimated(snapshot: Snapshot, plan: Plan, candidates: Candidates) -> Overla
     doubted |= (sizes > definition.keep) & (sizes <= bitmap.MOST_VALUES)
     doubted &= _passing(plan, high, sizes) & ~_passing(plan, low, sizes)
     if (doubted := doubted if unsure is None else doubted | unsure).any():
-        closer = _second_look(snapshot, plan, numbers[doubted], sizes[doubted], cutoffs[doubted])
+        uncounted = None if unsure is None else unsure[doubted]
+        few = Candidates(numbers[doubted], sizes[doubted], hits[doubted], uncounted, [])
+        closer = _second_look(snapshot, plan, few, cutoffs[doubted])
         for rough, fine in zip(overlaps, closer, strict=True):
             rough[doubted] = fine
     return overlaps
 
 
-def _second_look(
-    snapshot: Snapshot, plan: Plan, numbers: Counts, sizes: Counts, cutoffs: Hashes
-) -> Overlaps:
+def _second_look(snapshot: Snapshot, plan: Plan, few: Candidates, cutoffs: Hashes) -> Overlaps:
     """Compare more of the query's hashes, and a domain's bitmap where it has one."""
-    query = plan.signature
+    query, (numbers, sizes, hits, uncounted, _) = plan.signature, few
     share = plan.second_look_share(int(sizes.min()))
     top = np.uint64(min(int(share * 2**64), LAST_HASH, query.cutoff))
     if has_bitmaps := query.whole and bool((cutoffs < np.uint64(LAST_HASH)).any()):
         top = max(top, cutoffs[cutoffs < np.uint64(LAST_HASH)].max())
     probes = query.hashes[: query.hashes.searchsorted(min(top, cutoffs.max()), "right")]
-    hits, compared, population, most = _sample(
-        probes, query.size, snapshot.hits(numbers, probes), sizes, cutoffs
-    )
+    if len(probes) < len(plan.probes) or uncounted is not None:
+        hits = snapshot.hits(numbers, probes)
+    else:  # The first look has counted the hits of its own probes.
+        hits = hits + snapshot.hits(numbers, probes[len(plan.probes) :])
+    hits, compared, population, most = _sample(probes, query.size, hits, sizes, cutoffs)
     # Where all that a domain keeps was compared, it may be the better sample of the two.
     kept = np.where(cutoffs == np.uint64(LAST_HASH), sizes, np.minimum(sizes, plan.definition.keep))
     theirs = (cutoffs <= top) & (compared < query.size) & ((sizes < query.size) | (kept == sizes))
