@@ -2,18 +2,21 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from joinable_index.store import Store
-from joinable_query.inference.candidates import LEAST_COVERAGE, Candidate, candidate_of
+from joinable_query.inference.candidates import LEAST_COVERAGE, Candidate, Candidates, candidates_of
 from joinable_query.inference.chance import is_chance
-from joinable_query.inference.clues import clues_of, surprise_of
+from joinable_query.inference.clues import Clues, Strengths, strengths_of, surprises_of
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.keys import is_key
 from joinable_query.inference.names import MENTIONED, SHORTENED
 from joinable_query.inference.tables import Column, Table
-from joinable_query.inference.weights import log_odds, probability, shipped_model
+from joinable_query.inference.weights import probability, shipped_model
 from joinable_query.search.decided import Decided, are_linked
 from joinable_query.search.results import Hit
 from joinable_query.search.stored_tables import StoredTables
@@ -23,7 +26,7 @@ from joinable_query.search.table_results import Direction
 _PROMISING_ODDS = -3.0
 # A column with more repeats is not called a key, and these odds stand in for the clues of repeats.
 _MOST_KEY_REPEATS, _NO_KEY_ODDS = 0.1, -4.5
-_OF_REPEATS = dict.fromkeys(("repeating_parent", "repeating_stranger", "many_repeats"), 0.0)
+_OF_REPEATS = ("repeating_parent", "repeating_stranger", "many_repeats")
 _OTHER_EDITION_ODDS = -2.0
 _HOME_ODDS = 2.0
 _DECIDED_ODDS = 20.0
@@ -42,19 +45,27 @@ Found = list[tuple[Column, Hit, bool]]
 
 @dataclass(slots=True, eq=False)
 class Match:
-    """A hit, with its more likely reading as a link."""
+    """A hit, read as a link between the query's `column` and an `other`.
+
+    Few are ever listed, so its clues stay where they were worked out: `at` a place in `strengths`.
+    """
 
     column: Column
+    other: Column
     hit: Hit
-    link: Candidate
-    direction: Direction
-    odds: float
     reverse_only: bool
+    direction: Direction
+    link: Candidate
+    odds: float
+    names: float
+    strengths: Strengths
+    at: int
     is_chance: bool = False
 
     @property
-    def other(self) -> Column:
-        return self.link.parent if self.link.child is self.column else self.link.child
+    def clues(self) -> Clues:
+        strengths = self.strengths.items()
+        return {name: value for name, each in strengths if (value := float(each[self.at]))}
 
     @property
     def worth(self) -> float:
@@ -65,85 +76,114 @@ class Match:
         return probability(self.odds / _TEMPERATURE) * reach
 
 
+# The query's column, the other one, their hit, and whether only the reverse search found that.
+_Ends = tuple[Column, Column, Hit, bool]
+# Those, with the link's direction and its child.
+_Reading = tuple[_Ends, Direction, Column]
+
+
 def matches_of(store: Store, mine: Table, found: Found, *, by_meaning: bool) -> list[Match]:
     """Hits are weighed by their profiles first, and the promising ones again by their values."""
     stored = StoredTables(store)
     theirs = {column.id: column for column in stored.columns({hit.id for _, hit, _ in found})}
     learn([mine, *dict.fromkeys(column.table for column in theirs.values())])
-    found = [one for one in found if one[1].id in theirs]
-    matches = [_match(column, theirs[hit.id], hit, reverse) for column, hit, reverse in found]
-    promising = [
-        at for at, one in enumerate(matches) if one.odds > _PROMISING_ODDS or not _is_chance(one)
-    ]
+    ends = [(c, theirs[hit.id], hit, reverse) for c, hit, reverse in found if hit.id in theirs]
+    matches = _likelier_readings(ends)
+    _mark_chance(matches)
+    promising = [at for at, m in enumerate(matches) if m.odds > _PROMISING_ODDS or not m.is_chance]
     stored.read_values(matches[at].other for at in promising)
-    for at in promising:
-        match = matches[at]
-        matches[at] = _match(match.column, match.other, match.hit, match.reverse_only)
+    for at, match in zip(promising, _likelier_readings([ends[n] for n in promising]), strict=True):
+        matches[at] = match
     decided = _obey_decisions(store, matches)
     _discount_rivals(matches)
     if not mine.placed:
         _guess_home(matches)
-    for match in matches:
-        is_linked = decided.get(match)
-        by_chance = _is_chance(match) if is_linked is None else not is_linked
-        match.is_chance = not by_meaning and by_chance
+    # The others have no new values, and their odds are still too low to count.
+    _mark_chance([m for m in matches if m.other.sample or m.odds > _PROMISING_ODDS])
+    for match in matches if by_meaning else decided:
+        match.is_chance = not by_meaning and not decided[match]
     return [match for match in matches if not match.reverse_only or _was_worth_asking(match)]
 
 
 def _obey_decisions(store: Store, matches: list[Match]) -> dict[Match, bool]:
     """Gives whether each match that someone has decided on is a link."""
     links, decided = store.companion(Decided).links(), {}
-    for match in matches if links else ():
+    for at, match in enumerate(matches if links else ()):
         mine, other = match.column, match.other
         ours, theirs = (mine.table.id, mine.name), (other.table.id, other.name)
-        if (is_linked := are_linked(links, ours, theirs)) is not None:
-            decided[match], match.odds = is_linked, _DECIDED_ODDS * (1 if is_linked else -1)
+        if (is_linked := are_linked(links, ours, theirs)) is None:
+            continue
+        ends = mine, other, match.hit, match.reverse_only
         if is_linked and links.get((ours, theirs)):
-            match.link, match.direction = _link(mine, other, match.hit), "refers-to"
+            [match] = _weighed([(ends, "refers-to", mine)])
         elif is_linked:
-            match.link, match.direction = _link(other, mine, match.hit), "referred-by"
+            [match] = _weighed([(ends, "referred-by", other)])
+        matches[at], decided[match] = match, is_linked
+        match.odds = _DECIDED_ODDS * (1 if is_linked else -1)
     return decided
 
 
 def _was_worth_asking(match: Match) -> bool:
     """A hit below the user's threshold is listed only for a link, or for plainly shared keys."""
-    clues = match.link.clues
-    is_plain = clues.get("rare_values", 0) >= _PLAINLY_RARE or clues.get("names", 0) >= SHORTENED
-    return not match.is_chance and (match.odds > 0 or is_plain)
+    is_plain = match.names >= SHORTENED or match.strengths["rare_values"][match.at] >= _PLAINLY_RARE
+    return not match.is_chance and bool(match.odds > 0 or is_plain)
 
 
-def _match(mine: Column, other: Column, hit: Hit, reverse_only: bool) -> Match:
-    readings: list[tuple[Column, Column, Direction]] = []
-    if not reverse_only:
-        readings.append((mine, other, "refers-to" if _is_plain_key(other) else "shares"))
-    if reverse_only or (_is_plain_key(mine) and hit.overlap >= LEAST_COVERAGE * other.size):
-        readings.append((other, mine, "referred-by" if _is_plain_key(mine) else "shares"))
-    matches = []
-    for child, parent, direction in readings:
-        link = _link(child, parent, hit)
-        kept = 1 - _FORGIVEN_SHARE * link.clues.get("rare_values", 0)
-        forgiven = {name: link.clues[name] * kept for name in _FORGIVEN if name in link.clues}
-        forgiven["far_and_named"] = 0  # It only keeps a candidate for a context, which is not here.
-        if direction == "shares":
-            forgiven |= _OF_REPEATS
-        odds = log_odds(link.clues | forgiven, shipped_model().first)
-        odds += _NO_KEY_ODDS * (direction == "shares")
-        odds += _OTHER_EDITION_ODDS * (not may_refer(child.table, parent.table))
-        matches.append(Match(mine, hit, link, direction, odds, reverse_only))
-    return max(matches, key=lambda match: match.odds)
+def _likelier_readings(found: Sequence[_Ends]) -> list[Match]:
+    """Each hit as a link from the query's column or to it, whichever has the higher odds."""
+    keys = set(filter(_is_plain_key, {column for ends in found for column in ends[:2]}))
+    readings, owners = list[_Reading](), list[int]()
+    for at, ends in enumerate(found):
+        mine, other, hit, reverse_only = ends
+        if not reverse_only:
+            readings.append((ends, "refers-to" if other in keys else "shares", mine))
+            owners.append(at)
+        if reverse_only or (mine in keys and hit.overlap >= LEAST_COVERAGE * other.size):
+            readings.append((ends, "referred-by" if mine in keys else "shares", other))
+            owners.append(at)
+    best: dict[int, Match] = {}
+    for at, match in zip(owners, _weighed(readings), strict=True):
+        if at not in best or match.odds > best[at].odds:
+            best[at] = match
+    return list(best.values())
 
 
 def _is_plain_key(column: Column) -> bool:
     return is_key(column) and (column.repeats <= _MOST_KEY_REPEATS or column.is_versioned)
 
 
-def _link(child: Column, parent: Column, hit: Hit) -> Candidate:
-    has_blanks = len(child.blanks) and hit.overlap < child.size
-    link = (candidate_of(child, parent) if has_blanks else None) or Candidate(
-        child, parent, hit.overlap, max(child.size - hit.overlap, 0), hit.exact
-    )
-    link.clues = clues_of(link)
-    return link
+def _weighed(readings: Sequence[_Reading]) -> list[Match]:
+    if not readings:
+        return []
+    links = _links(readings)
+    strengths = strengths_of(many := Candidates.of(links))
+    only_shares = np.array([direction == "shares" for _, direction, _ in readings])
+    kept = 1 - _FORGIVEN_SHARE * strengths["rare_values"]
+    counted = dict(strengths) | {name: strengths[name] * kept for name in _FORGIVEN}
+    counted |= {name: strengths[name] * ~only_shares for name in _OF_REPEATS}
+    del counted["far_and_named"]  # It only keeps a candidate for a context, which is not here.
+    weights = shipped_model().first
+    odds = np.sum([weights[name] * strength for name, strength in counted.items()], axis=0)
+    odds += _NO_KEY_ODDS * only_shares
+    has_editions = many.pairs.parent.has(lambda parent: parent.table.editions)
+    is_nearest = many.pairs.each_of_tables(has_editions, may_refer) > 0
+    odds += _OTHER_EDITION_ODDS * (has_editions & ~is_nearest)
+    rows = zip(readings, links, odds.tolist(), strengths["names"].tolist(), strict=True)
+    return [
+        Match(*ends, direction, link, own, names, strengths, at)
+        for at, ((ends, direction, _), link, own, names) in enumerate(rows)
+    ]
+
+
+def _links(readings: Sequence[_Reading]) -> list[Candidate]:
+    """A hit has counted the shared values. What is written for a null takes the values to tell."""
+    links = []
+    for (mine, other, hit, _), _, child in readings:
+        parent, missing = other if child is mine else mine, max(child.size - hit.overlap, 0)
+        links.append(Candidate(child, parent, hit.overlap, missing, hit.exact))
+    blanked = [(one.child, one.parent) for one in links if one.missing and len(one.child.blanks)]
+    compared = {(one.child, one.parent): one for one in candidates_of(blanked)}
+    return [compared.get((one.child, one.parent), one) for one in links] if compared else links
 
 
 def _discount_rivals(matches: list[Match]) -> None:
@@ -179,13 +219,19 @@ def _guess_home(matches: list[Match]) -> None:
             match.odds = max(match.odds + moved, match.odds / 10)
 
 
-def _is_chance(match: Match) -> bool:
-    link, names = match.link, match.link.clues.get("names", 0)
-    child, parent = link.child, link.parent
-    is_named = names >= SHORTENED or (names > MENTIONED and child.words.keyed)
-    if child.profile.kind != "boolean" and (is_named or match.odds > 0):
-        return False
-    identifies = match.direction != "shares" or child.words.keyed or parent.words.keyed
-    jaccard = link.shared / max(child.size + parent.size - link.shared, 1)
-    is_counted = child.profile.kind == "integer" and not identifies and jaccard < _SAME_NUMBERS
-    return is_counted or is_chance(child.profile, surprise_of(link), jaccard)
+def _mark_chance(matches: Sequence[Match]) -> None:
+    """Names and odds decide for most. For the rest it is how surprising their shared values are."""
+    undecided = {}
+    for match in matches:
+        link, names = match.link, match.names
+        child, parent = link.child, link.parent
+        is_named = names >= SHORTENED or (names > MENTIONED and child.words.keyed)
+        match.is_chance = child.profile.kind == "boolean" or not (is_named or match.odds > 0)
+        if match.is_chance:
+            identifies = match.direction != "shares" or child.words.keyed or parent.words.keyed
+            jaccard = link.shared / max(child.size + parent.size - link.shared, 1)
+            if child.profile.kind != "integer" or identifies or jaccard >= _SAME_NUMBERS:
+                undecided[match] = jaccard
+    surprises = surprises_of(Candidates.of([match.link for match in undecided])).tolist()
+    for (match, jaccard), nats in zip(undecided.items(), surprises, strict=True):
+        match.is_chance = is_chance(match.link.child.profile, nats, jaccard)

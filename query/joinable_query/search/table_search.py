@@ -221,11 +221,15 @@ def _pairs(matches: list[Match], with_chance: bool) -> list[ColumnPair]:
         ColumnPair(
             match.column.name, replace(match.hit, chance=match.is_chance), match.is_chance,
             "shares" if match.is_chance else match.direction,
-            match.link.share, list(reasons_of(match.link, shipped_model().first)), match.link.exact,
+            match.link.share, _reasons(match), match.link.exact,
         )
         for match in sorted(matches, key=lambda match: (match.is_chance, -match.odds))
         if with_chance or not match.is_chance
     ]  # fmt: skip
+
+
+def _reasons(match: Match) -> list[str]:
+    return list(reasons_of(replace(match.link, clues=match.clues), shipped_model().first))
 
 
 def _line(line: TableMatch, added: Enrichment | None) -> TableMatch:

@@ -7,7 +7,7 @@ from joinable_query.inference.conventions import learn
 from joinable_query.inference.tables import Column
 from joinable_query.search.column_search import search
 from joinable_query.search.options import Options
-from joinable_query.search.routes.legs import Source, is_identifier, is_time, leg_of
+from joinable_query.search.routes.legs import Source, is_identifier, is_time, leg_of, with_rarities
 from joinable_query.search.stored_tables import StoredTables
 
 # Real lists repeat a few names. The rows that have such a name find no parent.
@@ -35,8 +35,10 @@ def bridges_from(
     whole = {one.id: one for one in learn(tables) if _is_unique(one)}
     stored.read_values(whole.values())
     bridges: list[list[Source]] = []
-    for start in filter(None, (whole.get(one.id) for one in starts)):
-        if len(bridges) < most and (leg := leg_of(child, start)) and leg.is_anchor:
+    legs = (leg_of(child, whole[one.id]) for one in starts if one.id in whole)
+    for leg in with_rarities(filter(None, legs)):
+        if len(bridges) < most and leg.is_anchor:
+            start = leg.parent
             ends = [one for one in start.table.columns if one.id in whole and one is not start]
             ends = sorted(filter(_names_things, ends), key=_key_likeness, reverse=True)
             found = [

@@ -7,7 +7,6 @@ from enum import IntEnum
 
 from joinable_index.arrays import distinct
 from joinable_index.store import Store
-from joinable_query.cancellation import checkpoint
 from joinable_query.inference.clues import RARE
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.rows import sampled_tuples
@@ -16,8 +15,8 @@ from joinable_query.search.column_search import search
 from joinable_query.search.options import Options
 from joinable_query.search.results import Hit
 from joinable_query.search.routes.bridges import bridges_from
-from joinable_query.search.routes.choice import Route, key_columns, routes_to
-from joinable_query.search.routes.legs import SAME_CODES, Leg, Source, is_time, leg_of
+from joinable_query.search.routes.choice import Route, key_columns, routes_by_parent
+from joinable_query.search.routes.legs import SAME_CODES, Leg, Source, is_time, leg_of, with_rarities
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_matches import Match
 
@@ -81,10 +80,10 @@ def enrichments(
     trusted = {(m.column, m.hit.id) for m in matches if _is_reference(m)}
     likely = {(match.column, match.hit.id) for match in matches if match.odds > 0}
     chosen = {}
-    for table, anchors in _anchored(store, {name: found[name] for name in names}, trusted).items():
-        checkpoint()
-        if routes := routes_to(table, anchors, list(own.values())):
-            added = _enrichment(mine, table, routes[0], anchors)
+    anchors = _anchored(store, {name: found[name] for name in names}, trusted)
+    for table, routes in routes_by_parent(anchors, list(own.values())):
+        if routes:
+            added = _enrichment(mine, table, routes[0], anchors[table])
             source = added.anchor.source
             is_few = added.anchor.share * source.column.size < _TELLING_VALUES
             if is_few and (source.column, (source.start or added.anchor.parent).id) not in likely:
@@ -109,11 +108,15 @@ def _anchored(
     columns = {column.id: column for column in learn(tables)}
     hits = [one for table in tables for one in found[table.id] if one[1].id in columns]
     stored.read_values(columns[hit.id] for _, hit in hits)
+    legs = {
+        leg: hit
+        for source, hit in hits
+        if (leg := leg_of(source, columns[hit.id], hit.overlap if hit.exact else None))
+    }
     anchors: defaultdict[Table, dict[Leg, Hit]] = defaultdict(dict)
-    for source, hit in hits:
-        leg = leg_of(source, columns[hit.id], hit.overlap if hit.exact else None)
-        if leg and (leg.is_anchor or (source.values, hit.id) in trusted):
-            anchors[leg.parent.table][leg] = hit
+    for leg in with_rarities(legs):
+        if leg.is_anchor or (leg.source.values, leg.parent.id) in trusted:
+            anchors[leg.parent.table][leg] = legs[leg]
     stored.read_values(c for table, legs in anchors.items() for c in key_columns(table, legs))
     return anchors
 

@@ -1,5 +1,6 @@
 """The legs of a route: each takes one of the child's columns to one of the parent's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import numpy as np
 from joinable_index.arrays import Rows, contained
 from joinable_index.values.row_counts import heads_of
 from joinable_query.inference import lexicon
-from joinable_query.inference.candidates import Candidate
+from joinable_query.inference.candidates import Candidate, Candidates
 from joinable_query.inference.chance import rarity
-from joinable_query.inference.clues import RARE, surprise_of
+from joinable_query.inference.clues import RARE, surprises_of
 from joinable_query.inference.coverage import overlap_of
 from joinable_query.inference.names import SHORTENED, Words, is_among
 from joinable_query.inference.naming import part_agreement
@@ -85,11 +86,8 @@ class Leg:
     @property
     def rarity(self) -> float:
         if self._rarity is None:
-            child, parent, shared = self.source.values, self.parent, self.shared
-            smaller, larger = (child, parent) if child.size <= parent.size else (parent, child)
-            link = Candidate(smaller, larger, shared, smaller.size - shared, self.is_exact)
-            self._rarity = rarity(surprise_of(link))
-        return self._rarity
+            with_rarities([self])
+        return self._rarity or 0.0
 
     @property
     def pair(self) -> Pair:
@@ -128,9 +126,13 @@ class Leg:
         return kind == "integer" and self.rarity >= RARE and self._are_codes
 
     @property
+    def may_be_companion(self) -> bool:
+        return self.share >= _LEAST_COMPANION_SHARE or self.fit >= SAME_CODES
+
+    @property
     def is_companion(self) -> bool:
         """Whether it may complete a key of which another leg is the anchor."""
-        if self.share < _LEAST_COMPANION_SHARE and self.fit < SAME_CODES:
+        if not self.may_be_companion:
             return False
         if self.source.start:
             return not is_time(self.parent) and self.is_anchor
@@ -189,6 +191,19 @@ def leg_of(source: Source, parent: Column, counted: int | None = None) -> Leg | 
     fit, size = shared / smaller, min(child.size, source.column.size * source.share or 1)
     reached = min(shared / size, 1) * (fit if source.start else 1)
     return Leg(source, parent, shared, is_exact, fit, reached * source.share)
+
+
+def with_rarities(legs: Iterable[Leg]) -> list[Leg]:
+    """Work out the legs' rarities at once, which takes hardly longer than for one."""
+    found, links = list(legs), []
+    for leg in found:
+        child, parent = leg.source.values, leg.parent
+        smaller, larger = (child, parent) if child.size <= parent.size else (parent, child)
+        links.append(Candidate(smaller, larger, leg.shared, smaller.size - leg.shared, leg.is_exact))
+    rarities = rarity(surprises_of(Candidates.of(links))).tolist() if links else ()
+    for leg, own in zip(found, rarities, strict=True):
+        leg._rarity = own
+    return found
 
 
 def qualifiers_of(key: Column) -> list[Column]:
