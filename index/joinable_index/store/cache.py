@@ -35,9 +35,7 @@ class Cache:
             return None
 
     def put(self, key: Key, item: object, size_bytes: int) -> None:
-        if (size_bytes := size_bytes + _ITEM_BYTES) > self.budget_bytes - sum(
-            self._reserved.values()
-        ):
+        if (size_bytes := size_bytes + _ITEM_BYTES) > self.unreserved_bytes():
             return
         with self._lock:
             self._remove(key)
@@ -51,6 +49,11 @@ class Cache:
             self.used_bytes += size_bytes - self._reserved.get(purpose, 0)
             self._reserved = self._reserved | {purpose: size_bytes}
             self._make_room()
+
+    def unreserved_bytes(self, but_for: str = "") -> int:
+        """What is left of the budget beside all that is set aside, or all but one purpose's."""
+        reserved = self._reserved
+        return self.budget_bytes - sum(reserved.values()) + reserved.get(but_for, 0)
 
     def has_room(self, size_bytes: int) -> bool:
         return self.used_bytes + size_bytes <= self.budget_bytes

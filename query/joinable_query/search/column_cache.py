@@ -20,8 +20,8 @@ from joinable_index.values.profiles import Profile
 from joinable_index.values.row_hashes import NO_ROWS, RowHashes
 
 _CACHE_SHARE = 0.25
-# Roughly what the objects take that hold a column's description, or its values.
-_OBJECT_BYTES = 1_500
+# Roughly what the objects take that hold a column's description, and those that hold its facts.
+_OBJECT_BYTES = 1_600
 
 # A shard's manifest, and the count of its listed columns, which a repair alone may change.
 _State = tuple[bytes | None, int]
@@ -102,8 +102,8 @@ class ColumnCache:
         if due or names is None:
             listed: dict[str, list[Entry]] = {name: [] for name in due}
             for entry in columns_in(shard, due or None) if has_facts else shard.entries(due):
-                name = has_facts and entry.labels.table
-                listed.setdefault(name or entry.id, []).append(entry)
+                table = entry.labels.table if has_facts else None
+                listed.setdefault(table or entry.id, []).append(entry)
             earlier = filter(None, (self._items.get((name, part)) for name in listed))
             known = {column.entry: column for one in earlier for column in one.columns}
             fresh = [entry for own in listed.values() for entry in own if entry not in known]
@@ -125,7 +125,10 @@ class ColumnCache:
         return state
 
     def _count(self) -> None:
-        self._store.cache.reserve("columns", self._items.used_bytes)
+        """Take from the store's budget what is held here, and give way to filters and bundles."""
+        whole = self._store.cache
+        self._items.budget_bytes = int(_CACHE_SHARE * whole.unreserved_bytes(but_for="columns"))
+        whole.reserve("columns", self._items.used_bytes)
 
 
 def _described(shard: Shard, entries: Sequence[Entry], has_facts: bool) -> Iterator[Description]:
@@ -144,6 +147,6 @@ def _values_key(column: Description) -> tuple[str, str]:
 
 
 def _size_of(columns: Collection[Description]) -> int:
-    profiles = filter(None, (column.profile for column in columns))
+    profiles = [column.profile for column in columns if column.has_facts and column.profile]
     facts = (part for p in profiles for part in (p.row_hashes, p.row_counts, p.forms, p.spellings))
-    return _OBJECT_BYTES * len(columns) + sum(map(len, facts))
+    return _OBJECT_BYTES * (len(columns) + len(profiles)) + sum(map(len, facts))

@@ -10,7 +10,8 @@ def collector_paused() -> Iterator[None]:
     """For work that makes many objects, which all live until its end and are garbage after it.
 
     The collector would take them for long-lived, and so go through all that the process holds
-    every few searches. Whoever pauses it also resumes it, so overlapping searches cannot keep it off.
+    every few searches. The thread that pauses it resumes it, even if others are still at work, so
+    searches that overlap cannot keep it off.
     """
     if pauses := gc.isenabled():
         gc.disable()

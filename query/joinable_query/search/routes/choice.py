@@ -13,7 +13,14 @@ from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Pair
 from joinable_query.search.routes.bridges import MOST_REPEATS
 from joinable_query.search.routes.filling import Filling, filling_of
-from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of, qualifiers_of, with_rarities
+from joinable_query.search.routes.legs import (
+    Leg,
+    Source,
+    is_time,
+    leg_of,
+    qualifiers_of,
+    with_rarities,
+)
 
 _MOST_ANCHORS = 8
 _LEAST_GAIN = 0.02

@@ -16,7 +16,14 @@ from joinable_query.search.options import Options
 from joinable_query.search.results import Hit
 from joinable_query.search.routes.bridges import bridges_from
 from joinable_query.search.routes.choice import Route, key_columns, routes_by_parent
-from joinable_query.search.routes.legs import SAME_CODES, Leg, Source, is_time, leg_of, with_rarities
+from joinable_query.search.routes.legs import (
+    SAME_CODES,
+    Leg,
+    Source,
+    is_time,
+    leg_of,
+    with_rarities,
+)
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_matches import Match
 
@@ -91,9 +98,7 @@ def enrichments(
             chosen[table.id] = added
     least = max(options.threshold * _MOST_ROWS, 0.001)
     return {
-        name: one
-        for name, one in chosen.items()
-        if one.anchor.is_plain or one.rank[1] >= least
+        name: one for name, one in chosen.items() if one.anchor.is_plain or one.rank[1] >= least
     }
 
 

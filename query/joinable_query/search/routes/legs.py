@@ -32,7 +32,7 @@ _PLACE_WORDS = frozenset(
 class Sample(NamedTuple):
     """The child's sampled rows as a route's parent would have them, where that is known.
 
-    `filled` are those of the `keys` in which no cell is empty.
+    `filled` are those of the `keys` in which no cell is empty. Both are sorted.
     """
 
     keys: Rows
@@ -73,7 +73,7 @@ class Leg:
     is_exact: bool
     fit: float
     share: float
-    # Most legs are dropped for their share alone, so these are worked out when they are asked for.
+    # Most legs are dropped for their share alone, so these are worked out only when needed.
     _names: float | None = None
     _rarity: float | None = None
 
@@ -199,7 +199,9 @@ def with_rarities(legs: Iterable[Leg]) -> list[Leg]:
     for leg in found:
         child, parent = leg.source.values, leg.parent
         smaller, larger = (child, parent) if child.size <= parent.size else (parent, child)
-        links.append(Candidate(smaller, larger, leg.shared, smaller.size - leg.shared, leg.is_exact))
+        links.append(
+            Candidate(smaller, larger, leg.shared, smaller.size - leg.shared, leg.is_exact)
+        )
     rarities = rarity(surprises_of(Candidates.of(links))).tolist() if links else ()
     for leg, own in zip(found, rarities, strict=True):
         leg._rarity = own
