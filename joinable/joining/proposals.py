@@ -18,7 +18,14 @@ from joinable_query.inference.tables import Column, Table
 from joinable_query.model.route import Operand, Pair
 from joinable_query.search.query_rows import ROW_COLUMNS
 from joinable_query.search.routes.choice import Route, routes_to, without_detours
-from joinable_query.search.routes.legs import Leg, Source, is_time, leg_of, qualifiers_of
+from joinable_query.search.routes.legs import (
+    Leg,
+    Source,
+    is_time,
+    leg_of,
+    qualifiers_of,
+    with_rarities,
+)
 from joinable_query.search.routes.reshaping import concatenations, digit_forms
 
 _MOST_COLUMNS, _MOST_BRIDGED = 200, 6
@@ -103,7 +110,7 @@ class Proposals:
         bridged = [own for source in largest if (own := self._via.sources_from(source, ends))]
         sources = [*self._sources, *(one for own in bridged[:_MOST_BRIDGED] for one in own)]
         columns = _keylike(self._parent.reader.with_values())
-        return list(filter(None, (leg_of(*ends) for ends in product(sources, columns))))
+        return with_rarities(filter(None, (leg_of(*ends) for ends in product(sources, columns))))
 
     @cached_property
     def _anchors(self) -> list[Leg]:

@@ -82,8 +82,11 @@ class Texts(NamedTuple):
         self._rule_out(plain, plain, (codes.view(np.int8) < ord(" ")) & (codes != 0))
         # A number or a moment may have another spelling if it ends in a needless 0, or has a sign.
         if (is_number := firsts & _NUMBER > 0).any():
-            self._rule_out(plain, is_number, codes == ord(":"))
-            self._rule_out_exponents(plain, is_number, codes)
+            if (is_sign := (codes == ord(":")) | (codes | 32 == ord("e"))).any():
+                # A moment has a dash after its year, and an exponent a sign before 1 to 3 digits.
+                marks = codes.take([starts + 4, stops - 2, stops - 3, stops - 4], mode="clip")
+                is_marked = ((marks == ord("-")) | (marks == ord("+"))).any(axis=0)
+                self._rule_out(plain, is_number & is_marked, is_sign)
             self._rule_out(plain, is_number & (lasts & _ZERO > 0), codes == ord("."))
         self._rule_out_uuids(plain, firsts, keep_case)
         for pair in (b"  ", b'="'):
@@ -103,15 +106,6 @@ class Texts(NamedTuple):
             bounds[::2], bounds[1::2] = self.starts[at], self.stops[at]
             bounds = bounds[:-1] if bounds[-1] == len(is_odd) else bounds
             plain[at[np.logical_or.reduceat(is_odd, bounds)[::2]]] = False
-
-    def _rule_out_exponents(self, plain: Mask, is_number: Mask, codes: np.ndarray) -> None:
-        """An e, a sign and up to three digits end such a number. Most UUIDs have an e elsewhere."""
-        if b"e" in self.data or b"E" in self.data:
-            at = is_number.nonzero()[0]
-            places = self.stops[at, None] - np.arange(3, 6)
-            is_e = codes.take(places, mode="clip") | 32 == ord("e")
-            is_signed = codes.take(places + 1, mode="clip") < ord("0")
-            plain[at[(is_e & is_signed).any(axis=1)]] = False
 
     def _rule_out_uuids(self, plain: Mask, firsts: np.ndarray, keep_case: bool) -> None:
         if len(at := ((lengths := self.stops - self.starts) >= min(UUID_LENGTHS)).nonzero()[0]):

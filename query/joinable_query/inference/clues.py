@@ -60,9 +60,14 @@ def with_clues(candidates: Iterable[Candidate]) -> list[Candidate]:
     return found
 
 
+def strengths_of(many: Candidates) -> Strengths:
+    """The clues of candidates of single columns."""
+    return _completed(many, _column_clues(many))
+
+
 def above(many: Candidates, weights: Weights, least_odds: float) -> list[Candidate]:
     """Those of some plain candidates whose log-odds are above the least, with their clues."""
-    strengths = _completed(many, _column_clues(many))
+    strengths = strengths_of(many)
     odds = sum(weights[name] * strength for name, strength in strengths.items())
     is_kept = np.greater(odds, least_odds)
     kept = many.only(is_kept).as_written()

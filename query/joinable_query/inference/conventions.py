@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 
 from joinable_query.inference import lexicon
@@ -149,8 +150,12 @@ def _name(column: Column, prefix: str, split: Split) -> None:
     if not column.stems or (not short.stem and len(prefix) < SHORTEST_WORD):
         column.own = SAME
     else:
-        owns = (own_agreement(stem, title) for stem in column.stems for title in table.titles)
-        column.own = max(owns, default=0.0)
+        column.own = _own_agreement(column.stems, table.titles)
+
+
+@lru_cache(2**16)
+def _own_agreement(stems: tuple[Words, ...], titles: tuple[Words, ...]) -> float:
+    return max((own_agreement(stem, title) for stem in stems for title in titles), default=0.0)
 
 
 def _split_name(words: Words, split: Split) -> Name:
@@ -164,7 +169,14 @@ def _is_own(prefix: str, table: Table) -> bool:
 
 def _column_prefix(table: Table) -> str:
     """The word or the letters that most of a table's columns begin with, as `post_` or `agg`."""
-    named = [words for c in table.columns if (words := words_of(c.name)) and c.words.stem]
+    prefix, count = _commonest_start(tuple([c.name for c in table.columns if c.words.stem]))
+    return prefix if count >= _FEWEST_PREFIXED or (count and _is_own(prefix, table)) else ""
+
+
+@lru_cache(2**14)
+def _commonest_start(names: tuple[str, ...]) -> tuple[str, int]:
+    """With how many of these names begin with it. That is 0 unless most do."""
+    named = list(filter(None, map(words_of, names)))
     least = max(_PREFIXED_SHARE * len(named), 2)
     glued = [words[0] for words in named if len(words) == 1]
     starts = [Counter(words[0] for words in named if words[1:] and not words[1].isdigit())]
@@ -174,9 +186,7 @@ def _column_prefix(table: Table) -> str:
     ]
     found = [counts.most_common(1)[0] for counts in starts if counts]
     prefix, count = max(found, key=lambda one: one[1], default=("", 0))
-    return (
-        prefix if count >= least and (count >= _FEWEST_PREFIXED or _is_own(prefix, table)) else ""
-    )
+    return (prefix, count) if count >= least else ("", 0)
 
 
 def _module_prefixes(tables: list[Table]) -> set[str]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from joinable_query.inference.coverage import overlap_of
 from joinable_query.inference.groups import seniority
@@ -54,15 +55,21 @@ def copies_among(tables: Sequence[Table]) -> Iterator[Copy]:
 def replicas_among(tables: Sequence[Table]) -> Iterator[Table]:
     """The tables whose name adds to that of another, most of whose columns and rows they repeat."""
     named = {(table.group, "".join(words_of(table.name))): table for table in tables}
+    names = {name for _, name in named}
     for (group, name), table in named.items():
-        cuts = range(1, len(name) - _SHORTEST_NAME + 1)
-        parts = [part for at in cuts for part in (name[at:], name[:-at])]
+        parts = names.intersection(_ends_of(name))
         for original in filter(None, (named.get((group, part)) for part in parts)):
             shared = len(table.names & original.names)
             is_alike = shared > 1 and shared >= _LEAST_COLUMNS * len(table.names)
             if is_alike and _copy_of(table, original):
                 yield table
                 break
+
+
+@lru_cache(2**12)
+def _ends_of(name: str) -> tuple[str, ...]:
+    cuts = range(1, len(name) - _SHORTEST_NAME + 1)
+    return tuple([part for at in cuts for part in (name[at:], name[:-at])])
 
 
 def _copy_of(table: Table, original: Table) -> Copy | None:

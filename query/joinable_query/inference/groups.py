@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from joinable_index.values.profiles import Place
 from joinable_query.inference import lexicon
 from joinable_query.inference.names import Words, alike, lemmas, telling, words_of
 from joinable_query.inference.tables import LAST_LAYER, Editions, Group, Table
@@ -37,9 +38,8 @@ def find_groups(tables: Sequence[Table]) -> None:
     """Sets each table's home, group, editions and words."""
     homes: defaultdict[str, dict[Table, _Reading]] = defaultdict(dict)
     for table in tables:
-        table.home, name, group = _located(table)
-        table.words = telling(words_of(name))
-        homes[table.home][table] = _read(name, group)
+        table.home, table.words, reading = _read_id(table.id, table.place)
+        homes[table.home][table] = reading
     for readings in homes.values():
         readings |= _with_tenants(readings)
         for members in _families(readings):
@@ -52,6 +52,13 @@ def find_groups(tables: Sequence[Table]) -> None:
             table.is_grouped = group in repeating
             table.group = group if table.is_grouped else Group(group.schema)
             table.titles = (table.words, base) if not group.is_backup else (table.words,)
+
+
+@lru_cache(2**15)
+def _read_id(id: str, place: Place | None) -> tuple[str, Words, _Reading]:
+    """A table's home, the words of its name, and what they tell of its group."""
+    home, name, group = _located(Table(id, place=place))
+    return home, telling(words_of(name)), _read(name, group)
 
 
 @lru_cache(2**17)

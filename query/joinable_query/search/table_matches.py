@@ -10,7 +10,7 @@ import numpy as np
 from joinable_index.store import Store
 from joinable_query.inference.candidates import LEAST_COVERAGE, Candidate, Candidates, candidates_of
 from joinable_query.inference.chance import is_chance
-from joinable_query.inference.clues import Clues, Strengths, _column_clues, _completed, surprises_of
+from joinable_query.inference.clues import Clues, Strengths, strengths_of, surprises_of
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.groups import may_refer
 from joinable_query.inference.keys import is_key
@@ -157,7 +157,7 @@ def _weighed(readings: Sequence[_Reading]) -> list[Match]:
         return []
     links = _links(readings)
     many = Candidates.of(links)
-    strengths = _completed(many, _column_clues(many))
+    strengths = strengths_of(many)
     only_shares = np.array([direction == "shares" for _, direction, _ in readings])
     kept = 1 - _FORGIVEN_SHARE * strengths["rare_values"]
     counted = dict(strengths) | {name: strengths[name] * kept for name in _FORGIVEN}
