@@ -180,6 +180,14 @@ def test_in_real_schemas_the_paths_with_rows_are_first(index, data, file, start,
     assert any(crossed in route(path) for path in paths)
 
 
+def test_a_row_or_two_do_not_make_a_table_the_way_from_an_address_to_its_party(index, data):
+    if not (file := data / "applications/ofbiz.sqlite").exists():
+        pytest.skip("The test data has no OFBiz.")
+    with indexed(index, file):
+        [best] = index.join_paths("POSTAL_ADDRESS", "PARTY", limit=1)
+    assert route(best)[1:3] == ["CONTACT_MECH", "PARTY_CONTACT_MECH"]
+
+
 def test_names_are_resolved_together(index, tmp_path):
     tables, _ = orders_and_people()
     put(index, save_sqlite(tmp_path / "erp.sqlite", tables))

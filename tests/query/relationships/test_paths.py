@@ -71,6 +71,22 @@ def test_a_path_says_where_rows_repeat(index, database):
     assert joinable.JoinPath.from_dict(json.loads(json.dumps(path.to_dict()))).sql == path.sql
 
 
+def test_a_subtype_goes_by_its_supertype_and_not_by_what_it_merely_shares(index, tmp_path):
+    contacts, lands, parties = words(90, "contacts"), words(12, "lands"), words(40, "parties")
+    tables = {
+        "contact": {"contact_id": contacts},
+        "land": {"land_id": lands},
+        "party": {"party_id": parties},
+        "address": {"contact_id": contacts[:60], "land_id": draws(lands, 60)},
+        "party_contact": {"party_id": draws(parties, 150), "contact_id": draws(contacts, 150)},
+        "tax_office": {"land_id": lands[:10], "party_id": parties[:10]},
+    }
+    put(index, save_sqlite(tmp_path / "erp.sqlite", tables))
+    best = index.join_paths("address", "party")[0]
+    assert route(best) == ["address", "contact", "party_contact", "party"]
+    assert not any("only because" in warning for warning in best.warnings)
+
+
 def test_no_path_repeats_or_loses_rows_in_silence(index, database):
     tables, rng = rentals(), Random(2)
     names = sorted(tables.keys() - {"notes", "film_actor"})

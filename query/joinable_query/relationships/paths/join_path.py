@@ -136,7 +136,9 @@ class JoinPath(Serialisable):
             f"This path pairs rows of {short_name(a.start)} and {short_name(b.end)} only because "
             f"they refer to the same row of {short_name(a.end)}."
             for a, b in pairwise(self.steps)
-            if (a.direction, b.direction) == ("to-parent", "to-child") and b.repeats_rows
+            if (a.direction, b.direction) == ("to-parent", "to-child")
+            and repeats_rows(a, is_up=False)
+            and b.repeats_rows
         ]
         return list(dict.fromkeys(found))
 

@@ -17,10 +17,11 @@ from joinable_query.relationships.paths.join_path import JoinPath, Step, repeats
 from joinable_query.relationships.paths.key_rows import KeyRows, StoredKeys
 from joinable_query.relationships.paths.reach import Reach, Tracer
 
-# Up to a parent and down again pairs rows that merely have something in common.
+# Up to a parent that rows share, and down again, pairs rows that merely have something in common.
 _FAN_COST = 0.5
 # Of equally long paths, one that keeps each row once comes first.
 _REPEAT_COST = 0.2
+_FEWEST_UNIQUE_ROWS = 10  # Fewer often have different parents by chance.
 # A path that has an even chance of returning rows is as good as a sure one of two more steps.
 _RISK_COST = 3.0
 # With a lower chance a path is taken for empty, and comes after all that are not.
@@ -124,8 +125,9 @@ class _Search:
                     most_cost = min(most_cost, cost + _MOST_EXTRA_COST)
                 yield way
             elif not (visits and reach) or visits.admit(goal, reach):
+                is_shared = bool(way) and way[-1].is_up and _may_share_parents(way[-1].link)
                 for edge, ahead in self._onwards(way, goal):
-                    spent = cost + edge.cost + _FAN_COST * bool(way and way[-1].is_up > edge.is_up)
+                    spent = cost + edge.cost + _FAN_COST * (is_shared and not edge.is_up)
                     rank = round(spent + ahead, 9), next(order), spent
                     next_goal = goal + (edge.end == self._stops[goal])
                     heapq.heappush(waiting, (*rank, next_goal, (*way, edge), reach, False))
@@ -231,4 +233,11 @@ def _leading_to(stop: str, closed: str, incoming: dict[str, list[tuple[str, floa
 
 
 def _cost(link: Relationship, is_up: bool) -> float:
-    return 1 - math.log(max(link.confidence, 1e-9)) + _REPEAT_COST * repeats_rows(link, is_up)
+    repeats = repeats_rows(link, is_up) if is_up else _may_share_parents(link)
+    return 1 - math.log(max(link.confidence, 1e-9)) + _REPEAT_COST * repeats
+
+
+def _may_share_parents(link: Relationship) -> bool:
+    """Whether several rows of the child can have one parent, as those of a subtype cannot."""
+    key = link.planned().child.keys[0]
+    return 0 < key.rows - key.nulls < _FEWEST_UNIQUE_ROWS or repeats_rows(link, is_up=False)
