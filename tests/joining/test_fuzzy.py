@@ -92,6 +92,9 @@ def test_other_spellings_are_sure(value, name):
         ("Acme Inc", "Acme Ltd"),
         ("Republic of Niger", "Republic of Nigeria"),
         ("SJU Airport", "SUJ Airport"),
+        ("British Virgin Islands", "U.S. Virgin Islands"),
+        ("Virgin Islands (British)", "Virgin Islands (U.S.)"),
+        ("United States Virgin Islands", "British Virgin Islands"),
     ],
 )
 def test_what_only_a_person_can_tell_is_a_candidate_and_not_sure(value, name):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import OSA, JaroWinkler, Prefix
 
-from joinable.joining.fuzzy.words import KINDS, Name, is_label, typos_between
+from joinable.joining.fuzzy.words import KINDS, NATIONS, Name, is_label, typos_between
 
 _LEAST_LIKENESS = 0.7
 _VARIANT_LIKENESS = 0.84
@@ -76,12 +76,19 @@ def is_doubtful(found: Difference, value: Name, name: Name, counts: Mapping[str,
         len(found.shared) == 1
         and value.acronyms - name.acronyms
         and name.acronyms - value.acronyms,
+        # British Virgin Islands, U.S. Virgin Islands
+        _are_other_nations(found.value_only, found.name_only),
         # Dominica, Dominican Republic
         not found.shared and not found.is_respelling,
         # Iceland, Ireland
         found.typos and max(len(value.letters), len(name.letters)) < _SURE_TYPO_LETTERS,
     ]
     return any(reasons)
+
+
+def _are_other_nations(words: list[str], others: list[str]) -> bool:
+    ours, theirs = ({NATIONS[word] for word in own if word in NATIONS} for own in (words, others))
+    return bool(ours and theirs) and ours.isdisjoint(theirs)
 
 
 def _follows_last_number(word: str, name: Name) -> bool:

@@ -26,6 +26,13 @@ _OPPOSITES = (
     "first second third fourth fifth sixth", "one two three four five six", "non not", "democratic",
 )  # fmt: skip
 KINDS = {word: kind for kind, words in enumerate(_OPPOSITES) for word in words.split()}
+# A place that was divided has a part for each of its rulers. Each text has the words for one.
+_RULERS = (
+    "british uk britain", "american us usa states", "french france fr", "dutch netherlands nl",
+    "spanish spain", "portuguese portugal", "german germany", "danish denmark", "italian italy",
+    "belgian belgium",
+)  # fmt: skip
+NATIONS = {word: nation for nation, words in enumerate(_RULERS) for word in words.split()}
 _LONGEST_CHARS = 200  # Comparing words takes quadratic time, and a longer text is no name.
 _CODE_LETTERS = 4
 
