@@ -159,3 +159,17 @@ def test_a_lone_tab_among_integers_does_not_fail_the_sql_of_a_new_link(storage, 
     _write_only_a_tab(case := KINDS["numbers-as-text"](Random(1)))
     verdicts = Trial(storage, [case], tmp_path / "joins.yml").verdicts([case])
     assert {one.outcome for one in verdicts} == {"holds"}
+
+
+@pytest.mark.parametrize("storage", ["parquet", "topics"], indirect=True)
+@pytest.mark.parametrize(("at_both_ends", "outcome"), [(False, "broken"), (True, "unchecked")])
+def test_floats_under_a_cast_to_text_break_only_at_one_end(
+    storage, tmp_path, at_both_ends, outcome
+):
+    case = KINDS["json"](Random(0))
+    trial, [column] = Trial(storage, [case], tmp_path / "joins.yml"), case.child_columns
+    _save_parents_as_floats(case)
+    for row in case.child.rows if at_both_ends else ():
+        row[column] = float(row[column])
+    verdicts = list(trial.verdicts([case]))
+    assert {one.outcome for one in verdicts} == {outcome}, "\n".join(map(str, verdicts))

@@ -11,8 +11,8 @@ import pytest
 
 from link_trials import DuckDB, Files, MariaDB, PostgreSQL, SQLite, Trial
 from random_changes import changed
-from random_links import DRAWS, ROW, keys_in
-from rows_at_fault import blamed
+from random_links import DRAWS, KINDS, ROW, keys_in
+from rows_at_fault import blamed, blames_parent
 
 SEEDS = range(int(os.environ.get("JOINABLE_TEST_SEEDS", 1)))
 ROUNDS = 4
@@ -45,12 +45,30 @@ def test_the_query_lists_the_rows_that_brute_force_blames(storage, tmp_path, dra
         with storage.runner() as run, storage.runner(is_strict=False) as run_any:
             for verdict in (one for one in verdicts if one.outcome == "broken"):
                 for evidence in verdict.link.evidence:
-                    expected = blamed(verdict.case, verdict.accepted, run, evidence.problem)
+                    expected = blamed(verdict, run, evidence.problem)
                     compared[evidence.problem] += expected is not None
                     if said := _mistake(verdict, evidence, expected, run_any):
                         wrong.append(f"{said}\n{verdict}\n{evidence.sql}\n")
     assert not wrong, f"{len(wrong)} are wrong:\n" + "\n".join(wrong)
     assert all(compared[problem] for problem in ("orphans", "duplicate-parents", "empty"))
+
+
+@pytest.mark.parametrize("storage", ["csv"], indirect=True)
+def test_where_neither_end_has_a_key_the_query_lists_what_the_finding_says(storage, tmp_path):
+    case = KINDS["na-for-none"](Random(1))
+    trial = Trial(storage, [case], tmp_path / "joins.yml")
+    [column], [key] = case.child_columns, case.parent_columns
+    case.child.rows[:] = [row for row in case.child.rows if str(row[column]).lower() == "n/a"]
+    for row in case.parent.rows:
+        row[key] = None
+    verdicts = list(trial.verdicts([case], values=True))
+    with storage.runner() as run, storage.runner(is_strict=False) as run_any:
+        for verdict in verdicts:
+            [evidence] = verdict.link.evidence
+            expected = blamed(verdict, run, "empty")
+            assert len(expected) == (0 if blames_parent(verdict) else len(case.child.rows))
+            assert not _mistake(verdict, evidence, expected, run_any), verdict
+    assert not all(map(blames_parent, verdicts))
 
 
 def _mistake(verdict, evidence, expected, run):

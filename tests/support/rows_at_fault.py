@@ -14,11 +14,12 @@ from accepted_sql import (
 from random_links import ROW
 
 
-def blamed(case, accepted, run, problem):
+def blamed(verdict, run, problem):
     """The marks of the rows at fault, with a row once for each of its keys that is.
 
     None where the problem leaves open which rows are meant.
     """
+    case, accepted = verdict.case, verdict.accepted
     entry, rows = accepted.entry, meant_rows(case, accepted.entry)
     if _lacks_its_key(case.child, case.child_columns):
         return None
@@ -50,9 +51,20 @@ def blamed(case, accepted, run, problem):
         return Counter(mark for mark, keys in found.items() if uses[keys[0]] > 1)
     needed = [*case.parent_columns, *["valid_from"] * ("window" in entry)]
     has_parents = any(all(row[c] is not None for c in needed) for row in live_rows(case, entry))
-    if problem == "empty" and (has_parents or not found) and case.parent.rows:
+    # Where neither end has a key, a check may name either, and its query must follow suit.
+    is_childs = has_parents or not (found or blames_parent(verdict))
+    if problem == "empty" and is_childs and case.parent.rows:
         return +keyless
     return None if problem == "retyped" else +lost
+
+
+def blames_parent(verdict):
+    """Whether the check says that the parent's key is empty."""
+    parent = verdict.case.parent
+    said = tuple(
+        f"{parent.name}.{key} is empty in every row" for key in verdict.link.parent_columns
+    )
+    return parent is not verdict.case.child and verdict.link.findings[0].startswith(said)
 
 
 def _lacks_its_key(table, columns):

@@ -92,6 +92,8 @@ class FaultyRows:
             return f"(SELECT COUNT(*) FROM {items} WHERE {_all_of(self._has_key()[1:], ' ')}) = 0"
         if not (is_placeholder := self._is_placeholder()):
             return f"({self._is_empty()})"
+        if self._plan.parent is self._plan.child:  # The plan has no parent that could have one.
+            return f"({self._is_empty()} OR {is_placeholder})"
         return f"({self._is_empty()} OR ({is_placeholder}) AND NOT EXISTS {self._partners(PARENT)})"
 
     def _partners(self, side: int, selected: str = "1") -> str:

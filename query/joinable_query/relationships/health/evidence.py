@@ -36,6 +36,8 @@ def evidence_of(link: Decision, outcome: Outcome, scene: Scene) -> list[tuple[Bl
     elif not parent or not outcome.figures:
         plan = _alone(child.under(terms.child), link)
         blames = [Blame(problem, "keyed", _keyed_rows(plan.child, terms))]
+        if problem == "empty" and outcome.figures and not outcome.figures.keys:
+            blames = [Blame(problem, "keyless", None)]
     else:
         plan, is_as_counted = _plan_of(link, child, parent, outcome, scene)
         blames = list(_blames(link, outcome, outcome.figures, _is_refused(link, child, parent)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from joinable_index.decisions import Decision
 from joinable_index.keys.key import KeyColumn
+from joinable_index.keys.steps import KeyStep
 from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.terms import Terms, Tolerance
 from joinable_index.keys.types import compared_as
@@ -50,7 +51,10 @@ def judged(link: Decision, found: Figures | Obstacle, why_estimated: str = "") -
             f"A plain = would lose {found.respelled_keys:,} rows of the link from {link.ends}, "
             "whose keys match only once they are normalised. Write the joins file again."
         )
-    if not link.terms or tolerance.respelled:
+    if is_open := _may_spell_alike(link, found):
+        found = replace(found, child_types=(), parent_types=())
+        why_estimated = "its key is now a fraction, which databases cast to text in different ways"
+    if not link.terms or tolerance.respelled or is_open:
         found = _as_normalised(found)
     if not link.terms:
         found = replace(found, duplicates=found.duplicates + found.idle_duplicates)
@@ -62,7 +66,7 @@ def judged(link: Decision, found: Figures | Obstacle, why_estimated: str = "") -
     findings = dict(_unfit(link, found)) or dict(_flaws(link, found, tolerance))
     if stated.has_lapsed and (last := next(reversed(findings), None)):
         findings[last] += f" What it tolerated lapsed after {stated.until}."
-    is_measured = found.is_exact and found.rows_exact
+    is_measured = found.is_exact and found.rows_exact and not is_open
     why = None if findings or is_measured else why_estimated or "only a part of its rows was read"
     return Outcome(found, findings, why, tuple(warnings))
 
@@ -93,7 +97,8 @@ def _as_normalised(found: Figures) -> Figures:
 def _unfit(link: Decision, found: Figures) -> Iterator[tuple[Problem, str]]:
     """What leaves nothing worth counting: the join fails, or has no keys to join."""
     if link.terms and (changes := list(_retyped(link, link.terms, found))):
-        yield "retyped", f"{' '.join(changes)} The join no longer compares like with like."
+        said = (f"{_named(t, (c.name,))} was {c.type} and is now {now}." for t, c, now in changes)
+        yield "retyped", f"{' '.join(said)} The join no longer compares like with like."
     elif found.refused_keys:
         yield "retyped", f"The join's cast fails on the key in {found.refused_keys:,} rows."
     elif not found.keys and found.is_exact:
@@ -110,7 +115,7 @@ def _unfit(link: Decision, found: Figures) -> Iterator[tuple[Problem, str]]:
             yield "empty", f"{parent} is empty in every row."
 
 
-def _retyped(link: Decision, terms: Terms, found: Figures) -> Iterator[str]:
+def _retyped(link: Decision, terms: Terms, found: Figures) -> Iterator[tuple[str, KeyColumn, str]]:
     """A new type is harmless where a cast takes it, or where the other end has that type too."""
     keys, width = terms.keys(link), len(link.child_columns)
     ours, theirs = (
@@ -121,7 +126,18 @@ def _retyped(link: Decision, terms: Terms, found: Figures) -> Iterator[str]:
         for at, (column, types) in enumerate(own):
             for now in (one for one in types if column.type and one != column.type):
                 if not _takes(column, now, _gives(*other[at]) if at < width else {""}):
-                    yield f"{_named(key.table, (column.name,))} was {column.type} and is now {now}."
+                    yield key.table, column, now
+
+
+def _may_spell_alike(link: Decision, found: Figures) -> bool:
+    """Whether a cast may now give 7.0 where the other end has that too. A reader gives 7."""
+    are_all_respelled = found.respelled_keys and found.lost_keys == found.keys
+    if not link.terms or (found.is_exact and not are_all_respelled):
+        return False
+    changes = list(_retyped(link, link.terms, found))
+    return bool(changes) and all(
+        now == "fraction" and column.steps[:1] == (KeyStep("text"),) for _, column, now in changes
+    )
 
 
 def _takes(column: KeyColumn, now: str, other_end: set[str]) -> bool:
