@@ -1,6 +1,7 @@
 """Reads the bridges of a route, and finds further ones for the values that the first lacks."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -19,6 +20,7 @@ from joinable_ingest.cleaning.arrays import number_array
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.cells import cells_named, key_cells
 from joinable_query.inference.coverage import overlap_of
+from joinable_query.inference.names import column_name
 from joinable_query.inference.tables import Column
 from joinable_query.model.route import Bridge, Pair
 from joinable_query.search.column_search import search
@@ -34,6 +36,8 @@ _MOST_HITS, _MOST_STARTS, _MOST_READ = 1_000, 100, 24
 # A list of other names has a few for one key. A list of towns has hundreds for one country.
 _MOST_NAMES_OF_A_KEY = 4
 _LEAST_AGREEMENT, _FEWEST_SHARED, _CODE_CHARS = 0.95, 5, 4
+_LEAST_NAMESAKES_AGREEMENT = 0.8
+_OUTVOTED = 3  # A bridge that over so many contradict has made a mistake.
 
 
 class _Crossing(NamedTuple):
@@ -42,6 +46,13 @@ class _Crossing(NamedTuple):
     names: list[str]
     values: Hashes
     keys: Hashes
+
+
+class _Votes(NamedTuple):
+    """The values with a parent to which a bridge gives that parent's key, and only another."""
+
+    alike: Hashes
+    against: Hashes
 
 
 class Bridges:
@@ -56,27 +67,29 @@ class Bridges:
             return []
         return bridges_from(self._lake.store, child, _LEAST_SHARE, _FIRST_BRIDGES, excluded)
 
-    def resolved(self, bridge: Bridge) -> Bridge:
-        """A bridge that someone has named, with its columns as they are spelled."""
-        reader, _ = self._table(bridge.table)
-        names = [column.name for column in reader.facts.columns]
-        start, end = (column_in(one, names, reader.id) for one in (bridge.start, bridge.end))
-        return Bridge(bridge.table, start, end, bridge.onward and self.resolved(bridge.onward))
+    def resolved(self, pair: Pair) -> Pair:
+        """A pair whose bridges someone has named, with their columns as they are spelled."""
+        bridges, dissenters = (
+            tuple(map(self._spelled, x)) for x in (pair.bridges, pair.dissenters)
+        )
+        return replace(pair, bridges=bridges, dissenters=dissenters)
 
-    def cross(self, matcher: Matcher, at: int, bridges: Sequence[Bridge]) -> list[str]:
+    def cross(self, matcher: Matcher, at: int, pair: Pair) -> list[str]:
         """Translate the key's column `at` by its bridges. Returns all the names that they have.
 
         A name that two of them lead to different keys of the parent gets neither.
         """
         translation = matcher.translations[at] = Translation(is_bridged=True)
         names = []
-        for way, bridge in enumerate(bridges, 1):
+        for way, bridge in enumerate(pair.bridges, 1):
             crossing = self._crossing(matcher, at, bridge)
             before = translation.applied(crossing.values).keys
             is_disputed = matcher.holds(before, at) & matcher.holds(crossing.keys, at)
             translation.add(crossing.values, crossing.keys, way)
             translation.dispute(crossing.values[is_disputed & (before != crossing.keys)])
             names += [name for name, key in zip(crossing.names, crossing.keys, strict=True) if key]
+        for bridge in pair.dissenters:
+            translation.dispute(_votes(self._crossing(matcher, at, bridge), matcher, at).against)
         return names
 
     def completed(
@@ -116,6 +129,39 @@ class Bridges:
             bridges.append(best)
             done |= gain
         return replace(pair, bridges=tuple(bridges))
+
+    def checked(
+        self, pair: Pair, matcher: Matcher, at: int, sample: Rows, excluded: Collection[str]
+    ) -> Pair:
+        """The pair with the other bridges that dispute what its own mean by the child's values."""
+        cells = matcher.cells(sample, matcher.plan.child.keys[at])
+        values, first = matcher.hashes_of(cells, at), pair.bridges[0]
+        support, dissent = Counter[int](), dict[Bridge, set[int]]()
+        for bridge in self._holding(cells.written.to_pylist(), first, excluded):
+            if bridge.onward or bridge == first:
+                continue
+            with suppress(InvalidInput):
+                same, other = _votes(self._crossing(matcher, at, bridge), matcher, at)
+                # Under another name, codes that differ this often are another kind of code.
+                is_namesake = bridge.end == first.end and column_name(first.end).stem
+                least = _LEAST_NAMESAKES_AGREEMENT if is_namesake else _LEAST_AGREEMENT
+                if len(same) >= max(least * (len(same) + len(other)), _FEWEST_SHARED):
+                    support.update(same.tolist())
+                    dissent[bridge] = {*np.intersect1d(other, values).tolist()}
+        counts = Counter(value for own in dissent.values() for value in own)
+        left = {one for one, count in counts.items() if count * _OUTVOTED >= support[one]}
+        # The fewest bridges that dispute all of those, and as few others as may be.
+        chosen: list[Bridge] = []
+        while left and len(chosen) < MOST_BRIDGES:
+            chosen.append(max(dissent, key=lambda b: (len(dissent[b] & left), -len(dissent[b]))))
+            left -= dissent[chosen[-1]]
+        return replace(pair, dissenters=tuple(chosen))
+
+    def _spelled(self, bridge: Bridge) -> Bridge:
+        reader, _ = self._table(bridge.table)
+        names = [column.name for column in reader.facts.columns]
+        start, end = (column_in(one, names, reader.id) for one in (bridge.start, bridge.end))
+        return Bridge(bridge.table, start, end, bridge.onward and self._spelled(bridge.onward))
 
     def _holding(self, texts: list[str], first: Bridge, excluded: Collection[str]) -> list[Bridge]:
         """The bridges that have some of these values, beside any codes that the first one has."""
@@ -170,6 +216,13 @@ class Bridges:
             keys = onward.applied(keys).keys
             keys[keys == NOWHERE] = 0
         return _Crossing(names, values, keys)
+
+
+def _votes(crossing: _Crossing, matcher: Matcher, at: int) -> _Votes:
+    keys = matcher.translations[at].applied(crossing.values).keys
+    is_shared = matcher.holds(keys, at) & (crossing.keys != 0)
+    alike = distinct(crossing.values[is_shared & (keys == crossing.keys)])
+    return _Votes(alike, np.setdiff1d(crossing.values[is_shared], alike))
 
 
 def _fit(end: Column, codes: Column) -> float:

@@ -10,12 +10,12 @@ from joinable.joining.headings import labels_of
 from joinable.joining.join import Join, Put
 from joinable.joining.links import NoRoute
 from joinable.joining.lookup import Lookup
+from joinable.joining.only import keep_only, only_warnings
 from joinable.joining.options import (
     JoinOptions,
     Namespace,
     bound_pairs,
     chosen_columns,
-    keep_only,
     listed,
     no_column,
     pair_in,
@@ -71,6 +71,9 @@ class Enrichment:
         reports = [lookup.report(most, is_drafted=is_drafted) for lookup in lookups]
         readers = self._child, *(parent.reader for parent in self._parents)
         warnings = [warning for reader in readers for warning in reader.warnings]
+        for one in lookups if not (self._pairs or self._names) else ():
+            child = one.source.parent.reader if one.source else self._child
+            warnings += only_warnings(child, one.parent, one.route.pairs)
         if not all(lookup.misses.is_complete for lookup in lookups):
             warnings.append("So many keys have no parent that their rows may be undercounted.")
         first = {one.name: getattr(reports[0], one.name) for one in fields(reports[0])}

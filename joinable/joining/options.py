@@ -1,30 +1,20 @@
 """What someone asks of a join, and the columns of its tables that those words mean."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Literal, get_args
 
-import numpy as np
-
 from joinable.joining.headings import LABEL_CHARS
 from joinable.joining.rows import Parent
 from joinable_index.errors import InvalidInput
 from joinable_index.keys.table_ids import short_name
-from joinable_index.values.cells import Hasher
-from joinable_index.values.normalisation import portable_text
-from joinable_index.values.packed import Packed
-from joinable_ingest.cleaning.arrays import packed
-from joinable_ingest.keys.cells import Found, key_cells
 from joinable_query.model.route import Operand, Pair
 
 File = str | os.PathLike[str]
 Ambiguous = Literal["none", "first", "all"]
 Words = str | Iterable[str] | None
-
-_SHOWN_VALUES = 5
 
 
 @dataclass(frozen=True)
@@ -136,53 +126,8 @@ def chosen_columns(parents: Sequence[Parent], names: Sequence[str]) -> list[list
     return [list(dict.fromkeys(filter(None, map(one.find, wanted)))) for one in spaces if wanted]
 
 
-def keep_only(parents: Sequence[Parent], only: Mapping[str, object] | Words) -> None:
-    """Keep the parents' rows that have, in each column that is named, one of its values."""
-    spaces, wanted = list(map(namespace_of, parents)), dict[str, list[str]]()
-    if isinstance(only, Mapping):
-        for name, own in only.items():
-            values = own if isinstance(own, list | tuple | set | range) else [own]
-            wanted[str(name)] = list(map(portable_text, values))
-    for text in [] if isinstance(only, Mapping) else listed(only, "--only"):
-        if not (cuts := [at for at, mark in enumerate(text) if mark == "="]):
-            raise InvalidInput(f"--only takes COLUMN=VALUE; got {text!r:.100}.")
-        cut = next((at for at in cuts if any(one.find(text[:at]) for one in spaces)), cuts[0])
-        wanted.setdefault(text[:cut].strip().casefold(), []).append(text[cut + 1 :])
-    kept: defaultdict[tuple[Parent, str], list[str]] = defaultdict(list)
-    for name, texts in wanted.items():
-        found = {
-            one: own
-            for one, space in zip(parents, spaces, strict=True)
-            if (own := space.find(name))
-        }
-        if not found or not texts:
-            raise (
-                InvalidInput(f"only has no value for {name!r:.200}.")
-                if found
-                else no_column(name, spaces)
-            )
-        for place in found.items():
-            kept[place] += texts
-    for (parent, column), texts in kept.items():
-        _keep(parent, column, texts)
-
-
 def namespace_of(parent: Parent) -> Namespace:
     return Namespace(parent.reader.id, parent.label, parent.rows.columns)
-
-
-def _keep(parent: Parent, column: str, texts: Sequence[str]) -> None:
-    """Values are compared as the index does, so that 2020 is 2020.0."""
-    cells, hasher = key_cells(Found(parent.rows.columns[column]), ()), Hasher()
-    wanted = hasher.values(Packed.of([text.strip() for text in texts]))[0]
-    places = np.isin(hasher.values(packed(cells.trimmed))[0], wanted)[cells.codes].nonzero()[0]
-    if not len(places):
-        some = sorted(filter(None, cells.written.to_pylist()))[-_SHOWN_VALUES:]
-        raise InvalidInput(
-            f"No row of {parent.reader.id} has {' or '.join(f'{one!r:.60}' for one in texts)} in "
-            f"{column!r}. It has values such as {', '.join(f'{one!r:.60}' for one in some)}."
-        )
-    parent.keep(places, column)
 
 
 def _spelled(name: str, columns: Sequence[str]) -> str | None:

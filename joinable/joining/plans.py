@@ -41,7 +41,7 @@ def prepared(
     joined = [side for pair in pairs for side in (pair.child, pair.parent) if side.pieces[1:]]
     hasher = store.definition.hasher()
     matcher = Matcher(plan, hasher, parent.rows, lambda: parent.digests(others), joined)
-    bridged = [via.cross(matcher, at, p.bridges) if p.bridges else [] for at, p in enumerate(pairs)]
+    bridged = [via.cross(matcher, at, p) if p.bridges else [] for at, p in enumerate(pairs)]
     columns = plan.child.keys
     at = max(range(len(pairs)), key=lambda at: (columns[at].kind == "text", columns[at].size))
     return Prepared(list(pairs), link, matcher, Names(matcher, at, bridged[at]))

@@ -1,17 +1,19 @@
 """The routes that are worth trying between two tables where inference knows no sure link."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
 
 from joinable.joining.bridges import Bridges
+from joinable.joining.days import day_pair
 from joinable.joining.rows import Parent, Reader
 from joinable.joining.steps import MOST_VALUES, with_steps
 from joinable_ingest.cleaning.arrays import number_array
 from joinable_ingest.columns.row_builder import Rows
 from joinable_ingest.keys.cells import cells_named, key_cells
+from joinable_query.inference.composite import are_unique
 from joinable_query.inference.names import MENTIONED, SHORTENED
 from joinable_query.inference.naming import part_agreement
 from joinable_query.inference.tables import Column, Table
@@ -21,6 +23,7 @@ from joinable_query.search.routes.choice import Route, routes_to, without_detour
 from joinable_query.search.routes.legs import (
     Leg,
     Source,
+    is_period,
     is_time,
     leg_of,
     qualifiers_of,
@@ -49,7 +52,8 @@ class Proposals:
         singles = [[x.pair] for x in self._anchors if x.pair not in used and not is_time(x.parent)]
         if columns:
             singles = [[leg.pair] for leg in self._anchors]
-        found = {tuple(pairs): None for pairs in (*keys, *self._reshaped(), *singles)}
+        days = [[pair] for pair in self._days if self._keys_of([pair])[0].may_be_key]
+        found = {tuple(pairs): None for pairs in (*keys, *self._reshaped(), *singles, *days)}
         return [
             list(pairs)
             for pairs in found
@@ -64,30 +68,31 @@ class Proposals:
         )
         return list(map(list, islice(product(*ways), 1, _MOST_ROUTES + 1)))
 
-    def companions(self, pairs: Sequence[Pair], among: Container[Pair] | None = None) -> list[Pair]:
-        """Further pairs, each of other columns than these and than each other."""
-        ours = {name for pair in pairs for name in pair.child.columns}
-        theirs = {name for pair in pairs for name in pair.parent.columns} | {*self._parent.fixed}
-        found = []
-        for leg in sorted(self._legs, key=lambda leg: (leg.names, leg.merit), reverse=True):
-            is_free = leg.source.column.name not in ours and leg.parent.name not in theirs
-            if is_free and (leg.is_companion if among is None else leg.pair in among):
-                found.append(leg.pair)
-                ours.add(leg.source.column.name)
-                theirs.add(leg.parent.name)
-        return found[:_MOST_COMPANIONS]
+    def companions(self, pairs: Sequence[Pair]) -> list[Pair]:
+        """Further pairs that may tell apart the parents that a row fits."""
+        fitting = (leg.pair for leg in self._by_name if leg.is_companion)
+        return _beside(pairs, [*fitting, *self._days], self._parent.fixed)
 
     def qualifiers(self, pairs: Sequence[Pair]) -> list[Pair]:
         """For a key of one column, the pairs that say where its names are, or when they hold."""
-        keys = (
-            one
-            for one in self._parent.reader.facts.columns
-            if (one.name,) == pairs[0].parent.columns
-        )
-        if pairs[1:] or not (key := next(keys, None)) or not qualifiers_of(key):
-            return []
-        fitting = {leg.pair for leg in self._legs if leg.qualifies(key)}
-        return self.companions(pairs, among=fitting)
+        return _beside(pairs, self._qualifying(pairs), self._parent.fixed)
+
+    def fixed_pairs(self, pairs: Sequence[Pair]) -> list[Pair]:
+        """The further pairs that the whole parent needs, on columns that `--only` has fixed."""
+        fitting = self._qualifying(pairs)
+        if not are_unique(self._keys_of(pairs)):
+            fitting += [
+                leg.pair
+                for leg in self._by_name
+                if leg.is_companion or (is_time(leg.parent) and is_period(leg.source.column))
+            ]
+            fitting += self._days
+        return _beside(pairs, [x for x in fitting if x.parent.columns[0] in self._parent.fixed])
+
+    def as_days(self, pair: Pair) -> Pair | None:
+        """A plain pair with its steps, if it sets dates beside midnights in UTC."""
+        child, parent = self._child.column(pair.child.columns[0]), self._keys_of([pair])[0]
+        return day_pair(child, self._child.sample, parent, self._parent.rows)
 
     def trust(self, pairs: Sequence[Pair]) -> float:
         """How well the codes of a route's bridges fit the parent's, by their values and names."""
@@ -96,6 +101,16 @@ class Proposals:
 
     def lacks_only_a_time(self, pairs: Sequence[Pair]) -> bool:
         return any(route.lacks_only_a_time and {*route.pairs} == {*pairs} for route in self._routes)
+
+    def _keys_of(self, pairs: Sequence[Pair]) -> list[Column]:
+        names = {name for pair in pairs for name in pair.parent.columns}
+        return [one for one in self._parent.reader.facts.columns if one.name in names]
+
+    def _qualifying(self, pairs: Sequence[Pair]) -> list[Pair]:
+        keys = self._keys_of(pairs)
+        if len(keys) != 1 or not qualifiers_of(keys[0]):
+            return []
+        return [leg.pair for leg in self._by_name if leg.qualifies(keys[0])]
 
     @cached_property
     def _sources(self) -> list[Source]:
@@ -111,6 +126,22 @@ class Proposals:
         sources = [*self._sources, *(one for own in bridged[:_MOST_BRIDGED] for one in own)]
         columns = _keylike(self._parent.reader.with_values())
         return with_rarities(filter(None, (leg_of(*ends) for ends in product(sources, columns))))
+
+    @cached_property
+    def _by_name(self) -> list[Leg]:
+        return sorted(self._legs, key=lambda leg: (leg.names, leg.merit), reverse=True)
+
+    @cached_property
+    def _days(self) -> list[Pair]:
+        """They share no value in the index, so only their names say that they belong together."""
+        tables = self._child.facts, self._parent.reader.facts
+        ours, theirs = ([c for c in one.columns if c.profile.kind == "date"] for one in tables)
+        found = (
+            self.as_days(Pair.of(column.name, key.name))
+            for column, key in product(ours, theirs)
+            if (is_period(column) and is_period(key)) or part_agreement(column, key) >= SHORTENED
+        )
+        return list(filter(None, found))
 
     @cached_property
     def _anchors(self) -> list[Leg]:
@@ -170,6 +201,19 @@ def texts_of(rows: Rows, operand: Operand) -> list[str]:
     """The different cells of a plain operand."""
     texts: list[str] = key_cells(cells_named(rows, operand.columns[0]), ()).written.to_pylist()
     return texts
+
+
+def _beside(pairs: Sequence[Pair], more: Iterable[Pair], fixed: Iterable[str] = ()) -> list[Pair]:
+    """Those of `more` that have other columns than the `pairs`, and than each other."""
+    ours = {name for pair in pairs for name in pair.child.columns}
+    theirs = {name for pair in pairs for name in pair.parent.columns} | {*fixed}
+    found = []
+    for pair in more:
+        if ours.isdisjoint(pair.child.columns) and theirs.isdisjoint(pair.parent.columns):
+            found.append(pair)
+            ours.update(pair.child.columns)
+            theirs.update(pair.parent.columns)
+    return found[:_MOST_COMPANIONS]
 
 
 def _keylike(table: Table) -> list[Column]:

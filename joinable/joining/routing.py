@@ -42,7 +42,7 @@ class Router:
 
     def along(self, pairs: Sequence[Pair]) -> Prepared:
         """The route that someone has given. Plain pairs get the steps or bridges that they need."""
-        pairs = [replace(one, bridges=tuple(map(self._via.resolved, one.bridges))) for one in pairs]
+        pairs = list(map(self._via.resolved, pairs))
         known = self._sure if all(pair.is_plain for pair in pairs) else []
         same = (link for link in known if {*links.pairs_of(link)} == {*pairs})
         route = self._prepared(pairs, next(same, None))
@@ -59,7 +59,8 @@ class Router:
         """The route that fills most rows. `columns` are those that the child must join by."""
         sure = [link for link in self._sure if not columns or {*link.child_columns} == {*columns}]
         is_settled = bool(columns) or any(link.status != "inferred" for link in sure)
-        is_whole = len(sure) == 1 and _is_whole(sure[0])
+        is_fixed = bool(self._parent.fixed) and not columns
+        is_whole = len(sure) == 1 and _is_whole(sure[0]) and not is_fixed
         if is_whole and (is_settled or not self._proposals.qualifiers(links.pairs_of(sure[0]))):
             return self._prepared(links.pairs_of(sure[0]), sure[0])
         trials = [self._tried(self._prepared(links.pairs_of(link), link)) for link in sure]
@@ -77,6 +78,9 @@ class Router:
         close = (one for one in trials if one.matched >= max(_RIVAL_SHARE * best.matched, 1))
         if rivals := [one for one in close if use_other_columns(best, one) and disagree(best, one)]:
             raise self._choice([best, *rivals])
+        if is_fixed and not best.is_special:  # A row of another year is not to get this year's.
+            more = self._proposals.fixed_pairs(pairs := best.route.pairs)
+            best = self._tried(self._prepared([*pairs, *more])) if more else best
         return self._completed(self._stepped(best).route)
 
     @cached_property
@@ -171,17 +175,22 @@ class Router:
             return replace(pair, child=Operand.of(pair.child.columns[0], KeyStep("drop-accents")))
         if not pair.is_plain:
             return pair
+        if days := self._proposals.as_days(pair):
+            return days
         ours, theirs = self._child.sample, self._parent.rows
         return with_steps(pair, texts_of(ours, pair.child), texts_of(theirs, pair.parent))
 
     def _completed(self, route: Prepared) -> Prepared:
-        pairs = [
-            self._via.completed(pair, route.matcher, at, self._child.sample, self._ends)
-            if pair.bridges
-            else pair
-            for at, pair in enumerate(route.pairs)
-        ]
-        return route if pairs == route.pairs else self._prepared(pairs)
+        """Add the bridges that fill its bridges' gaps, and then those that dispute them."""
+        for add in (self._via.completed, self._via.checked):
+            pairs = [
+                add(pair, route.matcher, at, self._child.sample, self._ends)
+                if pair.bridges
+                else pair
+                for at, pair in enumerate(route.pairs)
+            ]
+            route = route if pairs == route.pairs else self._prepared(pairs)
+        return route
 
     def _prepared(self, pairs: Sequence[Pair], link: Relationship | None = None) -> Prepared:
         return prepared(self._child, self._parent, pairs, link, self._via)

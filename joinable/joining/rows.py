@@ -16,7 +16,7 @@ from joinable_ingest.cleaning.arrays import TEXT, numbers_in, text_array
 from joinable_ingest.columns.row_builder import Rows, Take
 from joinable_ingest.columns.spelling import column_name
 from joinable_query.inference.conventions import learn
-from joinable_query.inference.tables import Table
+from joinable_query.inference.tables import Column, Table
 from joinable_query.relationships.catalogue import schemas_of
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.sql.plan import PlanColumn
@@ -48,6 +48,9 @@ class Reader:
     def with_values(self) -> Table:
         self._stored.read_values(c for c in self.facts.columns if c.profile.kind != "decimal")
         return self.facts
+
+    def column(self, name: str) -> Column:
+        return next(one for one in self.facts.columns if one.name == name)
 
     def is_untyped(self, column: str) -> bool:
         """Whether it may be text only for want of a type, as a server's decimals also are."""

@@ -1,10 +1,13 @@
 """Chooses the steps after which two columns match, by the values that they gain."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from joinable_index.keys.steps import KeyStep, stepped
+from joinable_index.errors import InvalidInput
+from joinable_index.keys.steps import KeyStep, mask_of, stepped
 from joinable_query.model.route import Operand, Pair
 from joinable_query.search.routes.reshaping import digit_forms
 
@@ -12,20 +15,20 @@ MOST_VALUES = 300_000
 
 _MOSTLY = 0.8
 _FEWEST_GAINED = 2
-_SHORTEST_HEAD = 4
-_DENSE = 0.5
+_SHORTEST_HEAD, _MOST_SHAPES = 4, 6
+_DENSE, _USUAL = 0.5, 0.3
+_is_slip = re.compile(r"\w{1,2}").fullmatch
 _has_digit = re.compile(r"\d").search
 
 Steps = tuple[KeyStep, ...]
 
 
 class _Try(NamedTuple):
-    """It must match `share` of the child's unmatched values: of all, or of those that it cuts."""
+    """It must match `share` of the child's unmatched values."""
 
     ours: Steps
     theirs: Steps
     share: float
-    cuts: bool = False
 
 
 def with_steps(pair: Pair, ours: Sequence[str], theirs: Sequence[str]) -> Pair:
@@ -37,9 +40,8 @@ def with_steps(pair: Pair, ours: Sequence[str], theirs: Sequence[str]) -> Pair:
     best, most = pair, 0
     for one in _tries(ours, theirs) if lost and theirs else ():
         after = set(_folded(theirs, one.theirs))
-        tried = [text for text in lost if not one.cuts or len(text) > len(theirs[0])]
-        gained = sum(bool(key) and key in after for key in _folded(tried, one.ours))
-        is_enough = gained >= max(one.share * len(tried), _FEWEST_GAINED if one.share else 1)
+        gained = sum(bool(key) and key in after for key in _folded(lost, one.ours))
+        is_enough = gained >= max(one.share * len(lost), _FEWEST_GAINED if one.share else 1)
         keeps = (
             sum(key in after for key in _folded(ours, one.ours)) >= len(ours) - len(lost) + gained
         )
@@ -61,12 +63,30 @@ def _tries(ours: list[str], theirs: list[str]) -> Iterator[_Try]:
         for own, is_number in zip((ours, theirs), are_numbers, strict=True)
     ]
     yield from (_Try(one, other, 0.5) for one in forms[0] for other in forms[1] if one or other)
+    if cuts := _cuts(ours, theirs):
+        yield _Try(cuts, (), 0)
+
+
+def _cuts(ours: list[str], theirs: list[str]) -> Steps:
+    """A step for each shape of longer code, such as ZIP+4, that begins with the parent's codes."""
     width = len(theirs[0])
-    if width >= _SHORTEST_HEAD and all(len(text) == width for text in theirs):
-        numbers = [int(text) for text in theirs if text.isdecimal() and width < 19]
-        # Where nearly every number is a key, any longer number begins with one.
-        if not numbers or len(numbers) < _DENSE * (max(numbers) - min(numbers)):
-            yield _Try((KeyStep("head", str(width)),), (), _MOSTLY, cuts=True)
+    if width < _SHORTEST_HEAD or any(len(text) != width for text in theirs):
+        return ()
+    numbers = [int(text) for text in theirs if text.isdecimal() and width < 19]
+    # Where nearly every number is a key, any longer number begins with one.
+    if numbers and len(numbers) >= _DENSE * (max(numbers) - min(numbers)):
+        return ()
+    keys, longer = set(_folded(theirs, ())), [text for text in ours if len(text) > width]
+    sizes = Counter(mask_of(text, width) for text in longer)
+    gains = Counter(mask_of(text, width) for text in longer if text[:width].casefold() in keys)
+    steps = []
+    for mask, gained in gains.most_common(_MOST_SHAPES):
+        # A further digit or two is a slip of the finger, unless much of the column has them.
+        is_slip = _is_slip(mask[width:]) and gained < _USUAL * len(ours)
+        if gained >= max(_MOSTLY * sizes[mask], _FEWEST_GAINED) and not is_slip:
+            with suppress(InvalidInput):  # No mask can say an ending that has a `?` itself.
+                steps.append(KeyStep("cut", mask).checked())
+    return tuple(steps)
 
 
 def _folded(texts: list[str], steps: Steps) -> list[str]:

@@ -63,11 +63,13 @@ STEPS = {
     "strip-zeros": ("", ["007", "00", "70"], ["7", "0"]),
     "pad-zeros": ("3", ["7", "1234", "8"], ["007", "1234", "123"]),
     "head": ("3", ["abc", "ab", "zzz"], ["abcdef", "ab d"]),
+    "cut": ("???-00", ["abc-12", " abd-07 ", "abe-1", "abe-123", "abe-1x"], ["abc", "abd", "abe"]),
+    "utc-date": ("", ["2024-03-01T00:00:00Z", "2024-03-02T09:00:00Z"], ["2024-03-01"]),
     "round-float": ("", ["9007199254740993", "12"], ["9007199254740992"]),
     "round-digits": ("", ["1234567890123450000", "12"], ["1234567890123456789"]),
 }  # fmt: skip
 COMMON = [None, ""]
-NO_SQL = {"drop-exponent", "drop-unit", "local-date", "serial-date"}
+NO_SQL = {"drop-exponent", "drop-unit", "local-date", "serial-date", "utc-date"}
 ALSO_NO_SQL = {
     "sqlite": {"uuid", "compose", "digits"},
     "mysql": {"uuid", "compose", "instant"},

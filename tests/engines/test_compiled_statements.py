@@ -113,10 +113,11 @@ NO_SQL = {
     "oracle": {"compose", "instant", "uuid"},
     "bigquery": {"uuid"},
 }
-NOWHERE = {"drop-exponent", "drop-unit", "local-date", "serial-date"}
+NOWHERE = {"drop-exponent", "drop-unit", "local-date", "serial-date", "utc-date"}
 ARGUMENTS = {
     "clean": "\t\xa0", "lower": "Жß", "drop-prefix": "2", "drop-ending": "1", "head": "3",
     "drop-accents": "é", "drop-punctuation": "-\\'", "space-punctuation": "-", "pad-zeros": "5",
+    "cut": "?.00",
 }  # fmt: skip
 STEPS = [step for name in KINDS if not (step := KeyStep(name, ARGUMENTS.get(name, ""))).unpacks]
 CELLS = [

@@ -166,6 +166,24 @@ def test_a_few_longer_postcodes_are_cut_to_the_parents(index, folder, ending):
     assert rows["zips.zip"] == own
 
 
+@pytest.mark.parametrize("slips", [["7"], ["7", "1", "5"], ["-12345"], [" or 97002"], ["12", "34"]])
+def test_a_malformed_postcode_is_not_cut_with_the_longer_ones(index, folder, slips):
+    zips = [str(one) for one in Random(0).sample(range(90_001, 97_920), 150)]
+    longer = [one + ("-1234", "1234", "-0007 ")[at % 3] for at, one in enumerate(zips[:30])]
+    malformed = [one + slip for one, slip in zip(zips[40:], slips, strict=False)]
+    tables = {"gifts": {"zip": (zips + longer + malformed) * 2}, "zips": {"zip": zips}}
+    rows, _ = joined(index, folder, tables)
+    assert rows["zips.zip"] == (zips + zips[:30] + [None] * len(slips)) * 2
+
+
+def test_the_finer_codes_of_a_hierarchy_are_cut_to_the_parents(index, folder):
+    trades = [str(one) for one in Random(0).sample(range(1_000, 9_999), 80)]
+    firms = [f"{one}{n}1" for one in trades for n in range(3)]
+    tables = {"firms": {"trade": [*firms, trades[0] + "123456"]}, "trades": {"trade": trades}}
+    rows, _ = joined(index, folder, tables, on="trade=trade")
+    assert rows["trades.trade"] == [*(one[:4] for one in firms), None]
+
+
 def test_a_longer_number_is_not_cut_to_fit_serial_ids(index, folder):
     ids = [*range(1_000, 2_000), *range(15_000, 15_020)]
     tables = {"sales": {"buyer_id": ids * 2}, "buyers": {"buyer_id": range(1_000, 2_000)}}
@@ -262,8 +280,9 @@ _bridges = st.lists(st.builds(Bridge, _names, _names, _names, st.none() | _last)
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
-@given(st.builds(Pair, _operands, _operands, _bridges))
+@given(st.builds(Pair, _operands, _operands, _bridges, _bridges))
 def test_any_pair_is_read_back_as_it_was_written(pair):
+    pair = pair if pair.bridges else Pair(pair.child, pair.parent)
     assert Pair.parsed(str(pair)) == pair
 
 
@@ -356,6 +375,34 @@ def test_a_name_on_which_the_first_bridge_and_a_further_one_differ_gets_no_paren
     with pytest.warns(RuntimeWarning, match="4 rows fitted several"):
         rows, _ = joined(index, folder, {"mine": survey(WITH_OLD)}, "income")
     assert rows["income"] == expected("income", survey(WITH_OLD), CODES[:59] + CODES[60:])
+
+
+def word_lists(index, folder, dissenting, agreeing, other):
+    """The first list has every word. Those that dissent mean `other` by the first one."""
+    tables = {"first": {"word": NAMES, "concept_id": CODES}}
+    for at in range(dissenting + agreeing):
+        codes = [other if at < dissenting else CODES[0], *CODES[1:30]]
+        tables[f"list{at}"] = {"word": NAMES[:30], "concept_id": codes}
+    tables["ages"] = {"concept_id": CODES, "age": range(120)}
+    index.index(save_csv(folder / "lake", tables), root=folder / "lake")
+    return joined(index, folder, {"mine": {"word": NAMES}}, "ages", match_column=True)
+
+
+@pytest.mark.parametrize("other", [CODES[100], "QQQ"])
+@pytest.mark.parametrize("agreeing", [0, 2])
+def test_a_name_that_a_list_outside_the_route_disputes_gets_no_parent(
+    index, folder, agreeing, other
+):
+    with pytest.warns(RuntimeWarning, match="1 rows fitted several"):
+        rows, report = word_lists(index, folder, 1, agreeing, other)
+    assert rows["age"] == [None, *map(str, range(1, 120))]
+    assert rows["ages.match"][:2] == ["ambiguous", "via first"]
+    assert report.on[0].endswith("via first.csv(word,concept_id) unless list0.csv(word,concept_id)")
+
+
+def test_a_list_that_many_others_contradict_disputes_nothing(index, folder):
+    rows, _ = word_lists(index, folder, 1, 4, CODES[100])
+    assert rows["age"] == [*map(str, range(120))]
 
 
 def test_a_short_name_goes_by_the_source_of_the_other_table(index, folder):

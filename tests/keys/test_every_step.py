@@ -111,6 +111,8 @@ CASES = {
     "strip-zeros": Case("007{}0", "7{}0", searched="stripping leading zeros"),
     "pad-zeros": Case("7{}3", "007{}3", "6", searched="padding with zeros to 6 digits"),
     "head": Case("a{} bcd", "a{}", "4"),
+    "cut": Case("7{}3-1204", "7{}3", "????-0000"),
+    "utc-date": Case("2024-03-{}T02:00:00+02:00", "2024-03-{}", no_sql=ALL_SQL),
     "round-float": Case("1.{}23456789012345e+18", "1{}2345678901234501", both=True),
     "round-digits": Case("1{}2345678901230000", "1{}2345678901234567", both=True),
 }

@@ -43,6 +43,8 @@ _REPLACEMENTS = frozenset(
 _COUNT, _CHARACTERS, _ANY = r"[1-9][0-9]{0,2}", r".{1,1000}", r".{0,1000}"
 _FIELD = r'\[\*\]|\.(\w+)|\.("(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*")'
 _integer_in = re.compile(r"\s*([-+]?[0-9]{1,19})(\.0*)?\s*", re.ASCII).fullmatch
+_MASK = r"\?{1,99}[^?1-9]{1,99}"
+_utc_midnight = re.compile(r"(\d{4}-\d\d-\d\d)t00:00:00z", re.ASCII).fullmatch
 _is_decimal_with_zeros = re.compile(DECIMAL_WITH_ZEROS).match
 
 
@@ -171,6 +173,11 @@ def path_in(text: str) -> Steps:
     return tuple(
         json.loads(quoted, strict=False) if quoted else bare or None for bare, quoted in found
     )
+
+
+def mask_of(code: str, kept: int) -> str:
+    """The argument of the step `cut`: a `?` for each character to keep, and then the ending."""
+    return "?" * kept + re.sub("[1-9]", "0", code[kept:])
 
 
 @lru_cache(256)
@@ -409,6 +416,18 @@ def _pad_zeros(cell: str, width: str) -> str:
 @_step("head", "cutting the parent's values short", _COUNT, "the characters to keep")
 def _head(cell: str, chars: str) -> str:
     return cell[: int(chars)].rstrip(" ")
+
+
+@_step("cut", "cutting codes like {} short", _MASK, "a mask such as ?????-0000")
+def _cut(cell: str, mask: str) -> str:
+    code, kept = cell.strip(" "), mask.count("?")
+    return code[:kept] if mask_of(code, kept) == mask else cell
+
+
+@_step("utc-date", "taking midnights in UTC for dates")
+def _utc_date(cell: str, _: str) -> str:
+    found = _utc_midnight(normalise(cell) or "")
+    return found[1] if found else cell
 
 
 @_step("round-float", "rounding to a float", gives="number")

@@ -1,6 +1,7 @@
 """A join's route: the columns that it pairs, their steps and bridges, and how `--on` writes them.
 
 country=geo via countries(name,code) via aliases(alias,iso2) then countries(iso2,code)
+word=concept via swadesh(word,concept) unless leipzig(word,concept)
 state|pad-zeros:2+county|pad-zeros:3=fips
 """
 
@@ -16,7 +17,7 @@ from joinable_index.keys.steps import KeyStep, stepped
 _NAME = r'"(?:\\.|[^"\\])*"|(?:(?! via )[^=|+(),"])+'
 _STEP = rf"\|\s*([a-z-]+)(?::({_NAME}))?\s*?"
 _PIECE = rf"\s*({_NAME})\s*?((?:{_STEP})*)"
-_BRIDGE = rf"\s*? (via|then) \s*({_NAME})\(\s*({_NAME}),\s*({_NAME})\)"
+_BRIDGE = rf"\s*? (via|then|unless) \s*({_NAME})\(\s*({_NAME}),\s*({_NAME})\)"
 
 
 class Piece(NamedTuple):
@@ -84,11 +85,15 @@ class Bridge:
 
 @dataclass(frozen=True, slots=True)
 class Pair:
-    """The two sides must be equal. Further `bridges` serve the values that the first lacks."""
+    """The two sides must be equal. Further `bridges` serve the values that the first lacks.
+
+    The `dissenters` serve none. A value to which one of them gives another key finds no parent.
+    """
 
     child: Operand
     parent: Operand
     bridges: tuple[Bridge, ...] = ()
+    dissenters: tuple[Bridge, ...] = ()
 
     @classmethod
     def of(cls, child: str, parent: str) -> Self:
@@ -99,19 +104,23 @@ class Pair:
         child, rest = _operand(text)
         parent, rest = _operand(rest.lstrip()[1:]) if rest.lstrip()[:1] == "=" else ((), rest)
         bridges: list[Bridge] = []
+        dissenters: list[Bridge] = []
+        own = bridges
         while (found := re.match(_BRIDGE, rest)) and (bridges or found[1] == "via"):
             bridge = Bridge(_unquoted(found[2]), _unquoted(found[3]), _unquoted(found[4]))
-            bridges.append(bridge if found[1] == "via" else bridges.pop().followed_by(bridge))
+            own = {"via": bridges, "unless": dissenters}.get(found[1], own)
+            own.append(own.pop().followed_by(bridge) if found[1] == "then" else bridge)
             rest = rest[found.end() :]
         if not (child and parent) or rest.strip():
             raise InvalidInput(
                 f"--on {text!r:.200} is no pair of columns. Write COLUMN=KEY, with double quotes "
                 "around a name that has any of = | + ( ) or a comma."
             )
-        return cls(Operand(child), Operand(parent), tuple(bridges))
+        return cls(Operand(child), Operand(parent), tuple(bridges), tuple(dissenters))
 
     def __str__(self) -> str:
-        return " via ".join([f"{self.child}={self.parent}", *map(str, self.bridges)])
+        crossed = " via ".join([f"{self.child}={self.parent}", *map(str, self.bridges)])
+        return " unless ".join([crossed, *map(str, self.dissenters)])
 
     @property
     def is_plain(self) -> bool:

@@ -213,7 +213,7 @@ def _respelling(key: PlanColumn) -> Iterator[KeyStep]:
     if key.quirks.local or not names & _ON_CELLS_AS_WRITTEN:
         if key.has("decomposed"):
             yield KeyStep("compose")
-        yield from _plain_number(key) if key.held in TEXTUAL else ()
+        yield from plain_number(key) if key.held in TEXTUAL else ()
     yield from (step for step in key.near_miss if step != _ZEROS)
 
 
@@ -238,7 +238,7 @@ def _tidying(key: PlanColumn) -> Iterator[KeyStep]:
         yield KeyStep("drop-formula")
 
 
-def _plain_number(key: PlanColumn) -> Iterator[KeyStep]:
+def plain_number(key: PlanColumn) -> Iterator[KeyStep]:
     """The steps that leave a point for the decimal mark, and no needless zero or mark."""
     local, marks = key.quirks.local, key.quirks.formats
     if key.has("units"):

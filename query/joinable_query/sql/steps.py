@@ -214,6 +214,20 @@ def _pad_zeros(side: Operand, width: str, dialect: Dialect) -> Tree:
     return side.through(template, n=int(width), zeros="0" * int(width))
 
 
+def _cut(side: Operand, mask: str, dialect: Dialect) -> Tree:
+    code, kept = side.through("TRIM(_x)"), mask.count("?")
+    ending = filled("SUBSTRING(_x, _at, _n)", x=code, at=kept + 1, n=len(mask) - kept)
+    fits = filled(
+        "LENGTH(_x) = _n AND _masked = _ending",
+        x=code,
+        n=len(mask),
+        masked=dialect.replaced(ending, dict.fromkeys("123456789", "0")),
+        ending=mask[kept:],
+    )
+    template = "CASE WHEN _fits THEN SUBSTRING(_code, 1, _n) ELSE _x END"
+    return side.through(template, fits=fits, code=code, n=kept)
+
+
 def _number(side: Operand, dialect: Dialect) -> Tree:
     """A long id as a number, or null for a word."""
     if not side.is_text:
@@ -274,6 +288,8 @@ _SQL: dict[str, Rendering] = {
     "strip-zeros": _strip_zeros,
     "pad-zeros": _pad_zeros,
     "head": _template("RTRIM(SUBSTRING(_x, 1, _n))"),
+    "cut": _cut,
+    "utc-date": _none("times that stand for dates"),
     "round-float": _round_float,
     "round-digits": _round_digits,
 }

@@ -23,7 +23,7 @@ from waiting import eventually
 ARGUMENTS = {
     "split": ",", "json": "$.a[*]", "clean": "\u00a0", "lower": "Ø", "local-date": "dmy",
     "drop-prefix": "3", "drop-ending": "2", "drop-punctuation": "-.", "space-punctuation": "-",
-    "pad-zeros": "5", "head": "4",
+    "pad-zeros": "5", "head": "4", "cut": "??-000",
 }  # fmt: skip
 STEPS = [KeyStep(name, ARGUMENTS.get(name, "")) for name in KINDS]
 TEXTS = [
