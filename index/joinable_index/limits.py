@@ -21,6 +21,9 @@ CACHE_BYTES = 2**30
 LEAST_CONFIDENCE = 0.5
 GRACE_SECONDS = 30.0
 
+# The concrete types come first, since a test against an abstract one is slow.
+_INTEGERS, _REALS = (int, numbers.Integral), (float, int, numbers.Real)
+
 
 def checked_name(name: object, what: str = "domain id") -> str:
     """Return an id, table name or column name, or say why it cannot be one."""
@@ -41,7 +44,7 @@ def checked_name(name: object, what: str = "domain id") -> str:
 
 def checked_integer(value: object, what: str, least: int, most: int) -> int:
     """Return a whole number within its range, or name the range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, _INTEGERS):
         raise InvalidInput(f"{what} must be a whole number; got {value!r:.60}.")
     number = int(value)
     if not least <= number <= most:
@@ -52,9 +55,9 @@ def checked_integer(value: object, what: str, least: int, most: int) -> int:
 
 def checked_number(value: object, what: str, least: float, most: float) -> float:
     """Return a real number within its range, or name the range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REALS):
         raise InvalidInput(f"{what} must be a number; got {value!r:.60}.")
-    number = int(value) if isinstance(value, numbers.Integral) else float(value)
+    number = value if isinstance(value, int) else float(value)
     if not least <= number <= most:
         raise InvalidInput(f"{what} must be from {least:,} to {most:,}; got {_shown(number)}.")
     return float(number)

@@ -83,6 +83,8 @@ class Sync:
         self._entries = manifest.entries()
         self._marks = Marks(manifest)
         self._names: dict[str, str] = {}  # Of this pass's items, by their addresses.
+        # Recorded before their writes go out, so that a pass that is killed leaves no stray column.
+        self._begun: dict[str, Entry] = {}
         self._unconfirmed: dict[str, Entry | None] = {}
         self._confirmed_at = time.monotonic()
         self._mount_of = cache(mount_of)
@@ -125,8 +127,9 @@ class Sync:
                 is_due = time.monotonic() - self._confirmed_at > _CHECKPOINT_SECONDS
                 is_next_quick = at < len(due) and 0 < due[at].item.size_bytes < _QUICK_BYTES
                 if is_due or values >= _GATHERED_VALUES or not is_next_quick:
+                    self._manifest.record(self._begun)
                     yield from gathered
-                    gathered, values = [], 0
+                    gathered, values, self._begun = [], 0, {}
                 if is_due:
                     self._confirm()
         self._confirm()
@@ -222,7 +225,7 @@ class Sync:
         self._report.skipped += failed
         if failed or item.has_changed():  # What was read may not be what was digested.
             new = replace(new, digest=None)
-        self._manifest.record({item.name: Entry(new.path, new.mount, [*ids, *lost])})
+        self._begun[item.name] = Entry(new.path, new.mount, [*ids, *lost])
         self._marks.update(item.name, unwritten, tables, prune=self._rules.prune)
         for table in tables:
             if table.unread is None:
