@@ -1,8 +1,10 @@
-"""What stored links cost and save, on 5,000 tables.
+"""What stored links cost and save, on 5,000 tables, and whether a monitor keeps up with 125,000.
 
 python benchmarks/kept_links.py [reading] [searching] [ingest]
+python benchmarks/kept_links.py million [--tables N] [--seconds N] [--rate N]
 """
 
+import argparse
 import random
 import subprocess
 import sys
@@ -16,6 +18,7 @@ import numpy as np
 
 import joinable
 from joinable.local.process import free_port
+from many_tables import million
 from pipeline import running_pipeline
 from schema_growth import TENANT_TABLES, one_schema, schema, tenants
 from timing import p50, p99, timed
@@ -134,6 +137,18 @@ def ingest():
     print(f"{columns:,} columns in {rounds} s; {with_links / without - 1:+.0%} with links")
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", default=["reading", "searching", "ingest"])
+    parser.add_argument("--tables", type=int, default=125_000)
+    parser.add_argument("--seconds", type=float, default=90, help="For how long tables change.")
+    parser.add_argument("--rate", type=int, default=1_000, help="Changed domains a second.")
+    given = parser.parse_args()
+    runs = {"reading": reading, "searching": searching, "ingest": ingest}
+    runs["million"] = lambda: million(given.tables, given.seconds, given.rate)
+    for run in given.runs:
+        runs[run]()
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["reading", "searching", "ingest"]:
-        {"reading": reading, "searching": searching, "ingest": ingest}[part]()
+    main()

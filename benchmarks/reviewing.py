@@ -15,8 +15,8 @@ from joinable import Decision
 from joinable_index.limits import LEAST_CONFIDENCE
 from joinable_query.relationships import parts
 from joinable_query.relationships.finding import Comparison
+from joinable_query.relationships.link import LEAST_LIKELY
 from joinable_query.relationships.questions import questions_among
-from joinable_query.relationships.stored import LEAST_LIKELY
 from joinable_query.search.stored_tables import StoredTables
 from timing import embedded
 

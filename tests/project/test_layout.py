@@ -11,9 +11,9 @@ from joinable.cli import app
 ROOT = Path(__file__).parents[2]
 # A part may import only the parts before it, and the packages that its own may use.
 PARTS = {
-    "index/joinable_index": "redaction printable errors threads progress limits comments "
-    "serialisation arrays values sketches keys decisions meaning definition families partitions "
-    "store operations kafka",
+    "index/joinable_index": "redaction printable errors threads processes progress limits "
+    "comments serialisation arrays values sketches keys decisions meaning definition families "
+    "partitions store operations kafka",
     "ingest/joinable_ingest": "extras writes cleaning columns keys engines formats sources "
     "tables sync streams",
     "query/joinable_query": "cancellation model inference search sql relationships keywords "

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
-from joinable_index.store.entries import Entry, listed
+from joinable_index.store.entries import Entry
 from joinable_index.store.shard import Shard
 
-_FEWEST_TABLES_TO_SCAN = 500
+_CALL_TABLES = 32
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +32,7 @@ def table_names(store: Store, prefix: str = "", after: str = "", limit: int = 10
     def names_in(shard: Shard) -> list[bytes]:
         names: list[bytes] = []
         start, stop = max(prefix.encode(), after.encode() + b"\1"), prefix.encode() + b"\xff"
-        while len(names) < limit and (entries := _entries(shard, start, stop, "LIMIT", 0, 500)):
+        while len(names) < limit and (entries := _listed(shard, start, stop)):
             names += dict.fromkeys(entry.partition(b"\0")[0] for entry in entries)
             start = names[-1] + b"\1"
         return names
@@ -51,20 +50,18 @@ def stored_table(store: Store, table: str) -> StoredTable:
 
 def columns_in(shard: Shard, tables: Sequence[str] | None) -> list[Entry]:
     """The live columns that a shard has of these tables, or of every table."""
-    if tables is None or len(tables) >= _FEWEST_TABLES_TO_SCAN:
-        entries = shard.all_entries()
-    else:
-        names = [table.encode() for table in tables]
-        found = (one for name in names for one in _entries(shard, name + b"\0", name + b"\1"))
-        entries = shard.entries([listed(one)[1] for one in found])
-    wanted = None if tables is None else set(tables)
-    return [
-        entry
-        for entry in entries
-        if entry.is_live and entry.labels.table and (wanted is None or entry.labels.table in wanted)
-    ]
+    entries, names = (
+        shard.all_entries() if tables is None else [],
+        list(dict.fromkeys(tables or ())),
+    )
+    for at in range(0, len(names), _CALL_TABLES):
+        flat = shard.run("columns", *names[at : at + _CALL_TABLES])
+        entries += map(Entry.from_bytes, map(bytes.decode, flat[::2]), flat[1::2])
+    return [entry for entry in entries if entry.is_live and entry.labels.table]
 
 
-def _entries(shard: Shard, start: bytes, stop: bytes, *more: Any) -> list[bytes]:
-    found: list[bytes] = shard.command("ZRANGEBYLEX", "columns", b"[" + start, b"(" + stop, *more)
+def _listed(shard: Shard, start: bytes, stop: bytes) -> list[bytes]:
+    found: list[bytes] = shard.command(
+        "ZRANGEBYLEX", "columns", b"[" + start, b"(" + stop, "LIMIT", 0, 500
+    )
     return found

@@ -45,18 +45,16 @@ class Postings:
         self._arrays: dict[str, tuple[Counts, Floats]] = {}
 
     def follow(self, outline: Outline) -> None:
-        """An outline keeps the very same columns for a table that has not changed."""
-        if (old := self.outline) is outline:
+        if self.outline is outline:
             return
-        for table in [
-            one for one in self.numbers if one not in outline.columns or one in outline.absent
-        ]:
-            self._put(table, None)
-        for table, columns in outline.columns.items():
-            is_same = old.columns.get(table) is columns and table in self.numbers
-            if not is_same and table not in outline.absent:
-                checkpoint()
-                self._put(table, _document(table, columns.values()))
+        changed = outline.changed_since(self.outline)
+        # Numbers are given in the order of the index, which a set would lose.
+        for table in sorted(changed) if self.numbers else outline.columns:
+            checkpoint()
+            if table in outline.columns and table not in outline.absent:
+                self._put(table, _document(table, outline.columns[table].values()))
+            elif table in self.numbers:
+                self._put(table, None)
         self.outline = outline
 
     def of(self, word: str) -> tuple[Counts, Floats]:

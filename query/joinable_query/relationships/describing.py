@@ -68,6 +68,11 @@ def declared_link_of(link: DeclaredLink) -> Relationship:
     return replace(one, declared=True, status="declared", sampled=link.is_sampled)
 
 
+def with_condition(link: Relationship) -> Relationship:
+    """Links are made without their `on`, since writing SQL is slow and most are never shown."""
+    return replace(link, on=condition_of(link.planned()))
+
+
 def condition_of(plan: Plan) -> str | None:
     from joinable_query.sql.conditions import standalone
 
@@ -124,7 +129,7 @@ def _relationship(
         coverage.values,
         "one-to-one" if unique else "many-to-one",
         tuple(reasons),
-        condition_of(plan),
+        None,
         orphans=coverage.orphans,
         exact=coverage.is_exact,
         row_coverage=coverage.rows,

@@ -1,8 +1,8 @@
 """Describes links that are given by their ends, whatever inference thinks of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property, partial
 
 from joinable_index.decisions import Decision
 from joinable_index.keys.key import column_named
@@ -22,7 +22,7 @@ from joinable_query.inference.rows import repeats_of
 from joinable_query.inference.tables import Column, Table, count_of
 from joinable_query.model.figures import Obstacle
 from joinable_query.relationships.declared import declared_links
-from joinable_query.relationships.describing import condition_of, declared_link_of, link_of
+from joinable_query.relationships.describing import declared_link_of, link_of, with_condition
 from joinable_query.relationships.link import Relationship
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.sql.planning import layout_of, plan_of
@@ -50,12 +50,12 @@ class GivenLink:
         if not self._reading:
             candidate = self._candidate(finds_filter)
             terms = self.link.terms or (Terms() if self.link.tolerance and not is_new else None)
-            self._reading = Reading(candidate, self._described(candidate, terms))
+            self._reading = Reading(candidate, partial(self._described, candidate, terms))
         return self._reading
 
     def under(self, terms: Terms) -> Relationship:
         """The link with the SQL of these terms."""
-        found = self.reading().link
+        found = self.reading().without_sql
         if found.window != terms.window:
             plan = plan_of(
                 self.children, self.parents, found.filter, terms.window, live_rows=found.live_rows
@@ -63,13 +63,14 @@ class GivenLink:
         else:
             plan = found.planned()
         if (fixed := plan.under(terms)) == found.plan:
-            return found
+            return with_condition(found)
         steps = (step for pair in fixed.pairs for key in pair for step in key.steps)
         changes = [step for step in steps if step.changes_value]
-        return replace(
-            found, plan=fixed, on=condition_of(fixed), window=terms.window,
+        found = replace(
+            found, plan=fixed, window=terms.window,
             nesting=fixed.child.keys[0].nesting, near_miss=in_words(changes) if changes else None,
         )  # fmt: skip
+        return with_condition(found)
 
     def _candidate(self, finds_filter: bool) -> Candidate:
         children, parents, only = self.children, self.parents, self.link.filter
@@ -101,9 +102,19 @@ class GivenLink:
         return link_of(candidate, figures_of(candidate), terms=terms)
 
 
-class Reading(NamedTuple):
-    candidate: Candidate
-    link: Relationship
+class Reading:
+    """A link's figures. Its description and its SQL are made only if they are asked for."""
+
+    def __init__(self, candidate: Candidate, describe: Callable[[], Relationship]) -> None:
+        self.candidate, self._describe = candidate, describe
+
+    @cached_property
+    def without_sql(self) -> Relationship:
+        return self._describe()
+
+    @cached_property
+    def link(self) -> Relationship:
+        return with_condition(self.without_sql)
 
 
 def given_links(store: Store, links: Sequence[Decision]) -> Iterator[GivenLink | Obstacle]:

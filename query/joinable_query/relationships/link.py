@@ -24,6 +24,8 @@ Status = Literal["inferred", "declared", "confirmed"]
 
 # An inferred link of this confidence is watched from then on.
 SURE = 0.9
+# Less sure links are most of all candidates and hardly ever right, so they are found on request.
+LEAST_LIKELY = 0.01
 
 _READER = ContextVar("reader", default="anyone")
 

@@ -11,11 +11,19 @@ from joinable_index.store import Store
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.copies import Copy, copies_among
 from joinable_query.inference.nearest import Asked, NoLink, nearest_link
+from joinable_query.relationships.describing import with_condition
 from joinable_query.relationships.finding import Comparison
 from joinable_query.relationships.health.watches import Watched, WatchList
-from joinable_query.relationships.link import SURE, Relationship, Relationships, in_order
+from joinable_query.relationships.link import (
+    LEAST_LIKELY,
+    SURE,
+    Relationship,
+    Relationships,
+    in_order,
+)
 from joinable_query.relationships.outline import outline_of
-from joinable_query.relationships.stored import LEAST_LIKELY, PartLinks, searched_near, stored_links
+from joinable_query.relationships.part_links import PartLinks
+from joinable_query.relationships.stored import Progress, searched_near, stored_links
 from joinable_query.search.stored_tables import StoredTables
 
 _MOST_WARNINGS = 20
@@ -39,11 +47,15 @@ class Scope(NamedTuple):
         return self.around in (None, child, parent)
 
 
-def links_in(store: Store, watched: Watched, scope: Scope, least: float) -> Relationships:
+def links_in(
+    store: Store, watched: Watched, scope: Scope, least: float, progress: Progress | None = None
+) -> Relationships:
     """From now on, the sure ones among them are watched."""
     stored = stored_links(store, watched.outline)
     around, tables = scope.around, scope.tables
-    parts = stored.around([around], least) if around else stored.from_tables(tables, least)
+    parts = (
+        stored.around([around], least) if around else stored.from_tables(tables, least, progress)
+    )
     found = listed(store, watched, parts, scope, least)
     is_some = len(tables or ()) < len(watched.outline.stamps)
     if tables and is_some and scope.is_apart and len(tables) <= _MOST_COMPARED_APART:
@@ -62,7 +74,8 @@ def _among(
     settled = {one.ends[:2] for one in decisions if one.verdict == "confirm"}
     known = {link.ends: link for link in stored.relationships}
     fresh = Comparison(StoredTables(store).tables(sorted(tables))).links(decisions, least)
-    links = [_with_health(x, known.get(x.ends)) for x in fresh if x.ends[:2] not in settled]
+    unsettled = (with_condition(link) for link in fresh if link.ends[:2] not in settled)
+    links = [_with_health(link, known.get(link.ends)) for link in unsettled]
     linked = {link.ends[:2] for link in links}
     kept = (x for x in known.values() if x.status == "confirmed" or x.ends[:2] not in linked)
     return in_order([*links, *kept])
@@ -72,7 +85,7 @@ def listed(
     store: Store, watched: Watched, parts: Sequence[PartLinks], scope: Scope, least: float
 ) -> Relationships:
     found = (link for part in parts for link in part.at_least(min(least, SURE)))
-    links = _one_way(link for link in found if scope.has(link.child, link.parent))
+    links = one_way(link for link in found if scope.has(link.child, link.parent))
     store.companion(WatchList).begin(watched, links)
     checked = {x.ends: x for x in watched.links(scope.around) if scope.has(x.child, x.parent)}
     links = [_with_health(x, checked.get(x.ends)) for x in links if x.confidence >= least]
@@ -118,7 +131,7 @@ def copies_in(store: Store, scope: Scope) -> list[Copy]:
     return sorted(copies, key=lambda one: (one.original, one.table))
 
 
-def _one_way(links: Iterable[Relationship]) -> list[Relationship]:
+def one_way(links: Iterable[Relationship]) -> list[Relationship]:
     """Two parts may each take the other's key for the parent. The surer direction stands."""
     listed = list(links)
     unique = {link.ends: link for link in listed if link.kind == "one-to-one"}

@@ -6,13 +6,15 @@ or written by a stalled process costs time, and never gives a wrong answer.
 
 import json
 import logging
+import threading
 import time
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections import OrderedDict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from xxhash import xxh3_64, xxh3_64_hexdigest
 
@@ -29,6 +31,7 @@ logger = logging.getLogger(__name__)
 
 _DIGEST_CHARS = 16
 _CALL_FIELDS = 64
+_MOST_SEEN_BYTES = 2**25  # As JSON, of each kind.
 _CLAIM_MS = 3_000
 _RETRY_SECONDS = 10  # After Redis has refused a write, as it does for a user who may only read.
 
@@ -38,52 +41,84 @@ def digest_of(*inputs: object) -> str:
     return xxh3_64_hexdigest(repr(inputs).encode(), _code_digest())
 
 
+class _Seen(NamedTuple, Generic[Result]):
+    digest: str
+    result: Result
+    json_bytes: int
+
+
 class Memos(Generic[Result]):
-    """The results of one kind, by name. This process also keeps those that it has seen."""
+    """The results of one kind, by name. This process also keeps the last that it has seen."""
 
     def __init__(self, store: Store, key: str, kind: type[Result]) -> None:
         self._shard, self._key, self._kind = store.shards[0], key, kind
-        self._seen: dict[str, tuple[str, Result]] = {}
-        self._retry_at = 0.0
+        self._seen: OrderedDict[str, _Seen[Result]] = OrderedDict()
+        self._lock, self._seen_bytes, self._retry_at = threading.Lock(), 0, 0.0
 
     def get(self, digests: Mapping[str, str]) -> dict[str, Result]:
         """The stored results of these names that were made from the expected inputs."""
         seen = {name: self._seen.get(name) for name in digests}
-        found = {name: one[1] for name, one in seen.items() if one and one[0] == digests[name]}
+        found = {name: x.result for name, x in seen.items() if x and x.digest == digests[name]}
         names = [name for name in digests if name not in found]
-        for name, data in zip(
-            names, self._shard.fields(self._key, names, _CALL_FIELDS), strict=True
-        ):
-            if data and data[:_DIGEST_CHARS] == digests[name].encode():
-                with suppress(zlib.error):
-                    fields = json.loads(zlib.decompress(data[_DIGEST_CHARS:]))
-                    found[name] = self._kind.from_dict(fields)
-                    self._seen[name] = digests[name], found[name]
+        stored = self._shard.fields(self._key, names, _CALL_FIELDS)
+        for name, data in zip(names, stored, strict=True):
+            if data and (result := self.decoded(name, digests[name], data)):
+                found[name] = result
         return found
 
     def last_seen(self, name: str) -> Result | None:
         """Whatever it was made from."""
-        if name not in self._seen and (data := self._shard.command("HGET", self._key, name)):
-            self.get({name: data[:_DIGEST_CHARS].decode(errors="replace")})
-        return self._seen[name][1] if name in self._seen else None
+        if seen := self._seen.get(name):
+            return seen.result
+        data = self._shard.command("HGET", self._key, name) or b""
+        return self.decoded(name, data[:_DIGEST_CHARS].decode(errors="replace"), data)
 
     def put(self, results: Mapping[str, tuple[str, Result]]) -> None:
-        self._seen.update(results)
         commit = Commit()
         for name, (digest, result) in results.items():
-            with with_plans("store"):
-                fields = result.to_dict()
-            data = zlib.compress(json.dumps(fields, separators=(",", ":")).encode(), 1)
-            commit.do("HSET", self._key, name, digest.encode() + data)
+            text = _json_of(result)
+            self._remember(name, _Seen(digest, result, len(text)))
+            commit.do("HSET", self._key, name, _record(digest, text))
+        self._write(commit)
+
+    def encoded(self, digest: str, result: Result) -> bytes:
+        return _record(digest, _json_of(result))
+
+    def decoded(self, name: str, digest: str, data: bytes) -> Result | None:
+        """The result in a record, unless that is damaged or has another digest."""
+        if data[:_DIGEST_CHARS] == digest.encode():
+            with suppress(zlib.error):
+                text = zlib.decompress(data[_DIGEST_CHARS:])
+                result = self._kind.from_dict(json.loads(text))
+                self._remember(name, _Seen(digest, result, len(text)))
+                return result
+        return None
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Free this process's copies."""
+        with self._lock:
+            for seen in filter(None, (self._seen.pop(name, None) for name in names)):
+                self._seen_bytes -= seen.json_bytes
+
+    def drop(self, names: Collection[str]) -> None:
+        self.forget(names)
+        commit = Commit(frees=True)
+        if names:
+            commit.do("HDEL", self._key, *names)
         self._write(commit)
 
     def keep_only(self, names: Collection[str]) -> None:
-        self._seen = {name: one for name, one in self._seen.copy().items() if name in names}
         stored = (name.decode() for name in self._shard.command("HKEYS", self._key))
-        commit = Commit(frees=True)
-        if gone := [name for name in stored if name not in names]:
-            commit.do("HDEL", self._key, *gone)
-        self._write(commit)
+        self.drop([name for name in stored if name not in names])
+
+    def _remember(self, name: str, seen: _Seen[Result]) -> None:
+        with self._lock:
+            if before := self._seen.pop(name, None):
+                self._seen_bytes -= before.json_bytes
+            while self._seen and self._seen_bytes + seen.json_bytes > _MOST_SEEN_BYTES:
+                self._seen_bytes -= self._seen.popitem(last=False)[1].json_bytes
+            self._seen[name] = seen
+            self._seen_bytes += seen.json_bytes
 
     @contextmanager
     def claiming(self, digest: str) -> Iterator[bool]:
@@ -124,6 +159,15 @@ class Memos(Generic[Result]):
         except Unavailable as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             logger.debug("Links are kept only in this process for now: %s", error)
+
+
+def _json_of(result: Serialisable) -> bytes:
+    with with_plans("store"):
+        return json.dumps(result.to_dict(), separators=(",", ":")).encode()
+
+
+def _record(digest: str, text: bytes) -> bytes:
+    return digest.encode() + zlib.compress(text, 1)
 
 
 @cache

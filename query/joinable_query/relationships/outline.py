@@ -6,27 +6,40 @@ and no writer has to say what it changed.
 """
 
 import math
+import sys
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from joinable_index.arrays import NO_HASHES, Counts, Hashes, Mask, contained, mix, without
+from joinable_index.arrays import (
+    NO_COUNTS,
+    NO_HASHES,
+    Counts,
+    Hashes,
+    Mask,
+    contained,
+    mix,
+    without,
+)
 from joinable_index.decisions import Decision, Ends
 from joinable_index.store import Store, keys
 from joinable_index.store.absences import Absence, stored_absences, tables_written
 from joinable_index.store.changes import now_ms
 from joinable_index.store.names import UNIQUE, name_rows, shown_comments
 from joinable_index.store.profiles import profile_table
+from joinable_index.store.segment import Segment
 from joinable_index.store.shard import Shard
-from joinable_index.store.snapshot import Snapshot
+from joinable_index.store.snapshot import SPAN, Snapshot
 from joinable_query.inference.keys import MOST_REPEATS
+from joinable_query.relationships.versioned import VersionedMap, regrouped
 
 _SHARD_SHIFT = 48
+_BATCH_COLUMNS = 2**15
 
 
 class Listed(NamedTuple):
@@ -40,6 +53,24 @@ class Listed(NamedTuple):
     table_comment: str = ""
 
 
+class _ByColumn:
+    """The tables that have a column of each name, as of the outline that last asked."""
+
+    def __init__(self) -> None:
+        self._lock, self._columns = threading.Lock(), VersionedMap[str, dict[int, Listed]]()
+        self._tables = VersionedMap[str, tuple[str, ...]]()
+
+    def tables(self, columns: VersionedMap[str, dict[int, Listed]], name: str) -> tuple[str, ...]:
+        with self._lock:
+            changed = columns.changed_since(self._columns)
+            before, after = (
+                ((one.name, table) for table in changed for one in own.get(table, {}).values())
+                for own in (self._columns, columns)
+            )
+            self._tables, self._columns = regrouped(self._tables, before, after), columns
+            return self._tables.get(name, ())
+
+
 @dataclass(frozen=True, eq=False)
 class Outline:
     """`columns` has each table's by their marks. An outline never changes.
@@ -48,10 +79,11 @@ class Outline:
     columns are in neither `columns` nor `stamps`.
     """
 
-    columns: dict[str, dict[int, Listed]] = field(default_factory=dict)
-    stamps: dict[str, int] = field(default_factory=dict)
+    columns: VersionedMap[str, dict[int, Listed]] = field(default_factory=VersionedMap)
+    stamps: VersionedMap[str, int] = field(default_factory=VersionedMap)
     decisions: dict[Ends, Decision] = field(default_factory=dict)
     absent: Mapping[str, Absence] = field(default_factory=dict)
+    by_column: _ByColumn = field(default_factory=_ByColumn)
 
     @property
     def tables(self) -> set[str]:
@@ -63,29 +95,23 @@ class Outline:
 
     def tables_with(self, names: Iterable[str]) -> list[str]:
         """The tables that are there and have columns of all these names."""
-        found = set.intersection(*(self._tables_by_column.get(name, set()) for name in names))
-        return sorted(found - self.absent.keys())
+        fewest, *others = sorted((self.by_column.tables(self.columns, x) for x in names), key=len)
+        return sorted(set(fewest).intersection(*others) - self.absent.keys())
 
     def stamp_of(self, tables: Iterable[str]) -> int:
         """A number that changes with these tables' columns, and with their absence."""
-        stamps = self._stamps_with_absences if self.absent else self.stamps
-        return sum([stamps.get(table, 0) for table in tables]) % 2**64
+        stamp = 0
+        for table in tables:
+            stamp += self.stamps.get(table, 0)
+            if absence := self.absent.get(table):
+                stamp += xxh3_64_intdigest(ascii((table, absence.kind, absence.reason)).encode())
+        return stamp % 2**64
 
-    @cached_property
-    def _tables_by_column(self) -> dict[str, set[str]]:
-        found: dict[str, set[str]] = {}
-        for table, columns in self.columns.items():
-            for column in columns.values():
-                found.setdefault(column.name, set()).add(table)
-        return found
-
-    @cached_property
-    def _stamps_with_absences(self) -> dict[str, int]:
-        return self.stamps | {
-            table: self.stamps.get(table, 0)
-            + xxh3_64_intdigest(ascii((table, one.kind, one.reason)).encode())
-            for table, one in self.absent.items()
-        }
+    def changed_since(self, other: "Outline") -> set[str]:
+        """The tables whose columns or absence differ in another outline."""
+        absent = {*self.absent, *other.absent} if self.absent != other.absent else ()
+        marked = (table for table in absent if self.absent.get(table) != other.absent.get(table))
+        return self.stamps.changed_since(other.stamps).union(marked)
 
 
 def outline_of(store: Store) -> Outline:
@@ -104,13 +130,28 @@ def may_be_keys(snapshot: Snapshot, numbers: Counts) -> Mask:
     return found
 
 
+class _Pieces(NamedTuple):
+    """A segment's pieces: their marks, any times of expiry, and which stand for live domains."""
+
+    marks: Hashes
+    expires_ms: Counts | None
+    are_live: Mask
+
+
 class _Seen(NamedTuple):
     """One shard as it was last read. `signs` are the fields of its state that tell of changes."""
 
     signs: list[bytes | None]
-    marks: Hashes = NO_HASHES
+    segments: Mapping[str, _Pieces] = {}
     expires_ms: float = math.inf
     decisions: tuple[Decision, ...] = ()
+
+
+class _News(NamedTuple):
+    """The marks that a shard has lost, and the columns that it has gained."""
+
+    lost: list[int]
+    added: dict[int, Listed]
 
 
 class _Outlines:
@@ -129,27 +170,27 @@ class _Outlines:
             while True:
                 read, sign = self._store.each(self._read), self._absences_sign
                 if any(now is not seen for (now, _), seen in zip(read, self._seen, strict=True)):
-                    self._advance([now for now, _ in read], [added for _, added in read])
+                    self._advance([now for now, _ in read], [news for _, news in read])
                 # An absence that ended meanwhile may stand for columns that were not yet seen.
                 if sign == self._absences_sign:
                     return self._outline
 
-    def _read(self, shard: Shard) -> tuple[_Seen, dict[int, Listed]]:
+    def _read(self, shard: Shard) -> tuple[_Seen, _News]:
         seen = self._seen[shard.number]
         signs = shard.state_fields("fingerprint", "manifest", keys.DECISIONS, keys.ABSENCES)
         if signs[0] and signs == seen.signs and now_ms() < seen.expires_ms:
-            return seen, {}
-        marks, expires_ms, added = shard.read(partial(_marks_in, shard.number, seen.marks))
+            return seen, _News([], {})
+        segments, expires_ms, news = shard.read(partial(_news_in, shard.number, seen.segments))
         is_decided = signs[2] != seen.signs[2]
         decisions = tuple(shard.decisions().values()) if is_decided else seen.decisions
-        return _Seen(signs, marks, expires_ms, decisions), added
+        return _Seen(signs, segments, expires_ms, decisions), news
 
-    def _advance(self, seen: list[_Seen], added: list[dict[int, Listed]]) -> None:
+    def _advance(self, seen: list[_Seen], news: list[_News]) -> None:
         old, changed = self._outline, dict[str, dict[int, Listed]]()
         # Redis is asked before anything here changes, so that a fault leaves no half of a step.
         [sign] = self._store.shards[0].state_fields(keys.ABSENCES)
         stored = self._absences if sign == self._absences_sign else stored_absences(self._store)
-        touched = {column.table for new in added for column in new.values()} if stored else ()
+        touched = {column.table for new in news for column in new.added.values()} if stored else ()
         unsure = [t for t, one in stored.items() if t in touched or one != self._absences.get(t)]
         self._written |= tables_written(self._store, unsure)
         self._written = {table: self._written.get(table, 0) for table in stored}
@@ -161,11 +202,11 @@ class _Outlines:
             return changed[table]
 
         decisions = old.decisions
-        for before, now, new in zip(self._seen, seen, added, strict=True):
-            for mark in without(before.marks, now.marks).tolist():
+        for before, now, new in zip(self._seen, seen, news, strict=True):
+            for mark in new.lost:
                 if column := self._listed.pop(mark, None):
                     del columns_of(column.table)[mark]
-            for mark, column in new.items():
+            for mark, column in new.added.items():
                 self._listed[mark] = columns_of(column.table)[mark] = column
             if now.decisions is not before.decisions:
                 decisions = {one.ends: one for shard in seen for one in shard.decisions}
@@ -176,35 +217,59 @@ class _Outlines:
             if one.holds(self._written[table] if changed.get(table, table in old.columns) else None)
         }
         if changed or decisions is not old.decisions or absent != old.absent:
-            columns = old.columns | changed
-            stamps = old.stamps | {table: sum(own) % 2**64 for table, own in changed.items()}
-            for table in (table for table, own in changed.items() if not own):
-                del columns[table], stamps[table]
-            self._outline = Outline(columns, stamps, decisions, absent)
+            self._outline = Outline(
+                old.columns.updated({table: own or None for table, own in changed.items()}),
+                old.stamps.updated({t: sum(x) % 2**64 if x else None for t, x in changed.items()}),
+                decisions,
+                absent,
+                old.by_column,
+            )
 
 
-def _marks_in(
-    shard: int, known: Hashes, snapshot: Snapshot
-) -> tuple[Hashes, float, dict[int, Listed]]:
-    """The sorted marks, when the next domain expires, and the columns with marks not `known`."""
-    numbers, expires_ms = snapshot.numbers, math.inf
-    if not snapshot.is_plain:
-        ends, now = snapshot.field("expires_ms", numbers), now_ms()
-        expires_ms = int(ends[ends > now].min(initial=2**62))
-        numbers = numbers[(ends == 0) | (ends > now)]
-    serials, revisions = (
-        snapshot.field(name, numbers).astype(np.uint64) for name in ("serial", "revision")
+def _news_in(
+    shard: int, known: Mapping[str, _Pieces], snapshot: Snapshot
+) -> tuple[dict[str, _Pieces], float, _News]:
+    """Each segment's pieces, when the next domain expires, and how they differ from the `known`."""
+    segments, now, expires_ms = dict[str, _Pieces](), now_ms(), math.inf
+    older = without(snapshot.split.numbers, snapshot.split.heads)
+    lost, gained, numbers = [NO_HASHES], [NO_HASHES], [NO_COUNTS]
+    for at, view in enumerate(snapshot.views):
+        marks, ends, were_live = known.get(view.segment.name) or _unseen(shard, view.segment)
+        are_live = np.ones(len(marks), bool) if view.alive is None else view.alive.copy()
+        are_live[older[slice(*older.searchsorted([at * SPAN, (at + 1) * SPAN]))] % SPAN] = False
+        if ends is not None:
+            are_live &= (ends == 0) | (ends > now)
+            expires_ms = min(expires_ms, int(ends[are_live & (ends > 0)].min(initial=2**62)))
+        segments[view.segment.name] = _Pieces(marks, ends, are_live)
+        lost.append(marks[were_live & ~are_live])
+        gained.append(marks[places := (are_live & ~were_live).nonzero()[0]])
+        numbers.append(places + at * SPAN)
+    lost += [one.marks[one.are_live] for name, one in known.items() if name not in segments]
+    # A merge moves domains from one segment to another, and they keep their marks.
+    before, after = np.sort(np.concatenate(lost)), np.concatenate(gained)
+    is_new = ~contained(after, before)
+    listed = zip(
+        after[is_new].tolist(), _columns_at(snapshot, np.concatenate(numbers)[is_new]), strict=True
     )
+    added = {mark: column for mark, column in listed if column}
+    return segments, expires_ms, _News(without(before, np.sort(after)).tolist(), added)
+
+
+def _unseen(shard: int, segment: Segment) -> _Pieces:
+    serials, revisions = (segment.pieces[name].astype(np.uint64) for name in ("serial", "revision"))
     marks = mix(mix(serials) + revisions + np.uint64(shard << _SHARD_SHIFT))
-    is_new = ~contained(marks, known)
-    new = numbers[is_new]
-    stored, are_keys = snapshot.blobs("names", new), may_be_keys(snapshot, new).tolist()
-    names = name_rows(stored)[:, :UNIQUE].tolist()
-    added = {
-        mark: Listed(id, table, name or id.removeprefix(f"{table}#"), is_key, *comments)
-        for mark, (id, table, name), is_key, comments in zip(
-            marks[is_new].tolist(), names, are_keys, shown_comments(stored), strict=True
-        )
-        if table
-    }
-    return np.sort(marks), expires_ms, added
+    ends = segment.pieces["expires_ms"]
+    return _Pieces(marks, ends.astype(np.int64) if ends.any() else None, np.zeros(len(marks), bool))
+
+
+def _columns_at(snapshot: Snapshot, numbers: Counts) -> Iterator[Listed | None]:
+    """None stands for a domain that is in no table."""
+    for start in range(0, len(numbers), _BATCH_COLUMNS):
+        batch = numbers[start : start + _BATCH_COLUMNS]
+        stored, are_keys = snapshot.blobs("names", batch), may_be_keys(snapshot, batch).tolist()
+        names = name_rows(stored)[:, :UNIQUE].tolist()
+        for (id, table, name), is_key, said in zip(
+            names, are_keys, shown_comments(stored), strict=True
+        ):
+            name = sys.intern(name or id.removeprefix(f"{table}#"))
+            yield Listed(id, sys.intern(table), name, is_key, *said) if table else None

@@ -5,12 +5,13 @@ and memory follows the largest part and not the index.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from xxhash import xxh3_64_intdigest
 
 from joinable_query.inference.groups import by_id_alone
 from joinable_query.inference.tables import Group
+from joinable_query.relationships.versioned import VersionedMap, regrouped
 
 # An index of so few tables is one part, since comparing all of them takes under a second.
 SMALL_INDEX_TABLES = 50
@@ -21,21 +22,48 @@ _FEWEST_GROUPED = 8
 _SHORTEST_RUN, _CUT_ONE_IN = 24, 16
 
 
-def divided(tables: Collection[str]) -> dict[str, list[str]]:
-    """Each part's tables, in order. A part goes by its first table."""
-    if len(tables) <= SMALL_INDEX_TABLES:
-        parts = [sorted(tables)] if tables else []
-    else:
-        homes: defaultdict[str, list[str]] = defaultdict(list)
-        for table in sorted(tables):
-            homes[by_id_alone(table).home].append(table)
-        parts = [part for own in homes.values() for part in _parts_of_source(own)]
-    return {part[0]: part for part in sorted(parts)}
+class Parts:
+    """Each part's `tables`, in order. A part goes by its first table.
+
+    Of an `earlier` division, only the sources are divided again that have gained or lost one of
+    the `written` tables. The tables in `moved` are in another part than they were, or in none, and
+    the parts in `changed` have other tables.
+    """
+
+    def __init__(
+        self, tables: Collection[str], written: Iterable[str], earlier: "Parts | None" = None
+    ) -> None:
+        old = earlier.tables if earlier else VersionedMap[str, list[str]]()
+        part_of = earlier.part_of if earlier else VersionedMap[str, str]()
+        sources = earlier._sources if earlier else VersionedMap[str, tuple[str, ...]]()
+        news = [(by_id_alone(t).home, t) for t in written if (t in tables) != (t in part_of)]
+        self._sources: VersionedMap[str, tuple[str, ...]] = regrouped(
+            sources, (x for x in news if x[1] in part_of), (x for x in news if x[1] in tables)
+        )
+        homes = {home for home, _ in news}
+        if min(len(tables), len(part_of)) <= SMALL_INDEX_TABLES:
+            homes.update(self._sources)
+        if len(tables) <= SMALL_INDEX_TABLES:
+            new = [sorted(tables)] if tables else []
+        else:
+            new = [own for x in homes for own in _parts_of_source([*self._sources.get(x, ())])]
+        before = {part_of[table] for home in homes for table in sources.get(home, ())}
+        after: dict[str, list[str] | None] = dict.fromkeys(before)
+        after |= {own[0]: own for own in new}
+        changes = {part: own for part, own in after.items() if own != old.get(part)}
+        places: dict[str, str | None] = {t: None for part in changes for t in old.get(part, ())}
+        places |= {table: part for part, own in changes.items() for table in own or ()}
+        self.changed, self.moved = set(changes), {t for t in places if places[t] != part_of.get(t)}
+        self.tables: VersionedMap[str, list[str]] = old.updated(changes)
+        self.part_of: VersionedMap[str, str] = part_of.updated(places)
+
+    def having(self, tables: Iterable[str]) -> set[str]:
+        return set(filter(None, map(self.part_of.get, tables)))
 
 
 def _parts_of_source(tables: list[str]) -> Iterator[list[str]]:
     if len(tables) <= MOST_TABLES:
-        yield tables
+        yield from filter(None, [tables])
         return
     groups: defaultdict[Group, list[str]] = defaultdict(list)
     for table in tables:

@@ -4,79 +4,55 @@ A part's inputs are its own tables, its neighbours, and the decisions that bear 
 """
 
 import threading
-import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import closing
+from functools import partial
 
 from joinable_index.decisions import Decision
-from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
-from joinable_query.cancellation import checkpoint, holding
+from joinable_query.cancellation import holding
 from joinable_query.inference.groups import by_id_alone
 from joinable_query.inference.names import column_name
-from joinable_query.inference.tables import Table
-from joinable_query.relationships.finding import Comparison
-from joinable_query.relationships.link import Relationship
+from joinable_query.relationships.dependents import Dependency, Dependents, name_hashes
+from joinable_query.relationships.holders import SavedHolders
 from joinable_query.relationships.memos import Memos, digest_of
-from joinable_query.relationships.neighbours import Holders, Neighbours
+from joinable_query.relationships.neighbours import Neighbours
 from joinable_query.relationships.outline import Outline
+from joinable_query.relationships.part_links import PartFinder, PartInputs, PartLinks
+from joinable_query.relationships.part_pool import PartPool
 from joinable_query.relationships.parts import MOST_TABLES
 from joinable_query.relationships.wants import Wants
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_search import linked_tables
 
-# Less sure links are most of all candidates and hardly ever right, so they are found on request.
-LEAST_LIKELY = 0.01
+# It is told how many parts are done, and of how many, whenever the links of one have been found.
+Progress = Callable[[int, int], None]
 
 _MOST_SEARCHED = 100
-_WAIT_SECONDS = 0.05
-
-
-@dataclass
-class PartLinks(Serialisable):
-    """The links from a part's tables, the surest first, and the ends of those not tested."""
-
-    links: list[dict[str, Any]]
-    untested: list[list[Any]]
-
-    def __post_init__(self) -> None:
-        self._read: dict[float, list[Relationship]] = {}
-
-    def at_least(self, confidence: float) -> list[Relationship]:
-        """Most links are too doubtful to be asked for, and so are never decoded."""
-        if (links := self._read.get(confidence)) is None:
-            sure = (one for one in self.links if one["confidence"] >= confidence)
-            self._read = {confidence: (links := list(map(Relationship.from_dict, sure)))}
-        return links
-
-
-class _Inputs(NamedTuple):
-    neighbours: list[str]
-    decisions: list[Decision]
-    tables_digest: str
-    digest: str
+# The holders are one record, so they are saved only when this share of the tables has news.
+_UNSAVED_SHARE = 1 / 32
 
 
 class _Shared:
-    """What the threads of a process share. The lock lets one of them work on a part at a time."""
+    """What the threads of a process share. The lock lets one of them work out inputs at a time."""
 
     def __init__(self, store: Store) -> None:
         self.lock = threading.Lock()
         self.wants = Memos(store, "part_wants", Wants)
-        self.holders = Memos(store, "part_holders", Holders)
-        self.likely = Memos(store, "part_links", PartLinks)
-        self.unlikely = Memos(store, "part_candidates", PartLinks)
+        self.holders = Memos(store, "part_holders", SavedHolders)
         self.latest: StoredLinks | None = None
-        self.compared: tuple[str, Comparison] | None = None
+        self.unsaved_tables = 0
+        self.has_lost_parts = True
 
 
 def stored_links(store: Store, outline: Outline) -> "StoredLinks":
     shared = store.companion(_Shared)
-    if not (latest := shared.latest) or latest.outline is not outline:
-        latest = shared.latest = StoredLinks(store, outline, shared)
+    if (latest := shared.latest) and latest.outline is outline:
+        return latest
+    with holding(shared.lock):
+        if not (latest := shared.latest) or latest.outline is not outline:
+            latest = shared.latest = StoredLinks(store, outline, latest)
     return latest
 
 
@@ -87,30 +63,47 @@ def searched_near(store: Store, tables: Collection[str]) -> list[str]:
 
 
 class StoredLinks:
-    """The links of one outline."""
+    """The links of one outline. It keeps the inputs of an `earlier` one that no change touches."""
 
-    def __init__(self, store: Store, outline: Outline, shared: _Shared) -> None:
-        self.outline, self._store, self._shared = outline, store, shared
-        self._neighbours = Neighbours(store, outline, shared.wants, shared.holders.last_seen(""))
-        self._inputs: dict[str, _Inputs] = {}
-        self._saved_inputs = -1
-        self._referring: defaultdict[str, list[str]] = defaultdict(list)
+    def __init__(self, store: Store, outline: Outline, earlier: "StoredLinks | None") -> None:
+        self.outline, self._store, self._shared = outline, store, store.companion(_Shared)
+        self._finder, shared = store.companion(PartFinder), self._shared
+        self._neighbours: Neighbours = Neighbours(
+            store, outline, shared.wants, earlier._neighbours if earlier else None
+        )
+        self.parts = self._neighbours.parts
+        is_same = earlier and earlier.outline.decisions is outline.decisions
+        self._decisions: Mapping[str, list[Decision]] = (
+            earlier._decisions if earlier and is_same else _by_source(outline)
+        )
+        # A part that is alone looks for no neighbours, so its inputs do not say what it wants.
+        is_kept = earlier and len(earlier.parts.tables) > 1 and len(self.parts.tables) > 1
+        self.inputs: dict[str, PartInputs] = earlier.inputs.copy() if earlier and is_kept else {}
+        self._dependents: Dependents[PartInputs] = Dependents(
+            partial(_is_among, self.inputs), earlier._dependents if earlier else None
+        )
+        self._referring: dict[str, list[str]] = {}
+        if earlier:
+            self._forget_inputs(earlier)
+        elif len(self.parts.tables) > 1 and (saved := shared.holders.last_seen("")):
+            shared.unsaved_tables = self._neighbours.restore(saved)
+            shared.holders.forget([""])
 
     def beside(self, table: str) -> list[str]:
         """The tables of its part."""
-        return self._neighbours.parts.get(self._neighbours.part_of.get(table, ""), [])
+        return self.parts.tables.get(self.parts.part_of.get(table, ""), [])
 
-    def from_tables(self, tables: Iterable[str] | None, least: float) -> list[PartLinks]:
+    def from_tables(
+        self, tables: Iterable[str] | None, least: float, progress: Progress | None = None
+    ) -> list[PartLinks]:
         """The links of the parts that have these tables, or of all."""
-        part_of = self._neighbours.part_of
-        if tables is None:
-            return self._of_parts(self._neighbours.parts, least)
-        return self._of_parts({part_of[table] for table in tables if table in part_of}, least)
+        parts = self.parts.tables if tables is None else self.parts.having(tables)
+        return self.of_parts(parts, least, progress)
 
     @property
     def has_read_all(self) -> bool:
         """Whether `around` knows of every part what it may refer to."""
-        return len(self._inputs) == len(self._neighbours.parts)
+        return len(self.inputs) == len(self.parts.tables)
 
     def around(
         self, tables: Collection[str], least: float, sought: Collection[str] | None = None
@@ -119,113 +112,118 @@ class StoredLinks:
 
         Where many parts are unread, each table costs a search, unless only some are `sought`.
         """
-        parts, part_of = self._neighbours.parts, self._neighbours.part_of
         if not self.has_read_all:
-            unread = self._neighbours.unread_parts()
-            if sum(len(parts[part]) for part in unread) <= MOST_TABLES:
+            unknown = {part for part in self.parts.tables if part not in self.inputs}
+            unread = self._neighbours.unread(unknown)
+            if sum(len(self.parts.tables[part]) for part in unread) <= MOST_TABLES:
                 unread = set()
             # Reading much of a large index would take long, so a search says where to look.
             sought = tables if sought is None else sought
             found = searched_near(self._store, sought) if unread and sought else []
-            for part in parts.keys() - unread.difference(map(part_of.get, found)):
-                with holding(self._shared.lock):
-                    self._inputs_of(part)
-        referring = (part for table in tables for part in self._referring.get(table, ()))
-        return self._of_parts({*(part_of[t] for t in tables if t in part_of), *referring}, least)
+            for part in unknown - (unread - self.parts.having(found)):
+                self.inputs_of(part)
+        referring = (part for table in tables for part in self._referring_to(table))
+        return self.of_parts({*self.parts.having(tables), *referring}, least)
 
-    def _of_parts(self, parts: Collection[str], least: float) -> list[PartLinks]:
-        shared = self._shared
-        memos, floor = (
-            (shared.likely, LEAST_LIKELY) if least >= LEAST_LIKELY else (shared.unlikely, 0)
-        )
-        known = {part: self._inputs[part].digest for part in parts if part in self._inputs}
-        found = memos.get(known)
-        while waiting := [part for part in sorted(parts) if part not in found]:
-            for part in waiting:
-                with holding(shared.lock):
-                    if links := self._links_of(part, memos, floor):
-                        found[part] = links
-            if len(found) < len(parts):
-                time.sleep(_WAIT_SECONDS)
-        if self._saved_inputs < len(self._inputs):
+    def of_parts(
+        self, parts: Collection[str], least: float, progress: Progress | None = None
+    ) -> list[PartLinks]:
+        """Finds those that are not stored."""
+        unread = self._neighbours.unread([part for part in parts if part not in self.inputs])
+        if len(self.parts.tables) == 1:
+            unread = set()
+        digests = {part: self.inputs_of(part).digest for part in parts if part not in unread}
+        found = self._finder.memos(least).get(digests)
+        if stale := {part: self.columns_in(part) for part in parts if part not in found}:
+            pool, tell = self._store.companion(PartPool), progress or (lambda *_: None)
+            tell(len(found), len(parts))
+            with closing(pool.found(stale, self.inputs_of, least)) as finding:
+                for part, links in finding:
+                    found[part] = links
+                    tell(len(found), len(parts))
             self._save()
         return [found[part] for part in sorted(parts)]
 
-    def _links_of(self, part: str, memos: Memos[PartLinks], floor: float) -> PartLinks | None:
-        """A part's links, or None while another process is finding them."""
-        checkpoint()
-        inputs, own = self._inputs_of(part)
-        if links := memos.get({part: inputs.digest}).get(part):
-            return links
-        with memos.claiming(inputs.digest) as is_ours:
-            # Another process may have finished between the look above and the claim.
-            if not is_ours or (links := memos.get({part: inputs.digest}).get(part)):
-                return links
-            comparison = self._comparison(part, inputs, own)
-            links = PartLinks(
-                list(map(Serialisable.to_dict, comparison.links(inputs.decisions, floor))),
-                list(map(list, comparison.untested(inputs.decisions))),
-            )
-            memos.put({part: (inputs.digest, links)})
-        return links
+    def columns_in(self, part: str) -> int:
+        return sum(len(self.outline.columns[table]) for table in self.parts.tables[part])
 
-    def _comparison(self, part: str, inputs: _Inputs, own: list[Table] | None) -> Comparison:
-        """The last one is kept, so that a review waits only for the choice among candidates."""
-        shared, stored = self._shared, StoredTables(self._store)
-        if shared.compared and shared.compared[0] == inputs.tables_digest:
-            return shared.compared[1]
-        shared.compared = None
-        own = own or stored.tables(self._neighbours.parts[part])
-        neighbours = stored.tables(inputs.neighbours)
-        for table in neighbours:
-            table.is_neighbour = True
-        shared.compared = inputs.tables_digest, Comparison([*own, *neighbours])
-        return shared.compared[1]
+    def inputs_of(self, part: str) -> PartInputs:
+        if inputs := self.inputs.get(part):
+            return inputs
+        with holding(self._shared.lock):
+            return self.inputs.get(part) or self._new_inputs(part)
 
-    def _inputs_of(self, part: str) -> tuple[_Inputs, list[Table] | None]:
-        """What a part's links depend on, with the part's own tables if they had to be read."""
-        if inputs := self._inputs.get(part):
-            return inputs, None
-        (found, own), outline = self._neighbours.of(part), self.outline
-        decisions, part_of = self._decisions_for(part), self._neighbours.part_of
-        found.update(one.parent for one in decisions if part_of.get(one.parent, part) != part)
-        tables = digest_of(outline.stamp_of(self._neighbours.parts[part]), outline.stamp_of(found))
-        digest = digest_of(tables, [(one.verdict, one.ends, one.filter) for one in decisions])
-        for table in found:
-            self._referring[table].append(part)
-        self._inputs[part] = _Inputs(sorted(found), decisions, tables, digest)
-        return self._inputs[part], own
+    def _new_inputs(self, part: str) -> PartInputs:
+        own, (named, words) = self.parts.tables[part], self._neighbours.of(part)
+        homes = sorted({by_id_alone(table).home for table in own})
+        decisions = self._decisions_for(part, homes)
+        named.update(one.parent for one in decisions)
+        neighbours = sorted(t for t in named if self.parts.part_of.get(t, part) != part)
+        stamps = [self.outline.stamp_of(own), self.outline.stamp_of(neighbours)]
+        inputs = self.inputs[part] = PartInputs(part, own, neighbours, stamps, decisions)
+        self._dependents.add([Dependency(inputs, name_hashes([*own, *named, *words, *homes]))])
+        self._referring = {}
+        self._shared.unsaved_tables += len(own)
+        return inputs
 
-    def _decisions_for(self, part: str) -> list[Decision]:
+    def _forget_inputs(self, earlier: "StoredLinks") -> None:
+        now, parts, before = self._neighbours, self.parts, earlier._decisions
+        homes = {*before, *self._decisions} if before is not self._decisions else ()
+        decided = [home for home in homes if before.get(home) != self._decisions.get(home)]
+        names = name_hashes([*now.changed, *parts.moved, *now.changed_words, *decided])
+        for part in now.unsettled.union(one.part for one in self._dependents.touched_by([names])):
+            self.inputs.pop(part, None)
+        self._shared.has_lost_parts |= any(part not in parts.tables for part in parts.changed)
+
+    def _referring_to(self, table: str) -> list[str]:
+        """The parts that are known to have it for a neighbour."""
+        if (parts := self._referring.get(table)) is None:
+            with holding(self._shared.lock):
+                naming = self._dependents.touched_by([name_hashes([table])])
+                parts = self._referring[table] = [x.part for x in naming if table in x.neighbours]
+        return parts
+
+    def _decisions_for(self, part: str, homes: list[str]) -> list[Decision]:
         """The decisions on a part's own columns, and on columns of the same names in the same
         source.
         """
-        tables = self._neighbours.parts[part]
-        homes = {by_id_alone(table).home for table in tables}
-        if not (near := [one for home in sorted(homes) for one in self._decisions.get(home, ())]):
+        if not (near := [one for home in homes for one in self._decisions.get(home, ())]):
             return []
+        tables = self.parts.tables[part]
         names = {column_name(name) for table in tables for name in self.outline.names_in(table)}
         return [
             one
             for one in near
-            if self._neighbours.part_of.get(one.child) == part
+            if self.parts.part_of.get(one.child) == part
             or column_name(one.child_columns[0]) in names
         ]
 
-    @cached_property
-    def _decisions(self) -> dict[str, list[Decision]]:
-        """The decisions by the source of their child."""
-        found: defaultdict[str, list[Decision]] = defaultdict(list)
-        for ends, decision in sorted(self.outline.decisions.items()):
-            if decision.verdict != "forget":
-                found[by_id_alone(ends.child).home].append(decision)
-        return found
-
     def _save(self) -> None:
-        shared, parts = self._shared, self._neighbours.parts
-        self._saved_inputs = len(self._inputs)
-        if shared.latest is self:
-            if len(parts) > 1:
-                shared.holders.put({"": (digest_of(), self._neighbours.holders)})
-            for memos in (shared.wants, shared.likely, shared.unlikely):
-                memos.keep_only(parts)
+        shared, parts = self._shared, self.parts.tables
+        with holding(shared.lock):
+            if shared.latest is not self:
+                return
+            if (
+                shared.unsaved_tables >= _UNSAVED_SHARE * len(self.outline.stamps)
+                and len(parts) > 1
+            ):
+                shared.holders.put({"": (digest_of(), self._neighbours.holders.saved())})
+                shared.holders.forget([""])
+                shared.unsaved_tables = 0
+            if shared.has_lost_parts:
+                for memos in (shared.wants, self._finder.likely, self._finder.unlikely):
+                    memos.keep_only(parts)
+                shared.has_lost_parts = False
+
+
+def _is_among(known: Mapping[str, PartInputs], inputs: PartInputs) -> bool:
+    return known.get(inputs.part) is inputs
+
+
+def _by_source(outline: Outline) -> dict[str, list[Decision]]:
+    """The decisions by the source of their child."""
+    found: defaultdict[str, list[Decision]] = defaultdict(list)
+    for ends, decision in sorted(outline.decisions.items()):
+        if decision.verdict != "forget":
+            found[by_id_alone(ends.child).home].append(decision)
+    return found

@@ -1,13 +1,12 @@
 """What a part's columns look for in other parts: names, and a few of their values."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
 
-from joinable_index.arrays import NO_HASHES, Hashes, contained
+from joinable_index.arrays import Hashes
 from joinable_index.serialisation import Serialisable
 from joinable_index.sketches.vocabulary import vocabulary
 from joinable_query.inference import lexicon
@@ -45,29 +44,15 @@ class Wants(Serialisable):
         parents = {key.parent for column in columns for key in column.row_hashes.references}
         return cls(sorted(words), sorted(map(list, probes)), sorted(parents - {""}))
 
-    @cached_property
-    def hashes(self) -> list[Hashes]:
-        return [np.frombuffer(base64.b64decode(text), "<u8") for _, text in self.probes]
-
-    def are_met_by(self, values: Hashes) -> bool:
-        """Whether a key with these values holds enough of any column's probes."""
-        if not self.probes:
-            return False
-        every, starts, lengths = self._joined
-        return bool((2 * np.add.reduceat(contained(every, values), starts) >= lengths).any())
-
-    @cached_property
-    def _joined(self) -> tuple[Hashes, np.ndarray, np.ndarray]:
-        lengths = np.array(list(map(len, self.hashes)))
-        return np.concatenate([NO_HASHES, *self.hashes]), lengths.cumsum() - lengths, lengths
+    def hashes(self, at: int) -> Hashes:
+        return np.frombuffer(base64.b64decode(self.probes[at][1]), "<u8")
 
 
-@lru_cache(2**17)
-def words_offered(table: str, keys: tuple[str, ...]) -> frozenset[str]:
+def words_offered(table: str, keys: Iterable[str]) -> set[str]:
     """Each ending of the table's name, and the names of the columns that may be its keys."""
     stems = (column_name(key).stem for key in keys)
     named = (word for stem in stems if not _is_label(stem) for word in whole_lookups(stem))
-    return frozenset(_endings(by_id_alone(table).words) | {_AS_COLUMN + word for word in named})
+    return _endings(by_id_alone(table).words) | {_AS_COLUMN + word for word in named}
 
 
 def _words_wanted(column: Column) -> set[str]:

@@ -22,10 +22,10 @@ from joinable_query.output.schema_map import (
 )
 from joinable_query.relationships.health.verification import Verification, verify_watched
 from joinable_query.relationships.health.watches import Watched, WatchList
-from joinable_query.relationships.link import Relationship, labels_of
+from joinable_query.relationships.link import LEAST_LIKELY, Relationship, labels_of
 from joinable_query.relationships.listing import Scope, links_in, listed
 from joinable_query.relationships.standing import Standing, standing_of
-from joinable_query.relationships.stored import LEAST_LIKELY, stored_links
+from joinable_query.relationships.stored import stored_links
 from joinable_query.requests.relationships import Scoped
 from joinable_query.requests.request import Request, described
 

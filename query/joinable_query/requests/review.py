@@ -17,11 +17,10 @@ from joinable_query.relationships.health.verification import (
     verify_watched,
 )
 from joinable_query.relationships.health.watches import WatchList
-from joinable_query.relationships.link import Relationships
+from joinable_query.relationships.link import LEAST_LIKELY, Relationships
 from joinable_query.relationships.listing import Scope, links_in
 from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.questions import questions_among
-from joinable_query.relationships.stored import LEAST_LIKELY
 from joinable_query.requests.relationships import Scoped
 from joinable_query.requests.request import Request, described
 from joinable_query.search.options import checked_names

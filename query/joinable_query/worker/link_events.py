@@ -8,7 +8,7 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
@@ -128,16 +128,18 @@ class Announcer:
                 if is_due:
                     self._tell(producer)
                 while self._watch.reports:
-                    self._report = self._watch.reports.popleft()
-                    self._tell(producer)
+                    before, self._report = self._report, self._watch.reports.popleft()
+                    self._tell(producer, before)
                 is_due = False
                 yield
 
-    def _tell(self, producer: Any) -> None:
+    def _tell(self, producer: Any, told: Report | None = None) -> None:
+        """Where an earlier report has been `told`, only the links that differ from it matter."""
         if not self._watch.is_leading:
             self._report = None
-        elif self._report:
-            self._send(producer, list(self._news(self._report)))
+        elif report := self._report:
+            links = _differing(report, told) if told else {*self._told, *report.watched.watches}
+            self._send(producer, list(self._news(report, links)))
 
     def _read(self, records: Any) -> bool:
         """Whether another monitor has told something."""
@@ -155,14 +157,16 @@ class Announcer:
             self._told[ends] = offset, event
         return is_later
 
-    def _news(self, report: Report) -> Iterator[LinkEvent]:
+    def _news(self, report: Report, links: Iterable[Ends]) -> Iterator[LinkEvent]:
         watched, undecided = report.watched, report.undecided()
         causes = {ends: cause for cause in report.causes for ends in cause.links}
-        for ends, (_, told) in self._told.items():
-            if ends not in watched.watches and told.event != "removed":
-                yield LinkEvent("removed", self._name, told.link, now_ms(), *ends, told.status)
-        for ends, watch in watched.watches.items():
+        # Those that were removed come first.
+        for ends in sorted(links, key=lambda ends: (ends in watched.watches, ends)):
             last = self._told[ends][1] if ends in self._told else None
+            if not (watch := watched.watches.get(ends)):
+                if last and last.event != "removed":
+                    yield LinkEvent("removed", self._name, last.link, now_ms(), *ends, last.status)
+                continue
             is_known, before = last and last.event != "removed", last.problems if last else ()
             now = before if ends in undecided else report.problems.get(ends) or ()
             if is_known and set(now) == set(before):
@@ -192,3 +196,12 @@ class Announcer:
             for event, future in zip(batch, sent, strict=True):
                 self._note(future.get(_SEND_SECONDS).offset, event)
                 metrics.LINK_EVENTS.labels(self._name, event.event).inc()
+
+
+def _differing(report: Report, earlier: Report) -> set[Ends]:
+    """The links that may have appeared, broken, recovered or gone between two reports."""
+    now, before = report.watched.by_table, earlier.watched.by_table
+    links = {*report.problems, *earlier.problems, *earlier.undecided()}
+    for table in now.changed_since(before):
+        links |= {*now.get(table, ())} ^ {*before.get(table, ())}
+    return links

@@ -22,7 +22,7 @@ from joinable_query.relationships.health.grace import Grace
 from joinable_query.relationships.health.watches import Watched, WatchList
 from joinable_query.relationships.link import Status
 from joinable_query.relationships.outline import Outline
-from joinable_query.worker.slow_lane import SlowLane
+from joinable_query.worker.slow_lane import KEEP_LINKS, SlowLane
 
 logger = logging.getLogger(__name__)
 
@@ -122,11 +122,12 @@ class LinkWatch:
         judged = ((e, before.get(e) if own is None else own) for e, own in problems.items())
         self._broken = {ends: own for ends, own in judged if own}
         broken = [link for link in watched.links() if link.ends in self._broken]
-        report = self._last = Report(watched, problems, causes_of(broken, watched.watches))
+        upstream = watched.leading_to(link.child for link in broken)
+        report = self._last = Report(watched, problems, causes_of(broken, upstream))
         if (
             not last
             or last.problems != problems
-            or last.watched.watches.keys() != watched.watches.keys()
+            or last.watched.by_table is not watched.by_table
             or last.undecided() != report.undecided()
         ):
             self.reports.append(report)
@@ -135,7 +136,7 @@ class LinkWatch:
             said = f"{', '.join(own)}. {plain(causes[ends].summary)}"
             logger.warning("The link from %a is broken: %s", str(ends), said)
         self._name(causes)
-        counts = Counter[str](watch.status for watch in watched.watches.values())
+        counts = watched.statuses.copy()
         counts["unchecked"] = sum(bool(link.unchecked) for link in watched.links())
         self._count(counts + Counter(name for own in self._broken.values() for name in own))
 
@@ -161,13 +162,14 @@ class LinkWatch:
 
 
 class _Finder:
-    """Has the slow lane find links again after a change, in a bounded share of the time."""
+    """Has the slow lane find links again after a change, round by round until none is due."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._seen: Outline | None = None
         self._found: Outline | None = None
         self._work: Future[bytes] | None = None
+        self._waiting_parts = 0
         self._changed_at = self._started_at = self._due_at = self._rested_at = 0.0
 
     def keep_up(self, outline: Outline) -> None:
@@ -180,14 +182,18 @@ class _Finder:
             if error := self._work.exception():
                 logger.info("Links could not be found, and will be tried again: %s", error)
                 self._found = None
+            self._waiting_parts = 0 if error else int(self._work.result())
             self._work, self._rested_at = None, now + _RESTS_PER_FINDING * (now - self._started_at)
-        if self._work or outline is self._found or not outline.stamps:
-            return
-        if now - self._changed_at >= _QUIET_SECONDS or now >= max(self._due_at, self._rested_at):
+        is_ripe = now - self._changed_at >= _QUIET_SECONDS or now >= max(
+            self._due_at, self._rested_at
+        )
+        is_due = self._waiting_parts or (is_ripe and outline is not self._found)
+        if is_due and outline.stamps and not self._work:
             self._found, self._started_at, self._changed_at = outline, now, now
-            self._work = self._store.companion(SlowLane).ask(b'{"op":"verify"}')
+            self._work = self._store.companion(SlowLane).ask(b"", KEEP_LINKS)
 
     def cancel(self) -> None:
         if self._work:
             self._work.cancel()
         self._work = self._found = None
+        self._waiting_parts = 0

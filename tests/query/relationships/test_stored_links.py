@@ -8,7 +8,7 @@ import pytest
 
 import joinable
 from churn_of_links import Churn
-from joinable_query.relationships import parts, stored
+from joinable_query.relationships import part_links, parts, stored
 from shop import draws, spelled, words
 
 pytestmark = pytest.mark.filterwarnings("ignore:The link from:RuntimeWarning")
@@ -22,14 +22,18 @@ def in_parts(monkeypatch):
 @pytest.fixture
 def compared(monkeypatch):
     """The folder of each part that is compared from now on."""
-    folders, comparison = [], stored.Comparison
+    folders, comparison = [], part_links.Comparison
 
     def noting(tables):
         folders.append(tables[0].source)
         return comparison(tables)
 
-    monkeypatch.setattr(stored, "Comparison", noting)
+    monkeypatch.setattr(part_links, "Comparison", noting)
     return folders
+
+
+def divided(tables):
+    return dict(parts.Parts(set(tables), tables).tables)
 
 
 def folder(name, codes=None):
@@ -110,10 +114,10 @@ def test_a_source_of_too_many_tables_is_divided_by_tenant_and_then_by_name(monke
     monkeypatch.setattr(parts, "MOST_TABLES", 100)
     tenants = [f"db.duckdb/t{n}.{name}" for n in range(5) for name in words(10)]
     others = [f"db.duckdb/main.{name}" for name in words(400, 1)]
-    before = list(parts.divided(tenants + others).values())
+    before = list(divided(tenants + others).values())
     assert sorted(table for part in before for table in part) == sorted(tenants + others)
     assert all(sorted(tenants[at : at + 10]) in before for at in range(0, 50, 10))
-    after = parts.divided([*tenants, *others, "db.duckdb/main.new"]).values()
+    after = divided([*tenants, *others, "db.duckdb/main.new"]).values()
     assert 1 <= sum(part not in before for part in after) <= 2 < len(before) - 5
 
 

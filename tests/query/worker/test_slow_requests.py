@@ -22,7 +22,7 @@ from waiting import eventually
 def held_up(index, tmp_path):
     """Claims the shop's links as another process would, so that finding them takes as long."""
     put(index, save_csv(tmp_path, shop()))
-    inputs, _ = stored_links(index.store, outline_of(index.store))._inputs_of("customers.csv")
+    inputs = stored_links(index.store, outline_of(index.store)).inputs_of("customers.csv")
 
     @contextmanager
     def hold():

@@ -145,7 +145,7 @@ def _joined(terms: Terms, key: Key, child: KeyTally, parent: KeyTally) -> Measur
 
 def _is_read_as(given: GivenLink, link: Decision) -> bool:
     """Whether today's best reading of the columns changes their values as the terms do."""
-    plan = given.reading().link.planned()
+    plan = given.reading().without_sql.planned()
     ends = plan.child, plan.parent
     return all(
         [step for step in column.steps if not step.only_respells]
@@ -167,7 +167,7 @@ def _match_as_values(given: GivenLink, terms: Terms) -> bool:
 
     They do if they are those that the columns need today, and any more are taken at both ends.
     """
-    plan = given.reading().link.planned()
+    plan = given.reading().without_sql.planned()
     (ours, theirs), (child, parent) = plan.pairs[0], terms.keys(given.link)
     if any(step.unpacks for step in child.columns[0].steps):
         return False  # A profile does not say how the keys inside lists and JSON are spelled.
@@ -221,7 +221,7 @@ def _types_of(column: Column) -> tuple[str, ...]:
 
 def _estimate(given: GivenLink, link: Decision) -> Figures:
     """What samples and profiles show. It can accuse a link, and no more."""
-    candidate, described = given.reading()
+    candidate, described = given.reading().candidate, given.reading().without_sql
     child, parent = given.children[0].profile, given.parents[0].profile
     is_one = len(given.ours) == len(given.theirs) == 1 and not described.nesting
     keys = (

@@ -34,8 +34,8 @@ class Recounts:
         with suppress(Unavailable):
             self._shard.command("HSET", "state", _KEY, secrets.token_hex(8))
 
-    def keep_only(self, ids: Collection[str]) -> None:
-        self._memos.keep_only(ids)
+    def drop(self, ids: Collection[str]) -> None:
+        self._memos.drop(ids)
 
 
 def _digest(link: Decision, outline: Outline) -> str:

@@ -72,7 +72,7 @@ def joins_in(store: Store, watched: Watched, scope: Scope, least: float) -> list
         if is_kept and scope.has(ends.child, ends.parent):
             decision = watched.outline.decisions.get(ends)
             joins[ends] = replace(watch.link, note=decision.note if decision else "")
-    others = (link for link in found.relationships if link.ends.folded not in watched.folded_ends)
+    others = (link for link in found.relationships if not watched.is_watching(link.ends))
     absent = watched.outline.absent
     others = (link for link in others if link.child not in absent and link.parent not in absent)
     for link in counted(store, [accepted(link) for link in others if not link.is_unused]):
