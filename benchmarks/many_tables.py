@@ -9,8 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
@@ -21,6 +20,7 @@ import joinable
 from joinable.local import LocalRedis
 from joinable_index.decisions import Ends
 from joinable_index.store.changes import Change
+from joinable_index.values.profiles import Place
 from joinable_query.relationships.health.watch import Check
 from joinable_query.relationships.memos import Memos
 from joinable_query.relationships.part_links import PartLinks
@@ -88,11 +88,13 @@ class Writer:
 
     def _changes(self, table, version):
         id, sign = id_of(table), self._store.definition.sign
+        place = Place(id.partition("/")[0], "", name_of(table))
         domains = self._read[table % FOLDER_TABLES, version]
         for column, domain in zip(columns_of(table), domains, strict=True):
             signature = sign(texts_of(table, version)) if column == "name" else domain.signature
             labels = domain.labels._replace(table=id, column=column)
-            yield Change(f"{id}#{column}", "put", signature, labels=labels, profile=domain.profile)
+            profile = replace(domain.profile, place=domain.profile.place and place)
+            yield Change(f"{id}#{column}", "put", signature, labels=labels, profile=profile)
 
 
 @dataclass
@@ -221,17 +223,16 @@ def report(traces, monitor):
         )
     peaks = [peak_megabytes(pid) for pid in family(monitor.pid)]
     each = " + ".join(f"{peak:,.0f}" for peak in peaks)
-    print(
-        f"Peak memory of the monitor, its slow lane and any others: {each} = {sum(peaks):,.0f} MB"
-    )
+    print(f"Peak memory of the monitor and its other processes: {each} = {sum(peaks):,.0f} MB")
 
 
 def family(pid):
-    yield pid
-    with suppress(OSError):
-        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in listing.read_text().split():
-                yield from family(child)
+    """A process and its descendants."""
+    listed = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid="], text=True)
+    pairs, found = [tuple(map(int, line.split())) for line in listed.splitlines()], [pid]
+    for parent in found:
+        found += [child for child, own in pairs if own == parent]
+    return found
 
 
 def peak_megabytes(pid):
