@@ -52,7 +52,7 @@ def parents_of(table):
 
 def columns_of(table):
     parents = [f"{name_of(parent)}_id" for parent in parents_of(table)]
-    return ["id", "name", *parents, "grade", "month", "day", "weight"]
+    return ["id", "name", *parents, *(name_of(-4 * table - at) for at in range(1, 5))]
 
 
 def rows_of(table, version):
@@ -66,9 +66,10 @@ def texts_of(table, version):
 
 def generated(table, version):
     draw, rows = np.random.default_rng([table, version]), rows_of(table, version)
-    tops = [*(rows_of(parent, 0) for parent in parents_of(table)), 3, 12, 30, 90]
     cells = [np.arange(1, rows + 1), texts_of(table, version)]
-    cells += [draw.integers(1, top + 1, rows) for top in tops]
+    cells += [draw.integers(1, rows_of(parent, 0) + 1, rows) for parent in parents_of(table)]
+    cells += [draw.choice(["open", "paid", "sent"], rows), draw.integers(1, 6, rows)]
+    cells += [draw.integers(100, 999, rows) / 100 for _ in range(2)]
     return pa.table(cells, columns_of(table))
 
 
@@ -148,20 +149,20 @@ def million(tables, seconds, rate):
 
 
 def catch_up(store, tables, monitor):
-    started, told, watched, before = time.monotonic(), time.monotonic(), 0, -1
-    # Each table has two links, of which nearly all are sure.
-    while (
-        watched < 1.9 * tables
-        or watched != before
-        or store_count(store, "part_links") < tables // FOLDER_TABLES
-    ):
+    started = told = time.monotonic()
+    parts, watched, before = tables // FOLDER_TABLES, 0, -1
+    while not watched or watched != before or store_count(store, "part_links") < parts:
         assert monitor.poll() is None, "The monitor has ended."
-        time.sleep(2)
+        time.sleep(3)
         before, watched = watched, store_count(store, "watched")
         if time.monotonic() - told >= 3 * REPORT_SECONDS:
             told = time.monotonic()
             print(f"  {told - started:4.0f} s: {watched:,} links are watched", flush=True)
-    print(f"{watched:,} links found and watched in {time.monotonic() - started:.0f} s", flush=True)
+    print(
+        f"{watched:,} links of {parts:,} parts found and watched in "
+        f"{time.monotonic() - started:.0f} s.",
+        flush=True,
+    )
 
 
 def store_count(store, key):
@@ -219,7 +220,8 @@ def report(traces, monitor):
         verdict = "grows" if late > 1.5 * early + 2 or late == np.inf else "does not grow"
         print(
             f"Until {what}: median {early:.0f} s in the first half and {late:.0f} s in the second, "
-            f"at most {max(delays):.0f} s. The backlog {verdict}."
+            f"at most {max(delays):.0f} s; {delays.count(np.inf)} of {len(delays)} traced changes "
+            f"still wait. The backlog {verdict}."
         )
     peaks = [peak_megabytes(pid) for pid in family(monitor.pid)]
     each = " + ".join(f"{peak:,.0f}" for peak in peaks)

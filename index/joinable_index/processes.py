@@ -56,6 +56,7 @@ class ChildProcess:
                 stdin=theirs.fileno(),
                 stdout=2,
                 start_new_session=True,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # It is meant for one core.
             )
             self._connection = Connection(ours.detach())
         if niceness:

@@ -7,7 +7,7 @@ changed that was one of them, or may now be.
 import base64
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from heapq import nsmallest
 from typing import NamedTuple
 
@@ -198,10 +198,7 @@ def _half(probes: Hashes) -> int:
 
 def _disagreement(name: str, table: str, key: str) -> tuple[float, float]:
     stem = column_name(name).stem
-    return -_agreement(stem, by_id_alone(table).words), -_agreement(stem, column_name(key).stem)
-
-
-_agreement = lru_cache(2**14)(agreement)
+    return -agreement(stem, by_id_alone(table).words), -agreement(stem, column_name(key).stem)
 
 
 def _holders_of(probes: Hashes, snapshot: Snapshot) -> list[tuple[str, str, int, int]]:
