@@ -23,7 +23,7 @@ from joinable_query.relationships.link import (
 )
 from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.part_links import PartLinks
-from joinable_query.relationships.stored import Progress, searched_near, stored_links
+from joinable_query.relationships.stored import searched_near, stored_links
 from joinable_query.search.stored_tables import StoredTables
 
 _MOST_WARNINGS = 20
@@ -47,15 +47,11 @@ class Scope(NamedTuple):
         return self.around in (None, child, parent)
 
 
-def links_in(
-    store: Store, watched: Watched, scope: Scope, least: float, progress: Progress | None = None
-) -> Relationships:
+def links_in(store: Store, watched: Watched, scope: Scope, least: float) -> Relationships:
     """From now on, the sure ones among them are watched."""
     stored = stored_links(store, watched.outline)
     around, tables = scope.around, scope.tables
-    parts = (
-        stored.around([around], least) if around else stored.from_tables(tables, least, progress)
-    )
+    parts = stored.around([around], least) if around else stored.from_tables(tables, least)
     found = listed(store, watched, parts, scope, least)
     is_some = len(tables or ()) < len(watched.outline.stamps)
     if tables and is_some and scope.is_apart and len(tables) <= _MOST_COMPARED_APART:

@@ -5,10 +5,11 @@ A part's inputs are its own tables, its neighbours, and the decisions that bear 
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from functools import partial
 
+from joinable_index import progress
 from joinable_index.decisions import Decision
 from joinable_index.store import Store
 from joinable_query.cancellation import holding
@@ -25,9 +26,6 @@ from joinable_query.relationships.parts import MOST_TABLES
 from joinable_query.relationships.wants import Wants
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_search import linked_tables
-
-# It is told how many parts are done, and of how many, whenever the links of one have been found.
-Progress = Callable[[int, int], None]
 
 _MOST_SEARCHED = 100
 # The holders are one record, so they are saved only when this share of the tables has news.
@@ -93,12 +91,10 @@ class StoredLinks:
         """The tables of its part."""
         return self.parts.tables.get(self.parts.part_of.get(table, ""), [])
 
-    def from_tables(
-        self, tables: Iterable[str] | None, least: float, progress: Progress | None = None
-    ) -> list[PartLinks]:
+    def from_tables(self, tables: Iterable[str] | None, least: float) -> list[PartLinks]:
         """The links of the parts that have these tables, or of all."""
         parts = self.parts.tables if tables is None else self.parts.having(tables)
-        return self.of_parts(parts, least, progress)
+        return self.of_parts(parts, least)
 
     @property
     def has_read_all(self) -> bool:
@@ -125,9 +121,7 @@ class StoredLinks:
         referring = (part for table in tables for part in self._referring_to(table))
         return self.of_parts({*self.parts.having(tables), *referring}, least)
 
-    def of_parts(
-        self, parts: Collection[str], least: float, progress: Progress | None = None
-    ) -> list[PartLinks]:
+    def of_parts(self, parts: Collection[str], least: float) -> list[PartLinks]:
         """Finds those that are not stored."""
         unread = self._neighbours.unread([part for part in parts if part not in self.inputs])
         if len(self.parts.tables) == 1:
@@ -135,12 +129,10 @@ class StoredLinks:
         digests = {part: self.inputs_of(part).digest for part in parts if part not in unread}
         found = self._finder.memos(least).get(digests)
         if stale := {part: self.columns_in(part) for part in parts if part not in found}:
-            pool, tell = self._store.companion(PartPool), progress or (lambda *_: None)
-            tell(len(found), len(parts))
-            with closing(pool.found(stale, self.inputs_of, least)) as finding:
-                for part, links in finding:
-                    found[part] = links
-                    tell(len(found), len(parts))
+            with closing(
+                self._store.companion(PartPool).found(stale, self.inputs_of, least)
+            ) as new:
+                found.update(progress.counted(new, "Finding links", "parts", len(stale)))
             self._save()
         return [found[part] for part in sorted(parts)]
 

@@ -6,11 +6,10 @@ import sys
 import pyarrow as pa
 import pytest
 
+from joinable_index import progress
 from joinable_query.cancellation import Cancelled, checking
 from joinable_query.relationships import part_links, part_pool, parts
-from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.part_pool import PartPool
-from joinable_query.relationships.stored import stored_links
 from shop import draws, words
 
 FOLDERS = 8
@@ -65,16 +64,16 @@ def test_another_process_finds_the_same_links_for_some_parts(on_two_cores, opene
 
 
 def test_progress_counts_each_part_also_where_a_process_dies(on_two_cores, opener):
-    index, told = opener(), []
+    index, tasks, told = opener(), [], set()
 
-    def progress(done, of):
-        told.append((done, of))
+    def kill():
+        told.update((task.done, task.total) for task in tasks)
         for process in processes_of(index):
             process._child.kill()
 
-    stored_links(index.store, outline_of(index.store)).from_tables(None, 0.5, progress)
-    assert told == [(done, FOLDERS) for done in range(FOLDERS + 1)]
-    assert index.relationships() == on_two_cores
+    with progress.watching(tasks), checking(kill):
+        assert index.relationships() == on_two_cores
+    assert told == {(done, FOLDERS) for done in range(FOLDERS)}
 
 
 def test_a_cancelled_request_takes_its_parts_back(on_two_cores, opener):
