@@ -194,7 +194,7 @@ def change(writer, store, tables, seconds, rate, monitor):
         time.sleep(max(TURN_SECONDS - (time.monotonic() - started - now), 0))
     used = (cpu_seconds(monitor) - cpu) / now
     print(
-        f"{written * COLUMNS / now:,.0f} domains changed a second; the monitor used {used:.1f} cores"
+        f"{written * COLUMNS / now:,.0f} changed domains a second; the monitor had {used:.1f} cores"
     )
     return traces
 

@@ -64,7 +64,7 @@ class _ByColumn:
         with self._lock:
             changed = columns.changed_since(self._columns)
             before, after = (
-                ((one.name, table) for table in changed for one in own.get(table, {}).values())
+                [(one.name, table) for table in changed for one in own.get(table, {}).values()]
                 for own in (self._columns, columns)
             )
             self._tables, self._columns = regrouped(self._tables, before, after), columns

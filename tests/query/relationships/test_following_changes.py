@@ -69,6 +69,8 @@ def test_inputs_and_watches_equal_those_of_a_new_process_after_each_change(
         watched = store.companion(WatchList).current()
         stored = stored_links(store, watched.outline)
         inputs = {part: stored.inputs_of(part) for part in stored.parts.tables}
+        owned = [t for t in watched.outline.stamps if "owner" in watched.outline.names_in(t)]
+        assert watched.outline.tables_with(["owner"]) == sorted(owned)
         links = {link.ends: link.problems for link in watched.links()}
         kept = watched.outline.columns, watched.watches, watched.by_table
         return inputs, links, watched.statuses, *(dict(one.items()) for one in kept)
