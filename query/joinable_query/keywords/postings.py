@@ -14,6 +14,7 @@ from joinable_query.inference.names import Words, table_words, words_of
 from joinable_query.keywords.question import all_words, comment_words
 from joinable_query.keywords.vocabulary import Vocabulary
 from joinable_query.relationships.outline import Listed, Outline
+from joinable_query.search.garbage import collector_paused
 
 # How much a word tells of a table, by where it stands.
 IN_NAME, IN_COLUMN, IN_COMMENT, IN_COLUMN_COMMENT, IN_PLACE = 1.0, 0.55, 0.5, 0.4, 0.3
@@ -44,6 +45,7 @@ class Postings:
         self._tables: defaultdict[str, dict[int, float]] = defaultdict(dict)
         self._arrays: dict[str, tuple[Counts, Floats]] = {}
 
+    @collector_paused()
     def follow(self, outline: Outline) -> None:
         if self.outline is outline:
             return

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import Hashes
+from joinable_index.arrays import Counts, Hashes, distinct
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.names import COLUMN, TABLE
 from joinable_index.store.snapshot import Snapshot
 from joinable_query.cancellation import checkpoint
 from joinable_query.inference.groups import by_id_alone, distance
-from joinable_query.inference.names import agreement, column_name
+from joinable_query.inference.names import Words, agreement, column_name
 from joinable_query.relationships.dependents import Dependency, Dependents, name_hashes
 from joinable_query.relationships.outline import Outline, may_be_keys
 from joinable_query.relationships.parts import Parts
@@ -39,6 +39,13 @@ class SavedHolders(Serialisable):
 
     stamps: str
     tables: dict[str, list[list[str]]]
+
+
+class _Key(NamedTuple):
+    table: str
+    table_words: Words
+    stem: Words
+    size: int
 
 
 class _Found(NamedTuple):
@@ -133,18 +140,15 @@ class Holders:
             self._rankings.clear()
         if not (new := {key: one for key, one in probes.items() if key not in self._rankings}):
             return
-
-        def holders_in(snapshot: Snapshot) -> list[list[tuple[str, str, int, int]]]:
-            return [_holders_of(hashes, snapshot) for _, hashes in new.values()]
-
-        shards = self._store.each(lambda shard: shard.read(holders_in))
+        look_up = partial(_holders_of, self._outline, [hashes for _, hashes in new.values()])
+        shards = self._store.each(lambda shard: shard.read(look_up))
         for (probe, (name, _)), *read in zip(new.items(), *shards, strict=True):
             checkpoint()
+            stem = column_name(name).stem
             ranked = sorted(
-                (*_disagreement(name, table, key), -hits, -size, table)
+                (-agreement(stem, thing), -agreement(stem, key), -hits, -size, table)
                 for found in read
-                for table, key, hits, size in found
-                if table in self._outline.stamps
+                for (table, thing, key, size), hits in found
             )
             self._rankings[probe] = list(dict.fromkeys(one[-1] for one in ranked))
 
@@ -196,21 +200,31 @@ def _half(probes: Hashes) -> int:
     return (len(probes) + 1) // 2
 
 
-def _disagreement(name: str, table: str, key: str) -> tuple[float, float]:
-    stem = column_name(name).stem
-    return -agreement(stem, by_id_alone(table).words), -agreement(stem, column_name(key).stem)
+def _holders_of(
+    outline: Outline, probes: list[Hashes], snapshot: Snapshot
+) -> list[list[tuple[_Key, int]]]:
+    """For each column's probes, the possible keys that hold half of them, with how many."""
+    counted = [_counted(hashes, snapshot) for hashes in probes]
+    numbers = distinct(np.concatenate([numbers for numbers, _ in counted]))
+    numbers = numbers[may_be_keys(snapshot, numbers)]
+    names, sizes = snapshot.names(numbers), snapshot.field("size", numbers).tolist()
+    listed = zip(numbers.tolist(), names[:, TABLE], names[:, COLUMN], sizes, strict=True)
+    keys = {
+        number: _Key(table, by_id_alone(table).words, column_name(name or "").stem, size)
+        for number, table, name, size in listed
+        if table in outline.stamps
+    }
+    return [
+        [
+            (keys[x], count)
+            for x, count in zip(own.tolist(), hits.tolist(), strict=True)
+            if x in keys
+        ]
+        for own, hits in counted
+    ]
 
 
-def _holders_of(probes: Hashes, snapshot: Snapshot) -> list[tuple[str, str, int, int]]:
-    """The table, name, hits and size of each possible key that has half of these values."""
+def _counted(probes: Hashes, snapshot: Snapshot) -> tuple[Counts, Counts]:
     least = _half(probes)
     numbers, hits, _ = snapshot.count_values(probes, lambda _: least)
-    if not (is_enough := hits >= least).any():
-        return []
-    numbers, hits = numbers[is_enough], hits[is_enough]
-    are_keys = may_be_keys(snapshot, numbers)
-    names, sizes = snapshot.names(numbers[are_keys]), snapshot.field("size", numbers[are_keys])
-    found = zip(
-        names[:, TABLE], names[:, COLUMN], hits[are_keys].tolist(), sizes.tolist(), strict=True
-    )
-    return [(table, name or "", count, size) for table, name, count, size in found if table]
+    return numbers[hits >= least], hits[hits >= least]

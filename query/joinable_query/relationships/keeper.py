@@ -3,16 +3,18 @@
 import threading
 from itertools import chain
 
+from joinable_index.processes import cores
 from joinable_index.store import Store
 from joinable_query.cancellation import holding
 from joinable_query.relationships.health.watches import Watched, WatchList
 from joinable_query.relationships.link import SURE, Relationship
 from joinable_query.relationships.listing import one_way
 from joinable_query.relationships.part_links import PartFinder
+from joinable_query.relationships.part_pool import COLUMNS_PER_PROCESS
 from joinable_query.relationships.stored import StoredLinks, stored_links
 
 # A round is short, so that it works on the tables as they are and its watches begin soon.
-_ROUND_COLUMNS = 12_000
+_ROUND_COLUMNS = 3 * COLUMNS_PER_PROCESS * cores()
 
 
 class LinkKeeper:

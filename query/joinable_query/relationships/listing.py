@@ -24,6 +24,7 @@ from joinable_query.relationships.link import (
 from joinable_query.relationships.outline import outline_of
 from joinable_query.relationships.part_links import PartLinks
 from joinable_query.relationships.stored import searched_near, stored_links
+from joinable_query.search.garbage import collector_paused
 from joinable_query.search.stored_tables import StoredTables
 
 _MOST_WARNINGS = 20
@@ -77,6 +78,7 @@ def _among(
     return in_order([*links, *kept])
 
 
+@collector_paused()
 def listed(
     store: Store, watched: Watched, parts: Sequence[PartLinks], scope: Scope, least: float
 ) -> Relationships:

@@ -37,6 +37,7 @@ from joinable_index.store.shard import Shard
 from joinable_index.store.snapshot import SPAN, Snapshot
 from joinable_query.inference.keys import MOST_REPEATS
 from joinable_query.relationships.versioned import VersionedMap, regrouped
+from joinable_query.search.garbage import collector_paused
 
 _SHARD_SHIFT = 48
 _BATCH_COLUMNS = 2**15
@@ -166,7 +167,7 @@ class _Outlines:
         self._written: dict[str, int] = {}  # When each of their tables was last written.
 
     def current(self) -> Outline:
-        with self._lock:
+        with self._lock, collector_paused():
             while True:
                 read, sign = self._store.each(self._read), self._absences_sign
                 if any(now is not seen for (now, _), seen in zip(read, self._seen, strict=True)):

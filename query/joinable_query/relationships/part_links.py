@@ -16,6 +16,7 @@ from joinable_query.relationships.finding import Comparison
 from joinable_query.relationships.link import LEAST_LIKELY, Relationship
 from joinable_query.relationships.memos import Memos, digest_of
 from joinable_query.relationships.store_process import serve_store
+from joinable_query.search.garbage import collector_paused
 from joinable_query.search.stored_tables import StoredTables
 
 _IDLE_SECONDS = 20
@@ -69,6 +70,7 @@ class PartFinder:
     def memos(self, least: float) -> Memos[PartLinks]:
         return self.likely if least >= LEAST_LIKELY else self.unlikely
 
+    @collector_paused()
     def links(self, inputs: PartInputs, least: float) -> PartLinks | None:
         """A part's links, or None while another process is finding them."""
         checkpoint()

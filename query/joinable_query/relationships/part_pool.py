@@ -3,28 +3,62 @@
 import json
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from typing import NamedTuple
 
 from joinable_index.processes import ChildProcess, cores
 from joinable_index.store import Store
-from joinable_query.cancellation import checkpoint
+from joinable_query.cancellation import checking, checkpoint
 from joinable_query.relationships.part_links import PartFinder, PartInputs, PartLinks
 from joinable_query.relationships.store_process import started_on
 
 # Fewer are compared in the time that a process takes to start.
-COLUMNS_PER_PROCESS = 1_500
+COLUMNS_PER_PROCESS = 2_500
 
-_PARTS_PER_PROCESS = 3  # It has more to go on with while this process is busy with a part.
+# This process works out each part's inputs, and could not keep more busy.
+_MOST_PROCESSES = 8
+_PARTS_PER_PROCESS = 4  # It may finish several small ones between two checkpoints.
 _WAIT_SECONDS = 0.05
 
 
-class _Handed(NamedTuple):
-    inputs: PartInputs
-    process: ChildProcess
+class _Dealer:
+    """Hands the first of the `waiting` parts to the processes that have room for one."""
+
+    def __init__(
+        self,
+        processes: list[ChildProcess],
+        waiting: deque[str],
+        inputs_of: Callable[[str], PartInputs],
+        least: float,
+    ) -> None:
+        self._processes, self._waiting = processes, waiting
+        self._inputs_of, self._least = inputs_of, least
+        self.handed: dict[Future[bytes], tuple[ChildProcess, PartInputs]] = {}
+        self._has_room, self._is_dealing = True, False
+
+    def deal(self) -> None:
+        """It runs at every checkpoint, even at its own, and so returns at once if it can."""
+        if self._is_dealing or not self._has_room:
+            return
+        self._is_dealing, self._has_room = True, False
+        busy = Counter(process for reply, (process, _) in self.handed.items() if not reply.done())
+        for most in range(_PARTS_PER_PROCESS):
+            for process in self._processes:
+                # The last few parts go to whoever is free first.
+                if busy[process] <= most < len(self._waiting) and not process.has_ended:
+                    inputs = self._inputs_of(self._waiting.popleft())
+                    reply = process.ask(
+                        "links", json.dumps([inputs.to_dict(), self._least]).encode()
+                    )
+                    self.handed[reply] = process, inputs
+                    reply.add_done_callback(self._make_room)
+                    busy[process] += 1
+        self._is_dealing = False
+
+    def _make_room(self, _: "Future[bytes]") -> None:
+        self._has_room = True
 
 
 class PartPool:
@@ -39,50 +73,38 @@ class PartPool:
     ) -> Generator[tuple[str, PartLinks], None, None]:
         """The links of the parts that have so many `columns`, as they are found.
 
-        Other processes get the largest parts and this one takes the smallest, so that all end at
-        about the same time. It also takes a part that another has failed at.
+        The largest come first, so that all processes end at about the same time. This one works
+        too, and deals at its checkpoints. It also takes any part that another has failed at.
         """
-        waiting, left = deque(sorted(columns, key=lambda p: (columns[p], p))), sum(columns.values())
-        processes = self._started(min(cores(), len(waiting), left // COLUMNS_PER_PROCESS) - 1)
-        handed: dict[Future[bytes], _Handed] = {}
-        retried, memos = deque[str](), self._finder.memos(least)
-
-        def has_room(process: ChildProcess, part: str) -> bool:
-            """Whether it can take a part, without getting more than its share of what is left."""
-            own = [columns[x.inputs.part] for x in handed.values() if x.process is process]
-            rest = (left - columns[part]) / len(processes)
-            is_free = len(own) < _PARTS_PER_PROCESS and not process.has_ended
-            return is_free and sum(own) < rest
-
+        waiting, retried = deque(sorted(columns, key=lambda p: (-columns[p], p))), deque[str]()
+        worth = sum(columns.values()) // COLUMNS_PER_PROCESS
+        processes = self._started(min(cores(), _MOST_PROCESSES, len(waiting), worth) - 1)
+        dealer, memos = _Dealer(processes, waiting, inputs_of, least), self._finder.memos(least)
         try:
-            while waiting or retried or handed:
+            while waiting or retried or dealer.handed:
                 checkpoint()
-                for process in processes * _PARTS_PER_PROCESS:
-                    if waiting and has_room(process, waiting[-1]):
-                        inputs = inputs_of(waiting.pop())
-                        left -= columns[inputs.part]
-                        request = json.dumps([inputs.to_dict(), least]).encode()
-                        handed[process.ask("links", request)] = _Handed(inputs, process)
                 if waiting or retried:
-                    left -= columns[waiting[0]] if waiting else 0
                     part = (waiting or retried).popleft()
-                    if links := self._finder.links(inputs_of(part), least):
+                    dealer.deal()
+                    inputs = inputs_of(part)
+                    with checking(dealer.deal):
+                        links = self._finder.links(inputs, least)
+                    if links:
                         yield part, links
                     else:
                         retried.append(part)
                         time.sleep(0 if waiting else _WAIT_SECONDS / len(retried))
                 else:
-                    wait(handed, _WAIT_SECONDS, FIRST_COMPLETED)
-                for reply in [one for one in handed if one.done()]:
-                    inputs, data = handed.pop(reply).inputs, reply.exception() or reply.result()
-                    if isinstance(data, bytes) and (
-                        links := memos.decoded(inputs.part, inputs.digest, data)
-                    ):
+                    wait(dealer.handed, _WAIT_SECONDS, FIRST_COMPLETED)
+                for reply in [one for one in dealer.handed if one.done()]:
+                    _, inputs = dealer.handed.pop(reply)
+                    data = b"" if reply.exception() else reply.result()
+                    if links := memos.decoded(inputs.part, inputs.digest, data):
                         yield inputs.part, links
                     else:
                         retried.append(inputs.part)
         finally:
-            for reply in handed:
+            for reply in dealer.handed:
                 reply.cancel()
 
     def close(self) -> None:

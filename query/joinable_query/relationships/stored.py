@@ -24,6 +24,7 @@ from joinable_query.relationships.part_links import PartFinder, PartInputs, Part
 from joinable_query.relationships.part_pool import PartPool
 from joinable_query.relationships.parts import MOST_TABLES
 from joinable_query.relationships.wants import Wants
+from joinable_query.search.garbage import collector_paused
 from joinable_query.search.stored_tables import StoredTables
 from joinable_query.search.table_search import linked_tables
 
@@ -48,7 +49,7 @@ def stored_links(store: Store, outline: Outline) -> "StoredLinks":
     shared = store.companion(_Shared)
     if (latest := shared.latest) and latest.outline is outline:
         return latest
-    with holding(shared.lock):
+    with holding(shared.lock), collector_paused():
         if not (latest := shared.latest) or latest.outline is not outline:
             latest = shared.latest = StoredLinks(store, outline, latest)
     return latest
@@ -145,6 +146,7 @@ class StoredLinks:
         with holding(self._shared.lock):
             return self.inputs.get(part) or self._new_inputs(part)
 
+    @collector_paused()
     def _new_inputs(self, part: str) -> PartInputs:
         own, (named, words) = self.parts.tables[part], self._neighbours.of(part)
         homes = sorted({by_id_alone(table).home for table in own})

@@ -77,7 +77,7 @@ def test_a_question_compares_only_the_parts_that_it_is_about(lake_of_three, comp
     assert len(lake_of_three.relationships(["museum"])) == 1
     assert compared == ["museum"]
     assert spelled(lake_of_three.relationships(around="lands")) == {"zoo_visits.where > lands.code"}
-    assert compared == ["museum", "atlas", "zoo"]
+    assert compared == ["museum", "zoo", "atlas"]
 
 
 def test_in_a_large_index_a_search_says_which_parts_to_compare(
@@ -85,7 +85,7 @@ def test_in_a_large_index_a_search_says_which_parts_to_compare(
 ):
     monkeypatch.setattr(stored, "MOST_TABLES", 0)
     assert spelled(lake_of_three.relationships(around="lands")) == {"zoo_visits.where > lands.code"}
-    assert compared == ["atlas", "zoo"]
+    assert compared == ["zoo", "atlas"]
 
 
 def test_a_parent_in_another_folder_is_found_by_its_name_alone(index):

@@ -35,6 +35,7 @@ from joinable_query.relationships.link import SURE, Relationship, Status
 from joinable_query.relationships.memos import Memos, digest_of
 from joinable_query.relationships.outline import Outline, outline_of
 from joinable_query.relationships.versioned import VersionedMap, regrouped
+from joinable_query.search.garbage import collector_paused
 
 _KEY = "watched"  # The field of this name in `state` gets a new value whenever the hash changes.
 _LOG = "watched_log"  # The latest of those values, each with the ids that it changed.
@@ -202,6 +203,7 @@ class WatchList:
         ids = sorted(ids)
         self._take(dict(zip(ids, self._shard.fields(_KEY, ids), strict=True)))
 
+    @collector_paused()
     def _take(self, stored: Mapping[str, bytes | None]) -> None:
         for id, data in stored.items():
             before = self._stored.get(id)
