@@ -1,8 +1,10 @@
 """Finds the links among some tables: those declared, and those inferred. It needs no Redis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 from joinable_index.decisions import Decision, Ends
+from joinable_query.cancellation import checkpoint
 from joinable_query.inference.conventions import learn
 from joinable_query.inference.lessons import Lessons
 from joinable_query.inference.links import HOPELESS_ODDS, chosen, proposed, untested
@@ -13,6 +15,8 @@ from joinable_query.relationships.declared import declared_links
 from joinable_query.relationships.describing import declared_link_of, link_of
 from joinable_query.relationships.link import Relationship, in_order
 
+T = TypeVar("T")
+
 
 class Comparison:
     """Making one compares the tables' values, which need not be done again for a new decision."""
@@ -20,7 +24,7 @@ class Comparison:
     def __init__(self, tables: Sequence[Table], model: Model | None = None) -> None:
         self._model = model or shipped_model()
         self._columns = learn(tables)
-        self._candidates = list(proposed(self._columns, self._model, HOPELESS_ODDS))
+        self._candidates = list(_checking(proposed(self._columns, self._model, HOPELESS_ODDS)))
         self._declared = list(map(declared_link_of, declared_links(tables)))
         self._untested = [one.ends for one in untested(tables)]
 
@@ -34,7 +38,7 @@ class Comparison:
             declared
             + [
                 link_of(one, reasons_of(one, self._model.final), round(sure, 4))
-                for one, sure in confidences.items()
+                for one, sure in _checking(confidences.items())
                 if sure >= least
             ]
         )
@@ -48,3 +52,9 @@ class Comparison:
         settled = {link.ends[:2] for link in self._declared}
         likely = [ends for ends in self._untested if ends[:2] not in settled]
         return [ends for ends in declared + likely if ends not in decided]
+
+
+def _checking(items: Iterable[T]) -> Iterator[T]:
+    for item in items:
+        checkpoint()
+        yield item
