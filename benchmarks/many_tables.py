@@ -138,6 +138,7 @@ def million(tables, seconds, rate):
         index.store.merge()
         print(f"{tables * COLUMNS:,} domains written in {time.monotonic() - started:.0f} s")
         command = [sys.executable, "-m", "joinable", "monitor", "--index", redis.url]
+        command += ["--log-level", "warning"]
         with subprocess.Popen(command) as monitor:
             try:
                 catch_up(index.store, tables, monitor)
@@ -160,7 +161,7 @@ def catch_up(store, tables, monitor):
             print(f"  {told - started:4.0f} s: {watched:,} links are watched", flush=True)
     print(
         f"{watched:,} links of {parts:,} parts found and watched in "
-        f"{time.monotonic() - started:.0f} s.",
+        f"{time.monotonic() - started:.0f} s, which is one pass over the index.",
         flush=True,
     )
 

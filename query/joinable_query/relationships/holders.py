@@ -9,11 +9,12 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from heapq import nsmallest
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from joinable_index.arrays import Counts, Hashes, distinct
+from joinable_index.arrays import Counts, Hashes, contained, distinct
 from joinable_index.serialisation import Serialisable
 from joinable_index.store import Store
 from joinable_index.store.names import COLUMN, TABLE
@@ -30,7 +31,7 @@ _MOST_HOLDERS = 8  # For each column.
 # With more changed tables than both of these, looking for all holders again is quicker.
 _MOST_CHANGED, _MOST_CHANGED_SHARE = 100, 0.125
 _BATCH_VALUES = 2**20
-_MOST_RANKINGS = 4_096
+_MOST_REMEMBERED = 4_096
 
 
 @dataclass
@@ -79,7 +80,9 @@ class Holders:
             partial(_is_among, self._known), earlier._dependents if earlier else None
         )
         self._layouts: dict[str, int] = {}
-        self._rankings: dict[int, list[str]] = {}  # Tenants and editions ask alike.
+        # Tenants and editions ask alike, and many columns of other names have the same few values.
+        self._keys: dict[str, list[tuple[_Key, int]]] = {}
+        self._rankings: dict[tuple[str, str], list[str]] = {}
 
     def of(
         self, part: str, digest: str, wants: Wants, saved: list[list[str]] | None = None
@@ -93,10 +96,10 @@ class Holders:
         new = {at: probe for at, probe in enumerate(probes) if probe not in known}
         hashes = {at: wants.hashes(at) for at in new}
         if saved is None:
-            self._rank({new[at]: (wants.probes[at][0], hashes[at]) for at in new})
+            self._look_up({wants.probes[at][1]: hashes[at] for at in new})
         found, dependencies = known.copy(), []
         for at, probe in new.items():
-            tables = self._nearest(part, own, probe) if saved is None else saved[at]
+            tables = self._nearest(part, own, *wants.probes[at]) if saved is None else saved[at]
             one = found[probe] = _Found(part, probe, tables)
             dependencies.append(Dependency(one, hashes[at], _half(hashes[at])))
             if tables:
@@ -134,27 +137,28 @@ class Holders:
             },
         )
 
-    def _rank(self, probes: Mapping[int, tuple[str, Hashes]]) -> None:
-        """Find the tables of the keys that hold each, first by how well their names agree."""
-        if len(self._rankings) > _MOST_RANKINGS:
-            self._rankings.clear()
-        if not (new := {key: one for key, one in probes.items() if key not in self._rankings}):
-            return
-        look_up = partial(_holders_of, self._outline, [hashes for _, hashes in new.values()])
-        shards = self._store.each(lambda shard: shard.read(look_up))
-        for (probe, (name, _)), *read in zip(new.items(), *shards, strict=True):
-            checkpoint()
+    def _look_up(self, probes: Mapping[str, Hashes]) -> None:
+        """Find the keys that hold these probes, each of which goes by its text."""
+        if len(self._keys) + len(self._rankings) > _MOST_REMEMBERED:
+            self._keys, self._rankings = {}, {}
+        if new := {text: hashes for text, hashes in probes.items() if text not in self._keys}:
+            look_up = partial(_holders_of, self._outline, list(new.values()))
+            shards = self._store.each(lambda shard: shard.read(look_up))
+            for text, *found in zip(new, *shards, strict=True):
+                self._keys[text] = list(chain(*found))
+
+    def _nearest(self, part: str, own: frozenset[int], name: str, text: str) -> list[str]:
+        """Of tables that are as near, those come first whose names agree best."""
+        checkpoint()
+        if (name, text) not in self._rankings:
             stem = column_name(name).stem
             ranked = sorted(
                 (-agreement(stem, thing), -agreement(stem, key), -hits, -size, table)
-                for found in read
-                for (table, thing, key, size), hits in found
+                for (table, thing, key, size), hits in self._keys[text]
             )
-            self._rankings[probe] = list(dict.fromkeys(one[-1] for one in ranked))
-
-    def _nearest(self, part: str, own: frozenset[int], probe: int) -> list[str]:
+            self._rankings[name, text] = list(dict.fromkeys(one[-1] for one in ranked))
         home = by_id_alone(part)
-        foreign = (table for table in self._rankings[probe] if self._layout(table) not in own)
+        foreign = (table for table in self._rankings[name, text] if self._layout(table) not in own)
         return nsmallest(_MOST_HOLDERS, foreign, lambda table: distance(home, by_id_alone(table)))
 
     def _layout(self, table: str) -> int:
@@ -214,14 +218,12 @@ def _holders_of(
         for number, table, name, size in listed
         if table in outline.stamps
     }
-    return [
-        [
-            (keys[x], count)
-            for x, count in zip(own.tolist(), hits.tolist(), strict=True)
-            if x in keys
-        ]
-        for own, hits in counted
-    ]
+    found, known = [], np.fromiter(keys, np.int64)
+    for own, hits in counted:
+        are_keys = contained(own, known)
+        held = (keys[number] for number in own[are_keys].tolist())
+        found.append(list(zip(held, hits[are_keys].tolist(), strict=True)))
+    return found
 
 
 def _counted(probes: Hashes, snapshot: Snapshot) -> tuple[Counts, Counts]:

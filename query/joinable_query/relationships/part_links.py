@@ -1,5 +1,6 @@
 """Finds and stores the links of one part. Run as a program, it does so for its parent."""
 
+import gc
 import json
 import threading
 from dataclasses import dataclass
@@ -95,6 +96,7 @@ class PartFinder:
         if self._compared and self._compared[0] == inputs.stamps:
             return self._compared[1]
         self._compared, stored = None, StoredTables(self._store)
+        gc.collect(1)  # The last one's objects refer to each other, and are still young.
         own, neighbours = stored.tables(inputs.tables), stored.tables(inputs.neighbours)
         for table in neighbours:
             table.is_neighbour = True

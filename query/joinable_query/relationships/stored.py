@@ -130,9 +130,8 @@ class StoredLinks:
         digests = {part: self.inputs_of(part).digest for part in parts if part not in unread}
         found = self._finder.memos(least).get(digests)
         if stale := {part: self.columns_in(part) for part in parts if part not in found}:
-            with closing(
-                self._store.companion(PartPool).found(stale, self.inputs_of, least)
-            ) as new:
+            new = self._store.companion(PartPool).found(stale, self.inputs_of, least)
+            with closing(new), collector_paused():  # Each part collects the last one's garbage.
                 found.update(progress.counted(new, "Finding links", "parts", len(stale)))
             self._save()
         return [found[part] for part in sorted(parts)]
@@ -146,7 +145,6 @@ class StoredLinks:
         with holding(self._shared.lock):
             return self.inputs.get(part) or self._new_inputs(part)
 
-    @collector_paused()
     def _new_inputs(self, part: str) -> PartInputs:
         own, (named, words) = self.parts.tables[part], self._neighbours.of(part)
         homes = sorted({by_id_alone(table).home for table in own})
