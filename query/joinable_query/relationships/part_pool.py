@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
@@ -19,7 +19,8 @@ COLUMNS_PER_PROCESS = 2_500
 
 # This process works out each part's inputs, and could not keep more busy.
 _MOST_PROCESSES = 8
-_PARTS_PER_PROCESS = 4  # It may finish several small ones between two checkpoints.
+# A process has its next part at hand, and enough small ones to last between two checkpoints.
+_PARTS_AT_HAND, _COLUMNS_AT_HAND = 2, 1_000
 _WAIT_SECONDS = 0.05
 
 
@@ -29,11 +30,12 @@ class _Dealer:
     def __init__(
         self,
         processes: list[ChildProcess],
-        waiting: deque[str],
+        columns: Mapping[str, int],
         inputs_of: Callable[[str], PartInputs],
         least: float,
     ) -> None:
-        self._processes, self._waiting = processes, waiting
+        self._processes, self._columns = processes, columns
+        self.waiting = deque(sorted(columns, key=lambda part: (-columns[part], part)))
         self._inputs_of, self._least = inputs_of, least
         self.handed: dict[Future[bytes], tuple[ChildProcess, PartInputs]] = {}
         self._has_room, self._is_dealing = True, False
@@ -43,19 +45,23 @@ class _Dealer:
         if self._is_dealing or not self._has_room:
             return
         self._is_dealing, self._has_room = True, False
-        busy = Counter(process for reply, (process, _) in self.handed.items() if not reply.done())
-        for most in range(_PARTS_PER_PROCESS):
-            for process in self._processes:
-                # The last few parts go to whoever is free first.
-                if busy[process] <= most < len(self._waiting) and not process.has_ended:
-                    inputs = self._inputs_of(self._waiting.popleft())
-                    reply = process.ask(
-                        "links", json.dumps([inputs.to_dict(), self._least]).encode()
-                    )
-                    self.handed[reply] = process, inputs
-                    reply.add_done_callback(self._make_room)
-                    busy[process] += 1
+        loads: dict[ChildProcess, list[int]] = {process: [] for process in self._processes}
+        for reply, (process, inputs) in self.handed.items():
+            if not reply.done():
+                loads[process].append(self._columns[inputs.part])
+        while free := [process for process, load in loads.items() if self._can_take(process, load)]:
+            process = min(free, key=lambda one: sum(loads[one]))
+            inputs = self._inputs_of(self.waiting.popleft())
+            reply = process.ask("links", json.dumps([inputs.to_dict(), self._least]).encode())
+            self.handed[reply] = process, inputs
+            reply.add_done_callback(self._make_room)
+            loads[process].append(self._columns[inputs.part])
         self._is_dealing = False
+
+    def _can_take(self, process: ChildProcess, load: list[int]) -> bool:
+        """It never has more parts than are left, so that the last go to whoever is free first."""
+        wants_more = len(load) < _PARTS_AT_HAND or sum(load) < _COLUMNS_AT_HAND
+        return wants_more and len(load) < len(self.waiting) and not process.has_ended
 
     def _make_room(self, _: "Future[bytes]") -> None:
         self._has_room = True
@@ -76,10 +82,10 @@ class PartPool:
         The largest come first, so that all processes end at about the same time. This one works
         too, and deals at its checkpoints. It also takes any part that another has failed at.
         """
-        waiting, retried = deque(sorted(columns, key=lambda p: (-columns[p], p))), deque[str]()
         worth = sum(columns.values()) // COLUMNS_PER_PROCESS
-        processes = self._started(min(cores(), _MOST_PROCESSES, len(waiting), worth) - 1)
-        dealer, memos = _Dealer(processes, waiting, inputs_of, least), self._finder.memos(least)
+        processes = self._started(min(cores(), _MOST_PROCESSES, len(columns), worth) - 1)
+        dealer, memos = _Dealer(processes, columns, inputs_of, least), self._finder.memos(least)
+        waiting, retried = dealer.waiting, deque[str]()
         try:
             while waiting or retried or dealer.handed:
                 checkpoint()
