@@ -106,6 +106,7 @@ class Trace:
     written_at: float
     checked: float | None = None
     stored: float | None = None
+    record: bytes = b""  # Its part's, which is decoded only when it changes.
 
     def look(self, store):
         id, rows, first = id_of(self.table), rows_of(self.table, TRACED), parents_of(self.table)[0]
@@ -118,11 +119,13 @@ class Trace:
         if self.stored is None:
             start = self.table - self.table % FOLDER_TABLES
             part = min(map(id_of, range(start, start + FOLDER_TABLES)))
-            links = Memos(store, "part_links", PartLinks).last_seen(part).links
-            if any(
-                x["child"] == id and x["plan"]["child"]["keys"][0]["rows"] == rows for x in links
-            ):
-                self.stored = waited
+            before, self.record = self.record, store.shards[0].command("HGET", "part_links", part)
+            if self.record != before:
+                links = Memos(store, "part_links", PartLinks).last_seen(part).links
+                if rows in (
+                    x["plan"]["child"]["keys"][0]["rows"] for x in links if x["child"] == id
+                ):
+                    self.stored = waited
 
 
 def million(tables, seconds, rate):
