@@ -15,7 +15,7 @@ from joinable_index.decisions import Decision
 from joinable_index.errors import InvalidInput, UnknownDomain
 from joinable_index.serialisation import Serialisable, sparse
 from joinable_index.store import Store
-from joinable_index.store.table_names import table_named
+from joinable_index.store.table_names import resolve_tables, table_named
 from joinable_query.model.figures import Obstacle
 from joinable_query.relationships.given import given_links
 from joinable_query.relationships.health.accepting import accepted
@@ -154,38 +154,47 @@ class _Names:
         self._table = cache(self._table_named)
 
     def resolved(self, said: Decision) -> Decision:
-        child, columns = self._end(said.child, said.child_columns)
-        parent, keys = self._end(said.parent, said.parent_columns)
+        child, columns = self._end(said.child, said.child_columns, said.parent)
+        parent, keys = self._end(said.parent, said.parent_columns, child)
         found = replace(
             said, child=child, child_columns=columns, parent=parent, parent_columns=keys
         ).checked()
         watch = None if found.watch else self._watched.watches.get(found.ends)
         return replace(found, filter=found.filter or (watch.filter if watch else None))
 
-    def _end(self, table: str, columns: tuple[str, ...]) -> End:
+    def _end(self, table: str, columns: tuple[str, ...], other: str) -> End:
         if columns:
-            return (id := self._table(table)), tuple(self._column(id, name) for name in columns)
+            id = self._table(table, other)
+            return id, tuple(self._column(id, name) for name in columns)
         # Tables and columns may both have dots in their names, so each reading is tried.
         errors = []
         for name, listed in _readings(table):
             try:
-                return self._end(name, listed)
+                return self._end(name, listed, other)
             except UnknownDomain as error:
-                errors.append((not self._is_table(name), error))
-        if not errors or self._is_table(table):
+                errors.append((not self._is_table(name, other), error))
+        if not errors or self._is_table(table, other):
             raise InvalidInput(f"{table!r:.200} names no column. Write it as TABLE.COLUMN.")
         raise min(errors, key=itemgetter(0))[1]
 
-    def _is_table(self, name: str) -> bool:
+    def _is_table(self, name: str, other: str) -> bool:
         with suppress(UnknownDomain):
-            return bool(self._table(name))
+            return bool(self._table(name, other))
         return False
 
-    def _table_named(self, name: str) -> str:
+    def _table_named(self, name: str, other: str) -> str:
+        """A name that several tables have goes by the source of the link's `other` end."""
         stamps = self._outline.stamps
         if name in stamps:
             return name
-        return table_named(self._store, name, [one for one in self._former if one not in stamps])
+        gone = [one for one in self._former if one not in stamps]
+        try:
+            return table_named(self._store, name, gone)
+        except UnknownDomain:
+            for beside in dict.fromkeys([other, *(table for table, _ in _readings(other))]):
+                with suppress(UnknownDomain):
+                    return resolve_tables(self._store, [name, beside], gone)[0]
+            raise
 
     def _column(self, table: str, name: str) -> str:
         known = sorted({*self._outline.names_in(table), *self._former.get(table, ())})

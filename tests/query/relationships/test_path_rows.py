@@ -195,3 +195,16 @@ def test_names_are_resolved_together(index, tmp_path):
     assert index.join_paths("role", "party")[0].tables[-1] == "erp.sqlite/party"
     with pytest.raises(joinable.InvalidInput, match="2 tables have the name 'party': 'erp"):
         index.join_paths("party", "party")
+
+
+@pytest.mark.parametrize("verdict", ["confirm", "reject"])
+def test_a_decision_settles_a_name_by_the_source_of_its_other_end(index, tmp_path, verdict):
+    lands = {"code": words(30)}
+    put(index, save_sqlite(tmp_path / "erp.sqlite", {"land": lands, "town": lands, "port": lands}))
+    put(index, save_sqlite(tmp_path / "old.sqlite", {"land": lands, "port": lands}))
+    made = getattr(index, verdict)("town", "code", "land", "code")
+    assert (made.child, made.parent) == ("erp.sqlite/town", "erp.sqlite/land")
+    [made] = index.decide([joinable.Decision(verdict, "port.code", (), "old.sqlite/land.code", ())])
+    assert made.child == "old.sqlite/port"
+    with pytest.raises(joinable.InvalidInput, match="2 tables have the name 'port'"):
+        getattr(index, verdict)("port", "code", "land", "code")
