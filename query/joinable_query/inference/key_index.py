@@ -146,6 +146,7 @@ class _Entries:
             cutoffs.append(signature.cutoff if signature else 0)
         places = np.arange(len(keys), dtype=np.uint64).repeat(list(map(len, held)))
         self._entries = np.sort(np.concatenate(held) & ~self._low_bits | places)
+        self._places = (self._entries & self._low_bits).view(np.int64)
         self._cutoffs = np.array(cutoffs, np.uint64)
         self.has_any = bool(len(self._entries))
 
@@ -167,11 +168,14 @@ class _Entries:
         """
         heads, lines = np.unique(probes.hashes & ~self._low_bits, return_inverse=True)
         holds = self._marked(len(heads) + 1, np.arange(len(heads)), *self._runs(heads))
-        found = holds[np.where(probes.is_given, lines, len(heads))].sum(axis=1, dtype=np.uint8)
-        known = probes.is_given.sum(axis=1, keepdims=True, dtype=np.uint8).repeat(self._count, 1)
+        found = np.zeros((len(lines), self._count), np.uint8)
+        for line in np.where(probes.is_given, lines, len(heads)).T:
+            found += holds[line].view(np.uint8)
+        given = probes.is_given.sum(axis=1)
+        are_enough: Mask = found >= _LEAST_FOUND[given, None]
         for at in (self._cutoffs < LAST_HASH).nonzero()[0]:
-            known[:, at] -= (probes.hashes > self._cutoffs[at]).sum(axis=1, dtype=np.uint8)
-        are_enough: Mask = found >= _LEAST_FOUND.take(known)
+            known = given - (probes.hashes > self._cutoffs[at]).sum(axis=1)
+            are_enough[:, at] = found[:, at] >= _LEAST_FOUND[known]
         return are_enough
 
     def _runs(self, heads: Hashes) -> tuple[Counts, Counts]:
@@ -181,7 +185,7 @@ class _Entries:
     def _marked(self, height: int, rows: Counts, starts: Counts, stops: Counts) -> Mask:
         """A matrix in which each of these rows marks the keys of a range of entries."""
         marks = np.zeros(height * self._count, bool)
-        keys = (self._entries & self._low_bits).view(np.int64)[ranges(starts, stops)]
+        keys = self._places[ranges(starts, stops)]
         marks[(rows * self._count).repeat(stops - starts) + keys] = True
         return marks.reshape(height, self._count)
 
