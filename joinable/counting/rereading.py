@@ -22,8 +22,9 @@ from joinable_index.keys.key import Key, column_named
 from joinable_index.keys.table_ids import short_name
 from joinable_index.keys.tally import PLACEHOLDERS, KeyTally
 from joinable_index.keys.terms import Terms
+from joinable_index.processes import cores
 from joinable_index.values.cells import Hasher
-from joinable_ingest.cleaning.dialect import Dialect, Selection, Signing, cores
+from joinable_ingest.cleaning.dialect import Dialect, Selection, Signing
 from joinable_ingest.columns.row_builder import Rows, Take
 from joinable_ingest.columns.spelling import column_name
 from joinable_ingest.columns.table import Table, Unreadable

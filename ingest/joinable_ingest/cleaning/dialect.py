@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import os
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, fields
 from fnmatch import fnmatchcase
@@ -59,10 +58,6 @@ class Signing(NamedTuple):
 
     definition: "Definition | None" = None
     threads: int | None = None
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from joinable_index.arrays import Counts
 from joinable_index.keys.table_ids import TableId
+from joinable_index.processes import cores
 from joinable_index.values.cells import Hasher
 from joinable_index.values.profiles import Place
 from joinable_index.values.storage import Layout
-from joinable_ingest.cleaning.dialect import Dialect, cores
+from joinable_ingest.cleaning.dialect import Dialect
 from joinable_ingest.columns.arrow_text import TYPED, arrow_name, source_quirks, source_type
 from joinable_ingest.columns.cells import Cells, python_cells
 from joinable_ingest.columns.column_builder import ColumnBuilder

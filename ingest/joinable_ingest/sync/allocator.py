@@ -6,7 +6,7 @@ import os
 import sys
 from contextlib import suppress
 
-from joinable_ingest.cleaning.dialect import cores
+from joinable_index.processes import cores
 
 # Arrow heeds this only before it is imported.
 SHARED_HEAP = {"ARROW_DEFAULT_MEMORY_POOL": "system"}

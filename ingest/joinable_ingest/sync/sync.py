@@ -23,8 +23,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from joinable_index.definition import Definition
+from joinable_index.processes import cores
 from joinable_index.store.absences import Absence
-from joinable_ingest.cleaning.dialect import Signing, cores
+from joinable_ingest.cleaning.dialect import Signing
 from joinable_ingest.sources.disk import mount_of
 from joinable_ingest.sources.source import Item, Source
 from joinable_ingest.sync.manifest import Entry, Manifest

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from joinable_index.decisions import Decider, Ends
@@ -157,9 +158,7 @@ class Relationship(Serialisable):
 
     def sql_for(self, dialect: str) -> str:
         """The query in another dialect. Raises `NoSql` where none would give the right rows."""
-        from joinable_query.sql import queries
-
-        return queries.select(self.child, [self], dialect)
+        return _select(self, self.plan, dialect)
 
     def planned(self) -> Plan:
         return self.plan or bare_plan(
@@ -275,6 +274,14 @@ class Relationship(Serialisable):
         earlier = {"exact": False, "status": "declared" if data.get("declared") else "inferred"}
         sent = {"sent": data} if "sql" in data and "plan" not in data else {}
         return super(Relationship, cls).from_dict(earlier | data | sent)
+
+
+@lru_cache(2**14)
+def _select(link: Relationship, _: Plan | None, dialect: str) -> str:
+    """A server gives the same links again and again. Equal links may differ in their plans."""
+    from joinable_query.sql import queries
+
+    return queries.select(link.child, [link], dialect)
 
 
 @dataclass(frozen=True, slots=True)
