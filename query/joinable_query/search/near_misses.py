@@ -12,6 +12,7 @@ from xxhash import xxh3_64_intdigest
 from joinable_index.keys.steps import KeyStep, in_words, stepped
 from joinable_index.sketches.signature import Signature
 from joinable_index.values import Values, normalised, portable
+from joinable_index.values.cleaning import cleaned
 from joinable_index.values.loose import PUNCTUATION, marks_in, token_ends
 from joinable_query.search.options import Options
 from joinable_query.search.results import Hit, NearMiss, Result
@@ -99,7 +100,8 @@ def near_misses_of(
 
     def gainful(some: list[str], share: float) -> Iterator[tuple[Change, list[str], list[str]]]:
         for change, changed in _changed(some, whole=not is_partial):
-            fresh = [new for old, new in zip(some, changed, strict=True) if new and new != old]
+            pairs = zip(some, changed, strict=True)
+            fresh = [new for old, new in pairs if new != old and cleaned(new.strip())]
             # A change that makes many values one has thrown away what told them apart.
             if len(fresh) >= share * len(some) and len({*changed}) >= 0.9 * len(some):
                 yield change, changed, fresh

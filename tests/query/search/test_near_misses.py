@@ -74,6 +74,13 @@ def test_measurements_and_numbered_ids_are_no_near_miss(index):
     assert not index.search([f"list-{n}" for n in range(1, 50)]).near_misses
 
 
+@pytest.mark.parametrize("dash", ["- -", "-\u00a0-", "-\u200b"])
+def test_a_change_that_leaves_only_blanks_is_not_searched(index, dash):
+    index.upsert("cities.csv#name", ["Oslo", "Lima"])
+    assert index.search([dash]).hits == []
+    assert index.search_table({"note": [dash]}).tables == []
+
+
 def test_a_search_that_succeeds_tries_no_change(index, monkeypatch):
     index.upsert_many([("plain", COUNTIES), ("padded", PADDED)])
     monkeypatch.setattr(near_misses, "near_misses_of", lambda *_, **__: pytest.fail("It tried."))
